@@ -1,0 +1,74 @@
+"""Which harmonics a season holds, and their values over time."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+# Enough for every harmonic of a weekly year, and for fortnight-long features of a daily one.
+_MOST_HARMONICS = 26
+# A week of hours needs harmonics between those of the day, for the weekend's own shape.
+_HARMONICS_PER_INNER_CYCLE = 6
+_MOST_INNER_CYCLES = 8
+_MOST_DRIFTING = 6
+_SHORTEST_SEGMENT = 24
+
+
+@dataclass(frozen=True)
+class Season:
+    """A sum of harmonics of one period, the first few of which drift."""
+
+    period: float
+    harmonics: tuple[int, ...]  # cycles per period
+    spacing: int  # times in each segment of the drift
+
+    @property
+    def drifting(self) -> int:
+        return min(len(self.harmonics), _MOST_DRIFTING)
+
+    def segments(self, size: int) -> int:
+        return math.ceil(size / self.spacing)
+
+    def waves(self, size: int) -> np.ndarray:
+        """Cosines and sines, shape (harmonic, 2, size)."""
+        cycles = np.outer(self.harmonics, np.arange(size)) % self.period / self.period
+        # sin(pi) must be an exact zero, or the fastest harmonic gains a column of rounding.
+        sines = np.where(cycles == 0.5, 0.0, np.sin(2 * np.pi * cycles))
+        return np.stack([np.cos(2 * np.pi * cycles), sines], axis=1)
+
+    def drifting_waves(self, size: int) -> np.ndarray:
+        """Those of the drifting harmonics, shape (harmonic, 2, segment, spacing)."""
+        waves = self.waves(self.segments(size) * self.spacing)[: self.drifting]
+        return waves.reshape(self.drifting, 2, -1, self.spacing)
+
+
+def plan_seasons(periods: tuple[float, ...], highest: dict[float, int]) -> tuple[Season, ...]:
+    """One season for each period. A frequency that two could hold goes to the shorter.
+
+    ``highest`` overrides the highest harmonic of the periods it names.
+    """
+    harmonics: dict[float, tuple[int, ...]] = {}
+    for period in sorted(periods):
+        taken = np.array([j / other for other, held in harmonics.items() for j in held])
+        harmonics[period] = tuple(
+            j
+            for j in range(1, highest.get(period, _default_highest(period, periods)) + 1)
+            if j == 1 or not np.isclose(taken, j / period, rtol=1e-9, atol=0).any()
+        )
+
+    def spacing(period: float) -> int:
+        # Faster drift would imitate the neighbouring harmonics of a longer season.
+        rivals = [other for other in periods if other <= period * harmonics[other][-1]]
+        return max(math.ceil(2 * max(rivals)), _SHORTEST_SEGMENT)
+
+    return tuple(Season(period, harmonics[period], spacing(period)) for period in periods)
+
+
+def _default_highest(period: float, periods: tuple[float, ...]) -> int:
+    inner_cycles = [
+        round(period / other)
+        for other in periods
+        if period % other == 0 and period / other <= _MOST_INNER_CYCLES
+    ]
+    wanted = max(_MOST_HARMONICS, _HARMONICS_PER_INNER_CYCLE * max(inner_cycles))
+    return min(wanted, math.floor(period / 2))

@@ -1,0 +1,76 @@
+"""The published model's seasons (appendix B.3), drawn one at a time given the trend."""
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+
+from ...samplers import horseshoe, seasonal
+from ._state import CycleSeasons, Data, State
+from ._structure import Structure
+
+_STEP_SIZES = (1.0, 0.25)
+
+
+def start(data: Data, global_scales: Array) -> CycleSeasons:
+    shape = len(global_scales), data.y.shape[0]
+    return CycleSeasons(jnp.zeros(shape), horseshoe.State(global_scales, jnp.ones(shape)))
+
+
+def step(key: Array, structure: Structure, state: State, data: Data) -> State:
+    """Draw each season and its scales, with the outliers integrated out."""
+    assert isinstance(state.seasons, CycleSeasons)
+    noise_variance = jnp.exp(state.noise.log_variance)
+    if state.outlier is not None:
+        noise_variance = noise_variance + state.outlier.scale**2
+    values, drawn = state.seasonal, []
+    for i, season_key in enumerate(jax.random.split(key, len(structure.periods))):
+        path, shrinkage = _step_one(
+            season_key,
+            structure,
+            int(structure.periods[i]),
+            horseshoe.State(*(part[i] for part in state.seasons.shrinkage)),
+            data._replace(y=data.y - state.path.level - values.sum(axis=0) + values[i]),
+            data.observed / noise_variance,
+            state.sigma / data.length,
+        )
+        values = values.at[i].set(path.value)
+        drawn.append(CycleSeasons(path.shock, shrinkage))
+    seasons = jax.tree.map(lambda *parts: jnp.stack(parts), *drawn)
+    return state._replace(seasonal=values, seasons=seasons)
+
+
+def shock_variance(structure: Structure, shrinkage: horseshoe.State, data: Data) -> Array:
+    first = structure.first_level_sd * (data.time == 0) + structure.first_slope_sd * (data.time == 1)
+    return jnp.where(data.within(2), shrinkage.scale, first) ** 2
+
+
+def _step_one(
+    key: Array,
+    structure: Structure,
+    period: int,
+    shrinkage: horseshoe.State,
+    data: Data,
+    precision: Array,
+    prior_scale: Array,
+) -> tuple[seasonal.Path, horseshoe.State]:
+    local_key, global_key, draw_key, conjugate_key = jax.random.split(key, 4)
+    free = data.within(2)
+    variance = shock_variance(structure, shrinkage, data)
+    variance = seasonal.update_scales(
+        local_key, period, variance, data.y, precision, shrinkage.global_scale * free
+    )
+    local = jnp.where(free, jnp.sqrt(variance) / shrinkage.global_scale, shrinkage.local_scale)
+
+    def variance_at(scale: Array) -> Array:
+        return shock_variance(structure, horseshoe.State(scale, local), data)
+
+    scale, _ = horseshoe.step_global(
+        global_key,
+        shrinkage.global_scale,
+        lambda scale: seasonal.log_likelihood(period, variance_at(scale), data.y, precision),
+        prior_scale,
+        jnp.array(_STEP_SIZES),
+    )
+    path = seasonal.draw(draw_key, period, variance_at(scale), data.y, precision)
+    shrinkage = horseshoe.State(scale, local)
+    return path, horseshoe.step(conjugate_key, shrinkage, path.shock, free, prior_scale)[0]

@@ -1,0 +1,132 @@
+"""The recommended model's seasons: shrunken harmonics, drawn jointly with the trend."""
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+
+from ...samplers import _drift, _regression, horseshoe
+from ...samplers._trend_filter import whiten
+from ._state import Data, HarmonicSeasons, State, noise_mask, trend_system
+from ._structure import Structure
+
+# Once the normal equations are formed, a round costs nothing that grows with the series.
+_SHRINKAGE_ROUNDS = 4
+
+
+def start(structure: Structure, data: Data, global_scales: Array) -> HarmonicSeasons:
+    present = _present(structure)
+    return HarmonicSeasons(
+        coefficients=jnp.zeros((present.sum(), 2)),
+        shrinkage=horseshoe.State(global_scales, jnp.ones(present.shape)),
+        drift_steps=tuple(jnp.zeros((w.shape[0], w.shape[2], 2)) for w in data.drifting_waves),
+        drift_scales=tuple(
+            jnp.full(w.shape[0], scale / data.length)
+            for w, scale in zip(data.drifting_waves, global_scales, strict=True)
+        ),
+    )
+
+
+def step_coefficients(key: Array, structure: Structure, state: State, data: Data) -> State:
+    """Draw all seasons' coefficients and their scales, with trend and outliers integrated out."""
+    seasons = state.seasons
+    assert isinstance(seasons, HarmonicSeasons)
+    drift = state.seasonal - _fixed_part(structure, seasons.coefficients, data)
+    gram, score = normal_equations(structure, state, data, data.y - drift.sum(axis=0))
+    present, decay = _present(structure), _decay(structure)
+    position = np.cumsum(present).reshape(present.shape) - 1
+
+    def one_round(
+        current: tuple[Array, horseshoe.State], key: Array
+    ) -> tuple[tuple[Array, horseshoe.State], None]:
+        draw_key, scale_key = jax.random.split(key)
+        shrinkage = current[1]
+        scale = jnp.repeat(prior_scale(structure, shrinkage), 2)
+        normals = jax.random.normal(draw_key, scale.shape)
+        coefficients = _regression.from_normals(normals, gram, score, scale).reshape(-1, 2)
+        by_season = (coefficients / decay[:, None])[position]
+        keys = jax.random.split(scale_key, len(present))
+        return (coefficients, jax.vmap(horseshoe.step)(keys, shrinkage, by_season, present)[0]), None
+
+    keys = jax.random.split(key, _SHRINKAGE_ROUNDS)
+    coefficients, shrinkage = lax.scan(one_round, seasons[:2], keys)[0]
+    return state._replace(
+        seasons=seasons._replace(coefficients=coefficients, shrinkage=shrinkage),
+        seasonal=drift + _fixed_part(structure, coefficients, data),
+    )
+
+
+def step_drift(key: Array, structure: Structure, state: State, data: Data) -> State:
+    """Draw each drifting harmonic's path and scale, given the trend and outliers."""
+    seasons = state.seasons
+    assert isinstance(seasons, HarmonicSeasons)
+    precision = noise_mask(structure, data) / trend_system(structure, state, data).noise_variance
+    start_scale = prior_scale(structure, seasons.shrinkage)
+    coefficients, noise = seasons.coefficients, state.path.noise
+    keys = jax.random.split(key, len(structure.seasons))
+    drawn, changes = [], []
+    for i, (season, rows) in enumerate(zip(structure.seasons, _rows(structure), strict=True)):
+        moving = slice(rows.start, rows.start + season.drifting)
+        waves, ramp = data.drifting_waves[i], _drift.ramp(season.spacing, structure.ar_order)
+        old = _drift.State(coefficients[moving], seasons.drift_steps[i], seasons.drift_scales[i])
+        new = _drift.step(
+            keys[i],
+            old,
+            waves,
+            jnp.asarray(ramp),
+            noise,
+            state.predictor,
+            precision,
+            start_scale[moving],
+            state.sigma / data.length,
+        )
+        change = _drift.value(new.start - old.start, new.steps - old.steps, waves, ramp)
+        changes.append(change[: noise.shape[0]])
+        drawn.append(new)
+        coefficients, noise = coefficients.at[moving].set(new.start), noise - changes[-1]
+    return state._replace(
+        path=state.path._replace(noise=noise),
+        seasonal=state.seasonal + jnp.stack(changes),
+        seasons=HarmonicSeasons(
+            coefficients,
+            seasons.shrinkage,
+            tuple(new.steps for new in drawn),
+            tuple(new.scale for new in drawn),
+        ),
+    )
+
+
+def normal_equations(
+    structure: Structure, state: State, data: Data, target: Array
+) -> tuple[Array, Array]:
+    """X' V^-1 X and X' V^-1 target, for V the covariance of trend, noise and outliers."""
+    white = whiten(trend_system(structure, state, data), jnp.column_stack([data.columns, target]))
+    products = white.T @ white
+    return products[:-1, :-1], products[:-1, -1]
+
+
+def prior_scale(structure: Structure, shrinkage: horseshoe.State) -> Array:
+    """The prior standard deviation of each harmonic's two coefficients, shape (harmonic,)."""
+    scale = shrinkage.global_scale[:, None] * shrinkage.local_scale
+    return scale[_present(structure)] * _decay(structure)
+
+
+def _fixed_part(structure: Structure, coefficients: Array, data: Data) -> Array:
+    owner = np.repeat(np.nonzero(_present(structure))[0], 2)
+    is_own = owner == np.arange(len(structure.seasons))[:, None]
+    return (is_own * coefficients.ravel()) @ data.columns.T
+
+
+def _present(structure: Structure) -> np.ndarray:
+    """(period, most harmonics): the seasons are padded alike so that one kernel serves all."""
+    counts = np.array([len(season.harmonics) for season in structure.seasons])
+    return np.arange(counts.max()) < counts[:, None]
+
+
+def _decay(structure: Structure) -> np.ndarray:
+    return 1 / np.concatenate([season.harmonics for season in structure.seasons])
+
+
+def _rows(structure: Structure) -> list[slice]:
+    ends = np.cumsum([len(season.harmonics) for season in structure.seasons])
+    return [slice(first, end) for first, end in zip([0, *ends], ends, strict=False)]

@@ -1,0 +1,87 @@
+"""What the BASTION sweep conditions on and carries. Units are the data's spread."""
+
+from typing import NamedTuple
+
+import jax.numpy as jnp
+from jax import Array
+
+from ...samplers import horseshoe, trend, volatility
+from ...samplers._autoregression import Predictor, predictor
+from ._structure import Structure
+
+
+class Data(NamedTuple):
+    """A standardised series, padded to its size class."""
+
+    y: Array  # (time,), zero where unobserved
+    observed: Array  # (time,)
+    length: Array  # (), the times before the padding
+    columns: Array  # (time, 2 * harmonic), of all harmonic seasons
+    drifting_waves: tuple[Array, ...]  # for each harmonic season
+
+    @property
+    def time(self) -> Array:
+        return jnp.arange(self.y.shape[0])
+
+    def within(self, first: int = 0) -> Array:
+        """True from time ``first`` up to the padding."""
+        return (self.time >= first) & (self.time < self.length)
+
+
+class HarmonicSeasons(NamedTuple):
+    """The recommended model's seasons."""
+
+    coefficients: Array  # (harmonic, 2), of all seasons at time zero
+    shrinkage: horseshoe.State  # (period,) and (period, most harmonics)
+    drift_steps: tuple[Array, ...]  # (drifting, segment, 2) for each season
+    drift_scales: tuple[Array, ...]  # (drifting,) for each season
+
+
+class CycleSeasons(NamedTuple):
+    """The published model's seasons."""
+
+    shocks: Array  # (period, time)
+    shrinkage: horseshoe.State  # (period,) and (period, time)
+
+
+class State(NamedTuple):
+    """Global scales are absolute: the paper's tau times sigma. Absent terms are None."""
+
+    path: trend.Path
+    seasonal: Array  # (period, time)
+    seasons: HarmonicSeasons | CycleSeasons | None
+    slope: horseshoe.State
+    shift: horseshoe.State | None
+    outlier: horseshoe.PlusState | None
+    correlations: Array  # (lag,), partial autocorrelations of the noise
+    noise: volatility.State  # with a scale of zero when volatility is constant
+    step_sizes: Array  # of the Metropolis moves on the global parameters
+
+    @property
+    def sigma(self) -> Array:
+        return jnp.exp(self.noise.level / 2)
+
+    @property
+    def predictor(self) -> Predictor:
+        return predictor(self.correlations, self.path.level.shape[0])
+
+
+def trend_system(structure: Structure, state: State, data: Data) -> trend.System:
+    """The distribution of the data less its seasons, given every scale."""
+    slope = jnp.where(data.within(2), state.slope.scale, structure.first_slope_sd * (data.time == 1))
+    shift = 0.0 if state.shift is None else state.shift.scale
+    level = jnp.where(data.within(1), shift, structure.first_level_sd * (data.time == 0))
+    coefficients, inflation = state.predictor
+    return trend.System(
+        slope_variance=slope**2,
+        level_variance=level**2,
+        noise_variance=jnp.exp(state.noise.log_variance) * inflation,
+        observed=data.observed,
+        outlier_variance=None if state.outlier is None else state.outlier.scale**2,
+        ar_coefficients=coefficients,
+    )
+
+
+def noise_mask(structure: Structure, data: Data) -> Array:
+    """Where the noise is conditioned on. Only AR noise links a gap to the data around it."""
+    return data.within() if structure.ar_order else data.observed

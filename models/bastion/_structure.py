@@ -1,0 +1,37 @@
+"""Everything fixed about a BASTION model, which its NumPyro function and its sweep share."""
+
+from dataclasses import dataclass
+
+from .._harmonics import Season
+
+# The noise's standard deviation is at least this share of the data's spread. Without a
+# bound, a series that the model fits exactly has no posterior.
+LEAST_NOISE = 1e-5
+
+# (r + 1) / 2 ~ Beta(this, this) for each partial autocorrelation r of the noise.
+CORRELATION_CONCENTRATION = 2.0
+
+
+@dataclass(frozen=True)
+class Structure:
+    """Scales are in units of the data's spread."""
+
+    periods: tuple[float, ...]
+    published: bool
+    seasons: tuple[Season, ...]  # the recommended model's; empty for the published one
+    outliers: bool
+    volatility: bool
+    level_shifts: bool
+    ar_order: int
+    # Prior standard deviations of the first level, the first slope and log(sigma^2).
+    first_level_sd: float = 10.0
+    first_slope_sd: float = 1.0
+    log_variance_sd: float = 10.0
+
+    @property
+    def outlier_prior(self) -> float:
+        """A in ``outlier_scale ~ C+(0, A sigma)``.
+
+        The paper's 1 lets the outliers take over the everyday noise.
+        """
+        return 1.0 if self.published else 0.01

@@ -1,0 +1,48 @@
+"""Random-walk Metropolis along fixed directions."""
+
+from collections.abc import Callable
+
+import jax
+import jax.numpy as jnp
+from jax import Array, lax
+
+from ._random import exponential
+
+# Best for one coordinate of a Gaussian target (Gelman, Roberts and Gilks 1996).
+_TARGET_ACCEPTANCE = 0.44
+
+
+def walk(
+    key: Array, position: Array, log_density: Callable[[Array], Array], steps: Array
+) -> tuple[Array, Array]:
+    """Propose ``position + z * step`` for each of ``steps`` in turn, with z standard normal.
+
+    ``steps`` has shape (moves, *position.shape). Returns the new position and each move's
+    acceptance probability. A proposal whose density is NaN is rejected.
+    """
+    # A first move of size zero evaluates the start, so the density is compiled only once.
+    steps = jnp.concatenate([jnp.zeros_like(steps[:1]), steps])
+    normal_key, accept_key = jax.random.split(key)
+    normals = jax.random.normal(normal_key, steps.shape[:1])
+    allowances = exponential(accept_key, steps.shape[:1])
+
+    def move(
+        current: tuple[Array, Array], inputs: tuple[Array, Array, Array]
+    ) -> tuple[tuple[Array, Array], Array]:
+        here, density_here = current
+        step, normal, allowance = inputs
+        there = here + normal * step
+        density_there = log_density(there)
+        gain = density_there - density_here
+        accept = gain > -allowance
+        kept = jnp.where(accept, there, here), jnp.where(accept, density_there, density_here)
+        return kept, gain
+
+    start = position, jnp.full((), -jnp.inf, position.dtype)
+    (position, _), gains = lax.scan(move, start, (steps, normals, allowances))
+    return position, jnp.where(jnp.isnan(gains), 0.0, jnp.exp(jnp.minimum(gains, 0.0)))[1:]
+
+
+def tune(step_size: Array, acceptance: Array, rate: Array) -> Array:
+    """One Robbins-Monro update of step sizes. A ``rate`` of zero leaves them alone."""
+    return step_size * jnp.exp(rate * (acceptance - _TARGET_ACCEPTANCE))

@@ -1,0 +1,77 @@
+"""Random variates that are quick to compile."""
+
+import math
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+from jax.extend.random import define_prng_impl
+
+_GOLDEN_GAMMA = np.uint64(0x9E3779B97F4A7C15)
+
+
+def _mix(word: Array) -> Array:
+    word = (word ^ (word >> 30)) * np.uint64(0xBF58476D1CE4E5B9)
+    word = (word ^ (word >> 27)) * np.uint64(0x94D049BB133111EB)
+    return word ^ (word >> 31)
+
+
+def _words(key: Array, counters: Array) -> Array:
+    seed = lax.bitcast_convert_type(key, jnp.uint64)
+    return _mix(seed + (counters.astype(jnp.uint64) + 1) * _GOLDEN_GAMMA)
+
+
+def _counters(shape: tuple[int, ...]) -> Array:
+    return jnp.arange(math.prod(shape), dtype=jnp.uint64).reshape(shape)
+
+
+def _as_key(word: Array) -> Array:
+    return lax.bitcast_convert_type(word, jnp.uint32)
+
+
+_SPLITMIX = define_prng_impl(
+    key_shape=(2,),
+    seed=lambda seed: _as_key(_mix(seed.astype(jnp.uint64))),
+    split=lambda key, shape: _as_key(_words(key, _counters(tuple(shape)))),
+    fold_in=lambda key, data: _as_key(_words(key, data)),
+    random_bits=lambda key, width, shape: (
+        _words(key, _counters(tuple(shape))) >> (64 - width)
+    ).astype(f"uint{width}"),
+    name="splitmix64",
+    tag="smx",
+)
+
+
+def light_key(key: Array) -> Array:
+    """A SplitMix64 key (Steele, Lea and Flood 2014) seeded from any JAX key.
+
+    Each use of JAX's default generator costs about 0.1 s to compile, and a sweep has dozens.
+    SplitMix64 is two multiplications, which fuse into their consumer. A sweep seeds a fresh
+    one from its own key, so no stream is long. Needs 64-bit mode.
+    """
+    return jax.random.wrap_key_data(jax.random.bits(key, (2,), jnp.uint32), impl=_SPLITMIX)
+
+
+def open_uniform(key: Array, shape: tuple[int, ...] = ()) -> Array:
+    """Uniform variates that are never 0 or 1, so that logs and odds are finite."""
+    return jax.random.uniform(key, shape, minval=jnp.finfo(float).epsneg)
+
+
+def exponential(key: Array, shape: tuple[int, ...] = ()) -> Array:
+    """Strictly positive Exponential(1) variates."""
+    return -jnp.log(open_uniform(key, shape))
+
+
+def half_integer_gamma(key: Array, halves: Array | int, most_halves: int) -> Array:
+    """Gamma(halves / 2, 1) variates, for integers ``0 < halves <= most_halves``.
+
+    A sum of exponentials and half a squared normal. It costs O(most_halves), whereas
+    ``jax.random.gamma`` takes seconds to compile.
+    """
+    halves = jnp.asarray(halves)
+    whole_key, half_key = jax.random.split(key)
+    terms = exponential(whole_key, (*halves.shape, most_halves // 2))
+    used = jnp.arange(most_halves // 2) < halves[..., None] // 2
+    half = jax.random.normal(half_key, halves.shape) ** 2 / 2
+    return jnp.sum(terms, axis=-1, where=used) + halves % 2 * half

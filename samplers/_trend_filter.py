@@ -1,0 +1,113 @@
+"""The forward Kalman filter over a trend system: likelihood and whitening."""
+
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+
+from ._loop import scan
+from ._trend_system import Step, System, steps
+
+
+class Belief(NamedTuple):
+    """Mean and covariance of the state (noise lags, level, slope)."""
+
+    mean: Array
+    covariance: Array
+
+
+class Innovation(NamedTuple):
+    error: Array
+    precision: Array  # zero where unobserved
+    gain: Array
+
+
+def start(steps: Step) -> Belief:
+    size = steps.ar_coefficients.shape[1] + 2
+    return Belief(jnp.zeros(size), jnp.zeros((size, size)))
+
+
+def shock_directions(size: int) -> tuple[Array, Array]:
+    """How a slope shock and a level shock move the state."""
+    unit = jnp.eye(size)
+    return unit[-2] + unit[-1], unit[-2]
+
+
+def predict_noise(belief: Belief, step: Step) -> Belief:
+    """Advance one time, with the noise's innovation but without the trend's shocks."""
+    phi = step.ar_coefficients
+    first = jnp.eye(belief.mean.shape[0])[0]
+    covariance = _advance(_advance(belief.covariance, phi).T, phi)
+    return Belief(
+        _advance(belief.mean, phi), covariance + step.noise_variance * jnp.outer(first, first)
+    )
+
+
+def observe(belief: Belief, step: Step) -> tuple[Belief, Innovation]:
+    """Add the trend's shocks to a prediction, then condition on the observation."""
+    slope, level = shock_directions(belief.mean.shape[0])
+    covariance = (
+        belief.covariance
+        + step.slope_variance * jnp.outer(slope, slope)
+        + step.level_variance * jnp.outer(level, level)
+    )
+    cross = _signal(covariance)
+    precision = step.observed / (_signal(cross) + step.outlier_variance)
+    gain = cross * precision
+    error = step.y - _signal(belief.mean)
+    # Joseph's form: the second pass removes the first's rounding after a huge shock.
+    covariance = covariance - jnp.outer(cross, gain)
+    covariance = covariance - jnp.outer(gain, _signal(covariance) - step.outlier_variance * gain)
+    return Belief(belief.mean + gain * error, covariance), Innovation(error, precision, gain)
+
+
+@jax.jit
+def log_likelihood(system: System, y: Array) -> Array:
+    """log p(y) with trend, noise and outliers integrated out. ``y`` has shape (time,).
+
+    It comes from a covariance filter, which keeps about ``16 - log10(r)`` digits when a
+    slope variance is r times the noise variance.
+    """
+    error, precision, _ = _innovations(steps(system, y))
+    terms = jnp.log(precision / (2 * jnp.pi)) - precision * error**2
+    return 0.5 * jnp.sum(terms, where=system.observed)
+
+
+@jax.jit
+def whiten(system: System, columns: Array) -> Array:
+    """W X for columns X of shape (time, column), where W'W is the precision of y.
+
+    Least squares on whitened columns is regression with the whole system integrated out.
+    """
+    every = steps(system, jnp.zeros(columns.shape[0]))
+    _, precision, gain = _innovations(every)
+
+    def step(means: Array, inputs: tuple[Array, ...]) -> tuple[Array, Array]:
+        row, phi, gain, scale = inputs
+        means = _advance(means, phi)
+        error = row - _signal(means)
+        return means + jnp.outer(gain, error), scale * error
+
+    columns = jnp.where(system.observed[:, None], columns, 0.0)
+    means = jnp.zeros((gain.shape[1], columns.shape[1]))
+    return scan(step, means, (columns, every.ar_coefficients, gain, jnp.sqrt(precision)))
+
+
+def _innovations(every: Step) -> Innovation:
+    def step(belief: Belief, step: Step) -> tuple[Belief, Innovation]:
+        return observe(predict_noise(belief, step), step)
+
+    return scan(step, start(every), every)
+
+
+def _advance(state: Array, phi: Array) -> Array:
+    """Apply the transition along the first axis."""
+    *noise, level, slope = state
+    newest = sum(coefficient * lag for coefficient, lag in zip(phi, noise, strict=True))
+    return jnp.stack([newest, *noise[:-1], level + slope, slope])
+
+
+def _signal(state: Array) -> Array:
+    """Noise plus level, along the first axis."""
+    return state[0] + state[-2]

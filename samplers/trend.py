@@ -1,0 +1,84 @@
+"""A locally adaptive trend: exact draws, its likelihood, and moves on its local scales.
+
+The draw is the conditional of appendix B.2 of Cho and Matteson's BASTION, extended to level
+shifts and autoregressive noise, with the outliers drawn jointly.
+
+>>> import jax, jax.numpy as jnp
+>>> from seasonax.samplers import trend
+>>> with jax.enable_x64(True):
+...     time = jnp.arange(5)
+...     line = trend.System(
+...         slope_variance=jnp.where(time == 1, 1e6, 0.0),
+...         level_variance=jnp.where(time == 0, 1e6, 0.0),
+...         noise_variance=jnp.full(5, 1e-12),
+...         observed=time != 2,
+...     )
+...     y = jnp.array([1.0, 3.0, jnp.nan, 7.0, 9.0])
+...     print(trend.draw(jax.random.key(0), line, y).level.round(3))
+[1. 3. 5. 7. 9.]
+"""
+
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+
+from ._loop import scan
+from ._trend_filter import log_likelihood
+from ._trend_information import LEVEL, SLOPE, backward
+from ._trend_scales import PriorScales, update_scales
+from ._trend_system import System, steps
+
+__all__ = [
+    "Path",
+    "PriorScales",
+    "System",
+    "draw",
+    "from_normals",
+    "log_likelihood",
+    "update_scales",
+]
+
+
+class Path(NamedTuple):
+    """States and shocks, each of shape (time,), in the units of y."""
+
+    level: Array
+    slope_shock: Array
+    level_shock: Array
+    outlier: Array  #: zero where unobserved
+    noise: Array
+
+
+def draw(key: Array, system: System, y: Array) -> Path:
+    """One draw from p(path | y), for ``y`` of shape (time,), in O(time).
+
+    No precision matrix is formed, and each shock is drawn directly, not as a difference of
+    levels. So variances may span any range, with no floor or jitter.
+    """
+    return from_normals(jax.random.normal(key, (y.shape[0], 3)), system, y)
+
+
+@jax.jit
+def from_normals(normals: Array, system: System, y: Array) -> Path:
+    """The draw made from standard normals of shape (time, 3). Zeros give the posterior mean."""
+    every = steps(system, y)
+    shocks = backward(every)[:3]
+    gains = [shock.gain for shock in shocks]
+    spreads = [jnp.sqrt(shock.variance) * normals[:, i] for i, shock in enumerate(shocks)]
+    unit = jnp.eye(every.ar_coefficients.shape[1] + 3)
+
+    def step(state: Array, inputs: tuple[Array, list[Array], list[Array]]) -> tuple[Array, Path]:
+        value, gain, spread = inputs
+        slope_shock = spread[0] - sum(gain[0] * state)
+        state = state + slope_shock * unit[SLOPE] + (state[SLOPE] + slope_shock) * unit[LEVEL]
+        level_shock = spread[1] - sum(gain[1] * state)
+        state = state + level_shock * unit[LEVEL]
+        outlier = spread[2] - sum(gain[2] * state)
+        noise = value - outlier - state[LEVEL]
+        state = jnp.concatenate([noise[None], state[: LEVEL - 1], state[LEVEL:]])
+        return state, Path(state[LEVEL], slope_shock, level_shock, outlier, noise)
+
+    path = scan(step, unit[-1], (every.y, gains, spreads))
+    return path._replace(outlier=jnp.where(system.observed, path.outlier, 0.0))
