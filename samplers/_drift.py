@@ -14,10 +14,10 @@ from jax import Array, lax
 
 from . import horseshoe
 from ._autoregression import Predictor, lagged
-from ._loop import scan
+from ._loop import fused, scan
 
-# A wide and a narrow proposal suit a scale that the data leave free or pin down.
-_STEP_SIZES = (2.0, 0.5)
+# Wide and narrow proposals suit a scale that the data leave free or pin down.
+_STEP_SIZES = (3.0, 1.0, 0.4) * 3
 
 
 class State(NamedTuple):
@@ -90,12 +90,13 @@ def step(
     def visit(errors: Array, inputs: tuple[Array, State, Array, Array]) -> tuple[Array, State]:
         key, old, wave, start_scale = inputs
         columns = _prediction_errors(wave, ramp, lag_weights)
-        gram = jnp.sum(columns[:, :, None] * (weights[:, None] * columns)[:, None], axis=-1)
-        score = jnp.sum(columns * (weights * errors)[:, None], axis=-1)
+        both = weights * jnp.concatenate([columns, errors[None]])
+        products = jnp.einsum("ast,bst->sab", columns, both)
+        gram, score = products[..., :4], products[..., 4]
         evidence = Evidence(gram, score + jnp.sum(gram * _by_segment(old)[:, None], axis=-1))
-        new = _update(key, old.scale, evidence, start_scale, prior_scale)
+        new = fused(_update, key, old.scale, evidence, start_scale, prior_scale)
         change = _by_segment(new) - _by_segment(old)
-        return errors - jnp.sum(columns * change[..., None], axis=1), new
+        return errors - sum(columns * change.T[..., None]), new
 
     inputs = jax.random.split(key, waves.shape[0]), state, waves, start_scale
     return lax.scan(visit, by_segment(noise - predictor.predict(noise)), inputs)[1]
@@ -139,9 +140,9 @@ def _update(
 
 def _backward(evidence: Evidence, start_scale: Array, scale: Array) -> tuple[_Step, Array]:
     def integrate(
-        later: tuple[Array, Array], segment: tuple[Array, Array, Array]
-    ) -> tuple[tuple[Array, Array], tuple[_Step, Array, Array]]:
-        known, pull = later
+        later: tuple[Array, Array, Array], segment: tuple[Array, Array, Array]
+    ) -> tuple[tuple[Array, Array, Array], _Step]:
+        known, pull, total = later
         gram, score, variance = segment
         own, cross = gram[2:, 2:] + known, gram[2:, :2] + known
         inflation = jnp.eye(2) + variance * own
@@ -153,26 +154,26 @@ def _backward(evidence: Evidence, start_scale: Array, scale: Array) -> tuple[_St
         earlier = (
             gram[:2, :2] + known - _product(cross.T, gain),
             score[:2] + pull - _apply(cross.T, mean),
+            total + (sum(mean * (score[2:] + pull)) - jnp.log(determinant)) / 2,
         )
-        fit = mean * (score[2:] + pull)
-        return earlier, (_Step(mean, gain, covariance), fit, determinant)
+        return earlier, _Step(mean, gain, covariance)
 
     # The start is one more step, from zero, in a segment with no data.
     gram = jnp.pad(evidence.gram, ((1, 0), (0, 0), (0, 0)))
     score = jnp.pad(evidence.score, ((1, 0), (0, 0)))
     variance = jnp.where(jnp.arange(score.shape[0]) == 0, start_scale, scale) ** 2
-    nothing = jnp.zeros((2, 2)), jnp.zeros(2)
-    steps, fit, determinant = scan(integrate, nothing, (gram, score, variance), reverse=True)
-    return steps, (jnp.sum(fit) - jnp.sum(jnp.log(determinant))) / 2
+    nothing = jnp.zeros((2, 2)), jnp.zeros(2), jnp.zeros(())
+    (_, _, total), steps = lax.scan(integrate, nothing, (gram, score, variance), reverse=True)
+    return steps, total
 
 
 def _prediction_errors(wave: Array, ramp: Array, lag_weights: list[Array]) -> Array:
-    """The four regressors of each segment after the AR filter: (segment, 4, spacing)."""
+    """The four regressors of each segment after the AR filter: (4, segment, spacing)."""
     fixed, moving = wave, wave * ramp
     for lag, weight in enumerate(lag_weights, start=1):
         earlier = weight * lagged(wave.reshape(2, -1), lag).reshape(wave.shape)
         fixed, moving = fixed - earlier, moving - earlier * lagged(ramp, lag)
-    return jnp.concatenate([fixed, moving]).transpose(1, 0, 2)
+    return jnp.concatenate([fixed, moving])
 
 
 def _by_segment(state: State) -> Array:

@@ -75,23 +75,22 @@ def log_likelihood(system: System, y: Array) -> Array:
 
 
 @jax.jit
-def whiten(system: System, columns: Array) -> Array:
-    """W X for columns X of shape (time, column), where W'W is the precision of y.
+def whiten(system: System, columns: Array, y: Array) -> Array:
+    """W [X y] for finite columns X of shape (time, column), where W'W is y's precision.
 
     Least squares on whitened columns is regression with the whole system integrated out.
     """
-    every = steps(system, jnp.zeros(columns.shape[0]))
+    every = steps(system, y)
     _, precision, gain = _innovations(every)
 
     def step(means: Array, inputs: tuple[Array, ...]) -> tuple[Array, Array]:
-        row, phi, gain, scale = inputs
+        row, value, phi, gain, scale = inputs
         means = _advance(means, phi)
-        error = row - _signal(means)
+        error = jnp.append(row, value) - _signal(means)
         return means + jnp.outer(gain, error), scale * error
 
-    columns = jnp.where(system.observed[:, None], columns, 0.0)
-    means = jnp.zeros((gain.shape[1], columns.shape[1]))
-    return scan(step, means, (columns, every.ar_coefficients, gain, jnp.sqrt(precision)))
+    means = jnp.zeros((gain.shape[1], columns.shape[1] + 1))
+    return scan(step, means, (columns, every.y, every.ar_coefficients, gain, jnp.sqrt(precision)))
 
 
 def _innovations(every: Step) -> Innovation:

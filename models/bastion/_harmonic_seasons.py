@@ -11,7 +11,7 @@ from ._state import Data, HarmonicSeasons, State, noise_mask, trend_system
 from ._structure import Structure
 
 # Once the normal equations are formed, a round costs nothing that grows with the series.
-_SHRINKAGE_ROUNDS = 4
+_SHRINKAGE_ROUNDS = 5
 
 
 def start(structure: Structure, data: Data, global_scales: Array) -> HarmonicSeasons:
@@ -31,8 +31,7 @@ def step_coefficients(key: Array, structure: Structure, state: State, data: Data
     """Draw all seasons' coefficients and their scales, with trend and outliers integrated out."""
     seasons = state.seasons
     assert isinstance(seasons, HarmonicSeasons)
-    drift = state.seasonal - _fixed_part(structure, seasons.coefficients, data)
-    gram, score = normal_equations(structure, state, data, data.y - drift.sum(axis=0))
+    gram, score = normal_equations(structure, state, data)
     present, decay = _present(structure), _decay(structure)
     position = np.cumsum(present).reshape(present.shape) - 1
 
@@ -52,7 +51,7 @@ def step_coefficients(key: Array, structure: Structure, state: State, data: Data
     coefficients, shrinkage = lax.scan(one_round, seasons[:2], keys)[0]
     return state._replace(
         seasons=seasons._replace(coefficients=coefficients, shrinkage=shrinkage),
-        seasonal=drift + _fixed_part(structure, coefficients, data),
+        seasonal=state.seasonal + _evaluate(structure, coefficients - seasons.coefficients, data),
     )
 
 
@@ -96,13 +95,14 @@ def step_drift(key: Array, structure: Structure, state: State, data: Data) -> St
     )
 
 
-def normal_equations(
-    structure: Structure, state: State, data: Data, target: Array
-) -> tuple[Array, Array]:
-    """X' V^-1 X and X' V^-1 target, for V the covariance of trend, noise and outliers."""
-    white = whiten(trend_system(structure, state, data), jnp.column_stack([data.columns, target]))
+def normal_equations(structure: Structure, state: State, data: Data) -> tuple[Array, Array]:
+    """X' V^-1 X and X' V^-1 (y - drift), for V the covariance of trend, noise and outliers."""
+    assert isinstance(state.seasons, HarmonicSeasons)
+    adjusted = data.y - state.seasonal.sum(axis=0)
+    white = whiten(trend_system(structure, state, data), data.columns, adjusted)
     products = white.T @ white
-    return products[:-1, :-1], products[:-1, -1]
+    gram = products[:-1, :-1]
+    return gram, products[:-1, -1] + gram @ state.seasons.coefficients.ravel()
 
 
 def prior_scale(structure: Structure, shrinkage: horseshoe.State) -> Array:
@@ -111,10 +111,10 @@ def prior_scale(structure: Structure, shrinkage: horseshoe.State) -> Array:
     return scale[_present(structure)] * _decay(structure)
 
 
-def _fixed_part(structure: Structure, coefficients: Array, data: Data) -> Array:
+def _evaluate(structure: Structure, coefficients: Array, data: Data) -> Array:
     owner = np.repeat(np.nonzero(_present(structure))[0], 2)
     is_own = owner == np.arange(len(structure.seasons))[:, None]
-    return (is_own * coefficients.ravel()) @ data.columns.T
+    return jnp.stack([data.columns @ (own * coefficients.ravel()) for own in is_own])
 
 
 def _present(structure: Structure) -> np.ndarray:
