@@ -5,12 +5,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-# Enough for every harmonic of a weekly year, and for fortnight-long features of a daily one.
-_MOST_HARMONICS = 26
+# Seasons up to a year of weeks hold every harmonic, and so can take any shape.
+_LONGEST_SHORT_PERIOD = 53
+_HARMONICS_OF_LONG_PERIOD = 20
 # A week of hours needs harmonics between those of the day, for the weekend's own shape.
 _HARMONICS_PER_INNER_CYCLE = 6
 _MOST_INNER_CYCLES = 8
-_MOST_DRIFTING = 6
+_DRIFTING_IF_SHORT, _DRIFTING_IF_LONG = 6, 3
 _SHORTEST_SEGMENT = 24
 
 
@@ -24,7 +25,13 @@ class Season:
 
     @property
     def drifting(self) -> int:
-        return min(len(self.harmonics), _MOST_DRIFTING)
+        is_short = self.period <= _LONGEST_SHORT_PERIOD
+        return min(len(self.harmonics), _DRIFTING_IF_SHORT if is_short else _DRIFTING_IF_LONG)
+
+    @property
+    def drift_prior(self) -> float:
+        """A in ``drift scale ~ C+(0, A sigma / N)``: a quarter of the least that N points show."""
+        return math.sqrt(self.spacing)
 
     def segments(self, size: int) -> int:
         return math.ceil(size / self.spacing)
@@ -65,10 +72,12 @@ def plan_seasons(periods: tuple[float, ...], highest: dict[float, int]) -> tuple
 
 
 def _default_highest(period: float, periods: tuple[float, ...]) -> int:
+    if period <= _LONGEST_SHORT_PERIOD:
+        return math.floor(period / 2)
     inner_cycles = [
         round(period / other)
         for other in periods
         if period % other == 0 and period / other <= _MOST_INNER_CYCLES
     ]
-    wanted = max(_MOST_HARMONICS, _HARMONICS_PER_INNER_CYCLE * max(inner_cycles))
+    wanted = max(_HARMONICS_OF_LONG_PERIOD, _HARMONICS_PER_INNER_CYCLE * max(inner_cycles))
     return min(wanted, math.floor(period / 2))

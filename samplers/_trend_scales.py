@@ -8,9 +8,13 @@ from jax import Array
 
 from . import _local_scale
 from ._loop import scan
-from ._trend_filter import Belief, observe, predict_noise, shock_directions, start
-from ._trend_information import Row, backward
+from ._trend_filter import Belief, observe, predict_noise, start
+from ._trend_information import CONSTANT, LEVEL, SLOPE, Form, Row, backward, with_pivots
 from ._trend_system import Step, System, steps
+
+# The upper triangle of a small symmetric matrix, as scalars so that unused ones cost nothing.
+_Table = dict[tuple[int, int], Array | float]
+_SLOPE, _LEVEL, _OUTLIER, _ERROR = range(4)
 
 
 class PriorScales(NamedTuple):
@@ -53,7 +57,7 @@ def update_scales(key: Array, system: System, y: Array, priors: PriorScales) -> 
                 old,
                 jnp.asarray(prior[kind]),
                 own[kind, kind],
-                own[kind, -1],
+                own[kind, _ERROR],
             )
             variances[kind] = jnp.where(new == old, variances[kind], new**2)
         slope, level, outlier = variances
@@ -66,37 +70,45 @@ def update_scales(key: Array, system: System, y: Array, priors: PriorScales) -> 
     return system._replace(slope_variance=slope, level_variance=level, outlier_variance=outlier)
 
 
-def _evidence(belief: Belief, step: Step, later: list[Row]) -> Array:
-    """[F e]' M^-1 [F e], shape (4, 4), for this time's slope, level and outlier shocks.
+def _evidence(belief: Belief, step: Step, later: list[Row]) -> _Table:
+    """[F e]' M^-1 [F e] for this time's slope, level and outlier shocks.
 
     The later rows and this time's observation are measurements of the state. They have
     prediction errors e with covariance M, and the three shocks load on them by F.
     """
-    size = belief.mean.shape[0]
-    unit = jnp.eye(size + 1)
-    observation = step.observed * (unit[0] + unit[size - 2] - step.y * unit[size])
-    rows = jnp.stack([observation] + [jnp.sqrt(row.weight) * row.entries for row in later])
-    design, constant = rows[:, :-1], rows[:, -1]
-    own_variance = 1 - step.observed * unit[0]
-    covariance = _times(_times(design, belief.covariance), design) + unit * own_variance
+    order = belief.mean.shape[0] - 2
+    place = {lag: lag for lag in range(order)} | {LEVEL: order, SLOPE: order + 1}
+    later = with_pivots(later)
+    forms: list[Form] = [{0: 1.0, LEVEL: 1.0, CONSTANT: -step.y}, *(row.form for row in later)]
 
-    loadings = _times(jnp.stack([*shock_directions(size), belief.mean]), design)
-    table = jnp.stack([loadings[0], loadings[1], step.observed * unit[0], -constant - loadings[2]])
-    # Gaussian elimination of M from the bordered matrix leaves minus the answer.
-    bordered = jnp.block([[covariance, table.T], [table, jnp.zeros((4, 4))]])
-    for _ in range(size + 1):
-        bordered = bordered[1:, 1:] - jnp.outer(bordered[1:, 0], bordered[0, 1:]) * (
-            1 / bordered[0, 0]
-        )
-    return -bordered
+    def apply(form: Form, vector: Array | list[Array]) -> Array:
+        terms = [entry * vector[place[key]] for key, entry in form.items() if key != CONSTANT]
+        return sum(terms[1:], terms[0])
+
+    # Gaussian elimination of M from the matrix bordered by [F e] leaves minus the answer.
+    covariance = [[belief.covariance[max(i, j), min(i, j)] for j in place.values()] for i in place.values()]
+    table: _Table = {(i, j): 0.0 for j in range(4) for i in range(j + 1)}
+    for i, form in enumerate(forms, start=4):
+        spread = [apply(form, row) for row in covariance]
+        table |= {(j, i): apply(other, spread) for j, other in enumerate(forms[: i - 3], start=4)}
+        table[_SLOPE, i] = form.get(LEVEL, 0.0) + form.get(SLOPE, 0.0)
+        table[_LEVEL, i] = form.get(LEVEL, 0.0)
+        table[_OUTLIER, i] = float(i == 4)
+        table[_ERROR, i] = -form[CONSTANT] - apply(form, belief.mean)
+    for i, row in enumerate(later, start=5):
+        table = _integrate(table, i, row.weight)
+    table = _eliminate(table, 4, step.observed / table[4, 4])
+    return {key: -entry for key, entry in table.items()}
 
 
-def _integrate(evidence: Array, kind: int, variance: Array) -> Array:
-    row = evidence[kind]
-    return evidence - jnp.outer(row, row) * (variance / (1 + variance * row[kind]))
+def _integrate(table: _Table, index: int, variance: Array) -> _Table:
+    return _eliminate(table, index, variance / (1 + variance * table[index, index]))
 
 
-def _times(left: Array, right: Array) -> Array:
-    """left @ right.T, written out because a library call costs more than these few terms."""
-    terms = [jnp.outer(a, b) for a, b in zip(left.T, right.T, strict=True)]
-    return sum(terms[1:], terms[0])
+def _eliminate(table: _Table, index: int, factor: Array) -> _Table:
+    column = {i + j - index: entry for (i, j), entry in table.items() if index in (i, j)}
+    return {
+        (i, j): entry - column[i] * column[j] * factor
+        for (i, j), entry in table.items()
+        if index not in (i, j)
+    }

@@ -26,7 +26,7 @@ from jax import Array
 
 from ._loop import scan
 from ._trend_filter import log_likelihood
-from ._trend_information import LEVEL, SLOPE, backward
+from ._trend_information import CONSTANT, LEVEL, SLOPE, Form, backward
 from ._trend_scales import PriorScales, update_scales
 from ._trend_system import System, steps
 
@@ -67,18 +67,25 @@ def from_normals(normals: Array, system: System, y: Array) -> Path:
     shocks = backward(every)[:3]
     gains = [shock.gain for shock in shocks]
     spreads = [jnp.sqrt(shock.variance) * normals[:, i] for i, shock in enumerate(shocks)]
-    unit = jnp.eye(every.ar_coefficients.shape[1] + 3)
 
-    def step(state: Array, inputs: tuple[Array, list[Array], list[Array]]) -> tuple[Array, Path]:
-        value, gain, spread = inputs
-        slope_shock = spread[0] - sum(gain[0] * state)
-        state = state + slope_shock * unit[SLOPE] + (state[SLOPE] + slope_shock) * unit[LEVEL]
-        level_shock = spread[1] - sum(gain[1] * state)
-        state = state + level_shock * unit[LEVEL]
-        outlier = spread[2] - sum(gain[2] * state)
-        noise = value - outlier - state[LEVEL]
-        state = jnp.concatenate([noise[None], state[: LEVEL - 1], state[LEVEL:]])
-        return state, Path(state[LEVEL], slope_shock, level_shock, outlier, noise)
+    def step(state: Form, inputs: tuple[Array, list[Form], list[Array]]) -> tuple[Form, Path]:
+        value, gains, spreads = inputs
 
-    path = scan(step, unit[-1], (every.y, gains, spreads))
+        def shock(kind: int) -> Array:
+            mean = -sum(entry * state[variable] for variable, entry in gains[kind].items())
+            return spreads[kind] + mean
+
+        slope_shock = shock(0)
+        state[SLOPE] += slope_shock
+        state[LEVEL] += state[SLOPE]
+        level_shock = shock(1)
+        level = state[LEVEL] = state[LEVEL] + level_shock
+        outlier = shock(2)
+        noise = value - outlier - level
+        lags = {lag: state[lag - 1] for lag in range(1, order)} | {0: noise}
+        return state | lags, Path(level, slope_shock, level_shock, outlier, noise)
+
+    order = every.ar_coefficients.shape[1]
+    start: Form = {key: jnp.full((), float(key == CONSTANT)) for key in range(LEVEL, order)}
+    path = scan(step, start, (every.y, gains, spreads))
     return path._replace(outlier=jnp.where(system.observed, path.outlier, 0.0))

@@ -2,12 +2,14 @@
 
     residual[t] ~ N(0, exp(level + scale * path[t]))
     path[t] = persistence * path[t-1] + N(0, 1), started in its stationary distribution
-    (persistence + 1) / 2 ~ Beta(5, 1.5),  scale^2 ~ Gamma(1/2, rate 1/2)
+    (persistence + 1) / 2 ~ Beta(5, 1.5),  scale ~ HalfNormal(prior_scale)
 
-These are the priors that BASTION's authors run, not the misprinted ones of appendix B.1.
+With ``prior_scale = 1`` these are the priors that BASTION's authors run, not the misprinted
+ones of appendix B.1.
 """
 
 from collections.abc import Callable
+from itertools import accumulate
 from typing import NamedTuple
 
 import jax
@@ -71,6 +73,7 @@ def step(
     mask: Array,
     length: Array | int | None = None,
     *,
+    prior_scale: float = 1.0,
     level_log_prior: Callable[[Array], Array] = _wide_level_prior,
     offset: float = 0.0,
 ) -> tuple[State, Info]:
@@ -83,6 +86,7 @@ def step(
         residuals: (time,), with mean zero.
         mask: (time,) booleans, False at missing values and padding.
         length: the number of times before the padding; at least 3. By default, all.
+        prior_scale: the smaller it is, the more slowly volatility is expected to change.
         level_log_prior: the log density of ``level``, by default N(0, 100).
         offset: added to squared residuals before their log. Needed if any is exactly zero.
     """
@@ -94,23 +98,22 @@ def step(
 
     factor, linear = _path_conditional(state, target, precision, inside)
     state = state._replace(path=banded.draw(keys[1], factor, linear))
-    state, first = _given_path(keys[2], state, target, precision, level_log_prior)
-    state, rest = _given_log_variance(keys[3], state, inside, level_log_prior)
+    state, first = _given_path(keys[2], state, target, precision, prior_scale, level_log_prior)
+    state, rest = _given_log_variance(keys[3], state, inside, prior_scale, level_log_prior)
     return state, Info(jnp.mean(jnp.append(rest, first), dtype=float))
 
 
 def _draw_components(key: Array, errors: Array) -> tuple[Array, Array]:
     """The mean and variance of the mixture component drawn for each error."""
-    log_weights = np.log(_WEIGHTS / np.sqrt(_VARIANCES))[:, None] - (
-        errors - _MEANS[:, None]
-    ) ** 2 * (0.5 / _VARIANCES[:, None])
-    weights = jnp.exp(log_weights - jnp.max(log_weights, axis=0))
-    remaining = open_uniform(key, errors.shape) * jnp.sum(weights, axis=0)
-    index = jnp.zeros(errors.shape, int)
-    for weight in weights[:-1]:
-        remaining = remaining - weight
-        index = index + (remaining > 0)
-    return jnp.asarray(_MEANS)[index], jnp.asarray(_VARIANCES)[index]
+    heights = np.log(_WEIGHTS / np.sqrt(_VARIANCES))
+    # Relative to the last component, which is the widest, no weight overflows.
+    widest = heights[-1] - (errors - _MEANS[-1]) ** 2 * (0.5 / _VARIANCES[-1])
+    others = heights[:-1, None] - (errors - _MEANS[:-1, None]) ** 2 * (0.5 / _VARIANCES[:-1, None])
+    cumulative = list(accumulate(jnp.exp(others - widest)))
+    threshold = open_uniform(key, errors.shape) * (cumulative[-1] + 1)
+    index = sum((total < threshold).astype(int) for total in cumulative)
+    mean, variance = jnp.stack([_MEANS, _VARIANCES], axis=1)[index].T
+    return mean, variance
 
 
 def _path_conditional(
@@ -129,15 +132,16 @@ def _given_path(
     state: State,
     target: Array,
     precision: Array,
+    prior_scale: float,
     level_log_prior: Callable[[Array], Array],
 ) -> tuple[State, Array]:
-    """Level and scale as a regression on the path. A signed scale has a N(0, 1) prior."""
+    """Level and scale as a regression on the path. A signed scale has a normal prior."""
     normal_key, accept_key = jax.random.split(key)
     normals = jax.random.normal(normal_key, (2,))
     total = jnp.sum(precision)
     path_mean = jnp.sum(precision * state.path) / total
     centred = state.path - path_mean
-    known = 1 + jnp.sum(precision * centred**2)
+    known = prior_scale**-2 + jnp.sum(precision * centred**2)
     scale = jnp.sum(precision * centred * target) / known + normals[0] / jnp.sqrt(known)
     level = jnp.sum(precision * target) / total - scale * path_mean + normals[1] / jnp.sqrt(total)
 
@@ -148,7 +152,7 @@ def _given_path(
 
 
 def _given_log_variance(
-    key: Array, state: State, inside: Array, level_log_prior: Callable[[Array], Array]
+    key: Array, state: State, inside: Array, prior_scale: float, level_log_prior: Callable[[Array], Array]
 ) -> tuple[State, Array]:
     """Persistence, level and scale in turn, with the log-variance held fixed."""
     normal_key, gamma_key, accept_key = jax.random.split(key, 3)
@@ -180,7 +184,7 @@ def _given_log_variance(
 
     gamma = half_integer_gamma(gamma_key, length - 1, path.shape[0])
     ratio = jnp.sum((innovations - shift * loadings) ** 2) / (2 * gamma)
-    accept_scale = state.scale**2 * (1 - ratio) / 2 > -allowances[2]
+    accept_scale = (state.scale / prior_scale) ** 2 * (1 - ratio) / 2 > -allowances[2]
     stretch = jnp.where(accept_scale, jnp.sqrt(ratio), 1.0)
 
     level, scale = state.level + state.scale * shift, state.scale * stretch

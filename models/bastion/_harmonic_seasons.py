@@ -77,7 +77,7 @@ def step_drift(key: Array, structure: Structure, state: State, data: Data) -> St
             state.predictor,
             precision,
             start_scale[moving],
-            state.sigma / data.length,
+            season.drift_prior * state.sigma / data.length,
         )
         change = _drift.value(new.start - old.start, new.steps - old.steps, waves, ramp)
         changes.append(change[: noise.shape[0]])

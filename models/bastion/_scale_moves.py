@@ -77,7 +77,8 @@ def level_log_prior(structure: Structure, state: State, data: Data, level: Array
     """Every prior term that holds ``level`` = log(sigma^2): its own, and the global scales'."""
     sparse = [part.global_scale[None] for part in (state.slope, state.shift) if part is not None]
     if isinstance(state.seasons, HarmonicSeasons):
-        sparse.extend(state.seasons.drift_scales)
+        pairs = zip(state.seasons.drift_scales, structure.seasons, strict=True)
+        sparse.extend(scales / season.drift_prior for scales, season in pairs)
     if isinstance(state.seasons, CycleSeasons):
         sparse.append(state.seasons.shrinkage.global_scale)
     sigma = jnp.exp(level / 2)

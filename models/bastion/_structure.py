@@ -8,8 +8,9 @@ from .._harmonics import Season
 # bound, a series that the model fits exactly has no posterior.
 LEAST_NOISE = 1e-5
 
-# (r + 1) / 2 ~ Beta(this, this) for each partial autocorrelation r of the noise.
-CORRELATION_CONCENTRATION = 2.0
+# (r + 1) / 2 ~ Beta(this, this) for each partial autocorrelation r of the noise. Under a
+# flat prior, noise near a unit root takes over the trend of a short series.
+CORRELATION_CONCENTRATION = 8.0
 
 
 @dataclass(frozen=True)
@@ -27,6 +28,14 @@ class Structure:
     first_level_sd: float = 10.0
     first_slope_sd: float = 1.0
     log_variance_sd: float = 10.0
+
+    @property
+    def volatility_prior(self) -> float:
+        """A in ``volatility_scale ~ HalfNormal(A)``.
+
+        With the paper's 1, a burst of AR noise can stand in for a break in the trend.
+        """
+        return 1.0 if self.published else 0.15
 
     @property
     def outlier_prior(self) -> float:

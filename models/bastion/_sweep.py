@@ -113,6 +113,7 @@ class Sweep:
             (residual - predictor.predict(residual)) / jnp.sqrt(predictor.inflation),
             noise_mask(self.structure, data),
             data.length,
+            prior_scale=self.structure.volatility_prior,
             level_log_prior=partial(_scale_moves.level_log_prior, self.structure, state, data),
             offset=(LEAST_NOISE / 10) ** 2,
         )
