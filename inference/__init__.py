@@ -1,0 +1,1 @@
+"""Runners, and the results they return. The public names are exported by ``seasonax``."""

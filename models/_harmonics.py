@@ -11,13 +11,19 @@ _HARMONICS_OF_LONG_PERIOD = 20
 # A week of hours needs harmonics between those of the day, for the weekend's own shape.
 _HARMONICS_PER_INNER_CYCLE = 6
 _MOST_INNER_CYCLES = 8
-_DRIFTING_IF_SHORT, _DRIFTING_IF_LONG = 6, 3
+
+# A short season's first harmonics follow random walks, a step for each segment of time.
+_MOST_DRIFTING = 6
 _SHORTEST_SEGMENT = 24
+# A long season's changes resemble the trend and must be drawn with it, so it gets regressors
+# instead: (harmonic, k) is that harmonic times cos(pi k t / N), a random walk's k-th mode.
+_SWAY = tuple((harmonic, k) for harmonic in (1, 2, 3) for k in (1, 2))
+_SWAY_WEIGHT = 0.1
 
 
 @dataclass(frozen=True)
 class Season:
-    """A sum of harmonics of one period, the first few of which drift."""
+    """A sum of terms, each a cosine and a sine of one harmonic of the period."""
 
     period: float
     harmonics: tuple[int, ...]  # cycles per period
@@ -25,28 +31,43 @@ class Season:
 
     @property
     def drifting(self) -> int:
+        """How many of the first terms drift."""
         is_short = self.period <= _LONGEST_SHORT_PERIOD
-        return min(len(self.harmonics), _DRIFTING_IF_SHORT if is_short else _DRIFTING_IF_LONG)
+        return min(len(self.harmonics), _MOST_DRIFTING) if is_short else 0
 
     @property
     def drift_prior(self) -> float:
         """A in ``drift scale ~ C+(0, A sigma / N)``: a quarter of the least that N points show."""
         return math.sqrt(self.spacing)
 
+    @property
+    def weights(self) -> np.ndarray:
+        """Each term's relative prior standard deviation, shape (term,)."""
+        return np.array([(_SWAY_WEIGHT / k if k else 1) / j for j, k in self._terms])
+
     def segments(self, size: int) -> int:
         return math.ceil(size / self.spacing)
 
-    def waves(self, size: int) -> np.ndarray:
-        """Cosines and sines, shape (harmonic, 2, size)."""
-        cycles = np.outer(self.harmonics, np.arange(size)) % self.period / self.period
+    def waves(self, length: int, size: int) -> np.ndarray:
+        """The terms for a series of ``length`` at ``size`` times, shape (term, 2, size)."""
+        harmonics, modes = np.array(self._terms).T
+        time = np.arange(size)
+        cycles = np.outer(harmonics, time) % self.period / self.period
         # sin(pi) must be an exact zero, or the fastest harmonic gains a column of rounding.
         sines = np.where(cycles == 0.5, 0.0, np.sin(2 * np.pi * cycles))
-        return np.stack([np.cos(2 * np.pi * cycles), sines], axis=1)
+        envelopes = np.cos(np.pi * np.outer(modes, np.minimum(time / length, 1)))
+        return np.stack([np.cos(2 * np.pi * cycles), sines], axis=1) * envelopes[:, None]
 
     def drifting_waves(self, size: int) -> np.ndarray:
-        """Those of the drifting harmonics, shape (harmonic, 2, segment, spacing)."""
-        waves = self.waves(self.segments(size) * self.spacing)[: self.drifting]
-        return waves.reshape(self.drifting, 2, -1, self.spacing)
+        """The drifting terms, shape (term, 2, segment, spacing)."""
+        segments = self.segments(size)
+        waves = self.waves(size, segments * self.spacing)[: self.drifting]
+        return waves.reshape(self.drifting, 2, segments, self.spacing)
+
+    @property
+    def _terms(self) -> list[tuple[int, int]]:
+        sway = [] if self.drifting else [term for term in _SWAY if term[0] in self.harmonics]
+        return [(harmonic, 0) for harmonic in self.harmonics] + sway
 
 
 def plan_seasons(periods: tuple[float, ...], highest: dict[float, int]) -> tuple[Season, ...]:

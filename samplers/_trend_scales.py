@@ -86,7 +86,9 @@ def _evidence(belief: Belief, step: Step, later: list[Row]) -> _Table:
         return sum(terms[1:], terms[0])
 
     # Gaussian elimination of M from the matrix bordered by [F e] leaves minus the answer.
-    covariance = [[belief.covariance[max(i, j), min(i, j)] for j in place.values()] for i in place.values()]
+    covariance = [
+        [belief.covariance[max(i, j), min(i, j)] for j in place.values()] for i in place.values()
+    ]
     table: _Table = {(i, j): 0.0 for j in range(4) for i in range(j + 1)}
     for i, form in enumerate(forms, start=4):
         spread = [apply(form, row) for row in covariance]

@@ -62,6 +62,12 @@ class Info(NamedTuple):
     acceptance: Array
 
 
+class _Prior(NamedTuple):
+    level: Callable[[Array], Array]
+    scale: float
+    max_scale: float
+
+
 def _wide_level_prior(level: Array) -> Array:
     return -(level**2) / 200
 
@@ -74,6 +80,7 @@ def step(
     length: Array | int | None = None,
     *,
     prior_scale: float = 1.0,
+    max_scale: float = np.inf,
     level_log_prior: Callable[[Array], Array] = _wide_level_prior,
     offset: float = 0.0,
 ) -> tuple[State, Info]:
@@ -87,10 +94,12 @@ def step(
         mask: (time,) booleans, False at missing values and padding.
         length: the number of times before the padding; at least 3. By default, all.
         prior_scale: the smaller it is, the more slowly volatility is expected to change.
+        max_scale: where that prior is truncated.
         level_log_prior: the log density of ``level``, by default N(0, 100).
         offset: added to squared residuals before their log. Needed if any is exactly zero.
     """
     keys = jax.random.split(key, 4)
+    prior = _Prior(level_log_prior, prior_scale, max_scale)
     inside = jnp.arange(residuals.shape[0]) < (residuals.shape[0] if length is None else length)
     log_squares = jnp.log(jnp.where(mask, residuals, 1.0) ** 2 + offset)
     mean, variance = _draw_components(keys[0], log_squares - state.log_variance)
@@ -98,8 +107,8 @@ def step(
 
     factor, linear = _path_conditional(state, target, precision, inside)
     state = state._replace(path=banded.draw(keys[1], factor, linear))
-    state, first = _given_path(keys[2], state, target, precision, prior_scale, level_log_prior)
-    state, rest = _given_log_variance(keys[3], state, inside, prior_scale, level_log_prior)
+    state, first = _given_path(keys[2], state, target, precision, prior)
+    state, rest = _given_log_variance(keys[3], state, inside, prior)
     return state, Info(jnp.mean(jnp.append(rest, first), dtype=float))
 
 
@@ -132,8 +141,7 @@ def _given_path(
     state: State,
     target: Array,
     precision: Array,
-    prior_scale: float,
-    level_log_prior: Callable[[Array], Array],
+    prior: _Prior,
 ) -> tuple[State, Array]:
     """Level and scale as a regression on the path. A signed scale has a normal prior."""
     normal_key, accept_key = jax.random.split(key)
@@ -141,18 +149,19 @@ def _given_path(
     total = jnp.sum(precision)
     path_mean = jnp.sum(precision * state.path) / total
     centred = state.path - path_mean
-    known = prior_scale**-2 + jnp.sum(precision * centred**2)
+    known = prior.scale**-2 + jnp.sum(precision * centred**2)
     scale = jnp.sum(precision * centred * target) / known + normals[0] / jnp.sqrt(known)
     level = jnp.sum(precision * target) / total - scale * path_mean + normals[1] / jnp.sqrt(total)
 
-    accept = level_log_prior(level) - level_log_prior(state.level) > -exponential(accept_key)
+    gain = prior.level(level) - prior.level(state.level)
+    accept = (gain > -exponential(accept_key)) & (jnp.abs(scale) < prior.max_scale)
     scale = jnp.where(accept, scale, state.scale)
     level = jnp.where(accept, level, state.level)
     return State(level, state.persistence, jnp.abs(scale), jnp.sign(scale) * state.path), accept
 
 
 def _given_log_variance(
-    key: Array, state: State, inside: Array, prior_scale: float, level_log_prior: Callable[[Array], Array]
+    key: Array, state: State, inside: Array, prior: _Prior
 ) -> tuple[State, Array]:
     """Persistence, level and scale in turn, with the log-variance held fixed."""
     normal_key, gamma_key, accept_key = jax.random.split(key, 3)
@@ -178,13 +187,14 @@ def _given_log_variance(
     loadings = jnp.append(start, (1 - phi) * later)
     known = 1 - phi**2 + (length - 1) * (1 - phi) ** 2
     shift = jnp.sum(loadings * innovations) / known + normals[1] / jnp.sqrt(known)
-    gain = level_log_prior(state.level + state.scale * shift) - level_log_prior(state.level)
+    gain = prior.level(state.level + state.scale * shift) - prior.level(state.level)
     accept_level = gain > -allowances[1]
     shift = jnp.where(accept_level, shift, 0.0)
 
     gamma = half_integer_gamma(gamma_key, length - 1, path.shape[0])
     ratio = jnp.sum((innovations - shift * loadings) ** 2) / (2 * gamma)
-    accept_scale = (state.scale / prior_scale) ** 2 * (1 - ratio) / 2 > -allowances[2]
+    accept_scale = (state.scale / prior.scale) ** 2 * (1 - ratio) / 2 > -allowances[2]
+    accept_scale &= state.scale * jnp.sqrt(ratio) < prior.max_scale
     stretch = jnp.where(accept_scale, jnp.sqrt(ratio), 1.0)
 
     level, scale = state.level + state.scale * shift, state.scale * stretch

@@ -1,0 +1,1 @@
+"""Time grids, input checks and file readers. Nothing here imports JAX."""

@@ -1,0 +1,5 @@
+"""BASTION (Cho and Matteson): a locally adaptive trend, seasons, outliers and volatility."""
+
+from ._spec import Bastion
+
+__all__ = ["Bastion"]

@@ -40,7 +40,9 @@ def step(key: Array, structure: Structure, state: State, data: Data) -> State:
 
 
 def shock_variance(structure: Structure, shrinkage: horseshoe.State, data: Data) -> Array:
-    first = structure.first_level_sd * (data.time == 0) + structure.first_slope_sd * (data.time == 1)
+    first = structure.first_level_sd * (data.time == 0) + structure.first_slope_sd * (
+        data.time == 1
+    )
     return jnp.where(data.within(2), shrinkage.scale, first) ** 2
 
 

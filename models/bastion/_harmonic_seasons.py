@@ -32,7 +32,7 @@ def step_coefficients(key: Array, structure: Structure, state: State, data: Data
     seasons = state.seasons
     assert isinstance(seasons, HarmonicSeasons)
     gram, score = normal_equations(structure, state, data)
-    present, decay = _present(structure), _decay(structure)
+    present, weights = _present(structure), _weights(structure)
     position = np.cumsum(present).reshape(present.shape) - 1
 
     def one_round(
@@ -43,9 +43,12 @@ def step_coefficients(key: Array, structure: Structure, state: State, data: Data
         scale = jnp.repeat(prior_scale(structure, shrinkage), 2)
         normals = jax.random.normal(draw_key, scale.shape)
         coefficients = _regression.from_normals(normals, gram, score, scale).reshape(-1, 2)
-        by_season = (coefficients / decay[:, None])[position]
+        by_season = (coefficients / weights[:, None])[position]
         keys = jax.random.split(scale_key, len(present))
-        return (coefficients, jax.vmap(horseshoe.step)(keys, shrinkage, by_season, present)[0]), None
+        return (
+            coefficients,
+            jax.vmap(horseshoe.step)(keys, shrinkage, by_season, present)[0],
+        ), None
 
     keys = jax.random.split(key, _SHRINKAGE_ROUNDS)
     coefficients, shrinkage = lax.scan(one_round, seasons[:2], keys)[0]
@@ -63,11 +66,13 @@ def step_drift(key: Array, structure: Structure, state: State, data: Data) -> St
     start_scale = prior_scale(structure, seasons.shrinkage)
     coefficients, noise = seasons.coefficients, state.path.noise
     keys = jax.random.split(key, len(structure.seasons))
-    drawn, changes = [], []
+    seasonal, steps, scales = state.seasonal, list(seasons.drift_steps), list(seasons.drift_scales)
     for i, (season, rows) in enumerate(zip(structure.seasons, _rows(structure), strict=True)):
+        if not season.drifting:
+            continue
         moving = slice(rows.start, rows.start + season.drifting)
         waves, ramp = data.drifting_waves[i], _drift.ramp(season.spacing, structure.ar_order)
-        old = _drift.State(coefficients[moving], seasons.drift_steps[i], seasons.drift_scales[i])
+        old = _drift.State(coefficients[moving], steps[i], scales[i])
         new = _drift.step(
             keys[i],
             old,
@@ -77,21 +82,16 @@ def step_drift(key: Array, structure: Structure, state: State, data: Data) -> St
             state.predictor,
             precision,
             start_scale[moving],
-            season.drift_prior * state.sigma / data.length,
+            season.drift_prior * data.roughness / data.length,
         )
         change = _drift.value(new.start - old.start, new.steps - old.steps, waves, ramp)
-        changes.append(change[: noise.shape[0]])
-        drawn.append(new)
-        coefficients, noise = coefficients.at[moving].set(new.start), noise - changes[-1]
+        change = change[: noise.shape[0]]
+        seasonal, noise = seasonal.at[i].add(change), noise - change
+        coefficients, steps[i], scales[i] = coefficients.at[moving].set(new.start), *new[1:]
     return state._replace(
         path=state.path._replace(noise=noise),
-        seasonal=state.seasonal + jnp.stack(changes),
-        seasons=HarmonicSeasons(
-            coefficients,
-            seasons.shrinkage,
-            tuple(new.steps for new in drawn),
-            tuple(new.scale for new in drawn),
-        ),
+        seasonal=seasonal,
+        seasons=HarmonicSeasons(coefficients, seasons.shrinkage, tuple(steps), tuple(scales)),
     )
 
 
@@ -108,7 +108,7 @@ def normal_equations(structure: Structure, state: State, data: Data) -> tuple[Ar
 def prior_scale(structure: Structure, shrinkage: horseshoe.State) -> Array:
     """The prior standard deviation of each harmonic's two coefficients, shape (harmonic,)."""
     scale = shrinkage.global_scale[:, None] * shrinkage.local_scale
-    return scale[_present(structure)] * _decay(structure)
+    return scale[_present(structure)] * _weights(structure)
 
 
 def _evaluate(structure: Structure, coefficients: Array, data: Data) -> Array:
@@ -118,15 +118,15 @@ def _evaluate(structure: Structure, coefficients: Array, data: Data) -> Array:
 
 
 def _present(structure: Structure) -> np.ndarray:
-    """(period, most harmonics): the seasons are padded alike so that one kernel serves all."""
-    counts = np.array([len(season.harmonics) for season in structure.seasons])
+    """(period, most terms): the seasons are padded alike so that one kernel serves all."""
+    counts = np.array([len(season.weights) for season in structure.seasons])
     return np.arange(counts.max()) < counts[:, None]
 
 
-def _decay(structure: Structure) -> np.ndarray:
-    return 1 / np.concatenate([season.harmonics for season in structure.seasons])
+def _weights(structure: Structure) -> np.ndarray:
+    return np.concatenate([season.weights for season in structure.seasons])
 
 
 def _rows(structure: Structure) -> list[slice]:
-    ends = np.cumsum([len(season.harmonics) for season in structure.seasons])
+    ends = np.cumsum([len(season.weights) for season in structure.seasons])
     return [slice(first, end) for first, end in zip([0, *ends], ends, strict=False)]

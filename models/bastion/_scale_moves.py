@@ -1,11 +1,13 @@
 """Moves on BASTION's scales with the trend, the noise and the outliers integrated out."""
 
+import jax
 import jax.numpy as jnp
 from jax import Array
 
 from ...samplers import horseshoe, trend
 from ...samplers._metropolis import walk
-from ._state import CycleSeasons, Data, HarmonicSeasons, State, trend_system
+from ...samplers._trend_swaps import swap_scales
+from ._state import CycleSeasons, Data, State, prior_unit, trend_system
 from ._structure import CORRELATION_CONCENTRATION, LEAST_NOISE, Structure
 
 
@@ -17,19 +19,18 @@ def step_local(key: Array, structure: Structure, state: State, data: Data) -> St
         None if shift is None else shift.global_scale * data.within(1),
         None if outlier is None else outlier.global_scale * outlier.mixing_scale * data.observed,
     )
-    system = trend.update_scales(
-        key, trend_system(structure, state, data), data.y - state.seasonal.sum(axis=0), priors
-    )
+    pass_key, swap_key = jax.random.split(key)
+    adjusted = data.y - state.seasonal.sum(axis=0)
+    system = trend.update_scales(pass_key, trend_system(structure, state, data), adjusted, priors)
+    if shift is not None:
+        system = swap_scales(swap_key, system, adjusted, priors)
     variances = system.slope_variance, system.level_variance, system.outlier_variance
-    for name, prior, variance in zip(_SHRUNKEN, priors, variances, strict=True):
+    for name, prior, variance in zip(("slope", "shift", "outlier"), priors, variances, strict=True):
         if prior is not None and variance is not None:
             old = getattr(state, name)
             local = jnp.where(prior > 0, jnp.sqrt(variance) / prior, old.local_scale)
             state = state._replace(**{name: old._replace(local_scale=local)})
     return state
-
-
-_SHRUNKEN = ("slope", "shift", "outlier")
 
 
 def step_global(key: Array, structure: Structure, state: State, data: Data) -> tuple[State, Array]:
@@ -75,19 +76,17 @@ def log_density(structure: Structure, state: State, data: Data) -> Array:
 
 def level_log_prior(structure: Structure, state: State, data: Data, level: Array) -> Array:
     """Every prior term that holds ``level`` = log(sigma^2): its own, and the global scales'."""
-    sparse = [part.global_scale[None] for part in (state.slope, state.shift) if part is not None]
-    if isinstance(state.seasons, HarmonicSeasons):
-        pairs = zip(state.seasons.drift_scales, structure.seasons, strict=True)
-        sparse.extend(scales / season.drift_prior for scales, season in pairs)
+    sparse = [state.slope.global_scale[None]]
     if isinstance(state.seasons, CycleSeasons):
         sparse.append(state.seasons.shrinkage.global_scale)
     sigma = jnp.exp(level / 2)
-    total = jnp.sum(horseshoe._log_prior(jnp.concatenate(sparse), sigma / data.length))
+    unit = prior_unit(structure, sigma, data.roughness)
+    total = jnp.sum(horseshoe._log_prior(jnp.concatenate(sparse), unit / data.length))
     if state.outlier is not None:
-        total += horseshoe._log_prior(state.outlier.global_scale, sigma * structure.outlier_prior)
+        total += horseshoe._log_prior(state.outlier.global_scale, unit * structure.outlier_prior)
     own = -((level / structure.log_variance_sd) ** 2) / 2
     return jnp.where(sigma > LEAST_NOISE, total + own, -jnp.inf)
 
 
 def _present(state: State) -> list[str]:
-    return [name for name in _SHRUNKEN if getattr(state, name) is not None]
+    return [name for name in ("slope", "outlier") if getattr(state, name) is not None]

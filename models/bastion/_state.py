@@ -16,7 +16,8 @@ class Data(NamedTuple):
     y: Array  # (time,), zero where unobserved
     observed: Array  # (time,)
     length: Array  # (), the times before the padding
-    columns: Array  # (time, 2 * harmonic), of all harmonic seasons
+    roughness: Array  # (), a rough noise level that scales the recommended model's priors
+    columns: Array  # (time, 2 * term), of all harmonic seasons
     drifting_waves: tuple[Array, ...]  # for each harmonic season
 
     @property
@@ -31,8 +32,8 @@ class Data(NamedTuple):
 class HarmonicSeasons(NamedTuple):
     """The recommended model's seasons."""
 
-    coefficients: Array  # (harmonic, 2), of all seasons at time zero
-    shrinkage: horseshoe.State  # (period,) and (period, most harmonics)
+    coefficients: Array  # (term, 2), of all seasons at time zero
+    shrinkage: horseshoe.State  # (period,) and (period, most terms)
     drift_steps: tuple[Array, ...]  # (drifting, segment, 2) for each season
     drift_scales: tuple[Array, ...]  # (drifting,) for each season
 
@@ -68,7 +69,9 @@ class State(NamedTuple):
 
 def trend_system(structure: Structure, state: State, data: Data) -> trend.System:
     """The distribution of the data less its seasons, given every scale."""
-    slope = jnp.where(data.within(2), state.slope.scale, structure.first_slope_sd * (data.time == 1))
+    slope = jnp.where(
+        data.within(2), state.slope.scale, structure.first_slope_sd * (data.time == 1)
+    )
     shift = 0.0 if state.shift is None else state.shift.scale
     level = jnp.where(data.within(1), shift, structure.first_level_sd * (data.time == 0))
     coefficients, inflation = state.predictor
@@ -82,6 +85,27 @@ def trend_system(structure: Structure, state: State, data: Data) -> trend.System
     )
 
 
+def prior_unit(structure: Structure, sigma: Array, roughness: Array | float) -> Array | float:
+    """What the half-Cauchy priors of the global scales are relative to.
+
+    The paper uses sigma. But persistent volatility leaves sigma almost free, and those priors
+    then drag it far from the noise's real size, so the recommended model uses a fixed guess.
+    """
+    return sigma if structure.published else roughness
+
+
 def noise_mask(structure: Structure, data: Data) -> Array:
     """Where the noise is conditioned on. Only AR noise links a gap to the data around it."""
     return data.within() if structure.ar_order else data.observed
+
+
+def centered(
+    structure: Structure, trend: Array, seasonal: Array, length: Array | int
+) -> tuple[Array, Array]:
+    """Move each season's mean over its whole cycles into the trend. Harmonics have none."""
+    if not structure.published:
+        return trend, seasonal
+    periods = jnp.array(structure.periods, int)[:, None]
+    whole_cycles = jnp.arange(trend.shape[0]) < length - length % periods
+    means = jnp.mean(seasonal, axis=1, where=whole_cycles, keepdims=True)
+    return trend + means.sum(), seasonal - means

@@ -2,6 +2,8 @@
 
 from dataclasses import dataclass
 
+import numpy as np
+
 from .._harmonics import Season
 
 # The noise's standard deviation is at least this share of the data's spread. Without a
@@ -11,6 +13,11 @@ LEAST_NOISE = 1e-5
 # (r + 1) / 2 ~ Beta(this, this) for each partial autocorrelation r of the noise. Under a
 # flat prior, noise near a unit root takes over the trend of a short series.
 CORRELATION_CONCENTRATION = 8.0
+
+# The level shifts' global scale, in units of roughness / N: about one shift of the noise's
+# size in a series. It is fixed because a free one turns the trend into a random walk that
+# follows the noise. Larger shifts come from the local scales' heavy tails.
+SHIFT_SCALE = 2.0
 
 
 @dataclass(frozen=True)
@@ -38,9 +45,23 @@ class Structure:
         return 1.0 if self.published else 0.15
 
     @property
+    def volatility_limit(self) -> float:
+        """The largest ``volatility_scale``. Faster volatility would imitate outliers."""
+        return np.inf if self.published else 0.4
+
+    @property
     def outlier_prior(self) -> float:
         """A in ``outlier_scale ~ C+(0, A sigma)``.
 
         The paper's 1 lets the outliers take over the everyday noise.
         """
         return 1.0 if self.published else 0.01
+
+
+def guess_roughness(y: np.ndarray, periods: tuple[float, ...]) -> np.float64:
+    """A guess at the noise's standard deviation, from differences of a standardised series."""
+    steps = np.diff(y)
+    candidates = [steps / np.sqrt(2)]
+    candidates += [(steps[lag:] - steps[:-lag]) / 2 for lag in map(round, periods)]
+    sizes = [np.nanmean(np.abs(part)) for part in candidates if np.isfinite(part).any()]
+    return np.float64(max(min(sizes, default=1.0) * np.sqrt(np.pi / 2), LEAST_NOISE))

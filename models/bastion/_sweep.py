@@ -11,9 +11,9 @@ from jax import Array
 
 from ...samplers import _metropolis, horseshoe, trend, volatility
 from ...samplers._random import light_key
-from . import _cycle_seasons, _harmonic_seasons, _scale_moves
-from ._state import Data, State, noise_mask, trend_system
-from ._structure import LEAST_NOISE, Structure
+from . import _cycle_seasons, _harmonic_seasons, _record, _scale_moves
+from ._state import Data, State, noise_mask, prior_unit, trend_system
+from ._structure import LEAST_NOISE, SHIFT_SCALE, Structure, guess_roughness
 
 
 class Info(NamedTuple):
@@ -30,12 +30,13 @@ class Sweep:
         """Pad a standardised series, which has NaN where it is unobserved."""
         seasons = self.structure.seasons
         padded = np.pad(y, (0, size - len(y)), constant_values=np.nan)
-        waves = [season.waves(size).reshape(-1, size) for season in seasons]
+        waves = [season.waves(len(y), size).reshape(-1, size) for season in seasons]
         data: Data = jax.device_put(
             Data(
                 y=np.nan_to_num(padded),
                 observed=~np.isnan(padded),
                 length=np.int64(len(y)),
+                roughness=guess_roughness(y, self.structure.periods),
                 columns=np.concatenate([np.zeros((0, size)), *waves]).T.copy(),
                 drifting_waves=tuple(season.drifting_waves(size) for season in seasons),
             )
@@ -45,7 +46,7 @@ class Sweep:
     def init(self, key: Array, data: Data) -> State:
         """A dispersed start. Its trend is stiff, so that the seasons claim their share first."""
         structure, count = self.structure, len(self.structure.periods)
-        spread = jax.random.uniform(light_key(key), (6 + count,), minval=-1.0)
+        spread = jax.random.uniform(light_key(key), (5 + count,), minval=-1.0)
         factors = jnp.exp(2 * spread)
         sigma = 0.3 * jnp.exp(spread[0])
         zeros, ones = jnp.zeros_like(data.y), jnp.ones_like(data.y)
@@ -53,20 +54,24 @@ class Sweep:
 
         seasons = None
         if structure.seasons:
-            seasons = _harmonic_seasons.start(structure, data, factors[6:] / 2)
+            seasons = _harmonic_seasons.start(structure, data, factors[5:] / 2)
         elif count:
-            seasons = _cycle_seasons.start(data, factors[6:] * sigma / 20)
-        outlier = horseshoe.PlusState(factors[3] * sigma / 200, ones, ones)
+            seasons = _cycle_seasons.start(data, factors[5:] * sigma / 20)
+        outlier = horseshoe.PlusState(factors[2] * sigma / 200, ones, ones)
+        shift = horseshoe.State(SHIFT_SCALE * data.roughness / data.length, ones)
         state = State(
             path=trend.Path(*[zeros] * 5),
             seasonal=jnp.zeros((count, len(zeros))),
             seasons=seasons,
             slope=horseshoe.State(factors[1] * sparse / 20, ones),
-            shift=horseshoe.State(factors[2] * sparse, ones) if structure.level_shifts else None,
+            shift=shift if structure.level_shifts else None,
             outlier=outlier if structure.outliers else None,
-            correlations=(0.2 + 0.4 * spread[4]) * (jnp.arange(structure.ar_order) == 0),
+            correlations=(0.2 + 0.4 * spread[3]) * (jnp.arange(structure.ar_order) == 0),
             noise=volatility.State(
-                2 * jnp.log(sigma), 0.8 + spread[5] / 10, jnp.full((), 0.1 * structure.volatility), zeros
+                2 * jnp.log(sigma),
+                0.8 + spread[4] / 10,
+                jnp.full((), 0.1 * structure.volatility),
+                zeros,
             ),
             step_sizes=jnp.zeros(0),
         )
@@ -92,7 +97,9 @@ class Sweep:
         if structure.seasons:
             state = _harmonic_seasons.step_drift(keys[4], structure, state, data)
         if state.outlier is not None:
-            prior_scale = state.sigma * structure.outlier_prior
+            prior_scale = structure.outlier_prior * prior_unit(
+                structure, state.sigma, data.roughness
+            )
             outlier, _ = horseshoe.step_plus(
                 keys[5], state.outlier, state.path.outlier, data.observed, prior_scale
             )
@@ -105,6 +112,9 @@ class Sweep:
         """Adapt the step sizes during warm-up."""
         return state._replace(step_sizes=_metropolis.tune(state.step_sizes, info.acceptance, rate))
 
+    def record(self, state: State, data: Data) -> dict[str, Array]:
+        return _record.record(self.structure, state, data)
+
     def _step_volatility(self, key: Array, state: State, data: Data) -> State:
         predictor, residual = state.predictor, state.path.noise
         noise, _ = volatility.step(
@@ -114,6 +124,7 @@ class Sweep:
             noise_mask(self.structure, data),
             data.length,
             prior_scale=self.structure.volatility_prior,
+            max_scale=self.structure.volatility_limit,
             level_log_prior=partial(_scale_moves.level_log_prior, self.structure, state, data),
             offset=(LEAST_NOISE / 10) ** 2,
         )

@@ -1,0 +1,121 @@
+"""The ``seasonax`` command."""
+
+import argparse
+import os
+import sys
+import warnings
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import seasonax as sx
+
+_DEMO_YEARS = slice("2011", "2014")
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    """Run a command. The status is 0 on success, 2 for bad input and 1 for other failures."""
+    options = _parser().parse_args(arguments)
+    try:
+        with warnings.catch_warnings():
+            warnings.showwarning = _show_warning
+            options.run(options)
+    except (sx.InputError, OSError, FloatingPointError) as error:
+        print(f"seasonax: error: {error}", file=sys.stderr)
+        return 2 if isinstance(error, sx.InputError) else 1
+    except KeyboardInterrupt:
+        print("seasonax: interrupted", file=sys.stderr, flush=True)
+        os._exit(130)  # A normal exit would tear down XLA under a thread that is compiling.
+    return 0
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(
+        prog="seasonax", description="Split a series into trend, seasons, outliers and volatility."
+    )
+    commands = parser.add_subparsers(required=True, metavar="COMMAND")
+    demo = commands.add_parser("demo", help="decompose four years of daily US births")
+    demo.set_defaults(run=_demo)
+    decompose = commands.add_parser("decompose", help="decompose a series in a CSV file")
+    decompose.set_defaults(run=_decompose)
+    decompose.add_argument("file", type=Path, help="CSV with a header, and ISO dates first")
+    decompose.add_argument("--column", metavar="NAME", help="the values, if there are several")
+    decompose.add_argument("--model", choices=["bastion"], default="bastion")
+    decompose.add_argument(
+        "--periods", metavar="7,365.25", help="steps in each seasonal cycle, or 1 for no season"
+    )
+    decompose.add_argument("--log", action="store_true", help="decompose the log of the values")
+    decompose.add_argument("--seed", type=int, default=0, help="default: %(default)s")
+    for name, meaning in [
+        ("draws", "draws stored from each chain"),
+        ("warmup", "sweeps discarded first"),
+        ("thin", "sweeps for each stored draw"),
+    ]:
+        decompose.add_argument(f"--{name}", type=int, metavar="N", help=f"{meaning} (automatic)")
+    for command in (demo, decompose):
+        command.add_argument(
+            "--out",
+            type=Path,
+            default=Path("seasonax-output"),
+            metavar="DIR",
+            help="where to write components.csv, decomposition.png and fit.nc (%(default)s)",
+        )
+    return parser
+
+
+def _demo(options: argparse.Namespace) -> None:
+    print("Daily US births, 2011 to 2014, from the Social Security Administration.", flush=True)
+    _fit_and_write(sx.Bastion(periods=(7, 365.25)), sx.us_births()[_DEMO_YEARS], options.out)
+
+
+def _decompose(options: argparse.Namespace) -> None:
+    y = sx.read(options.file, options.column)
+    if y.ndim > 1:
+        raise sx.InputError(
+            f"{options.file} has several value columns: {', '.join(y.columns)}. "
+            "Choose one with --column."
+        )
+    model = sx.Bastion(_periods(options.periods), log=options.log)
+    settings = {name: getattr(options, name) for name in ("seed", "draws", "warmup", "thin")}
+    _fit_and_write(model, y, options.out, **settings)
+
+
+def _periods(text: str | None) -> list[float]:
+    try:
+        return [float(part) for part in (text or "").split(",")]
+    except ValueError:
+        raise sx.InputError(
+            f"--periods is {'missing' if text is None else repr(text)}. Give the steps in each "
+            "cycle: --periods 12 for monthly data, 7,365.25 for daily, or 1 for no season."
+        ) from None
+
+
+def _fit_and_write(model: "sx.Bastion", y: Any, out: Path, **settings: Any) -> None:
+    import matplotlib
+
+    from .series._write import replacing
+
+    _check_writable(out)
+    idata = sx.fit(model, y, **settings)
+    print(sx.summary(idata))
+
+    out.mkdir(parents=True, exist_ok=True)
+    sx.save(idata, out / "fit.nc")
+    table = sx.components(idata)
+    with replacing(out / "components.csv") as scratch:
+        table.to_csv(scratch, index_label="time" if table.index.dtype.kind == "i" else "date")
+    matplotlib.use("agg")
+    with replacing(out / "decomposition.png") as scratch:
+        sx.plot(idata).savefig(scratch, dpi=150)
+    print(f"\nWrote {out / 'decomposition.png'}, with components.csv and fit.nc beside it.")
+
+
+def _check_writable(out: Path) -> None:
+    """Fail before the fit rather than after it."""
+    nearest = next(path for path in (out, *out.absolute().parents) if path.exists())
+    if not nearest.is_dir() or not os.access(nearest, os.W_OK):
+        raise sx.InputError(f"--out is {out}, but {nearest} is not a writable folder. Give one.")
+
+
+def _show_warning(message: Warning | str, *details: Any, **more: Any) -> None:
+    print(f"seasonax: warning: {message}", file=sys.stderr)

@@ -1,0 +1,153 @@
+"""The decomposition figure."""
+
+import calendar
+
+import matplotlib.dates as mdates
+import matplotlib.pyplot as plt
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from .inference._components import components
+from .inference._result import InferenceData, Result
+from .series._periods import period_name
+
+# From Okabe and Ito's palette, which survives colour blindness.
+_BLUE, _GREEN, _RED, _PURPLE, _GREY = "#0072B2", "#009E73", "#D55E00", "#A8508A", "#8C8C8C"
+_PHASE_COLORS = (_BLUE, "#56B4E9", _GREEN, "#E69F00", _PURPLE, _RED, "#333333")
+# With more cycles than this, a season drawn as one line is a block of ink.
+_MOST_CYCLES = 60
+
+
+def plot(idata: InferenceData, level: float = 0.95) -> Figure:
+    """Draw the data and trend, each season, the outliers and the noise, on one time axis.
+
+    A week with many cycles is drawn as one line for each day, which shows how it changes.
+
+    Args:
+        idata: a result of ``fit`` or ``load``.
+        level: the probability within the shaded, pointwise bands.
+
+    Returns:
+        The Matplotlib figure, to adjust or save. Its ``axes`` run from top to bottom.
+    """
+    result, table = Result.open(idata), components(idata, level)
+    time = _time_axis(table.index)
+    extras = [name for name in ("outlier", "volatility") if name in table]
+    heights = [1.6, 1.0, *[1.15] * len(result.periods), 0.9, *[0.9] * len(extras)]
+    figure, axes = plt.subplots(
+        len(heights),
+        sharex=True,
+        figsize=(9, 0.6 + 1.3 * sum(heights)),
+        height_ratios=heights,
+        layout="constrained",
+    )
+    panels = iter(axes)
+    name = result.observed.name or "Data"
+    name = f"log {name}" if result.model._takes_log else name
+
+    ax = _panel(next(panels), f"{name} and trend")
+    ax.plot(
+        time, result.modelled, color=_GREY, linewidth=_line_width(time), marker=".", markersize=1
+    )
+    ax.plot(time, table["trend"], color=_BLUE, linewidth=1.5)
+    _band(_panel(next(panels), "Trend"), time, table, "trend", _BLUE, 1.5)
+    for period in result.periods:
+        _season(_panel(next(panels), f"Season, period {period_name(period)}"), time, table, period)
+    if "outlier" in table:
+        _outliers(_panel(next(panels), "Outliers"), time, table)
+    ax = _panel(next(panels), "Noise" + (" (AR part and remainder)" if "ar" in table else ""))
+    noise = table["remainder"] + table.get("ar", 0.0)
+    ax.plot(time, noise, color=_GREY, linewidth=_line_width(time), marker=".", markersize=1)
+    if "volatility" in table:
+        ax = _panel(next(panels), "Volatility (standard deviation of the remainder)")
+        _band(ax, time, table, "volatility", _PURPLE, 1.0)
+        ax.set_ylim(bottom=0)
+
+    ax.set_xlim(time[0], time[-1])
+    if time.dtype.kind == "M":
+        locator = mdates.AutoDateLocator()
+        ax.xaxis.set(major_locator=locator, major_formatter=mdates.ConciseDateFormatter(locator))
+    figure.supxlabel(
+        f"{result.model!r}: posterior means and {100 * level:g}% bands", fontsize=8, color="#555555"
+    )
+    return figure
+
+
+def _time_axis(index: pd.Index) -> np.ndarray:
+    """Positions on the user's own clock."""
+    if isinstance(index, pd.PeriodIndex):
+        index = index.to_timestamp()
+    if isinstance(index, pd.DatetimeIndex):
+        index = index.tz_localize(None)
+    positions: np.ndarray = index.to_numpy()
+    return positions
+
+
+def _panel(ax: Axes, title: str) -> Axes:
+    ax.set_title(title, loc="left", fontsize=10, pad=3, parse_math=False, usetex=False)
+    ax.spines[["top", "right"]].set_visible(False)
+    ax.tick_params(labelsize=8)
+    ax.ticklabel_format(axis="y", useOffset=False)
+    ax.grid(color="#EBEBEB", linewidth=0.6)
+    ax.set_axisbelow(True)
+    return ax
+
+
+def _line_width(time: np.ndarray) -> float:
+    return float(np.clip(500 / len(time), 0.35, 0.9))
+
+
+def _band(
+    ax: Axes,
+    time: np.ndarray,
+    table: pd.DataFrame,
+    name: str,
+    color: str,
+    width: float,
+    label: str = "",
+) -> None:
+    lower, upper = table[f"{name}_lower"], table[f"{name}_upper"]
+    ax.fill_between(time, lower, upper, color=color, alpha=0.22, linewidth=0)
+    ax.plot(time, table[name], color=color, linewidth=width, label=label)
+
+
+def _season(ax: Axes, time: np.ndarray, table: pd.DataFrame, period: float) -> None:
+    name, crowded = f"seasonal_{period_name(period)}", len(time) / period > _MOST_CYCLES
+    if not crowded or period % 1 or period > len(_PHASE_COLORS):
+        _band(ax, time, table, name, _GREEN, 0.4 if crowded else 1.0)
+        return
+    step = int(period)
+    labels = {phase: f"step {phase + 1}" for phase in range(step)}
+    if time.dtype.kind == "M":
+        days = pd.DatetimeIndex(time).dayofweek
+        if days[:step].is_unique and (days[step:] == days[:-step]).all():
+            labels = {int(i): calendar.day_abbr[days[i]] for i in np.argsort(days[:step])}
+    for (phase, label), color in zip(labels.items(), _PHASE_COLORS, strict=False):
+        _band(ax, time[phase::step], table.iloc[phase::step], name, color, 1.0, label)
+    legend = ax.legend(
+        loc="lower right",
+        bbox_to_anchor=(1, 1),
+        ncols=step,
+        fontsize=8,
+        frameon=False,
+        borderaxespad=0,
+        borderpad=0.1,
+        handlelength=1.2,
+        columnspacing=1,
+    )
+    legend.set_in_layout(False)
+
+
+def _outliers(ax: Axes, time: np.ndarray, table: pd.DataFrame) -> None:
+    """Stems for the means. Those whose band excludes zero get a dot and their band."""
+    ax.vlines(time, 0, table["outlier"], color=_RED, linewidth=0.7)
+    clear = ((table["outlier_lower"] > 0) | (table["outlier_upper"] < 0)).to_numpy()
+    lower, upper = table["outlier_lower"][clear], table["outlier_upper"][clear]
+    ax.vlines(time[clear], lower, upper, color=_RED, alpha=0.25, linewidth=3)
+    ax.plot(time[clear], table["outlier"][clear], ".", color=_RED, markersize=4)
+    ax.axhline(0, color=_RED, linewidth=0.5)
+    # Keep the noise's range in view, so that negligible outliers look negligible.
+    reach = 2 * table["remainder"].std()
+    ax.set_ylim(min(ax.get_ylim()[0], -reach), max(ax.get_ylim()[1], reach))

@@ -1,0 +1,76 @@
+"""``components``: posterior means and bands as a table."""
+
+from numbers import Real
+
+import numpy as np
+import pandas as pd
+
+from ..series._errors import InputError
+from ._result import OTHER_TERMS, InferenceData, Result
+
+# Times summarised at once, which bounds the memory that derived draws take.
+_BLOCK = 512
+
+
+def components(idata: InferenceData, level: float = 0.95) -> pd.DataFrame:
+    """The decomposition, on the input's time grid and in its zone.
+
+    Args:
+        idata: a result of ``fit`` or ``load``.
+        level: the probability within each pointwise, equal-tailed band.
+
+    Returns:
+        The columns ``observed``, ``trend``, ``seasonal`` (the total), ``seasonal_7`` and so on,
+        ``outlier`` and ``ar`` if the model has them, ``remainder``, ``adjusted``, and
+        ``volatility`` if the model has it. Each is a posterior mean, and all but ``observed``
+        have a band, such as ``trend_lower`` and ``trend_upper``.
+
+        ``trend``, ``seasonal``, ``outlier``, ``ar`` and ``remainder`` add up to the data, or to
+        their log if the model takes logs. ``volatility`` is the remainder's standard deviation.
+        ``adjusted`` is the data less the seasons, always in the data's units. It and
+        ``remainder`` are NaN where the data are.
+    """
+    if not isinstance(level, Real) or not 0 < level < 1:
+        raise InputError(f"level is {level!r}. Pass a probability between 0 and 1, such as 0.95.")
+    result = Result.open(idata)
+    length = len(result.observed)
+    draws = {name: values.reshape(-1, length) for name, values in result.components.items()}
+    blocks = [slice(first, first + _BLOCK) for first in range(0, length, _BLOCK)]
+    y, log = result.modelled, result.model._takes_log
+
+    # Multiplicative factors are rescaled to average one, so that `adjusted` keeps the level.
+    mean_factor = 1.0
+    if log:
+        totals = [np.exp(_seasonal(draws, block)).sum(axis=1, keepdims=True) for block in blocks]
+        mean_factor = sum(totals) / length
+
+    tables = []
+    for block in blocks:
+        parts = {"trend": draws["trend"][:, block], "seasonal": _seasonal(draws, block)}
+        parts |= {name: values[:, block] for name, values in draws.items() if name != "volatility"}
+        terms = [parts[name] for name in ("trend", "seasonal", *OTHER_TERMS) if name in parts]
+        parts["remainder"] = y[block] - sum(terms)
+        adjusted = y[block] - parts["seasonal"]
+        parts["adjusted"] = np.exp(adjusted) * mean_factor if log else adjusted
+        if "volatility" in draws:
+            parts["volatility"] = draws["volatility"][:, block]
+        tables.append(_summarize(parts, level))
+    table = pd.concat(tables).set_axis(result.observed.index)
+    table.insert(0, "observed", result.observed)
+    return table
+
+
+def _seasonal(draws: dict[str, np.ndarray], block: slice) -> np.ndarray:
+    seasons = [values[:, block] for name, values in draws.items() if name.startswith("seasonal")]
+    return sum(seasons, np.zeros_like(draws["trend"][:, block]))
+
+
+def _summarize(parts: dict[str, np.ndarray], level: float) -> pd.DataFrame:
+    means = {name: values.mean(axis=0) for name, values in parts.items()}
+    bands = {}
+    for name, values in parts.items():
+        # Sorting first is several times faster than the selection within `quantile`.
+        ordered = np.sort(np.ascontiguousarray(values.T))
+        bounds = np.quantile(ordered, [(1 - level) / 2, (1 + level) / 2], axis=1)
+        bands[f"{name}_lower"], bands[f"{name}_upper"] = bounds
+    return pd.DataFrame(means | bands)

@@ -1,0 +1,120 @@
+"""R-hat and effective sample size (Vehtari et al. 2021), and the verdict on a fit."""
+
+from collections.abc import Mapping
+
+import numpy as np
+import pandas as pd
+from scipy import fft, special, stats
+
+# A fit is doubtful beyond the first pair, and a default fit samples on until it meets the second.
+MOST_R_HAT, LEAST_ESS = 1.05, 100
+GOAL_R_HAT, GOAL_ESS = 1.02, 400
+# Chains that settle on different dates for one break spoil too few times to move a percentile.
+MOST_R_HAT_ANYWHERE = 1.3
+
+_TIMES_CHECKED = 256
+_SUSPECTS_CHECKED = 8
+
+
+class ConvergenceWarning(UserWarning):
+    """The chains disagree or hold too few independent draws, so the bands may be wrong."""
+
+
+def r_hat_and_ess(draws: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Rank-normalised split R-hat and bulk ESS of draws with shape (chain, draw, quantity).
+
+    These are ArviZ's figures, computed for all quantities at once. Constants give NaN.
+    """
+    half = draws.shape[1] // 2
+    split = np.concatenate([draws[:, :half], draws[:, -half:]]).transpose(2, 0, 1)
+    folded = np.abs(split - np.median(split, axis=(1, 2), keepdims=True))
+    bulk = _normal_scores(split)
+    with np.errstate(divide="ignore", invalid="ignore"):
+        r_hat, ess = np.fmax(_r_hat(bulk), _r_hat(_normal_scores(folded))), _ess(bulk)
+    varies = np.ptp(split, axis=(1, 2)) > 0
+    return np.where(varies, r_hat, np.nan), np.where(varies, ess, np.nan)
+
+
+def diagnose(components: Mapping[str, np.ndarray]) -> pd.DataFrame:
+    """One row for each component of shape (chain, draw, time).
+
+    ``r_hat`` is the 95th percentile over time and ``ess`` the 5th, from at most 256 times.
+    ``worst_r_hat``, at position ``worst_at``, also covers the times where the chains' means
+    differ most.
+    """
+    rows = {}
+    for name, draws in components.items():
+        times = _spread_out(draws.shape[-1])
+        checked = np.concatenate([times, _suspects(draws)])
+        r_hat, ess = r_hat_and_ess(draws[..., checked])
+        rows[name] = {
+            "r_hat": np.nanpercentile(r_hat[: len(times)], 95),
+            "ess": np.nanpercentile(ess[: len(times)], 5),
+            "worst_r_hat": np.nanmax(r_hat),
+            "worst_at": checked[np.nanargmax(r_hat)],
+        }
+    return pd.DataFrame.from_dict(rows, orient="index")
+
+
+def doubtful(table: pd.DataFrame) -> pd.DataFrame:
+    """The rows of ``diagnose`` that fail."""
+    sound = (table["r_hat"] <= MOST_R_HAT) & (table["ess"] >= LEAST_ESS)
+    sound &= ~_is_signal(table) | (table["worst_r_hat"] <= MOST_R_HAT_ANYWHERE)
+    return table[~sound]
+
+
+def meets_goal(table: pd.DataFrame) -> bool:
+    signal = table[_is_signal(table)]
+    precise = (signal["r_hat"] <= GOAL_R_HAT) & (signal["ess"] >= GOAL_ESS)
+    return bool(precise.all()) and doubtful(table).empty
+
+
+def _is_signal(table: pd.DataFrame) -> np.ndarray:
+    return np.asarray(table.index.str.startswith(("trend", "seasonal")))
+
+
+def _spread_out(length: int) -> np.ndarray:
+    if length <= _TIMES_CHECKED:
+        return np.arange(length)
+    # Golden-ratio steps cover time evenly without keeping in step with any period.
+    return np.unique((np.arange(_TIMES_CHECKED) * (5**0.5 - 1) / 2 % 1 * length).astype(int))
+
+
+def _suspects(draws: np.ndarray) -> np.ndarray:
+    sample = draws[:, :: max(1, draws.shape[1] // 50)]
+    within = sample.var(axis=1).mean(axis=0)
+    ratio = sample.mean(axis=1).var(axis=0) / np.where(within > 0, within, np.inf)
+    return np.argsort(ratio)[-_SUSPECTS_CHECKED:]
+
+
+def _normal_scores(split: np.ndarray) -> np.ndarray:
+    flat = split.reshape(len(split), -1)
+    total = flat.shape[1]
+    # Tied values share a rank that may end in a half, so the table has two entries a rank.
+    table = special.ndtri((np.arange(2, 2 * total + 1) / 2 - 3 / 8) / (total + 1 / 4))
+    return table[(2 * stats.rankdata(flat, axis=1)).astype(int) - 2].reshape(split.shape)
+
+
+def _variances(scores: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The within-chain variance, and the estimate of the whole posterior's."""
+    within = scores.var(axis=2, ddof=1).mean(axis=1)
+    return within, within * (1 - 1 / scores.shape[2]) + scores.mean(axis=2).var(axis=1, ddof=1)
+
+
+def _r_hat(scores: np.ndarray) -> np.ndarray:
+    within, pooled = _variances(scores)
+    return np.sqrt(pooled / within)
+
+
+def _ess(scores: np.ndarray) -> np.ndarray:
+    count, chains, draws = scores.shape
+    size = fft.next_fast_len(2 * draws, real=True)
+    power = np.abs(fft.rfft(scores - scores.mean(axis=2, keepdims=True), size)) ** 2
+    covariance = fft.irfft(power.mean(axis=1), size)[:, : draws - draws % 2] / draws
+    within, pooled = _variances(scores)
+    correlation = 1 - (within[:, None] - covariance) / pooled[:, None]
+    correlation[:, 0] = 1
+    # Geyer's initial monotone sequence.
+    pairs = np.minimum.accumulate(correlation.reshape(count, -1, 2).sum(axis=2), axis=1)
+    total = chains * draws
+    return total / np.maximum(2 * pairs.clip(min=0).sum(axis=1) - 1, 1 / np.log10(total))

@@ -1,0 +1,216 @@
+"""Drive any model's Gibbs sweep over several chains."""
+
+import functools
+import threading
+from collections import deque
+from collections.abc import Callable
+from concurrent.futures import Future
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+
+from ..models._protocol import Problem, Sweep, Variable
+from ._compile import compile_program
+from ._threads import available_cores, in_background, wait_for
+
+ACCEPTANCE = "acceptance_rate"
+
+# A call runs about this many sweeps times points, a fraction of a second. Longer calls would
+# delay Ctrl-C, and shorter ones would spend their time allocating.
+_WORK_PER_CALL = 1 << 16
+_MOST_SWEEPS_PER_CALL = 128
+
+
+class _Call(NamedTuple):
+    first: int  # sweeps made so far, which numbers the random streams
+    count: int
+    thin: int
+    phase: int  # sweeps already made towards the first draw
+    tuning: float
+
+
+class _Programs(NamedTuple):
+    start: Callable[..., Any]
+    advance: Callable[..., Any]
+    recorded: frozenset[str]
+
+
+@dataclass
+class _Lane:
+    """Chains that advance together: one on a CPU, and all of them under vmap elsewhere."""
+
+    chains: int | slice
+    key: Array
+    state: Any
+    sweeps: int = 0
+
+
+class Chains:
+    """Markov chains that can be run on. Results depend on the seed alone, not on scheduling."""
+
+    def __init__(self, problem: Problem, count: int, seed: int, vectorize: bool | None = None):
+        if vectorize is None:
+            vectorize = jax.default_backend() != "cpu"
+        self.problem, self.count, self._seed = problem, count, seed
+        self._vectorize = vectorize
+        self._lanes: list[_Lane] = []
+        leaves, layout = jax.tree.flatten(problem.data)
+        shapes = tuple(jax.ShapeDtypeStruct(leaf.shape, leaf.dtype) for leaf in leaves)
+        batch = (count,) if vectorize else ()
+        self._programs = _compile(problem.sweep, layout, shapes, problem.size, batch)
+
+    def wait_until_compiled(self) -> None:
+        try:
+            wait_for(self._programs)
+        except Exception:
+            _compile.cache_clear()
+            raise
+
+    @property
+    def variables(self) -> dict[str, Variable]:
+        """Those that the sweep records."""
+        recorded = self._programs.result().recorded
+        known = {**self.problem.variables, ACCEPTANCE: Variable()}
+        return {name: variable for name, variable in known.items() if name in recorded}
+
+    def allocate(self, draws: int) -> dict[str, np.ndarray]:
+        """Room for ``draws`` of each variable, shape (chain, draw, ...)."""
+        sizes = {name: len(values) for name, values in self.problem.coords.items()}
+        sizes["time"] = self.problem.length
+        return {
+            name: np.empty((self.count, draws, *(sizes[dim] for dim in variable.dims)))
+            for name, variable in self.variables.items()
+        }
+
+    def warm_up(self, sweeps: int, bar: Any) -> None:
+        self._run(sweeps, max(sweeps, 1), None, bar)
+
+    def sample(self, into: dict[str, np.ndarray], thin: int, bar: Any) -> None:
+        """Fill arrays like those of ``allocate`` with every ``thin``-th sweep, in data units."""
+        self._run(into[ACCEPTANCE].shape[1] * thin, thin, into, bar)
+
+    def _run(self, sweeps: int, thin: int, into: dict[str, np.ndarray] | None, bar: Any) -> None:
+        programs, data = self._programs.result(), self.problem.data
+        if not self._lanes:
+            self._lanes = wait_for(in_background(self._start))
+        waiting, stop = deque(self._lanes), threading.Event()
+        before, per_call = self._sweeps_made(), _sweeps_per_call(self.problem.size)
+
+        def run_lane(lane: _Lane) -> None:
+            for done in range(0, sweeps, per_call):
+                if stop.is_set():
+                    return
+                count = min(per_call, sweeps - done)
+                call = _Call(lane.sweeps, count, thin, done % thin, float(into is None))
+                lane.state, records = jax.block_until_ready(
+                    programs.advance(lane.key, lane.state, data, call)
+                )
+                lane.sweeps += count
+                if into is not None:
+                    self._store(records, into, lane, done // thin, (done + count) // thin)
+
+        def work() -> None:
+            while True:
+                try:
+                    lane = waiting.popleft()
+                except IndexError:
+                    return
+                run_lane(lane)
+
+        def show() -> None:
+            bar.update(self._sweeps_made() - before - bar.n)
+
+        bar.reset(total=max(sweeps * self.count, 1))
+        workers = [in_background(work) for _ in range(min(len(waiting), available_cores()))]
+        try:
+            for worker in workers:
+                wait_for(worker, show)
+        finally:
+            stop.set()
+            for worker in workers:
+                worker.exception()
+
+    def _start(self) -> list[_Lane]:
+        # A key is two words, so each pair of seed and chain has its own without any hashing.
+        words = np.array([(self._seed, chain) for chain in range(self.count)], np.uint32)
+        groups: list[Any] = [slice(None)] if self._vectorize else list(range(self.count))
+        start = self._programs.result().start
+        return [_Lane(chains, *start(words[chains], self.problem.data)) for chains in groups]
+
+    def _sweeps_made(self) -> int:
+        return sum(lane.sweeps for lane in self._lanes) * (self.count // len(self._lanes))
+
+    def _store(
+        self,
+        records: dict[str, Array],
+        into: dict[str, np.ndarray],
+        lane: _Lane,
+        first: int,
+        end: int,
+    ) -> None:
+        for name, variable in self.variables.items():
+            values = np.asarray(records[name])
+            values = values[:, : end - first] if self._vectorize else values[: end - first]
+            if "time" in variable.dims:
+                values = values[..., : self.problem.length]
+            if not np.isfinite(values).all():
+                raise FloatingPointError(
+                    f"The sampler's {name} became infinite or NaN, so there is no result. Look "
+                    "for values many orders of magnitude beyond the rest, and set them to NaN."
+                )
+            into[name][lane.chains, first:end] = variable.offset + variable.factor * values
+
+
+def _sweeps_per_call(size: int) -> int:
+    return int(np.clip(_WORK_PER_CALL // size, 1, _MOST_SWEEPS_PER_CALL))
+
+
+@functools.lru_cache(maxsize=32)
+def _compile(
+    sweep: Sweep, layout: Any, leaves: tuple[Any, ...], size: int, batch: tuple[int, ...]
+) -> "Future[_Programs]":
+    """Start compiling. The programs serve any number of draws and any series of this size."""
+    start, advance = functools.partial(_start, sweep), functools.partial(_advance, sweep, size)
+    if batch:
+        start, advance = jax.vmap(start, (0, None)), jax.vmap(advance, (0, 0, None, None))
+
+    def build() -> _Programs:
+        data, words = layout.unflatten(leaves), np.zeros((*batch, 2), np.uint32)
+        key, state = jax.eval_shape(start, words, data)
+        started = in_background(lambda: compile_program(start, words, data))
+        advancing = compile_program(advance, key, state, data, _Call(0, 0, 1, 0, 0.0))
+        return _Programs(started.result(), advancing, frozenset(advancing.out_info[1]))
+
+    return in_background(build)
+
+
+def _start(sweep: Sweep, words: Array, data: Any) -> tuple[Array, Any]:
+    start_key, chain_key = jax.random.split(jax.random.wrap_key_data(words, impl="threefry2x32"))
+    return chain_key, sweep.init(start_key, data)
+
+
+def _advance(
+    sweep: Sweep, size: int, key: Array, state: Any, data: Any, call: _Call
+) -> tuple[Any, dict[str, Array]]:
+    """Run ``call.count`` sweeps. Each overwrites the record of the draw that it leads up to."""
+
+    def record(state: Any, acceptance: Array) -> dict[str, Array]:
+        return sweep.record(state, data) | {ACCEPTANCE: jnp.mean(acceptance)}
+
+    def one_sweep(i: Array, current: tuple[Any, dict[str, Array]]) -> tuple[Any, dict[str, Array]]:
+        state, records = current
+        state, info = sweep.step(jax.random.fold_in(key, call.first + i), state, data)
+        state = sweep.tune(state, info, 2 * call.tuning / jnp.sqrt(call.first + i + 4.0))
+        slot = (call.phase + i) // call.thin
+        return state, {
+            name: lax.dynamic_update_index_in_dim(records[name], value, slot, 0)
+            for name, value in record(state, info.acceptance).items()
+        }
+
+    shapes = jax.eval_shape(record, state, jnp.zeros(()))
+    empty = {name: jnp.zeros((_sweeps_per_call(size), *s.shape)) for name, s in shapes.items()}
+    return lax.fori_loop(0, call.count, one_sweep, (state, empty))

@@ -1,0 +1,113 @@
+"""Build and open results on ArviZ 0.x and 1.x alike."""
+
+import json
+import warnings
+from collections.abc import Mapping
+from dataclasses import dataclass
+from types import ModuleType
+from typing import Any, TypeAlias
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from ..models._protocol import Model, restore_model
+from ..series._coordinate import from_coordinate
+from ..series._errors import InputError
+from ..series._periods import period_name
+
+# An arviz.InferenceData on ArviZ 0.x, and an xarray.DataTree on 1.x.
+InferenceData: TypeAlias = Any
+
+FORMAT_VERSION = 1
+METADATA = "seasonax"  # the attribute of `observed_data` that describes the fit, as JSON
+
+# Terms of the decomposition after the trend and the seasons, in the order of `components`.
+OTHER_TERMS = ("holiday", "outlier", "ar", "cycle", "regression")
+
+
+def import_arviz() -> ModuleType:
+    with warnings.catch_warnings():
+        # ArviZ 0.23 announces its next version on import, which is no concern of a fit.
+        warnings.filterwarnings("ignore", category=FutureWarning, module="arviz")
+        import arviz
+
+    module: ModuleType = arviz
+    return module
+
+
+def container(groups: Mapping[str, xr.Dataset]) -> InferenceData:
+    arviz = import_arviz()
+    if arviz.__version__.startswith("0."):
+        return arviz.InferenceData(**groups)
+    return xr.DataTree.from_dict(groups)
+
+
+def groups_of(idata: InferenceData) -> dict[str, xr.Dataset]:
+    if isinstance(idata, xr.DataTree):
+        return {name: node.to_dataset() for name, node in idata.children.items()}
+    if type(idata).__name__ == "InferenceData":
+        return {name: idata[name] for name in idata.groups()}
+    raise InputError(f"idata is a {type(idata).__name__}. Pass the result of seasonax.fit or load.")
+
+
+def named_components(
+    draws: Mapping[str, np.ndarray], periods: np.ndarray | tuple[()]
+) -> dict[str, np.ndarray]:
+    """Each component's draws, shape (chain, draw, time), under its column's name."""
+    named = {"trend": draws["trend"]}
+    for i, period in enumerate(periods):
+        named[f"seasonal_{period_name(period)}"] = draws["seasonal"][:, :, i]
+    return named | {name: draws[name] for name in (*OTHER_TERMS, "volatility") if name in draws}
+
+
+@dataclass(frozen=True)
+class Result:
+    """A fit, read back from its container."""
+
+    model: Model
+    observed: pd.Series  # in the data's units, on the user's grid and in their zone
+    posterior: xr.Dataset
+    metadata: dict[str, Any]
+
+    @classmethod
+    def open(cls, idata: InferenceData, source: str = "idata") -> "Result":
+        groups = groups_of(idata)
+        if (
+            "posterior" not in groups
+            or METADATA not in groups.get("observed_data", xr.Dataset()).attrs
+        ):
+            raise InputError(f"{source} is not a Seasonax result. Pass one made by seasonax.fit.")
+        try:
+            metadata = json.loads(groups["observed_data"].attrs[METADATA])
+            version = int(metadata["format"])
+            if version <= FORMAT_VERSION:
+                posterior = groups["posterior"].transpose("chain", "draw", ..., "time")
+                values = groups["observed_data"]["y"].sel(time=posterior["time"])
+                index = from_coordinate(posterior["time"].to_numpy(), metadata["grid"])
+                observed = pd.Series(values.to_numpy(), index, name=metadata["name"])
+                return cls(restore_model(metadata["model"]), observed, posterior, metadata)
+        except (KeyError, TypeError, ValueError) as error:
+            raise InputError(
+                f"{source} is damaged, has lost a dimension or needs a newer Seasonax "
+                f"({type(error).__name__}: {error}). Use the result as fit returned it."
+            ) from None
+        raise InputError(
+            f"{source} has format version {version}, but this Seasonax reads up to "
+            f"{FORMAT_VERSION}. Upgrade Seasonax."
+        )
+
+    @property
+    def periods(self) -> np.ndarray:
+        return self.posterior["period"].to_numpy() if "seasonal" in self.posterior else np.zeros(0)
+
+    @property
+    def components(self) -> dict[str, np.ndarray]:
+        draws = {str(name): values.to_numpy() for name, values in self.posterior.items()}
+        return named_components(draws, self.periods)
+
+    @property
+    def modelled(self) -> np.ndarray:
+        """The data on the scale of the components."""
+        values: np.ndarray = self.observed.to_numpy()
+        return np.log(values) if self.model._takes_log else values

@@ -1,0 +1,82 @@
+"""How long to run the chains: as told, or until the components have converged."""
+
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from ._diagnostics import MOST_R_HAT, diagnose, meets_goal
+from ._gibbs import Chains
+from ._result import named_components
+
+_DRAWS = 500
+_FEWEST_DRAWS = 100
+_WARMUP_PER_THIN = 150
+# Short series mix more slowly for each sweep, and their sweeps are cheap.
+_POINTS_PER_DRAW, _MOST_THIN = 2400, 4
+_MOST_DOUBLINGS = 3
+_MOST_WORK = 3e7  # sweeps times points in one chain, which is about a minute
+_MOST_BYTES = 2**30
+
+
+@dataclass(frozen=True)
+class Request:
+    """What the user asked for. None leaves the choice to us."""
+
+    draws: int | None
+    warmup: int | None
+    thin: int | None
+
+
+class Run(NamedTuple):
+    draws: dict[str, np.ndarray]
+    diagnostics: pd.DataFrame
+    warmup: int
+    thin: int
+    notes: list[str]
+
+
+def run(chains: Chains, request: Request, bar: Any) -> Run:
+    """Warm up and sample. If nothing was asked, double the run until it meets the goal.
+
+    Doubling raises the thinning, so the number of stored draws, and memory, stay fixed.
+    """
+    size, notes = chains.problem.size, []
+    thin = request.thin or int(np.clip(round(_POINTS_PER_DRAW / size), 1, _MOST_THIN))
+    warmup = _WARMUP_PER_THIN * thin if request.warmup is None else request.warmup
+    count = request.draws or _affordable_draws(chains)
+    if request.draws is None and count < _DRAWS:
+        thin = request.thin or thin * round(_DRAWS / count)
+        notes.append(f"To save memory, {count} draws a chain were stored. Pass draws= for more.")
+
+    draws = chains.allocate(count)
+    bar.set_description("warming up")
+    chains.warm_up(warmup, bar)
+    bar.set_description("sampling")
+    chains.sample(draws, thin, bar)
+    diagnostics = _diagnose(chains, draws)
+
+    for _ in range(_MOST_DOUBLINGS if request == Request(None, None, None) else 0):
+        if meets_goal(diagnostics) or (warmup + 2 * count * thin) * size > _MOST_WORK:
+            break
+        # Chains that disagree may not have settled, so all they have done becomes warm-up.
+        kept = count // 2 if diagnostics.loc["trend", "r_hat"] <= 2 * MOST_R_HAT - 1 else 0
+        warmup += 0 if kept else count * thin
+        thin *= 2
+        for values in draws.values():
+            for chain in values:
+                chain[:kept] = chain[1 : 2 * kept : 2]
+        bar.set_description("sampling on, to converge")
+        chains.sample({name: values[:, kept:] for name, values in draws.items()}, thin, bar)
+        diagnostics = _diagnose(chains, draws)
+    return Run(draws, diagnostics, warmup, thin, notes)
+
+
+def _affordable_draws(chains: Chains) -> int:
+    one_draw = sum(values.nbytes for values in chains.allocate(1).values())
+    return int(np.clip(_MOST_BYTES // one_draw // 2 * 2, _FEWEST_DRAWS, _DRAWS))
+
+
+def _diagnose(chains: Chains, draws: dict[str, np.ndarray]) -> pd.DataFrame:
+    return diagnose(named_components(draws, chains.problem.coords.get("period", ())))

@@ -1,0 +1,37 @@
+"""``save`` and ``load``: results as netCDF, with no pickle."""
+
+from os import PathLike
+from pathlib import Path
+
+import xarray as xr
+
+from ..series._errors import InputError
+from ..series._write import replacing
+from ._result import InferenceData, Result, container, groups_of
+
+
+def save(idata: InferenceData, path: str | PathLike[str]) -> None:
+    """Write a result to a netCDF file. If writing fails, an earlier file there stays whole."""
+    Result.open(idata)
+    with replacing(Path(path)) as scratch:
+        xr.DataTree.from_dict(groups_of(idata)).to_netcdf(scratch, engine="h5netcdf")
+
+
+def load(path: str | PathLike[str]) -> InferenceData:
+    """Read a result written by ``save`` into memory, under either major version of ArviZ.
+
+    Raises:
+        InputError: if the file is absent, damaged, not a result, or of a newer format.
+    """
+    path = Path(path)
+    if not path.is_file():
+        raise InputError(f"There is no file {path}. Check the path.")
+    try:
+        with xr.open_datatree(path, engine="h5netcdf") as tree:
+            groups = groups_of(tree.load())
+    except (OSError, KeyError, RuntimeError, ValueError) as error:
+        raise InputError(
+            f"{path} is truncated or is not netCDF ({error}). Pass a file written by seasonax.save."
+        ) from None
+    Result.open(xr.DataTree.from_dict(groups), str(path))
+    return container(groups)

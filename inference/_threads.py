@@ -1,0 +1,39 @@
+"""Work on other threads, so that the main one is free to hear Ctrl-C."""
+
+import os
+import threading
+from collections.abc import Callable
+from concurrent.futures import Future, wait
+from typing import TypeVar
+
+import jax
+
+T = TypeVar("T")
+
+
+def available_cores() -> int:
+    if hasattr(os, "sched_getaffinity"):
+        return len(os.sched_getaffinity(0))
+    return os.cpu_count() or 1
+
+
+def in_background(function: Callable[[], T]) -> "Future[T]":
+    """Run in 64-bit mode on a thread that an interrupted process does not wait for."""
+    future: Future[T] = Future()
+
+    def run() -> None:
+        try:
+            with jax.enable_x64(True):  # The setting is local to each thread.
+                future.set_result(function())
+        except BaseException as error:
+            future.set_exception(error)
+
+    threading.Thread(target=run, daemon=True).start()
+    return future
+
+
+def wait_for(future: "Future[T]", meanwhile: Callable[[], object] = lambda: None) -> T:
+    """Wait in short naps, since Windows cannot interrupt a long one."""
+    while not wait([future], timeout=0.1).done:
+        meanwhile()
+    return future.result()

@@ -1,0 +1,107 @@
+"""Components as NumPyro priors. Each samples sites that start with ``name``.
+
+The numbers are those of sections and appendices in Cho and Matteson's BASTION.
+"""
+
+import jax.numpy as jnp
+import numpyro
+import numpyro.distributions as dist
+from jax import Array
+
+from ..samplers import _drift
+from ..samplers.volatility import _PERSISTENCE_PRIOR
+from ._distributions import Autoregressive
+from ._harmonics import Season
+
+Scale = Array | float
+
+
+def normal(name: str, scale: Scale) -> Array:
+    value: Array = numpyro.sample(name, dist.Normal(0.0, scale).to_event(jnp.ndim(scale)))
+    return value
+
+
+def half_cauchy(name: str, scale: Scale = 1.0, shape: tuple[int, ...] = ()) -> Array:
+    value: Array = numpyro.sample(name, dist.HalfCauchy(scale).expand(shape).to_event(len(shape)))
+    return value
+
+
+def horseshoe(name: str, prior_scale: Scale, size: int) -> Array:
+    """Standard deviations tau * eta[t], with tau ~ C+(0, prior_scale) and eta ~ C+(0, 1) (4.1)."""
+    return half_cauchy(f"{name}_global", prior_scale) * half_cauchy(f"{name}_local", shape=(size,))
+
+
+def adaptive_trend(
+    name: str, length: int, prior_scale: Scale, level_sd: float, slope_sd: float
+) -> Array:
+    """A path with a horseshoe on its second differences (B.1)."""
+    shocks = _horseshoe_shocks(name, length, prior_scale, level_sd, slope_sd)
+    return _integrate_twice(shocks)
+
+
+def level_shifts(name: str, length: int, global_scale: Scale) -> Array:
+    """A path from zero with a horseshoe of fixed global scale on its first differences."""
+    local = half_cauchy(f"{name}_local", shape=(length - 1,))
+    return jnp.cumsum(jnp.append(0.0, normal(f"{name}_shocks", global_scale * local)))
+
+
+def adaptive_season(
+    name: str, length: int, period: int, prior_scale: Scale, level_sd: float, slope_sd: float
+) -> Array:
+    """A horseshoe on second differences in the first cycle, then on seasonal ones (B.1)."""
+    shocks = _horseshoe_shocks(name, length, prior_scale, level_sd, slope_sd)
+    changes = jnp.pad(shocks, (0, -length % period)).reshape(-1, period)
+    return jnp.cumsum(changes.at[0].set(_integrate_twice(changes[0])), axis=0).ravel()[:length]
+
+
+def harmonic_season(
+    name: str, length: int, season: Season, drift_unit: Scale, ar_order: int
+) -> Array:
+    """Harmonics under a horseshoe, which a cosine and its sine share. The first few drift."""
+    scale = horseshoe(name, 1.0, len(season.weights)) * season.weights
+    coefficients = normal(f"{name}_coefficients", scale[:, None] * jnp.ones(2))
+    value = jnp.tensordot(coefficients, season.waves(length, length))
+    if not season.drifting:
+        return value
+    waves = jnp.asarray(season.drifting_waves(length))
+    scale = half_cauchy(f"{name}_drift_scale", season.drift_prior * drift_unit, (season.drifting,))
+    steps = normal(f"{name}_drift_steps", scale[:, None, None] * jnp.ones((waves.shape[2], 2)))
+    ramp = _drift.ramp(season.spacing, ar_order)
+    return value + _drift.value(jnp.zeros((season.drifting, 2)), steps, waves, ramp)[:length]
+
+
+def outliers(name: str, length: int, prior_scale: Scale) -> Array:
+    """The horseshoe+ (4.2)."""
+    mixing = half_cauchy(f"{name}_mixing", shape=(length,))
+    return normal(f"{name}_shocks", horseshoe(name, prior_scale, length) * mixing)
+
+
+def log_volatility(name: str, length: int, prior_scale: float, max_scale: float) -> Array:
+    """log(nu[t]^2), a stationary AR(1) path with mean zero (4.3)."""
+    persistence = correlations(f"{name}_persistence", *_PERSISTENCE_PRIOR, 1)
+    prior = dist.HalfNormal(prior_scale)
+    if max_scale < jnp.inf:
+        prior = dist.TruncatedNormal(0.0, prior_scale, low=0.0, high=max_scale)
+    scale: Array = numpyro.sample(f"{name}_scale", prior)
+    path = Autoregressive(jnp.zeros(length), jnp.ones(length), persistence)
+    return scale * numpyro.sample(f"{name}_path", path)
+
+
+def correlations(name: str, above: float, below: float, size: int) -> Array:
+    """Values r in (-1, 1) with (r + 1) / 2 ~ Beta(above, below)."""
+    stretch = dist.transforms.AffineTransform(-1.0, 2.0, domain=dist.constraints.unit_interval)
+    prior = dist.TransformedDistribution(dist.Beta(above, below).expand([size]), stretch)
+    value: Array = numpyro.sample(name, prior.to_event(1))
+    return value
+
+
+def _horseshoe_shocks(
+    name: str, length: int, prior_scale: Scale, level_sd: float, slope_sd: float
+) -> Array:
+    scale = jnp.append(jnp.array([level_sd, slope_sd]), horseshoe(name, prior_scale, length - 2))
+    return normal(f"{name}_shocks", scale)
+
+
+def _integrate_twice(shocks: Array) -> Array:
+    """From the first value, the first difference and the second differences."""
+    return shocks[0] + jnp.cumsum(jnp.cumsum(shocks.at[0].set(0.0)))

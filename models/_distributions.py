@@ -1,0 +1,46 @@
+"""NumPyro distributions that the models share."""
+
+from typing import Any, ClassVar
+
+import jax
+import jax.numpy as jnp
+import numpyro.distributions as dist
+from jax import Array, lax
+
+from ..samplers._autoregression import predictor
+
+
+class Autoregressive(dist.Distribution):
+    """``loc`` plus AR noise that starts stationary and has innovations N(0, scale[t]^2).
+
+    ``loc`` and ``scale`` have shape (time,). ``correlations`` has shape (lag,), and holds the
+    partial autocorrelations.
+    """
+
+    arg_constraints: ClassVar[dict[str, Any]] = {
+        "loc": dist.constraints.real_vector,
+        "scale": dist.constraints.independent(dist.constraints.positive, 1),
+        "correlations": dist.constraints.independent(dist.constraints.interval(-1, 1), 1),
+    }
+    support = dist.constraints.real_vector
+
+    def __init__(self, loc: Array, scale: Array, correlations: Array) -> None:
+        self.loc, self.scale, self.correlations = loc, scale, correlations
+        super().__init__(event_shape=loc.shape)
+
+    def sample(self, key: Array, sample_shape: tuple[int, ...] = ()) -> Array:
+        coefficients, inflation = predictor(self.correlations, len(self.loc))
+        normals = jax.random.normal(key, (*sample_shape, len(self.loc)))
+        innovations = jnp.moveaxis(normals * self.scale * jnp.sqrt(inflation), -1, 0)
+
+        def step(past: Array, inputs: tuple[Array, Array]) -> tuple[Array, Array]:
+            value = past @ inputs[0] + inputs[1]
+            return jnp.concatenate([value[..., None], past], axis=-1)[..., :-1], value
+
+        start = jnp.zeros((*sample_shape, len(self.correlations)))
+        return self.loc + jnp.moveaxis(lax.scan(step, start, (coefficients, innovations))[1], 0, -1)
+
+    def log_prob(self, value: Array) -> Array:
+        noise, steps = value - self.loc, predictor(self.correlations, len(self.loc))
+        scale = self.scale * jnp.sqrt(steps.inflation)
+        return jnp.sum(jax.scipy.stats.norm.logpdf(noise, steps.predict(noise), scale), axis=-1)

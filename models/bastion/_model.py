@@ -1,0 +1,71 @@
+"""BASTION as a NumPyro model function: the specification that the sweep is tested against."""
+
+import jax.numpy as jnp
+import numpy as np
+import numpyro
+import numpyro.distributions as dist
+from jax import Array
+
+from .. import _components as components
+from .._distributions import Autoregressive
+from ._state import centered, prior_unit
+from ._structure import CORRELATION_CONCENTRATION, LEAST_NOISE, SHIFT_SCALE, Structure
+
+
+def model(
+    structure: Structure,
+    y: Array | np.ndarray | None,
+    observed: np.ndarray,
+    center: float = 0.0,
+    scale: float = 1.0,
+    roughness: float = 1.0,
+) -> None:
+    """y = trend + seasons + outliers + noise (appendix B.1), with ``observed`` of shape (time,).
+
+    Latent sites describe (y - center) / scale. Deterministic sites and y are in y's units.
+    """
+    length = len(observed)
+    level_prior = dist.TruncatedNormal(0.0, structure.log_variance_sd, low=2 * np.log(LEAST_NOISE))
+    sigma = jnp.exp(numpyro.sample("log_variance", level_prior) / 2)
+    unit = prior_unit(structure, sigma, roughness)
+    start = structure.first_level_sd, structure.first_slope_sd
+
+    trend = components.adaptive_trend("trend", length, unit / length, *start)
+    if structure.level_shifts:
+        trend += components.level_shifts("shift", length, SHIFT_SCALE * unit / length)
+
+    seasonal = jnp.zeros((len(structure.periods), length))
+    for i, period in enumerate(structure.periods):
+        name = f"season{i}"
+        if structure.published:
+            season = components.adaptive_season(name, length, int(period), unit / length, *start)
+        else:
+            plan, order = structure.seasons[i], structure.ar_order
+            season = components.harmonic_season(name, length, plan, unit / length, order)
+        seasonal = seasonal.at[i].set(season)
+
+    signal = trend + seasonal.sum(axis=0)
+    trend, seasonal = centered(structure, trend, seasonal, length)
+    numpyro.deterministic("trend", center + scale * trend)
+    numpyro.deterministic("seasonal", scale * seasonal)
+    if structure.outliers:
+        outlier = observed * components.outliers("outlier", length, structure.outlier_prior * unit)
+        signal += numpyro.deterministic("outlier", scale * outlier) / scale
+
+    noise_scale = jnp.full(length, scale * sigma)
+    if structure.volatility:
+        limits = structure.volatility_prior, structure.volatility_limit
+        noise_scale *= jnp.exp(components.log_volatility("volatility", length, *limits) / 2)
+        numpyro.deterministic("volatility", noise_scale)
+
+    correlations = jnp.zeros(0)
+    if structure.ar_order:
+        shape = CORRELATION_CONCENTRATION
+        correlations = components.correlations("ar_correlations", shape, shape, structure.ar_order)
+
+    if y is not None and not observed.all():
+        # Missing values are latent. Their density is part of y's, so this site adds none.
+        gaps = np.flatnonzero(~observed)
+        free = dist.Normal(center, scale).expand([len(gaps)]).to_event(1).mask(False)
+        y = jnp.asarray(y).at[gaps].set(numpyro.sample("y_missing", free))
+    numpyro.sample("y", Autoregressive(center + scale * signal, noise_scale, correlations), obs=y)

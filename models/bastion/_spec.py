@@ -1,0 +1,214 @@
+"""The specification that users hold."""
+
+from collections.abc import Mapping
+from dataclasses import KW_ONLY, dataclass, fields
+from numbers import Integral
+from typing import Any
+
+import jax
+import numpy as np
+
+from ...series._errors import InputError
+from ...series._input import check_series
+from ...series._periods import Periods, check_length, check_periods, period_name
+from .._harmonics import plan_seasons
+from .._protocol import Model, Problem
+from .._scaling import center_and_spread, size_class, standardize
+from . import _record
+from ._structure import Structure, guess_roughness
+from ._sweep import Sweep
+
+# The state kernels are unrolled over the lags, so compile time grows with their cube.
+_HIGHEST_AR_ORDER = 4
+
+
+@dataclass(frozen=True, repr=False)
+class Bastion(Model):
+    """A Bayesian decomposition into trend, seasons, outliers and volatile noise.
+
+    ``y[t] = trend[t] + sum of seasonal[t] + outlier[t] + noise[t]`` (appendix B.1 of Cho and
+    Matteson's BASTION), with a horseshoe on the trend's second differences. This is the model
+    we recommend: it adds level shifts and autoregressive noise, and builds seasons from
+    shrunken harmonics that change slowly. ``Bastion.paper`` is the published one.
+
+    Args:
+        periods: the steps in each cycle, whole or not: ``12``, ``(7, 365.25)``, or ``()`` for
+            no season. They must be given; ``"auto"`` is refused when fitting.
+        log: decompose log(y), for seasons and noise that grow with the level.
+        outliers: include isolated outliers, under a horseshoe+ (section 4.2).
+        volatility: let the noise's variance change over time (section 4.3).
+        level_shifts: let the trend jump.
+        ar_order: lags of the noise, from 0 to 4.
+        harmonics: the highest harmonic for the periods it names, such as ``{365.25: 40}``.
+            More give sharper shapes and take longer. Periods up to 53 default to all, and
+            longer ones to 20.
+
+    >>> Bastion((7, 365.25), ar_order=2)
+    Bastion(periods=(7, 365.25), ar_order=2)
+    """
+
+    periods: Periods = "auto"
+    _: KW_ONLY
+    log: bool = False
+    outliers: bool = True
+    volatility: bool = True
+    level_shifts: bool = True
+    ar_order: int = 1
+    harmonics: Mapping[float, int] | tuple[tuple[float, int], ...] = ()
+    _published: bool = False
+
+    _methods = ("gibbs",)
+
+    def __post_init__(self) -> None:
+        periods = check_periods(self.periods)
+        checked: dict[str, Any] = {"periods": periods}
+        for name in ("log", "outliers", "volatility", "level_shifts"):
+            if not isinstance(value := getattr(self, name), bool | np.bool_):
+                raise InputError(f"{name} is {value!r}. Pass True or False.")
+            checked[name] = bool(value)
+        if not _is_whole(self.ar_order, 0, _HIGHEST_AR_ORDER):
+            raise InputError(
+                f"ar_order is {self.ar_order!r}. Pass a whole number from 0 to {_HIGHEST_AR_ORDER}."
+            )
+        known = () if periods == "auto" else periods
+        checked["ar_order"] = int(self.ar_order)
+        checked["harmonics"] = _check_harmonics(self.harmonics, known)
+        if self._published and (fractional := [period for period in known if period % 1]):
+            raise InputError(
+                f"periods holds {period_name(fractional[0])}, but the published model takes "
+                "whole periods only. Use Bastion(periods), which takes any."
+            )
+        for name, value in checked.items():
+            object.__setattr__(self, name, value)
+
+    @classmethod
+    def paper(
+        cls,
+        periods: Periods = "auto",
+        *,
+        outliers: bool = True,
+        volatility: bool = True,
+        log: bool = False,
+    ) -> "Bastion":
+        """The published model (appendix B.1), for whole periods.
+
+        Its noise is uncorrelated, so on real daily data its trend chases the noise and its
+        chains rarely agree.
+
+        >>> Bastion.paper(12, volatility=False)
+        Bastion.paper(periods=(12,), volatility=False)
+        """
+        options = {"log": log, "outliers": outliers, "volatility": volatility}
+        return cls(periods, **options, level_shifts=False, ar_order=0, _published=True)  # type: ignore[arg-type]
+
+    def __repr__(self) -> str:
+        default = Bastion.paper() if self._published else Bastion()
+        shown = {"periods": self.periods} | {
+            field.name: dict(value) if field.name == "harmonics" else value
+            for field in fields(self)
+            if (value := getattr(self, field.name)) != getattr(default, field.name)
+        }
+        options = ", ".join(f"{name}={value!r}" for name, value in shown.items())
+        return f"Bastion{'.paper' if self._published else ''}({options})"
+
+    def __call__(
+        self,
+        y: Any = None,
+        *,
+        length: int | None = None,
+        center: float | None = None,
+        scale: float | None = None,
+        roughness: float | None = None,
+    ) -> None:
+        """Run the NumPyro model function. Call it inside ``jax.enable_x64(True)``.
+
+        The priors are proper, and set on ``(y - center) / scale``. The deterministic sites
+        ``trend``, ``seasonal``, ``outlier`` and ``volatility`` and the site ``y`` are in the
+        data's units, after the log if there is one.
+
+        Args:
+            y: the series, with NaN where unobserved, or None to sample one.
+            length: how many values to sample when ``y`` is None.
+            center: by default y's median, as in ``fit``.
+            scale: by default y's robust standard deviation.
+            roughness: the noise level that the priors of the global scales assume, in units of
+                ``scale``; by default guessed from y's differences.
+
+        If ``y`` is None or traced, the last three default to 0, 1 and 0.1.
+        """
+        from ._model import model  # Fitting does not need NumPyro, which is slow to import.
+
+        if y is None or isinstance(y, jax.core.Tracer):
+            if y is None and not _is_whole(length, 3, np.inf):
+                raise InputError(f"length is {length!r}. Pass y, or a length of at least 3.")
+            observed = np.ones(length if y is None else len(y), bool)  # type: ignore[type-var]
+            y = jax.numpy.log(y) if self.log and y is not None else y
+            defaults = 0.0, 1.0
+        else:
+            y = check_series(y).transformed(self.log)
+            observed, defaults = ~np.isnan(y), center_and_spread(y)
+        structure = self._structure(len(observed))
+        center = defaults[0] if center is None else center
+        scale = defaults[1] if scale is None else scale
+        if roughness is None:
+            is_known = isinstance(y, np.ndarray)
+            roughness = (
+                guess_roughness((y - center) / scale, structure.periods) if is_known else 0.1
+            )
+        model(structure, y, observed, center, scale, roughness)
+
+    @property
+    def _takes_log(self) -> bool:
+        return self.log
+
+    def _structure(self, length: int) -> Structure:
+        if not isinstance(periods := self.periods, tuple):
+            raise InputError(
+                "periods is 'auto', but periods are not detected automatically. Give the steps "
+                "in each cycle: for example periods=12 for monthly data, (7, 365.25) for daily, "
+                "or () for no season."
+            )
+        check_length(length, periods)
+        return Structure(
+            periods=periods,
+            published=self._published,
+            seasons=() if self._published else plan_seasons(periods, dict(self.harmonics)),
+            outliers=self.outliers,
+            volatility=self.volatility,
+            level_shifts=self.level_shifts,
+            ar_order=self.ar_order,
+        )
+
+    def _problem(self, y: np.ndarray) -> Problem:
+        sweep = Sweep(self._structure(len(y)))
+        center, spread = center_and_spread(y)
+        size = size_class(len(y))
+        coords = {
+            "period": np.array(sweep.structure.periods, float),
+            "lag": np.arange(1, self.ar_order + 1),
+        }
+        data = sweep.data(standardize(y, center, spread), size)
+        return Problem(sweep, data, len(y), size, _record.variables(center, spread), coords)
+
+
+def _is_whole(value: object, low: float, high: float) -> bool:
+    return isinstance(value, Integral) and not isinstance(value, bool) and low <= int(value) <= high
+
+
+def _check_harmonics(harmonics: Any, periods: tuple[float, ...]) -> tuple[tuple[float, int], ...]:
+    try:
+        highest = dict(harmonics)
+    except (TypeError, ValueError):
+        raise InputError(
+            f"harmonics is {harmonics!r}. Map periods to their highest harmonic, as in "
+            "{365.25: 40}."
+        ) from None
+    for period, count in highest.items():
+        if period not in periods:
+            raise InputError(f"harmonics names {period!r}. Name only periods from {periods}.")
+        if not _is_whole(count, 1, period / 2):
+            raise InputError(
+                f"harmonics gives {count!r} for period {period_name(period)}. "
+                f"Pass a whole number from 1 to {int(period / 2)}."
+            )
+    return tuple((period, int(highest[period])) for period in periods if period in highest)

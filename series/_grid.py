@@ -1,0 +1,93 @@
+"""Find the regular grid that a series' stamps lie on."""
+
+import numpy as np
+import pandas as pd
+
+from ._errors import InputError, first_few
+
+_MONTHS = ("JAN", "FEB", "MAR", "APR", "MAY", "JUN", "JUL", "AUG", "SEP", "OCT", "NOV", "DEC")
+# Below this, an absence of weekends could be chance.
+_FEWEST_BUSINESS_DAYS = 15
+
+
+def as_stamps(index: pd.Index) -> pd.Index:
+    """Dates, periods or whole numbers, in the order given."""
+    if isinstance(index, pd.MultiIndex):
+        raise InputError("y has a MultiIndex. Select one series and index it by time alone.")
+    if index.hasnans:
+        rows = first_few(np.flatnonzero(index.isna()).tolist())
+        raise InputError(f"y has no time stamp at positions {rows}. Fill in or drop those rows.")
+    if isinstance(index, pd.DatetimeIndex | pd.PeriodIndex):
+        return index
+    if index.inferred_type == "integer":
+        return index.astype("int64")
+    if index.inferred_type in ("string", "date", "datetime", "datetime64"):
+        try:
+            return pd.DatetimeIndex(pd.to_datetime(index, format="ISO8601"))
+        except ValueError:
+            pass
+    raise InputError(
+        f"y is indexed by {first_few(index)}, which are neither ISO dates nor whole numbers. "
+        "Convert them with pandas.to_datetime(y.index, format=...), or pass y.to_numpy() "
+        "if the rows are evenly spaced."
+    )
+
+
+def complete_grid(stamps: pd.Index) -> pd.Index:
+    """The coarsest regular grid that holds all of the sorted, distinct ``stamps``."""
+    if isinstance(stamps, pd.DatetimeIndex):
+        return _date_grid(stamps)
+    if isinstance(stamps, pd.PeriodIndex):
+        _refuse_sparse(stamps, (stamps.asi8[-1] - stamps.asi8[0]) // stamps.freq.n + 1)
+        grid = pd.period_range(stamps[0], stamps[-1], freq=stamps.freq, name=stamps.name)
+        if not stamps.isin(grid).all():
+            raise _irregular(stamps)
+        return grid
+    step = int(np.gcd.reduce(np.diff(stamps)))
+    _refuse_sparse(stamps, (stamps[-1] - stamps[0]) // step + 1)
+    return pd.RangeIndex(stamps[0], stamps[-1] + 1, step, name=stamps.name)
+
+
+def _date_grid(stamps: pd.DatetimeIndex) -> pd.DatetimeIndex:
+    frequency = stamps.freq or pd.infer_freq(stamps)
+    if frequency is not None:
+        return pd.DatetimeIndex(stamps, freq=frequency)
+    for candidate, shortest_step in _candidates(stamps):
+        _refuse_sparse(stamps, (stamps[-1] - stamps[0]) // shortest_step + 1)
+        grid = pd.date_range(stamps[0], stamps[-1], freq=candidate, name=stamps.name)
+        if stamps.isin(grid).all():
+            return grid.as_unit(stamps.unit)
+    raise _irregular(stamps)
+
+
+def _candidates(stamps: pd.DatetimeIndex) -> list[tuple[str | pd.Timedelta, pd.Timedelta]]:
+    """Frequencies that could hold stamps with gaps, each with its typical step."""
+    clock = stamps.tz_localize(None)
+    if (clock - clock.normalize()).nunique() > 1:
+        step = (stamps[1:] - stamps[:-1]).min()
+        return [(step, step)]
+    day = pd.Timedelta(days=1)
+    for edge, on_edge in (("S", clock.day == 1), ("E", clock.day == clock.days_in_month)):
+        if on_edge.all():
+            months = int(np.diff(clock.year * 12 + clock.month).min())
+            anchor = _MONTHS[clock[0].month - 1]
+            names = {3: f"Q{edge}-{anchor}", 12: f"Y{edge}-{anchor}"}
+            return [(names.get(months, f"{months}M{edge}"), 30.4 * months * day)]
+    days = (clock[1:] - clock[:-1]).min().days
+    if days == 1 and len(clock) >= _FEWEST_BUSINESS_DAYS and (clock.dayofweek < 5).all():
+        return [("B", 1.4 * day)]
+    weekly = f"W-{clock[0].day_name()[:3].upper()}"
+    return [(weekly if days == 7 else f"{days}D", days * day)]
+
+
+def _refuse_sparse(stamps: pd.Index, grid_length: int) -> None:
+    if grid_length > 2 * len(stamps):
+        raise _irregular(stamps)
+
+
+def _irregular(stamps: pd.Index) -> InputError:
+    return InputError(
+        f"y's stamps ({first_few(stamps)}) do not fill half of any regular grid. Put them on "
+        "one, for example with y.resample('D').mean(), or y.to_period('M') for monthly values "
+        "dated mid-month. To treat the rows as evenly spaced, pass y.to_numpy()."
+    )
