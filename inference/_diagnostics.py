@@ -4,7 +4,7 @@ from collections.abc import Mapping
 
 import numpy as np
 import pandas as pd
-from scipy import fft, special, stats
+from scipy import fft, special
 
 # A fit is doubtful beyond the first pair, and a default fit samples on until it meets the second.
 MOST_R_HAT, LEAST_ESS = 1.05, 100
@@ -12,7 +12,7 @@ GOAL_R_HAT, GOAL_ESS = 1.02, 400
 # Chains that settle on different dates for one break spoil too few times to move a percentile.
 MOST_R_HAT_ANYWHERE = 1.3
 
-_TIMES_CHECKED = 256
+_TIMES_CHECKED = 200
 _SUSPECTS_CHECKED = 8
 
 
@@ -38,7 +38,7 @@ def r_hat_and_ess(draws: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 def diagnose(components: Mapping[str, np.ndarray]) -> pd.DataFrame:
     """One row for each component of shape (chain, draw, time).
 
-    ``r_hat`` is the 95th percentile over time and ``ess`` the 5th, from at most 256 times.
+    ``r_hat`` is the 95th percentile over time and ``ess`` the 5th, from at most 200 times.
     ``worst_r_hat``, at position ``worst_at``, also covers the times where the chains' means
     differ most.
     """
@@ -90,9 +90,16 @@ def _suspects(draws: np.ndarray) -> np.ndarray:
 def _normal_scores(split: np.ndarray) -> np.ndarray:
     flat = split.reshape(len(split), -1)
     total = flat.shape[1]
-    # Tied values share a rank that may end in a half, so the table has two entries a rank.
+    order = np.argsort(flat, axis=1)
+    ordered, place = np.take_along_axis(flat, order, axis=1), np.arange(total)
+    # Tied values share the mean of their first and last ranks, so the table holds halves too.
+    differs = np.pad(np.diff(ordered, axis=1) != 0, ((0, 0), (1, 1)), constant_values=True)
+    first = np.maximum.accumulate(np.where(differs[:, :-1], place, 0), axis=1)
+    last = np.minimum.accumulate(np.where(differs[:, 1:], place, total)[:, ::-1], axis=1)[:, ::-1]
     table = special.ndtri((np.arange(2, 2 * total + 1) / 2 - 3 / 8) / (total + 1 / 4))
-    return table[(2 * stats.rankdata(flat, axis=1)).astype(int) - 2].reshape(split.shape)
+    scores = np.empty_like(flat)
+    np.put_along_axis(scores, order, table[first + last], axis=1)
+    return scores.reshape(split.shape)
 
 
 def _variances(scores: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

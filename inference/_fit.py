@@ -47,7 +47,7 @@ def fit(
         method: how to fit; by default the model's own choice, ``"gibbs"`` for ``Bastion``.
         chains: the number of chains.
         draws: draws stored from each chain; by default 500.
-        warmup: sweeps discarded first; by default 150 times ``thin``.
+        warmup: sweeps discarded first; by default 100 times ``thin``.
         thin: sweeps for each stored draw; by default 1 for long series and up to 4 for short.
         seed: from 0 to 2**32 - 1. The same seed gives the same result.
         progress: whether to show a bar; by default, in terminals and notebooks.

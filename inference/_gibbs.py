@@ -199,7 +199,7 @@ def _advance(
     """Run ``call.count`` sweeps. Each overwrites the record of the draw that it leads up to."""
 
     def record(state: Any, acceptance: Array) -> dict[str, Array]:
-        return sweep.record(state, data) | {ACCEPTANCE: jnp.mean(acceptance)}
+        return sweep.record(state, data) | {ACCEPTANCE: jnp.nanmean(acceptance)}
 
     def one_sweep(i: Array, current: tuple[Any, dict[str, Array]]) -> tuple[Any, dict[str, Array]]:
         state, records = current

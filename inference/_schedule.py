@@ -12,7 +12,7 @@ from ._result import named_components
 
 _DRAWS = 500
 _FEWEST_DRAWS = 100
-_WARMUP_PER_THIN = 150
+_WARMUP_PER_THIN = 100
 # Short series mix more slowly for each sweep, and their sweeps are cheap.
 _POINTS_PER_DRAW, _MOST_THIN = 2400, 4
 _MOST_DOUBLINGS = 3

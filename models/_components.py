@@ -70,10 +70,13 @@ def harmonic_season(
     return value + _drift.value(jnp.zeros((season.drifting, 2)), steps, waves, ramp)[:length]
 
 
-def outliers(name: str, length: int, prior_scale: Scale) -> Array:
-    """The horseshoe+ (4.2)."""
-    mixing = half_cauchy(f"{name}_mixing", shape=(length,))
-    return normal(f"{name}_shocks", horseshoe(name, prior_scale, length) * mixing)
+def outliers(name: str, length: int, prior_scale: Scale, least_scale: Scale) -> Array:
+    """The horseshoe+ (4.2), with its global scale truncated below at ``least_scale``."""
+    scale = numpyro.sample(
+        f"{name}_global", dist.TruncatedCauchy(0.0, prior_scale, low=least_scale)
+    )
+    local, mixing = (half_cauchy(f"{name}_{part}", shape=(length,)) for part in ("local", "mixing"))
+    return normal(f"{name}_shocks", scale * local * mixing)
 
 
 def log_volatility(name: str, length: int, prior_scale: float, max_scale: float) -> Array:

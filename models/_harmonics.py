@@ -37,8 +37,8 @@ class Season:
 
     @property
     def drift_prior(self) -> float:
-        """A in ``drift scale ~ C+(0, A sigma / N)``: a quarter of the least that N points show."""
-        return math.sqrt(self.spacing)
+        """A in ``drift scale ~ C+(0, A sigma / N)``: half of the least that N points show."""
+        return 2 * math.sqrt(self.spacing)
 
     @property
     def weights(self) -> np.ndarray:

@@ -17,7 +17,7 @@ from ._autoregression import Predictor, lagged
 from ._loop import fused, scan
 
 # Wide and narrow proposals suit a scale that the data leave free or pin down.
-_STEP_SIZES = (3.0, 1.0, 0.4) * 3
+_STEP_SIZES = (3.0, 3.0, 1.0, 0.4) * 4
 
 
 class State(NamedTuple):

@@ -44,5 +44,5 @@ def walk(
 
 
 def tune(step_size: Array, acceptance: Array, rate: Array) -> Array:
-    """One Robbins-Monro update of step sizes. A ``rate`` of zero leaves them alone."""
-    return step_size * jnp.exp(rate * (acceptance - _TARGET_ACCEPTANCE))
+    """One Robbins-Monro update of step sizes. A zero rate or NaN acceptance changes nothing."""
+    return step_size * jnp.exp(rate * jnp.nan_to_num(acceptance - _TARGET_ACCEPTANCE))

@@ -1,13 +1,18 @@
-"""The forward Kalman filter over a trend system: likelihood and whitening."""
+"""The forward Kalman filter over a trend system: likelihood and regression."""
 
-from typing import NamedTuple
+import math
+from collections.abc import Sequence
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
-from jax import Array
+from jax import Array, lax
 
-from ._loop import scan
+from ._loop import fused, scan
 from ._trend_system import Step, System, steps
+
+# Rows whitened at once, so that they are still in the cache when they are multiplied.
+_TILE = 256
 
 
 class Belief(NamedTuple):
@@ -75,22 +80,31 @@ def log_likelihood(system: System, y: Array) -> Array:
 
 
 @jax.jit
-def whiten(system: System, columns: Array, y: Array) -> Array:
-    """W [X y] for finite columns X of shape (time, column), where W'W is y's precision.
+def cross_products(system: System, columns: Sequence[Array], y: Array) -> Array:
+    """[X y]' V^-1 [X y], for V the covariance of y and X the finite ``columns`` side by side.
 
-    Least squares on whitened columns is regression with the whole system integrated out.
+    These are the normal equations of a regression with the whole system integrated out. One
+    filter's gains whiten every column. Each of ``columns`` has shape (time, column).
     """
     every = steps(system, y)
     _, precision, gain = _innovations(every)
 
-    def step(means: Array, inputs: tuple[Array, ...]) -> tuple[Array, Array]:
-        row, value, phi, gain, scale = inputs
+    def whiten(means: Array, inputs: tuple[Any, ...]) -> tuple[Array, Array]:
+        rows, phi, gain, scale = inputs
         means = _advance(means, phi)
-        error = jnp.append(row, value) - _signal(means)
+        error = jnp.concatenate(rows) - _signal(means)
         return means + jnp.outer(gain, error), scale * error
 
-    means = jnp.zeros((gain.shape[1], columns.shape[1] + 1))
-    return scan(step, means, (columns, every.y, every.ar_coefficients, gain, jnp.sqrt(precision)))
+    def add_tile(totals: tuple[Array, Array], tile: Any) -> tuple[tuple[Array, Array], None]:
+        means, white = fused(lambda *both: lax.scan(whiten, *both), totals[0], tile)
+        return (means, totals[1] + white.T @ white), None
+
+    inputs = [*columns, every.y[:, None]], every.ar_coefficients, gain, jnp.sqrt(precision)
+    height = math.gcd(y.shape[0], _TILE)
+    tiles = jax.tree.map(lambda part: part.reshape(-1, height, *part.shape[1:]), inputs)
+    width = sum(part.shape[1] for part in inputs[0])
+    start = jnp.zeros((gain.shape[1], width)), jnp.zeros((width, width))
+    return lax.scan(add_tile, start, tiles)[0][1]
 
 
 def _innovations(every: Step) -> Innovation:

@@ -16,7 +16,7 @@ import jax.numpy as jnp
 from jax import Array
 
 from ._metropolis import walk
-from ._random import exponential, half_integer_gamma
+from ._random import exponential, half_integer_gamma, open_uniform
 
 __all__ = ["Info", "PlusState", "State", "step", "step_global", "step_plus"]
 
@@ -88,6 +88,19 @@ def step_plus(
     rescaled = coefficients.reshape(-1, size) / mixing[:, None]
     plain, info = step(rest_key, State(*state[:2]), rescaled, mask, prior_scale)
     return PlusState(*plain, mixing), info
+
+
+@jax.jit
+def _resplit(key: Array, state: PlusState) -> PlusState:
+    """Share each product m of local and mixing scale between the two afresh, exactly.
+
+    Given m, s = mixing_scale^2 has density proportional to 1 / ((1 + s)(m^2 + s)), which inverts.
+    """
+    product = state.local_scale * state.mixing_scale
+    uniform, log_square = open_uniform(key, product.shape), 2 * jnp.log(product)
+    square = jnp.expm1(uniform * log_square) / -jnp.expm1((uniform - 1) * log_square)
+    mixing = jnp.sqrt(jnp.where(log_square == 0, uniform / (1 - uniform), square))
+    return PlusState(state.global_scale, product / mixing, mixing)
 
 
 def step_global(

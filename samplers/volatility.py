@@ -120,8 +120,10 @@ def _draw_components(key: Array, errors: Array) -> tuple[Array, Array]:
     others = heights[:-1, None] - (errors - _MEANS[:-1, None]) ** 2 * (0.5 / _VARIANCES[:-1, None])
     cumulative = list(accumulate(jnp.exp(others - widest)))
     threshold = open_uniform(key, errors.shape) * (cumulative[-1] + 1)
-    index = sum((total < threshold).astype(int) for total in cumulative)
-    mean, variance = jnp.stack([_MEANS, _VARIANCES], axis=1)[index].T
+    mean, variance = jnp.full_like(errors, _MEANS[0]), jnp.full_like(errors, _VARIANCES[0])
+    for component, total in enumerate(cumulative, start=1):
+        mean = jnp.where(total < threshold, _MEANS[component], mean)
+        variance = jnp.where(total < threshold, _VARIANCES[component], variance)
     return mean, variance
 
 

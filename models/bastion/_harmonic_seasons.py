@@ -6,7 +6,7 @@ import numpy as np
 from jax import Array, lax
 
 from ...samplers import _drift, _regression, horseshoe
-from ...samplers._trend_filter import whiten
+from ...samplers._trend_filter import cross_products
 from ._state import Data, HarmonicSeasons, State, noise_mask, trend_system
 from ._structure import Structure
 
@@ -99,8 +99,7 @@ def normal_equations(structure: Structure, state: State, data: Data) -> tuple[Ar
     """X' V^-1 X and X' V^-1 (y - drift), for V the covariance of trend, noise and outliers."""
     assert isinstance(state.seasons, HarmonicSeasons)
     adjusted = data.y - state.seasonal.sum(axis=0)
-    white = whiten(trend_system(structure, state, data), data.columns, adjusted)
-    products = white.T @ white
+    products = cross_products(trend_system(structure, state, data), data.columns, adjusted)
     gram = products[:-1, :-1]
     return gram, products[:-1, -1] + gram @ state.seasons.coefficients.ravel()
 
@@ -112,9 +111,8 @@ def prior_scale(structure: Structure, shrinkage: horseshoe.State) -> Array:
 
 
 def _evaluate(structure: Structure, coefficients: Array, data: Data) -> Array:
-    owner = np.repeat(np.nonzero(_present(structure))[0], 2)
-    is_own = owner == np.arange(len(structure.seasons))[:, None]
-    return jnp.stack([data.columns @ (own * coefficients.ravel()) for own in is_own])
+    pairs = zip(data.columns, _rows(structure), strict=True)
+    return jnp.stack([columns @ coefficients[rows].ravel() for columns, rows in pairs])
 
 
 def _present(structure: Structure) -> np.ndarray:

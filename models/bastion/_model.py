@@ -49,7 +49,8 @@ def model(
     numpyro.deterministic("trend", center + scale * trend)
     numpyro.deterministic("seasonal", scale * seasonal)
     if structure.outliers:
-        outlier = observed * components.outliers("outlier", length, structure.outlier_prior * unit)
+        prior = structure.outlier_prior * unit, structure.least_outlier * unit / length
+        outlier = observed * components.outliers("outlier", length, *prior)
         signal += numpyro.deterministic("outlier", scale * outlier) / scale
 
     noise_scale = jnp.full(length, scale * sigma)

@@ -1,14 +1,22 @@
 """Moves on BASTION's scales with the trend, the noise and the outliers integrated out."""
 
+from functools import partial
+
 import jax
 import jax.numpy as jnp
-from jax import Array
+import numpy as np
+from jax import Array, lax
 
 from ...samplers import horseshoe, trend
 from ...samplers._metropolis import walk
 from ...samplers._trend_swaps import swap_scales
 from ._state import CycleSeasons, Data, State, prior_unit, trend_system
 from ._structure import CORRELATION_CONCENTRATION, LEAST_NOISE, Structure
+
+# Each move here costs a pass over the data. A long series does without some: it fixes sigma
+# and the AR coefficients so well that their moves given the states are enough.
+_LONG = 2048
+_SWAP_SHARE_IF_LONG = 0.2
 
 
 def step_local(key: Array, structure: Structure, state: State, data: Data) -> State:
@@ -19,11 +27,13 @@ def step_local(key: Array, structure: Structure, state: State, data: Data) -> St
         None if shift is None else shift.global_scale * data.within(1),
         None if outlier is None else outlier.global_scale * outlier.mixing_scale * data.observed,
     )
-    pass_key, swap_key = jax.random.split(key)
+    pass_key, swap_key, turn_key = jax.random.split(key, 3)
     adjusted = data.y - state.seasonal.sum(axis=0)
     system = trend.update_scales(pass_key, trend_system(structure, state, data), adjusted, priors)
     if shift is not None:
-        system = swap_scales(swap_key, system, adjusted, priors)
+        due = not _is_long(data) or jax.random.uniform(turn_key) < _SWAP_SHARE_IF_LONG
+        swap = partial(swap_scales, swap_key, y=adjusted, priors=priors)
+        system = lax.cond(due, swap, lambda system: system, system)
     variances = system.slope_variance, system.level_variance, system.outlier_variance
     for name, prior, variance in zip(("slope", "shift", "outlier"), priors, variances, strict=True):
         if prior is not None and variance is not None:
@@ -34,14 +44,18 @@ def step_local(key: Array, structure: Structure, state: State, data: Data) -> St
 
 
 def step_global(key: Array, structure: Structure, state: State, data: Data) -> tuple[State, Array]:
-    """One Metropolis step on each of ``position``; also returns their acceptance."""
+    """Metropolis steps on ``position``; also returns their acceptance, NaN where none was made."""
+    count = len(state.step_sizes)
+    moving = np.arange(count)
+    if _is_long(data):
+        moving = moving[int(structure.volatility) : count - structure.ar_order]
     moved, acceptance = walk(
         key,
         position(state),
         lambda moved: log_density(structure, at_position(state, moved), data),
-        jnp.diag(state.step_sizes),
+        jnp.diag(state.step_sizes)[moving],
     )
-    return at_position(state, moved), acceptance
+    return at_position(state, moved), jnp.full(count, jnp.nan).at[moving].set(acceptance)
 
 
 def position(state: State) -> Array:
@@ -68,10 +82,14 @@ def log_density(structure: Structure, state: State, data: Data) -> Array:
     system = trend_system(structure, state, data)
     log_likelihood = trend.log_likelihood(system, data.y - state.seasonal.sum(axis=0))
     log_jacobian = sum(jnp.log(getattr(state, name).global_scale) for name in _present(state))
-    # The Beta prior and the Jacobian of tanh are both powers of 1 - r^2.
-    correlations = CORRELATION_CONCENTRATION * jnp.sum(jnp.log1p(-(state.correlations**2)))
+    correlations = correlations_log_prior(state.correlations)
     scales = level_log_prior(structure, state, data, state.noise.level)
     return log_likelihood + log_jacobian + correlations + scales
+
+
+def correlations_log_prior(correlations: Array) -> Array:
+    """The density of their atanh: the Beta prior and the Jacobian are powers of 1 - r^2."""
+    return CORRELATION_CONCENTRATION * jnp.sum(jnp.log1p(-(correlations**2)))
 
 
 def level_log_prior(structure: Structure, state: State, data: Data, level: Array) -> Array:
@@ -83,9 +101,15 @@ def level_log_prior(structure: Structure, state: State, data: Data, level: Array
     unit = prior_unit(structure, sigma, data.roughness)
     total = jnp.sum(horseshoe._log_prior(jnp.concatenate(sparse), unit / data.length))
     if state.outlier is not None:
-        total += horseshoe._log_prior(state.outlier.global_scale, unit * structure.outlier_prior)
+        scale = state.outlier.global_scale
+        total += horseshoe._log_prior(scale, unit * structure.outlier_prior)
+        total = jnp.where(scale > structure.least_outlier * unit / data.length, total, -jnp.inf)
     own = -((level / structure.log_variance_sd) ** 2) / 2
     return jnp.where(sigma > LEAST_NOISE, total + own, -jnp.inf)
+
+
+def _is_long(data: Data) -> bool:
+    return data.y.shape[0] > _LONG
 
 
 def _present(state: State) -> list[str]:

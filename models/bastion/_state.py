@@ -17,7 +17,7 @@ class Data(NamedTuple):
     observed: Array  # (time,)
     length: Array  # (), the times before the padding
     roughness: Array  # (), a rough noise level that scales the recommended model's priors
-    columns: Array  # (time, 2 * term), of all harmonic seasons
+    columns: tuple[Array, ...]  # (time, 2 * term) for each harmonic season
     drifting_waves: tuple[Array, ...]  # for each harmonic season
 
     @property

@@ -57,6 +57,14 @@ class Structure:
         """
         return 1.0 if self.published else 0.01
 
+    @property
+    def least_outlier(self) -> float:
+        """Where that prior is truncated, in units of roughness / N.
+
+        All smaller scales mean no outliers, and a chain that wanders among them mixes slowly.
+        """
+        return 0.0 if self.published else 2.0
+
 
 def guess_roughness(y: np.ndarray, periods: tuple[float, ...]) -> np.float64:
     """A guess at the noise's standard deviation, from differences of a standardised series."""

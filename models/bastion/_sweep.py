@@ -1,7 +1,6 @@
 """BASTION's Gibbs sweep, in the form that the Gibbs runner drives."""
 
 from dataclasses import dataclass
-from functools import partial
 from typing import NamedTuple
 
 import jax
@@ -11,9 +10,9 @@ from jax import Array
 
 from ...samplers import _metropolis, horseshoe, trend, volatility
 from ...samplers._random import light_key
-from . import _cycle_seasons, _harmonic_seasons, _record, _scale_moves
-from ._state import Data, State, noise_mask, prior_unit, trend_system
-from ._structure import LEAST_NOISE, SHIFT_SCALE, Structure, guess_roughness
+from . import _cycle_seasons, _harmonic_seasons, _noise_moves, _record, _scale_moves
+from ._state import Data, State, trend_system
+from ._structure import SHIFT_SCALE, Structure, guess_roughness
 
 
 class Info(NamedTuple):
@@ -37,7 +36,7 @@ class Sweep:
                 observed=~np.isnan(padded),
                 length=np.int64(len(y)),
                 roughness=guess_roughness(y, self.structure.periods),
-                columns=np.concatenate([np.zeros((0, size)), *waves]).T.copy(),
+                columns=tuple(wave.T.copy() for wave in waves),
                 drifting_waves=tuple(season.drifting_waves(size) for season in seasons),
             )
         )
@@ -57,7 +56,8 @@ class Sweep:
             seasons = _harmonic_seasons.start(structure, data, factors[5:] / 2)
         elif count:
             seasons = _cycle_seasons.start(data, factors[5:] * sigma / 20)
-        outlier = horseshoe.PlusState(factors[2] * sigma / 200, ones, ones)
+        least = structure.least_outlier * data.roughness / data.length
+        outlier = horseshoe.PlusState(least + factors[2] * data.roughness / 200, ones, ones)
         shift = horseshoe.State(SHIFT_SCALE * data.roughness / data.length, ones)
         state = State(
             path=trend.Path(*[zeros] * 5),
@@ -83,7 +83,7 @@ class Sweep:
         The order matters. The first moves integrate out the trend or the outliers, so those
         are drawn afresh before any move that conditions on them (van Dyk and Park 2008).
         """
-        structure, keys = self.structure, jax.random.split(light_key(key), 7)
+        structure, keys = self.structure, jax.random.split(light_key(key), 8)
         if structure.seasons:
             state = _harmonic_seasons.step_coefficients(keys[0], structure, state, data)
         elif structure.periods:
@@ -96,16 +96,12 @@ class Sweep:
         )
         if structure.seasons:
             state = _harmonic_seasons.step_drift(keys[4], structure, state, data)
-        if state.outlier is not None:
-            prior_scale = structure.outlier_prior * prior_unit(
-                structure, state.sigma, data.roughness
-            )
-            outlier, _ = horseshoe.step_plus(
-                keys[5], state.outlier, state.path.outlier, data.observed, prior_scale
-            )
-            state = state._replace(outlier=outlier)
+        if structure.outliers:
+            state = _noise_moves.step_outlier_scales(keys[5], structure, state, data)
         if structure.volatility:
-            state = self._step_volatility(keys[6], state, data)
+            state = _noise_moves.step_volatility(keys[6], structure, state, data)
+        if structure.ar_order:
+            state = _noise_moves.step_correlations(keys[7], state, data)
         return state, Info(acceptance)
 
     def tune(self, state: State, info: Info, rate: Array) -> State:
@@ -114,18 +110,3 @@ class Sweep:
 
     def record(self, state: State, data: Data) -> dict[str, Array]:
         return _record.record(self.structure, state, data)
-
-    def _step_volatility(self, key: Array, state: State, data: Data) -> State:
-        predictor, residual = state.predictor, state.path.noise
-        noise, _ = volatility.step(
-            key,
-            state.noise,
-            (residual - predictor.predict(residual)) / jnp.sqrt(predictor.inflation),
-            noise_mask(self.structure, data),
-            data.length,
-            prior_scale=self.structure.volatility_prior,
-            max_scale=self.structure.volatility_limit,
-            level_log_prior=partial(_scale_moves.level_log_prior, self.structure, state, data),
-            offset=(LEAST_NOISE / 10) ** 2,
-        )
-        return state._replace(noise=noise)
