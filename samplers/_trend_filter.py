@@ -11,8 +11,9 @@ from jax import Array, lax
 from ._loop import fused, scan
 from ._trend_system import Step, System, steps
 
-# Rows whitened at once, so that they are still in the cache when they are multiplied.
-_TILE = 256
+# Products are formed from pieces this small, which stay in the cache and which XLA computes
+# in line. It hands larger ones to other threads, and the wait costs more than the product.
+_TILE_ROWS, _TILE_COLUMNS = 128, 32
 
 
 class Belief(NamedTuple):
@@ -97,14 +98,26 @@ def cross_products(system: System, columns: Sequence[Array], y: Array) -> Array:
 
     def add_tile(totals: tuple[Array, Array], tile: Any) -> tuple[tuple[Array, Array], None]:
         means, white = fused(lambda *both: lax.scan(whiten, *both), totals[0], tile)
-        return (means, totals[1] + white.T @ white), None
+        return (means, totals[1] + _upper_blocks(white)), None
 
     inputs = [*columns, every.y[:, None]], every.ar_coefficients, gain, jnp.sqrt(precision)
-    height = math.gcd(y.shape[0], _TILE)
+    height = math.gcd(y.shape[0], _TILE_ROWS)
     tiles = jax.tree.map(lambda part: part.reshape(-1, height, *part.shape[1:]), inputs)
     width = sum(part.shape[1] for part in inputs[0])
     start = jnp.zeros((gain.shape[1], width)), jnp.zeros((width, width))
-    return lax.scan(add_tile, start, tiles)[0][1]
+    products = lax.scan(add_tile, start, tiles)[0][1]
+    return jnp.triu(products) + jnp.triu(products, 1).T
+
+
+def _upper_blocks(white: Array) -> Array:
+    """white' white, less the blocks below the diagonal."""
+    transposed = lax.optimization_barrier(white.T)  # A product with a transpose is not in line.
+    return jnp.concatenate(
+        [
+            jnp.pad(transposed[i : i + _TILE_COLUMNS] @ white[:, i:], ((0, 0), (i, 0)))
+            for i in range(0, white.shape[1], _TILE_COLUMNS)
+        ]
+    )
 
 
 def _innovations(every: Step) -> Innovation:
