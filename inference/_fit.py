@@ -18,7 +18,7 @@ from ._diagnostics import LEAST_ESS, MOST_R_HAT, ConvergenceWarning, doubtful
 from ._gibbs import ACCEPTANCE, Chains
 from ._progress import progress_bar
 from ._result import FORMAT_VERSION, METADATA, InferenceData, container, import_arviz
-from ._schedule import Request, Run, run
+from ._schedule import Request, Run, check_memory, run
 
 
 def fit(
@@ -75,6 +75,7 @@ def fit(
     time, grid = to_coordinate(series.index)
     with jax.enable_x64(True):
         problem = model._problem(series.transformed(model._takes_log))
+    check_memory(problem, chains, request)
     for note in series.notes:
         warnings.warn(note, DataWarning, stacklevel=2)
 
@@ -132,7 +133,7 @@ def _label(sampler: Chains, outcome: Run, time: np.ndarray) -> dict[str, xr.Data
     coords = {"chain": np.arange(chains), "draw": np.arange(draws), "time": time}
     coords |= sampler.problem.coords
     labelled = {}
-    for name, variable in sampler.variables.items():
+    for name, variable in sampler.problem.variables.items():
         dims = ("chain", "draw", *variable.dims)
         labelled[name] = xr.DataArray(outcome.draws[name], {dim: coords[dim] for dim in dims}, dims)
     statistics = xr.Dataset({ACCEPTANCE: labelled.pop(ACCEPTANCE)})

@@ -36,7 +36,6 @@ class _Call(NamedTuple):
 class _Programs(NamedTuple):
     start: Callable[..., Any]
     advance: Callable[..., Any]
-    recorded: frozenset[str]
 
 
 @dataclass
@@ -55,7 +54,8 @@ class Chains:
     def __init__(self, problem: Problem, count: int, seed: int, vectorize: bool | None = None):
         if vectorize is None:
             vectorize = jax.default_backend() != "cpu"
-        self.problem, self.count, self._seed = problem, count, seed
+        self.problem = problem._replace(variables={**problem.variables, ACCEPTANCE: Variable()})
+        self.count, self._seed = count, seed
         self._vectorize = vectorize
         self._lanes: list[_Lane] = []
         leaves, layout = jax.tree.flatten(problem.data)
@@ -70,20 +70,11 @@ class Chains:
             _compile.cache_clear()
             raise
 
-    @property
-    def variables(self) -> dict[str, Variable]:
-        """Those that the sweep records."""
-        recorded = self._programs.result().recorded
-        known = {**self.problem.variables, ACCEPTANCE: Variable()}
-        return {name: variable for name, variable in known.items() if name in recorded}
-
     def allocate(self, draws: int) -> dict[str, np.ndarray]:
         """Room for ``draws`` of each variable, shape (chain, draw, ...)."""
-        sizes = {name: len(values) for name, values in self.problem.coords.items()}
-        sizes["time"] = self.problem.length
+        problem = self.problem
         return {
-            name: np.empty((self.count, draws, *(sizes[dim] for dim in variable.dims)))
-            for name, variable in self.variables.items()
+            name: np.empty((self.count, draws, *problem.shape(name))) for name in problem.variables
         }
 
     def warm_up(self, sweeps: int, bar: Any) -> None:
@@ -152,7 +143,7 @@ class Chains:
         first: int,
         end: int,
     ) -> None:
-        for name, variable in self.variables.items():
+        for name, variable in self.problem.variables.items():
             values = np.asarray(records[name])
             values = values[:, : end - first] if self._vectorize else values[: end - first]
             if "time" in variable.dims:
@@ -183,7 +174,7 @@ def _compile(
         key, state = jax.eval_shape(start, words, data)
         started = in_background(lambda: compile_program(start, words, data))
         advancing = compile_program(advance, key, state, data, _Call(0, 0, 1, 0, 0.0))
-        return _Programs(started.result(), advancing, frozenset(advancing.out_info[1]))
+        return _Programs(started.result(), advancing)
 
     return in_background(build)
 

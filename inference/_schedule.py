@@ -1,11 +1,15 @@
 """How long to run the chains: as told, or until the components have converged."""
 
+import math
+import os
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
+from ..models._protocol import Problem
+from ..series._errors import InputError
 from ._diagnostics import MOST_R_HAT, diagnose, meets_goal
 from ._gibbs import Chains
 from ._result import named_components
@@ -73,8 +77,23 @@ def run(chains: Chains, request: Request, bar: Any) -> Run:
     return Run(draws, diagnostics, warmup, thin, notes)
 
 
+def check_memory(problem: Problem, chains: int, request: Request) -> None:
+    """Refuse a run whose draws cannot fit in this machine's memory."""
+    draws = request.draws or _FEWEST_DRAWS
+    needed = chains * draws * _bytes_per_draw(problem)
+    if hasattr(os, "sysconf") and needed > os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE"):
+        raise InputError(
+            f"draws is {draws} with {chains} chains, which needs {needed / 1e9:.0f} GB, more than "
+            "this machine's memory. Store fewer draws, and raise thin to run as long."
+        )
+
+
+def _bytes_per_draw(problem: Problem) -> int:
+    return 8 * sum(math.prod(problem.shape(name)) for name in problem.variables)
+
+
 def _affordable_draws(chains: Chains) -> int:
-    one_draw = sum(values.nbytes for values in chains.allocate(1).values())
+    one_draw = chains.count * _bytes_per_draw(chains.problem)
     return int(np.clip(_MOST_BYTES // one_draw // 2 * 2, _FEWEST_DRAWS, _DRAWS))
 
 

@@ -43,6 +43,11 @@ class Problem(NamedTuple):
     variables: Mapping[str, Variable]
     coords: Mapping[str, np.ndarray]  # of every dimension but time
 
+    def shape(self, name: str) -> tuple[int, ...]:
+        """Of one draw of a variable, without padding."""
+        dims = self.variables[name].dims
+        return tuple(self.length if dim == "time" else len(self.coords[dim]) for dim in dims)
+
 
 @dataclasses.dataclass(frozen=True)
 class Model(ABC):

@@ -15,7 +15,3 @@ def size_class(length: int) -> int:
     """The padded length: a multiple of 64, and at most an eighth more for long series."""
     step = max(64, 1 << (length.bit_length() - 4) if length > 8 else 0)
     return -(-length // step) * step
-
-
-def standardize(y: np.ndarray, center: float, spread: float) -> np.ndarray:
-    return (y - center) / spread

@@ -18,7 +18,8 @@ def fused(function: Callable[..., Output], *arguments: Any) -> Output:
 
     Older XLA dispatches each operation of all but the smallest loop bodies by itself, which
     makes a filter 30 times slower. The mark below prevents that, and changes no value. A
-    marked call cannot hold a library call, which a large ``sum`` or ``dot`` becomes.
+    marked call cannot hold a library call, which a large ``sum`` or ``dot`` becomes, and
+    XLA aborts if its own simplifications leave an argument unused.
     """
     if _FUSES_LOOPS_ITSELF:
         return function(*arguments)
@@ -36,4 +37,10 @@ def scan(
     reverse: bool = False,
 ) -> Output:
     """The stacked outputs of a ``fused`` ``lax.scan``."""
-    return fused(lambda *both: lax.scan(step, *both, reverse=reverse)[1], start, inputs)
+
+    def run(start: Carry, inputs: Any) -> Output:
+        return lax.scan(step, start, inputs, reverse=reverse)[1]
+
+    # XLA unrolls a loop of one step, which can leave an argument unused.
+    is_loop = len(jax.tree.leaves(inputs)[0]) > 1
+    return fused(run, start, inputs) if is_loop else run(start, inputs)

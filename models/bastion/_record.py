@@ -27,19 +27,21 @@ def record(structure: Structure, state: State, data: Data) -> dict[str, Array]:
     return values
 
 
-def variables(center: float, spread: float) -> dict[str, Variable]:
-    """Every name that ``record`` can return, in the order of the result."""
-    return {
-        "trend": Variable(("time",), spread, center),
-        "seasonal": Variable(("period", "time"), spread),
-        "outlier": Variable(("time",), spread),
-        "ar": Variable(("time",), spread),
-        "volatility": Variable(("time",), spread),
-        "noise_scale": Variable((), spread),
-        "ar_coefficient": Variable(("lag",)),
-        "volatility_persistence": Variable(),
-        "volatility_scale": Variable(),
-        "trend_scale": Variable((), spread),
-        "seasonal_scale": Variable(("period",), spread),
-        "outlier_scale": Variable((), spread),
-    }
+def variables(structure: Structure, center: float, spread: float) -> dict[str, Variable]:
+    """Those that ``record`` returns, in the order of the result."""
+    path, scale = Variable(("time",), spread), Variable((), spread)
+    table = [
+        (True, "trend", Variable(("time",), spread, center)),
+        (structure.periods, "seasonal", Variable(("period", "time"), spread)),
+        (structure.outliers, "outlier", path),
+        (structure.ar_order, "ar", path),
+        (structure.volatility, "volatility", path),
+        (True, "noise_scale", scale),
+        (structure.ar_order, "ar_coefficient", Variable(("lag",))),
+        (structure.volatility, "volatility_persistence", Variable()),
+        (structure.volatility, "volatility_scale", Variable()),
+        (True, "trend_scale", scale),
+        (structure.periods, "seasonal_scale", Variable(("period",), spread)),
+        (structure.outliers, "outlier_scale", scale),
+    ]
+    return {name: variable for present, name, variable in table if present}

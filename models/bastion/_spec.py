@@ -13,7 +13,7 @@ from ...series._input import check_series
 from ...series._periods import Periods, check_length, check_periods, period_name
 from .._harmonics import plan_seasons
 from .._protocol import Model, Problem
-from .._scaling import center_and_spread, size_class, standardize
+from .._scaling import center_and_spread, size_class
 from . import _record
 from ._structure import Structure, guess_roughness
 from ._sweep import Sweep
@@ -187,8 +187,9 @@ class Bastion(Model):
             "period": np.array(sweep.structure.periods, float),
             "lag": np.arange(1, self.ar_order + 1),
         }
-        data = sweep.data(standardize(y, center, spread), size)
-        return Problem(sweep, data, len(y), size, _record.variables(center, spread), coords)
+        data = sweep.data((y - center) / spread, size)
+        variables = _record.variables(sweep.structure, center, spread)
+        return Problem(sweep, data, len(y), size, variables, coords)
 
 
 def _is_whole(value: object, low: float, high: float) -> bool:

@@ -1,0 +1,47 @@
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(VENV)/bin
+PYTEST := $(BIN)/python -m pytest -q -n 2 --dist loadfile
+
+.PHONY: demo test test-all test-oldest lint notebooks bench
+
+demo: $(VENV)/.installed
+	$(BIN)/seasonax demo
+
+test: $(VENV)/.with-test
+	$(PYTEST) -m "not slow"
+
+test-all: $(VENV)/.with-test
+	$(PYTEST)
+
+# The tests on the lower bounds in pyproject.toml. Needs Python 3.11 or 3.12 for their wheels.
+test-oldest:
+	$(PYTHON) -m venv .venv-oldest
+	.venv-oldest/bin/pip install -q -e ".[test]" \
+		$$(sed -n '/^dependencies/,/^]/s/ *"\(.*\)>=\(.*\)",/\1==\2/p' pyproject.toml)
+	$(MAKE) test VENV=.venv-oldest
+
+# mypy cannot follow the package's folder mapping, so it checks a copy laid out as the package.
+lint: $(VENV)/.with-lint
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	rm -rf build/typing && mkdir -p build/typing && cp -R api build/typing/seasonax
+	cp -R inference models samplers series build/typing/seasonax
+	$(BIN)/mypy build/typing/seasonax
+
+# Stores the outputs. With SEASONAX_QUICK=1 it runs short chains and stores nothing.
+notebooks: $(VENV)/.with-notebooks
+	PATH="$(abspath $(BIN)):$$PATH" $(BIN)/python notebooks/execute.py
+
+bench: $(VENV)/.with-test
+	$(BIN)/python benchmarks/bastion_speed.py
+
+$(VENV)/.installed: pyproject.toml
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Seasonax needs Python 3.11 or newer. Name one, as in: make demo PYTHON=python3.12")'
+	$(PYTHON) -m venv $(VENV)
+	$(BIN)/pip install -q -e .
+	touch $@
+
+$(VENV)/.with-%: $(VENV)/.installed
+	$(BIN)/pip install -q -e ".[$*]"
+	touch $@

@@ -1,0 +1,59 @@
+import pandas as pd
+import pytest
+
+import seasonax as sx
+from seasonax._cli import main
+
+pytestmark = pytest.mark.arviz
+
+
+@pytest.fixture
+def folder(monthly, tmp_path, monkeypatch):
+    monthly.to_csv(tmp_path / "sales.csv")
+    monkeypatch.chdir(tmp_path)
+    return tmp_path
+
+
+def test_decompose_writes_a_table_a_picture_and_the_fit(folder, capsys):
+    command = "decompose sales.csv --column y --periods 12 --draws 20 --out a/b"
+    assert main(command.split()) == 0
+    printed, out = capsys.readouterr(), folder / "a" / "b"
+    assert "Bastion(periods=(12,))" in printed.out
+    assert printed.err.startswith("seasonax: warning: The chains have not converged")
+    assert {path.name for path in out.iterdir()} == {
+        "components.csv",
+        "decomposition.png",
+        "fit.nc",
+    }
+    assert (out / "decomposition.png").read_bytes().startswith(b"\x89PNG")
+    expected = sx.components(sx.load(out / "fit.nc"))
+    pd.testing.assert_frame_equal(
+        sx.read(out / "components.csv"), expected, check_names=False, check_freq=False
+    )
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ("absent.csv --periods 12", "Cannot read absent.csv"),
+        ("sales.csv --periods 12", "y, trend, seasonal. Choose one with --column"),
+        ("sales.csv --column y", "--periods is missing"),
+        ("sales.csv --column y --periods week", "--periods is 'week'"),
+        ("sales.csv --column y --periods 100", "needs two cycles"),
+        ("sales.csv --column seasonal --periods 12 --log", "zero or negative"),
+        ("sales.csv --column y --periods 12 --out sales.csv/out", "not a writable folder"),
+    ],
+)
+def test_bad_input_exits_with_one_line_and_writes_nothing(folder, capsys, options, message):
+    assert main(["decompose", *options.split()]) == 2
+    (line,) = capsys.readouterr().err.splitlines()
+    assert message in line
+    assert [path.name for path in folder.iterdir()] == ["sales.csv"]
+
+
+@pytest.mark.slow
+def test_the_demo_converges_and_finds_the_holidays(folder, capsys):
+    assert main(["demo"]) == 0
+    assert "Converged: yes" in capsys.readouterr().out
+    table = sx.read(folder / "seasonax-output" / "components.csv")
+    assert (table.loc[["2012-07-04", "2013-11-28", "2014-09-01"], "outlier_upper"] < -2000).all()

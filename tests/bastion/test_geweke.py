@@ -1,0 +1,82 @@
+"""The whole sweep against the joint distribution (Geweke 2004).
+
+Alternating a sweep with a fresh series from the NumPyro model must leave the prior unchanged.
+Many short, independent chains start from the prior, so standard errors are exact.
+"""
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+import pytest
+from support.bastion import PLAIN, PUBLISHED, RECOMMENDED, Problem, for_each, prior_draws
+from support.statistics import assert_mean
+
+from seasonax.models.bastion import _scale_moves
+from seasonax.models.bastion._sweep import Sweep
+
+pytestmark = pytest.mark.usefixtures("x64")
+
+
+def features(problem, sites):
+    """Bounded summaries of each site, since the priors have no moments."""
+    state = problem.state(sites)
+    noise = state.path.noise - state.predictor.predict(state.path.noise)
+    innovations = (noise * jnp.exp(-state.noise.log_variance / 2))[: len(sites["y"])]
+    summaries = {}
+    for name, value in (sites | {"innovations": innovations}).items():
+        size = jnp.arctan(jnp.log(jnp.abs(value)) / 2).ravel()
+        parts = (
+            jnp.arctan(value).mean(),
+            size.mean(),
+            (size**2).mean(),
+            size[0],
+            size[-1],
+            size.max(),
+        )
+        summaries[name] = jnp.stack(parts)
+    return summaries
+
+
+def check_joint_distribution(structure, chains, sweeps):
+    problem, sweep = Problem(structure), Sweep(structure)
+
+    def alternate(sites, key):
+        series_key, sweep_key = jax.random.split(key)
+        sites = problem.simulate(series_key, {name: sites[name] for name in sites if name != "y"})
+        return problem.move(lambda *arguments: sweep.step(*arguments)[0], sweep_key, sites), None
+
+    def chain(key, start):
+        end = jax.lax.scan(alternate, start, jax.random.split(key, sweeps))[0]
+        return jax.tree.map(jnp.subtract, features(problem, end), features(problem, start))
+
+    for name, change in for_each(chain, prior_draws(problem, chains)).items():
+        assert np.mean(change[:, 1] != 0) > 0.9, f"{name} does not move"
+        assert_mean(change, name=name)
+
+
+@pytest.mark.parametrize("structure", [RECOMMENDED, PUBLISHED], ids=["recommended", "published"])
+def test_the_sweep_keeps_the_joint_distribution(structure):
+    check_joint_distribution(structure, chains=3000, sweeps=10)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("structure", "as_if_long"),
+    [(RECOMMENDED, False), (RECOMMENDED, True), (PUBLISHED, False), (PLAIN, True)],
+    ids=["recommended", "recommended-long", "published", "plain-long"],
+)
+def test_the_sweep_keeps_the_joint_distribution_closely(structure, as_if_long, monkeypatch):
+    monkeypatch.setattr(_scale_moves, "_is_long", lambda data: as_if_long)
+    check_joint_distribution(structure, chains=12_000, sweeps=25)
+
+
+def test_a_planted_bug_is_caught(monkeypatch):
+    """The bug is a Metropolis step on log(tau) without its Jacobian."""
+    exact = _scale_moves.log_density
+
+    def without_jacobian(structure, state, data):
+        return exact(structure, state, data) - jnp.log(state.slope.global_scale)
+
+    monkeypatch.setattr(_scale_moves, "log_density", without_jacobian)
+    with pytest.raises(AssertionError, match="standard errors"):
+        check_joint_distribution(PLAIN, chains=1000, sweeps=10)

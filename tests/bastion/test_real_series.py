@@ -1,0 +1,31 @@
+"""The paper's two real series. These skip unless SEASONAX_DATA names a folder that holds them."""
+
+import arviz as az
+import numpy as np
+from statsmodels.tsa.seasonal import MSTL
+
+import seasonax as sx
+
+
+def test_new_york_electricity(real_series):
+    y = real_series("ny_electricity")
+    idata = sx.fit(sx.Bastion(periods=(7, 365.25)), y)
+    assert sx.summary(idata)["converged"]
+    sample = idata.posterior.isel(time=slice(None, None, 11))
+    for name in ("trend", "seasonal"):
+        draws = sample[name].to_dataset()
+        assert (az.rhat(draws)[name].quantile(0.95, "time") <= 1.02).all()
+        assert (az.ess(draws)[name].quantile(0.05, "time") >= 400).all()
+
+    table = sx.components(idata)
+    peer = MSTL(y, periods=(7, 365), stl_kwargs={"robust": True}).fit().trend
+    assert np.sqrt(np.mean((table["trend"] - peer) ** 2)) < 0.15 * y.std()
+    by_month = table["volatility"].groupby(table.index.month).mean()
+    assert by_month[[1, 7]].min() > 1.2 * by_month[[4, 10]].max()
+
+
+def test_airline_traffic_breaks_in_2020(real_series):
+    idata = sx.fit(sx.Bastion(periods=12), real_series("airtraffic"))
+    trend = sx.components(idata)["trend"]
+    assert sx.summary(idata)["converged"]
+    assert trend["2020-01-01"] - trend["2020-05-01"] >= 7

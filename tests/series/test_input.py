@@ -1,0 +1,98 @@
+import numpy as np
+import pandas as pd
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from seasonax import InputError
+from seasonax.series._coordinate import from_coordinate, to_coordinate
+from seasonax.series._input import check_series
+
+GRIDS = {
+    **{
+        freq: pd.date_range("2021-03-01", periods=40, freq=freq)
+        for freq in ("D", "B", "W-SAT", "14D", "MS", "ME", "QS-FEB", "QE", "YS", "YE", "30min")
+    },
+    "clock change, hourly": pd.date_range("2021-10-30", periods=60, freq="h", tz="Europe/London"),
+    "clock change, daily": pd.date_range("2021-03-10", periods=40, freq="D", tz="Europe/London"),
+    "fixed offset": pd.date_range("2021-03-10T00:00+05:30", periods=40, freq="h"),
+    "periods": pd.period_range("2021-03", periods=40, freq="M", name="month"),
+    "weekly periods": pd.period_range("2021-03", periods=40, freq="W-SAT"),
+    "years": pd.Index(range(1950, 2150, 5)),
+}
+
+
+def on(index):
+    return pd.Series(np.arange(len(index), dtype=float), index)
+
+
+@pytest.mark.parametrize("name", GRIDS)
+@given(absent=st.sets(st.integers(2, 38), max_size=6), seed=st.integers(0, 9))
+def test_shuffled_rows_with_gaps_return_to_their_grid(name, absent, seed):
+    full = on(GRIDS[name])
+    given_rows = full.drop(full.index[sorted(absent)]).sample(frac=1, random_state=seed)
+    before = given_rows.copy()
+    checked = check_series(given_rows)
+    pd.testing.assert_series_equal(given_rows, before)
+    assert checked.index.equals(full.index)
+    np.testing.assert_array_equal(checked.values, full.mask(full.isin(absent)))
+    assert "sorted" in checked.notes[0]
+    assert len(checked.notes) == 1 + bool(absent)
+
+
+@pytest.mark.parametrize("name", GRIDS)
+def test_a_grid_survives_storage(name):
+    restored = from_coordinate(*to_coordinate(GRIDS[name]))
+    pd.testing.assert_index_equal(restored, GRIDS[name], exact="equiv")
+    assert getattr(restored, "freq", None) == getattr(GRIDS[name], "freq", None)
+
+
+@pytest.mark.parametrize(
+    "y",
+    [
+        [0, 1, None, 3, 4, 5, 6, 7, 8],
+        np.array([0, 1, np.nan, 3, 4, 5, 6, 7, 8], np.float32),
+        np.ma.masked_equal(np.arange(9), 2),
+        pd.Series([0, 1, None, 3, 4, 5, 6, 7, 8], dtype="Int64"),
+        pd.DataFrame({"only": [0, 1, np.nan, 3, 4, 5, 6, 7, 8]}),
+    ],
+    ids=lambda y: type(y).__name__,
+)
+def test_containers_give_the_same_values(y):
+    checked = check_series(y)
+    np.testing.assert_array_equal(checked.values, [0, 1, np.nan, 3, 4, 5, 6, 7, 8])
+    assert checked.notes == ()
+
+
+def test_dates_may_be_iso_strings():
+    assert check_series(on(GRIDS["MS"].strftime("%Y-%m-%d"))).index.equals(GRIDS["MS"])
+
+
+@pytest.mark.parametrize(
+    ("y", "message"),
+    [
+        ([], "empty"),
+        ([np.nan] * 20, "0 observed values in 20 rows"),
+        ([0.0] * 10, "constant at 0"),
+        ([*range(9), np.inf], "infinite at 9"),
+        ([*range(9), "n.a."], "'n.a.' at 9"),
+        (np.ones((9, 2)), r"shape \(9, 2\)"),
+        ("births.csv", "y is a str"),
+        (pd.DataFrame({"a": range(9), "b": range(9)}), r"2 columns \(a, b\)"),
+        (pd.Series(GRIDS["D"]), "datetime64"),
+        (on(GRIDS["D"].insert(3, GRIDS["D"][3])), "repeats the stamps 2021-03-04"),
+        (on(GRIDS["D"].insert(3, pd.NaT)), "no time stamp at positions 3"),
+        (on(GRIDS["D"].strftime("%d/%m/%Y")), "01/03/2021.*neither ISO dates"),
+        (on(GRIDS["MS"] + pd.Timedelta(days=14)), "to_period"),
+        (on(GRIDS["YS"].insert(1, GRIDS["YS"][0] + pd.Timedelta("1s"))), "regular grid"),
+        (on(pd.Index([*range(9), 10**12])), "regular grid"),
+    ],
+)
+def test_bad_series_are_explained(y, message):
+    with pytest.raises(InputError, match=message):
+        check_series(y)
+
+
+def test_a_log_names_the_dates_it_cannot_take():
+    with pytest.raises(InputError, match="zero or negative at 2021-03-01"):
+        check_series(on(GRIDS["D"])).transformed(log=True)

@@ -1,0 +1,1 @@
+"""Oracles and helpers that several test files share."""
