@@ -11,7 +11,7 @@ from platformdirs import user_cache_path
 
 _CACHE_VARIABLE = "SEASONAX_CACHE_DIR"
 
-_CPU_OPTIONS = {
+_CPU_OPTIONS: dict[str, str | bool] = {
     # Chains already fill the cores, so threads within an operation only add waiting.
     "xla_cpu_multi_thread_eigen": False,
     "xla_disable_hlo_passes": "cpu-parallel-task-assigner",

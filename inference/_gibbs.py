@@ -27,7 +27,7 @@ _MOST_SWEEPS_PER_CALL = 128
 
 class _Call(NamedTuple):
     first: int  # sweeps made so far, which numbers the random streams
-    count: int
+    sweeps: int
     thin: int
     phase: int  # sweeps already made towards the first draw
     tuning: float
@@ -187,7 +187,7 @@ def _start(sweep: Sweep, words: Array, data: Any) -> tuple[Array, Any]:
 def _advance(
     sweep: Sweep, size: int, key: Array, state: Any, data: Any, call: _Call
 ) -> tuple[Any, dict[str, Array]]:
-    """Run ``call.count`` sweeps. Each overwrites the record of the draw that it leads up to."""
+    """Run ``call.sweeps`` sweeps. Each overwrites the record of the draw that it leads up to."""
 
     def record(state: Any, acceptance: Array) -> dict[str, Array]:
         return sweep.record(state, data) | {ACCEPTANCE: jnp.nanmean(acceptance)}
@@ -204,4 +204,4 @@ def _advance(
 
     shapes = jax.eval_shape(record, state, jnp.zeros(()))
     empty = {name: jnp.zeros((_sweeps_per_call(size), *s.shape)) for name, s in shapes.items()}
-    return lax.fori_loop(0, call.count, one_sweep, (state, empty))
+    return lax.fori_loop(0, call.sweeps, one_sweep, (state, empty))

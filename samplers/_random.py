@@ -34,7 +34,7 @@ _SPLITMIX = define_prng_impl(
     key_shape=(2,),
     seed=lambda seed: _as_key(_mix(seed.astype(jnp.uint64))),
     split=lambda key, shape: _as_key(_words(key, _counters(tuple(shape)))),
-    fold_in=lambda key, data: _as_key(_words(key, data)),
+    fold_in=lambda key, data: _as_key(_words(key, jnp.asarray(data))),
     random_bits=lambda key, width, shape: (
         _words(key, _counters(tuple(shape))) >> (64 - width)
     ).astype(f"uint{width}"),

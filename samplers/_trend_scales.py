@@ -56,8 +56,8 @@ def update_scales(key: Array, system: System, y: Array, priors: PriorScales) -> 
                 _local_scale.Variates(*(part[place] for part in variates)),
                 old,
                 jnp.asarray(prior[kind]),
-                own[kind, kind],
-                own[kind, _ERROR],
+                jnp.asarray(own[kind, kind]),
+                jnp.asarray(own[kind, _ERROR]),
             )
             variances[kind] = jnp.where(new == old, variances[kind], new**2)
         slope, level, outlier = variances

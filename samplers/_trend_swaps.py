@@ -8,6 +8,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
+from ._loop import scan
 from ._random import exponential, open_uniform
 from ._trend_filter import log_likelihood
 from ._trend_scales import PriorScales
@@ -40,7 +41,7 @@ def swap_scales(key: Array, system: System, y: Array, priors: PriorScales) -> Sy
     ) -> tuple[tuple[Array, Array], None]:
         old, old_density = current
         uniform, allowance, is_first = inputs
-        cumulative = lax.scan(lambda total, w: (total + w, total + w), 0.0, weights(old))[1]
+        cumulative = scan(lambda total, w: (total + w, total + w), jnp.zeros(()), weights(old))
         time = jnp.minimum(jnp.sum(cumulative < uniform[0] * cumulative[-1]), size - 1)
         kind, offset = jnp.array(_PARTNERS)[(uniform[1] * len(_PARTNERS)).astype(int)]
         rows, columns = jnp.stack([0, kind]), jnp.stack([time, (time + offset) % size])

@@ -87,7 +87,7 @@ def step_plus(
     mixing = _draw_local(mixing_key, state.mixing_scale, relative, size, mask)
     rescaled = coefficients.reshape(-1, size) / mixing[:, None]
     plain, info = step(rest_key, State(*state[:2]), rescaled, mask, prior_scale)
-    return PlusState(*plain, mixing), info
+    return PlusState(plain.global_scale, plain.local_scale, mixing), info
 
 
 @jax.jit

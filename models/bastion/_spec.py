@@ -98,8 +98,15 @@ class Bastion(Model):
         >>> Bastion.paper(12, volatility=False)
         Bastion.paper(periods=(12,), volatility=False)
         """
-        options = {"log": log, "outliers": outliers, "volatility": volatility}
-        return cls(periods, **options, level_shifts=False, ar_order=0, _published=True)  # type: ignore[arg-type]
+        return cls(
+            periods,
+            log=log,
+            outliers=outliers,
+            volatility=volatility,
+            level_shifts=False,
+            ar_order=0,
+            _published=True,
+        )
 
     def __repr__(self) -> str:
         default = Bastion.paper() if self._published else Bastion()
@@ -138,23 +145,22 @@ class Bastion(Model):
         """
         from ._model import model  # Fitting does not need NumPyro, which is slow to import.
 
-        if y is None or isinstance(y, jax.core.Tracer):
-            if y is None and not _is_whole(length, 3, np.inf):
-                raise InputError(f"length is {length!r}. Pass y, or a length of at least 3.")
-            observed = np.ones(length if y is None else len(y), bool)  # type: ignore[type-var]
-            y = jax.numpy.log(y) if self.log and y is not None else y
-            defaults = 0.0, 1.0
-        else:
+        is_known = y is not None and not isinstance(y, jax.core.Tracer)
+        if is_known:
             y = check_series(y).transformed(self.log)
-            observed, defaults = ~np.isnan(y), center_and_spread(y)
+            observed = ~np.isnan(y)
+        elif y is not None:
+            y, observed = jax.numpy.log(y) if self.log else y, np.ones(len(y), bool)
+        elif length is not None and _is_whole(length, 8, np.inf):
+            observed = np.ones(length, bool)
+        else:
+            raise InputError(f"length is {length!r}. Pass y, or a length of at least 8.")
         structure = self._structure(len(observed))
-        center = defaults[0] if center is None else center
-        scale = defaults[1] if scale is None else scale
+        own_center, own_scale = center_and_spread(y) if is_known else (0.0, 1.0)
+        center = own_center if center is None else center
+        scale = own_scale if scale is None else scale
         if roughness is None:
-            is_known = isinstance(y, np.ndarray)
-            roughness = (
-                guess_roughness((y - center) / scale, structure.periods) if is_known else 0.1
-            )
+            roughness = guess_roughness(y / scale, structure.periods) if is_known else 0.1
         model(structure, y, observed, center, scale, roughness)
 
     @property

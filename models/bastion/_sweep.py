@@ -11,7 +11,7 @@ from jax import Array
 from ...samplers import _metropolis, horseshoe, trend, volatility
 from ...samplers._random import light_key
 from . import _cycle_seasons, _harmonic_seasons, _noise_moves, _record, _scale_moves
-from ._state import Data, State, trend_system
+from ._state import CycleSeasons, Data, HarmonicSeasons, State, trend_system
 from ._structure import SHIFT_SCALE, Structure, guess_roughness
 
 
@@ -30,17 +30,15 @@ class Sweep:
         seasons = self.structure.seasons
         padded = np.pad(y, (0, size - len(y)), constant_values=np.nan)
         waves = [season.waves(len(y), size).reshape(-1, size) for season in seasons]
-        data: Data = jax.device_put(
-            Data(
-                y=np.nan_to_num(padded),
-                observed=~np.isnan(padded),
-                length=np.int64(len(y)),
-                roughness=guess_roughness(y, self.structure.periods),
-                columns=tuple(wave.T.copy() for wave in waves),
-                drifting_waves=tuple(season.drifting_waves(size) for season in seasons),
-            )
-        )
-        return data
+        arrays = {
+            "y": np.nan_to_num(padded),
+            "observed": ~np.isnan(padded),
+            "length": np.int64(len(y)),
+            "roughness": guess_roughness(y, self.structure.periods),
+            "columns": tuple(wave.T.copy() for wave in waves),
+            "drifting_waves": tuple(season.drifting_waves(size) for season in seasons),
+        }
+        return Data(**jax.device_put(arrays))
 
     def init(self, key: Array, data: Data) -> State:
         """A dispersed start. Its trend is stiff, so that the seasons claim their share first."""
@@ -51,7 +49,7 @@ class Sweep:
         zeros, ones = jnp.zeros_like(data.y), jnp.ones_like(data.y)
         sparse = sigma / data.length
 
-        seasons = None
+        seasons: HarmonicSeasons | CycleSeasons | None = None
         if structure.seasons:
             seasons = _harmonic_seasons.start(structure, data, factors[5:] / 2)
         elif count:

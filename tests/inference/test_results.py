@@ -22,8 +22,8 @@ def test_the_posterior_has_the_promised_shape(monthly_fit):
 
 def test_components_add_up_and_bands_are_quantiles(monthly, monthly_fit):
     table = sx.components(monthly_fit, level=0.8)
-    names = ["observed", "trend", "seasonal", "seasonal_12", "outlier", "ar", "remainder", "adjusted", "volatility"]
-    assert list(table)[: len(names)] == names
+    names = ["observed", "trend", "seasonal", "seasonal_12", "outlier", "ar", "remainder"]
+    assert list(table)[:9] == [*names, "adjusted", "volatility"]
     pd.testing.assert_index_equal(table.index, monthly.index)
     total = table[["trend", "seasonal", "outlier", "ar", "remainder"]].sum(axis=1, skipna=False)
     np.testing.assert_allclose(total, monthly["y"])
@@ -143,7 +143,7 @@ def test_foreign_damaged_and_newer_files_are_refused(monthly, tmp_path):
     attributes = newer["observed_data"].attrs
     attributes["seasonax"] = json.dumps(json.loads(attributes["seasonax"]) | {"format": 99})
     newer.to_netcdf(tmp_path / "newer.nc", engine="h5netcdf")
-    with pytest.raises(sx.InputError, match="format version 99.*Upgrade"):
+    with pytest.raises(sx.InputError, match=r"format version 99.*Upgrade"):
         sx.load(tmp_path / "newer.nc")
 
     path.write_bytes(path.read_bytes()[:5000])

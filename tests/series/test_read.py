@@ -28,7 +28,7 @@ def test_a_clean_file(file, encoding):
 def test_columns_are_chosen_by_name(file):
     assert list(sx.read(file("t,a,b\n1,2,3\n"))) == ["a", "b"]
     assert sx.read(file("t,note,b\n1,text,3\n"), "b").to_dict() == {1: 3.0}
-    with pytest.raises(sx.InputError, match="no column 'c'. Choose from a, b"):
+    with pytest.raises(sx.InputError, match=r"no column 'c'. Choose from a, b"):
         sx.read(file("t,a,b\n1,2,3\n"), "c")
 
 
