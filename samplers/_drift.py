@@ -147,7 +147,7 @@ def _backward(evidence: Evidence, start_scale: Array, scale: Array) -> tuple[_St
         own, cross = gram[2:, 2:] + known, gram[2:, :2] + known
         inflation = jnp.eye(2) + variance * own
         determinant = inflation[0, 0] * inflation[1, 1] - inflation[0, 1] * inflation[1, 0]
-        adjugate = inflation[::-1, ::-1] * (2 * jnp.eye(2) - 1)
+        adjugate = inflation[::-1, ::-1].T * (2 * jnp.eye(2) - 1)
         covariance = variance / determinant * adjugate
         mean = _apply(covariance, score[2:] + pull)
         gain = _product(covariance, cross)

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
-from jax import Array
+from jax import Array, lax
 
 from ._random import exponential, open_uniform
 
@@ -34,9 +34,10 @@ def update(
     scale or on the size the data suggest. So a shock switches on or off in one step, where
     the conjugate update would need hundreds. A ``prior_scale`` of zero fixes the scale.
     """
+    # Rounding the suggestion stops differences in the last digit from growing along a chain.
     suggested = jnp.where(
         precision * prior_scale**2 > 1e-100,
-        jnp.sqrt(precision + score**2) / precision,
+        lax.reduce_precision(jnp.sqrt(precision + score**2) / precision, 11, 1),
         prior_scale,
     )
     proposal = variates.odds * jnp.where(variates.from_prior, prior_scale, suggested)

@@ -17,8 +17,8 @@ def walk(
 ) -> tuple[Array, Array]:
     """Propose ``position + z * step`` for each of ``steps`` in turn, with z standard normal.
 
-    ``steps`` has shape (moves, *position.shape). Returns the new position and each move's
-    acceptance probability. A proposal whose density is NaN is rejected.
+    ``steps`` has shape (moves, *position.shape). Returns the new position, and a one for
+    each move that was accepted. A proposal whose density is NaN is rejected.
     """
     # A first move of size zero evaluates the start, so the density is compiled only once.
     steps = jnp.concatenate([jnp.zeros_like(steps[:1]), steps])
@@ -33,14 +33,13 @@ def walk(
         step, normal, allowance = inputs
         there = here + normal * step
         density_there = log_density(there)
-        gain = density_there - density_here
-        accept = gain > -allowance
+        accept = density_there - density_here > -allowance
         kept = jnp.where(accept, there, here), jnp.where(accept, density_there, density_here)
-        return kept, gain
+        return kept, accept
 
     start = position, jnp.full((), -jnp.inf, position.dtype)
-    (position, _), gains = lax.scan(move, start, (steps, normals, allowances))
-    return position, jnp.where(jnp.isnan(gains), 0.0, jnp.exp(jnp.minimum(gains, 0.0)))[1:]
+    (position, _), accepted = lax.scan(move, start, (steps, normals, allowances))
+    return position, accepted[1:].astype(position.dtype)
 
 
 def tune(step_size: Array, acceptance: Array, rate: Array) -> Array:

@@ -18,6 +18,10 @@ from ._trend_system import Step
 Form = dict[int, Array | float]
 LEVEL, SLOPE, CONSTANT = -3, -2, -1
 
+# A missing value's precision, relative to the noise's. It is far below rounding, whereas an
+# exact zero lets the rows grow by 1 / phi at each time of a gap, until they overflow.
+_UNSEEN = 1e-60
+
 
 class Row(NamedTuple):
     weight: Array
@@ -63,15 +67,15 @@ def _step_back(later: list[Row], step: Step) -> tuple[list[Row], Backward]:
     noise_rows.append(Row(1 / step.noise_variance, innovation | {0: 1.0}))
 
     # Substitute noise[t] = y - level - outlier, where a missing value is an outlier of
-    # infinite variance. The other lags move up one place.
+    # vast variance. The other lags move up one place.
     (oldest, *noise_rows), outlier = _integrate(
         [
             Row(row.weight, _add(_aged(row.form), row.form[0], {CONSTANT: step.y, LEVEL: -1.0}))
             for row in noise_rows
         ],
         [-row.form[0] for row in noise_rows],
-        jnp.where(step.observed, step.outlier_variance, 1.0),
-        step.observed.astype(float),
+        jnp.where(step.observed, step.outlier_variance, step.noise_variance),
+        jnp.where(step.observed, 1.0, _UNSEEN),
     )
     level_row, oldest = _absorb(level_row, oldest, LEVEL)
     slope_row, _ = _absorb(slope_row, oldest, SLOPE)
@@ -103,7 +107,7 @@ def _integrate(
 ) -> tuple[list[Row], Shock]:
     """Integrate out a shock that adds ``loading * shock`` to each row.
 
-    Its variance is ``numerator / denominator``, so both zero and infinity are exact.
+    Its variance is ``numerator / denominator``, which may be zero.
     """
     gain: Form = {}
     conditioned = []
@@ -111,9 +115,11 @@ def _integrate(
         form = _add(row.form, -loading, gain)
         pull = numerator * row.weight * loading
         total = denominator + pull * loading
-        kept, inverse = _share(denominator, total)
+        inverse = 1 / total
+        kept = denominator * inverse
         conditioned.append(Row(row.weight * kept, form))
-        gain = _add(gain, pull * inverse, form)
+        # A weighted mean. Correcting the old gain instead would cancel when it is huge.
+        gain = _add(_add({}, kept, gain), pull * inverse, row.form)
         denominator = total
     return conditioned, Shock(gain, numerator * inverse)
 

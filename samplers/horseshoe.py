@@ -50,7 +50,7 @@ class PlusState(NamedTuple):
 
 
 class Info(NamedTuple):
-    """The probability that the step was accepted: one for a Gibbs step."""
+    """The share of the step's proposals that were accepted: one for a Gibbs step."""
 
     acceptance: Array
 

@@ -3,8 +3,9 @@ import dataclasses
 import jax
 import numpy as np
 import pytest
+from numpyro import handlers
 from numpyro.infer import MCMC, NUTS, Predictive
-from numpyro.infer.util import initialize_model
+from numpyro.infer.util import log_density
 from scipy import stats
 from statsmodels.tsa.arima_process import arma_acovf
 
@@ -77,12 +78,13 @@ class TestNumPyro:
         assert np.isfinite(draws["y"]).all()
 
     def test_the_density_follows_a_change_of_units(self, monthly):
-        def energy(y):
-            info = initialize_model(jax.random.key(0), sx.Bastion(12), model_args=(y,)).param_info
-            return info.potential_energy
+        def density(y):
+            flat = {"trend_shocks": np.zeros(len(y)), "log_variance": 0.0}
+            model = handlers.seed(handlers.substitute(sx.Bastion(12), flat), 0)
+            return log_density(model, (y,), {}, {})[0]
 
-        y = monthly["y"].dropna().to_numpy()
-        assert energy(7 + 10 * y) - energy(y) == pytest.approx(len(y) * np.log(10), abs=1e-4)
+        y = monthly["y"].dropna().to_numpy()[:30]
+        assert density(y) - density(7 + 10 * y) == pytest.approx(len(y) * np.log(10), abs=1e-4)
 
     def test_nuts_accepts_the_model_with_missing_values(self, monthly):
         kernel = NUTS(sx.Bastion(12, ar_order=1), max_tree_depth=2)

@@ -57,7 +57,7 @@ def test_vectorised_chains_match_threaded_ones(monthly, x64):
     for vectorize in (False, True):
         chains = _gibbs.Chains(problem, 3, 0, vectorize)
         results.append(chains.allocate(5))
-        chains.warm_up(5, bar)
+        chains.warm_up(200, bar)
         chains.sample(results[-1], 2, bar)
     np.testing.assert_allclose(results[0]["trend"], results[1]["trend"], rtol=1e-7)
 

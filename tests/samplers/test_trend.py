@@ -6,7 +6,7 @@ from statsmodels.tsa.arima_process import arma_acovf, arma_pacf
 from support import dense
 
 from seasonax.samplers import _trend_information, trend
-from seasonax.samplers._autoregression import predictor
+from seasonax.samplers._autoregression import Predictor, predictor
 from seasonax.samplers._trend_filter import cross_products
 
 pytestmark = pytest.mark.usefixtures("x64")
@@ -35,19 +35,22 @@ def shock_design(system):
     level = np.hstack([total @ total, total, 0 * eye, 0 * eye])
     design = level + np.hstack([0 * eye, 0 * eye, eye, np.linalg.inv(whitener)])
     variance = np.r_[system[0], system[1], system.outlier_variance, system.noise_variance]
-    return level, design[OBSERVED], variance
+    return level, design[system.observed], variance
 
 
 def check_draw(system, y, tolerance):
     level, design, variance = shock_design(system)
-    wanted = np.r_[np.ones(2 * SIZE, bool), OBSERVED, np.zeros(SIZE, bool)]
+    observed = system.observed
+    wanted = np.r_[np.ones(2 * SIZE, bool), observed, ~observed]
     loadings = np.vstack([level, np.eye(4 * SIZE)[wanted]])
-    no_noise = np.zeros((OBSERVED.sum(),) * 2)
-    expected = dense.condition(loadings, variance, design, no_noise, y[OBSERVED])
+    no_noise = np.zeros((observed.sum(),) * 2)
+    expected = dense.condition(loadings, variance, design, no_noise, y[observed])
 
     def draw(normals):
         path = trend.from_normals(normals, system, y)
-        return jnp.concatenate([*path[:3], path.outlier[OBSERVED]])
+        predicted = Predictor(system.ar_coefficients, None).predict(path.noise)
+        unseen = (path.noise - predicted)[~observed]
+        return jnp.concatenate([*path[:3], path.outlier[observed], unseen])
 
     dense.assert_same_gaussian(dense.moments(draw, (SIZE, 3)), expected, tolerance)
     return expected[2]
@@ -64,6 +67,15 @@ def test_draw_and_likelihood_match_dense_algebra(order):
 @pytest.mark.parametrize("order", [0, 1])
 def test_draw_stays_exact_over_thirty_orders_of_magnitude(order, seed):
     check_draw(*random_system(seed, order, decades=15, noise_decades=8), tolerance=1e-6)
+
+
+@pytest.mark.parametrize("order", [1, 2])
+@pytest.mark.parametrize("coefficient", [3e-3, 1e-30, 0.0])
+def test_a_long_gap_under_weak_correlation_stays_exact(order, coefficient):
+    system, y = random_system(0, order, decades=1)
+    observed = OBSERVED & ~np.isin(np.arange(SIZE), range(3, 11))
+    coefficients = np.full((SIZE, order), coefficient)
+    check_draw(system._replace(observed=observed, ar_coefficients=coefficients), y, 1e-9)
 
 
 def test_likelihood_survives_a_huge_level_shift():
