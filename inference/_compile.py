@@ -24,8 +24,13 @@ _CPU_OPTIONS: dict[str, str | bool] = {
 
 def compile_program(function: Callable[..., Any], *arguments: Any) -> jax.stages.Compiled:
     """Compile for the shapes of ``arguments``, through the disk cache."""
+    return lower_program(function, *arguments).compile()
+
+
+def lower_program(function: Callable[..., Any], *arguments: Any) -> jax.stages.Lowered:
+    """The part of ``compile_program`` that runs in Python, and so holds up other threads."""
     _enable_disk_cache()
-    return jax.jit(function, compiler_options=_options()).lower(*arguments).compile()
+    return jax.jit(function, compiler_options=_options()).lower(*arguments)
 
 
 def _enable_disk_cache() -> None:

@@ -1,10 +1,13 @@
 """R-hat and effective sample size (Vehtari et al. 2021), and the verdict on a fit."""
 
 from collections.abc import Mapping
+from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pandas as pd
 from scipy import fft, special
+
+from ._threads import available_cores
 
 # A fit is doubtful beyond the first pair, and a default fit samples on until it meets the second.
 MOST_R_HAT, LEAST_ESS = 1.05, 100
@@ -25,8 +28,7 @@ def r_hat_and_ess(draws: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
     These are ArviZ's figures, computed for all quantities at once. Constants give NaN.
     """
-    half = draws.shape[1] // 2
-    split = np.concatenate([draws[:, :half], draws[:, -half:]]).transpose(2, 0, 1)
+    split = _halves(draws).transpose(2, 0, 1)
     folded = np.abs(split - np.median(split, axis=(1, 2), keepdims=True))
     bulk = _normal_scores(split)
     with np.errstate(divide="ignore", invalid="ignore"):
@@ -42,18 +44,20 @@ def diagnose(components: Mapping[str, np.ndarray]) -> pd.DataFrame:
     ``worst_r_hat``, at position ``worst_at``, also covers the times where the chains' means
     differ most.
     """
-    rows = {}
-    for name, draws in components.items():
-        times = _spread_out(draws.shape[-1])
-        checked = np.concatenate([times, _suspects(draws)])
-        r_hat, ess = r_hat_and_ess(draws[..., checked])
-        rows[name] = {
-            "r_hat": np.nanpercentile(r_hat[: len(times)], 95),
-            "ess": np.nanpercentile(ess[: len(times)], 5),
-            "worst_r_hat": np.nanmax(r_hat),
-            "worst_at": checked[np.nanargmax(r_hat)],
-        }
-    return pd.DataFrame.from_dict(rows, orient="index")
+    with ThreadPoolExecutor(available_cores()) as pool:
+        return pd.DataFrame(list(pool.map(_diagnose_one, components.values())), list(components))
+
+
+def _diagnose_one(draws: np.ndarray) -> dict[str, float]:
+    times = _spread_out(draws.shape[-1])
+    checked = np.concatenate([times, _suspects(draws)])
+    r_hat, ess = r_hat_and_ess(draws[..., checked])
+    return {
+        "r_hat": np.nanpercentile(r_hat[: len(times)], 95),
+        "ess": np.nanpercentile(ess[: len(times)], 5),
+        "worst_r_hat": np.nanmax(r_hat),
+        "worst_at": checked[np.nanargmax(r_hat)],
+    }
 
 
 def doubtful(table: pd.DataFrame) -> pd.DataFrame:
@@ -69,8 +73,20 @@ def meets_goal(table: pd.DataFrame) -> bool:
     return bool(precise.all()) and doubtful(table).empty
 
 
+def has_settled(table: pd.DataFrame) -> bool:
+    """Whether the chains roughly agree, so that their draws are worth keeping."""
+    signal = table[_is_signal(table)]
+    close = signal["r_hat"] <= 2 * MOST_R_HAT - 1
+    return bool((close & (signal["worst_r_hat"] <= MOST_R_HAT_ANYWHERE)).all())
+
+
 def _is_signal(table: pd.DataFrame) -> np.ndarray:
     return np.asarray(table.index.str.startswith(("trend", "seasonal")))
+
+
+def _halves(draws: np.ndarray) -> np.ndarray:
+    half = draws.shape[1] // 2
+    return np.concatenate([draws[:, :half], draws[:, -half:]])
 
 
 def _spread_out(length: int) -> np.ndarray:
@@ -81,7 +97,7 @@ def _spread_out(length: int) -> np.ndarray:
 
 
 def _suspects(draws: np.ndarray) -> np.ndarray:
-    sample = draws[:, :: max(1, draws.shape[1] // 50)]
+    sample = _halves(draws[:, :: max(1, draws.shape[1] // 50)])
     within = sample.var(axis=1).mean(axis=0)
     ratio = sample.mean(axis=1).var(axis=0) / np.where(within > 0, within, np.inf)
     return np.argsort(ratio)[-_SUSPECTS_CHECKED:]

@@ -81,8 +81,7 @@ def fit(
 
     with progress_bar(progress) as bar:
         sampler = Chains(problem, chains, seed)
-        import_arviz()  # It is slow, and the compiler leaves this thread idle.
-        sampler.wait_until_compiled()
+        sampler.wait_until_compiled(meanwhile=import_arviz)
         outcome = run(sampler, request, bar)
 
     if not doubtful(outcome.diagnostics).empty:

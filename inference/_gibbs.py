@@ -14,7 +14,7 @@ import numpy as np
 from jax import Array, lax
 
 from ..models._protocol import Problem, Sweep, Variable
-from ._compile import compile_program
+from ._compile import compile_program, lower_program
 from ._threads import available_cores, in_background, wait_for
 
 ACCEPTANCE = "acceptance_rate"
@@ -61,10 +61,13 @@ class Chains:
         leaves, layout = jax.tree.flatten(problem.data)
         shapes = tuple(jax.ShapeDtypeStruct(leaf.shape, leaf.dtype) for leaf in leaves)
         batch = (count,) if vectorize else ()
-        self._programs = _compile(problem.sweep, layout, shapes, problem.size, batch)
+        self._lowered, self._programs = _compile(problem.sweep, layout, shapes, problem.size, batch)
 
-    def wait_until_compiled(self) -> None:
+    def wait_until_compiled(self, meanwhile: Callable[[], object] = lambda: None) -> None:
+        """Run ``meanwhile`` once the compiler has left Python idle."""
         try:
+            wait_for(self._lowered)
+            meanwhile()
             wait_for(self._programs)
         except Exception:
             _compile.cache_clear()
@@ -163,20 +166,26 @@ def _sweeps_per_call(size: int) -> int:
 @functools.lru_cache(maxsize=32)
 def _compile(
     sweep: Sweep, layout: Any, leaves: tuple[Any, ...], size: int, batch: tuple[int, ...]
-) -> "Future[_Programs]":
+) -> tuple["Future[Any]", "Future[_Programs]"]:
     """Start compiling. The programs serve any number of draws and any series of this size."""
     start, advance = functools.partial(_start, sweep), functools.partial(_advance, sweep, size)
     if batch:
         start, advance = jax.vmap(start, (0, None)), jax.vmap(advance, (0, 0, None, None))
 
-    def build() -> _Programs:
-        data, words = layout.unflatten(leaves), np.zeros((*batch, 2), np.uint32)
+    data, words = layout.unflatten(leaves), np.zeros((*batch, 2), np.uint32)
+
+    def lower() -> jax.stages.Lowered:
         key, state = jax.eval_shape(start, words, data)
+        return lower_program(advance, key, state, data, _Call(0, 0, 1, 0, 0.0))
+
+    def build() -> _Programs:
+        program = lowered.result()
         started = in_background(lambda: compile_program(start, words, data))
-        advancing = compile_program(advance, key, state, data, _Call(0, 0, 1, 0, 0.0))
+        advancing = program.compile()
         return _Programs(started.result(), advancing)
 
-    return in_background(build)
+    lowered = in_background(lower)
+    return lowered, in_background(build)
 
 
 def _start(sweep: Sweep, words: Array, data: Any) -> tuple[Array, Any]:

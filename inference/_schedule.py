@@ -10,7 +10,7 @@ import pandas as pd
 
 from ..models._protocol import Problem
 from ..series._errors import InputError
-from ._diagnostics import MOST_R_HAT, diagnose, meets_goal
+from ._diagnostics import diagnose, has_settled, meets_goal
 from ._gibbs import Chains
 from ._result import named_components
 
@@ -48,11 +48,11 @@ def run(chains: Chains, request: Request, bar: Any) -> Run:
     """
     size, notes = chains.problem.size, []
     thin = request.thin or int(np.clip(round(_POINTS_PER_DRAW / size), 1, _MOST_THIN))
-    warmup = _WARMUP_PER_THIN * thin if request.warmup is None else request.warmup
     count = request.draws or _affordable_draws(chains)
     if request.draws is None and count < _DRAWS:
         thin = request.thin or thin * round(_DRAWS / count)
         notes.append(f"To save memory, {count} draws a chain were stored. Pass draws= for more.")
+    warmup = _WARMUP_PER_THIN * thin if request.warmup is None else request.warmup
 
     draws = chains.allocate(count)
     bar.set_description("warming up")
@@ -62,10 +62,11 @@ def run(chains: Chains, request: Request, bar: Any) -> Run:
     diagnostics = _diagnose(chains, draws)
 
     for _ in range(_MOST_DOUBLINGS if request == Request(None, None, None) else 0):
-        if meets_goal(diagnostics) or (warmup + 2 * count * thin) * size > _MOST_WORK:
-            break
         # Chains that disagree may not have settled, so all they have done becomes warm-up.
-        kept = count // 2 if diagnostics.loc["trend", "r_hat"] <= 2 * MOST_R_HAT - 1 else 0
+        kept = count // 2 if has_settled(diagnostics) else 0
+        total = warmup + (3 * count - 2 * kept) * thin
+        if meets_goal(diagnostics) or total * size > _MOST_WORK:
+            break
         warmup += 0 if kept else count * thin
         thin *= 2
         for values in draws.values():

@@ -37,7 +37,7 @@ class Season:
 
     @property
     def drift_prior(self) -> float:
-        """A in ``drift scale ~ C+(0, A sigma / N)``: half of the least that N points show."""
+        """A in ``drift scale ~ C+(0, A noise / N)``: half of the least that N points show."""
         return 2 * math.sqrt(self.spacing)
 
     @property

@@ -146,13 +146,15 @@ def _backward(evidence: Evidence, start_scale: Array, scale: Array) -> tuple[_St
         gram, score, variance = segment
         own, cross = gram[2:, 2:] + known, gram[2:, :2] + known
         inflation = jnp.eye(2) + variance * own
-        determinant = inflation[0, 0] * inflation[1, 1] - inflation[0, 1] * inflation[1, 0]
-        adjugate = inflation[::-1, ::-1].T * (2 * jnp.eye(2) - 1)
+        determinant = inflation[0, 0] * inflation[1, 1] - inflation[1, 0] ** 2
+        below = -inflation[1, 0]
+        adjugate = jnp.array([[inflation[1, 1], below], [below, inflation[0, 0]]])
         covariance = variance / determinant * adjugate
         mean = _apply(covariance, score[2:] + pull)
         gain = _product(covariance, cross)
+        remaining = gram[:2, :2] + known - _product(cross.T, gain)
         earlier = (
-            gram[:2, :2] + known - _product(cross.T, gain),
+            (remaining + remaining.T) / 2,  # An asymmetry would grow with each segment.
             score[:2] + pull - _apply(cross.T, mean),
             total + (sum(mean * (score[2:] + pull)) - jnp.log(determinant)) / 2,
         )

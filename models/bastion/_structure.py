@@ -19,6 +19,9 @@ CORRELATION_CONCENTRATION = 8.0
 # follows the noise. Larger shifts come from the local scales' heavy tails.
 SHIFT_SCALE = 2.0
 
+_FEWEST_DIFFERENCES = 5
+_CAPPED_NORMAL_MEAN = 0.756
+
 
 @dataclass(frozen=True)
 class Structure:
@@ -51,7 +54,7 @@ class Structure:
 
     @property
     def outlier_prior(self) -> float:
-        """A in ``outlier_scale ~ C+(0, A sigma)``.
+        """A in ``outlier_scale ~ C+(0, A unit)``, for the ``prior_unit``.
 
         The paper's 1 lets the outliers take over the everyday noise.
         """
@@ -69,7 +72,15 @@ class Structure:
 def guess_roughness(y: np.ndarray, periods: tuple[float, ...]) -> np.float64:
     """A guess at the noise's standard deviation, from differences of a standardised series."""
     steps = np.diff(y)
-    candidates = [steps / np.sqrt(2)]
-    candidates += [(steps[lag:] - steps[:-lag]) / 2 for lag in map(round, periods)]
-    sizes = [np.nanmean(np.abs(part)) for part in candidates if np.isfinite(part).any()]
-    return np.float64(max(min(sizes, default=1.0) * np.sqrt(np.pi / 2), LEAST_NOISE))
+    candidates = [(steps[lag:] - steps[:-lag]) / 2 for lag in map(round, periods)]
+    candidates = [part[~np.isnan(part)] for part in candidates]
+    candidates.append(np.diff(y[~np.isnan(y)]) / np.sqrt(2))
+    sizes = [_robust_sd(part) for part in candidates if len(part) >= _FEWEST_DIFFERENCES]
+    return np.float64(max(min(sizes, default=1.0), LEAST_NOISE))
+
+
+def _robust_sd(values: np.ndarray) -> float:
+    """From the mean absolute value, with the largest tenth capped unless the rest are zero."""
+    sizes = np.abs(values)
+    cap = np.quantile(sizes, 0.9, method="lower") or np.inf
+    return float(np.minimum(sizes, cap).mean() / _CAPPED_NORMAL_MEAN)

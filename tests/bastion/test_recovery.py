@@ -5,6 +5,7 @@ import pytest
 from support.series import BREAK, GAP, SPIKE
 
 import seasonax as sx
+from seasonax.models.bastion._structure import guess_roughness
 
 
 def posterior_errors(idata, name, truth):
@@ -63,12 +64,21 @@ def test_a_series_with_no_noise_is_reproduced(noise):
 
 
 @pytest.mark.filterwarnings("ignore::seasonax.ConvergenceWarning")
-def test_a_wild_value_is_an_outlier_and_spoils_nothing(monthly):
+def test_a_wild_value_is_an_outlier_and_spoils_nothing(monthly, monthly_fit):
     y = monthly["y"].copy()
     y.iloc[50] = 1e9
     table = sx.components(sx.fit(sx.Bastion(12), y, draws=200))
     assert table["outlier"].iloc[50] == pytest.approx(1e9, rel=1e-6)
     assert np.abs(table["trend"] - monthly["trend"]).max() < 2
+    clean = sx.components(monthly_fit)
+    for part in (lambda t: t["trend_upper"] - t["trend_lower"], lambda t: t["volatility"]):
+        assert part(table).median() == pytest.approx(part(clean).median(), rel=0.2)
+
+
+def test_the_noise_is_guessed_when_no_two_neighbours_are_observed():
+    y = 0.1 * np.arange(2000) + np.random.default_rng(0).normal(size=2000)
+    y[::2] = np.nan
+    assert guess_roughness(y, (12,)) == pytest.approx(1, abs=0.15)  # five standard errors
 
 
 @pytest.mark.slow

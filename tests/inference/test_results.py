@@ -89,10 +89,11 @@ def test_diagnostics_match_arviz_with_ties_and_a_stray_chain(persistence):
     np.testing.assert_allclose(ess, az.ess(dataset)["x"], rtol=0.03)
 
 
-def test_disagreement_at_one_time_of_thousands_is_noticed():
+@pytest.mark.parametrize("part", [np.s_[:2, :], np.s_[:, 100:]], ids=["chains", "halves"])
+def test_disagreement_at_one_time_of_thousands_is_noticed(part):
     draws = np.random.default_rng(0).normal(size=(4, 200, 3000))
     assert doubtful(diagnose({"trend": draws})).empty
-    draws[:2, :, 1234] += 10
+    draws[*part, 1234] += 10
     assert doubtful(diagnose({"trend": draws})).loc["trend", "worst_at"] == 1234
 
 
