@@ -23,8 +23,10 @@ def fused(function: Callable[..., Output], *arguments: Any) -> Output:
     """
     if _FUSES_LOOPS_ITSELF:
         return function(*arguments)
+    # XLA would copy a constant argument into the call, and so leave it unused.
+    hidden = jax.tree.map(lax.optimization_barrier, arguments)
     outputs: Output = set_xla_metadata(
-        jax.jit(function)(*arguments), xla_cpu_small_call="true", inlineable="false"
+        jax.jit(function)(*hidden), xla_cpu_small_call="true", inlineable="false"
     )
     return outputs
 

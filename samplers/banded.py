@@ -112,8 +112,9 @@ def _forward(factor: Factor, linear: Array) -> Array:
 def _backward(factor: Factor, scaled: Array) -> Array:
     size, bandwidth = factor.multipliers.shape
     # Rows of L, nearest the diagonal first, are the columns of its transpose.
-    rows = [jnp.pad(factor.multipliers[:, k], (k + 1, 0))[:size] for k in range(bandwidth)]
-    transposed = jnp.stack(rows, axis=1) if rows else factor.multipliers
+    band = jnp.arange(bandwidth)
+    padded = jnp.pad(factor.multipliers, ((bandwidth, 0), (0, 0)))
+    transposed = padded[jnp.arange(size)[:, None] + bandwidth - 1 - band, band]
     return _substitute(transposed, scaled, reverse=True)
 
 
