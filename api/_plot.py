@@ -121,7 +121,7 @@ def _season(ax: Axes, time: np.ndarray, table: pd.DataFrame, period: float) -> N
     step = int(period)
     labels = {phase: f"step {phase + 1}" for phase in range(step)}
     if time.dtype.kind == "M":
-        days = pd.DatetimeIndex(time).dayofweek
+        days = pd.DatetimeIndex(time).day_of_week
         if days[:step].is_unique and (days[step:] == days[:-step]).all():
             labels = {int(i): calendar.day_abbr[days[i]] for i in np.argsort(days[:step])}
     for (phase, label), color in zip(labels.items(), _PHASE_COLORS, strict=False):

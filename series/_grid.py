@@ -49,9 +49,9 @@ def complete_grid(stamps: pd.Index) -> pd.Index:
 
 
 def _date_grid(stamps: pd.DatetimeIndex) -> pd.DatetimeIndex:
-    frequency = stamps.freq or pd.infer_freq(stamps)
-    if frequency is not None:
-        return pd.DatetimeIndex(stamps, freq=frequency)
+    regular = stamps if stamps.freq else pd.DatetimeIndex(stamps, freq="infer")
+    if regular.freq is not None:
+        return regular
     for candidate, shortest_step in _candidates(stamps):
         _refuse_sparse(stamps, (stamps[-1] - stamps[0]) // shortest_step + 1)
         grid = pd.date_range(stamps[0], stamps[-1], freq=candidate, name=stamps.name)
@@ -74,7 +74,7 @@ def _candidates(stamps: pd.DatetimeIndex) -> list[tuple[str | pd.Timedelta, pd.T
             names = {3: f"Q{edge}-{anchor}", 12: f"Y{edge}-{anchor}"}
             return [(names.get(months, f"{months}M{edge}"), 30.4 * months * day)]
     days = (clock[1:] - clock[:-1]).min().days
-    if days == 1 and len(clock) >= _FEWEST_BUSINESS_DAYS and (clock.dayofweek < 5).all():
+    if days == 1 and len(clock) >= _FEWEST_BUSINESS_DAYS and (clock.day_of_week < 5).all():
         return [("B", 1.4 * day)]
     weekly = f"W-{clock[0].day_name()[:3].upper()}"
     return [(weekly if days == 7 else f"{days}D", days * day)]

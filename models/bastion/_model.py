@@ -25,7 +25,8 @@ def model(
     Latent sites describe (y - center) / scale. Deterministic sites and y are in y's units.
     """
     length = len(observed)
-    level_prior = dist.TruncatedNormal(0.0, structure.log_variance_sd, low=2 * np.log(LEAST_NOISE))
+    lowest = 2 * np.log(LEAST_NOISE)
+    level_prior = dist.TruncatedNormal(*structure.log_variance_prior(roughness), low=lowest)
     sigma = jnp.exp(numpyro.sample("log_variance", level_prior) / 2)
     unit = prior_unit(structure, sigma, roughness)
     start = structure.first_level_sd, structure.first_slope_sd

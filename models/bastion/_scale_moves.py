@@ -104,7 +104,8 @@ def level_log_prior(structure: Structure, state: State, data: Data, level: Array
         scale = state.outlier.global_scale
         total += horseshoe._log_prior(scale, unit * structure.outlier_prior)
         total = jnp.where(scale > structure.least_outlier * unit / data.length, total, -jnp.inf)
-    own = -((level / structure.log_variance_sd) ** 2) / 2
+    mean, sd = structure.log_variance_prior(data.roughness)
+    own = -(((level - mean) / sd) ** 2) / 2
     return jnp.where(sigma > LEAST_NOISE, total + own, -jnp.inf)
 
 

@@ -2,7 +2,9 @@
 
 from dataclasses import dataclass
 
+import jax.numpy as jnp
 import numpy as np
+from jax import Array
 
 from .._harmonics import Season
 
@@ -34,10 +36,19 @@ class Structure:
     volatility: bool
     level_shifts: bool
     ar_order: int
-    # Prior standard deviations of the first level, the first slope and log(sigma^2).
+    # Prior standard deviations of the first level and the first slope.
     first_level_sd: float = 10.0
     first_slope_sd: float = 1.0
-    log_variance_sd: float = 10.0
+    vague_log_variance_sd: float = 10.0
+
+    def log_variance_prior(self, roughness: Array | float) -> tuple[Array | float, float]:
+        """The mean and standard deviation of log(sigma^2).
+
+        Under a vague prior, outliers or harmonics can take all of a short series' noise.
+        """
+        if self.published:
+            return 0.0, self.vague_log_variance_sd
+        return 2 * jnp.log(roughness), 2.0
 
     @property
     def volatility_prior(self) -> float:

@@ -14,6 +14,9 @@ from . import _cycle_seasons, _harmonic_seasons, _noise_moves, _record, _scale_m
 from ._state import CycleSeasons, Data, HarmonicSeasons, State, trend_system
 from ._structure import SHIFT_SCALE, Structure, guess_roughness
 
+# A value this many spreads from the median starts as an outlier, before it can bend the trend.
+_WILD = 10.0
+
 
 class Info(NamedTuple):
     acceptance: Array  # of each move on a global parameter
@@ -55,7 +58,9 @@ class Sweep:
         elif count:
             seasons = _cycle_seasons.start(data, factors[5:] * sigma / 20)
         least = structure.least_outlier * data.roughness / data.length
-        outlier = horseshoe.PlusState(least + factors[2] * data.roughness / 200, ones, ones)
+        outlier_scale = least + factors[2] * data.roughness / 200
+        wild = jnp.where(jnp.abs(data.y) > _WILD, jnp.abs(data.y) / outlier_scale, 1.0)
+        outlier = horseshoe.PlusState(outlier_scale, wild, ones)
         shift = horseshoe.State(SHIFT_SCALE * data.roughness / data.length, ones)
         state = State(
             path=trend.Path(*[zeros] * 5),

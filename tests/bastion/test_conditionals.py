@@ -120,7 +120,11 @@ def test_published_season_with_the_outliers_integrated_out():
 
 
 def test_drift(monkeypatch):
-    monkeypatch.setattr(_drift, "_STEP_SIZES", (0.0,))
+    def with_fixed_scale(key, scale, evidence, start_scale, prior_scale):
+        normals = jax.random.normal(key, (len(evidence.score) + 1, 2))
+        return _drift.from_normals(normals, evidence, start_scale, scale)
+
+    monkeypatch.setattr(_drift, "_update", with_fixed_scale)
     problem, names = Problem(RECOMMENDED), ["season0_coefficients", "season0_drift_steps"]
     sites = one_draw(problem)
     mean, precision, _ = gaussian_conditional(problem, names)(sites)

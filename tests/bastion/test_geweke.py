@@ -8,7 +8,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 import pytest
-from support.bastion import PLAIN, PUBLISHED, RECOMMENDED, Problem, for_each, prior_draws
+from support.bastion import OBSERVED, PLAIN, PUBLISHED, RECOMMENDED, Problem, for_each, prior_draws
 from support.statistics import assert_mean
 
 from seasonax.models.bastion import _scale_moves
@@ -22,8 +22,11 @@ def features(problem, sites):
     state = problem.state(sites)
     noise = state.path.noise - state.predictor.predict(state.path.noise)
     innovations = (noise * jnp.exp(-state.noise.log_variance / 2))[: len(sites["y"])]
+    # Uncorrelated noise is integrated out at gaps, so the sweep leaves it stale there.
+    kept = OBSERVED | (problem.structure.ar_order > 0)
     summaries = {}
-    for name, value in (sites | {"innovations": innovations}).items():
+    for name, value in (sites | {"innovations": innovations[kept], "y": sites["y"][kept]}).items():
+        value = value[OBSERVED] if name.startswith("outlier") and value.ndim else value
         size = jnp.arctan(jnp.log(jnp.abs(value)) / 2).ravel()
         parts = (
             jnp.arctan(value).mean(),

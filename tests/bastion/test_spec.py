@@ -79,7 +79,7 @@ class TestNumPyro:
 
     def test_the_density_follows_a_change_of_units(self, monthly):
         def density(y):
-            flat = {"trend_shocks": np.zeros(len(y)), "log_variance": 0.0}
+            flat = {"trend_shocks": jax.numpy.zeros(len(y)), "log_variance": 0.0}
             model = handlers.seed(handlers.substitute(sx.Bastion(12), flat), 0)
             return log_density(model, (y,), {}, {})[0]
 

@@ -23,7 +23,7 @@ OBSERVED = ~np.isin(np.arange(LENGTH), [0, 9, 10, 20])
 # Rough enough that every sparse term shows in so few points.
 ROUGHNESS = 3.0
 
-_NARROW = {"first_level_sd": 2.0, "first_slope_sd": 0.5, "log_variance_sd": 1.0}
+_NARROW = {"first_level_sd": 2.0, "first_slope_sd": 0.5, "vague_log_variance_sd": 1.0}
 RECOMMENDED = Structure(
     (4, 60), False, (Season(4, (1, 2), 8), Season(60, (1, 2), 120)), True, True, True, 2, **_NARROW
 )
