@@ -97,8 +97,6 @@ def _fit_and_write(model: "sx.Bastion", y: Any, out: Path, **settings: Any) -> N
 
     _check_writable(out)
     idata = sx.fit(model, y, **settings)
-    print(sx.summary(idata))
-
     out.mkdir(parents=True, exist_ok=True)
     sx.save(idata, out / "fit.nc")
     table = sx.components(idata)
@@ -107,6 +105,7 @@ def _fit_and_write(model: "sx.Bastion", y: Any, out: Path, **settings: Any) -> N
     matplotlib.use("agg")
     with replacing(out / "decomposition.png") as scratch:
         sx.plot(idata).savefig(scratch, dpi=150)
+    print(sx.summary(idata))
     print(f"\nWrote {out / 'decomposition.png'}, with components.csv and fit.nc beside it.")
 
 
