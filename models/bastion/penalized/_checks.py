@@ -1,0 +1,27 @@
+"""Refuse unusable numbers, and sizes that would exhaust the machine."""
+
+import os
+from numbers import Integral, Real
+
+from ....series._errors import InputError
+
+
+def whole(name: str, value: object, least: int) -> int:
+    if isinstance(value, Integral) and not isinstance(value, bool) and least <= int(value) < 2**32:
+        return int(value)
+    raise InputError(f"{name} is {value!r}. Pass an integer from {least} to 2**32 - 1.")
+
+
+def positive(name: str, value: object) -> float:
+    if isinstance(value, Real) and not isinstance(value, bool) and 0 < float(value) < float("inf"):
+        return float(value)
+    raise InputError(f"{name} is {value!r}. Pass a positive, finite number.")
+
+
+def check_memory(floats: int, cause: str, remedy: str) -> None:
+    needed = 8 * floats
+    if hasattr(os, "sysconf") and needed > os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE"):
+        raise InputError(
+            f"{cause}, which needs {needed / 1e9:,.0f} GB, more than this machine's memory. "
+            f"{remedy}"
+        )

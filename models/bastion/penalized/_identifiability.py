@@ -1,0 +1,129 @@
+"""Theorems 1 and 2, decided by counting the modes that components share."""
+
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import combinations
+
+import numpy as np
+
+from ....series._errors import InputError
+from ._checks import whole
+from ._kernels import Modes, dimension, has_sum, in_words
+from ._operators import Component, Penalties, check_penalties
+
+
+@dataclass(frozen=True)
+class Collision:
+    """Components that can trade a path at no cost, though no fewer of them can."""
+
+    components: tuple[str, ...]
+    dimension: int  #: the nullity of these components alone
+    shared: str  #: what they trade, in words
+
+    def __str__(self) -> str:
+        *others, last = map(repr, self.components)
+        return (
+            f"{', '.join(others)} and {last} can trade {self.shared} (dimension {self.dimension})"
+        )
+
+
+@dataclass(frozen=True)
+class Identifiability:
+    """What ``identifiability`` found. Print it for a report.
+
+    Collisions can overlap, so their dimensions need not add up to the nullity.
+    """
+
+    nullity: int  #: independent changes that alter neither the fit nor any penalty
+    collisions: tuple[Collision, ...]
+
+    @property
+    def unique(self) -> bool:
+        """Whether exactly one decomposition minimises the objective."""
+        return self.nullity == 0
+
+    def __str__(self) -> str:
+        if self.unique:
+            return "The decomposition is unique."
+        heading = f"The decomposition is not unique (nullity {self.nullity}):"
+        return "\n  ".join([heading, *map(str, self.collisions)])
+
+
+def identifiability(penalties: Penalties, length: int) -> Identifiability:
+    """Whether equation 2 or 3 has one solution (Theorems 1 and 2), and if not, why.
+
+    The answer is exact, does not depend on the weights, and builds nothing of the series' size.
+
+    Args:
+        penalties: maps each component's name to an operator or a list of them.
+        length: the number of steps, all taken as observed.
+
+    Raises:
+        InputError: if the series is too short to tell the operators' free paths apart.
+
+    >>> from seasonax.models.bastion.penalized import SeasonalDifference, SecondDifference
+    >>> print(identifiability({"trend": SecondDifference(), "year": SeasonalDifference(12)}, 60))
+    The decomposition is not unique (nullity 1):
+      'trend' and 'year' can trade a constant (dimension 1)
+    """
+    components, length = check_penalties(penalties), whole("length", length, 1)
+    if length < (least := shortest_length(components)):
+        raise InputError(
+            f"length is {length}, too short to tell apart the paths that these penalties leave "
+            f"free. Pass at least {least}, or use shorter periods."
+        )
+    return diagnose(components, length)
+
+
+def shortest_length(components: Sequence[Component]) -> int:
+    """From this length on, every operator has a row and ``diagnose`` is right.
+
+    Distinct modes are independent once there are as many steps as dimensions (Vandermonde).
+    That must hold among each component's operators, and among the components.
+    """
+    within = [[operator._kernel() for operator in each.operators] for each in components]
+    groups = [*within, [each.kernel for each in components]]
+    widest = max(dimension(kernel) for kernels in within for kernel in kernels)
+    return max(widest + 1, *(dimension(frozenset().union(*kernels)) for kernels in groups))
+
+
+def diagnose(components: Sequence[Component], length: int) -> Identifiability:
+    collisions: list[Collision] = []
+    # Centring stops a pair from trading only the constant or the alternating mode, which have
+    # one dimension each. A chain through both takes three components, and none is longer.
+    for group in (*combinations(components, 2), *combinations(components, 3)):
+        names = tuple(each.name for each in group)
+        is_minimal = not any(set(found.components) < set(names) for found in collisions)
+        if is_minimal and (nullity := _nullity(group, length)):
+            collisions.append(Collision(names, nullity, _describe(group, length)))
+    return Identifiability(_nullity(components, length), tuple(collisions))
+
+
+def _shared(components: Sequence[Component]) -> Modes:
+    holders = Counter(mode for each in components for mode in each.kernel)
+    return frozenset(mode for mode, count in holders.items() if count > 1)
+
+
+def _nullity(components: Sequence[Component], length: int) -> int:
+    kernels = [each.kernel for each in components]
+    free = sum(map(dimension, kernels)) - dimension(frozenset().union(*kernels))
+    # Trading a mode moves a sum from one holder to another, which a centred one forbids.
+    unit = np.diag([float(each.centered) for each in components])
+    moves = [
+        unit[giver] - unit[taker]
+        for giver, taker in combinations(range(len(kernels)), 2)
+        if any(has_sum(mode, length) for mode in kernels[giver] & kernels[taker])
+    ]
+    return free - (int(np.linalg.matrix_rank(np.array(moves))) if moves else 0)
+
+
+def _describe(components: Sequence[Component], length: int) -> str:
+    shared = _shared(components)
+    is_limited = any(
+        has_sum(mode, length)
+        for each in components
+        if each.centered
+        for mode in each.kernel & shared
+    )
+    return in_words(shared) + (" with zero sum" if is_limited else "")

@@ -1,0 +1,149 @@
+"""The penalty operators, and the components that they are attached to."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+
+from ....series._errors import InputError
+from ._checks import positive, whole
+from ._kernels import CONSTANT, SLOPE, Modes, repeating
+
+# Further out, adding a penalty to the data's precision rounds one of them away unnoticed.
+_LEAST_WEIGHT, _MOST_WEIGHT = 1e-12, 1e12
+
+
+class Operator(ABC):
+    """A filter D, applied wherever it fits inside the series, that costs weight * |D x|^2."""
+
+    weight: float
+
+    def __post_init__(self) -> None:
+        weight = positive("weight", self.weight)
+        if not _LEAST_WEIGHT <= weight <= _MOST_WEIGHT:
+            raise InputError(
+                f"weight is {weight:g}, too extreme for float64. "
+                f"Pass a number from {_LEAST_WEIGHT:g} to {_MOST_WEIGHT:g}."
+            )
+        object.__setattr__(self, "weight", weight)
+
+    @abstractmethod
+    def _stencil(self) -> np.ndarray:
+        """One row of D, earliest step first."""
+
+    @abstractmethod
+    def _kernel(self) -> Modes:
+        """The paths with D x = 0."""
+
+    def _root(self, length: int) -> sparse.csr_array:
+        """sqrt(weight) D."""
+        stencil = np.sqrt(self.weight) * self._stencil()
+        lags, shape = np.flatnonzero(stencil), (length - len(stencil) + 1, length)
+        return sparse.diags_array(list(stencil[lags]), offsets=lags, shape=shape, format="csr")
+
+
+@dataclass(frozen=True)
+class SecondDifference(Operator):
+    """Penalise ``x[t] - 2 x[t-1] + x[t-2]``, which leaves straight lines free (section 3).
+
+    Args:
+        weight: lambda in equations 2 and 3, without units: the noise's variance over that of
+            the penalised quantity. From 1e-12 to 1e12; larger is stiffer.
+    """
+
+    weight: float = 1.0
+
+    def _stencil(self) -> np.ndarray:
+        return np.array([1.0, -2.0, 1.0])
+
+    def _kernel(self) -> Modes:
+        return frozenset({CONSTANT, SLOPE})
+
+
+@dataclass(frozen=True)
+class _Seasonal(Operator):
+    period: int
+    weight: float = 1.0
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "period", whole("period", self.period, 2))
+        super().__post_init__()
+
+
+@dataclass(frozen=True)
+class SeasonalDifference(_Seasonal):
+    """Penalise ``x[t] - x[t-period]``, which leaves every repeating pattern free (section 3).
+
+    Args:
+        period: the whole number of steps in a cycle.
+        weight: as in ``SecondDifference``.
+    """
+
+    def _stencil(self) -> np.ndarray:
+        return np.concatenate([[-1.0], np.zeros(self.period - 1), [1.0]])
+
+    def _kernel(self) -> Modes:
+        return repeating(self.period)
+
+
+@dataclass(frozen=True)
+class SeasonalRecurrence(_Seasonal):
+    """Penalise each sum of ``period`` consecutive values (section 3).
+
+    It leaves free the repeating patterns that sum to zero over a cycle.
+
+    Args:
+        period: the whole number of steps in a cycle.
+        weight: as in ``SecondDifference``.
+    """
+
+    def _stencil(self) -> np.ndarray:
+        return np.ones(self.period)
+
+    def _kernel(self) -> Modes:
+        return repeating(self.period) - {CONSTANT}
+
+
+@dataclass(frozen=True)
+class Centering:
+    """Make a component sum to exactly zero over every step, observed or not (Corollary 2.1)."""
+
+
+Penalties = Mapping[str, Operator | Centering | Sequence[Operator | Centering]]
+
+
+@dataclass(frozen=True)
+class Component:
+    name: str
+    operators: tuple[Operator, ...]
+    centered: bool
+
+    @property
+    def kernel(self) -> Modes:
+        """What all its operators leave free, before centring: V_j in Theorem 2."""
+        return frozenset.intersection(*(operator._kernel() for operator in self.operators))
+
+
+def check_penalties(penalties: object) -> tuple[Component, ...]:
+    if not isinstance(penalties, Mapping) or not penalties:
+        raise InputError(
+            f"penalties is {penalties!r}. Map each component's name to its operators, as in "
+            "{'trend': SecondDifference(1600), 'seasonal': SeasonalRecurrence(4)}."
+        )
+    return tuple(_component(name, given) for name, given in penalties.items())
+
+
+def _component(name: object, given: object) -> Component:
+    if not isinstance(name, str) or not name:
+        raise InputError(f"penalties has the key {name!r}. Name each component with a string.")
+    items = given if isinstance(given, Sequence) else [given]
+    operators = tuple(item for item in items if isinstance(item, Operator))
+    if not operators or not all(isinstance(item, Operator | Centering) for item in items):
+        raise InputError(
+            f"penalties[{name!r}] is {given!r}. Pass SecondDifference(), "
+            "SeasonalDifference(period) or SeasonalRecurrence(period), or a list of them that "
+            "may also hold Centering()."
+        )
+    return Component(name, operators, centered=len(operators) < len(items))
