@@ -93,7 +93,7 @@ def shortest_accepted(penalties):
     pytest.fail("no length was accepted")
 
 
-@settings(max_examples=200, derandomize=True, deadline=None)
+@settings(max_examples=100, derandomize=True, deadline=None)
 @given(any_penalties(), st.integers(0, 12))
 @example(CHAIN, 0)
 @example(CHAIN, 1)

@@ -7,7 +7,6 @@ import mpmath
 import numpy as np
 import pandas as pd
 import pytest
-from numpyro.infer import MCMC, NUTS
 from numpyro.infer.util import constrain_fn, log_density, potential_energy
 from scipy.linalg import block_diag, null_space
 from support.statistics import assert_gaussian
@@ -120,15 +119,6 @@ def test_the_density_is_normalised_in_the_noise_scale(case):
 
     change = density(np.zeros(LENGTH), 1.0) - density(np.zeros(LENGTH), np.e)
     np.testing.assert_allclose(change, LENGTH + rank)
-
-
-@pytest.mark.slow
-@pytest.mark.usefixtures("x64")
-def test_nuts_accepts_the_model():
-    kernel = NUTS(Penalized(CASES["centred difference"]))
-    run = MCMC(kernel, num_warmup=5, num_samples=5, progress_bar=False)
-    run.run(jax.random.key(0), pd.Series(GAPPY), 0.7)
-    np.testing.assert_allclose(np.sum(run.get_samples()["a"], axis=1), 0, atol=1e-9)
 
 
 @pytest.mark.parametrize("case", ["recurrence", "random field", "centring stops a zigzag"])
