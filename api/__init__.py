@@ -1,7 +1,7 @@
 """Seasonax: Bayesian models for seasonal time series, on JAX and NumPyro.
 
 Choose a model such as ``Bastion(periods=(7, 365.25))``, ``fit`` it to a series, and pass the
-result to ``components``, ``summary``, ``plot`` or ``save``.
+result to ``components``, ``summary``, ``plot``, ``forecast`` or ``save``.
 """
 
 from importlib import import_module
@@ -10,10 +10,14 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from . import models, samplers
     from ._plot import plot
+    from .inference._adapters import GibbsKernel, gibbs_algorithm
     from .inference._components import components
     from .inference._diagnostics import ConvergenceWarning
-    from .inference._fit import fit
+    from .inference._events import breaks, outliers
+    from .inference._fit import fit, update
+    from .inference._forecast import forecast, predict
     from .inference._storage import load, save
+    from .inference._study import study
     from .inference._summary import summary
     from .models import Bastion
     from .series._datasets import us_births
@@ -25,14 +29,22 @@ _HOMES = {
     "Bastion": ".models",
     "ConvergenceWarning": ".inference._diagnostics",
     "DataWarning": ".series._errors",
+    "GibbsKernel": ".inference._adapters",
     "InputError": ".series._errors",
+    "breaks": ".inference._events",
     "components": ".inference._components",
     "fit": ".inference._fit",
+    "forecast": ".inference._forecast",
+    "gibbs_algorithm": ".inference._adapters",
     "load": ".inference._storage",
+    "outliers": ".inference._events",
     "plot": "._plot",
+    "predict": ".inference._forecast",
     "read": ".series._read",
     "save": ".inference._storage",
+    "study": ".inference._study",
     "summary": ".inference._summary",
+    "update": ".inference._fit",
     "us_births": ".series._datasets",
 }
 
@@ -40,16 +52,24 @@ __all__ = [
     "Bastion",
     "ConvergenceWarning",
     "DataWarning",
+    "GibbsKernel",
     "InputError",
+    "breaks",
     "components",
     "fit",
+    "forecast",
+    "gibbs_algorithm",
     "load",
     "models",
+    "outliers",
     "plot",
+    "predict",
     "read",
     "samplers",
     "save",
+    "study",
     "summary",
+    "update",
     "us_births",
 ]
 

@@ -45,6 +45,9 @@ def _parser() -> argparse.ArgumentParser:
         "--periods", metavar="7,365.25", help="steps in each seasonal cycle, or 1 for no season"
     )
     decompose.add_argument("--log", action="store_true", help="decompose the log of the values")
+    decompose.add_argument(
+        "--horizon", type=int, metavar="N", help="steps to write to forecast.csv"
+    )
     decompose.add_argument("--seed", type=int, default=0, help="default: %(default)s")
     for name, meaning in [
         ("draws", "draws stored from each chain"),
@@ -75,9 +78,11 @@ def _decompose(options: argparse.Namespace) -> None:
             f"{options.file} has several value columns: {', '.join(y.columns)}. "
             "Choose one with --column."
         )
+    if options.horizon is not None and options.horizon < 1:
+        raise sx.InputError(f"--horizon is {options.horizon}. Give a number of steps from 1 up.")
     model = sx.Bastion(_periods(options.periods), log=options.log)
     settings = {name: getattr(options, name) for name in ("seed", "draws", "warmup", "thin")}
-    _fit_and_write(model, y, options.out, **settings)
+    _fit_and_write(model, y, options.out, options.horizon, **settings)
 
 
 def _periods(text: str | None) -> list[float]:
@@ -90,7 +95,9 @@ def _periods(text: str | None) -> list[float]:
         ) from None
 
 
-def _fit_and_write(model: "sx.Bastion", y: Any, out: Path, **settings: Any) -> None:
+def _fit_and_write(
+    model: "sx.Bastion", y: Any, out: Path, horizon: int | None = None, **settings: Any
+) -> None:
     import matplotlib
 
     from .series._write import replacing
@@ -99,14 +106,22 @@ def _fit_and_write(model: "sx.Bastion", y: Any, out: Path, **settings: Any) -> N
     idata = sx.fit(model, y, **settings)
     out.mkdir(parents=True, exist_ok=True)
     sx.save(idata, out / "fit.nc")
-    table = sx.components(idata)
-    with replacing(out / "components.csv") as scratch:
-        table.to_csv(scratch, index_label="time" if table.index.dtype.kind == "i" else "date")
+    _write_table(sx.components(idata), out / "components.csv")
     matplotlib.use("agg")
     with replacing(out / "decomposition.png") as scratch:
         sx.plot(idata).savefig(scratch, dpi=150)
+    if horizon:
+        _write_table(sx.forecast(idata, horizon), out / "forecast.csv")
     print(sx.summary(idata))
-    print(f"\nWrote {out / 'decomposition.png'}, with components.csv and fit.nc beside it.")
+    tables = "components.csv, forecast.csv" if horizon else "components.csv"
+    print(f"\nWrote {out / 'decomposition.png'}, with {tables} and fit.nc beside it.")
+
+
+def _write_table(table: Any, path: Path) -> None:
+    from .series._write import replacing
+
+    with replacing(path) as scratch:
+        table.to_csv(scratch, index_label="time" if table.index.dtype.kind == "i" else "date")
 
 
 def _check_writable(out: Path) -> None:

@@ -34,7 +34,7 @@ def plot(idata: InferenceData, level: float = 0.95) -> Figure:
     """
     result, table = Result.open(idata), components(idata, level)
     time = _time_axis(table.index)
-    extras = [name for name in ("outlier", "volatility") if name in table]
+    extras = [name for name in ("regression", "outlier", "volatility") if name in table]
     heights = [1.6, 1.0, *[1.15] * len(result.periods), 0.9, *[0.9] * len(extras)]
     figure, axes = plt.subplots(
         len(heights),
@@ -55,6 +55,10 @@ def plot(idata: InferenceData, level: float = 0.95) -> Figure:
     _band(_panel(next(panels), "Trend"), time, table, "trend", _BLUE, 1.5)
     for period in result.periods:
         _season(_panel(next(panels), f"Season, period {period_name(period)}"), time, table, period)
+    if "regression" in table:
+        _band(
+            _panel(next(panels), "Regression"), time, table, "regression", _BLUE, _line_width(time)
+        )
     if "outlier" in table:
         _outliers(_panel(next(panels), "Outliers"), time, table)
     ax = _panel(next(panels), "Noise" + (" (AR part and remainder)" if "ar" in table else ""))
@@ -69,9 +73,9 @@ def plot(idata: InferenceData, level: float = 0.95) -> Figure:
     if time.dtype.kind == "M":
         locator = mdates.AutoDateLocator()
         ax.xaxis.set(major_locator=locator, major_formatter=mdates.ConciseDateFormatter(locator))
-    figure.supxlabel(
-        f"{result.model!r}: posterior means and {100 * level:g}% bands", fontsize=8, color="#555555"
-    )
+    kind = "approximate (variational)" if result.metadata["run"]["method"] == "vi" else "posterior"
+    caption = f"{result.model!r}: {kind} means and {100 * level:g}% bands"
+    figure.supxlabel(caption, fontsize=8, color="#555555")
     return figure
 
 

@@ -1,11 +1,9 @@
 """``components``: posterior means and bands as a table."""
 
-from numbers import Real
-
 import numpy as np
 import pandas as pd
 
-from ..series._errors import InputError
+from ._arguments import check_probability
 from ._result import OTHER_TERMS, InferenceData, Result
 
 # Times summarised at once, which bounds the memory that derived draws take.
@@ -21,17 +19,16 @@ def components(idata: InferenceData, level: float = 0.95) -> pd.DataFrame:
 
     Returns:
         The columns ``observed``, ``trend``, ``seasonal`` (the total), ``seasonal_7`` and so on,
-        ``outlier`` and ``ar`` if the model has them, ``remainder``, ``adjusted``, and
-        ``volatility`` if the model has it. Each is a posterior mean, and all but ``observed``
+        those that the model has of ``outlier``, ``ar`` and ``regression``, then ``remainder``,
+        ``adjusted`` and any ``volatility``. Each is a posterior mean, and all but ``observed``
         have a band, such as ``trend_lower`` and ``trend_upper``.
 
-        ``trend``, ``seasonal``, ``outlier``, ``ar`` and ``remainder`` add up to the data, or to
+        ``trend``, ``seasonal``, those other terms and ``remainder`` add up to the data, or to
         their log if the model takes logs. ``volatility`` is the remainder's standard deviation.
         ``adjusted`` is the data less the seasons, always in the data's units. It and
         ``remainder`` are NaN where the data are.
     """
-    if not isinstance(level, Real) or not 0 < level < 1:
-        raise InputError(f"level is {level!r}. Pass a probability between 0 and 1, such as 0.95.")
+    level = check_probability("level", level)
     result = Result.open(idata)
     length = len(result.observed)
     draws = {name: values.reshape(-1, length) for name, values in result.components.items()}

@@ -52,9 +52,11 @@ def _diagnose_one(draws: np.ndarray) -> dict[str, float]:
     times = _spread_out(draws.shape[-1])
     checked = np.concatenate([times, _suspects(draws)])
     r_hat, ess = r_hat_and_ess(draws[..., checked])
+    # The effect of a rare event may be exactly zero at all the evenly spread times.
+    typical = slice(len(times) if np.isfinite(r_hat[: len(times)]).any() else None)
     return {
-        "r_hat": np.nanpercentile(r_hat[: len(times)], 95),
-        "ess": np.nanpercentile(ess[: len(times)], 5),
+        "r_hat": np.nanpercentile(r_hat[typical], 95),
+        "ess": np.nanpercentile(ess[typical], 5),
         "worst_r_hat": np.nanmax(r_hat),
         "worst_at": checked[np.nanargmax(r_hat)],
     }
@@ -100,7 +102,7 @@ def _suspects(draws: np.ndarray) -> np.ndarray:
     sample = _halves(draws[:, :: max(1, draws.shape[1] // 50)])
     within = sample.var(axis=1).mean(axis=0)
     ratio = sample.mean(axis=1).var(axis=0) / np.where(within > 0, within, np.inf)
-    return np.argsort(ratio)[-_SUSPECTS_CHECKED:]
+    return np.argsort(np.nan_to_num(ratio))[-_SUSPECTS_CHECKED:]
 
 
 def _normal_scores(split: np.ndarray) -> np.ndarray:

@@ -5,8 +5,8 @@ from importlib.util import find_spec
 from typing import Any
 
 
-def progress_bar(show: bool | None) -> Any:
-    """A tqdm bar over sweeps. With ``show=None`` it appears only where a person is watching."""
+def progress_bar(show: bool | None, unit: str = "sweep") -> Any:
+    """A tqdm bar. With ``show=None`` it appears only where a person is watching."""
     in_notebook = _in_notebook()
     if show is None:
         show = in_notebook or (sys.stderr is not None and sys.stderr.isatty())
@@ -14,7 +14,7 @@ def progress_bar(show: bool | None) -> Any:
         from tqdm.notebook import tqdm
     else:
         from tqdm import tqdm
-    return tqdm(desc="compiling", total=1, unit="sweep", leave=False, disable=not show)
+    return tqdm(desc="compiling", total=1, unit=unit, leave=False, disable=not show)
 
 
 def _in_notebook() -> bool:

@@ -21,6 +21,7 @@ InferenceData: TypeAlias = Any
 
 FORMAT_VERSION = 1
 METADATA = "seasonax"  # the attribute of `observed_data` that describes the fit, as JSON
+SAMPLER_STATE = "sampler_state"  # the group from which Gibbs chains restart
 
 # Terms of the decomposition after the trend and the seasons, in the order of `components`.
 OTHER_TERMS = ("holiday", "outlier", "ar", "cycle", "regression")
@@ -69,6 +70,7 @@ class Result:
     observed: pd.Series  # in the data's units, on the user's grid and in their zone
     posterior: xr.Dataset
     metadata: dict[str, Any]
+    groups: Mapping[str, xr.Dataset]
 
     @classmethod
     def open(cls, idata: InferenceData, source: str = "idata") -> "Result":
@@ -86,7 +88,7 @@ class Result:
                 values = groups["observed_data"]["y"].sel(time=posterior["time"])
                 index = from_coordinate(posterior["time"].to_numpy(), metadata["grid"])
                 observed = pd.Series(values.to_numpy(), index, name=metadata["name"])
-                return cls(restore_model(metadata["model"]), observed, posterior, metadata)
+                return cls(restore_model(metadata["model"]), observed, posterior, metadata, groups)
         except (KeyError, TypeError, ValueError) as error:
             raise InputError(
                 f"{source} is damaged, has lost a dimension or needs a newer Seasonax "
@@ -95,6 +97,24 @@ class Result:
         raise InputError(
             f"{source} has format version {version}, but this Seasonax reads up to "
             f"{FORMAT_VERSION}. Upgrade Seasonax."
+        )
+
+    def whole(self, group: str, purpose: str) -> xr.Dataset:
+        """A group that describes the end of the series, which a selection of times would lose."""
+        if group not in self.groups or len(self.observed) != self.metadata["length"]:
+            raise InputError(
+                f"idata lacks some of its times or its group {group!r}, which {purpose} needs. "
+                "Pass the result as fit returned it."
+            )
+        return self.groups[group]
+
+    @property
+    def regressors(self) -> pd.DataFrame | None:
+        if "coefficient" not in self.posterior:
+            return None
+        x = self.whole("constant_data", "a model with regressors")["x"].transpose("time", ...)
+        return pd.DataFrame(
+            x.to_numpy(), self.observed.index, list(map(str, x["regressor"].values))
         )
 
     @property

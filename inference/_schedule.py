@@ -10,13 +10,13 @@ import pandas as pd
 
 from ..models._protocol import Problem
 from ..series._errors import InputError
+from ._chains import Chains
 from ._diagnostics import diagnose, has_settled, meets_goal
-from ._gibbs import Chains
 from ._result import named_components
 
 _DRAWS = 500
 _FEWEST_DRAWS = 100
-_WARMUP_PER_THIN = 100
+_WARMUP_PER_THIN, _RESTART_WARMUP_PER_THIN = 100, 20
 # Short series mix more slowly for each sweep, and their sweeps are cheap.
 _POINTS_PER_DRAW, _MOST_THIN = 2400, 4
 _MOST_DOUBLINGS = 3
@@ -41,18 +41,19 @@ class Run(NamedTuple):
     notes: list[str]
 
 
-def run(chains: Chains, request: Request, bar: Any) -> Run:
+def run(chains: Chains, request: Request, bar: Any, restarted: bool = False) -> Run:
     """Warm up and sample. If nothing was asked, double the run until it meets the goal.
 
     Doubling raises the thinning, so the number of stored draws, and memory, stay fixed.
     """
-    size, notes = chains.problem.size, []
+    size, notes = chains.problem.work, []
     thin = request.thin or int(np.clip(round(_POINTS_PER_DRAW / size), 1, _MOST_THIN))
     count = request.draws or _affordable_draws(chains)
     if request.draws is None and count < _DRAWS:
         thin = request.thin or thin * round(_DRAWS / count)
         notes.append(f"To save memory, {count} draws a chain were stored. Pass draws= for more.")
-    warmup = _WARMUP_PER_THIN * thin if request.warmup is None else request.warmup
+    usual = thin * (_RESTART_WARMUP_PER_THIN if restarted else _WARMUP_PER_THIN)
+    warmup = usual if request.warmup is None else request.warmup
 
     draws = chains.allocate(count)
     bar.set_description("warming up")

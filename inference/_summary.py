@@ -83,7 +83,9 @@ def _parameters(result: Result) -> pd.DataFrame:
             columns[name] = values.to_numpy()
         else:
             for i, label in enumerate(values[values.dims[2]].to_numpy()):
-                columns[f"{name}[{period_name(label)}]"] = values.to_numpy()[:, :, i]
+                columns[f"{name}[{label if isinstance(label, str) else period_name(label)}]"] = (
+                    values.to_numpy()[:, :, i]
+                )
     draws = np.stack(list(columns.values()), axis=-1)
     lower, upper = np.quantile(draws, [0.025, 0.975], axis=(0, 1))
     r_hat, ess = r_hat_and_ess(draws)

@@ -4,6 +4,7 @@ The numbers are those of sections and appendices in Cho and Matteson's BASTION.
 """
 
 import jax.numpy as jnp
+import numpy as np
 import numpyro
 import numpyro.distributions as dist
 from jax import Array
@@ -55,11 +56,18 @@ def adaptive_season(
 
 
 def harmonic_season(
-    name: str, length: int, season: Season, drift_unit: Scale, ar_order: int
+    name: str, length: int, season: Season, edge_scale: Scale, drift_unit: Scale, ar_order: int
 ) -> Array:
-    """Harmonics under a horseshoe, which a cosine and its sine share. The first few drift."""
+    """Harmonics under a horseshoe, which a cosine and its sine share, and sparse edges.
+
+    The first few harmonics drift.
+    """
     scale = horseshoe(name, 1.0, len(season.weights)) * season.weights
     coefficients = normal(f"{name}_coefficients", scale[:, None] * jnp.ones(2))
+    if season.edges:
+        local = half_cauchy(f"{name}_edge_local", shape=(season.edges,))
+        edges = normal(f"{name}_edges", edge_scale * local)
+        coefficients = coefficients + (season.edge_loadings @ edges).reshape(-1, 2)
     value = jnp.tensordot(coefficients, season.waves(length, length))
     if not season.drifting:
         return value
@@ -68,6 +76,11 @@ def harmonic_season(
     steps = normal(f"{name}_drift_steps", scale[:, None, None] * jnp.ones((waves.shape[2], 2)))
     ramp = _drift.ramp(season.spacing, ar_order)
     return value + _drift.value(jnp.zeros((season.drifting, 2)), steps, waves, ramp)[:length]
+
+
+def regression(name: str, x: np.ndarray) -> Array:
+    """The effect of standardised columns, shape (time, regressor), under a horseshoe."""
+    return jnp.asarray(x) @ normal(f"{name}_coefficients", horseshoe(name, 1.0, x.shape[1]))
 
 
 def outliers(name: str, length: int, prior_scale: Scale, least_scale: Scale) -> Array:

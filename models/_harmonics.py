@@ -12,6 +12,9 @@ _HARMONICS_OF_LONG_PERIOD = 20
 _HARMONICS_PER_INNER_CYCLE = 6
 _MOST_INNER_CYCLES = 8
 
+# From this period on, steps such as opening hours would take too many harmonics to draw.
+_SHORTEST_PERIOD_WITH_EDGES = 16
+
 # A short season's first harmonics follow random walks, a step for each segment of time.
 _MOST_DRIFTING = 6
 _SHORTEST_SEGMENT = 24
@@ -28,6 +31,7 @@ class Season:
     period: float
     harmonics: tuple[int, ...]  # cycles per period
     spacing: int  # times in each segment of the drift
+    edges: int = 0  # phases at which the shape may jump: all or none
 
     @property
     def drifting(self) -> int:
@@ -44,6 +48,16 @@ class Season:
     def weights(self) -> np.ndarray:
         """Each term's relative prior standard deviation, shape (term,)."""
         return np.array([(_SWAY_WEIGHT / k if k else 1) / j for j, k in self._terms])
+
+    @property
+    def edge_loadings(self) -> np.ndarray:
+        """The terms' coefficients in a sawtooth that jumps by one, shape (2 * term, edge)."""
+        if not self.edges:
+            return np.zeros((2 * len(self._terms), 0))
+        phase = np.arange(self.edges)
+        waves = self.waves(self.edges, self.edges).reshape(-1, self.edges)
+        teeth = (phase - phase[:, None] - 1) % self.edges / self.edges
+        return waves @ teeth / np.maximum((waves**2).sum(axis=1, keepdims=True), 1)
 
     def segments(self, size: int) -> int:
         return math.ceil(size / self.spacing)
@@ -89,7 +103,11 @@ def plan_seasons(periods: tuple[float, ...], highest: dict[float, int]) -> tuple
         rivals = [other for other in periods if other <= period * harmonics[other][-1]]
         return max(math.ceil(2 * max(rivals)), _SHORTEST_SEGMENT)
 
-    return tuple(Season(period, harmonics[period], spacing(period)) for period in periods)
+    def edges(period: float) -> int:
+        suits = _SHORTEST_PERIOD_WITH_EDGES <= period <= _LONGEST_SHORT_PERIOD and period % 1 == 0
+        return int(period) if suits and highest.get(period, period) >= period // 2 else 0
+
+    return tuple(Season(k, harmonics[k], spacing(k), edges(k)) for k in periods)
 
 
 def _default_highest(period: float, periods: tuple[float, ...]) -> int:

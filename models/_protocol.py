@@ -6,47 +6,76 @@ from collections.abc import Hashable, Mapping
 from typing import Any, ClassVar, NamedTuple, Protocol
 
 import numpy as np
+import pandas as pd
 from jax import Array
+
+# The group of a result that holds what forecasts need beyond the posterior.
+ORIGIN = "forecast_origin"
 
 
 class Sweep(Hashable, Protocol):
-    """A Gibbs sampler as pure functions. Equal sweeps share one compiled program."""
+    """A Markov kernel as pure functions. Equal sweeps share one compiled program."""
 
     def init(self, key: Array, data: Any) -> Any:
         """A dispersed starting state."""
 
     def step(self, key: Array, state: Any, data: Any) -> tuple[Any, Any]:
-        """The next state, and information on the move with a field ``acceptance``."""
+        """The next state, and information on the move."""
 
     def tune(self, state: Any, info: Any, rate: Array) -> Any:
-        """Adapt to ``info`` during warm-up. A ``rate`` of zero changes nothing."""
+        """Adapt to ``info`` during warm-up. A ``rate`` of zero means that it is over."""
 
-    def record(self, state: Any, data: Any) -> dict[str, Array]:
-        """What to keep of a state, in standardised units."""
+    def record(self, state: Any, info: Any, data: Any) -> dict[str, Array]:
+        """What to keep of a state and of the move that led to it, in standardised units."""
 
 
 class Variable(NamedTuple):
     """A recorded value is ``offset + factor * value`` in the data's units. Time comes last."""
 
     dims: tuple[str, ...] = ()
-    factor: float = 1.0
-    offset: float = 0.0
+    factor: Any = 1.0
+    offset: Any = 0.0
+    group: str = "posterior"
 
 
-class Problem(NamedTuple):
+@dataclasses.dataclass(frozen=True)
+class Problem(ABC):
     """A model bound to one series."""
 
     sweep: Sweep
     data: Any
     length: int
     size: int  # the length with its padding
+    work: int  # the cost of a sweep, in points of a Gibbs sweep
     variables: Mapping[str, Variable]
     coords: Mapping[str, np.ndarray]  # of every dimension but time
 
-    def shape(self, name: str) -> tuple[int, ...]:
-        """Of one draw of a variable, without padding."""
-        dims = self.variables[name].dims
-        return tuple(self.length if dim == "time" else len(self.coords[dim]) for dim in dims)
+    def shape(self, name: str, padded: bool = False) -> tuple[int, ...]:
+        """Of one draw of a variable."""
+        time, dims = self.size if padded else self.length, self.variables[name].dims
+        return tuple(time if dim == "time" else len(self.coords[dim]) for dim in dims)
+
+    def in_data_units(self, name: str, values: Any) -> Any:
+        """Recorded values of a variable, without their padding."""
+        variable = self.variables[name]
+        values = values[..., : self.length] if "time" in variable.dims else values
+        return variable.offset + variable.factor * values
+
+    @abstractmethod
+    def model(self) -> None:
+        """Run the NumPyro function on the standardised series."""
+
+    @abstractmethod
+    def record_sites(self, sites: Mapping[str, Array]) -> dict[str, Array]:
+        """The sweep's record, less its statistics, from the value of every site of ``model``."""
+
+    @abstractmethod
+    def snapshot(self, state: Any) -> dict[str, np.ndarray]:
+        """What ``resume`` needs of a chain's last Gibbs state."""
+
+    @abstractmethod
+    def resume(self, fresh: Any, snapshot: Mapping[str, np.ndarray]) -> Any:
+        """Carry a snapshot from a shorter series into a state from ``sweep.init``."""
 
 
 @dataclasses.dataclass(frozen=True)
@@ -65,8 +94,25 @@ class Model(ABC):
         """Whether components are on the log scale."""
 
     @abstractmethod
-    def _problem(self, y: np.ndarray) -> Problem:
-        """Bind to a transformed series, with NaN where unobserved. Needs 64-bit mode."""
+    def _problem(self, y: np.ndarray | Array, x: pd.DataFrame | None = None) -> Problem:
+        """Bind to a transformed series, which is NaN where unobserved and may be traced.
+
+        Needs 64-bit mode.
+        """
+
+    @abstractmethod
+    def _simulate_ahead(
+        self,
+        rng: np.random.Generator,
+        draws: Mapping[str, np.ndarray],
+        y: np.ndarray,
+        x: np.ndarray,
+    ) -> np.ndarray:
+        """Future values of the transformed series, shape (draw, horizon).
+
+        ``draws`` holds the posterior and the origin, with chains merged. ``x`` has a row for
+        each past and future time, even if it has no columns.
+        """
 
     def _describe(self) -> dict[str, Any]:
         """JSON from which ``restore_model`` rebuilds the specification."""

@@ -1,14 +1,27 @@
-"""Standardise and pad a series, so that neither its units nor its exact length matter."""
+"""Standardise and pad a series, so that neither its units nor its exact length matter.
+
+These take NumPy arrays, which need no compiling, and JAX's, so that a study can trace them.
+"""
+
+from typing import Any
 
 import numpy as np
 
 
-def center_and_spread(y: np.ndarray) -> tuple[float, float]:
+def center_and_spread(y: Any) -> tuple[Any, Any]:
     """The median, and a standard deviation that a few wild values cannot inflate."""
-    low, center, high = np.nanquantile(y, [0.02, 0.5, 0.98], method="nearest")
-    if low == high:
-        low, high = np.nanmin(y), np.nanmax(y)
-    return float(center), float(high / 4 - low / 4) or 1.0
+    xp = y.__array_namespace__()
+    shares = xp.array([0.0, 0.02, 0.5, 0.98, 1.0])
+    least, low, center, high, most = xp.nanquantile(y, shares, method="nearest")
+    spread = xp.where(high > low, high / 4 - low / 4, most / 4 - least / 4)
+    return center, xp.where(spread > 0, spread, 1.0)[()]
+
+
+def regressor_scaling(x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Each column's median and standard deviation. The median keeps a rare event's zero."""
+    if not x.size:
+        return np.zeros(0), np.ones(0)
+    return np.nanquantile(x, 0.5, axis=0, method="lower"), np.nanstd(x, axis=0)
 
 
 def size_class(length: int) -> int:

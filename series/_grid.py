@@ -10,13 +10,13 @@ _MONTHS = ("JAN", "FEB", "MAR", "APR", "MAY", "JUN", "JUL", "AUG", "SEP", "OCT",
 _FEWEST_BUSINESS_DAYS = 15
 
 
-def as_stamps(index: pd.Index) -> pd.Index:
-    """Dates, periods or whole numbers, in the order given."""
+def as_stamps(index: pd.Index, name: str = "y") -> pd.Index:
+    """Dates, periods or whole numbers, in the order given. ``name`` is for messages."""
     if isinstance(index, pd.MultiIndex):
-        raise InputError("y has a MultiIndex. Select one series and index it by time alone.")
+        raise InputError(f"{name} has a MultiIndex. Select one series and index it by time alone.")
     if index.hasnans:
         rows = first_few(np.flatnonzero(index.isna()).tolist())
-        raise InputError(f"y has no time stamp at positions {rows}. Fill in or drop those rows.")
+        raise InputError(f"{name} has no time stamp at positions {rows}. Fill in or drop them.")
     if isinstance(index, pd.DatetimeIndex | pd.PeriodIndex):
         return index
     if index.inferred_type == "integer":
@@ -27,9 +27,9 @@ def as_stamps(index: pd.Index) -> pd.Index:
         except ValueError:
             pass
     raise InputError(
-        f"y is indexed by {first_few(index)}, which are neither ISO dates nor whole numbers. "
-        "Convert them with pandas.to_datetime(y.index, format=...), or pass y.to_numpy() "
-        "if the rows are evenly spaced."
+        f"{name} is indexed by {first_few(index)}, which are neither ISO dates nor whole numbers. "
+        f"Convert them with pandas.to_datetime({name}.index, format=...), or pass "
+        f"{name}.to_numpy() if the rows are evenly spaced."
     )
 
 
@@ -46,6 +46,40 @@ def complete_grid(stamps: pd.Index) -> pd.Index:
     step = int(np.gcd.reduce(np.diff(stamps)))
     _refuse_sparse(stamps, (stamps[-1] - stamps[0]) // step + 1)
     return pd.RangeIndex(stamps[0], stamps[-1] + 1, step, name=stamps.name)
+
+
+def following(grid: pd.Index, count: int) -> pd.Index:
+    """The ``count`` stamps after a complete grid."""
+    if isinstance(grid, pd.PeriodIndex):
+        return pd.period_range(grid[-1], periods=count + 1, freq=grid.freq, name=grid.name)[1:]
+    if not isinstance(grid, pd.DatetimeIndex):
+        step = int(grid[1] - grid[0])
+        return pd.RangeIndex(grid[-1] + step, grid[-1] + (count + 1) * step, step, name=grid.name)
+    if grid.freq is None or grid.freqstr.endswith(("C", "CBMS", "CBME", "cbh")):
+        raise InputError(
+            "The fit's dates follow a custom calendar, which is not stored, so its future dates "
+            "are unknown. Fit y.to_numpy() to count in steps."
+        )
+    stamps = pd.date_range(grid[-1], periods=count + 1, freq=grid.freq, name=grid.name)
+    return stamps[1:].as_unit(grid.unit)
+
+
+def on_clock_of(grid: pd.Index, stamps: pd.Index, name: str) -> pd.Index:
+    """``stamps`` in the grid's zone, if they are the same kind of time."""
+    if _kind(stamps) != _kind(grid):
+        raise InputError(
+            f"{name} is indexed by {_kind(stamps)}, but the series by {_kind(grid)}. Index them "
+            f"alike, or pass {name}.to_numpy() to match rows by position."
+        )
+    return stamps if getattr(grid, "tz", None) is None else stamps.tz_convert(grid.tz)
+
+
+def _kind(stamps: pd.Index) -> str:
+    if isinstance(stamps, pd.PeriodIndex):
+        return f"periods of {stamps.freqstr}"
+    if isinstance(stamps, pd.DatetimeIndex):
+        return "dates with no zone" if stamps.tz is None else "dates in a zone"
+    return "whole numbers"
 
 
 def _date_grid(stamps: pd.DatetimeIndex) -> pd.DatetimeIndex:

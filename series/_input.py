@@ -18,6 +18,7 @@ class CheckedSeries:
     values: np.ndarray
     index: pd.Index
     name: str | None
+    rows: pd.Index  # the stamps as the user gave them
     notes: tuple[str, ...] = ()
 
     def transformed(self, log: bool) -> np.ndarray:
@@ -34,10 +35,7 @@ class CheckedSeries:
 
 def check_series(y: object) -> CheckedSeries:
     """Accept a pandas Series, a one-column frame or anything one-dimensional. Never modifies it."""
-    series = _as_series(y)
-    if len(series) == 0:
-        raise InputError(f"y is empty. Pass at least {_FEWEST_VALUES} values.")
-    series = pd.Series(_as_floats(series), as_stamps(series.index), name=series.name)
+    series = as_numbers(y)
     if series.count() < _FEWEST_VALUES:
         raise InputError(
             f"y has {series.count()} observed values in {len(series)} rows. "
@@ -55,7 +53,7 @@ def check_series(y: object) -> CheckedSeries:
             "with y.groupby(level=0).mean(). If a clock change caused it, give y a time zone."
         )
 
-    notes = []
+    rows, notes = series.index, []
     if not series.index.is_monotonic_increasing:
         series = series.sort_index()
         notes.append("The rows were not in time order, so they were sorted.")
@@ -64,7 +62,15 @@ def check_series(y: object) -> CheckedSeries:
         absent = grid[~grid.isin(series.index)]
         notes.append(f"Absent stamps are treated as unobserved: {first_few(absent)}.")
     name = None if series.name is None else str(series.name)
-    return CheckedSeries(series.reindex(grid).to_numpy(copy=True), grid, name, tuple(notes))
+    return CheckedSeries(series.reindex(grid).to_numpy(copy=True), grid, name, rows, tuple(notes))
+
+
+def as_numbers(y: object) -> pd.Series:
+    """Floats on time stamps, in the order given."""
+    series = _as_series(y)
+    if len(series) == 0:
+        raise InputError("y is empty. Pass a series with values.")
+    return pd.Series(as_floats(series), as_stamps(series.index), name=series.name)
 
 
 def _as_series(y: object) -> pd.Series:
@@ -88,9 +94,10 @@ def _as_series(y: object) -> pd.Series:
     return pd.Series(array)
 
 
-def _as_floats(series: pd.Series) -> np.ndarray:
+def as_floats(series: pd.Series, name: str = "y") -> np.ndarray:
+    """Finite numbers or NaN. ``name`` is for messages."""
     if series.dtype.kind in "mMc":
-        raise InputError(f"y holds {series.dtype} values. Pass real numbers, indexed by time.")
+        raise InputError(f"{name} holds {series.dtype} values. Pass real numbers, indexed by time.")
     if series.dtype.kind not in "fiub":
         is_text = np.array([isinstance(value, str | bytes) for value in series], bool)
         numbers = pd.to_numeric(series.astype(object), errors="coerce")
@@ -98,15 +105,15 @@ def _as_floats(series: pd.Series) -> np.ndarray:
         bad = unreadable if unreadable.any() else is_text
         if bad.any():
             raise InputError(
-                f"y holds {first_few([repr(value) for value in series[bad]])} at "
-                f"{first_few(series.index[bad])}, not numbers. Convert y with "
+                f"{name} holds {first_few([repr(value) for value in series[bad]])} at "
+                f"{first_few(series.index[bad])}, not numbers. Convert it with "
                 "pandas.to_numeric, and use NaN for missing values."
             )
         series = numbers
     values: np.ndarray = series.to_numpy(dtype=float, na_value=np.nan)
     if (infinite := np.isinf(values)).any():
         raise InputError(
-            f"y is infinite at {first_few(series.index[infinite])}. "
+            f"{name} is infinite at {first_few(series.index[infinite])}. "
             "Correct those values, or set them to NaN to leave them unobserved."
         )
     return values

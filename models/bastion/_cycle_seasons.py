@@ -5,7 +5,7 @@ import jax.numpy as jnp
 from jax import Array
 
 from ...samplers import horseshoe, seasonal
-from ._state import CycleSeasons, Data, State
+from ._state import CycleSeasons, Data, State, adjusted
 from ._structure import Structure
 
 _STEP_SIZES = (1.0, 0.25)
@@ -23,15 +23,17 @@ def step(key: Array, structure: Structure, state: State, data: Data) -> State:
     if state.outlier is not None:
         noise_variance = noise_variance + state.outlier.scale**2
     values, drawn = state.seasonal, []
+    detrended = adjusted(state, data) + values.sum(axis=0) - state.path.level
     for i, season_key in enumerate(jax.random.split(key, len(structure.periods))):
         path, shrinkage = _step_one(
             season_key,
             structure,
             int(structure.periods[i]),
             horseshoe.State(*(part[i] for part in state.seasons.shrinkage)),
-            data._replace(y=data.y - state.path.level - values.sum(axis=0) + values[i]),
+            data._replace(y=detrended - values.sum(axis=0) + values[i]),
             data.observed / noise_variance,
             state.sigma / data.length,
+            state.rigid_sweeps > 0,
         )
         values = values.at[i].set(path.value)
         drawn.append(CycleSeasons(path.shock, shrinkage))
@@ -54,17 +56,19 @@ def _step_one(
     data: Data,
     precision: Array,
     prior_scale: Array,
+    is_rigid: Array,
 ) -> tuple[seasonal.Path, horseshoe.State]:
     local_key, global_key, draw_key, conjugate_key = jax.random.split(key, 4)
-    free = data.within(2)
-    variance = shock_variance(structure, shrinkage, data)
+    changing = ~is_rigid | (data.time < period)
+    free = data.within(2) & changing
+    variance = changing * shock_variance(structure, shrinkage, data)
     variance = seasonal.update_scales(
         local_key, period, variance, data.y, precision, shrinkage.global_scale * free
     )
     local = jnp.where(free, jnp.sqrt(variance) / shrinkage.global_scale, shrinkage.local_scale)
 
     def variance_at(scale: Array) -> Array:
-        return shock_variance(structure, horseshoe.State(scale, local), data)
+        return changing * shock_variance(structure, horseshoe.State(scale, local), data)
 
     scale, _ = horseshoe.step_global(
         global_key,
@@ -73,6 +77,8 @@ def _step_one(
         prior_scale,
         jnp.array(_STEP_SIZES),
     )
+    scale = jnp.where(is_rigid, shrinkage.global_scale, scale)
     path = seasonal.draw(draw_key, period, variance_at(scale), data.y, precision)
     shrinkage = horseshoe.State(scale, local)
-    return path, horseshoe.step(conjugate_key, shrinkage, path.shock, free, prior_scale)[0]
+    drawn, _ = horseshoe.step(conjugate_key, shrinkage, path.shock, free, prior_scale)
+    return path, drawn._replace(global_scale=jnp.where(is_rigid, scale, drawn.global_scale))

@@ -16,13 +16,15 @@ def model(
     structure: Structure,
     y: Array | np.ndarray | None,
     observed: np.ndarray,
+    x: np.ndarray,
     center: float = 0.0,
     scale: float = 1.0,
     roughness: float = 1.0,
 ) -> None:
     """y = trend + seasons + outliers + noise (appendix B.1), with ``observed`` of shape (time,).
 
-    Latent sites describe (y - center) / scale. Deterministic sites and y are in y's units.
+    ``x`` holds standardised regressors, shape (time, regressor). Latent sites describe
+    (y - center) / scale. Deterministic sites and y are in y's units.
     """
     length = len(observed)
     lowest = 2 * np.log(LEAST_NOISE)
@@ -42,13 +44,17 @@ def model(
             season = components.adaptive_season(name, length, int(period), unit / length, *start)
         else:
             plan, order = structure.seasons[i], structure.ar_order
-            season = components.harmonic_season(name, length, plan, unit / length, order)
+            scales = SHIFT_SCALE * unit / period, unit / length
+            season = components.harmonic_season(name, length, plan, *scales, order)
         seasonal = seasonal.at[i].set(season)
 
     signal = trend + seasonal.sum(axis=0)
     trend, seasonal = centered(structure, trend, seasonal, length)
     numpyro.deterministic("trend", center + scale * trend)
     numpyro.deterministic("seasonal", scale * seasonal)
+    if structure.regressors:
+        effect = scale * components.regression("regression", x)
+        signal += numpyro.deterministic("regression", effect) / scale
     if structure.outliers:
         prior = structure.outlier_prior * unit, structure.least_outlier * unit / length
         outlier = observed * components.outliers("outlier", length, *prior)

@@ -10,7 +10,7 @@ from jax import Array, lax
 from ...samplers import horseshoe, trend
 from ...samplers._metropolis import walk
 from ...samplers._trend_swaps import swap_scales
-from ._state import CycleSeasons, Data, State, prior_unit, trend_system
+from ._state import CycleSeasons, Data, State, adjusted, prior_unit, trend_system
 from ._structure import CORRELATION_CONCENTRATION, LEAST_NOISE, Structure
 
 # Each move here costs a pass over the data. A long series does without some: it fixes sigma
@@ -28,12 +28,14 @@ def step_local(key: Array, structure: Structure, state: State, data: Data) -> St
         None if outlier is None else outlier.global_scale * outlier.mixing_scale * data.observed,
     )
     pass_key, swap_key, turn_key = jax.random.split(key, 3)
-    adjusted = data.y - state.seasonal.sum(axis=0)
-    system = trend.update_scales(pass_key, trend_system(structure, state, data), adjusted, priors)
-    if shift is not None:
-        due = not _is_long(data) or jax.random.uniform(turn_key) < _SWAP_SHARE_IF_LONG
-        swap = partial(swap_scales, swap_key, y=adjusted, priors=priors)
+    y = adjusted(state, data)
+    system = trend.update_scales(pass_key, trend_system(structure, state, data), y, priors)
+    swap = partial(swap_scales, swap_key, y=y, priors=priors)
+    if _is_long(data):
+        due = jax.random.uniform(turn_key) < _SWAP_SHARE_IF_LONG
         system = lax.cond(due, swap, lambda system: system, system)
+    else:
+        system = swap(system)
     variances = system.slope_variance, system.level_variance, system.outlier_variance
     for name, prior, variance in zip(("slope", "shift", "outlier"), priors, variances, strict=True):
         if prior is not None and variance is not None:
@@ -80,7 +82,7 @@ def at_position(state: State, position: Array) -> State:
 def log_density(structure: Structure, state: State, data: Data) -> Array:
     """The marginal posterior density of ``position``, up to a constant."""
     system = trend_system(structure, state, data)
-    log_likelihood = trend.log_likelihood(system, data.y - state.seasonal.sum(axis=0))
+    log_likelihood = trend.log_likelihood(system, adjusted(state, data))
     log_jacobian = sum(jnp.log(getattr(state, name).global_scale) for name in _present(state))
     correlations = correlations_log_prior(state.correlations)
     scales = level_log_prior(structure, state, data, state.noise.level)

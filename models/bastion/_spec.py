@@ -7,16 +7,18 @@ from typing import Any
 
 import jax
 import numpy as np
+import pandas as pd
 
 from ...series._errors import InputError
 from ...series._input import check_series
 from ...series._periods import Periods, check_length, check_periods, period_name
+from ...series._regressors import align_regressors, check_regressors
 from .._harmonics import plan_seasons
 from .._protocol import Model, Problem
-from .._scaling import center_and_spread, size_class
-from . import _record
+from .._scaling import center_and_spread, regressor_scaling
+from . import _future
+from ._problem import BastionProblem
 from ._structure import Structure, guess_roughness
-from ._sweep import Sweep
 
 # The state kernels are unrolled over the lags, so compile time grows with their cube.
 _HIGHEST_AR_ORDER = 4
@@ -57,7 +59,7 @@ class Bastion(Model):
     harmonics: Mapping[float, int] | tuple[tuple[float, int], ...] = ()
     _published: bool = False
 
-    _methods = ("gibbs",)
+    _methods = ("gibbs", "nuts", "vi")
 
     def __post_init__(self) -> None:
         periods = check_periods(self.periods)
@@ -121,6 +123,7 @@ class Bastion(Model):
     def __call__(
         self,
         y: Any = None,
+        x: Any = None,
         *,
         length: int | None = None,
         center: float | None = None,
@@ -130,11 +133,12 @@ class Bastion(Model):
         """Run the NumPyro model function. Call it inside ``jax.enable_x64(True)``.
 
         The priors are proper, and set on ``(y - center) / scale``. The deterministic sites
-        ``trend``, ``seasonal``, ``outlier`` and ``volatility`` and the site ``y`` are in the
-        data's units, after the log if there is one.
+        ``trend``, ``seasonal``, ``regression``, ``outlier`` and ``volatility`` and the site ``y``
+        are in the data's units, after the log if there is one.
 
         Args:
             y: the series, with NaN where unobserved, or None to sample one.
+            x: regressors, as in ``fit``.
             length: how many values to sample when ``y`` is None.
             center: by default y's median, as in ``fit``.
             scale: by default y's robust standard deviation.
@@ -147,7 +151,8 @@ class Bastion(Model):
 
         is_known = y is not None and not isinstance(y, jax.core.Tracer)
         if is_known:
-            y = check_series(y).transformed(self.log)
+            series = check_series(y)
+            y, x = series.transformed(self.log), check_regressors(x, series)
             observed = ~np.isnan(y)
         elif y is not None:
             y, observed = jax.numpy.log(y) if self.log else y, np.ones(len(y), bool)
@@ -155,19 +160,25 @@ class Bastion(Model):
             observed = np.ones(length, bool)
         else:
             raise InputError(f"length is {length!r}. Pass y, or a length of at least 8.")
-        structure = self._structure(len(observed))
+        if x is not None and not is_known:
+            rows = pd.RangeIndex(len(observed))
+            x = align_regressors(np.asarray(x), rows, rows, observed)
+        columns = np.zeros((len(observed), 0)) if x is None else x.to_numpy()
+        x_center, x_scale = regressor_scaling(columns)
+        columns = np.nan_to_num((columns - x_center) / x_scale)
+        structure = self._structure(*columns.shape)
         own_center, own_scale = center_and_spread(y) if is_known else (0.0, 1.0)
         center = own_center if center is None else center
         scale = own_scale if scale is None else scale
         if roughness is None:
             roughness = guess_roughness(y / scale, structure.periods) if is_known else 0.1
-        model(structure, y, observed, center, scale, roughness)
+        model(structure, y, observed, columns, center, scale, roughness)
 
     @property
     def _takes_log(self) -> bool:
         return self.log
 
-    def _structure(self, length: int) -> Structure:
+    def _structure(self, length: int, regressors: int) -> Structure:
         if not isinstance(periods := self.periods, tuple):
             raise InputError(
                 "periods is 'auto', but periods are not detected automatically. Give the steps "
@@ -183,19 +194,20 @@ class Bastion(Model):
             volatility=self.volatility,
             level_shifts=self.level_shifts,
             ar_order=self.ar_order,
+            regressors=regressors,
         )
 
-    def _problem(self, y: np.ndarray) -> Problem:
-        sweep = Sweep(self._structure(len(y)))
-        center, spread = center_and_spread(y)
-        size = size_class(len(y))
-        coords = {
-            "period": np.array(sweep.structure.periods, float),
-            "lag": np.arange(1, self.ar_order + 1),
-        }
-        data = sweep.data((y - center) / spread, size)
-        variables = _record.variables(sweep.structure, center, spread)
-        return Problem(sweep, data, len(y), size, variables, coords)
+    def _problem(self, y: np.ndarray | jax.Array, x: pd.DataFrame | None = None) -> Problem:
+        return BastionProblem.bind(self._structure(len(y), 0 if x is None else x.shape[1]), y, x)
+
+    def _simulate_ahead(
+        self,
+        rng: np.random.Generator,
+        draws: Mapping[str, np.ndarray],
+        y: np.ndarray,
+        x: np.ndarray,
+    ) -> np.ndarray:
+        return _future.simulate(self._structure(len(y), x.shape[1]), rng, draws, y, x)
 
 
 def _is_whole(value: object, low: float, high: float) -> bool:

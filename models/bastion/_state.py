@@ -15,6 +15,7 @@ class Data(NamedTuple):
 
     y: Array  # (time,), zero where unobserved
     observed: Array  # (time,)
+    x: Array  # (time, regressor), standardised
     length: Array  # (), the times before the padding
     roughness: Array  # (), a rough noise level that scales the recommended model's priors
     columns: tuple[Array, ...]  # (time, 2 * term) for each harmonic season
@@ -34,6 +35,8 @@ class HarmonicSeasons(NamedTuple):
 
     coefficients: Array  # (term, 2), of all seasons at time zero
     shrinkage: horseshoe.State  # (period,) and (period, most terms)
+    edges: Array  # (edge,), of all seasons: the jump at each phase
+    edge_scales: Array  # (edge,), local
     drift_steps: tuple[Array, ...]  # (drifting, segment, 2) for each season
     drift_scales: tuple[Array, ...]  # (drifting,) for each season
 
@@ -45,6 +48,11 @@ class CycleSeasons(NamedTuple):
     shrinkage: horseshoe.State  # (period,) and (period, time)
 
 
+class Regression(NamedTuple):
+    coefficients: Array  # (regressor,)
+    shrinkage: horseshoe.State
+
+
 class State(NamedTuple):
     """Global scales are absolute: the paper's tau times sigma. Absent terms are None."""
 
@@ -54,9 +62,11 @@ class State(NamedTuple):
     slope: horseshoe.State
     shift: horseshoe.State | None
     outlier: horseshoe.PlusState | None
+    regression: Regression | None
     correlations: Array  # (lag,), partial autocorrelations of the noise
     noise: volatility.State  # with a scale of zero when volatility is constant
     step_sizes: Array  # of the Metropolis moves on the global parameters
+    rigid_sweeps: Array  # (), warm-up sweeps left in which published seasons repeat exactly
 
     @property
     def sigma(self) -> Array:
@@ -67,8 +77,14 @@ class State(NamedTuple):
         return predictor(self.correlations, self.path.level.shape[0])
 
 
+def adjusted(state: State, data: Data) -> Array:
+    """The data less the seasons and the regression."""
+    rest = data.y - state.seasonal.sum(axis=0)
+    return rest if state.regression is None else rest - data.x @ state.regression.coefficients
+
+
 def trend_system(structure: Structure, state: State, data: Data) -> trend.System:
-    """The distribution of the data less its seasons, given every scale."""
+    """The distribution of the adjusted data, given every scale."""
     slope = jnp.where(
         data.within(2), state.slope.scale, structure.first_slope_sd * (data.time == 1)
     )

@@ -1,10 +1,12 @@
 """Everything fixed about a BASTION model, which its NumPyro function and its sweep share."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
+from scipy.linalg import block_diag
 
 from .._harmonics import Season
 
@@ -18,7 +20,8 @@ CORRELATION_CONCENTRATION = 8.0
 
 # The level shifts' global scale, in units of roughness / N: about one shift of the noise's
 # size in a series. It is fixed because a free one turns the trend into a random walk that
-# follows the noise. Larger shifts come from the local scales' heavy tails.
+# follows the noise. Larger shifts come from the local scales' heavy tails. The edges of a
+# season have the same scale, with the period for N.
 SHIFT_SCALE = 2.0
 
 _FEWEST_DIFFERENCES = 5
@@ -36,10 +39,28 @@ class Structure:
     volatility: bool
     level_shifts: bool
     ar_order: int
+    regressors: int = 0
     # Prior standard deviations of the first level and the first slope.
     first_level_sd: float = 10.0
     first_slope_sd: float = 1.0
     vague_log_variance_sd: float = 10.0
+
+    @property
+    def rows(self) -> list[slice]:
+        """Where each harmonic season's terms lie among those of all."""
+        ends = np.cumsum([len(season.weights) for season in self.seasons])
+        return [slice(first, end) for first, end in zip([0, *ends], ends, strict=False)]
+
+    @property
+    def edge_loadings(self) -> np.ndarray:
+        """Of all harmonic seasons, shape (2 * term, edge)."""
+        loadings: np.ndarray = block_diag(*(season.edge_loadings for season in self.seasons))
+        return loadings
+
+    @property
+    def edge_prior(self) -> np.ndarray:
+        """The global scale of each edge, in units of the roughness."""
+        return np.concatenate([np.full(s.edges, SHIFT_SCALE / s.period) for s in self.seasons])
 
     def log_variance_prior(self, roughness: Array | float) -> tuple[Array | float, float]:
         """The mean and standard deviation of log(sigma^2).
@@ -80,18 +101,21 @@ class Structure:
         return 0.0 if self.published else 2.0
 
 
-def guess_roughness(y: np.ndarray, periods: tuple[float, ...]) -> np.float64:
-    """A guess at the noise's standard deviation, from differences of a standardised series."""
-    steps = np.diff(y)
-    candidates = [(steps[lag:] - steps[:-lag]) / 2 for lag in map(round, periods)]
-    candidates = [part[~np.isnan(part)] for part in candidates]
-    candidates.append(np.diff(y[~np.isnan(y)]) / np.sqrt(2))
-    sizes = [_robust_sd(part) for part in candidates if len(part) >= _FEWEST_DIFFERENCES]
-    return np.float64(max(min(sizes, default=1.0), LEAST_NOISE))
+def guess_roughness(y: Any, periods: tuple[float, ...]) -> Any:
+    """A guess at the noise's standard deviation, from a standardised NumPy or JAX series.
 
-
-def _robust_sd(values: np.ndarray) -> float:
-    """From the mean absolute value, with the largest tenth capped unless the rest are zero."""
-    sizes = np.abs(values)
-    cap = np.quantile(sizes, 0.9, method="lower") or np.inf
-    return float(np.minimum(sizes, cap).mean() / _CAPPED_NORMAL_MEAN)
+    It is the least mean absolute difference, first or seasonal, with the largest tenth capped.
+    """
+    xp = y.__array_namespace__()
+    latest = xp.maximum.accumulate(xp.where(xp.isnan(y), 0, xp.arange(len(y))))
+    steps = xp.diff(y)
+    differences = [(y[1:] - y[latest[:-1]]) / np.sqrt(2)] + [
+        xp.pad((steps[lag:] - steps[:-lag]) / 2, (0, lag), constant_values=np.nan)
+        for lag in map(round, periods)
+    ]
+    sizes = xp.sort(xp.abs(xp.stack(differences)))
+    counts = xp.isfinite(sizes).sum(axis=1)
+    caps = sizes[xp.arange(len(sizes)), 9 * (counts - 1) // 10, None]
+    totals = xp.nansum(xp.minimum(sizes, xp.where(caps > 0, caps, np.inf)), axis=1)
+    guesses = xp.where(counts >= _FEWEST_DIFFERENCES, totals / xp.maximum(counts, 1), np.inf)
+    return xp.maximum(guesses.min() / _CAPPED_NORMAL_MEAN, LEAST_NOISE)

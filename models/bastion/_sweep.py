@@ -1,7 +1,7 @@
 """BASTION's Gibbs sweep, in the form that the Gibbs runner drives."""
 
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -10,12 +10,22 @@ from jax import Array
 
 from ...samplers import _metropolis, horseshoe, trend, volatility
 from ...samplers._random import light_key
-from . import _cycle_seasons, _harmonic_seasons, _noise_moves, _record, _scale_moves
-from ._state import CycleSeasons, Data, HarmonicSeasons, State, trend_system
+from . import (
+    _coefficient_moves,
+    _cycle_seasons,
+    _drift_moves,
+    _harmonic_seasons,
+    _noise_moves,
+    _record,
+    _scale_moves,
+)
+from ._state import CycleSeasons, Data, HarmonicSeasons, Regression, State, adjusted, trend_system
 from ._structure import SHIFT_SCALE, Structure, guess_roughness
 
 # A value this many spreads from the median starts as an outlier, before it can bend the trend.
 _WILD = 10.0
+# A published season that is free from the start takes the trend's jumps, and never gives them back.
+_RIGID_SWEEPS = 60
 
 
 class Info(NamedTuple):
@@ -28,20 +38,21 @@ class Sweep:
 
     structure: Structure
 
-    def data(self, y: np.ndarray, size: int) -> Data:
-        """Pad a standardised series, which has NaN where it is unobserved."""
-        seasons = self.structure.seasons
-        padded = np.pad(y, (0, size - len(y)), constant_values=np.nan)
+    def data(self, y: Any, size: int, x: np.ndarray) -> Data:
+        """Pad a standardised NumPy or JAX series, which has NaN where it is unobserved."""
+        xp, seasons = y.__array_namespace__(), self.structure.seasons
+        padded = xp.pad(y, (0, size - len(y)), constant_values=np.nan)
         waves = [season.waves(len(y), size).reshape(-1, size) for season in seasons]
         arrays = {
-            "y": np.nan_to_num(padded),
-            "observed": ~np.isnan(padded),
+            "y": xp.where(xp.isnan(padded), 0.0, padded),
+            "observed": ~xp.isnan(padded),
+            "x": np.pad(np.nan_to_num(x), ((0, size - len(y)), (0, 0))),
             "length": np.int64(len(y)),
             "roughness": guess_roughness(y, self.structure.periods),
             "columns": tuple(wave.T.copy() for wave in waves),
             "drifting_waves": tuple(season.drifting_waves(size) for season in seasons),
         }
-        return Data(**jax.device_put(arrays))
+        return Data(**jax.tree.map(jax.device_put if xp is np else jnp.asarray, arrays))
 
     def init(self, key: Array, data: Data) -> State:
         """A dispersed start. Its trend is stiff, so that the seasons claim their share first."""
@@ -62,6 +73,8 @@ class Sweep:
         wild = jnp.where(jnp.abs(data.y) > _WILD, jnp.abs(data.y) / outlier_scale, 1.0)
         outlier = horseshoe.PlusState(outlier_scale, wild, ones)
         shift = horseshoe.State(SHIFT_SCALE * data.roughness / data.length, ones)
+        columns = jnp.ones(structure.regressors)
+        regression = Regression(0 * columns, horseshoe.State(sigma, columns))
         state = State(
             path=trend.Path(*[zeros] * 5),
             seasonal=jnp.zeros((count, len(zeros))),
@@ -69,6 +82,7 @@ class Sweep:
             slope=horseshoe.State(factors[1] * sparse / 20, ones),
             shift=shift if structure.level_shifts else None,
             outlier=outlier if structure.outliers else None,
+            regression=regression if structure.regressors else None,
             correlations=(0.2 + 0.4 * spread[3]) * (jnp.arange(structure.ar_order) == 0),
             noise=volatility.State(
                 2 * jnp.log(sigma),
@@ -77,6 +91,7 @@ class Sweep:
                 zeros,
             ),
             step_sizes=jnp.zeros(0),
+            rigid_sweeps=jnp.asarray(_RIGID_SWEEPS * structure.published, int),
         )
         return state._replace(step_sizes=jnp.full_like(_scale_moves.position(state), 0.5))
 
@@ -86,19 +101,17 @@ class Sweep:
         The order matters. The first moves integrate out the trend or the outliers, so those
         are drawn afresh before any move that conditions on them (van Dyk and Park 2008).
         """
-        structure, keys = self.structure, jax.random.split(light_key(key), 8)
-        if structure.seasons:
-            state = _harmonic_seasons.step_coefficients(keys[0], structure, state, data)
-        elif structure.periods:
-            state = _cycle_seasons.step(keys[0], structure, state, data)
+        structure, keys = self.structure, jax.random.split(light_key(key), 9)
+        if isinstance(state.seasons, CycleSeasons):
+            state = _cycle_seasons.step(keys[8], structure, state, data)
+        if structure.seasons or structure.regressors:
+            state = _coefficient_moves.step(keys[0], structure, state, data)
         state = _scale_moves.step_local(keys[1], structure, state, data)
         state, acceptance = _scale_moves.step_global(keys[2], structure, state, data)
-        adjusted = data.y - state.seasonal.sum(axis=0)
-        state = state._replace(
-            path=trend.draw(keys[3], trend_system(structure, state, data), adjusted)
-        )
+        system = trend_system(structure, state, data)
+        state = state._replace(path=trend.draw(keys[3], system, adjusted(state, data)))
         if structure.seasons:
-            state = _harmonic_seasons.step_drift(keys[4], structure, state, data)
+            state = _drift_moves.step(keys[4], structure, state, data)
         if structure.outliers:
             state = _noise_moves.step_outlier_scales(keys[5], structure, state, data)
         if structure.volatility:
@@ -108,8 +121,12 @@ class Sweep:
         return state, Info(acceptance)
 
     def tune(self, state: State, info: Info, rate: Array) -> State:
-        """Adapt the step sizes during warm-up."""
-        return state._replace(step_sizes=_metropolis.tune(state.step_sizes, info.acceptance, rate))
+        """Adapt the step sizes during warm-up, and count down its first stage."""
+        return state._replace(
+            step_sizes=_metropolis.tune(state.step_sizes, info.acceptance, rate),
+            rigid_sweeps=jnp.maximum(state.rigid_sweeps - 1, 0) * (rate > 0),
+        )
 
-    def record(self, state: State, data: Data) -> dict[str, Array]:
-        return _record.record(self.structure, state, data)
+    def record(self, state: State, info: Info, data: Data) -> dict[str, Array]:
+        statistics = {"acceptance_rate": jnp.nanmean(info.acceptance)}
+        return _record.record(self.structure, state, data) | statistics

@@ -15,7 +15,7 @@ def folder(monthly, tmp_path, monkeypatch):
 
 
 def test_decompose_writes_a_table_a_picture_and_the_fit(folder, capsys):
-    command = "decompose sales.csv --column y --periods 12 --draws 20 --out a/b"
+    command = "decompose sales.csv --column y --periods 12 --draws 20 --horizon 3 --out a/b"
     assert main(command.split()) == 0
     printed, out = capsys.readouterr(), folder / "a" / "b"
     assert "Bastion(periods=(12,))" in printed.out
@@ -24,8 +24,10 @@ def test_decompose_writes_a_table_a_picture_and_the_fit(folder, capsys):
         "components.csv",
         "decomposition.png",
         "fit.nc",
+        "forecast.csv",
     }
     assert (out / "decomposition.png").read_bytes().startswith(b"\x89PNG")
+    assert sx.read(out / "forecast.csv").index[-1] == pd.Timestamp("2020-03-01")
     expected = sx.components(sx.load(out / "fit.nc"))
     pd.testing.assert_frame_equal(
         sx.read(out / "components.csv"), expected, check_names=False, check_freq=False
@@ -37,6 +39,7 @@ def test_decompose_writes_a_table_a_picture_and_the_fit(folder, capsys):
     [
         ("absent.csv --periods 12", "Cannot read absent.csv"),
         ("sales.csv --periods 12", "y, trend, seasonal. Choose one with --column"),
+        ("sales.csv --column y --periods 12 --horizon 0", "--horizon is 0"),
         ("sales.csv --column y", "--periods is missing"),
         ("sales.csv --column y --periods week", "--periods is 'week'"),
         ("sales.csv --column y --periods 100", "needs two cycles"),

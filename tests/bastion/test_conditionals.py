@@ -22,8 +22,14 @@ from support.bastion import (
 )
 from support.statistics import assert_gaussian, assert_mean
 
-from seasonax.models.bastion import _cycle_seasons, _harmonic_seasons, _noise_moves, _scale_moves
-from seasonax.models.bastion._state import trend_system
+from seasonax.models.bastion import (
+    _coefficient_moves,
+    _cycle_seasons,
+    _drift_moves,
+    _noise_moves,
+    _scale_moves,
+)
+from seasonax.models.bastion._state import adjusted, trend_system
 from seasonax.samplers import _drift, _regression, horseshoe, seasonal, trend
 from seasonax.samplers._trend_swaps import swap_scales
 
@@ -67,10 +73,6 @@ def assert_conditional(from_normals, shape, problem, sites, names, integrated=()
     dense.assert_same_gaussian(actual, (mean[:size], np.linalg.inv(precision)[:size, :size]), 1e-6)
 
 
-def adjusted(state, data):
-    return data.y - state.seasonal.sum(axis=0)
-
-
 @both_models
 def test_trend_and_missing_values(structure):
     problem = Problem(structure)
@@ -90,18 +92,26 @@ def test_trend_and_missing_values(structure):
     assert_conditional(draw, (len(data.y), 3), problem, sites, names, ["outlier_shocks"])
 
 
-def test_harmonic_coefficients_with_the_trend_integrated_out():
+def test_coefficients_with_the_trend_integrated_out():
     problem = Problem(RECOMMENDED)
     sites = one_draw(problem)
     state = problem.state(sites)
-    gram, score = _harmonic_seasons.normal_equations(RECOMMENDED, state, problem.data(sites))
-    scale = jnp.repeat(_harmonic_seasons.prior_scale(RECOMMENDED, state.seasons.shrinkage), 2)
+    gram, score = _coefficient_moves.normal_equations(RECOMMENDED, state, problem.data(sites))
+    scale = _coefficient_moves.prior_scale(RECOMMENDED, state)
+    loadings = np.pad(RECOMMENDED.edge_loadings, ((0, 2), (0, 0)))
 
     def draw(normals):
-        return _regression.from_normals(normals, gram, score, scale)
+        given_edges = score - gram @ loadings @ state.seasons.edges
+        return _regression.from_normals(normals, gram, given_edges, scale)
 
-    names = ["season0_coefficients", "season1_coefficients"]
+    def draw_edges(normals):
+        edge_scale = RECOMMENDED.edge_prior * ROUGHNESS * state.seasons.edge_scales
+        evidence = _regression.integrate(gram, score, scale, loadings)
+        return _regression.from_normals(normals, *evidence, edge_scale)
+
+    names = ["season0_coefficients", "season1_coefficients", "regression_coefficients"]
     assert_conditional(draw, scale.shape, problem, sites, names, PATH)
+    assert_conditional(draw_edges, (4,), problem, sites, ["season0_edges"], names + PATH)
 
 
 def test_published_season_with_the_outliers_integrated_out():
@@ -110,7 +120,7 @@ def test_published_season_with_the_outliers_integrated_out():
     state, data = problem.state(sites), problem.data(sites)
     shrinkage = horseshoe.State(*(part[1] for part in state.seasons.shrinkage))
     variance = _cycle_seasons.shock_variance(PUBLISHED, shrinkage, data)
-    y = data.y - state.path.level - state.seasonal[0]
+    y = adjusted(state, data) - state.path.level + state.seasonal[1]
     precision = data.observed / (jnp.exp(state.noise.log_variance) + state.outlier.scale**2)
 
     def draw(normals):
@@ -131,7 +141,7 @@ def test_drift(monkeypatch):
 
     def chain(key, _):
         def step(state, key):
-            return _harmonic_seasons.step_drift(key, RECOMMENDED, state, problem.data(sites)), None
+            return _drift_moves.step(key, RECOMMENDED, state, problem.data(sites)), None
 
         seasons = jax.lax.scan(step, problem.state(sites), jax.random.split(key, 10))[0].seasons
         return ravel_pytree([seasons.coefficients[:2], seasons.drift_steps[0][:, :3]])[0]
@@ -227,8 +237,13 @@ MOVES = {
         ["trend_local", "shift_local", "outlier_local"],
     ),
     "swaps": (RECOMMENDED, swaps_alone, ["shift_local", "outlier_local"]),
-    "harmonics": (RECOMMENDED, _harmonic_seasons.step_coefficients, SEASONS),
-    "drift": (RECOMMENDED, _harmonic_seasons.step_drift, ["season0_drift_scale"], False),
+    "slope swaps": (PUBLISHED, swaps_alone, ["trend_local"]),
+    "coefficients": (
+        RECOMMENDED,
+        _coefficient_moves.step,
+        [*SEASONS, "season0_edge_local", "regression_global", "regression_local"],
+    ),
+    "drift": (RECOMMENDED, _drift_moves.step, ["season0_drift_scale"], False),
     "resplit": (RECOMMENDED, _noise_moves.step_outlier_scales, OUTLIER, False),
     "correlations": (RECOMMENDED, correlations, ["ar_correlations"], False),
     "bounded volatility": (RECOMMENDED, _noise_moves.step_volatility, VOLATILITY, False),

@@ -2,6 +2,7 @@ import os
 import signal
 import threading
 import warnings
+from dataclasses import replace
 
 import jax
 import numpy as np
@@ -10,7 +11,7 @@ import pytest
 from support.series import quick_fit
 
 import seasonax as sx
-from seasonax.inference import _gibbs, _schedule
+from seasonax.inference import _chains, _schedule
 from seasonax.inference._progress import progress_bar
 
 pytestmark = pytest.mark.filterwarnings("ignore::seasonax.ConvergenceWarning")
@@ -22,7 +23,7 @@ def trend_of(idata):
 
 def test_the_seed_alone_fixes_the_draws(monthly, monkeypatch):
     first = trend_of(quick_fit(monthly["y"]))
-    monkeypatch.setattr(_gibbs, "available_cores", lambda: 1)
+    monkeypatch.setattr(_chains, "available_cores", lambda: 1)
     np.testing.assert_array_equal(trend_of(quick_fit(monthly["y"], chains=3))[:2], first)
     assert not np.isclose(trend_of(quick_fit(monthly["y"], seed=1)), first, rtol=1e-9).any()
     assert not np.isclose(first[0], first[1], rtol=1e-9).any()
@@ -46,16 +47,16 @@ def test_results_follow_a_change_of_units(monthly, factor, shift):
 
 def test_another_length_and_another_run_do_not_compile_again(monthly):
     quick_fit(monthly["y"])
-    compiled = _gibbs._compile.cache_info().misses
+    compiled = _chains._compile.cache_info().misses
     quick_fit(monthly["y"][:100], chains=3, draws=7, seed=5)
-    assert _gibbs._compile.cache_info().misses == compiled
+    assert _chains._compile.cache_info().misses == compiled
 
 
 def test_vectorised_chains_match_threaded_ones(monthly, x64):
     problem, bar = sx.Bastion(12)._problem(monthly["y"].to_numpy()), progress_bar(False)
     results = []
     for vectorize in (False, True):
-        chains = _gibbs.Chains(problem, 3, 0, vectorize)
+        chains = _chains.Chains(problem, 3, 0, vectorize)
         results.append(chains.allocate(5))
         chains.warm_up(200, bar)
         chains.sample(results[-1], 2, bar)
@@ -101,7 +102,7 @@ def test_changes_to_the_data_are_announced_and_recorded(monthly):
 def test_a_chain_that_breaks_down_is_not_returned(monthly, x64):
     problem = sx.Bastion(12)._problem(monthly["y"].to_numpy())
     broken = problem.data._replace(y=problem.data.y.at[5].set(np.inf))
-    chains = _gibbs.Chains(problem._replace(data=broken), 2, 0)
+    chains = _chains.Chains(replace(problem, data=broken), 2, 0)
     with pytest.raises(FloatingPointError, match="trend became infinite or NaN"):
         chains.sample(chains.allocate(4), 1, progress_bar(False))
 
@@ -134,7 +135,7 @@ def test_progress_shows_only_when_asked_or_watched(monthly, capsys):
         ({"model": sx.Bastion()}, "periods is 'auto'"),
         ({"model": sx.Bastion(365.25)}, "731 rows, but y has 120"),
         ({"method": "ml"}, "Pass 'gibbs'"),
-        ({"x": np.ones(120)}, "no regressors"),
+        ({"x": np.ones(120)}, "no variation in x0"),
         ({"chains": 0}, "chains is 0"),
         ({"draws": 2.5}, "draws is 2.5"),
         ({"draws": 10**9}, "draws is 1000000000.*memory"),
@@ -143,6 +144,6 @@ def test_progress_shows_only_when_asked_or_watched(monthly, capsys):
     ],
 )
 def test_bad_settings_are_refused_before_compiling(monthly, monkeypatch, settings, message):
-    monkeypatch.setattr(_gibbs, "_compile", None)
+    monkeypatch.setattr(_chains, "_compile", None)
     with warnings.catch_warnings(action="error"), pytest.raises(sx.InputError, match=message):
         quick_fit(monthly["y"], **settings)

@@ -12,10 +12,9 @@ from numpyro.infer.util import log_density
 from seasonax.inference._compile import compile_program
 from seasonax.models._harmonics import Season
 from seasonax.models.bastion._model import model
-from seasonax.models.bastion._state import CycleSeasons, HarmonicSeasons
+from seasonax.models.bastion._sites import state_from_sites
 from seasonax.models.bastion._structure import Structure
 from seasonax.models.bastion._sweep import Sweep
-from seasonax.samplers import horseshoe, trend, volatility
 from seasonax.samplers._random import light_key
 
 LENGTH, SIZE = 21, 32
@@ -25,21 +24,26 @@ ROUGHNESS = 3.0
 
 _NARROW = {"first_level_sd": 2.0, "first_slope_sd": 0.5, "vague_log_variance_sd": 1.0}
 RECOMMENDED = Structure(
-    (4, 60), False, (Season(4, (1, 2), 8), Season(60, (1, 2), 120)), True, True, True, 2, **_NARROW
+    periods=(4, 60),
+    published=False,
+    seasons=(Season(4, (1, 2), 8, edges=4), Season(60, (1, 2), 120)),
+    outliers=True,
+    volatility=True,
+    level_shifts=True,
+    ar_order=2,
+    regressors=2,
+    **_NARROW,
 )
-PUBLISHED = Structure((3, 7), True, (), True, True, False, 0, **_NARROW)
+PUBLISHED = Structure((3, 7), True, (), True, True, False, 0, regressors=1, **_NARROW)
 PLAIN = replace(
     RECOMMENDED,
     periods=(4,),
-    seasons=RECOMMENDED.seasons[:1],
+    seasons=(Season(4, (1, 2), 8),),
+    regressors=0,
     outliers=False,
     volatility=False,
     ar_order=0,
 )
-
-
-def _pad(values, before=0, fill=0.0):
-    return jnp.pad(values, (before, SIZE - before - len(values)), constant_values=fill)
 
 
 @dataclass(frozen=True)
@@ -49,93 +53,42 @@ class Problem:
     structure: Structure
 
     @property
-    def _template(self):
-        sweep = Sweep(self.structure)
-        data = sweep.data(np.where(OBSERVED, 0.0, np.nan), SIZE)
-        data = data._replace(roughness=jnp.float64(ROUGHNESS))
-        return data, sweep.init(jax.random.key(0), data)
+    def _x(self):
+        return np.random.default_rng(0).normal(size=(LENGTH, self.structure.regressors))
+
+    def _model(self, y):
+        model(self.structure, y, OBSERVED, self._x, roughness=ROUGHNESS)
 
     def simulate(self, key, given=None):
         """Draw from the NumPyro model whichever sites are not given."""
-        seeded = handlers.seed(handlers.substitute(model, given or {}), key)
-        trace = handlers.trace(seeded).get_trace(
-            self.structure, None, OBSERVED, roughness=ROUGHNESS
-        )
+        seeded = handlers.seed(handlers.substitute(self._model, given or {}), key)
+        trace = handlers.trace(seeded).get_trace(None)
         return {name: site["value"] for name, site in trace.items() if site["type"] == "sample"}
 
     @partial(jax.jit, static_argnums=0)
     def log_density(self, sites):
         latent = {"y_missing": sites["y"][~OBSERVED]} | sites
         y = latent.pop("y")
-        return log_density(model, (self.structure, y, OBSERVED), {"roughness": ROUGHNESS}, latent)[
-            0
-        ]
+        return log_density(self._model, (y,), {}, latent)[0]
 
     @partial(jax.jit, static_argnums=0)
     def data(self, sites):
-        return self._template[0]._replace(y=_pad(sites["y"] * OBSERVED))
+        blank = Sweep(self.structure).data(np.where(OBSERVED, 0.0, np.nan), SIZE, self._x)
+        y = jnp.pad(sites["y"] * OBSERVED, (0, SIZE - LENGTH))
+        return blank._replace(y=y, roughness=jnp.float64(ROUGHNESS))
 
     @partial(jax.jit, static_argnums=0)
     def state(self, sites):
-        structure, state = self.structure, self._template[1]
-        given = handlers.trace(handlers.substitute(model, sites))
-        trace = given.get_trace(structure, None, OBSERVED, roughness=ROUGHNESS)
-        seasonal = jax.vmap(_pad)(trace["seasonal"]["value"])
-        level, shocks = _pad(trace["trend"]["value"]), _pad(sites["trend_shocks"])
-        if structure.published:  # Undo the centring.
-            firsts = jnp.stack([sites[f"season{i}_shocks"][0] for i in range(len(seasonal))])
-            means = firsts - seasonal[:, 0]
-            level, seasonal = level - means.sum(), seasonal + means[:, None]
-        shifts = _pad(sites.get("shift_shocks", jnp.zeros(0)), 1).at[0].set(shocks[0])
-        outlier = _pad(OBSERVED * sites.get("outlier_shocks", 0.0))
-        noise = _pad(sites["y"]) - level - seasonal.sum(axis=0) - outlier
-        state = state._replace(
-            path=trend.Path(level, shocks.at[0].set(0.0), shifts, outlier, noise),
-            seasonal=seasonal,
-            seasons=self._seasons(sites),
-            slope=horseshoe.State(sites["trend_global"], _pad(sites["trend_local"], 2, 1.0)),
-            correlations=sites.get("ar_correlations", jnp.zeros(0)),
-            noise=state.noise._replace(level=sites["log_variance"]),
-        )
-        if structure.level_shifts:
-            local = _pad(sites["shift_local"], 1, 1.0)
-            state = state._replace(shift=state.shift._replace(local_scale=local))
-        if structure.outliers:
-            local = (_pad(sites[f"outlier_{part}"], 0, 1.0) for part in ("local", "mixing"))
-            state = state._replace(outlier=horseshoe.PlusState(sites["outlier_global"], *local))
-        if structure.volatility:
-            parameters = sites["volatility_persistence"][0], sites["volatility_scale"]
-            path = _pad(sites["volatility_path"])
-            state = state._replace(noise=volatility.State(sites["log_variance"], *parameters, path))
-        return state
-
-    def _seasons(self, sites):
-        def each(part, default=None):
-            count = len(self.structure.periods)
-            return [sites.get(f"season{i}_{part}", default) for i in range(count)]
-
-        scales = jnp.stack(each("global"))
-        if self.structure.published:
-            local = jnp.stack([_pad(values, 2, 1.0) for values in each("local")])
-            shocks = jnp.stack([_pad(values) for values in each("shocks")])
-            return CycleSeasons(shocks, horseshoe.State(scales, local))
-        blank = self._template[1].seasons
-        local, steps = blank.shrinkage.local_scale, list(blank.drift_steps)
-        for i, (values, moves) in enumerate(zip(each("local"), each("drift_steps"), strict=True)):
-            local = local.at[i, : len(values)].set(values)
-            if moves is not None:
-                steps[i] = steps[i].at[:, : moves.shape[1]].set(moves)
-        return HarmonicSeasons(
-            jnp.concatenate(each("coefficients")),
-            horseshoe.State(scales, local),
-            tuple(steps),
-            tuple(each("drift_scale", jnp.zeros(0))),
-        )
+        given = handlers.trace(handlers.substitute(self._model, sites)).get_trace(None)
+        values = {name: site["value"] for name, site in given.items()}
+        return state_from_sites(self.structure, values, self.data(sites))
 
     def sites(self, state, before):
         """The inverse of ``state``. What the sweep does not hold is carried over from before."""
         path, seasons = state.path, state.seasons
         signal = (path.level + state.seasonal.sum(axis=0) + path.outlier)[:LENGTH]
+        if state.regression is not None:
+            signal += self._x @ state.regression.coefficients
         sites = {
             "y": jnp.where(OBSERVED, before["y"], signal + path.noise[:LENGTH]),
             "log_variance": state.noise.level,
@@ -159,6 +112,11 @@ class Problem:
             sites["outlier_global"] = state.outlier.global_scale
             sites["outlier_local"] = state.outlier.local_scale[:LENGTH]
             sites["outlier_mixing"] = state.outlier.mixing_scale[:LENGTH]
+        if state.regression is not None:
+            sites["regression_coefficients"] = state.regression.coefficients
+            sites["regression_global"], sites["regression_local"] = state.regression.shrinkage
+        if not self.structure.published:
+            sites["season0_edges"], sites["season0_edge_local"] = seasons.edges, seasons.edge_scales
         first = 0
         for i, (scale, local) in enumerate(zip(*seasons.shrinkage, strict=True)):
             sites[f"season{i}_global"] = scale

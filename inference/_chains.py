@@ -1,11 +1,12 @@
-"""Drive any model's Gibbs sweep over several chains."""
+"""Drive any Markov kernel over several chains."""
 
 import functools
 import threading
 from collections import deque
-from collections.abc import Callable
+from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures import Future
 from dataclasses import dataclass
+from operator import itemgetter
 from typing import Any, NamedTuple
 
 import jax
@@ -13,16 +14,17 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from ..models._protocol import Problem, Sweep, Variable
+from ..models._protocol import Problem, Sweep
 from ._compile import compile_program, lower_program
 from ._threads import available_cores, in_background, wait_for
-
-ACCEPTANCE = "acceptance_rate"
 
 # A call runs about this many sweeps times points, a fraction of a second. Longer calls would
 # delay Ctrl-C, and shorter ones would spend their time allocating.
 _WORK_PER_CALL = 1 << 16
 _MOST_SWEEPS_PER_CALL = 128
+
+
+Snapshots = Sequence[Mapping[str, np.ndarray]]
 
 
 class _Call(NamedTuple):
@@ -51,17 +53,27 @@ class _Lane:
 class Chains:
     """Markov chains that can be run on. Results depend on the seed alone, not on scheduling."""
 
-    def __init__(self, problem: Problem, count: int, seed: int, vectorize: bool | None = None):
+    def __init__(
+        self,
+        problem: Problem,
+        count: int,
+        seed: int,
+        vectorize: bool | None = None,
+        snapshots: Snapshots = (),
+    ):
         if vectorize is None:
             vectorize = jax.default_backend() != "cpu"
-        self.problem = problem._replace(variables={**problem.variables, ACCEPTANCE: Variable()})
-        self.count, self._seed = count, seed
-        self._vectorize = vectorize
+        self.problem, self.count, self._seed = problem, count, seed
+        self._vectorize, self._snapshots = vectorize, snapshots
         self._lanes: list[_Lane] = []
+        self._per_call = int(np.clip(_WORK_PER_CALL // problem.work, 1, _MOST_SWEEPS_PER_CALL))
         leaves, layout = jax.tree.flatten(problem.data)
         shapes = tuple(jax.ShapeDtypeStruct(leaf.shape, leaf.dtype) for leaf in leaves)
+        records = tuple(
+            (name, (self._per_call, *problem.shape(name, True))) for name in problem.variables
+        )
         batch = (count,) if vectorize else ()
-        self._lowered, self._programs = _compile(problem.sweep, layout, shapes, problem.size, batch)
+        self._lowered, self._programs = _compile(problem.sweep, layout, shapes, records, batch)
 
     def wait_until_compiled(self, meanwhile: Callable[[], object] = lambda: None) -> None:
         """Run ``meanwhile`` once the compiler has left Python idle."""
@@ -85,14 +97,18 @@ class Chains:
 
     def sample(self, into: dict[str, np.ndarray], thin: int, bar: Any) -> None:
         """Fill arrays like those of ``allocate`` with every ``thin``-th sweep, in data units."""
-        self._run(into[ACCEPTANCE].shape[1] * thin, thin, into, bar)
+        self._run(next(iter(into.values())).shape[1] * thin, thin, into, bar)
+
+    def snapshots(self) -> Snapshots:
+        """Of each chain's state."""
+        return [self.problem.snapshot(state) for lane in self._lanes for state in self._split(lane)]
 
     def _run(self, sweeps: int, thin: int, into: dict[str, np.ndarray] | None, bar: Any) -> None:
         programs, data = self._programs.result(), self.problem.data
         if not self._lanes:
             self._lanes = wait_for(in_background(self._start))
         waiting, stop = deque(self._lanes), threading.Event()
-        before, per_call = self._sweeps_made(), _sweeps_per_call(self.problem.size)
+        before, per_call = self._sweeps_made(), self._per_call
 
         def run_lane(lane: _Lane) -> None:
             for done in range(0, sweeps, per_call):
@@ -129,11 +145,24 @@ class Chains:
                 worker.exception()
 
     def _start(self) -> list[_Lane]:
-        # A key is two words, so each pair of seed and chain has its own without any hashing.
-        words = np.array([(self._seed, chain) for chain in range(self.count)], np.uint32)
+        # A key is two words, so each pair of seed and stream has its own without any hashing.
+        # A restarted chain must not repeat the stream that it has already used.
+        first = self.problem.length * self.count % 2**31 if self._snapshots else 0
+        words = np.array([(self._seed, first + chain) for chain in range(self.count)], np.uint32)
         groups: list[Any] = [slice(None)] if self._vectorize else list(range(self.count))
         start = self._programs.result().start
-        return [_Lane(chains, *start(words[chains], self.problem.data)) for chains in groups]
+        lanes = [_Lane(chains, *start(words[chains], self.problem.data)) for chains in groups]
+        saved = iter(self._snapshots)
+        for lane in lanes if self._snapshots else ():
+            states = [self.problem.resume(fresh, next(saved)) for fresh in self._split(lane)]
+            lane.state = jax.tree.map(_stack, *states) if self._vectorize else states[0]
+        return lanes
+
+    def _split(self, lane: _Lane) -> list[Any]:
+        state = jax.device_get(lane.state)
+        if not self._vectorize:
+            return [state]
+        return [jax.tree.map(itemgetter(chain), state) for chain in range(self.count)]
 
     def _sweeps_made(self) -> int:
         return sum(lane.sweeps for lane in self._lanes) * (self.count // len(self._lanes))
@@ -146,29 +175,32 @@ class Chains:
         first: int,
         end: int,
     ) -> None:
-        for name, variable in self.problem.variables.items():
+        for name in self.problem.variables:
             values = np.asarray(records[name])
             values = values[:, : end - first] if self._vectorize else values[: end - first]
-            if "time" in variable.dims:
-                values = values[..., : self.problem.length]
             if not np.isfinite(values).all():
                 raise FloatingPointError(
                     f"The sampler's {name} became infinite or NaN, so there is no result. Look "
                     "for values many orders of magnitude beyond the rest, and set them to NaN."
                 )
-            into[name][lane.chains, first:end] = variable.offset + variable.factor * values
+            into[name][lane.chains, first:end] = self.problem.in_data_units(name, values)
 
 
-def _sweeps_per_call(size: int) -> int:
-    return int(np.clip(_WORK_PER_CALL // size, 1, _MOST_SWEEPS_PER_CALL))
+def tuning_rate(sweeps_made: Array) -> Array:
+    """A Robbins-Monro rate for warm-up."""
+    return 2 / jnp.sqrt(sweeps_made + 4.0)
+
+
+def _stack(*parts: Any) -> np.ndarray:
+    return np.stack(parts)
 
 
 @functools.lru_cache(maxsize=32)
 def _compile(
-    sweep: Sweep, layout: Any, leaves: tuple[Any, ...], size: int, batch: tuple[int, ...]
+    sweep: Sweep, layout: Any, leaves: tuple[Any, ...], records: Any, batch: tuple[int, ...]
 ) -> tuple["Future[Any]", "Future[_Programs]"]:
     """Start compiling. The programs serve any number of draws and any series of this size."""
-    start, advance = functools.partial(_start, sweep), functools.partial(_advance, sweep, size)
+    start, advance = functools.partial(_start, sweep), functools.partial(_advance, sweep, records)
     if batch:
         start, advance = jax.vmap(start, (0, None)), jax.vmap(advance, (0, 0, None, None))
 
@@ -194,23 +226,19 @@ def _start(sweep: Sweep, words: Array, data: Any) -> tuple[Array, Any]:
 
 
 def _advance(
-    sweep: Sweep, size: int, key: Array, state: Any, data: Any, call: _Call
+    sweep: Sweep, shapes: Any, key: Array, state: Any, data: Any, call: _Call
 ) -> tuple[Any, dict[str, Array]]:
     """Run ``call.sweeps`` sweeps. Each overwrites the record of the draw that it leads up to."""
-
-    def record(state: Any, acceptance: Array) -> dict[str, Array]:
-        return sweep.record(state, data) | {ACCEPTANCE: jnp.nanmean(acceptance)}
 
     def one_sweep(i: Array, current: tuple[Any, dict[str, Array]]) -> tuple[Any, dict[str, Array]]:
         state, records = current
         state, info = sweep.step(jax.random.fold_in(key, call.first + i), state, data)
-        state = sweep.tune(state, info, 2 * call.tuning / jnp.sqrt(call.first + i + 4.0))
+        state = sweep.tune(state, info, call.tuning * tuning_rate(call.first + i))
         slot = (call.phase + i) // call.thin
         return state, {
-            name: lax.dynamic_update_index_in_dim(records[name], value, slot, 0)
-            for name, value in record(state, info.acceptance).items()
+            name: lax.dynamic_update_index_in_dim(records[name], value.astype(float), slot, 0)
+            for name, value in sweep.record(state, info, data).items()
         }
 
-    shapes = jax.eval_shape(record, state, jnp.zeros(()))
-    empty = {name: jnp.zeros((_sweeps_per_call(size), *s.shape)) for name, s in shapes.items()}
+    empty = {name: jnp.zeros(shape) for name, shape in shapes}
     return lax.fori_loop(0, call.sweeps, one_sweep, (state, empty))

@@ -1,0 +1,122 @@
+"""A model's Gibbs sweep, for the runners of NumPyro and BlackJAX."""
+
+import warnings
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+from blackjax.base import SamplingAlgorithm
+from jax import Array
+from numpyro.infer.mcmc import MCMCKernel
+
+from ..models._protocol import Model, Problem
+from ..series._errors import DataWarning, InputError
+from ..series._input import check_series
+from ..series._regressors import check_regressors
+from ._arguments import check_method, check_model, whole
+from ._chains import tuning_rate
+
+
+class GibbsState(NamedTuple):
+    position: dict[str, Array]  # the variables of a fit's posterior, in the data's units
+    inner: Any
+    sweeps: Array
+    rng_key: Array | None = None  # NumPyro keeps its key in the state
+
+
+def gibbs_algorithm(model: Model, y: Any, x: Any = None, *, warmup: int = 200) -> SamplingAlgorithm:
+    """The sweep as a BlackJAX sampling algorithm. Use it inside ``jax.enable_x64(True)``.
+
+    ``init(position, rng_key)`` ignores ``position`` and draws a dispersed start.
+    ``step(rng_key, state)`` returns the next state and a dictionary of statistics. A state's
+    ``position`` holds the variables of a fit's posterior, in the data's units.
+
+    Args:
+        model: as in ``fit``, and so are ``y`` and ``x``.
+        warmup: the first sweeps, which tune the step sizes. Discard at least these.
+    """
+    problem, warmup = _bind(model, y, x), whole("warmup", warmup, 0)
+
+    def init(position: Any, rng_key: Array | None = None) -> GibbsState:
+        if rng_key is None:
+            raise InputError("rng_key is missing. Call init(None, key), which draws a start.")
+        shapes = {name: problem.shape(name) for name in _names(problem, "posterior")}
+        unset = {name: jnp.full(shape, jnp.nan, float) for name, shape in shapes.items()}
+        return GibbsState(unset, problem.sweep.init(rng_key, problem.data), jnp.zeros((), int))
+
+    def step(rng_key: Array, state: GibbsState) -> tuple[GibbsState, dict[str, Array]]:
+        sweep, data = problem.sweep, problem.data
+        inner, info = sweep.step(rng_key, state.inner, data)
+        inner = sweep.tune(inner, info, (state.sweeps < warmup) * tuning_rate(state.sweeps))
+        record = sweep.record(inner, info, data)
+        position, statistics = (
+            {name: problem.in_data_units(name, record[name]) for name in _names(problem, group)}
+            for group in ("posterior", "sample_stats")
+        )
+        return GibbsState(position, inner, state.sweeps + 1, state.rng_key), statistics
+
+    return SamplingAlgorithm(init, step)
+
+
+class GibbsKernel(MCMCKernel):
+    """The sweep as a NumPyro kernel: ``MCMC(GibbsKernel(model), ...).run(key, y, x)``.
+
+    Use it inside ``jax.enable_x64(True)``. Samples are the variables of a fit's posterior, in the
+    data's units.
+    """
+
+    sample_field = "position"
+    default_fields = ("position",)
+    model = None  # ArviZ's converter would otherwise look for these variables among the sites.
+
+    def __init__(self, model: Model):
+        check_model(model)
+        self._specification = model
+
+    def init(
+        self,
+        rng_key: Array,
+        num_warmup: int,
+        init_params: Any,
+        model_args: tuple[Any, ...],
+        model_kwargs: dict[str, Any],
+    ) -> GibbsState:
+        arguments = self._specification, *model_args
+        algorithm = gibbs_algorithm(*arguments, **model_kwargs, warmup=num_warmup)
+
+        def start(key: Array) -> GibbsState:
+            start_key, chain_key = jax.random.split(key)
+            state: GibbsState = algorithm.init(None, start_key)
+            return state._replace(rng_key=chain_key)
+
+        def advance(state: GibbsState) -> GibbsState:
+            assert state.rng_key is not None
+            step_key, chain_key = jax.random.split(state.rng_key)
+            moved: GibbsState = algorithm.step(step_key, state._replace(rng_key=chain_key))[0]
+            return moved
+
+        # With chain_method="vectorized", NumPyro passes a key for each chain.
+        is_batch = jax.random.key_data(rng_key).ndim > 1
+        self._advance = jax.vmap(advance) if is_batch else advance
+        started: GibbsState = jax.jit(jax.vmap(start) if is_batch else start)(rng_key)
+        return started
+
+    def sample(self, state: GibbsState, model_args: Any, model_kwargs: Any) -> GibbsState:
+        return self._advance(state)
+
+
+def _bind(model: Model, y: Any, x: Any) -> Problem:
+    check_model(model)
+    check_method(model, "gibbs")
+    if jnp.result_type(float) != jnp.float64:
+        raise InputError(
+            "JAX is in 32-bit mode. Run the sweep inside `with jax.enable_x64(True):`."
+        )
+    series = check_series(y)
+    for note in series.notes:
+        warnings.warn(note, DataWarning, stacklevel=3)
+    return model._problem(series.transformed(model._takes_log), check_regressors(x, series))
+
+
+def _names(problem: Problem, group: str) -> list[str]:
+    return [name for name, variable in problem.variables.items() if variable.group == group]

@@ -1,0 +1,124 @@
+"""``study``: check the settings, run what is not yet done, and report."""
+
+import warnings
+from contextlib import closing
+from os import PathLike
+from pathlib import Path
+
+import jax
+import numpy as np
+
+from ...models._protocol import Model
+from ...series._errors import InputError, first_few
+from .._arguments import check_method, check_model, check_probability, whole
+from .._diagnostics import ConvergenceWarning
+from .._progress import progress_bar
+from ._batches import batch_size_for, run_batches
+from ._checkpoint import Checkpoint, Outcome
+from ._replicate import FAILURES, Design, Replicate
+from ._report import Study, report
+
+
+def study(
+    design: Design,
+    model: Model,
+    replicates: int = 200,
+    *,
+    seed: int = 0,
+    chains: int = 2,
+    draws: int = 250,
+    warmup: int = 200,
+    thin: int = 2,
+    level: float = 0.95,
+    batch_size: int | None = None,
+    checkpoint: str | PathLike[str] | None = None,
+    progress: bool | None = None,
+) -> Study:
+    """Simulate many series, fit each by Gibbs sampling, and score the components.
+
+    All three happen inside ``jit(vmap(...))``, and only the scores leave the device. Replicate
+    ``i`` is ``design(jax.random.fold_in(jax.random.key(seed), i))`` in 64-bit mode.
+
+    Args:
+        design: a JAX function from a key to a dictionary of arrays of shape (time,): the series
+            ``"y"``, with NaN where unobserved, and true components such as ``"trend"`` and the
+            total ``"seasonal"``, in log units if the model takes logs. With both of those, their
+            sum is scored too, as ``signal``.
+        model: such as ``Bastion(periods=(12, 40))``.
+        replicates: how many series.
+        seed: from 0 to 2**32 - 1. It and its number fix a replicate's result.
+        chains: for each replicate. ``draws``, ``warmup`` and ``thin`` are as in ``fit``.
+        level: the probability within the pointwise bands that are scored.
+        batch_size: replicates run together; by default, what suits the devices' memory.
+        checkpoint: a file that keeps finished replicates. The same call then resumes an
+            interrupted study, and one with more ``replicates`` extends it.
+        progress: whether to show a bar; by default, in terminals and notebooks.
+
+    Returns:
+        ``scores``: the mean squared error of each posterior mean, and the bands' coverage and
+        width, with Monte Carlo standard errors. ``replicates``: the same for each series, with
+        R-hat. ``failed``: why any replicate has no scores.
+
+    Warns:
+        ConvergenceWarning: if any replicate failed.
+    """
+    if not callable(design):
+        raise InputError(f"design is a {type(design).__name__}. Pass a function of a JAX key.")
+    check_model(model)
+    check_method(model, "gibbs")
+    count, seed = whole("replicates", replicates, 1), whole("seed", seed, 0)
+    sampling = {
+        "chains": whole("chains", chains, 1),
+        "draws": whole("draws", draws, 4),
+        "warmup": whole("warmup", warmup, 0),
+        "thin": whole("thin", thin, 1),
+    }
+    replicate = Replicate(design, model, **sampling, level=check_probability("level", level))
+    with jax.enable_x64(True):
+        components, length = _describe(replicate)
+        fingerprint = [] if checkpoint is None else _fingerprint(replicate)
+    if batch_size is None:
+        batch_size = batch_size_for(replicate, len(components), length, count)
+    batch_size = whole("batch_size", batch_size, 1)
+    settings = {"model": repr(model), "seed": seed, **sampling, "level": replicate.level}
+    settings["components"] = components
+    done = Checkpoint(None if checkpoint is None else Path(checkpoint), settings, fingerprint)
+
+    if remaining := [number for number in range(count) if number not in done.outcomes]:
+        batches = run_batches(replicate, seed, remaining, batch_size)
+        with progress_bar(progress, "replicate") as bar, closing(batches):
+            bar.reset(total=len(remaining))
+            for batch in batches:
+                for number, scores, failure in zip(*batch, strict=True):
+                    done.add(int(number), Outcome(scores, FAILURES[failure]))
+                bar.set_description("fitting", refresh=False)
+                bar.update(len(batch.numbers))
+
+    result = report(done.outcomes, count, components)
+    if len(failed := result.failed):
+        warnings.warn(
+            f"{len(failed)} of {count} replicates failed ({first_few(failed.index)}), the first "
+            f"because {failed.iloc[0]}. The scores leave them out. See the result's `failed`.",
+            ConvergenceWarning,
+            stacklevel=2,
+        )
+    return result
+
+
+def _describe(replicate: Replicate) -> tuple[list[str], int]:
+    try:
+        return replicate.describe()
+    except jax.errors.JAXTypeError as error:
+        raise InputError(
+            f"design cannot be traced ({type(error).__name__}). Write it with jax.numpy and "
+            "jax.random, with no Python branch on a random value."
+        ) from error
+
+
+def _fingerprint(replicate: Replicate) -> list[float]:
+    """A few numbers that change if the design does."""
+    keys = jax.random.split(jax.random.key(0), 4)
+    arrays = jax.tree.leaves(jax.jit(jax.vmap(replicate.simulate))(keys))
+    values = np.abs(np.nan_to_num(np.array(arrays), nan=0, posinf=0, neginf=0))
+    sums: list[float] = (values @ np.linspace(1, 2, values.shape[-1])).sum(axis=1).tolist()
+    return sums

@@ -1,0 +1,80 @@
+"""Moves on the harmonics, edges and regressors, with the trend and outliers integrated out."""
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+
+from ...samplers import _regression, horseshoe
+from ...samplers._trend_filter import cross_products
+from . import _harmonic_seasons
+from ._state import Data, HarmonicSeasons, Regression, State, adjusted, trend_system
+from ._structure import Structure
+
+# Once the normal equations are formed, a round costs nothing that grows with the series.
+_SHRINKAGE_ROUNDS = 5
+
+
+def step(key: Array, structure: Structure, state: State, data: Data) -> State:
+    """Draw the edges with the other coefficients integrated out, then those and their scales."""
+    edge_key, rounds_key = jax.random.split(key)
+    gram, score = normal_equations(structure, state, data)
+    before = state.seasons
+    if isinstance(before, HarmonicSeasons) and len(before.edges):
+        loadings = np.pad(structure.edge_loadings, ((0, structure.regressors), (0, 0)))
+        evidence = _regression.integrate(gram, score, prior_scale(structure, state), loadings)
+        prior = structure.edge_prior * data.roughness
+        edges, scales = _regression.step_sparse(
+            edge_key, before.edges, prior * before.edge_scales, *evidence, prior
+        )
+        state = state._replace(seasons=before._replace(edges=edges, edge_scales=scales / prior))
+        score = score - gram @ (loadings @ edges)
+
+    def one_round(state: State, key: Array) -> tuple[State, None]:
+        draw_key, season_key, regression_key = jax.random.split(key, 3)
+        normals = jax.random.normal(draw_key, score.shape)
+        drawn = _regression.from_normals(normals, gram, score, prior_scale(structure, state))
+        harmonic, values = jnp.split(drawn, [len(drawn) - structure.regressors])
+        if isinstance(state.seasons, HarmonicSeasons):
+            seasons = state.seasons._replace(coefficients=harmonic.reshape(-1, 2))
+            shrinkage = _harmonic_seasons.step_shrinkage(season_key, structure, seasons)
+            state = state._replace(seasons=seasons._replace(shrinkage=shrinkage))
+        if state.regression is not None:
+            every = jnp.ones(structure.regressors, bool)
+            scales, _ = horseshoe.step(regression_key, state.regression.shrinkage, values, every)
+            state = state._replace(regression=Regression(values, scales))
+        return state, None
+
+    state = lax.scan(one_round, state, jax.random.split(rounds_key, _SHRINKAGE_ROUNDS))[0]
+    if isinstance(before, HarmonicSeasons) and isinstance(state.seasons, HarmonicSeasons):
+        old, new = (_harmonic_seasons.with_edges(structure, s) for s in (before, state.seasons))
+        change = _harmonic_seasons.fixed_part(structure, new - old, data)
+        state = state._replace(seasonal=state.seasonal + change)
+    return state
+
+
+def normal_equations(structure: Structure, state: State, data: Data) -> tuple[Array, Array]:
+    """X' V^-1 X and X' V^-1 (y - drift), for X the harmonics and then the regressors.
+
+    V is the covariance of trend, noise and outliers.
+    """
+    columns, current = list(data.columns), []
+    if isinstance(state.seasons, HarmonicSeasons):
+        current.append(_harmonic_seasons.with_edges(structure, state.seasons).ravel())
+    if state.regression is not None:
+        columns.append(data.x)
+        current.append(state.regression.coefficients)
+    products = cross_products(trend_system(structure, state, data), columns, adjusted(state, data))
+    gram = products[:-1, :-1]
+    return gram, products[:-1, -1] + gram @ jnp.concatenate(current)
+
+
+def prior_scale(structure: Structure, state: State) -> Array:
+    """The prior standard deviation of the coefficient of each column of X."""
+    scales = []
+    if isinstance(state.seasons, HarmonicSeasons):
+        shared = _harmonic_seasons.prior_scale(structure, state.seasons.shrinkage)
+        scales.append(jnp.repeat(shared, 2))
+    if state.regression is not None:
+        scales.append(state.regression.shrinkage.scale)
+    return jnp.concatenate(scales)

@@ -1,0 +1,89 @@
+"""The sweep's state that a trace of the NumPyro function describes."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import jax.numpy as jnp
+from jax import Array
+
+from ...samplers import horseshoe, trend, volatility
+from . import _harmonic_seasons
+from ._state import CycleSeasons, Data, HarmonicSeasons, Regression, State
+from ._structure import SHIFT_SCALE, Structure
+
+Sites = Mapping[str, Array]
+
+
+def state_from_sites(structure: Structure, sites: Sites, data: Data) -> State:
+    """``sites`` holds every sampled, deterministic and observed value, in standardised units."""
+    size = data.y.shape[0]
+
+    def padded(name: str, before: int = 0, fill: float = 0.0) -> Array:
+        return _pad(sites.get(name, jnp.zeros(0)), size, before, fill)
+
+    level, seasonal, shocks = padded("trend"), padded("seasonal"), padded("trend_shocks")
+    seasons = _seasons(structure, sites, data) if structure.periods else None
+    if isinstance(seasons, CycleSeasons):  # Undo the centring.
+        means = seasons.shocks[:, 0] - seasonal[:, 0]
+        level, seasonal = level - means.sum(), seasonal + means[:, None]
+    shifts, outliers = padded("shift_shocks", 1).at[0].set(shocks[0]), padded("outlier")
+    noise = padded("y") - level - seasonal.sum(axis=0) - outliers - padded("regression")
+
+    shift = outlier = regression = None
+    if structure.level_shifts:
+        scale = SHIFT_SCALE * data.roughness / data.length
+        shift = horseshoe.State(scale, padded("shift_local", 1, 1.0))
+    if structure.outliers:
+        local, mixing = padded("outlier_local", 0, 1.0), padded("outlier_mixing", 0, 1.0)
+        outlier = horseshoe.PlusState(sites["outlier_global"], local, mixing)
+    if structure.regressors:
+        shrinkage = horseshoe.State(sites["regression_global"], sites["regression_local"])
+        regression = Regression(sites["regression_coefficients"], shrinkage)
+    return State(
+        path=trend.Path(level, shocks.at[0].set(0.0), shifts, outliers, noise),
+        seasonal=seasonal,
+        seasons=seasons,
+        slope=horseshoe.State(sites["trend_global"], padded("trend_local", 2, 1.0)),
+        shift=shift,
+        outlier=outlier,
+        regression=regression,
+        correlations=sites.get("ar_correlations", jnp.zeros(0)),
+        noise=volatility.State(
+            sites["log_variance"],
+            sites.get("volatility_persistence", jnp.zeros(1))[0],
+            sites.get("volatility_scale", jnp.zeros(())),
+            padded("volatility_path"),
+        ),
+        step_sizes=jnp.full(2 + structure.outliers + structure.ar_order, 0.5),
+        rigid_sweeps=jnp.zeros((), int),
+    )
+
+
+def _seasons(structure: Structure, sites: Sites, data: Data) -> HarmonicSeasons | CycleSeasons:
+    def each(part: str) -> list[Any]:
+        count = len(structure.periods)
+        return [sites.get(f"season{i}_{part}", jnp.zeros(0)) for i in range(count)]
+
+    size, scales = data.y.shape[0], jnp.stack(each("global"))
+    if structure.published:
+        shrinkage = horseshoe.State(scales, _pad(jnp.stack(each("local")), size, 2, 1.0))
+        return CycleSeasons(_pad(jnp.stack(each("shocks")), size), shrinkage)
+    blank = _harmonic_seasons.start(structure, data, scales)
+    most = blank.shrinkage.local_scale.shape[1]
+    local = jnp.stack([_pad(values, most, 0, 1.0) for values in each("local")])
+    return HarmonicSeasons(
+        coefficients=jnp.concatenate(each("coefficients")),
+        shrinkage=horseshoe.State(scales, local),
+        edges=jnp.concatenate(each("edges")),
+        edge_scales=jnp.concatenate(each("edge_local")),
+        drift_steps=tuple(
+            zeros.at[:, : steps.shape[1]].set(steps) if steps.size else zeros
+            for zeros, steps in zip(blank.drift_steps, each("drift_steps"), strict=True)
+        ),
+        drift_scales=tuple(each("drift_scale")),
+    )
+
+
+def _pad(values: Array, size: int, before: int = 0, fill: float = 0.0) -> Array:
+    widths = [(0, 0)] * (values.ndim - 1) + [(before, size - before - values.shape[-1])]
+    return jnp.pad(values, widths, constant_values=fill)

@@ -1,0 +1,59 @@
+"""Add later observations to a series that has been fitted."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from ._errors import InputError, first_few
+from ._grid import following, on_clock_of
+from ._input import CheckedSeries, as_numbers, check_series
+from ._regressors import align_regressors
+
+
+def append(
+    old: pd.Series, y_new: object, old_x: pd.DataFrame | None, x: object
+) -> tuple[CheckedSeries, pd.DataFrame | None]:
+    """The joined series and regressors. Values with no stamps follow on directly."""
+    has_stamps = isinstance(y_new, pd.Series | pd.DataFrame)
+    new = as_numbers([y_new] if np.isscalar(y_new) else y_new)
+    if has_stamps:
+        new.index = on_clock_of(old.index, new.index, "y_new")
+    else:
+        new.index = following(old.index, len(new))
+    if len(early := new.index[new.index <= old.index[-1]]):
+        raise InputError(
+            f"y_new holds {first_few(early)}, but the fit runs to {first_few(old.index[-1:])}. "
+            "Pass only later times, or an array of the next values. To revise old ones, fit again."
+        )
+    series = check_series(pd.concat([old, new]).rename(old.name).rename_axis(old.index.name))
+    if not series.index[: len(old)].equals(old.index):
+        raise InputError(
+            f"y_new's stamps ({first_few(new.index)}) are not on the fit's grid, which goes on "
+            f"{first_few(following(old.index, 3))}. Put them on it."
+        )
+    later = slice(len(old), None)
+    names = None if old_x is None else list(old_x)
+    table = later_regressors(x, names, series.index[later], new.index, series.values[later])
+    joined = None if table is None else pd.concat([old_x, table])
+    return replace(series, rows=series.index), joined
+
+
+def later_regressors(
+    x: object,
+    names: Sequence[str] | None,
+    grid: pd.Index,
+    rows: pd.Index,
+    y: np.ndarray | None = None,
+) -> pd.DataFrame | None:
+    """Regressors after the end of a fit that had ``names``. Where ``y`` is NaN they may lack."""
+    if names is None and x is not None:
+        raise InputError("x was given, but the fit had no regressors. Leave x out.")
+    if names is not None and x is None:
+        raise InputError(
+            f"x is missing, but the fit has the regressors {first_few(names, 10)}. "
+            f"Pass their values for {first_few(grid)}."
+        )
+    needed = np.ones(len(grid), bool) if y is None else ~np.isnan(y)
+    return None if x is None else align_regressors(x, grid, rows, needed, names)
