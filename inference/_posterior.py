@@ -21,6 +21,7 @@ from ._diagnostics import LEAST_ESS, MOST_R_HAT, ConvergenceWarning, doubtful
 from ._progress import progress_bar
 from ._result import FORMAT_VERSION, METADATA, SAMPLER_STATE, InferenceData, container, import_arviz
 from ._schedule import Request, Run, check_memory, run
+from ._threads import one_blas_thread
 
 _APPROXIMATE = (
     "Approximate: these are variational draws, whose bands are usually too narrow. "
@@ -60,7 +61,8 @@ def sample_posterior(
                 problem = kernel.rebind(problem, request.warmup)
         sampler = Chains(problem, chains, seed, snapshots=snapshots)
         sampler.wait_until_compiled(meanwhile=import_arviz)
-        outcome = run(sampler, request, bar, restarted=bool(snapshots))
+        with one_blas_thread():
+            outcome = run(sampler, request, bar, restarted=bool(snapshots))
 
     if not doubtful(outcome.diagnostics).empty:
         warnings.warn(_advice(method, outcome, series), ConvergenceWarning, stacklevel=3)

@@ -4,9 +4,11 @@ import os
 import threading
 from collections.abc import Callable
 from concurrent.futures import Future, wait
+from contextlib import AbstractContextManager
 from typing import TypeVar
 
 import jax
+from threadpoolctl import threadpool_limits
 
 T = TypeVar("T")
 
@@ -15,6 +17,12 @@ def available_cores() -> int:
     if hasattr(os, "sched_getaffinity"):
         return len(os.sched_getaffinity(0))
     return os.cpu_count() or 1
+
+
+def one_blas_thread() -> AbstractContextManager[object]:
+    """Chains already fill the cores, and LAPACK's own threads would spin while waiting for one."""
+    limits: AbstractContextManager[object] = threadpool_limits(1, "blas")
+    return limits
 
 
 def in_background(function: Callable[[], T]) -> "Future[T]":

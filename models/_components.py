@@ -56,18 +56,21 @@ def adaptive_season(
 
 
 def harmonic_season(
-    name: str, length: int, season: Season, edge_scale: Scale, drift_unit: Scale, ar_order: int
+    name: str,
+    length: int,
+    season: Season,
+    prior_scale: Scale,
+    drift_unit: Scale,
+    ar_order: int,
+    edges: Array,
 ) -> Array:
-    """Harmonics under a horseshoe, which a cosine and its sine share, and sparse edges.
+    """Harmonics, of which the first few drift, and the jump at each of ``season.edges`` phases.
 
-    The first few harmonics drift.
+    The first harmonic is N(0, 1). The rest are under a horseshoe, shared by cosine and sine.
     """
-    scale = horseshoe(name, 1.0, len(season.weights)) * season.weights
+    scale = jnp.append(1.0, horseshoe(name, prior_scale, len(season.weights) - 1)) * season.weights
     coefficients = normal(f"{name}_coefficients", scale[:, None] * jnp.ones(2))
-    if season.edges:
-        local = half_cauchy(f"{name}_edge_local", shape=(season.edges,))
-        edges = normal(f"{name}_edges", edge_scale * local)
-        coefficients = coefficients + (season.edge_loadings @ edges).reshape(-1, 2)
+    coefficients = coefficients + (season.edge_loadings @ edges).reshape(-1, 2)
     value = jnp.tensordot(coefficients, season.waves(length, length))
     if not season.drifting:
         return value

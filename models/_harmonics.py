@@ -18,6 +18,8 @@ _SHORTEST_PERIOD_WITH_EDGES = 16
 # A short season's first harmonics follow random walks, a step for each segment of time.
 _MOST_DRIFTING = 6
 _SHORTEST_SEGMENT = 24
+# N points can just show a drift at 4 in these units.
+_DRIFT_SCALE = 0.1
 # A long season's changes resemble the trend and must be drawn with it, so it gets regressors
 # instead: (harmonic, k) is that harmonic times cos(pi k t / N), a random walk's k-th mode.
 _SWAY = tuple((harmonic, k) for harmonic in (1, 2, 3) for k in (1, 2))
@@ -40,9 +42,9 @@ class Season:
         return min(len(self.harmonics), _MOST_DRIFTING) if is_short else 0
 
     @property
-    def drift_prior(self) -> float:
-        """A in ``drift scale ~ C+(0, A noise / N)``: half of the least that N points show."""
-        return 2 * math.sqrt(self.spacing)
+    def drift_prior(self) -> np.ndarray:
+        """Each A in ``drift scale ~ C+(0, A noise / N)``, shape (drifting,)."""
+        return _DRIFT_SCALE * math.sqrt(self.spacing) * self.weights[: self.drifting]
 
     @property
     def weights(self) -> np.ndarray:

@@ -77,7 +77,7 @@ def step(
         noise: (time,), the current residual, which follows ``predictor``.
         precision: (time,), of the residual's prediction errors; zero where they are ignored.
         start_scale: (harmonic,), the prior standard deviation of ``start``.
-        prior_scale: A in ``scale ~ C+(0, A)``.
+        prior_scale: (harmonic,), each A in ``scale ~ C+(0, A)``.
     """
     shape = waves.shape[2:]
 
@@ -87,8 +87,10 @@ def step(
     weights = by_segment(precision)
     lag_weights = [by_segment(column) for column in predictor.coefficients.T]
 
-    def visit(errors: Array, inputs: tuple[Array, State, Array, Array]) -> tuple[Array, State]:
-        key, old, wave, start_scale = inputs
+    def visit(
+        errors: Array, inputs: tuple[Array, State, Array, Array, Array]
+    ) -> tuple[Array, State]:
+        key, old, wave, start_scale, prior_scale = inputs
         columns = _prediction_errors(wave, ramp, lag_weights)
         both = weights * jnp.concatenate([columns, errors[None]])
         products = jnp.einsum("ast,bst->sab", columns, both)
@@ -98,7 +100,7 @@ def step(
         change = _by_segment(new) - _by_segment(old)
         return errors - sum(columns * change.T[..., None]), new
 
-    inputs = jax.random.split(key, waves.shape[0]), state, waves, start_scale
+    inputs = jax.random.split(key, waves.shape[0]), state, waves, start_scale, prior_scale
     return lax.scan(visit, by_segment(noise - predictor.predict(noise)), inputs)[1]
 
 

@@ -6,8 +6,10 @@ import numpy as np
 from jax import Array
 from jax.scipy.linalg import solve_triangular
 
-from . import _local_scale
+from . import _local_scale, horseshoe
 from ._loop import scan
+
+_STEP_SIZES = (2.0, 1.0)
 
 
 def from_normals(normals: Array, gram: Array, score: Array, prior_scale: Array) -> Array:
@@ -27,14 +29,29 @@ def integrate(
     return products[:, :-1], products[:, -1]
 
 
-def step_sparse(
-    key: Array, values: Array, scales: Array, gram: Array, score: Array, prior_scale: Array
-) -> tuple[Array, Array]:
-    """Update ``values ~ N(0, scales^2)`` and ``scales ~ C+(0, prior_scale)``.
+def log_likelihood(gram: Array, score: Array, prior_scale: Array) -> Array:
+    """Of the prior scales with the coefficients integrated out, up to a constant."""
+    chol = _cholesky(gram, prior_scale)
+    whitened = solve_triangular(chol, prior_scale * score, lower=True)
+    return whitened @ whitened / 2 - jnp.sum(jnp.log(jnp.diag(chol)))
 
-    Each scale moves with its own value integrated out. Then all values are drawn together.
+
+def step_sparse(
+    key: Array,
+    values: Array,
+    shrinkage: horseshoe.State,
+    gram: Array,
+    score: Array,
+    prior_scale: Array,
+) -> tuple[Array, horseshoe.State]:
+    """Update coefficients under a horseshoe whose global scale is C+(0, prior_scale).
+
+    Each local scale moves with its own value integrated out. The global one moves with the
+    products fixed, which suits data that show some values, and then with the local scales fixed
+    and all values integrated out, which suits data that show none.
     """
-    scale_key, draw_key = jax.random.split(key)
+    scale_key, draw_key, first_key, second_key = jax.random.split(key, 4)
+    overall, steps = shrinkage.global_scale, jnp.array(_STEP_SIZES)
     normals = jax.random.normal(draw_key, (2, *values.shape))
 
     def visit(
@@ -48,10 +65,23 @@ def step_sparse(
         change = variance * pull + jnp.sqrt(variance) * normal - value
         return unexplained - row * change, scale
 
-    each = [jnp.arange(len(values)), gram, values, scales, prior_scale, normals[0]]
+    priors = jnp.full_like(values, overall)
+    each = [jnp.arange(len(values)), gram, values, shrinkage.scale, priors, normals[0]]
     variates = _local_scale.variates(scale_key, values.shape)
     scales = scan(visit, score - gram @ values, (each, variates))
-    return from_normals(normals[1], gram, score, scales), scales
+
+    overall, _ = horseshoe.step_global(
+        first_key,
+        overall,
+        lambda x: jnp.sum(horseshoe._log_prior(scales, x)),
+        prior_scale,
+        steps / 3,
+    )
+    local = scales / overall
+    overall, _ = horseshoe.step_global(
+        second_key, overall, lambda x: log_likelihood(gram, score, x * local), prior_scale, steps
+    )
+    return from_normals(normals[1], gram, score, overall * local), horseshoe.State(overall, local)
 
 
 def _cholesky(gram: Array, prior_scale: Array) -> Array:

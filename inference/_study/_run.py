@@ -13,6 +13,7 @@ from ...series._errors import InputError, first_few
 from .._arguments import check_method, check_model, check_probability, whole
 from .._diagnostics import ConvergenceWarning
 from .._progress import progress_bar
+from .._threads import one_blas_thread
 from ._batches import batch_size_for, run_batches
 from ._checkpoint import Checkpoint, Outcome
 from ._replicate import FAILURES, Design, Replicate
@@ -86,7 +87,7 @@ def study(
 
     if remaining := [number for number in range(count) if number not in done.outcomes]:
         batches = run_batches(replicate, seed, remaining, batch_size)
-        with progress_bar(progress, "replicate") as bar, closing(batches):
+        with progress_bar(progress, "replicate") as bar, closing(batches), one_blas_thread():
             bar.reset(total=len(remaining))
             for batch in batches:
                 for number, scores, failure in zip(*batch, strict=True):

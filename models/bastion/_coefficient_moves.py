@@ -9,7 +9,7 @@ from ...samplers import _regression, horseshoe
 from ...samplers._trend_filter import cross_products
 from . import _harmonic_seasons
 from ._state import Data, HarmonicSeasons, Regression, State, adjusted, trend_system
-from ._structure import Structure
+from ._structure import EDGE_SCALE, Structure
 
 # Once the normal equations are formed, a round costs nothing that grows with the series.
 _SHRINKAGE_ROUNDS = 5
@@ -23,11 +23,16 @@ def step(key: Array, structure: Structure, state: State, data: Data) -> State:
     if isinstance(before, HarmonicSeasons) and len(before.edges):
         loadings = np.pad(structure.edge_loadings, ((0, structure.regressors), (0, 0)))
         evidence = _regression.integrate(gram, score, prior_scale(structure, state), loadings)
-        prior = structure.edge_prior * data.roughness
+        prior = EDGE_SCALE * data.roughness / data.length
         edges, scales = _regression.step_sparse(
-            edge_key, before.edges, prior * before.edge_scales, *evidence, prior
+            edge_key, before.edges, before.edge_shrinkage, *evidence, prior
         )
-        state = state._replace(seasons=before._replace(edges=edges, edge_scales=scales / prior))
+        # Edges must get their chance before the harmonics have shrunk enough to need them.
+        held = jnp.where(
+            state.rigid_sweeps > 0, before.edge_shrinkage.global_scale, scales.global_scale
+        )
+        scales = horseshoe.State(held, scales.scale / held)
+        state = state._replace(seasons=before._replace(edges=edges, edge_shrinkage=scales))
         score = score - gram @ (loadings @ edges)
 
     def one_round(state: State, key: Array) -> tuple[State, None]:
@@ -37,7 +42,7 @@ def step(key: Array, structure: Structure, state: State, data: Data) -> State:
         harmonic, values = jnp.split(drawn, [len(drawn) - structure.regressors])
         if isinstance(state.seasons, HarmonicSeasons):
             seasons = state.seasons._replace(coefficients=harmonic.reshape(-1, 2))
-            shrinkage = _harmonic_seasons.step_shrinkage(season_key, structure, seasons)
+            shrinkage = _harmonic_seasons.step_shrinkage(season_key, structure, seasons, data)
             state = state._replace(seasons=seasons._replace(shrinkage=shrinkage))
         if state.regression is not None:
             every = jnp.ones(structure.regressors, bool)

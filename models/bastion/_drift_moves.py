@@ -7,7 +7,7 @@ from jax import Array
 from ...samplers import _drift
 from . import _harmonic_seasons
 from ._state import Data, HarmonicSeasons, State, noise_mask, trend_system
-from ._structure import Structure
+from ._structure import Structure, capped
 
 
 def step(key: Array, structure: Structure, state: State, data: Data) -> State:
@@ -34,7 +34,7 @@ def step(key: Array, structure: Structure, state: State, data: Data) -> State:
             state.predictor,
             precision,
             start_scale[moving],
-            season.drift_prior * data.roughness / data.length,
+            season.drift_prior * data.roughness / capped(data.length),
         )
         change = _drift.value(new.start - old.start, new.steps - old.steps, waves, ramp)
         change = change[: noise.shape[0]]

@@ -1,5 +1,7 @@
 """The recommended model's seasons: shrunken harmonics, sparse edges and slow drift."""
 
+from functools import partial
+
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -7,16 +9,16 @@ from jax import Array
 
 from ...samplers import _drift, horseshoe
 from ._state import Data, HarmonicSeasons
-from ._structure import Structure
+from ._structure import HARMONIC_SCALE, Structure
 
 
 def start(structure: Structure, data: Data, global_scales: Array) -> HarmonicSeasons:
     present, edges = _present(structure), structure.edge_loadings.shape[1]
     return HarmonicSeasons(
         coefficients=jnp.zeros((present.sum(), 2)),
-        shrinkage=horseshoe.State(global_scales, jnp.ones(present.shape)),
+        shrinkage=horseshoe.State(global_scales * data.roughness, jnp.ones(present.shape)),
         edges=jnp.zeros(edges),
-        edge_scales=jnp.ones(edges),
+        edge_shrinkage=horseshoe.State(global_scales[0] * data.roughness / 5, jnp.ones(edges)),
         drift_steps=tuple(jnp.zeros((w.shape[0], w.shape[2], 2)) for w in data.drifting_waves),
         drift_scales=tuple(
             jnp.full(w.shape[0], scale / data.length)
@@ -27,19 +29,21 @@ def start(structure: Structure, data: Data, global_scales: Array) -> HarmonicSea
 
 def prior_scale(structure: Structure, shrinkage: horseshoe.State) -> Array:
     """The prior standard deviation of each term's two coefficients, shape (term,)."""
-    scale = shrinkage.global_scale[:, None] * shrinkage.local_scale
+    scale = (shrinkage.global_scale[:, None] * shrinkage.local_scale).at[:, 0].set(1.0)
     return scale[_present(structure)] * _weights(structure)
 
 
-def step_shrinkage(key: Array, structure: Structure, seasons: HarmonicSeasons) -> horseshoe.State:
+def step_shrinkage(
+    key: Array, structure: Structure, seasons: HarmonicSeasons, data: Data
+) -> horseshoe.State:
     """Draw the horseshoe scales of every season, given the coefficients."""
     present = _present(structure)
     position = np.cumsum(present).reshape(present.shape) - 1
     by_season = (seasons.coefficients / _weights(structure)[:, None])[position]
     keys = jax.random.split(key, len(present))
-    shrinkage: horseshoe.State = jax.vmap(horseshoe.step)(
-        keys, seasons.shrinkage, by_season, present
-    )[0]
+    step = partial(horseshoe.step, prior_scale=HARMONIC_SCALE * data.roughness / data.length)
+    shrunken = present & (np.arange(present.shape[1]) > 0)
+    shrinkage: horseshoe.State = jax.vmap(step)(keys, seasons.shrinkage, by_season, shrunken)[0]
     return shrinkage
 
 

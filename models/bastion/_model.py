@@ -9,7 +9,14 @@ from jax import Array
 from .. import _components as components
 from .._distributions import Autoregressive
 from ._state import centered, prior_unit
-from ._structure import CORRELATION_CONCENTRATION, LEAST_NOISE, SHIFT_SCALE, Structure
+from ._structure import (
+    CORRELATION_CONCENTRATION,
+    EDGE_SCALE,
+    HARMONIC_SCALE,
+    LEAST_NOISE,
+    Structure,
+    capped,
+)
 
 
 def model(
@@ -33,10 +40,14 @@ def model(
     unit = prior_unit(structure, sigma, roughness)
     start = structure.first_level_sd, structure.first_slope_sd
 
-    trend = components.adaptive_trend("trend", length, unit / length, *start)
+    trend = components.adaptive_trend("trend", length, unit * structure.trend_prior(length), *start)
     if structure.level_shifts:
-        trend += components.level_shifts("shift", length, SHIFT_SCALE * unit / length)
+        trend += components.level_shifts("shift", length, unit * structure.shift_scale(length))
 
+    edges = jnp.zeros(0)
+    if count := sum(plan.edges for plan in structure.seasons):
+        edge_scale = components.horseshoe("edge", EDGE_SCALE * unit / length, count)
+        edges = components.normal("edges", edge_scale)
     seasonal = jnp.zeros((len(structure.periods), length))
     for i, period in enumerate(structure.periods):
         name = f"season{i}"
@@ -44,8 +55,9 @@ def model(
             season = components.adaptive_season(name, length, int(period), unit / length, *start)
         else:
             plan, order = structure.seasons[i], structure.ar_order
-            scales = SHIFT_SCALE * unit / period, unit / length
-            season = components.harmonic_season(name, length, plan, *scales, order)
+            own, edges = jnp.split(edges, [plan.edges])
+            scales = HARMONIC_SCALE * unit / length, unit / capped(length)
+            season = components.harmonic_season(name, length, plan, *scales, order, own)
         seasonal = seasonal.at[i].set(season)
 
     signal = trend + seasonal.sum(axis=0)

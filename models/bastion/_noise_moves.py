@@ -17,9 +17,6 @@ _CORRELATION_STEPS = (2.5, 5.0, 2.5)
 
 def step_outlier_scales(key: Array, structure: Structure, state: State, data: Data) -> State:
     assert state.outlier is not None
-    if not structure.published:
-        # The conjugate step knows nothing of a truncated prior.
-        return state._replace(outlier=horseshoe._resplit(key, state.outlier))
     prior_scale = structure.outlier_prior * state.sigma
     outlier, _ = horseshoe.step_plus(
         key, state.outlier, state.path.outlier, data.observed, prior_scale

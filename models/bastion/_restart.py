@@ -16,7 +16,7 @@ from ._structure import LEAST_NOISE, Structure
 
 # Parts of the state that are in units of the spread, which new data change.
 _HAS_UNITS = re.compile(
-    r"path_.*|seasonal|seasons_(coefficients|edges|shocks|drift_.*|shrinkage_global_scale)"
+    r"path_.*|seasonal|seasons_(coefficients|edges|shocks|drift_.*|.*_global_scale)"
     r"|(slope|shift|outlier)_global_scale|regression_(coefficients|shrinkage_global_scale)"
 )
 

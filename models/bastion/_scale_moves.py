@@ -27,10 +27,14 @@ def step_local(key: Array, structure: Structure, state: State, data: Data) -> St
         None if shift is None else shift.global_scale * data.within(1),
         None if outlier is None else outlier.global_scale * outlier.mixing_scale * data.observed,
     )
-    pass_key, swap_key, turn_key = jax.random.split(key, 3)
+    pass_key, swap_key, turn_key, split_key = jax.random.split(key, 4)
     y = adjusted(state, data)
     system = trend.update_scales(pass_key, trend_system(structure, state, data), y, priors)
-    swap = partial(swap_scales, swap_key, y=y, priors=priors)
+    # Swaps integrate out the outliers' mixing scales, which are therefore drawn afresh below.
+    unmixed = priors._replace(
+        outlier=None if outlier is None else outlier.global_scale * data.observed
+    )
+    swap = partial(swap_scales, swap_key, y=y, priors=unmixed)
     if _is_long(data):
         due = jax.random.uniform(turn_key) < _SWAP_SHARE_IF_LONG
         system = lax.cond(due, swap, lambda system: system, system)
@@ -42,6 +46,8 @@ def step_local(key: Array, structure: Structure, state: State, data: Data) -> St
             old = getattr(state, name)
             local = jnp.where(prior > 0, jnp.sqrt(variance) / prior, old.local_scale)
             state = state._replace(**{name: old._replace(local_scale=local)})
+    if state.outlier is not None:
+        state = state._replace(outlier=horseshoe._resplit(split_key, state.outlier))
     return state
 
 
@@ -96,12 +102,14 @@ def correlations_log_prior(correlations: Array) -> Array:
 
 def level_log_prior(structure: Structure, state: State, data: Data, level: Array) -> Array:
     """Every prior term that holds ``level`` = log(sigma^2): its own, and the global scales'."""
-    sparse = [state.slope.global_scale[None]]
-    if isinstance(state.seasons, CycleSeasons):
-        sparse.append(state.seasons.shrinkage.global_scale)
     sigma = jnp.exp(level / 2)
     unit = prior_unit(structure, sigma, data.roughness)
-    total = jnp.sum(horseshoe._log_prior(jnp.concatenate(sparse), unit / data.length))
+    total = horseshoe._log_prior(
+        state.slope.global_scale, unit * structure.trend_prior(data.length)
+    )
+    if isinstance(state.seasons, CycleSeasons):
+        scales = state.seasons.shrinkage.global_scale
+        total += jnp.sum(horseshoe._log_prior(scales, unit / data.length))
     if state.outlier is not None:
         scale = state.outlier.global_scale
         total += horseshoe._log_prior(scale, unit * structure.outlier_prior)

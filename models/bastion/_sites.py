@@ -9,7 +9,7 @@ from jax import Array
 from ...samplers import horseshoe, trend, volatility
 from . import _harmonic_seasons
 from ._state import CycleSeasons, Data, HarmonicSeasons, Regression, State
-from ._structure import SHIFT_SCALE, Structure
+from ._structure import Structure
 
 Sites = Mapping[str, Array]
 
@@ -31,7 +31,7 @@ def state_from_sites(structure: Structure, sites: Sites, data: Data) -> State:
 
     shift = outlier = regression = None
     if structure.level_shifts:
-        scale = SHIFT_SCALE * data.roughness / data.length
+        scale = data.roughness * structure.shift_scale(data.length)
         shift = horseshoe.State(scale, padded("shift_local", 1, 1.0))
     if structure.outliers:
         local, mixing = padded("outlier_local", 0, 1.0), padded("outlier_mixing", 0, 1.0)
@@ -70,12 +70,14 @@ def _seasons(structure: Structure, sites: Sites, data: Data) -> HarmonicSeasons 
         return CycleSeasons(_pad(jnp.stack(each("shocks")), size), shrinkage)
     blank = _harmonic_seasons.start(structure, data, scales)
     most = blank.shrinkage.local_scale.shape[1]
-    local = jnp.stack([_pad(values, most, 0, 1.0) for values in each("local")])
+    local = jnp.stack([_pad(values, most, 1, 1.0) for values in each("local")])
     return HarmonicSeasons(
         coefficients=jnp.concatenate(each("coefficients")),
         shrinkage=horseshoe.State(scales, local),
-        edges=jnp.concatenate(each("edges")),
-        edge_scales=jnp.concatenate(each("edge_local")),
+        edges=sites.get("edges", blank.edges),
+        edge_shrinkage=horseshoe.State(
+            sites.get("edge_global", jnp.ones(())), sites.get("edge_local", blank.edges)
+        ),
         drift_steps=tuple(
             zeros.at[:, : steps.shape[1]].set(steps) if steps.size else zeros
             for zeros, steps in zip(blank.drift_steps, each("drift_steps"), strict=True)

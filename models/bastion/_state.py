@@ -36,7 +36,7 @@ class HarmonicSeasons(NamedTuple):
     coefficients: Array  # (term, 2), of all seasons at time zero
     shrinkage: horseshoe.State  # (period,) and (period, most terms)
     edges: Array  # (edge,), of all seasons: the jump at each phase
-    edge_scales: Array  # (edge,), local
+    edge_shrinkage: horseshoe.State  # () and (edge,)
     drift_steps: tuple[Array, ...]  # (drifting, segment, 2) for each season
     drift_scales: tuple[Array, ...]  # (drifting,) for each season
 
@@ -66,7 +66,7 @@ class State(NamedTuple):
     correlations: Array  # (lag,), partial autocorrelations of the noise
     noise: volatility.State  # with a scale of zero when volatility is constant
     step_sizes: Array  # of the Metropolis moves on the global parameters
-    rigid_sweeps: Array  # (), warm-up sweeps left in which published seasons repeat exactly
+    rigid_sweeps: Array  # (), sweeps left in warm-up's first stage
 
     @property
     def sigma(self) -> Array:

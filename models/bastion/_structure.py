@@ -18,11 +18,12 @@ LEAST_NOISE = 1e-5
 # flat prior, noise near a unit root takes over the trend of a short series.
 CORRELATION_CONCENTRATION = 8.0
 
-# The level shifts' global scale, in units of roughness / N: about one shift of the noise's
-# size in a series. It is fixed because a free one turns the trend into a random walk that
-# follows the noise. Larger shifts come from the local scales' heavy tails. The edges of a
-# season have the same scale, with the period for N.
-SHIFT_SCALE = 2.0
+# A longer series has more time to bend, jump and drift, so those priors stop tightening here.
+_LONGEST_TIGHTENING = 500
+
+# A in ``global scale ~ C+(0, A roughness / N)``. These lie below what N points can show, so that
+# terms which the data do not ask for add nothing to the bands.
+HARMONIC_SCALE, EDGE_SCALE = 0.05, 0.6
 
 _FEWEST_DIFFERENCES = 5
 _CAPPED_NORMAL_MEAN = 0.756
@@ -57,10 +58,20 @@ class Structure:
         loadings: np.ndarray = block_diag(*(season.edge_loadings for season in self.seasons))
         return loadings
 
-    @property
-    def edge_prior(self) -> np.ndarray:
-        """The global scale of each edge, in units of the roughness."""
-        return np.concatenate([np.full(s.edges, SHIFT_SCALE / s.period) for s in self.seasons])
+    def trend_prior(self, length: Array | int) -> Array | float:
+        """A in ``trend_scale ~ C+(0, A unit)``.
+
+        Changes of slope add up twice, so under the paper's 1 / N even a straight line wiggles.
+        """
+        return 1 / length if self.published else 0.25 / capped(length) ** 2
+
+    def shift_scale(self, length: Array | int) -> Array:
+        """The level shifts' global scale, in units of the roughness.
+
+        It is fixed because a free one turns the trend into a random walk that follows the noise.
+        Shifts come from the local scales' heavy tails.
+        """
+        return 0.1 / capped(length)
 
     def log_variance_prior(self, roughness: Array | float) -> tuple[Array | float, float]:
         """The mean and standard deviation of log(sigma^2).
@@ -101,18 +112,26 @@ class Structure:
         return 0.0 if self.published else 2.0
 
 
+def capped(length: Array | int) -> Array:
+    return jnp.minimum(length, _LONGEST_TIGHTENING)
+
+
 def guess_roughness(y: Any, periods: tuple[float, ...]) -> Any:
     """A guess at the noise's standard deviation, from a standardised NumPy or JAX series.
 
-    It is the least mean absolute difference, first or seasonal, with the largest tenth capped.
+    It is the mean absolute first difference with its largest tenth capped, after whichever
+    seasonal differences make it least: none, one or all.
     """
     xp = y.__array_namespace__()
     latest = xp.maximum.accumulate(xp.where(xp.isnan(y), 0, xp.arange(len(y))))
-    steps = xp.diff(y)
-    differences = [(y[1:] - y[latest[:-1]]) / np.sqrt(2)] + [
-        xp.pad((steps[lag:] - steps[:-lag]) / 2, (0, lag), constant_values=np.nan)
-        for lag in map(round, periods)
-    ]
+    differences = [(y[1:] - y[latest[:-1]]) / np.sqrt(2)]
+    lags = [round(period) for period in periods]
+    for chosen in [[lag] for lag in lags] + [lags] * (len(lags) > 1):
+        steps = xp.diff(y) / np.sqrt(2)
+        for lag in chosen:
+            earlier = xp.pad(steps, (lag, 0), constant_values=np.nan)[:-lag]
+            steps = (steps - earlier) / np.sqrt(2)
+        differences.append(steps)
     sizes = xp.sort(xp.abs(xp.stack(differences)))
     counts = xp.isfinite(sizes).sum(axis=1)
     caps = sizes[xp.arange(len(sizes)), 9 * (counts - 1) // 10, None]

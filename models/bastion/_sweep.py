@@ -1,12 +1,13 @@
 """BASTION's Gibbs sweep, in the form that the Gibbs runner drives."""
 
 from dataclasses import dataclass
+from functools import partial
 from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import Array
+from jax import Array, lax
 
 from ...samplers import _metropolis, horseshoe, trend, volatility
 from ...samplers._random import light_key
@@ -20,12 +21,13 @@ from . import (
     _scale_moves,
 )
 from ._state import CycleSeasons, Data, HarmonicSeasons, Regression, State, adjusted, trend_system
-from ._structure import SHIFT_SCALE, Structure, guess_roughness
+from ._structure import Structure, guess_roughness
 
 # A value this many spreads from the median starts as an outlier, before it can bend the trend.
 _WILD = 10.0
-# A published season that is free from the start takes the trend's jumps, and never gives them back.
-_RIGID_SWEEPS = 60
+# In warm-up's first stage, seasons repeat exactly and the noise's correlations are held. If free
+# from the start, either can take a part of the trend and never give it back.
+_RIGID_SWEEPS, _PUBLISHED_RIGID_SWEEPS = 25, 60
 
 
 class Info(NamedTuple):
@@ -72,7 +74,7 @@ class Sweep:
         outlier_scale = least + factors[2] * data.roughness / 200
         wild = jnp.where(jnp.abs(data.y) > _WILD, jnp.abs(data.y) / outlier_scale, 1.0)
         outlier = horseshoe.PlusState(outlier_scale, wild, ones)
-        shift = horseshoe.State(SHIFT_SCALE * data.roughness / data.length, ones)
+        shift = horseshoe.State(data.roughness * structure.shift_scale(data.length), ones)
         columns = jnp.ones(structure.regressors)
         regression = Regression(0 * columns, horseshoe.State(sigma, columns))
         state = State(
@@ -91,7 +93,9 @@ class Sweep:
                 zeros,
             ),
             step_sizes=jnp.zeros(0),
-            rigid_sweeps=jnp.asarray(_RIGID_SWEEPS * structure.published, int),
+            rigid_sweeps=jnp.asarray(
+                _PUBLISHED_RIGID_SWEEPS if structure.published else _RIGID_SWEEPS, int
+            ),
         )
         return state._replace(step_sizes=jnp.full_like(_scale_moves.position(state), 0.5))
 
@@ -102,22 +106,30 @@ class Sweep:
         are drawn afresh before any move that conditions on them (van Dyk and Park 2008).
         """
         structure, keys = self.structure, jax.random.split(light_key(key), 9)
+        is_rigid, first_correlations = state.rigid_sweeps > 0, state.correlations
+
+        def held(state: State) -> State:
+            correlations = jnp.where(is_rigid, first_correlations, state.correlations)
+            return state._replace(correlations=correlations)
+
         if isinstance(state.seasons, CycleSeasons):
             state = _cycle_seasons.step(keys[8], structure, state, data)
         if structure.seasons or structure.regressors:
             state = _coefficient_moves.step(keys[0], structure, state, data)
         state = _scale_moves.step_local(keys[1], structure, state, data)
         state, acceptance = _scale_moves.step_global(keys[2], structure, state, data)
+        state = held(state)
         system = trend_system(structure, state, data)
         state = state._replace(path=trend.draw(keys[3], system, adjusted(state, data)))
         if structure.seasons:
-            state = _drift_moves.step(keys[4], structure, state, data)
-        if structure.outliers:
+            drift = partial(_drift_moves.step, keys[4], structure, data=data)
+            state = lax.cond(is_rigid, lambda state: state, drift, state)
+        if structure.outliers and structure.published:  # It knows nothing of a truncated prior.
             state = _noise_moves.step_outlier_scales(keys[5], structure, state, data)
         if structure.volatility:
             state = _noise_moves.step_volatility(keys[6], structure, state, data)
         if structure.ar_order:
-            state = _noise_moves.step_correlations(keys[7], state, data)
+            state = held(_noise_moves.step_correlations(keys[7], state, data))
         return state, Info(acceptance)
 
     def tune(self, state: State, info: Info, rate: Array) -> State:

@@ -105,13 +105,12 @@ def test_coefficients_with_the_trend_integrated_out():
         return _regression.from_normals(normals, gram, given_edges, scale)
 
     def draw_edges(normals):
-        edge_scale = RECOMMENDED.edge_prior * ROUGHNESS * state.seasons.edge_scales
         evidence = _regression.integrate(gram, score, scale, loadings)
-        return _regression.from_normals(normals, *evidence, edge_scale)
+        return _regression.from_normals(normals, *evidence, state.seasons.edge_shrinkage.scale)
 
     names = ["season0_coefficients", "season1_coefficients", "regression_coefficients"]
     assert_conditional(draw, scale.shape, problem, sites, names, PATH)
-    assert_conditional(draw_edges, (4,), problem, sites, ["season0_edges"], names + PATH)
+    assert_conditional(draw_edges, (4,), problem, sites, ["edges"], names + PATH)
 
 
 def test_published_season_with_the_outliers_integrated_out():
@@ -234,17 +233,16 @@ MOVES = {
     "local": (
         RECOMMENDED,
         _scale_moves.step_local,
-        ["trend_local", "shift_local", "outlier_local"],
+        ["trend_local", "shift_local", *OUTLIER],
     ),
-    "swaps": (RECOMMENDED, swaps_alone, ["shift_local", "outlier_local"]),
+    "swaps": (RECOMMENDED, swaps_alone, ["trend_local", "shift_local", *OUTLIER]),
     "slope swaps": (PUBLISHED, swaps_alone, ["trend_local"]),
     "coefficients": (
         RECOMMENDED,
         _coefficient_moves.step,
-        [*SEASONS, "season0_edge_local", "regression_global", "regression_local"],
+        [*SEASONS, "edge_global", "edge_local", "regression_global", "regression_local"],
     ),
     "drift": (RECOMMENDED, _drift_moves.step, ["season0_drift_scale"], False),
-    "resplit": (RECOMMENDED, _noise_moves.step_outlier_scales, OUTLIER, False),
     "correlations": (RECOMMENDED, correlations, ["ar_correlations"], False),
     "bounded volatility": (RECOMMENDED, _noise_moves.step_volatility, VOLATILITY, False),
     "cycles": (PUBLISHED, _cycle_seasons.step, SEASONS),

@@ -20,11 +20,11 @@ SETTINGS = {"chains": 2, "draws": 400, "warmup": 100, "thin": 2}
 
 
 def design(key):
-    """A line and a season with a gap. One series in five is spoilt."""
+    """A line and a season with a gap. Some series are spoilt."""
     time, normals = jnp.arange(40), jax.random.normal(key, (42,))
     trend, seasonal = 100 + normals[40] * time, jnp.array([6.0, -2, -3, -1])[time % 4]
     y = (trend + seasonal + 2 * normals[:40]).at[7].set(jnp.nan)
-    y = y.at[3].add(jnp.where(normals[41] > 0.84, jnp.inf, 0))
+    y = y.at[3].add(jnp.where(normals[41] > 0.2, jnp.inf, 0))
     return {"y": y, "trend": trend, "seasonal": seasonal}
 
 

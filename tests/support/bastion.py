@@ -116,7 +116,8 @@ class Problem:
             sites["regression_coefficients"] = state.regression.coefficients
             sites["regression_global"], sites["regression_local"] = state.regression.shrinkage
         if not self.structure.published:
-            sites["season0_edges"], sites["season0_edge_local"] = seasons.edges, seasons.edge_scales
+            sites["edges"] = seasons.edges
+            sites["edge_global"], sites["edge_local"] = seasons.edge_shrinkage
         first = 0
         for i, (scale, local) in enumerate(zip(*seasons.shrinkage, strict=True)):
             sites[f"season{i}_global"] = scale
@@ -126,7 +127,7 @@ class Problem:
                 continue
             plan = self.structure.seasons[i]
             terms = len(plan.weights)
-            sites[f"season{i}_local"] = local[:terms]
+            sites[f"season{i}_local"] = local[1:terms]
             sites[f"season{i}_coefficients"] = seasons.coefficients[first : first + terms]
             sites[f"season{i}_drift_scale"] = seasons.drift_scales[i]
             sites[f"season{i}_drift_steps"] = seasons.drift_steps[i][:, : plan.segments(LENGTH)]
