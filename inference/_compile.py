@@ -11,12 +11,13 @@ from platformdirs import user_cache_path
 
 _CACHE_VARIABLE = "SEASONAX_CACHE_DIR"
 
-_CPU_OPTIONS: dict[str, str | bool] = {
+_CPU_OPTIONS: dict[str, Any] = {
     # Chains already fill the cores, so threads within an operation only add waiting.
     "xla_cpu_multi_thread_eigen": False,
     "xla_disable_hlo_passes": "cpu-parallel-task-assigner",
     # Library calls cost more than the short sums that they replace.
     "xla_cpu_experimental_ynn_fusion_type": "",
+    "xla_cpu_prefer_vector_width": 512,
     # The older code generator compiles a fifth faster, where it still exists.
     "xla_cpu_use_fusion_emitters": False,
 }

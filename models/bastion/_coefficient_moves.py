@@ -12,7 +12,7 @@ from ._state import Data, HarmonicSeasons, Regression, State, adjusted, trend_sy
 from ._structure import EDGE_SCALE, Structure
 
 # Once the normal equations are formed, a round costs nothing that grows with the series.
-_SHRINKAGE_ROUNDS = 5
+_SHRINKAGE_ROUNDS, _ROUNDS_IF_LONG = 5, 20
 
 
 def step(key: Array, structure: Structure, state: State, data: Data) -> State:
@@ -23,7 +23,7 @@ def step(key: Array, structure: Structure, state: State, data: Data) -> State:
     if isinstance(before, HarmonicSeasons) and len(before.edges):
         loadings = np.pad(structure.edge_loadings, ((0, structure.regressors), (0, 0)))
         evidence = _regression.integrate(gram, score, prior_scale(structure, state), loadings)
-        prior = EDGE_SCALE * data.roughness / data.length
+        prior = EDGE_SCALE * data.roughness.fast / data.length
         edges, scales = _regression.step_sparse(
             edge_key, before.edges, before.edge_shrinkage, *evidence, prior
         )
@@ -50,7 +50,8 @@ def step(key: Array, structure: Structure, state: State, data: Data) -> State:
             state = state._replace(regression=Regression(values, scales))
         return state, None
 
-    state = lax.scan(one_round, state, jax.random.split(rounds_key, _SHRINKAGE_ROUNDS))[0]
+    keys = jax.random.split(rounds_key, _ROUNDS_IF_LONG if data.is_long else _SHRINKAGE_ROUNDS)
+    state = lax.scan(one_round, state, keys)[0]
     if isinstance(before, HarmonicSeasons) and isinstance(state.seasons, HarmonicSeasons):
         old, new = (_harmonic_seasons.with_edges(structure, s) for s in (before, state.seasons))
         change = _harmonic_seasons.fixed_part(structure, new - old, data)

@@ -34,7 +34,7 @@ def step(key: Array, structure: Structure, state: State, data: Data) -> State:
             state.predictor,
             precision,
             start_scale[moving],
-            season.drift_prior * data.roughness / capped(data.length),
+            season.drift_prior * data.roughness.slow / capped(data.length),
         )
         change = _drift.value(new.start - old.start, new.steps - old.steps, waves, ramp)
         change = change[: noise.shape[0]]

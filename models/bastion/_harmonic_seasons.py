@@ -16,9 +16,9 @@ def start(structure: Structure, data: Data, global_scales: Array) -> HarmonicSea
     present, edges = _present(structure), structure.edge_loadings.shape[1]
     return HarmonicSeasons(
         coefficients=jnp.zeros((present.sum(), 2)),
-        shrinkage=horseshoe.State(global_scales * data.roughness, jnp.ones(present.shape)),
+        shrinkage=horseshoe.State(global_scales * data.roughness.fast, jnp.ones(present.shape)),
         edges=jnp.zeros(edges),
-        edge_shrinkage=horseshoe.State(global_scales[0] * data.roughness / 5, jnp.ones(edges)),
+        edge_shrinkage=horseshoe.State(global_scales[0] * data.roughness.fast / 5, jnp.ones(edges)),
         drift_steps=tuple(jnp.zeros((w.shape[0], w.shape[2], 2)) for w in data.drifting_waves),
         drift_scales=tuple(
             jnp.full(w.shape[0], scale / data.length)
@@ -41,7 +41,7 @@ def step_shrinkage(
     position = np.cumsum(present).reshape(present.shape) - 1
     by_season = (seasons.coefficients / _weights(structure)[:, None])[position]
     keys = jax.random.split(key, len(present))
-    step = partial(horseshoe.step, prior_scale=HARMONIC_SCALE * data.roughness / data.length)
+    step = partial(horseshoe.step, prior_scale=HARMONIC_SCALE * data.roughness.fast / data.length)
     shrunken = present & (np.arange(present.shape[1]) > 0)
     shrinkage: horseshoe.State = jax.vmap(step)(keys, seasons.shrinkage, by_season, shrunken)[0]
     return shrinkage

@@ -8,6 +8,7 @@ from jax import Array
 
 from .. import _components as components
 from .._distributions import Autoregressive
+from ._roughness import Roughness
 from ._state import centered, prior_unit
 from ._structure import (
     CORRELATION_CONCENTRATION,
@@ -24,9 +25,9 @@ def model(
     y: Array | np.ndarray | None,
     observed: np.ndarray,
     x: np.ndarray,
+    roughness: Roughness,
     center: float = 0.0,
     scale: float = 1.0,
-    roughness: float = 1.0,
 ) -> None:
     """y = trend + seasons + outliers + noise (appendix B.1), with ``observed`` of shape (time,).
 
@@ -35,14 +36,16 @@ def model(
     """
     length = len(observed)
     lowest = 2 * np.log(LEAST_NOISE)
-    level_prior = dist.TruncatedNormal(*structure.log_variance_prior(roughness), low=lowest)
+    level_prior = dist.TruncatedNormal(*structure.log_variance_prior(roughness.fast), low=lowest)
     sigma = jnp.exp(numpyro.sample("log_variance", level_prior) / 2)
-    unit = prior_unit(structure, sigma, roughness)
+    unit, slow_unit = (prior_unit(structure, sigma, guess) for guess in roughness)
     start = structure.first_level_sd, structure.first_slope_sd
 
-    trend = components.adaptive_trend("trend", length, unit * structure.trend_prior(length), *start)
+    trend = components.adaptive_trend(
+        "trend", length, slow_unit * structure.trend_prior(length), *start
+    )
     if structure.level_shifts:
-        trend += components.level_shifts("shift", length, unit * structure.shift_scale(length))
+        trend += components.level_shifts("shift", length, slow_unit * structure.shift_scale(length))
 
     edges = jnp.zeros(0)
     if count := sum(plan.edges for plan in structure.seasons):
@@ -56,7 +59,7 @@ def model(
         else:
             plan, order = structure.seasons[i], structure.ar_order
             own, edges = jnp.split(edges, [plan.edges])
-            scales = HARMONIC_SCALE * unit / length, unit / capped(length)
+            scales = HARMONIC_SCALE * unit / length, slow_unit / capped(length)
             season = components.harmonic_season(name, length, plan, *scales, order, own)
         seasonal = seasonal.at[i].set(season)
 

@@ -2,8 +2,9 @@
 
 from functools import partial
 
+import jax
 import jax.numpy as jnp
-from jax import Array
+from jax import Array, lax
 
 from ...samplers import horseshoe, volatility
 from ...samplers._metropolis import walk
@@ -13,6 +14,8 @@ from ._structure import LEAST_NOISE, Structure
 
 # In units of 1 / sqrt(N), a correlation's standard error near zero.
 _CORRELATION_STEPS = (2.5, 5.0, 2.5)
+# The volatility is the cheapest path to draw and the slowest to mix.
+_VOLATILITY_ROUNDS = 3
 
 
 def step_outlier_scales(key: Array, structure: Structure, state: State, data: Data) -> State:
@@ -25,17 +28,23 @@ def step_outlier_scales(key: Array, structure: Structure, state: State, data: Da
 
 
 def step_volatility(key: Array, structure: Structure, state: State, data: Data) -> State:
-    noise, _ = volatility.step(
-        key,
-        state.noise,
-        _innovations(state),
-        noise_mask(structure, data),
-        data.length,
-        prior_scale=structure.volatility_prior,
-        max_scale=structure.volatility_limit,
-        level_log_prior=partial(level_log_prior, structure, state, data),
-        offset=(LEAST_NOISE / 10) ** 2,
-    )
+    innovations = _innovations(state)
+
+    def one_round(noise: volatility.State, key: Array) -> tuple[volatility.State, volatility.Info]:
+        return volatility.step(
+            key,
+            noise,
+            innovations,
+            noise_mask(structure, data),
+            data.length,
+            prior_scale=structure.volatility_prior,
+            max_scale=structure.volatility_limit,
+            level_log_prior=partial(level_log_prior, structure, state, data),
+            offset=(LEAST_NOISE / 10) ** 2,
+        )
+
+    keys = jax.random.split(key, _VOLATILITY_ROUNDS)
+    noise, _ = lax.scan(one_round, state.noise, keys)
     return state._replace(noise=noise)
 
 

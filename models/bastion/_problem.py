@@ -11,6 +11,7 @@ from jax import Array
 from .._protocol import Problem
 from .._scaling import center_and_spread, regressor_scaling, size_class
 from . import _record, _restart
+from ._roughness import Roughness
 from ._sites import state_from_sites
 from ._state import State
 from ._structure import Structure
@@ -41,7 +42,7 @@ class BastionProblem(Problem):
             np.asarray(part)[: self.length]
             for part in (self.data.y, self.data.observed, self.data.x)
         )
-        model(self.structure, y, observed, x, roughness=float(self.data.roughness))
+        model(self.structure, y, observed, x, Roughness(*map(float, self.data.roughness)))
 
     def record_sites(self, sites: Mapping[str, Array]) -> dict[str, Array]:
         state = state_from_sites(self.structure, sites, self.data)

@@ -71,7 +71,7 @@ def _settle(structure: Structure, state: State, fresh: State, data: Data, ratio:
         local = state.shift.scale / fresh.shift.global_scale
         state = state._replace(shift=fresh.shift._replace(local_scale=local))
     if state.outlier is not None:
-        least = 1.01 * structure.least_outlier * data.roughness / data.length
+        least = 1.01 * structure.least_outlier * data.roughness.fast / data.length
         scale = jnp.maximum(state.outlier.global_scale, least)
         state = state._replace(outlier=state.outlier._replace(global_scale=scale))
     return state

@@ -5,18 +5,13 @@ from functools import partial
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import Array, lax
+from jax import Array
 
 from ...samplers import horseshoe, trend
 from ...samplers._metropolis import walk
 from ...samplers._trend_swaps import swap_scales
-from ._state import CycleSeasons, Data, State, adjusted, prior_unit, trend_system
+from ._state import CycleSeasons, Data, State, adjusted, every, prior_unit, trend_system
 from ._structure import CORRELATION_CONCENTRATION, LEAST_NOISE, Structure
-
-# Each move here costs a pass over the data. A long series does without some: it fixes sigma
-# and the AR coefficients so well that their moves given the states are enough.
-_LONG = 2048
-_SWAP_SHARE_IF_LONG = 0.2
 
 
 def step_local(key: Array, structure: Structure, state: State, data: Data) -> State:
@@ -27,7 +22,7 @@ def step_local(key: Array, structure: Structure, state: State, data: Data) -> St
         None if shift is None else shift.global_scale * data.within(1),
         None if outlier is None else outlier.global_scale * outlier.mixing_scale * data.observed,
     )
-    pass_key, swap_key, turn_key, split_key = jax.random.split(key, 4)
+    pass_key, swap_key, split_key = jax.random.split(key, 3)
     y = adjusted(state, data)
     system = trend.update_scales(pass_key, trend_system(structure, state, data), y, priors)
     # Swaps integrate out the outliers' mixing scales, which are therefore drawn afresh below.
@@ -35,11 +30,7 @@ def step_local(key: Array, structure: Structure, state: State, data: Data) -> St
         outlier=None if outlier is None else outlier.global_scale * data.observed
     )
     swap = partial(swap_scales, swap_key, y=y, priors=unmixed)
-    if _is_long(data):
-        due = jax.random.uniform(turn_key) < _SWAP_SHARE_IF_LONG
-        system = lax.cond(due, swap, lambda system: system, system)
-    else:
-        system = swap(system)
+    system = every(5, swap, system, state, data)
     variances = system.slope_variance, system.level_variance, system.outlier_variance
     for name, prior, variance in zip(("slope", "shift", "outlier"), priors, variances, strict=True):
         if prior is not None and variance is not None:
@@ -55,7 +46,7 @@ def step_global(key: Array, structure: Structure, state: State, data: Data) -> t
     """Metropolis steps on ``position``; also returns their acceptance, NaN where none was made."""
     count = len(state.step_sizes)
     moving = np.arange(count)
-    if _is_long(data):
+    if data.is_long:  # It fixes sigma and the AR terms so well that their other moves are enough.
         moving = moving[int(structure.volatility) : count - structure.ar_order]
     moved, acceptance = walk(
         key,
@@ -103,9 +94,10 @@ def correlations_log_prior(correlations: Array) -> Array:
 def level_log_prior(structure: Structure, state: State, data: Data, level: Array) -> Array:
     """Every prior term that holds ``level`` = log(sigma^2): its own, and the global scales'."""
     sigma = jnp.exp(level / 2)
-    unit = prior_unit(structure, sigma, data.roughness)
+    unit = prior_unit(structure, sigma, data.roughness.fast)
+    slow_unit = prior_unit(structure, sigma, data.roughness.slow)
     total = horseshoe._log_prior(
-        state.slope.global_scale, unit * structure.trend_prior(data.length)
+        state.slope.global_scale, slow_unit * structure.trend_prior(data.length)
     )
     if isinstance(state.seasons, CycleSeasons):
         scales = state.seasons.shrinkage.global_scale
@@ -114,13 +106,9 @@ def level_log_prior(structure: Structure, state: State, data: Data, level: Array
         scale = state.outlier.global_scale
         total += horseshoe._log_prior(scale, unit * structure.outlier_prior)
         total = jnp.where(scale > structure.least_outlier * unit / data.length, total, -jnp.inf)
-    mean, sd = structure.log_variance_prior(data.roughness)
+    mean, sd = structure.log_variance_prior(data.roughness.fast)
     own = -(((level - mean) / sd) ** 2) / 2
     return jnp.where(sigma > LEAST_NOISE, total + own, -jnp.inf)
-
-
-def _is_long(data: Data) -> bool:
-    return data.y.shape[0] > _LONG
 
 
 def _present(state: State) -> list[str]:

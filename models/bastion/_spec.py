@@ -18,7 +18,8 @@ from .._protocol import Model, Problem
 from .._scaling import center_and_spread, regressor_scaling
 from . import _future
 from ._problem import BastionProblem
-from ._structure import Structure, guess_roughness
+from ._roughness import Roughness, guess_roughness
+from ._structure import Structure
 
 # The state kernels are unrolled over the lags, so compile time grows with their cube.
 _HIGHEST_AR_ORDER = 4
@@ -170,9 +171,10 @@ class Bastion(Model):
         own_center, own_scale = center_and_spread(y) if is_known else (0.0, 1.0)
         center = own_center if center is None else center
         scale = own_scale if scale is None else scale
-        if roughness is None:
-            roughness = guess_roughness(y / scale, structure.periods) if is_known else 0.1
-        model(structure, y, observed, columns, center, scale, roughness)
+        guess = Roughness(roughness or 0.1, roughness or 0.1)
+        if roughness is None and is_known:
+            guess = guess_roughness(y / scale, structure.periods)
+        model(structure, y, observed, columns, guess, center, scale)
 
     @property
     def _takes_log(self) -> bool:

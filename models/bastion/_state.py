@@ -1,13 +1,20 @@
 """What the BASTION sweep conditions on and carries. Units are the data's spread."""
 
-from typing import NamedTuple
+from collections.abc import Callable
+from typing import NamedTuple, TypeVar
 
 import jax.numpy as jnp
-from jax import Array
+from jax import Array, lax
 
 from ...samplers import horseshoe, trend, volatility
 from ...samplers._autoregression import Predictor, predictor
+from ._roughness import Roughness
 from ._structure import Structure
+
+T = TypeVar("T")
+
+# Each collapsed move costs a pass over the data, so longer series make some less often.
+_LONG = 2048
 
 
 class Data(NamedTuple):
@@ -17,13 +24,17 @@ class Data(NamedTuple):
     observed: Array  # (time,)
     x: Array  # (time, regressor), standardised
     length: Array  # (), the times before the padding
-    roughness: Array  # (), a rough noise level that scales the recommended model's priors
+    roughness: Roughness
     columns: tuple[Array, ...]  # (time, 2 * term) for each harmonic season
     drifting_waves: tuple[Array, ...]  # for each harmonic season
 
     @property
     def time(self) -> Array:
         return jnp.arange(self.y.shape[0])
+
+    @property
+    def is_long(self) -> bool:
+        return self.y.shape[0] > _LONG
 
     def within(self, first: int = 0) -> Array:
         """True from time ``first`` up to the padding."""
@@ -66,6 +77,7 @@ class State(NamedTuple):
     correlations: Array  # (lag,), partial autocorrelations of the noise
     noise: volatility.State  # with a scale of zero when volatility is constant
     step_sizes: Array  # of the Metropolis moves on the global parameters
+    turn: Array  # (), sweeps made, which schedules the moves that long series make less often
     rigid_sweeps: Array  # (), sweeps left in warm-up's first stage
 
     @property
@@ -75,6 +87,14 @@ class State(NamedTuple):
     @property
     def predictor(self) -> Predictor:
         return predictor(self.correlations, self.path.level.shape[0])
+
+
+def every(turns: int, move: Callable[[T], T], value: T, state: State, data: Data) -> T:
+    """Apply a move in each sweep of a short series, and in one of ``turns`` for a long one."""
+    if not data.is_long:
+        return move(value)
+    moved: T = lax.cond(state.turn % turns == 0, move, lambda value: value, value)
+    return moved
 
 
 def adjusted(state: State, data: Data) -> Array:

@@ -1,7 +1,6 @@
 """Everything fixed about a BASTION model, which its NumPyro function and its sweep share."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import jax.numpy as jnp
 import numpy as np
@@ -24,9 +23,6 @@ _LONGEST_TIGHTENING = 500
 # A in ``global scale ~ C+(0, A roughness / N)``. These lie below what N points can show, so that
 # terms which the data do not ask for add nothing to the bands.
 HARMONIC_SCALE, EDGE_SCALE = 0.05, 0.6
-
-_FEWEST_DIFFERENCES = 5
-_CAPPED_NORMAL_MEAN = 0.756
 
 
 @dataclass(frozen=True)
@@ -66,7 +62,7 @@ class Structure:
         return 1 / length if self.published else 0.25 / capped(length) ** 2
 
     def shift_scale(self, length: Array | int) -> Array:
-        """The level shifts' global scale, in units of the roughness.
+        """The level shifts' global scale, in units of the slow roughness.
 
         It is fixed because a free one turns the trend into a random walk that follows the noise.
         Shifts come from the local scales' heavy tails.
@@ -114,27 +110,3 @@ class Structure:
 
 def capped(length: Array | int) -> Array:
     return jnp.minimum(length, _LONGEST_TIGHTENING)
-
-
-def guess_roughness(y: Any, periods: tuple[float, ...]) -> Any:
-    """A guess at the noise's standard deviation, from a standardised NumPy or JAX series.
-
-    It is the mean absolute first difference with its largest tenth capped, after whichever
-    seasonal differences make it least: none, one or all.
-    """
-    xp = y.__array_namespace__()
-    latest = xp.maximum.accumulate(xp.where(xp.isnan(y), 0, xp.arange(len(y))))
-    differences = [(y[1:] - y[latest[:-1]]) / np.sqrt(2)]
-    lags = [round(period) for period in periods]
-    for chosen in [[lag] for lag in lags] + [lags] * (len(lags) > 1):
-        steps = xp.diff(y) / np.sqrt(2)
-        for lag in chosen:
-            earlier = xp.pad(steps, (lag, 0), constant_values=np.nan)[:-lag]
-            steps = (steps - earlier) / np.sqrt(2)
-        differences.append(steps)
-    sizes = xp.sort(xp.abs(xp.stack(differences)))
-    counts = xp.isfinite(sizes).sum(axis=1)
-    caps = sizes[xp.arange(len(sizes)), 9 * (counts - 1) // 10, None]
-    totals = xp.nansum(xp.minimum(sizes, xp.where(caps > 0, caps, np.inf)), axis=1)
-    guesses = xp.where(counts >= _FEWEST_DIFFERENCES, totals / xp.maximum(counts, 1), np.inf)
-    return xp.maximum(guesses.min() / _CAPPED_NORMAL_MEAN, LEAST_NOISE)

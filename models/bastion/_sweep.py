@@ -20,8 +20,18 @@ from . import (
     _record,
     _scale_moves,
 )
-from ._state import CycleSeasons, Data, HarmonicSeasons, Regression, State, adjusted, trend_system
-from ._structure import Structure, guess_roughness
+from ._roughness import guess_roughness
+from ._state import (
+    CycleSeasons,
+    Data,
+    HarmonicSeasons,
+    Regression,
+    State,
+    adjusted,
+    every,
+    trend_system,
+)
+from ._structure import Structure
 
 # A value this many spreads from the median starts as an outlier, before it can bend the trend.
 _WILD = 10.0
@@ -70,11 +80,11 @@ class Sweep:
             seasons = _harmonic_seasons.start(structure, data, factors[5:] / 2)
         elif count:
             seasons = _cycle_seasons.start(data, factors[5:] * sigma / 20)
-        least = structure.least_outlier * data.roughness / data.length
-        outlier_scale = least + factors[2] * data.roughness / 200
+        least = structure.least_outlier * data.roughness.fast / data.length
+        outlier_scale = least + factors[2] * data.roughness.fast / 200
         wild = jnp.where(jnp.abs(data.y) > _WILD, jnp.abs(data.y) / outlier_scale, 1.0)
         outlier = horseshoe.PlusState(outlier_scale, wild, ones)
-        shift = horseshoe.State(data.roughness * structure.shift_scale(data.length), ones)
+        shift = horseshoe.State(data.roughness.slow * structure.shift_scale(data.length), ones)
         columns = jnp.ones(structure.regressors)
         regression = Regression(0 * columns, horseshoe.State(sigma, columns))
         state = State(
@@ -93,6 +103,7 @@ class Sweep:
                 zeros,
             ),
             step_sizes=jnp.zeros(0),
+            turn=jnp.zeros((), int),
             rigid_sweeps=jnp.asarray(
                 _PUBLISHED_RIGID_SWEEPS if structure.published else _RIGID_SWEEPS, int
             ),
@@ -115,7 +126,8 @@ class Sweep:
         if isinstance(state.seasons, CycleSeasons):
             state = _cycle_seasons.step(keys[8], structure, state, data)
         if structure.seasons or structure.regressors:
-            state = _coefficient_moves.step(keys[0], structure, state, data)
+            move = partial(_coefficient_moves.step, keys[0], structure, data=data)
+            state = every(2, move, state, state, data)
         state = _scale_moves.step_local(keys[1], structure, state, data)
         state, acceptance = _scale_moves.step_global(keys[2], structure, state, data)
         state = held(state)
@@ -130,7 +142,7 @@ class Sweep:
             state = _noise_moves.step_volatility(keys[6], structure, state, data)
         if structure.ar_order:
             state = held(_noise_moves.step_correlations(keys[7], state, data))
-        return state, Info(acceptance)
+        return state._replace(turn=state.turn + 1), Info(acceptance)
 
     def tune(self, state: State, info: Info, rate: Array) -> State:
         """Adapt the step sizes during warm-up, and count down its first stage."""

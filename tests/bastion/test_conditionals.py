@@ -173,7 +173,7 @@ def to_real_line(structure, name):
     if name == "volatility_scale" and not structure.published:
         high = structure.volatility_limit
         return lambda u: high * jax.nn.sigmoid(u), lambda x: jax.scipy.special.logit(x / high)
-    low = structure.least_outlier * ROUGHNESS / LENGTH * (name == "outlier_global")
+    low = structure.least_outlier * ROUGHNESS.fast / LENGTH * (name == "outlier_global")
     return lambda u: low + jnp.exp(u), lambda x: jnp.log(x - low)
 
 

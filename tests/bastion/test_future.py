@@ -6,7 +6,7 @@ import jax
 import numpy as np
 import pytest
 from numpyro import handlers
-from support.bastion import PUBLISHED, RECOMMENDED
+from support.bastion import PUBLISHED, RECOMMENDED, ROUGHNESS
 from support.statistics import assert_mean
 
 from seasonax.models.bastion import _future, _record
@@ -28,13 +28,15 @@ SHORT = replace(RECOMMENDED, periods=(4,), seasons=RECOMMENDED.seasons[:1], regr
 def test_the_models_own_future_has_a_uniform_rank(structure, monkeypatch):
     monkeypatch.setattr(_future, "_RANGE", np.inf)
     x = np.zeros((TOTAL, 0))
-    data = Sweep(structure).data(np.sin(np.arange(TOTAL)), TOTAL, x)._replace(roughness=1.0)
+    data = Sweep(structure).data(np.sin(np.arange(TOTAL)), TOTAL, x)._replace(roughness=ROUGHNESS)
 
     @jax.jit
     @jax.vmap
     def simulate(key):
         seeded = handlers.seed(model, light_key(key))
-        trace = handlers.trace(seeded).get_trace(structure, None, np.ones(TOTAL, bool), x)
+        trace = handlers.trace(seeded).get_trace(
+            structure, None, np.ones(TOTAL, bool), x, ROUGHNESS
+        )
         sites = {name: site["value"] for name, site in trace.items()}
         state = state_from_sites(structure, sites, data)
         return _record.record(structure, state, data._replace(length=PAST)), sites["y"]

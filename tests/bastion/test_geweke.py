@@ -11,7 +11,7 @@ import pytest
 from support.bastion import OBSERVED, PLAIN, PUBLISHED, RECOMMENDED, Problem, for_each, prior_draws
 from support.statistics import assert_mean
 
-from seasonax.models.bastion import _scale_moves
+from seasonax.models.bastion import _scale_moves, _state
 from seasonax.models.bastion._sweep import Sweep
 
 pytestmark = pytest.mark.usefixtures("x64")
@@ -69,7 +69,7 @@ def test_the_sweep_keeps_the_joint_distribution(structure):
     ids=["recommended", "recommended-long", "published", "plain-long"],
 )
 def test_the_sweep_keeps_the_joint_distribution_closely(structure, as_if_long, monkeypatch):
-    monkeypatch.setattr(_scale_moves, "_is_long", lambda data: as_if_long)
+    monkeypatch.setattr(_state, "_LONG", 0 if as_if_long else 10**6)
     check_joint_distribution(structure, chains=12_000, sweeps=25)
 
 

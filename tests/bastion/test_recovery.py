@@ -5,7 +5,7 @@ import pytest
 from support.series import BREAK, GAP, SPIKE
 
 import seasonax as sx
-from seasonax.models.bastion._structure import guess_roughness
+from seasonax.models.bastion._roughness import guess_roughness
 
 
 def posterior_errors(idata, name, truth):
@@ -78,7 +78,7 @@ def test_a_wild_value_is_an_outlier_and_spoils_nothing(monthly, monthly_fit):
 def test_the_noise_is_guessed_when_no_two_neighbours_are_observed():
     y = 0.1 * np.arange(2000) + np.random.default_rng(0).normal(size=2000)
     y[::2] = np.nan
-    assert guess_roughness(y, (12,)) == pytest.approx(1, abs=0.15)  # five standard errors
+    assert guess_roughness(y, (12,)).fast == pytest.approx(1, abs=0.15)  # five standard errors
 
 
 @pytest.mark.slow

@@ -12,6 +12,7 @@ from numpyro.infer.util import log_density
 from seasonax.inference._compile import compile_program
 from seasonax.models._harmonics import Season
 from seasonax.models.bastion._model import model
+from seasonax.models.bastion._roughness import Roughness
 from seasonax.models.bastion._sites import state_from_sites
 from seasonax.models.bastion._structure import Structure
 from seasonax.models.bastion._sweep import Sweep
@@ -20,7 +21,7 @@ from seasonax.samplers._random import light_key
 LENGTH, SIZE = 21, 32
 OBSERVED = ~np.isin(np.arange(LENGTH), [0, 9, 10, 20])
 # Rough enough that every sparse term shows in so few points.
-ROUGHNESS = 3.0
+ROUGHNESS = Roughness(3.0, 60.0)
 
 _NARROW = {"first_level_sd": 2.0, "first_slope_sd": 0.5, "vague_log_variance_sd": 1.0}
 RECOMMENDED = Structure(
@@ -57,7 +58,7 @@ class Problem:
         return np.random.default_rng(0).normal(size=(LENGTH, self.structure.regressors))
 
     def _model(self, y):
-        model(self.structure, y, OBSERVED, self._x, roughness=ROUGHNESS)
+        model(self.structure, y, OBSERVED, self._x, ROUGHNESS)
 
     def simulate(self, key, given=None):
         """Draw from the NumPyro model whichever sites are not given."""
@@ -75,7 +76,7 @@ class Problem:
     def data(self, sites):
         blank = Sweep(self.structure).data(np.where(OBSERVED, 0.0, np.nan), SIZE, self._x)
         y = jnp.pad(sites["y"] * OBSERVED, (0, SIZE - LENGTH))
-        return blank._replace(y=y, roughness=jnp.float64(ROUGHNESS))
+        return blank._replace(y=y, roughness=ROUGHNESS)
 
     @partial(jax.jit, static_argnums=0)
     def state(self, sites):
