@@ -40,8 +40,10 @@ def adaptive_trend(
     return _integrate_twice(shocks)
 
 
-def level_shifts(name: str, length: int, global_scale: Scale) -> Array:
-    """A path from zero with a horseshoe of fixed global scale on its first differences."""
+def level_shifts(name: str, length: int, prior_scale: Scale, most_scale: Scale) -> Array:
+    """A path from zero with a horseshoe on its first differences, whose global scale is bounded."""
+    prior = dist.TruncatedCauchy(0.0, prior_scale, low=0.0, high=most_scale)
+    global_scale = numpyro.sample(f"{name}_global", prior)
     local = half_cauchy(f"{name}_local", shape=(length - 1,))
     return jnp.cumsum(jnp.append(0.0, normal(f"{name}_shocks", global_scale * local)))
 

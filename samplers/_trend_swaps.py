@@ -5,8 +5,6 @@ so do two changes of slope in a row. No update of a single scale leaves those mo
 exchanging two scales does.
 """
 
-from typing import NamedTuple
-
 import jax
 import jax.numpy as jnp
 from jax import Array, lax
@@ -17,20 +15,16 @@ from ._trend_filter import log_likelihood
 from ._trend_scales import PriorScales
 from ._trend_system import System
 
-_SWAPS = 4
+_SWAPS = 3
 _OUTLIER = 2
-# The partners of a change of slope or level, as (kind, offset in time). Kind 0 is its own and 1
-# the other. Apart from outliers, which start no swap, each is its partner's partner.
-_PARTNERS = ((0, -1), (0, 1), (1, -1), (1, 0), (1, 1), (_OUTLIER, -1), (_OUTLIER, 0))
+# The partners of a change of slope or level, as (kind, offset in time, ramp). Kind 0 is its own and
+# 1 the other. Apart from outliers, which start no swap, each is its partner's partner.
+_SINGLE = ((0, -1, 0), (0, 1, 0), (1, 0, 0), (_OUTLIER, -1, 0), (_OUTLIER, 0, 0))
+# A ramp over two steps needs two swaps at once: of its last change of slope for the shift one step
+# earlier, and of its first for a shift (1) or an outlier (2).
+_PARTNERS = (*_SINGLE, (1, 0, 1), (1, 0, _OUTLIER))
 # Without shifts, a jump moves when one of its changes of slope leaps over the other.
-_PARTNERS_WITHOUT_SHIFTS = ((0, -2), (0, -1), (0, 1), (0, 2))
-
-
-class _Walk(NamedTuple):
-    variances: Array
-    density: Array
-    pending: Array  # the variances after any swap that is not yet judged
-    odds: Array  # of that swap
+_PARTNERS_WITHOUT_SHIFTS = ((0, -2, 0), (0, -1, 0), (0, 1, 0), (0, 2, 0))
 
 
 def swap_scales(key: Array, system: System, y: Array, priors: PriorScales) -> System:
@@ -59,39 +53,40 @@ def swap_scales(key: Array, system: System, y: Array, priors: PriorScales) -> Sy
         old_chances = chances(old)
         totals = scan(lambda total, w: (total + w,) * 2, jnp.zeros(()), old_chances[:2].ravel())
         row, time = jnp.divmod(jnp.minimum(jnp.sum(totals < uniform[0]), 2 * size - 1), size)
-        kind, offset = partners[(uniform[1] * len(partners)).astype(int)]
-        rows = jnp.stack([row, jnp.where(kind == _OUTLIER, kind, row ^ kind)])
-        pair = rows, jnp.stack([time, (time + offset) % size])
-        scales, before = prior[pair], old[pair]
-        allowed = jnp.all(scales > 0) & (pair[1][1] == time + offset)
-        after = jnp.where(allowed, before[::-1], before)
-        new = old.at[pair].set(after)
-        densities = [_prior_density(v / scales**2, rows == _OUTLIER) for v in (before, after)]
-        odds = jnp.prod(densities[1] / densities[0])
-        odds = odds * jnp.sum(chances(new)[pair]) / jnp.sum(old_chances[pair])
-        return new, jnp.where(allowed, odds, 1.0)
+        kind, offset, ramp = partners[(uniform[1] * len(partners)).astype(int)]
+        offset, ramp_start = jnp.where(ramp > 0, 2 * row - 1, offset), time - 2 + row
+        rows = jnp.stack([row, jnp.where(kind == _OUTLIER, kind, row ^ kind), 0, ramp])
+        times = jnp.stack([time, time + offset, ramp_start, ramp_start])
+        places = rows, times % size
+        used = jnp.arange(4) < 2 + 2 * (ramp > 0)
+        used &= jnp.all((prior[places] > 0) & (times == places[1]), where=used)
+        before = old[places]
+        after = before[jnp.array([1, 0, 3, 2])]
+        new = old.at[rows, jnp.where(used, times, size)].set(after, mode="drop")
+        densities = [
+            _prior_density(v / prior[places] ** 2, rows == _OUTLIER) for v in (before, after)
+        ]
+        odds = jnp.prod(densities[1] / densities[0], where=used)
+        return new, odds * jnp.sum(chances(new)[places][:2]) / jnp.sum(old_chances[places][:2])
 
-    def swap(walk: _Walk, inputs: tuple[Array, Array, Array]) -> tuple[_Walk, None]:
-        uniform, allowance, is_first = inputs
-        new, odds = propose(walk.pending, uniform)
-        # The first swap is judged with the second, since a ramp turns into jumps only by two.
-        # Its turn evaluates the start instead, so the likelihood is compiled only once.
-        density = log_likelihood(with_variances(jnp.where(is_first, walk.variances, new)), y)
-        accept = ~is_first & (density - walk.density + jnp.log(odds * walk.odds) > -allowance)
-        kept = jnp.where(accept, new, walk.variances)
-        density = jnp.where(accept | is_first, density, walk.density)
-        return _Walk(
-            kept, density, jnp.where(is_first, new, kept), jnp.where(is_first, odds, 1.0)
-        ), None
+    def swap(
+        current: tuple[Array, Array], inputs: tuple[Array, Array, Array]
+    ) -> tuple[tuple[Array, Array], None]:
+        (old, old_density), (uniform, allowance, is_first) = current, inputs
+        new, odds = propose(old, uniform)
+        new = jnp.where(is_first, old, new)
+        density = log_likelihood(with_variances(new), y)
+        accept = is_first | (density - old_density + jnp.log(odds) > -allowance)
+        return (jnp.where(accept, new, old), jnp.where(accept, density, old_density)), None
 
+    # A first, empty swap evaluates the start, so the likelihood is compiled only once.
     choice_key, accept_key = jax.random.split(key)
     inputs = (
-        open_uniform(choice_key, (_SWAPS, 2)),
-        exponential(accept_key, (_SWAPS,)),
-        jnp.arange(_SWAPS) == 0,
+        open_uniform(choice_key, (_SWAPS + 1, 2)),
+        exponential(accept_key, (_SWAPS + 1,)),
+        jnp.arange(_SWAPS + 1) == 0,
     )
-    start = _Walk(variances, jnp.zeros(()), variances, jnp.ones(()))
-    return with_variances(lax.scan(swap, start, inputs)[0].variances)
+    return with_variances(lax.scan(swap, (variances, jnp.zeros(())), inputs)[0][0])
 
 
 def _prior_density(square: Array, is_plus: Array) -> Array:

@@ -17,6 +17,7 @@ from ._structure import (
     LEAST_NOISE,
     Structure,
     capped,
+    shift_prior,
 )
 
 
@@ -45,7 +46,7 @@ def model(
         "trend", length, slow_unit * structure.trend_prior(length), *start
     )
     if structure.level_shifts:
-        trend += components.level_shifts("shift", length, slow_unit * structure.shift_scale(length))
+        trend += components.level_shifts("shift", length, *shift_prior(roughness, length))
 
     edges = jnp.zeros(0)
     if count := sum(plan.edges for plan in structure.seasons):

@@ -12,7 +12,7 @@ from jax import Array
 
 from . import _harmonic_seasons
 from ._state import CycleSeasons, Data, HarmonicSeasons, State
-from ._structure import LEAST_NOISE, Structure
+from ._structure import LEAST_NOISE, Structure, shift_prior
 
 # Parts of the state that are in units of the spread, which new data change.
 _HAS_UNITS = re.compile(
@@ -56,20 +56,21 @@ def resume(
         state.path.level[:] += (saved["center"] - center) / spread
         for values, period in zip(state.seasonal, map(int, structure.periods), strict=True):
             values[known:] = values[known - period + (time[known:] - known) % period]
-    settled: State = _settle(structure, state, fresh, data, ratio)
+    settled: State = _settle(structure, state, data, ratio)
     return settled
 
 
 @partial(jax.jit, static_argnums=0)
-def _settle(structure: Structure, state: State, fresh: State, data: Data, ratio: float) -> State:
+def _settle(structure: Structure, state: State, data: Data, ratio: float) -> State:
     """Restore what must agree with the new series: the seasons' values and the priors' bounds."""
     level = jnp.maximum(state.noise.level + 2 * jnp.log(ratio), 2 * np.log(1.01 * LEAST_NOISE))
     state = state._replace(noise=state.noise._replace(level=level))
     if isinstance(state.seasons, HarmonicSeasons):
         state = state._replace(seasonal=_harmonic_seasons.evaluate(structure, state.seasons, data))
-    if state.shift is not None and fresh.shift is not None:
-        local = state.shift.scale / fresh.shift.global_scale
-        state = state._replace(shift=fresh.shift._replace(local_scale=local))
+    if state.shift is not None:
+        most = 0.99 * shift_prior(data.roughness, data.length)[1]
+        scale = jnp.minimum(state.shift.global_scale, most)
+        state = state._replace(shift=state.shift._replace(global_scale=scale))
     if state.outlier is not None:
         least = 1.01 * structure.least_outlier * data.roughness.fast / data.length
         scale = jnp.maximum(state.outlier.global_scale, least)

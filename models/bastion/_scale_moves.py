@@ -11,7 +11,7 @@ from ...samplers import horseshoe, trend
 from ...samplers._metropolis import walk
 from ...samplers._trend_swaps import swap_scales
 from ._state import CycleSeasons, Data, State, adjusted, every, prior_unit, trend_system
-from ._structure import CORRELATION_CONCENTRATION, LEAST_NOISE, Structure
+from ._structure import CORRELATION_CONCENTRATION, LEAST_NOISE, Structure, shift_prior
 
 
 def step_local(key: Array, structure: Structure, state: State, data: Data) -> State:
@@ -83,6 +83,9 @@ def log_density(structure: Structure, state: State, data: Data) -> Array:
     log_jacobian = sum(jnp.log(getattr(state, name).global_scale) for name in _present(state))
     correlations = correlations_log_prior(state.correlations)
     scales = level_log_prior(structure, state, data, state.noise.level)
+    if state.shift is not None:
+        scale, (prior, most) = state.shift.global_scale, shift_prior(data.roughness, data.length)
+        scales += jnp.where(scale < most, horseshoe._log_prior(scale, prior), -jnp.inf)
     return log_likelihood + log_jacobian + correlations + scales
 
 
@@ -112,4 +115,4 @@ def level_log_prior(structure: Structure, state: State, data: Data, level: Array
 
 
 def _present(state: State) -> list[str]:
-    return [name for name in ("slope", "outlier") if getattr(state, name) is not None]
+    return [name for name in ("slope", "shift", "outlier") if getattr(state, name) is not None]

@@ -31,8 +31,7 @@ def state_from_sites(structure: Structure, sites: Sites, data: Data) -> State:
 
     shift = outlier = regression = None
     if structure.level_shifts:
-        scale = data.roughness.slow * structure.shift_scale(data.length)
-        shift = horseshoe.State(scale, padded("shift_local", 1, 1.0))
+        shift = horseshoe.State(sites["shift_global"], padded("shift_local", 1, 1.0))
     if structure.outliers:
         local, mixing = padded("outlier_local", 0, 1.0), padded("outlier_mixing", 0, 1.0)
         outlier = horseshoe.PlusState(sites["outlier_global"], local, mixing)
@@ -54,7 +53,9 @@ def state_from_sites(structure: Structure, sites: Sites, data: Data) -> State:
             sites.get("volatility_scale", jnp.zeros(())),
             padded("volatility_path"),
         ),
-        step_sizes=jnp.full(2 + structure.outliers + structure.ar_order, 0.5),
+        step_sizes=jnp.full(
+            2 + structure.level_shifts + structure.outliers + structure.ar_order, 0.5
+        ),
         turn=jnp.zeros((), int),
         rigid_sweeps=jnp.zeros((), int),
     )

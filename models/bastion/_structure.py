@@ -61,14 +61,6 @@ class Structure:
         """
         return 1 / length if self.published else 0.25 / capped(length) ** 2
 
-    def shift_scale(self, length: Array | int) -> Array:
-        """The level shifts' global scale, in units of the slow roughness.
-
-        It is fixed because a free one turns the trend into a random walk that follows the noise.
-        Shifts come from the local scales' heavy tails.
-        """
-        return 0.1 / capped(length)
-
     def log_variance_prior(self, roughness: Array | float) -> tuple[Array | float, float]:
         """The mean and standard deviation of log(sigma^2).
 
@@ -106,6 +98,16 @@ class Structure:
         All smaller scales mean no outliers, and a chain that wanders among them mixes slowly.
         """
         return 0.0 if self.published else 2.0
+
+
+def shift_prior(roughness: tuple[Array, Array], length: Array | int) -> tuple[Array, Array]:
+    """A in ``shift_scale ~ C+(0, A)``, and where that prior is truncated.
+
+    The bound allows about one shift of the noise's size. Without it, the trend turns into a
+    random walk that follows the noise. Larger shifts come from the local scales' heavy tails.
+    """
+    fast, slow = roughness
+    return 0.05 * slow / capped(length), 2 * fast / capped(length)
 
 
 def capped(length: Array | int) -> Array:

@@ -31,7 +31,7 @@ from ._state import (
     every,
     trend_system,
 )
-from ._structure import Structure
+from ._structure import Structure, shift_prior
 
 # A value this many spreads from the median starts as an outlier, before it can bend the trend.
 _WILD = 10.0
@@ -84,7 +84,7 @@ class Sweep:
         outlier_scale = least + factors[2] * data.roughness.fast / 200
         wild = jnp.where(jnp.abs(data.y) > _WILD, jnp.abs(data.y) / outlier_scale, 1.0)
         outlier = horseshoe.PlusState(outlier_scale, wild, ones)
-        shift = horseshoe.State(data.roughness.slow * structure.shift_scale(data.length), ones)
+        shift = horseshoe.State(shift_prior(data.roughness, data.length)[1] / 2, ones)
         columns = jnp.ones(structure.regressors)
         regression = Regression(0 * columns, horseshoe.State(sigma, columns))
         state = State(

@@ -152,12 +152,14 @@ def test_drift(monkeypatch):
 def test_the_collapsed_density_of_the_global_parameters(structure):
     problem = Problem(structure)
     first = one_draw(problem)
-    moved = ["log_variance", "trend_global", "outlier_global", "ar_correlations"]
+    moved = ["log_variance", "trend_global", "shift_global", "outlier_global", "ar_correlations"]
     conditional = gaussian_conditional(problem, [name for name in PATH if name in first])
     collapsed, differences = jax.jit(_scale_moves.log_density, static_argnums=0), []
     for other in (one_draw(problem, index) for index in range(4)):
         sites = first | {name: other[name] for name in moved if name in first}
-        jacobian = jnp.log(sites["trend_global"] * sites["outlier_global"])
+        jacobian = jnp.log(
+            sites["trend_global"] * sites["outlier_global"] * sites.get("shift_global", 1)
+        )
         jacobian += jnp.log1p(-(sites.get("ar_correlations", jnp.zeros(0)) ** 2)).sum()
         ours = collapsed(structure, problem.state(sites), problem.data(sites))
         differences.append(ours - conditional(sites)[2] - jacobian)

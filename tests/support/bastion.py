@@ -103,6 +103,7 @@ class Problem:
             "volatility_path": state.noise.path[:LENGTH],
         }
         if state.shift is not None:
+            sites["shift_global"] = state.shift.global_scale
             sites["shift_local"] = state.shift.local_scale[1:LENGTH]
         if state.outlier is not None:
             old_scale = (
