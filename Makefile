@@ -3,7 +3,7 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 PYTEST := $(BIN)/python -m pytest -q -n 2 --dist loadfile
 
-.PHONY: demo test test-all test-oldest lint notebooks bench
+.PHONY: demo test test-all test-oldest lint notebooks bench bench-tables bench-nuts
 
 demo: $(VENV)/.installed
 	$(BIN)/seasonax demo
@@ -35,6 +35,13 @@ notebooks: $(VENV)/.with-notebooks
 
 bench: $(VENV)/.with-test
 	$(BIN)/python benchmarks/bastion_speed.py
+
+REPLICATES ?= 200
+bench-tables: $(VENV)/.with-test
+	$(BIN)/python benchmarks/bastion_tables.py --replicates $(REPLICATES)
+
+bench-nuts: $(VENV)/.with-test
+	$(BIN)/python benchmarks/bastion_nuts.py
 
 $(VENV)/.installed: pyproject.toml
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Seasonax needs Python 3.11 or newer. Name one, as in: make demo PYTHON=python3.12")'

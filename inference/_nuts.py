@@ -16,7 +16,7 @@ from ._density import Density, with_kernel
 
 WARMUP = 500
 
-_TARGET_ACCEPTANCE = 0.9
+_TARGET_ACCEPTANCE = 0.95
 _FIRST_STEP_SIZE = 1e-3
 _GIBBS_SWEEPS_PER_STEP = 100  # in cost
 

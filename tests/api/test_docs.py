@@ -14,6 +14,9 @@ ROOT = Path(__file__).parents[2]
         pytest.param("docs/guide.md", marks=pytest.mark.arviz),
         "docs/bastion.md",
         "docs/samplers.md",
+        "docs/forecasting.md",
+        pytest.param("docs/methods.md", marks=pytest.mark.slow),
+        pytest.param("docs/studies.md", marks=pytest.mark.slow),
     ],
 )
 @pytest.mark.filterwarnings("error::seasonax.ConvergenceWarning")

@@ -278,12 +278,26 @@ def test_the_papers_misprinted_conditional_is_caught():
         check_stein_identity(PUBLISHED, misprinted, ["season0_global"], redraw=False)
 
 
-def test_swaps_carry_a_late_jump_to_its_place():
+SLOPE, LEVEL, OUTLIER_KIND = range(3)
+
+
+@pytest.mark.parametrize(
+    ("wrong", "right"),
+    [
+        ([(LEVEL, 21), (OUTLIER_KIND, 20)], (LEVEL, 20)),
+        ([(SLOPE, 20), (SLOPE, 21)], (LEVEL, 20)),
+        ([(SLOPE, 21), (SLOPE, 22), (OUTLIER_KIND, 20)], (SLOPE, 20)),
+    ],
+    ids=["a late shift", "two slopes", "late slopes"],
+)
+def test_swaps_carry_a_jump_to_its_place(wrong, right):
     time = np.arange(40)
     y = 30.0 * (time >= 20) + np.random.default_rng(0).normal(size=40)
-    level = np.where((time == 0) | (time == 21), 900.0, 1e-6)
-    late = trend.System(np.zeros(40), level, np.ones(40), time >= 0, 900.0 * (time == 20) + 1e-6)
-    priors = trend.PriorScales(level=1e-3 * (time > 0), outlier=np.full(40, 1e-3))
+    variances = np.full((3, 40), 1e-6)
+    variances[*zip((LEVEL, 0), *wrong, strict=True)] = 900
+    system = trend.System(*variances[:2], np.ones(40), time >= 0, variances[2])
+    scale = 1e-3 * (time > 1)
+    priors = trend.PriorScales(scale, scale if right[0] == LEVEL else None, scale)
     keys = jax.random.split(jax.random.key(0), 200)
-    ends = jax.jit(jax.vmap(swap_scales, (0, None, None, None)))(keys, late, y, priors)
-    assert np.mean(ends.level_variance[:, 20] == 900) > 0.15
+    ends = jax.jit(jax.vmap(swap_scales, (0, None, None, None)))(keys, system, y, priors)
+    assert np.mean(ends[right[0]][:, right[1]] == 900) > 0.05

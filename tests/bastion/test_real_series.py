@@ -1,7 +1,8 @@
-"""The paper's two real series. These skip unless SEASONAX_DATA names a folder that holds them."""
+"""Real series. These skip unless SEASONAX_DATA names a folder that holds them."""
 
 import arviz as az
 import numpy as np
+import pytest
 from statsmodels.tsa.seasonal import MSTL
 
 import seasonax as sx
@@ -29,3 +30,19 @@ def test_airline_traffic_breaks_in_2020(real_series):
     trend = sx.components(idata)["trend"]
     assert sx.summary(idata)["converged"]
     assert trend["2020-01-01"] - trend["2020-05-01"] >= 7
+    assert sx.breaks(idata)["size"]["2020-03":"2020-04"].sum() < -7
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("name", "periods"),
+    [
+        ("co2_ryori", 12),
+        ("us_births", (7, 365.25)),
+        ("turkey_electricity", (7, 365.25)),
+        ("taylor", (48, 336)),
+    ],
+)
+def test_default_fits_converge(real_series, name, periods):
+    diagnostics = sx.summary(sx.fit(sx.Bastion(periods), real_series(name)))["diagnostics"]
+    assert diagnostics["r_hat"].filter(regex="trend|seasonal").max() <= 1.05

@@ -46,6 +46,27 @@ def test_the_published_model_recovers_two_centred_seasons():
     assert "ar" not in sx.components(idata)
 
 
+@pytest.mark.filterwarnings("ignore::seasonax.ConvergenceWarning")
+def test_the_published_model_keeps_a_jump_out_of_its_season(monthly):
+    idata = sx.fit(sx.Bastion.paper(12), monthly["y"], chains=8, draws=50)
+    errors = np.abs(idata.posterior["trend"].mean("draw") - monthly["trend"].to_numpy())
+    assert errors.max() < 3  # With the jump in the season, it is 6 at every time.
+
+
+def test_nested_seasons_converge_and_hold_only_their_own_frequencies():
+    time = np.arange(4 * 168)
+    day = 3.0 * np.isin(time % 24, range(9, 18)) - 9 / 8
+    week = np.sin(2 * np.pi * time / 168) + np.cos(2 * np.pi * time * 8 / 168)
+    y = 20 + day + week + np.random.default_rng(0).normal(0, 0.5, len(time))
+    idata = sx.fit(sx.Bastion((24, 168)), y)
+    assert sx.summary(idata)["converged"]
+    assert posterior_errors(idata, "seasonal", [day, week]).max() < 4.5
+    table = sx.components(idata)
+    assert np.abs(table["seasonal_168"].to_numpy().reshape(-1, 24).mean(axis=0)).max() < 0.01
+    # Two edges draw the day. All 23 of its harmonics' coefficients would err by 0.09.
+    assert np.sqrt(np.mean((table["seasonal_24"] - day) ** 2)) < 0.07
+
+
 def test_a_growing_season_is_followed():
     time = np.arange(120)
     seasonal = (1 + time / 20) * np.sin(2 * np.pi * time / 12)

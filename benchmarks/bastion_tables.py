@@ -1,0 +1,89 @@
+"""Rebuild Tables 2 and 3 of Cho and Matteson's BASTION, beside the paper's own figures.
+
+    python benchmarks/bastion_tables.py [--replicates 1000] [--seed 0] [--checkpoints folder]
+
+All three methods see the same series. Brackets hold Monte Carlo standard errors.
+"""
+
+import argparse
+from pathlib import Path
+
+import jax
+import numpy as np
+import pandas as pd
+from statsmodels.tsa.seasonal import MSTL
+
+import seasonax as sx
+from seasonax.models.bastion.designs import PERIODS
+
+COMPONENTS = ["signal", "trend", "seasonal"]
+
+# The paper's Tables 2 and 3, from 1000 replicates: designs 1 to 4, each in the order above.
+PRINTED = {
+    "mse": {
+        "BASTION": "0.376 0.581 0.536 0.3922 0.0579 0.3412 0.439 0.293 0.278 2.877 5.210 2.562",
+        "TBATS": "13.878 3.624 11.672 1.411 0.621 0.838 11.307 10.509 0.900 11.829 11.111 5.364",
+        "MSTL": "11.760 13.227 2.712 1.214 0.184 1.032 3.041 0.364 2.683 11.430 12.328 3.045",
+        "STR": "10.829 13.785 2.575 0.7020 0.0878 0.6156 0.706 0.274 0.444 20.548 13.431 11.358",
+    },
+    "coverage": {
+        "BASTION": "0.998 0.970 0.999 0.989 0.976 0.956 0.995 0.929 0.981 0.981 0.939 0.999",
+        "STR": "0.799 0.616 0.815 0.869 0.716 0.793 0.940 0.812 0.847 0.679 0.668 0.623",
+    },
+    "width": {
+        "BASTION": "5.306 1.993 3.314 2.779 0.854 1.925 4.589 1.959 2.630 5.606 2.246 3.360",
+        "STR": "4.048 1.934 2.114 2.179 0.992 1.187 3.017 1.621 1.396 5.148 2.296 2.852",
+    },
+}
+
+
+def mstl_scores(design, replicates, seed):
+    with jax.enable_x64(True):
+        keys = jax.vmap(jax.random.fold_in, (None, 0))(jax.random.key(seed), np.arange(replicates))
+        series = jax.device_get(jax.jit(jax.vmap(design))(keys))
+    errors = []
+    for y, trend, seasonal in zip(series["y"], series["trend"], series["seasonal"], strict=True):
+        fit = MSTL(y, periods=PERIODS[design]).fit()
+        wrong = fit.trend - trend, fit.seasonal.reshape(len(y), -1).sum(axis=1) - seasonal
+        errors.append(np.mean(np.square([sum(wrong), *wrong]), axis=1))
+    table = pd.DataFrame(errors, columns=COMPONENTS)
+    return pd.DataFrame({"mse": table.mean(), "mse_se": table.sem()})
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--replicates", type=int, default=200)
+    parser.add_argument("--seed", type=int, default=0)
+    parser.add_argument("--checkpoints", type=Path, help="a folder from which to resume")
+    options = parser.parse_args()
+    if options.checkpoints:
+        options.checkpoints.mkdir(parents=True, exist_ok=True)
+
+    results = {}
+    for name, model in [("recommended", sx.Bastion), ("published", sx.Bastion.paper)]:
+        results[name] = {}
+        for number, (design, periods) in enumerate(PERIODS.items(), start=1):
+            path = options.checkpoints and options.checkpoints / f"{name}-{number}.jsonl"
+            study = sx.study(
+                design, model(periods), options.replicates, seed=options.seed, checkpoint=path
+            )
+            print(f"Design {number}, {name}: {study}\n", flush=True)
+            results[name][number] = study.scores
+    results["statsmodels MSTL"] = {
+        number: mstl_scores(design, options.replicates, options.seed)
+        for number, design in enumerate(PERIODS, start=1)
+    }
+
+    tables = {name: pd.concat(scores, names=["design", ""]) for name, scores in results.items()}
+    for score, printed in PRINTED.items():
+        columns = {
+            name: table[score].map("{:.3f}".format) + table[f"{score}_se"].map(" ({:.3f})".format)
+            for name, table in tables.items()
+            if score in table
+        }
+        columns |= {f"paper's {method}": figures.split() for method, figures in printed.items()}
+        print(f"{score}\n{pd.DataFrame(columns).to_string()}\n")
+
+
+if __name__ == "__main__":
+    main()
