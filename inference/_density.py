@@ -1,23 +1,23 @@
 """A model's NumPyro function as a density on a flat real vector, for gradient methods."""
 
+from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
 import jax
-import jax.numpy as jnp
 import numpy as np
 import numpyro.distributions as dist
-from jax import Array
+from jax import Array, lax
 from jax.flatten_util import ravel_pytree
 from numpyro import handlers
-from numpyro.infer import init_to_median
 from numpyro.infer.reparam import LocScaleReparam
 from numpyro.infer.util import constrain_fn, potential_energy
 
 from ..models._protocol import Problem, Sweep, Variable
-from ..samplers._random import light_key
+from ._chains import tuning_rate
 
-_START_SPREAD = 0.01
+_GIBBS_SWEEPS = 200
+_SUFFIX = "_decentered"  # NumPyro's, for a non-centred site
 
 
 class Density:
@@ -26,7 +26,7 @@ class Density:
     def __init__(self, problem: Problem):
         self._problem = problem
         self._model = handlers.reparam(problem.model, _non_centred)
-        shapes = jax.eval_shape(self._start, jax.random.key(0))
+        shapes = jax.eval_shape(lambda: _unconstrained(handlers.seed(self._model, 0)))
         _, self._unravel = ravel_pytree({name: np.zeros(s.shape) for name, s in shapes.items()})
 
     def __call__(self, position: Array) -> Array:
@@ -34,31 +34,39 @@ class Density:
         return -energy
 
     def start(self, key: Array) -> Array:
-        """Scales near their prior medians, and shocks near zero."""
-        return ravel_pytree(self._start(light_key(key)))[0]
+        """The end of a short Gibbs run. Gradients alone rarely switch on a term that is off."""
+        sweep, data = self._problem.sweep, self._problem.data
+
+        def one_sweep(i: Array, state: Any) -> Any:
+            state, info = sweep.step(jax.random.fold_in(key, i + 1), state, data)
+            return sweep.tune(state, info, tuning_rate(i))
+
+        state = lax.fori_loop(
+            0, _GIBBS_SWEEPS, one_sweep, sweep.init(jax.random.fold_in(key, 0), data)
+        )
+        values = self._problem.sites(state)
+        trace = handlers.trace(handlers.substitute(self._problem.model, values)).get_trace()
+        for name, site in trace.items():
+            if site["type"] == "sample" and _non_centred(site):
+                values[name + _SUFFIX] = (site["value"] - site["fn"].mean) / site[
+                    "fn"
+                ].variance ** 0.5
+        standard = {name: value for name, value in values.items() if name + _SUFFIX not in values}
+        return ravel_pytree(_unconstrained(handlers.substitute(self._model, standard)))[0]
 
     def record(self, position: Array) -> dict[str, Array]:
         latent = constrain_fn(self._model, (), {}, self._unravel(position))
         trace = handlers.trace(handlers.substitute(self._model, latent)).get_trace()
         return self._problem.record_sites({name: site["value"] for name, site in trace.items()})
 
-    def _start(self, key: Array) -> dict[str, Array]:
-        def guess(site: dict[str, Any]) -> Array | None:
-            if site["type"] != "sample" or site["is_observed"]:
-                return None
-            if _base(site["fn"].support, "base_constraint") is dist.constraints.real:
-                return _START_SPREAD * jax.random.normal(
-                    site["kwargs"]["rng_key"], site["fn"].shape()
-                )
-            median: Array = init_to_median(site)
-            return median
 
-        model = handlers.substitute(handlers.seed(self._model, key), substitute_fn=guess)
-        return {
-            name: jnp.asarray(dist.biject_to(site["fn"].support).inv(site["value"]), float)
-            for name, site in handlers.trace(model).get_trace().items()
-            if site["type"] == "sample" and not site["is_observed"]
-        }
+def _unconstrained(model: Callable[[], None]) -> dict[str, Array]:
+    """The latent sites of a seeded or substituted model, on the real line."""
+    return {
+        name: dist.biject_to(site["fn"].support).inv(site["value"])
+        for name, site in handlers.trace(model).get_trace().items()
+        if site["type"] == "sample" and not site["is_observed"]
+    }
 
 
 def with_kernel(problem: Problem, kernel: Sweep, statistics: list[str], work: int) -> Problem:
@@ -70,9 +78,5 @@ def with_kernel(problem: Problem, kernel: Sweep, statistics: list[str], work: in
 
 def _non_centred(site: dict[str, Any]) -> LocScaleReparam | None:
     fn = site["fn"].base_dist if isinstance(site["fn"], dist.Independent) else site["fn"]
-    is_new = not site["name"].endswith("_decentered") and not site["is_observed"]
+    is_new = not site["name"].endswith(_SUFFIX) and not site["is_observed"]
     return LocScaleReparam(0) if is_new and isinstance(fn, dist.Normal) else None
-
-
-def _base(wrapper: Any, attribute: str) -> Any:
-    return _base(getattr(wrapper, attribute), attribute) if hasattr(wrapper, attribute) else wrapper

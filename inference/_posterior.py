@@ -24,7 +24,8 @@ from ._schedule import Request, Run, check_memory, run
 from ._threads import one_blas_thread
 
 _APPROXIMATE = (
-    "Approximate: these are variational draws, whose bands are usually too narrow. "
+    "Approximate: these are variational draws, whose trend is too stiff and whose bands may be "
+    "too narrow or too wide. "
     "Report results from method='gibbs'."
 )
 

@@ -17,7 +17,7 @@ from ._density import Density, with_kernel
 
 WARMUP = 10_000
 
-_FIRST_SCALE = 0.01
+_FIRST_SCALE = 1e-3
 # Means move in units of their own standard deviations, which differ by orders of magnitude.
 _MEAN_RATE, _LOG_SCALE_RATE = 0.5, 0.03
 
@@ -39,7 +39,7 @@ class _Info(NamedTuple):
 
 
 def rebind(problem: Problem, warmup: int) -> Problem:
-    # Draws are independent, so thinning them would gain nothing.
+    # The work is overstated so that independent draws are not thinned.
     return with_kernel(problem, _MeanField(Density(problem), warmup), ["elbo"], problem.work + 2048)
 
 

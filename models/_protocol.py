@@ -66,6 +66,10 @@ class Problem(ABC):
         """Run the NumPyro function on the standardised series."""
 
     @abstractmethod
+    def sites(self, state: Any) -> dict[str, Array]:
+        """A Gibbs state as values for the latent sites of ``model``."""
+
+    @abstractmethod
     def record_sites(self, sites: Mapping[str, Array]) -> dict[str, Array]:
         """The sweep's record, less its statistics, from the value of every site of ``model``."""
 

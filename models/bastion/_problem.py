@@ -12,7 +12,7 @@ from .._protocol import Problem
 from .._scaling import center_and_spread, regressor_scaling, size_class
 from . import _record, _restart
 from ._roughness import Roughness
-from ._sites import state_from_sites
+from ._sites import sites_from_state, state_from_sites
 from ._state import State
 from ._structure import Structure
 from ._sweep import Sweep
@@ -43,6 +43,12 @@ class BastionProblem(Problem):
             for part in (self.data.y, self.data.observed, self.data.x)
         )
         model(self.structure, y, observed, x, Roughness(*map(float, self.data.roughness)))
+
+    def sites(self, state: State) -> dict[str, Array]:
+        sites = sites_from_state(self.structure, state, self.data, self.length)
+        gaps = np.flatnonzero(~np.asarray(self.data.observed)[: self.length])
+        sites["y_missing"] = sites.pop("y")[gaps]
+        return sites
 
     def record_sites(self, sites: Mapping[str, Array]) -> dict[str, Array]:
         state = state_from_sites(self.structure, sites, self.data)

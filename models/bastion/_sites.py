@@ -1,4 +1,4 @@
-"""The sweep's state that a trace of the NumPyro function describes."""
+"""Translate between the sweep's state and the sites of the NumPyro function."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -8,7 +8,7 @@ from jax import Array
 
 from ...samplers import horseshoe, trend, volatility
 from . import _harmonic_seasons
-from ._state import CycleSeasons, Data, HarmonicSeasons, Regression, State
+from ._state import CycleSeasons, Data, HarmonicSeasons, Regression, State, adjusted
 from ._structure import Structure
 
 Sites = Mapping[str, Array]
@@ -59,6 +59,63 @@ def state_from_sites(structure: Structure, sites: Sites, data: Data) -> State:
         turn=jnp.zeros((), int),
         rigid_sweeps=jnp.zeros((), int),
     )
+
+
+def sites_from_state(
+    structure: Structure, state: State, data: Data, length: int
+) -> dict[str, Array]:
+    """Every latent site, and the series ``y`` with its gaps drawn. Unseen outliers are zero."""
+    path, inside = state.path, slice(length)
+    sites = {
+        "y": (data.y - adjusted(state, data) + path.level + path.outlier + path.noise)[inside],
+        "log_variance": state.noise.level,
+        "trend_global": state.slope.global_scale,
+        "trend_local": state.slope.local_scale[2:length],
+        "trend_shocks": path.slope_shock.at[0].set(path.level_shock[0])[inside],
+    }
+    if structure.ar_order:
+        sites["ar_correlations"] = state.correlations
+    if structure.volatility:
+        sites["volatility_persistence"] = state.noise.persistence[None]
+        sites["volatility_scale"] = state.noise.scale
+        sites["volatility_path"] = state.noise.path[inside]
+    if state.shift is not None:
+        sites["shift_global"] = state.shift.global_scale
+        sites["shift_local"] = state.shift.local_scale[1:length]
+        sites["shift_shocks"] = path.level_shock[1:length]
+    if state.outlier is not None:
+        sites["outlier_global"] = state.outlier.global_scale
+        sites["outlier_local"] = state.outlier.local_scale[inside]
+        sites["outlier_mixing"] = state.outlier.mixing_scale[inside]
+        sites["outlier_shocks"] = path.outlier[inside]
+    if state.regression is not None:
+        sites["regression_coefficients"] = state.regression.coefficients
+        sites["regression_global"], sites["regression_local"] = state.regression.shrinkage
+    return (
+        sites if state.seasons is None else sites | _season_sites(structure, state.seasons, length)
+    )
+
+
+def _season_sites(
+    structure: Structure, seasons: HarmonicSeasons | CycleSeasons, length: int
+) -> dict[str, Array]:
+    sites: dict[str, Array] = {}
+    for i, (scale, local) in enumerate(zip(*seasons.shrinkage, strict=True)):
+        if isinstance(seasons, CycleSeasons):
+            own = {"local": local[2:length], "shocks": seasons.shocks[i, :length]}
+        else:
+            plan = structure.seasons[i]
+            own = {
+                "local": local[1 : len(plan.weights)],
+                "coefficients": seasons.coefficients[structure.rows[i]],
+                "drift_scale": seasons.drift_scales[i],
+                "drift_steps": seasons.drift_steps[i][:, : plan.segments(length)],
+            }
+        sites |= {f"season{i}_{part}": value for part, value in (own | {"global": scale}).items()}
+    if isinstance(seasons, HarmonicSeasons):
+        sites["edges"] = seasons.edges
+        sites["edge_global"], sites["edge_local"] = seasons.edge_shrinkage
+    return sites
 
 
 def _seasons(structure: Structure, sites: Sites, data: Data) -> HarmonicSeasons | CycleSeasons:

@@ -13,7 +13,7 @@ from seasonax.inference._compile import compile_program
 from seasonax.models._harmonics import Season
 from seasonax.models.bastion._model import model
 from seasonax.models.bastion._roughness import Roughness
-from seasonax.models.bastion._sites import state_from_sites
+from seasonax.models.bastion._sites import sites_from_state, state_from_sites
 from seasonax.models.bastion._structure import Structure
 from seasonax.models.bastion._sweep import Sweep
 from seasonax.samplers._random import light_key
@@ -86,54 +86,14 @@ class Problem:
 
     def sites(self, state, before):
         """The inverse of ``state``. What the sweep does not hold is carried over from before."""
-        path, seasons = state.path, state.seasons
-        signal = (path.level + state.seasonal.sum(axis=0) + path.outlier)[:LENGTH]
-        if state.regression is not None:
-            signal += self._x @ state.regression.coefficients
-        sites = {
-            "y": jnp.where(OBSERVED, before["y"], signal + path.noise[:LENGTH]),
-            "log_variance": state.noise.level,
-            "trend_global": state.slope.global_scale,
-            "trend_local": state.slope.local_scale[2:LENGTH],
-            "trend_shocks": path.slope_shock.at[0].set(path.level_shock[0])[:LENGTH],
-            "shift_shocks": path.level_shock[1:LENGTH],
-            "ar_correlations": state.correlations,
-            "volatility_persistence": state.noise.persistence[None],
-            "volatility_scale": state.noise.scale,
-            "volatility_path": state.noise.path[:LENGTH],
-        }
-        if state.shift is not None:
-            sites["shift_global"] = state.shift.global_scale
-            sites["shift_local"] = state.shift.local_scale[1:LENGTH]
+        sites = sites_from_state(self.structure, state, self.data(before), LENGTH)
+        sites["y"] = jnp.where(OBSERVED, before["y"], sites["y"])
         if state.outlier is not None:
             old_scale = (
                 before["outlier_global"] * before["outlier_local"] * before["outlier_mixing"]
             )
             unseen = before["outlier_shocks"] / old_scale * state.outlier.scale[:LENGTH]
-            sites["outlier_shocks"] = jnp.where(OBSERVED, path.outlier[:LENGTH], unseen)
-            sites["outlier_global"] = state.outlier.global_scale
-            sites["outlier_local"] = state.outlier.local_scale[:LENGTH]
-            sites["outlier_mixing"] = state.outlier.mixing_scale[:LENGTH]
-        if state.regression is not None:
-            sites["regression_coefficients"] = state.regression.coefficients
-            sites["regression_global"], sites["regression_local"] = state.regression.shrinkage
-        if not self.structure.published:
-            sites["edges"] = seasons.edges
-            sites["edge_global"], sites["edge_local"] = seasons.edge_shrinkage
-        first = 0
-        for i, (scale, local) in enumerate(zip(*seasons.shrinkage, strict=True)):
-            sites[f"season{i}_global"] = scale
-            if self.structure.published:
-                sites[f"season{i}_local"] = local[2:LENGTH]
-                sites[f"season{i}_shocks"] = seasons.shocks[i, :LENGTH]
-                continue
-            plan = self.structure.seasons[i]
-            terms = len(plan.weights)
-            sites[f"season{i}_local"] = local[1:terms]
-            sites[f"season{i}_coefficients"] = seasons.coefficients[first : first + terms]
-            sites[f"season{i}_drift_scale"] = seasons.drift_scales[i]
-            sites[f"season{i}_drift_steps"] = seasons.drift_steps[i][:, : plan.segments(LENGTH)]
-            first += terms
+            sites["outlier_shocks"] = jnp.where(OBSERVED, sites["outlier_shocks"], unseen)
         return {name: sites[name] for name in before}
 
     def move(self, step, key, sites):
