@@ -5,27 +5,34 @@ from dataclasses import replace
 from typing import Any
 
 import jax
+import jax.numpy as jnp
 import numpy as np
+import numpyro
 import numpyro.distributions as dist
 from jax import Array, lax
 from jax.flatten_util import ravel_pytree
 from numpyro import handlers
-from numpyro.infer.reparam import LocScaleReparam
 from numpyro.infer.util import constrain_fn, potential_energy
 
 from ..models._protocol import Problem, Sweep, Variable
 from ._chains import tuning_rate
 
 _GIBBS_SWEEPS = 200
-_SUFFIX = "_decentered"  # NumPyro's, for a non-centred site
+_SUFFIX = "_rescaled"
 
 
 class Density:
-    """Normal sites are non-centred, which removes the funnels of shocks that the data ignore."""
+    """Each Normal site is measured in a unit near its posterior standard deviation.
+
+    That is its prior scale while the data cannot see it (non-centred), and the data's resolution
+    once they can (centred). Either choice alone leaves a funnel, since horseshoe scales cross over.
+    """
 
     def __init__(self, problem: Problem):
         self._problem = problem
-        self._model = handlers.reparam(problem.model, _non_centred)
+        self._model = handlers.reparam(
+            problem.model, lambda site: self._rescale if _is_normal(site) else None
+        )
         shapes = jax.eval_shape(lambda: _unconstrained(handlers.seed(self._model, 0)))
         _, self._unravel = ravel_pytree({name: np.zeros(s.shape) for name, s in shapes.items()})
 
@@ -47,10 +54,9 @@ class Density:
         values = self._problem.sites(state)
         trace = handlers.trace(handlers.substitute(self._problem.model, values)).get_trace()
         for name, site in trace.items():
-            if site["type"] == "sample" and _non_centred(site):
-                values[name + _SUFFIX] = (site["value"] - site["fn"].mean) / site[
-                    "fn"
-                ].variance ** 0.5
+            if _is_normal(site):
+                offset = site["value"] - site["fn"].mean
+                values[name + _SUFFIX] = offset / self._unit(name, site["fn"])
         standard = {name: value for name, value in values.items() if name + _SUFFIX not in values}
         return ravel_pytree(_unconstrained(handlers.substitute(self._model, standard)))[0]
 
@@ -58,6 +64,14 @@ class Density:
         latent = constrain_fn(self._model, (), {}, self._unravel(position))
         trace = handlers.trace(handlers.substitute(self._model, latent)).get_trace()
         return self._problem.record_sites({name: site["value"] for name, site in trace.items()})
+
+    def _unit(self, name: str, prior: dist.Distribution) -> Array:
+        return lax.rsqrt(1 / prior.variance + self._problem.resolution(name) ** -2)
+
+    def _rescale(self, name: str, prior: dist.Distribution, _: None) -> tuple[None, Array]:
+        unit = self._unit(name, prior)
+        rescaled = dist.Normal(0.0, jnp.sqrt(prior.variance) / unit).to_event(prior.event_dim)
+        return None, prior.mean + unit * numpyro.sample(name + _SUFFIX, rescaled)
 
 
 def _unconstrained(model: Callable[[], None]) -> dict[str, Array]:
@@ -76,7 +90,8 @@ def with_kernel(problem: Problem, kernel: Sweep, statistics: list[str], work: in
     return replace(problem, sweep=kernel, variables=variables, work=work)
 
 
-def _non_centred(site: dict[str, Any]) -> LocScaleReparam | None:
+def _is_normal(site: dict[str, Any]) -> bool:
+    if site["type"] != "sample" or site["is_observed"] or site["name"].endswith(_SUFFIX):
+        return False
     fn = site["fn"].base_dist if isinstance(site["fn"], dist.Independent) else site["fn"]
-    is_new = not site["name"].endswith(_SUFFIX) and not site["is_observed"]
-    return LocScaleReparam(0) if is_new and isinstance(fn, dist.Normal) else None
+    return isinstance(fn, dist.Normal)

@@ -1,5 +1,6 @@
 """``predict`` and ``forecast``: the posterior predictive distribution of future values."""
 
+import math
 from typing import Any
 
 import numpy as np
@@ -74,7 +75,7 @@ def forecast(
     level = check_probability("level", level)
     paths = predict(idata, horizon, x, seed=seed)
     ordered = np.sort(paths.to_numpy())
-    cut = int(_TRIMMED * ordered.shape[1])
+    cut = min(math.ceil(_TRIMMED * ordered.shape[1]), (ordered.shape[1] - 1) // 2)
     mean = ordered[:, cut : ordered.shape[1] - cut].mean(axis=1)
     median, lower, upper = np.quantile(ordered, [0.5, (1 - level) / 2, (1 + level) / 2], axis=1)
     table = {"mean": mean, "median": median, "lower": lower, "upper": upper}

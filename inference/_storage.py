@@ -23,11 +23,15 @@ def load(path: str | PathLike[str]) -> InferenceData:
     Raises:
         InputError: if the file is absent, damaged, not a result, or of a newer format.
     """
+    if not isinstance(path, str | PathLike):
+        raise InputError(f"path is a {type(path).__name__}. Pass the name of a saved file.")
     path = Path(path)
     if not path.is_file():
         raise InputError(f"There is no file {path}. Check the path.")
     try:
-        with xr.open_datatree(path, engine="h5netcdf") as tree:
+        # Nanoseconds, the default, reach only from 1678 to 2262.
+        times = xr.coders.CFDatetimeCoder(time_unit="us")
+        with xr.open_datatree(path, engine="h5netcdf", decode_times=times) as tree:
             groups = groups_of(tree.load())
     except (OSError, KeyError, RuntimeError, ValueError) as error:
         raise InputError(

@@ -66,6 +66,10 @@ class Problem(ABC):
         """Run the NumPyro function on the standardised series."""
 
     @abstractmethod
+    def resolution(self, site: str) -> float:
+        """Roughly the least value that the data would show, for a Normal site of ``model``."""
+
+    @abstractmethod
     def sites(self, state: Any) -> dict[str, Array]:
         """A Gibbs state as values for the latent sites of ``model``."""
 

@@ -8,7 +8,7 @@ import pandas as pd
 
 from ._errors import InputError, first_few
 from ._grid import following, on_clock_of
-from ._input import CheckedSeries, as_numbers, check_series
+from ._input import CheckedSeries, absence_note, as_numbers, check_series
 from ._regressors import align_regressors
 
 
@@ -27,17 +27,27 @@ def append(
             f"y_new holds {first_few(early)}, but the fit runs to {first_few(old.index[-1:])}. "
             "Pass only later times, or an array of the next values. To revise old ones, fit again."
         )
-    series = check_series(pd.concat([old, new]).rename(old.name).rename_axis(old.index.name))
-    if not series.index[: len(old)].equals(old.index):
+    # Gaps may make up half of a grid, as in a fit.
+    ahead = following(old.index, len(old) + 2 * len(new))
+    if len(astray := new.index[~new.index.isin(ahead)]):
         raise InputError(
-            f"y_new's stamps ({first_few(new.index)}) are not on the fit's grid, which goes on "
-            f"{first_few(following(old.index, 3))}. Put them on it."
+            f"y_new's stamps {first_few(astray)} are off the fit's grid or too far along it. "
+            f"It goes on {first_few(ahead[:3])}. Correct those stamps."
         )
+    if new.index.has_duplicates:
+        repeated = first_few(new.index[new.index.duplicated()])
+        raise InputError(f"y_new repeats the stamps {repeated}. Keep one row for each.")
+    ahead = ahead[ahead <= new.index.max()]
+    grid = old.index.append(ahead).rename(old.index.name)
+    if isinstance(grid, pd.DatetimeIndex):
+        grid = pd.DatetimeIndex(grid, freq=old.index.freq)
+    series = check_series(pd.Series(np.append(old, new.reindex(ahead)), grid, name=old.name))
+    notes = () if len(ahead) == len(new) else (absence_note(ahead[~ahead.isin(new.index)]),)
     later = slice(len(old), None)
     names = None if old_x is None else list(old_x)
     table = later_regressors(x, names, series.index[later], new.index, series.values[later])
     joined = None if table is None else pd.concat([old_x, table])
-    return replace(series, rows=series.index), joined
+    return replace(series, notes=notes), joined
 
 
 def later_regressors(

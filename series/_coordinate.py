@@ -17,11 +17,15 @@ def to_coordinate(index: pd.Index) -> tuple[np.ndarray, dict[str, Any]]:
     """The coordinate's values, and the JSON description that ``from_coordinate`` needs."""
     name = None if index.name is None else str(index.name)
     if isinstance(index, pd.PeriodIndex):
-        grid = {"kind": "period", "name": name, "frequency": index.freqstr}
+        grid: dict[str, Any] = {"kind": "period", "name": name, "frequency": index.freqstr}
         return index.to_timestamp().to_numpy(), grid
     if isinstance(index, pd.DatetimeIndex):
         zone = None if index.tz is None else _zone_name(index.tz)
         grid = {"kind": "date", "name": name, "frequency": index.freqstr, "zone": zone}
+        if type(index.freq) is pd.DateOffset and all(
+            type(v) is int for v in index.freq.kwds.values()
+        ):
+            grid["frequency"] = {"n": index.freq.n, **index.freq.kwds}  # Its name does not parse.
         naive = index if zone is None else index.tz_convert(None)
         return naive.to_numpy(), grid | {"unit": index.unit}
     return index.to_numpy(), {"kind": "integer", "name": name}
@@ -37,8 +41,10 @@ def from_coordinate(values: np.ndarray, grid: dict[str, Any]) -> pd.Index:
     if grid["zone"] is not None:
         index = index.tz_localize("UTC").tz_convert(grid["zone"])
     # A selection of times, or a custom business calendar, has no such frequency.
+    frequency = grid["frequency"]
     with contextlib.suppress(ValueError):
-        index = pd.DatetimeIndex(index, freq=grid["frequency"])
+        offset = pd.DateOffset(**frequency) if isinstance(frequency, dict) else frequency
+        index = pd.DatetimeIndex(index, freq=offset)
     return index
 
 

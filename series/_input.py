@@ -59,10 +59,13 @@ def check_series(y: object) -> CheckedSeries:
         notes.append("The rows were not in time order, so they were sorted.")
     grid = complete_grid(series.index)
     if len(grid) > len(series):
-        absent = grid[~grid.isin(series.index)]
-        notes.append(f"Absent stamps are treated as unobserved: {first_few(absent)}.")
+        notes.append(absence_note(grid[~grid.isin(series.index)]))
     name = None if series.name is None else str(series.name)
     return CheckedSeries(series.reindex(grid).to_numpy(copy=True), grid, name, rows, tuple(notes))
+
+
+def absence_note(absent: pd.Index) -> str:
+    return f"Absent stamps are treated as unobserved: {first_few(absent)}."
 
 
 def as_numbers(y: object) -> pd.Series:

@@ -1,11 +1,12 @@
 """Check regressors, and align them with a series by time and by name."""
 
+import warnings
 from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
 
-from ._errors import InputError, first_few
+from ._errors import DataWarning, InputError, first_few
 from ._grid import as_stamps, on_clock_of
 from ._input import CheckedSeries, as_floats
 
@@ -15,6 +16,15 @@ def check_regressors(x: object, series: CheckedSeries) -> pd.DataFrame | None:
     if x is None:
         return None
     observed = ~np.isnan(series.values)
+    index = x.index if isinstance(x, pd.Series | pd.DataFrame) else pd.Index([])
+    is_numbered = index.equals(pd.RangeIndex(len(index))) and series.index.dtype.kind == "i"
+    if is_numbered and len(index) > len(series.index):
+        warnings.warn(
+            f"x has {len(index)} numbered rows, of which those labelled {series.index[0]} to "
+            f"{series.index[-1]}, like y's, were used. To match by position, pass an array.",
+            DataWarning,
+            stacklevel=3,
+        )
     table = align_regressors(x, series.index, series.rows, observed)
     if constant := [name for name, column in table[observed].items() if column.nunique() == 1]:
         raise InputError(
@@ -37,9 +47,7 @@ def align_regressors(
     columns of an earlier fit.
     """
     table = _as_table(x, names)
-    unstamped = table.index.equals(pd.RangeIndex(len(table)))
-    is_pandas = isinstance(x, pd.Series | pd.DataFrame)
-    if not is_pandas or (unstamped and (len(table) == len(rows) or grid.dtype.kind != "i")):
+    if not _has_stamps(x, grid, rows):
         if len(table) != len(rows):
             raise InputError(
                 f"x has {len(table)} rows, but {len(rows)} are needed. Pass one for each time, "
@@ -61,13 +69,35 @@ def align_regressors(
     return table
 
 
+def _has_stamps(x: object, grid: pd.Index, rows: pd.Index) -> bool:
+    """A default index may be row numbers, or times if the series is indexed by numbers too."""
+    if not isinstance(x, pd.Series | pd.DataFrame):
+        return False
+    if not x.index.equals(pd.RangeIndex(len(x))):
+        return True
+    if isinstance(x, pd.DataFrame) and len(
+        dated := x.select_dtypes(["datetime", "datetimetz"]).columns
+    ):
+        raise InputError(f"x has dates in a column. Pass x.set_index({dated[0]!r}).")
+    if grid.dtype.kind != "i":
+        return False
+    return len(x) != len(rows) or bool(rows.isin(x.index).all())
+
+
 def _as_table(x: object, names: Sequence[str] | None) -> pd.DataFrame:
+    if isinstance(x, pd.Series) and names is not None and set(map(str, x.index)) >= set(names):
+        raise InputError("x is one row as a Series. Pass it as a frame, as in x.iloc[[row]].")
     if isinstance(x, pd.Series):
         is_labelled, table = x.name is not None, x.to_frame("x" if x.name is None else x.name)
     elif isinstance(x, pd.DataFrame):
         is_labelled, table = True, x
     else:
-        array = x if isinstance(x, np.ma.MaskedArray) else np.asarray(x)
+        try:
+            array = x if isinstance(x, np.ma.MaskedArray) else np.asarray(x)
+        except ValueError:
+            raise InputError(
+                "x has rows of different lengths. Give each a value for every regressor."
+            ) from None
         if array.ndim not in (1, 2):
             raise InputError(
                 f"x is a {type(x).__name__} of shape {array.shape}. Pass a DataFrame, or an "

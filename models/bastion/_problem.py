@@ -1,5 +1,6 @@
 """BASTION bound to one series."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -43,6 +44,16 @@ class BastionProblem(Problem):
             for part in (self.data.y, self.data.observed, self.data.x)
         )
         model(self.structure, y, observed, x, Roughness(*map(float, self.data.roughness)))
+
+    def resolution(self, site: str) -> float:
+        # A change of level or slope is pinned down only as far as the next one.
+        points = {
+            "outlier_shocks": 1,
+            "shift_shocks": self.length / 20,
+            "trend_shocks": (self.length / 10) ** 3,
+        }
+        other = self.length / 2 if site.endswith("coefficients") else self.length / 20
+        return float(self.data.roughness.fast) / math.sqrt(points.get(site, other))
 
     def sites(self, state: State) -> dict[str, Array]:
         sites = sites_from_state(self.structure, state, self.data, self.length)

@@ -86,6 +86,7 @@ class TestNumPyro:
         y = monthly["y"].dropna().to_numpy()[:30]
         assert density(y) - density(7 + 10 * y) == pytest.approx(len(y) * np.log(10), abs=1e-4)
 
+    @pytest.mark.slow
     def test_nuts_accepts_the_model_with_missing_values(self, monthly):
         kernel = NUTS(sx.Bastion(12, ar_order=1), max_tree_depth=2)
         runner = MCMC(kernel, num_warmup=3, num_samples=3, progress_bar=False)

@@ -103,6 +103,7 @@ def test_disagreement_at_one_time_of_thousands_is_noticed(part):
         pd.date_range("2021-10-30", periods=120, freq="30min", tz="Europe/London"),
         pd.period_range("2010-01", periods=120, freq="M"),
         pd.RangeIndex(120),
+        pd.date_range("1600-01-01", periods=120, freq="YS", unit="s"),
     ],
     ids=lambda index: type(index).__name__,
 )

@@ -4,6 +4,7 @@ import pytest
 
 import seasonax as sx
 from seasonax.series._append import append, later_regressors
+from seasonax.series._coordinate import from_coordinate, to_coordinate
 from seasonax.series._grid import following
 from seasonax.series._input import check_series
 from seasonax.series._regressors import check_regressors
@@ -24,6 +25,17 @@ def test_frames_align_by_time_and_arrays_follow_the_rows_as_given():
     )
 
 
+def test_numbered_rows_match_by_label_where_they_can_and_say_so():
+    frame = X.reset_index(drop=True).astype(float)
+    backward = check_series(frame["price"][::-1])
+    np.testing.assert_array_equal(check_regressors(frame, backward), frame)
+    from_one = check_series(frame["price"].set_axis(range(1, 15)))
+    np.testing.assert_array_equal(check_regressors(frame, from_one), frame)
+    with pytest.warns(sx.DataWarning, match="those labelled 2 to 11"):
+        table = check_regressors(frame, check_series(frame["price"][2:12]))
+    np.testing.assert_array_equal(table, frame[2:12])
+
+
 def test_a_regressor_may_be_missing_only_where_y_is():
     table = check_regressors(X.drop(DAYS[4]), check_series(Y.drop(DAYS[4])))
     assert table.index[table["price"].isna()].equals(DAYS[4:5])
@@ -38,6 +50,8 @@ def test_a_regressor_may_be_missing_only_where_y_is():
         (np.ones((10, 2, 2)), r"shape \(10, 2, 2\)"),
         (X.assign(price="high"), r"x\['price'\] holds 'high'"),
         (X.assign(price=np.inf), "infinite"),
+        (X[:10].reset_index(), r"x.set_index\('day'\)"),
+        ([[1.0], [1.0, 2.0]], "different lengths"),
         (X.assign(one=1), "no variation in one"),
         (X[["price", "price"]], "distinct names"),
         (pd.concat([X, X[:1]]), "repeats the stamps 2024-01-01"),
@@ -57,6 +71,7 @@ def test_later_regressors_align_by_name_and_list_what_is_missing():
         (X[:12], "2024-01-13, 2024-01-14"),
         (X["price"], "promo"),
         (None, "missing"),
+        (X.iloc[10], "one row"),
     ]:
         with pytest.raises(sx.InputError, match=message):
             later_regressors(x, names, future, future)
@@ -77,6 +92,12 @@ def test_later_regressors_align_by_name_and_list_what_is_missing():
 )
 def test_a_grid_goes_on(grid):
     assert following(grid[:10], 3).equals(grid[10:])
+
+
+def test_a_grid_of_offsets_survives_storage_and_goes_on():
+    grid = pd.date_range("2020-01-15", periods=12, freq=pd.DateOffset(months=1))
+    old = pd.Series(np.arange(10.0), from_coordinate(*to_coordinate(grid[:10])))
+    assert append(old, [1.0, 2.0], None, None)[0].index.equals(grid)
 
 
 def test_new_values_join_by_stamp_or_by_position():
