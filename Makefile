@@ -3,7 +3,7 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 PYTEST := $(BIN)/python -m pytest -q -n 2 --dist loadfile
 
-.PHONY: demo test test-all test-oldest lint notebooks bench bench-tables bench-nuts
+.PHONY: demo test test-all test-oldest lint notebooks bench bench-tables bench-nuts bench-forecasts
 
 demo: $(VENV)/.installed
 	$(BIN)/seasonax demo
@@ -42,6 +42,9 @@ bench-tables: $(VENV)/.with-test
 
 bench-nuts: $(VENV)/.with-test
 	$(BIN)/python benchmarks/bastion_nuts.py
+
+bench-forecasts: $(VENV)/.with-test
+	$(BIN)/python benchmarks/bastion_forecasts.py
 
 $(VENV)/.installed: pyproject.toml
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Seasonax needs Python 3.11 or newer. Name one, as in: make demo PYTHON=python3.12")'

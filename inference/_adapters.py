@@ -10,10 +10,11 @@ from jax import Array
 from numpyro.infer.mcmc import MCMCKernel
 
 from ..models._protocol import Model, Problem
+from ..series._checks import whole
 from ..series._errors import DataWarning, InputError
 from ..series._input import check_series
 from ..series._regressors import check_regressors
-from ._arguments import check_method, check_model, whole
+from ._arguments import check_method, check_model
 from ._chains import tuning_rate
 
 

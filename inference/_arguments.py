@@ -1,8 +1,7 @@
 """Checks on the arguments that several public functions share."""
 
-from numbers import Integral, Real
-
 from ..models._protocol import Model
+from ..series._checks import whole
 from ..series._errors import InputError
 from ._schedule import Request
 
@@ -28,19 +27,3 @@ def check_request(draws: object, warmup: object, thin: object) -> Request:
         None if warmup is None else whole("warmup", warmup, 0),
         None if thin is None else whole("thin", thin, 1),
     )
-
-
-def whole(name: str, value: object, least: int) -> int:
-    if (
-        isinstance(value, bool)
-        or not isinstance(value, Integral)
-        or not least <= int(value) < 2**32
-    ):
-        raise InputError(f"{name} is {value!r}. Pass a whole number from {least} to 2**32 - 1.")
-    return int(value)
-
-
-def check_probability(name: str, value: object) -> float:
-    if not isinstance(value, Real) or not 0 < float(value) < 1:
-        raise InputError(f"{name} is {value!r}. Pass a probability between 0 and 1, such as 0.95.")
-    return float(value)

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from ._arguments import check_probability
+from ..series._checks import check_probability
 from ._result import OTHER_TERMS, InferenceData, Result
 
 # Times summarised at once, which bounds the memory that derived draws take.

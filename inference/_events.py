@@ -4,8 +4,8 @@ import numpy as np
 import pandas as pd
 from scipy import ndimage
 
+from ..series._checks import check_probability
 from ..series._errors import InputError
-from ._arguments import check_probability
 from ._result import InferenceData, Result
 
 # The running median of this many changes is the local slope. It ignores a three-step collapse.

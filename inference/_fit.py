@@ -4,9 +4,10 @@ from typing import Any
 
 from ..models._protocol import Model
 from ..series._append import append
+from ..series._checks import whole
 from ..series._input import check_series
 from ..series._regressors import check_regressors
-from ._arguments import check_method, check_model, check_request, whole
+from ._arguments import check_method, check_model, check_request
 from ._posterior import Settings, sample_posterior
 from ._result import SAMPLER_STATE, InferenceData, Result
 

@@ -8,9 +8,9 @@ import pandas as pd
 
 from ..models._protocol import ORIGIN
 from ..series._append import later_regressors
+from ..series._checks import check_probability, whole
 from ..series._errors import InputError
 from ..series._grid import following
-from ._arguments import check_probability, whole
 from ._result import InferenceData, Result
 
 _TRIMMED = 0.01

@@ -20,7 +20,7 @@ from ._chains import Chains, Snapshots
 from ._diagnostics import LEAST_ESS, MOST_R_HAT, ConvergenceWarning, doubtful
 from ._progress import progress_bar
 from ._result import FORMAT_VERSION, METADATA, SAMPLER_STATE, InferenceData, container, import_arviz
-from ._schedule import Request, Run, check_memory, run
+from ._schedule import Request, Run, check_room, run
 from ._threads import one_blas_thread
 
 _APPROXIMATE = (
@@ -49,7 +49,7 @@ def sample_posterior(
     time, grid = to_coordinate(series.index)
     with jax.enable_x64(True):
         problem = model._problem(series.transformed(model._takes_log), x)
-    check_memory(problem, chains, request)
+    check_room(problem, chains, request)
     for note in series.notes:
         warnings.warn(note, DataWarning, stacklevel=3)
 

@@ -1,7 +1,6 @@
 """How long to run the chains: as told, or until the components have converged."""
 
 import math
-import os
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -9,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from ..models._protocol import Problem
-from ..series._errors import InputError
+from ..series._checks import check_memory
 from ._chains import Chains
 from ._diagnostics import diagnose, has_settled, meets_goal
 from ._result import named_components
@@ -79,15 +78,14 @@ def run(chains: Chains, request: Request, bar: Any, restarted: bool = False) -> 
     return Run(draws, diagnostics, warmup, thin, notes)
 
 
-def check_memory(problem: Problem, chains: int, request: Request) -> None:
+def check_room(problem: Problem, chains: int, request: Request) -> None:
     """Refuse a run whose draws cannot fit in this machine's memory."""
     draws = request.draws or _FEWEST_DRAWS
-    needed = chains * draws * _bytes_per_draw(problem)
-    if hasattr(os, "sysconf") and needed > os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE"):
-        raise InputError(
-            f"draws is {draws} with {chains} chains, which needs {needed / 1e9:.0f} GB, more than "
-            "this machine's memory. Store fewer draws, and raise thin to run as long."
-        )
+    check_memory(
+        chains * draws * _bytes_per_draw(problem) // 8,
+        f"draws is {draws} with {chains} chains",
+        "Store fewer draws, and raise thin to run as long.",
+    )
 
 
 def _bytes_per_draw(problem: Problem) -> int:

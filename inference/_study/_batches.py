@@ -1,6 +1,5 @@
 """Run replicates in batches under ``jit(vmap(...))``, over the devices or the cores."""
 
-import functools
 import math
 import queue
 import threading
@@ -86,6 +85,6 @@ def run_batches(replicate: Replicate, seed: int, numbers: list[int], size: int) 
         stop.set()
 
 
-@functools.lru_cache(maxsize=8)
 def _compile(replicate: Replicate, size: int) -> jax.stages.Compiled:
+    # Traced on every call, since a design may read globals that a notebook has changed.
     return compile_program(batched(replicate), np.uint32(0), np.zeros(size, np.uint32))

@@ -28,9 +28,9 @@ _FEWEST_VALUES = 8
 _FIT_STREAM = 2**32 - 1  # far from the streams that a design's own splits use
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Replicate:
-    """Equal replicates share one compiled program."""
+    """A design, a model and the length of its run."""
 
     design: Design
     model: Model

@@ -9,8 +9,9 @@ import jax
 import numpy as np
 
 from ...models._protocol import Model
+from ...series._checks import check_memory, check_probability, whole
 from ...series._errors import InputError, first_few
-from .._arguments import check_method, check_model, check_probability, whole
+from .._arguments import check_method, check_model
 from .._diagnostics import ConvergenceWarning
 from .._progress import progress_bar
 from .._threads import one_blas_thread
@@ -78,6 +79,11 @@ def study(
     with jax.enable_x64(True):
         components, length = _describe(replicate)
         fingerprint = [] if checkpoint is None else _fingerprint(replicate)
+    check_memory(
+        3 * chains * draws * len(components) * length,
+        f"draws is {draws} with {chains} chains",
+        "Store fewer draws, and raise thin to run as long.",
+    )
     if batch_size is None:
         batch_size = batch_size_for(replicate, len(components), length, count)
     batch_size = whole("batch_size", batch_size, 1)

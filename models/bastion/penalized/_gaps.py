@@ -4,8 +4,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from ....series._checks import check_memory
 from ....series._errors import InputError, first_few
-from ._checks import check_memory
 from ._kernels import basis, dimension
 from ._operators import Component
 

@@ -7,8 +7,8 @@ from itertools import combinations
 
 import numpy as np
 
+from ....series._checks import whole
 from ....series._errors import InputError
-from ._checks import whole
 from ._kernels import Modes, dimension, has_sum, in_words
 from ._operators import Component, Penalties, check_penalties
 

@@ -7,8 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
+from ....series._checks import positive, whole
 from ....series._errors import InputError
-from ._checks import positive, whole
 from ._kernels import CONSTANT, SLOPE, Modes, repeating
 
 # Further out, adding a penalty to the data's precision rounds one of them away unnoticed.

@@ -12,8 +12,8 @@ import numpy as np
 from scipy import linalg, sparse
 
 from ....samplers import banded
+from ....series._checks import check_memory
 from ....series._errors import InputError
-from ._checks import check_memory
 from ._gaps import free_directions
 from ._kernels import dimension
 from ._operators import Component

@@ -8,9 +8,9 @@ import jax
 import numpy as np
 import pandas as pd
 
+from ....series._checks import positive, whole
 from ....series._errors import DataWarning, InputError
 from ....series._input import CheckedSeries, check_series
-from ._checks import positive, whole
 from ._gaps import free_directions
 from ._identifiability import diagnose, shortest_length
 from ._operators import Centering, Component, Penalties, check_penalties

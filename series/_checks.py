@@ -3,19 +3,25 @@
 import os
 from numbers import Integral, Real
 
-from ....series._errors import InputError
+from ._errors import InputError
 
 
 def whole(name: str, value: object, least: int) -> int:
     if isinstance(value, Integral) and not isinstance(value, bool) and least <= int(value) < 2**32:
         return int(value)
-    raise InputError(f"{name} is {value!r}. Pass an integer from {least} to 2**32 - 1.")
+    raise InputError(f"{name} is {value!r}. Pass a whole number from {least} to 2**32 - 1.")
 
 
 def positive(name: str, value: object) -> float:
     if isinstance(value, Real) and not isinstance(value, bool) and 0 < float(value) < float("inf"):
         return float(value)
     raise InputError(f"{name} is {value!r}. Pass a positive, finite number.")
+
+
+def check_probability(name: str, value: object) -> float:
+    if not isinstance(value, Real) or not 0 < float(value) < 1:
+        raise InputError(f"{name} is {value!r}. Pass a probability between 0 and 1, such as 0.95.")
+    return float(value)
 
 
 def check_memory(floats: int, cause: str, remedy: str) -> None:
