@@ -129,6 +129,9 @@ def test_a_result_of_format_1_opens(request):
     assert sx.summary(idata)["model"] == sx.Bastion(4, harmonics={4: 2})
     assert str(table.index[0]) == "2024-03-30 18:00:00+01:00"
     np.testing.assert_allclose(table[expected.columns], expected)
+    # The series is 10 + t / 4 plus a season of (2, 0, -1, -1), with noise of 0.3.
+    np.testing.assert_allclose(sx.forecast(idata, 2)["median"], [16, 14.25], atol=1)
+    assert sx.components(sx.update(idata, [16.0], draws=4))["observed"].iloc[-1] == 16
 
 
 def test_foreign_damaged_and_newer_files_are_refused(monthly, tmp_path):
