@@ -69,7 +69,9 @@ def assert_near(draws, gibbs):
     assert np.abs(gap / error).max() < LIMIT
 
 
-@pytest.mark.parametrize("chain_method", ["sequential", "vectorized"])
+@pytest.mark.parametrize(
+    "chain_method", ["sequential", pytest.param("vectorized", marks=pytest.mark.slow)]
+)
 def test_the_sweep_is_a_numpyro_kernel(gibbs, chain_method, x64):
     settings = {"num_warmup": 100, "num_samples": 500, "num_chains": 2, "progress_bar": False}
     runner = MCMC(sx.GibbsKernel(SMALL), chain_method=chain_method, **settings)

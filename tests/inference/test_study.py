@@ -152,7 +152,8 @@ from seasonax.inference._study import _batches
 test = runpy.run_path({__file__!r})
 np.save({str(tmp_path / "scores.npy")!r}, test["run"](7).replicates)
 replicate = test["Replicate"](test["design"], test["MODEL"], **test["SETTINGS"], level=0.95)
-print(len(_batches._compile(replicate, 3).output_shardings[0].device_set))
+with jax.enable_x64(True):
+    print(len(_batches._compile(replicate, 3).output_shardings[0].device_set))
 """
     environment = os.environ | {"JAX_NUM_CPU_DEVICES": "3"}
     done = subprocess.run(
