@@ -32,7 +32,7 @@ def main():
         idata = sx.fit(
             sx.Bastion(PERIODS[design_1]), y, method=method, chains=2, draws=500, seed=seed
         )
-        seconds, trend = time.perf_counter() - start, idata.posterior[["trend"]]
+        seconds, trend = time.perf_counter() - start, idata.posterior["trend"].to_dataset()
         ess, r_hat = (
             float(az.ess(trend)["trend"].median()),
             float(az.rhat(trend)["trend"].quantile(0.95)),

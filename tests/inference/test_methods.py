@@ -13,7 +13,7 @@ import seasonax as sx
 pytestmark = pytest.mark.filterwarnings("ignore::seasonax.ConvergenceWarning")
 
 TIME = np.arange(24)
-Y = 10 + TIME / 4 + np.array([2.0, 0, -1, -1])[TIME % 4] + np.random.default_rng(0).normal(size=24)
+Y = 10 + TIME / 4 + np.array([2.0, 1, -2, -1])[TIME % 4] + np.random.default_rng(0).normal(size=24)
 Y[5] = np.nan
 SMALL = sx.Bastion(4, outliers=False, volatility=False, level_shifts=False, ar_order=0)
 
@@ -26,16 +26,15 @@ def gibbs():
 def assert_same_posterior(first, second, names):
     """Means, and the mass within a standard deviation of them, to Monte Carlo error."""
     for name in names:
-        pair = [fit.posterior[[name]] for fit in (first, second)]
+        pair = [fit.posterior[name].to_dataset() for fit in (first, second)]
         mean, sd = pair[1].mean(("chain", "draw")), pair[1].std(("chain", "draw"))
         for a, b in (pair, [1.0 * (np.abs(draws - mean) < sd) for draws in pair]):
             gap = a.mean(("chain", "draw")) - b.mean(("chain", "draw"))
             assert np.abs(gap / np.hypot(az.mcse(a), az.mcse(b)))[name].max() < LIMIT, name
 
 
-@pytest.mark.arviz
 def test_nuts_agrees_with_gibbs(gibbs):
-    nuts = sx.fit(SMALL, Y, method="nuts", chains=2, draws=400, warmup=300)
+    nuts = sx.fit(SMALL, Y, method="nuts", chains=2, draws=1000, warmup=400)
     assert sx.summary(nuts)["converged"]
     assert nuts.sample_stats["diverging"].dtype == bool
     assert list(nuts.posterior) == list(gibbs.posterior)
