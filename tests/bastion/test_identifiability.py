@@ -7,6 +7,7 @@ import pytest
 from hypothesis import example, given, settings
 from hypothesis import strategies as st
 from scipy.linalg import block_diag
+from support.penalties import dense_rows
 
 from seasonax import InputError
 from seasonax.models.bastion.penalized import (
@@ -24,18 +25,6 @@ CHAIN = {
     "middle": [SeasonalDifference(2), Centering()],
     "last": [SeasonalRecurrence(2)],
 }
-
-
-def dense_rows(operator, length):
-    eye = np.eye(length)
-    match operator:
-        case SecondDifference():
-            return np.diff(eye, 2, axis=0)
-        case SeasonalDifference(period):
-            return eye[period:] - eye[:-period]
-        case SeasonalRecurrence(period):
-            return np.array([eye[t : t + period].sum(axis=0) for t in range(length - period + 1)])
-    return np.ones((1, length))
 
 
 def svd_nullity(penalties, length):

@@ -9,6 +9,7 @@ import pandas as pd
 import pytest
 from numpyro.infer.util import constrain_fn, log_density, potential_energy
 from scipy.linalg import block_diag, null_space
+from support.penalties import dense_rows
 from support.statistics import assert_gaussian
 
 from seasonax import DataWarning, InputError
@@ -42,17 +43,6 @@ CASES = {
     "centring stops a zigzag": TREND
     | {"a": [SeasonalRecurrence(4), Centering()], "b": [SeasonalRecurrence(6, 3)]},
 }
-
-
-def dense_rows(operator, length):
-    eye = np.eye(length)
-    match operator:
-        case SecondDifference():
-            return np.diff(eye, 2, axis=0)
-        case SeasonalDifference(period):
-            return eye[period:] - eye[:-period]
-        case SeasonalRecurrence(period):
-            return np.array([eye[t : t + period].sum(axis=0) for t in range(length - period + 1)])
 
 
 def dense_problem(penalties, y):
