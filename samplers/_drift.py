@@ -15,6 +15,7 @@ from jax import Array, lax
 from . import horseshoe
 from ._autoregression import Predictor, lagged
 from ._loop import fused, scan
+from ._random import standard_normal
 
 # Wide and narrow proposals suit a scale that the data leave free or pin down.
 _STEP_SIZES = (3.0, 3.0, 1.0, 0.4) * 4
@@ -136,7 +137,7 @@ def _update(
         prior_scale,
         jnp.array(_STEP_SIZES),
     )
-    normals = jax.random.normal(path_key, (evidence.score.shape[0] + 1, 2))
+    normals = standard_normal(path_key, (evidence.score.shape[0] + 1, 2))
     return from_normals(normals, evidence, start_scale, scale)
 
 

@@ -8,6 +8,7 @@ from jax.scipy.linalg import solve_triangular
 
 from . import _local_scale, horseshoe
 from ._loop import scan
+from ._random import standard_normal
 
 _STEP_SIZES = (2.0, 1.0)
 
@@ -52,7 +53,7 @@ def step_sparse(
     """
     scale_key, draw_key, first_key, second_key = jax.random.split(key, 4)
     overall, steps = shrinkage.global_scale, jnp.array(_STEP_SIZES)
-    normals = jax.random.normal(draw_key, (2, *values.shape))
+    normals = standard_normal(draw_key, (2, *values.shape))
 
     def visit(
         unexplained: Array, inputs: tuple[list[Array], _local_scale.Variates]

@@ -22,6 +22,7 @@ import numpy as np
 from jax import Array
 
 from ._loop import scan
+from ._random import standard_normal
 
 __all__ = ["Factor", "draw", "factorize", "factorize_blocks", "log_determinant", "solve"]
 
@@ -100,7 +101,7 @@ def solve(factor: Factor, linear: Array) -> Array:
 @jax.jit
 def draw(key: Array, factor: Factor, linear: Array) -> Array:
     """One draw from N(Q^-1 b, Q^-1), in the shape of ``linear``. Costs O(n bandwidth)."""
-    noise = jnp.sqrt(factor.pivots) * jax.random.normal(key, factor.pivots.shape)
+    noise = jnp.sqrt(factor.pivots) * standard_normal(key, factor.pivots.shape)
     perturbed = _forward(factor, linear) + jnp.where(factor.mask, noise, 0.0)
     return _backward(factor, perturbed / factor.pivots).reshape(linear.shape)
 

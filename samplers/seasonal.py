@@ -21,6 +21,7 @@ from jax import Array
 
 from . import _local_scale, trend
 from ._loop import scan
+from ._random import standard_normal
 
 __all__ = ["Path", "draw", "from_normals", "log_likelihood", "update_scales"]
 
@@ -42,7 +43,7 @@ class _Walks(NamedTuple):
 
 def draw(key: Array, period: int, variance: Array, y: Array, precision: Array) -> Path:
     """One draw from p(S | y), the conditional of appendix B.3, in O(time)."""
-    return from_normals(jax.random.normal(key, y.shape), period, variance, y, precision)
+    return from_normals(standard_normal(key, y.shape), period, variance, y, precision)
 
 
 def from_normals(normals: Array, period: int, variance: Array, y: Array, precision: Array) -> Path:
@@ -138,7 +139,7 @@ def _update_scales(
     walks = _backward(variance, y, precision)
     priors = trend.PriorScales(slope=jnp.where(jnp.arange(period) < 2, 0.0, prior_scale[0]))
     system = trend.update_scales(first_key, _first_cycle(variance, walks), walks.mean[0], priors)
-    first = _draw_first_cycle(jax.random.normal(draw_key, (period,)), system, walks)
+    first = _draw_first_cycle(standard_normal(draw_key, (period,)), system, walks)
 
     def step(
         belief: tuple[Array, Array], inputs: tuple[list[Array], _local_scale.Variates]

@@ -25,6 +25,7 @@ import jax.numpy as jnp
 from jax import Array
 
 from ._loop import scan
+from ._random import standard_normal
 from ._trend_filter import log_likelihood
 from ._trend_information import CONSTANT, LEVEL, SLOPE, Form, backward
 from ._trend_scales import PriorScales, update_scales
@@ -57,7 +58,7 @@ def draw(key: Array, system: System, y: Array) -> Path:
     No precision matrix is formed, and each shock is drawn directly, not as a difference of
     levels. So variances may span any range, with no floor or jitter.
     """
-    return from_normals(jax.random.normal(key, (y.shape[0], 3)), system, y)
+    return from_normals(standard_normal(key, (y.shape[0], 3)), system, y)
 
 
 @jax.jit

@@ -18,7 +18,7 @@ import numpy as np
 from jax import Array
 
 from . import banded
-from ._random import exponential, half_integer_gamma, open_uniform
+from ._random import exponential, half_integer_gamma, open_uniform, standard_normal
 
 __all__ = ["Info", "State", "step"]
 
@@ -147,7 +147,7 @@ def _given_path(
 ) -> tuple[State, Array]:
     """Level and scale as a regression on the path. A signed scale has a normal prior."""
     normal_key, accept_key = jax.random.split(key)
-    normals = jax.random.normal(normal_key, (2,))
+    normals = standard_normal(normal_key, (2,))
     total = jnp.sum(precision)
     path_mean = jnp.sum(precision * state.path) / total
     centred = state.path - path_mean
@@ -167,7 +167,7 @@ def _given_log_variance(
 ) -> tuple[State, Array]:
     """Persistence, level and scale in turn, with the log-variance held fixed."""
     normal_key, gamma_key, accept_key = jax.random.split(key, 3)
-    normals = jax.random.normal(normal_key, (2,))
+    normals = standard_normal(normal_key, (2,))
     allowances = exponential(accept_key, (3,))
     path, later, length = state.path, inside[1:], jnp.sum(inside)
 

@@ -6,6 +6,7 @@ import numpy as np
 from jax import Array, lax
 
 from ...samplers import _regression, horseshoe
+from ...samplers._random import standard_normal
 from ...samplers._trend_filter import cross_products
 from . import _harmonic_seasons
 from ._state import Data, HarmonicSeasons, Regression, State, adjusted, trend_system
@@ -37,7 +38,7 @@ def step(key: Array, structure: Structure, state: State, data: Data) -> State:
 
     def one_round(state: State, key: Array) -> tuple[State, None]:
         draw_key, season_key, regression_key = jax.random.split(key, 3)
-        normals = jax.random.normal(draw_key, score.shape)
+        normals = standard_normal(draw_key, score.shape)
         drawn = _regression.from_normals(normals, gram, score, prior_scale(structure, state))
         harmonic, values = jnp.split(drawn, [len(drawn) - structure.regressors])
         if isinstance(state.seasons, HarmonicSeasons):
