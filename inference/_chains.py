@@ -15,7 +15,7 @@ import numpy as np
 from jax import Array, lax
 
 from ..models._protocol import Problem, Sweep
-from ._compile import compile_program, lower_program
+from ._compile import collector_paused, compile_program, lower_program
 from ._threads import available_cores, in_background, wait_for
 
 # A call runs about this many sweeps times points, a fraction of a second. Longer calls would
@@ -207,7 +207,8 @@ def _compile(
     data, words = layout.unflatten(leaves), np.zeros((*batch, 2), np.uint32)
 
     def lower() -> jax.stages.Lowered:
-        key, state = jax.eval_shape(start, words, data)
+        with collector_paused():
+            key, state = jax.eval_shape(start, words, data)
         return lower_program(advance, key, state, data, _Call(0, 0, 1, 0, 0.0))
 
     def build() -> _Programs:

@@ -1,8 +1,10 @@
 """Compile programs quickly, and keep them between processes."""
 
 import functools
+import gc
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -31,7 +33,20 @@ def compile_program(function: Callable[..., Any], *arguments: Any) -> jax.stages
 def lower_program(function: Callable[..., Any], *arguments: Any) -> jax.stages.Lowered:
     """The part of ``compile_program`` that runs in Python, and so holds up other threads."""
     _enable_disk_cache()
-    return jax.jit(function, compiler_options=_options()).lower(*arguments)
+    with collector_paused():
+        return jax.jit(function, compiler_options=_options()).lower(*arguments)
+
+
+@contextmanager
+def collector_paused() -> Iterator[None]:
+    """Tracing makes many lasting objects, and searching them for garbage takes a fifth of it."""
+    was_running = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_running:
+            gc.enable()
 
 
 def _enable_disk_cache() -> None:

@@ -6,7 +6,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-from ._random import exponential, open_uniform
+from ._random import open_uniform
 
 
 class Variates(NamedTuple):
@@ -14,14 +14,14 @@ class Variates(NamedTuple):
 
     odds: Array
     from_prior: Array
-    allowance: Array
+    threshold: Array
 
 
 def variates(key: Array, shape: tuple[int, ...]) -> Variates:
     odds_key, accept_key = jax.random.split(key)
     doubled = 2 * open_uniform(odds_key, shape)
     uniform = jnp.where(doubled < 1, doubled, doubled - 1)
-    return Variates(uniform / (1 - uniform), doubled < 1, exponential(accept_key, shape))
+    return Variates(uniform / (1 - uniform), doubled < 1, open_uniform(accept_key, shape))
 
 
 def update(
@@ -50,5 +50,6 @@ def update(
         return fit, inflation * ((prior_scale**2 + scale**2) * density) ** 2
 
     (fit, penalty), (new_fit, new_penalty) = weigh(scale), weigh(proposal)
-    gain = (new_fit - fit - jnp.log(new_penalty / penalty)) / 2
-    return jnp.where((gain > -variates.allowance) & (prior_scale > 0), proposal, scale)
+    # Squared, and without a log, which would be a call out of the compiled loop.
+    accept = jnp.exp(new_fit - fit) > new_penalty / penalty * variates.threshold**2
+    return jnp.where(accept & (prior_scale > 0), proposal, scale)
