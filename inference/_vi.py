@@ -12,7 +12,7 @@ import optax
 from jax import Array
 
 from ..models._protocol import Problem
-from ..samplers._random import light_key
+from ..samplers._random import light_key, standard_normal
 from ._density import Density, with_kernel
 
 WARMUP = 10_000
@@ -55,7 +55,7 @@ class _MeanField:
 
     def step(self, key: Array, state: _State, data: Any) -> tuple[_State, _Info]:
         mean, log_scale = state.gaussian
-        offset = jnp.exp(log_scale) * jax.random.normal(light_key(key), mean.shape)
+        offset = jnp.exp(log_scale) * standard_normal(light_key(key), mean.shape)
         # An antithetic pair cancels most of the noise in both gradients.
         positions = jnp.stack([mean + offset, mean - offset])
         values, slopes = jax.vmap(jax.value_and_grad(self._density))(positions)

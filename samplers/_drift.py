@@ -7,7 +7,6 @@ harmonics are then nearly independent given the data, and are drawn one after an
 
 from typing import NamedTuple
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
@@ -15,7 +14,7 @@ from jax import Array, lax
 from . import horseshoe
 from ._autoregression import Predictor, lagged
 from ._loop import fused, scan
-from ._random import standard_normal
+from ._random import split, standard_normal
 
 # Wide and narrow proposals suit a scale that the data leave free or pin down.
 _STEP_SIZES = (3.0, 3.0, 1.0, 0.4) * 4
@@ -101,7 +100,7 @@ def step(
         change = _by_segment(new) - _by_segment(old)
         return errors - sum(columns * change.T[..., None]), new
 
-    inputs = jax.random.split(key, waves.shape[0]), state, waves, start_scale, prior_scale
+    inputs = split(key, waves.shape[0]), state, waves, start_scale, prior_scale
     return lax.scan(visit, by_segment(noise - predictor.predict(noise)), inputs)[1]
 
 
@@ -129,7 +128,7 @@ def from_normals(normals: Array, evidence: Evidence, start_scale: Array, scale: 
 def _update(
     key: Array, scale: Array, evidence: Evidence, start_scale: Array, prior_scale: Array
 ) -> State:
-    scale_key, path_key = jax.random.split(key)
+    scale_key, path_key = split(key)
     scale, _ = horseshoe.step_global(
         scale_key,
         scale,

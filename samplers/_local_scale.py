@@ -2,11 +2,10 @@
 
 from typing import NamedTuple
 
-import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-from ._random import open_uniform
+from ._random import open_uniform, split
 
 
 class Variates(NamedTuple):
@@ -18,7 +17,7 @@ class Variates(NamedTuple):
 
 
 def variates(key: Array, shape: tuple[int, ...]) -> Variates:
-    odds_key, accept_key = jax.random.split(key)
+    odds_key, accept_key = split(key)
     doubled = 2 * open_uniform(odds_key, shape)
     uniform = jnp.where(doubled < 1, doubled, doubled - 1)
     return Variates(uniform / (1 - uniform), doubled < 1, open_uniform(accept_key, shape))

@@ -2,11 +2,10 @@
 
 from collections.abc import Callable
 
-import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-from ._random import exponential, standard_normal
+from ._random import exponential, split, standard_normal
 
 # Best for one coordinate of a Gaussian target (Gelman, Roberts and Gilks 1996).
 _TARGET_ACCEPTANCE = 0.44
@@ -22,7 +21,7 @@ def walk(
     """
     # A first move of size zero evaluates the start, so the density is compiled only once.
     steps = jnp.concatenate([jnp.zeros_like(steps[:1]), steps])
-    normal_key, accept_key = jax.random.split(key)
+    normal_key, accept_key = split(key)
     normals = standard_normal(normal_key, steps.shape[:1])
     allowances = exponential(accept_key, steps.shape[:1])
 

@@ -5,8 +5,7 @@ import math
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import Array, lax
-from jax.extend.random import define_prng_impl
+from jax import Array
 
 _GOLDEN_GAMMA = np.uint64(0x9E3779B97F4A7C15)
 _SINE_TERMS = [(-1) ** k / math.factorial(2 * k + 1) for k in range(11)]
@@ -18,44 +17,35 @@ def _mix(word: Array) -> Array:
     return word ^ (word >> 31)
 
 
-def _words(key: Array, counters: Array) -> Array:
-    seed = lax.bitcast_convert_type(key, jnp.uint64)
-    return _mix(seed + (counters.astype(jnp.uint64) + 1) * _GOLDEN_GAMMA)
-
-
-def _counters(shape: tuple[int, ...]) -> Array:
-    return jnp.arange(math.prod(shape), dtype=jnp.uint64).reshape(shape)
-
-
-def _as_key(word: Array) -> Array:
-    return lax.bitcast_convert_type(word, jnp.uint32)
-
-
-_SPLITMIX = define_prng_impl(
-    key_shape=(2,),
-    seed=lambda seed: _as_key(_mix(seed.astype(jnp.uint64))),
-    split=lambda key, shape: _as_key(_words(key, _counters(tuple(shape)))),
-    fold_in=lambda key, data: _as_key(_words(key, jnp.asarray(data))),
-    random_bits=lambda key, width, shape: (
-        _words(key, _counters(tuple(shape))) >> (64 - width)
-    ).astype(f"uint{width}"),
-    name="splitmix64",
-    tag="smx",
-)
+def _words(seed: Array, shape: tuple[int, ...]) -> Array:
+    counters = jnp.arange(1, math.prod(shape) + 1, dtype=jnp.uint64).reshape(shape)
+    return _mix(seed + counters * _GOLDEN_GAMMA)
 
 
 def light_key(key: Array) -> Array:
-    """A SplitMix64 key (Steele, Lea and Flood 2014) seeded from any JAX key.
+    """The seed of a SplitMix64 stream (Steele, Lea and Flood 2014), drawn from a JAX key.
 
     Each use of JAX's default generator costs about 0.1 s to compile, and a sweep has dozens.
     SplitMix64 is two multiplications, which fuse into their consumer. A sweep seeds a fresh
-    one from its own key, so no stream is long. Needs 64-bit mode.
+    one from its own key, so no stream is long. The functions here take either kind of key.
+    Needs 64-bit mode.
     """
-    return jax.random.wrap_key_data(jax.random.bits(key, (2,), jnp.uint32), impl=_SPLITMIX)
+    return key if _is_light(key) else jax.random.bits(key, (), jnp.uint64)
+
+
+def _is_light(key: Array) -> bool:
+    return bool(key.dtype == np.uint64)
+
+
+def split(key: Array, count: int = 2) -> Array:
+    """Independent keys of the same kind."""
+    return _words(key, (count,)) if _is_light(key) else jax.random.split(key, count)
 
 
 def open_uniform(key: Array, shape: tuple[int, ...] = ()) -> Array:
     """Uniform variates that are never 0 or 1, so that logs and odds are finite."""
+    if _is_light(key):
+        return (_words(key, shape) >> 11 | 1).astype(jnp.int64) * 2.0**-53
     return jax.random.uniform(key, shape, minval=jnp.finfo(float).epsneg)
 
 
@@ -85,7 +75,7 @@ def half_integer_gamma(key: Array, halves: Array | int, most_halves: int) -> Arr
     ``jax.random.gamma`` takes seconds to compile.
     """
     halves = jnp.asarray(halves)
-    whole_key, half_key = jax.random.split(key)
+    whole_key, half_key = split(key)
     terms = exponential(whole_key, (*halves.shape, most_halves // 2))
     used = jnp.arange(most_halves // 2) < halves[..., None] // 2
     half = standard_normal(half_key, halves.shape) ** 2 / 2

@@ -1,6 +1,5 @@
 """Gaussian regression coefficients from X'X and X'y, for unit noise."""
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
@@ -8,7 +7,7 @@ from jax.scipy.linalg import solve_triangular
 
 from . import _local_scale, horseshoe
 from ._loop import scan
-from ._random import standard_normal
+from ._random import split, standard_normal
 
 _STEP_SIZES = (2.0, 1.0)
 
@@ -51,7 +50,7 @@ def step_sparse(
     products fixed, which suits data that show some values, and then with the local scales fixed
     and all values integrated out, which suits data that show none.
     """
-    scale_key, draw_key, first_key, second_key = jax.random.split(key, 4)
+    scale_key, draw_key, first_key, second_key = split(key, 4)
     overall, steps = shrinkage.global_scale, jnp.array(_STEP_SIZES)
     normals = standard_normal(draw_key, (2, *values.shape))
 

@@ -5,12 +5,11 @@ so do two changes of slope in a row. No update of a single scale leaves those mo
 exchanging two scales does.
 """
 
-import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
 from ._loop import scan
-from ._random import exponential, open_uniform
+from ._random import exponential, open_uniform, split
 from ._trend_filter import log_likelihood
 from ._trend_scales import PriorScales
 from ._trend_system import System
@@ -80,7 +79,7 @@ def swap_scales(key: Array, system: System, y: Array, priors: PriorScales) -> Sy
         return (jnp.where(accept, new, old), jnp.where(accept, density, old_density)), None
 
     # A first, empty swap evaluates the start, so the likelihood is compiled only once.
-    choice_key, accept_key = jax.random.split(key)
+    choice_key, accept_key = split(key)
     inputs = (
         open_uniform(choice_key, (_SWAPS + 1, 2)),
         exponential(accept_key, (_SWAPS + 1,)),

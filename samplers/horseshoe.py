@@ -16,7 +16,7 @@ import jax.numpy as jnp
 from jax import Array
 
 from ._metropolis import walk
-from ._random import exponential, half_integer_gamma, open_uniform
+from ._random import exponential, half_integer_gamma, open_uniform, split
 
 __all__ = ["Info", "PlusState", "State", "step", "step_global", "step_plus"]
 
@@ -67,7 +67,7 @@ def step(
         prior_scale: A in ``global_scale ~ C+(0, A)``. Appendix B.2 of BASTION prints the
             conditional for A = 1 although its prior has A = 1/N.
     """
-    local_key, global_key = jax.random.split(key)
+    local_key, global_key = split(key)
     squares, size = _squares(coefficients)
     local = _draw_local(local_key, state.local_scale, squares / state.global_scale**2, size, mask)
     overall = _draw_global(
@@ -81,7 +81,7 @@ def step_plus(
     key: Array, state: PlusState, coefficients: Array, mask: Array, prior_scale: Array | float = 1.0
 ) -> tuple[PlusState, Info]:
     """Draw both sets of local scales and then the global one. Arguments are as in ``step``."""
-    mixing_key, rest_key = jax.random.split(key)
+    mixing_key, rest_key = split(key)
     squares, size = _squares(coefficients)
     relative = squares / (state.global_scale * state.local_scale) ** 2
     mixing = _draw_local(mixing_key, state.mixing_scale, relative, size, mask)
@@ -136,7 +136,7 @@ def _squares(coefficients: Array) -> tuple[Array, int]:
 
 
 def _draw_local(key: Array, scale: Array, squares: Array, size: int, mask: Array) -> Array:
-    auxiliary_key, scale_key = jax.random.split(key)
+    auxiliary_key, scale_key = split(key)
     rate = exponential(auxiliary_key, scale.shape) / (1 + scale**-2) + squares / 2
     if size == 1:
         gamma = exponential(scale_key, scale.shape)
@@ -148,7 +148,7 @@ def _draw_local(key: Array, scale: Array, squares: Array, size: int, mask: Array
 def _draw_global(
     key: Array, scale: Array, squares: Array, size: int, mask: Array, prior_scale: Array | float
 ) -> Array:
-    auxiliary_key, scale_key = jax.random.split(key)
+    auxiliary_key, scale_key = split(key)
     rate = exponential(auxiliary_key) / (prior_scale**-2 + scale**-2)
     rate = rate + jnp.sum(squares, where=mask) / 2
     gamma = half_integer_gamma(scale_key, size * jnp.sum(mask) + 1, size * mask.shape[0] + 1)

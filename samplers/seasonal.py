@@ -21,7 +21,7 @@ from jax import Array
 
 from . import _local_scale, trend
 from ._loop import scan
-from ._random import standard_normal
+from ._random import split, standard_normal
 
 __all__ = ["Path", "draw", "from_normals", "log_likelihood", "update_scales"]
 
@@ -134,7 +134,7 @@ def _from_normals(normals: Array, variance: Array, y: Array, precision: Array) -
 def _update_scales(
     key: Array, variance: Array, y: Array, precision: Array, prior_scale: Array
 ) -> Array:
-    first_key, draw_key, rest_key = jax.random.split(key, 3)
+    first_key, draw_key, rest_key = split(key, 3)
     period = y.shape[1]
     walks = _backward(variance, y, precision)
     priors = trend.PriorScales(slope=jnp.where(jnp.arange(period) < 2, 0.0, prior_scale[0]))

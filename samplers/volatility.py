@@ -12,13 +12,12 @@ from collections.abc import Callable
 from itertools import accumulate
 from typing import NamedTuple
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
 from . import banded
-from ._random import exponential, half_integer_gamma, open_uniform, standard_normal
+from ._random import exponential, half_integer_gamma, open_uniform, split, standard_normal
 
 __all__ = ["Info", "State", "step"]
 
@@ -98,7 +97,7 @@ def step(
         level_log_prior: the log density of ``level``, by default N(0, 100).
         offset: added to squared residuals before their log. Needed if any is exactly zero.
     """
-    keys = jax.random.split(key, 4)
+    keys = split(key, 4)
     prior = _Prior(level_log_prior, prior_scale, max_scale)
     inside = jnp.arange(residuals.shape[0]) < (residuals.shape[0] if length is None else length)
     log_squares = jnp.log(jnp.where(mask, residuals, 1.0) ** 2 + offset)
@@ -146,7 +145,7 @@ def _given_path(
     prior: _Prior,
 ) -> tuple[State, Array]:
     """Level and scale as a regression on the path. A signed scale has a normal prior."""
-    normal_key, accept_key = jax.random.split(key)
+    normal_key, accept_key = split(key)
     normals = standard_normal(normal_key, (2,))
     total = jnp.sum(precision)
     path_mean = jnp.sum(precision * state.path) / total
@@ -166,7 +165,7 @@ def _given_log_variance(
     key: Array, state: State, inside: Array, prior: _Prior
 ) -> tuple[State, Array]:
     """Persistence, level and scale in turn, with the log-variance held fixed."""
-    normal_key, gamma_key, accept_key = jax.random.split(key, 3)
+    normal_key, gamma_key, accept_key = split(key, 3)
     normals = standard_normal(normal_key, (2,))
     allowances = exponential(accept_key, (3,))
     path, later, length = state.path, inside[1:], jnp.sum(inside)

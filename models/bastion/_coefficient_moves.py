@@ -1,12 +1,11 @@
 """Moves on the harmonics, edges and regressors, with the trend and outliers integrated out."""
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
 from ...samplers import _regression, horseshoe
-from ...samplers._random import standard_normal
+from ...samplers._random import split, standard_normal
 from ...samplers._trend_filter import cross_products
 from . import _harmonic_seasons
 from ._state import Data, HarmonicSeasons, Regression, State, adjusted, trend_system
@@ -18,7 +17,7 @@ _SHRINKAGE_ROUNDS, _ROUNDS_IF_LONG = 5, 20
 
 def step(key: Array, structure: Structure, state: State, data: Data) -> State:
     """Draw the edges with the other coefficients integrated out, then those and their scales."""
-    edge_key, rounds_key = jax.random.split(key)
+    edge_key, rounds_key = split(key)
     gram, score = normal_equations(structure, state, data)
     before = state.seasons
     if isinstance(before, HarmonicSeasons) and len(before.edges):
@@ -37,7 +36,7 @@ def step(key: Array, structure: Structure, state: State, data: Data) -> State:
         score = score - gram @ (loadings @ edges)
 
     def one_round(state: State, key: Array) -> tuple[State, None]:
-        draw_key, season_key, regression_key = jax.random.split(key, 3)
+        draw_key, season_key, regression_key = split(key, 3)
         normals = standard_normal(draw_key, score.shape)
         drawn = _regression.from_normals(normals, gram, score, prior_scale(structure, state))
         harmonic, values = jnp.split(drawn, [len(drawn) - structure.regressors])
@@ -51,7 +50,7 @@ def step(key: Array, structure: Structure, state: State, data: Data) -> State:
             state = state._replace(regression=Regression(values, scales))
         return state, None
 
-    keys = jax.random.split(rounds_key, _ROUNDS_IF_LONG if data.is_long else _SHRINKAGE_ROUNDS)
+    keys = split(rounds_key, _ROUNDS_IF_LONG if data.is_long else _SHRINKAGE_ROUNDS)
     state = lax.scan(one_round, state, keys)[0]
     if isinstance(before, HarmonicSeasons) and isinstance(state.seasons, HarmonicSeasons):
         old, new = (_harmonic_seasons.with_edges(structure, s) for s in (before, state.seasons))

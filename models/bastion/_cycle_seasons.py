@@ -5,6 +5,7 @@ import jax.numpy as jnp
 from jax import Array
 
 from ...samplers import horseshoe, seasonal
+from ...samplers._random import split
 from ._state import CycleSeasons, Data, State, adjusted
 from ._structure import Structure
 
@@ -24,7 +25,7 @@ def step(key: Array, structure: Structure, state: State, data: Data) -> State:
         noise_variance = noise_variance + state.outlier.scale**2
     values, drawn = state.seasonal, []
     detrended = adjusted(state, data) + values.sum(axis=0) - state.path.level
-    for i, season_key in enumerate(jax.random.split(key, len(structure.periods))):
+    for i, season_key in enumerate(split(key, len(structure.periods))):
         path, shrinkage = _step_one(
             season_key,
             structure,
@@ -58,7 +59,7 @@ def _step_one(
     prior_scale: Array,
     is_rigid: Array,
 ) -> tuple[seasonal.Path, horseshoe.State]:
-    local_key, global_key, draw_key, conjugate_key = jax.random.split(key, 4)
+    local_key, global_key, draw_key, conjugate_key = split(key, 4)
     changing = ~is_rigid | (data.time < period)
     free = data.within(2) & changing
     variance = changing * shock_variance(structure, shrinkage, data)

@@ -1,10 +1,10 @@
 """The move on the slow change of the recommended model's short seasons."""
 
-import jax
 import jax.numpy as jnp
 from jax import Array
 
 from ...samplers import _drift
+from ...samplers._random import split
 from . import _harmonic_seasons
 from ._state import Data, HarmonicSeasons, State, noise_mask, trend_system
 from ._structure import Structure, capped
@@ -17,7 +17,7 @@ def step(key: Array, structure: Structure, state: State, data: Data) -> State:
     precision = noise_mask(structure, data) / trend_system(structure, state, data).noise_variance
     start_scale = _harmonic_seasons.prior_scale(structure, seasons.shrinkage)
     coefficients, noise = seasons.coefficients, state.path.noise
-    keys = jax.random.split(key, len(structure.seasons))
+    keys = split(key, len(structure.seasons))
     seasonal, steps, scales = state.seasonal, list(seasons.drift_steps), list(seasons.drift_scales)
     for i, (season, rows) in enumerate(zip(structure.seasons, structure.rows, strict=True)):
         if not season.drifting:

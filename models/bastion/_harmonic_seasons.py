@@ -8,6 +8,7 @@ import numpy as np
 from jax import Array
 
 from ...samplers import _drift, horseshoe
+from ...samplers._random import split
 from ._state import Data, HarmonicSeasons
 from ._structure import HARMONIC_SCALE, Structure
 
@@ -40,7 +41,7 @@ def step_shrinkage(
     present = _present(structure)
     position = np.cumsum(present).reshape(present.shape) - 1
     by_season = (seasons.coefficients / _weights(structure)[:, None])[position]
-    keys = jax.random.split(key, len(present))
+    keys = split(key, len(present))
     step = partial(horseshoe.step, prior_scale=HARMONIC_SCALE * data.roughness.fast / data.length)
     shrunken = present & (np.arange(present.shape[1]) > 0)
     shrinkage: horseshoe.State = jax.vmap(step)(keys, seasons.shrinkage, by_season, shrunken)[0]

@@ -2,12 +2,12 @@
 
 from functools import partial
 
-import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
 from ...samplers import horseshoe, volatility
 from ...samplers._metropolis import walk
+from ...samplers._random import split
 from ._scale_moves import correlations_log_prior, level_log_prior
 from ._state import Data, State, noise_mask
 from ._structure import LEAST_NOISE, Structure
@@ -15,7 +15,7 @@ from ._structure import LEAST_NOISE, Structure
 # In units of 1 / sqrt(N), a correlation's standard error near zero.
 _CORRELATION_STEPS = (2.5, 5.0, 2.5)
 # The volatility is the cheapest path to draw and the slowest to mix.
-_VOLATILITY_ROUNDS = 3
+_VOLATILITY_ROUNDS, _ROUNDS_IF_LONG = 3, 2
 
 
 def step_outlier_scales(key: Array, structure: Structure, state: State, data: Data) -> State:
@@ -43,7 +43,7 @@ def step_volatility(key: Array, structure: Structure, state: State, data: Data) 
             offset=(LEAST_NOISE / 10) ** 2,
         )
 
-    keys = jax.random.split(key, _VOLATILITY_ROUNDS)
+    keys = split(key, _ROUNDS_IF_LONG if data.is_long else _VOLATILITY_ROUNDS)
     noise, _ = lax.scan(one_round, state.noise, keys)
     return state._replace(noise=noise)
 

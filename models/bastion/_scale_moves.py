@@ -2,13 +2,13 @@
 
 from functools import partial
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
 from ...samplers import horseshoe, trend
 from ...samplers._metropolis import walk
+from ...samplers._random import split
 from ...samplers._trend_swaps import swap_scales
 from ._state import CycleSeasons, Data, State, adjusted, every, prior_unit, trend_system
 from ._structure import CORRELATION_CONCENTRATION, LEAST_NOISE, Structure, shift_prior
@@ -22,7 +22,7 @@ def step_local(key: Array, structure: Structure, state: State, data: Data) -> St
         None if shift is None else shift.global_scale * data.within(1),
         None if outlier is None else outlier.global_scale * outlier.mixing_scale * data.observed,
     )
-    pass_key, swap_key, split_key = jax.random.split(key, 3)
+    pass_key, swap_key, split_key = split(key, 3)
     y = adjusted(state, data)
     system = trend.update_scales(pass_key, trend_system(structure, state, data), y, priors)
     # Swaps integrate out the outliers' mixing scales, which are therefore drawn afresh below.

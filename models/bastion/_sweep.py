@@ -10,7 +10,7 @@ import numpy as np
 from jax import Array, lax
 
 from ...samplers import _metropolis, horseshoe, trend, volatility
-from ...samplers._random import light_key
+from ...samplers._random import light_key, open_uniform, split
 from . import (
     _coefficient_moves,
     _cycle_seasons,
@@ -69,7 +69,7 @@ class Sweep:
     def init(self, key: Array, data: Data) -> State:
         """A dispersed start. Its trend is stiff, so that the seasons claim their share first."""
         structure, count = self.structure, len(self.structure.periods)
-        spread = jax.random.uniform(light_key(key), (5 + count,), minval=-1.0)
+        spread = 2 * open_uniform(light_key(key), (5 + count,)) - 1
         factors = jnp.exp(2 * spread)
         sigma = 0.3 * jnp.exp(spread[0])
         zeros, ones = jnp.zeros_like(data.y), jnp.ones_like(data.y)
@@ -116,7 +116,7 @@ class Sweep:
         The order matters. The first moves integrate out the trend or the outliers, so those
         are drawn afresh before any move that conditions on them (van Dyk and Park 2008).
         """
-        structure, keys = self.structure, jax.random.split(light_key(key), 9)
+        structure, keys = self.structure, split(light_key(key), 9)
         is_rigid, first_correlations = state.rigid_sweeps > 0, state.correlations
 
         def held(state: State) -> State:

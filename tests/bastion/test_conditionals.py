@@ -31,6 +31,7 @@ from seasonax.models.bastion import (
 )
 from seasonax.models.bastion._state import adjusted, trend_system
 from seasonax.samplers import _drift, _regression, horseshoe, seasonal, trend
+from seasonax.samplers._random import light_key, split, standard_normal
 from seasonax.samplers._trend_swaps import swap_scales
 
 pytestmark = pytest.mark.usefixtures("x64")
@@ -130,7 +131,7 @@ def test_published_season_with_the_outliers_integrated_out():
 
 def test_drift(monkeypatch):
     def with_fixed_scale(key, scale, evidence, start_scale, prior_scale):
-        normals = jax.random.normal(key, (len(evidence.score) + 1, 2))
+        normals = standard_normal(key, (len(evidence.score) + 1, 2))
         return _drift.from_normals(normals, evidence, start_scale, scale)
 
     monkeypatch.setattr(_drift, "_update", with_fixed_scale)
@@ -142,7 +143,7 @@ def test_drift(monkeypatch):
         def step(state, key):
             return _drift_moves.step(key, RECOMMENDED, state, problem.data(sites)), None
 
-        seasons = jax.lax.scan(step, problem.state(sites), jax.random.split(key, 10))[0].seasons
+        seasons = jax.lax.scan(step, problem.state(sites), split(light_key(key), 10))[0].seasons
         return ravel_pytree([seasons.coefficients[:2], seasons.drift_steps[0][:, :3]])[0]
 
     assert_gaussian(for_each(chain, {"y": np.zeros(5000)}), mean, precision)
@@ -185,7 +186,7 @@ def check_stein_identity(structure, step, names, redraw=True):
     maps = {name: to_real_line(structure, name) for name in names}
 
     def chain(key, start):
-        data, keys = problem.data(start), jax.random.split(key, 16)
+        data, keys = problem.data(start), split(light_key(key), 16)
         state = jax.lax.scan(
             lambda state, key: (step(key, structure, state, data), None),
             problem.state(start),
@@ -269,9 +270,7 @@ def test_the_papers_misprinted_conditional_is_caught():
     def misprinted(key, structure, state, data):
         seasons = state.seasons
         step = jax.vmap(horseshoe.step, (0, 0, 0, None))
-        shrinkage, _ = step(
-            jax.random.split(key), seasons.shrinkage, seasons.shocks, data.within(2)
-        )
+        shrinkage, _ = step(split(key), seasons.shrinkage, seasons.shocks, data.within(2))
         return state._replace(seasons=seasons._replace(shrinkage=shrinkage))
 
     with pytest.raises(AssertionError, match="global is off by"):

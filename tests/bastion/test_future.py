@@ -13,7 +13,6 @@ from seasonax.models.bastion import _future, _record
 from seasonax.models.bastion._model import model
 from seasonax.models.bastion._sites import state_from_sites
 from seasonax.models.bastion._sweep import Sweep
-from seasonax.samplers._random import light_key
 
 pytestmark = pytest.mark.usefixtures("x64")
 
@@ -33,7 +32,7 @@ def test_the_models_own_future_has_a_uniform_rank(structure, monkeypatch):
     @jax.jit
     @jax.vmap
     def simulate(key):
-        seeded = handlers.seed(model, light_key(key))
+        seeded = handlers.seed(model, key)
         trace = handlers.trace(seeded).get_trace(
             structure, None, np.ones(TOTAL, bool), x, ROUGHNESS
         )

@@ -16,7 +16,6 @@ from seasonax.models.bastion._roughness import Roughness
 from seasonax.models.bastion._sites import sites_from_state, state_from_sites
 from seasonax.models.bastion._structure import Structure
 from seasonax.models.bastion._sweep import Sweep
-from seasonax.samplers._random import light_key
 
 LENGTH, SIZE = 21, 32
 OBSERVED = ~np.isin(np.arange(LENGTH), [0, 9, 10, 20])
@@ -106,7 +105,7 @@ def for_each(function, sites):
     inputs = jax.random.split(jax.random.key(0), len(sites["y"])), sites
 
     def run(inputs):
-        return jax.lax.map(lambda pair: function(light_key(pair[0]), pair[1]), inputs)
+        return jax.lax.map(lambda pair: function(*pair), inputs)
 
     return compile_program(run, inputs)(inputs)
 
@@ -114,5 +113,5 @@ def for_each(function, sites):
 @cache
 def prior_draws(problem, count):
     """Sites from the NumPyro model. Each is also an exact posterior draw given its own y."""
-    draw = jax.jit(jax.vmap(lambda key: problem.simulate(light_key(key))))
+    draw = jax.jit(jax.vmap(problem.simulate))
     return jax.device_get(draw(jax.random.split(jax.random.key(1), count)))
