@@ -16,10 +16,11 @@ if TYPE_CHECKING:
     from .inference._events import breaks, outliers
     from .inference._fit import fit, update
     from .inference._forecast import forecast, predict
+    from .inference._residuals import residuals
     from .inference._storage import load, save
     from .inference._study import study
     from .inference._summary import summary
-    from .models import Bastion
+    from .models import Bastion, Decomp
     from .series._datasets import us_births
     from .series._errors import DataWarning, InputError
     from .series._read import read
@@ -29,6 +30,7 @@ _HOMES = {
     "Bastion": ".models",
     "ConvergenceWarning": ".inference._diagnostics",
     "DataWarning": ".series._errors",
+    "Decomp": ".models",
     "GibbsKernel": ".inference._adapters",
     "InputError": ".series._errors",
     "breaks": ".inference._events",
@@ -41,6 +43,7 @@ _HOMES = {
     "plot": "._plot",
     "predict": ".inference._forecast",
     "read": ".series._read",
+    "residuals": ".inference._residuals",
     "save": ".inference._storage",
     "study": ".inference._study",
     "summary": ".inference._summary",
@@ -52,6 +55,7 @@ __all__ = [
     "Bastion",
     "ConvergenceWarning",
     "DataWarning",
+    "Decomp",
     "GibbsKernel",
     "InputError",
     "breaks",
@@ -65,6 +69,7 @@ __all__ = [
     "plot",
     "predict",
     "read",
+    "residuals",
     "samplers",
     "save",
     "study",

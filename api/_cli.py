@@ -10,6 +10,7 @@ from typing import Any
 
 import seasonax as sx
 
+_MODELS = {"bastion": "Bastion", "decomp": "Decomp"}
 _DEMO_YEARS = slice("2011", "2014")
 
 
@@ -40,7 +41,9 @@ def _parser() -> argparse.ArgumentParser:
     decompose.set_defaults(run=_decompose)
     decompose.add_argument("file", type=Path, help="CSV with a header, and ISO dates first")
     decompose.add_argument("--column", metavar="NAME", help="the values, if there are several")
-    decompose.add_argument("--model", choices=["bastion"], default="bastion")
+    decompose.add_argument(
+        "--model", choices=_MODELS, default="bastion", help="default: %(default)s"
+    )
     decompose.add_argument(
         "--periods", metavar="7,365.25", help="steps in each seasonal cycle, or 1 for no season"
     )
@@ -80,7 +83,7 @@ def _decompose(options: argparse.Namespace) -> None:
         )
     if options.horizon is not None and options.horizon < 1:
         raise sx.InputError(f"--horizon is {options.horizon}. Give a number of steps from 1 up.")
-    model = sx.Bastion(_periods(options.periods), log=options.log)
+    model = getattr(sx, _MODELS[options.model])(_periods(options.periods), log=options.log)
     settings = {name: getattr(options, name) for name in ("seed", "draws", "warmup", "thin")}
     _fit_and_write(model, y, options.out, options.horizon, **settings)
 
@@ -96,7 +99,7 @@ def _periods(text: str | None) -> list[float]:
 
 
 def _fit_and_write(
-    model: "sx.Bastion", y: Any, out: Path, horizon: int | None = None, **settings: Any
+    model: Any, y: Any, out: Path, horizon: int | None = None, **settings: Any
 ) -> None:
     import matplotlib
 

@@ -21,7 +21,7 @@ _MOST_CYCLES = 60
 
 
 def plot(idata: InferenceData, level: float = 0.95) -> Figure:
-    """Draw the data and trend, each season, the outliers and the noise, on one time axis.
+    """Draw the data and trend, each season, the other components and the noise, on one time axis.
 
     A week with many cycles is drawn as one line for each day, which shows how it changes.
 
@@ -35,7 +35,8 @@ def plot(idata: InferenceData, level: float = 0.95) -> Figure:
     result, table = Result.open(idata), components(idata, level)
     time = _time_axis(table.index)
     extras = [name for name in ("regression", "outlier", "volatility") if name in table]
-    heights = [1.6, 1.0, *[1.15] * len(result.periods), 0.9, *[0.9] * len(extras)]
+    has_own_ar = "ar" in table and not result.model._ar_is_noise
+    heights = [1.6, 1.0, *[1.15] * len(result.periods), 0.9, *[0.9] * (len(extras) + has_own_ar)]
     figure, axes = plt.subplots(
         len(heights),
         sharex=True,
@@ -61,8 +62,12 @@ def plot(idata: InferenceData, level: float = 0.95) -> Figure:
         )
     if "outlier" in table:
         _outliers(_panel(next(panels), "Outliers"), time, table)
-    ax = _panel(next(panels), "Noise" + (" (AR part and remainder)" if "ar" in table else ""))
-    noise = table["remainder"] + table.get("ar", 0.0)
+    title, noise = "Noise", table["remainder"]
+    if has_own_ar:
+        _band(_panel(next(panels), "AR process"), time, table, "ar", _PURPLE, _line_width(time))
+    elif "ar" in table:
+        title, noise = "Noise (AR part and remainder)", noise + table["ar"]
+    ax = _panel(next(panels), title)
     ax.plot(time, noise, color=_GREY, linewidth=_line_width(time), marker=".", markersize=1)
     if "volatility" in table:
         ax = _panel(next(panels), "Volatility (standard deviation of the remainder)")
@@ -73,9 +78,9 @@ def plot(idata: InferenceData, level: float = 0.95) -> Figure:
     if time.dtype.kind == "M":
         locator = mdates.AutoDateLocator()
         ax.xaxis.set(major_locator=locator, major_formatter=mdates.ConciseDateFormatter(locator))
-    kind = "approximate (variational)" if result.metadata["run"]["method"] == "vi" else "posterior"
+    kind = {"vi": "approximate (variational)", "ml": "smoothed"}.get(result.method, "posterior")
     caption = f"{result.model!r}: {kind} means and {100 * level:g}% bands"
-    figure.supxlabel(caption, fontsize=8, color="#555555")
+    figure.supxlabel(caption, fontsize=8, color="#555555", wrap=True)
     return figure
 
 

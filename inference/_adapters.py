@@ -14,7 +14,7 @@ from ..series._checks import whole
 from ..series._errors import DataWarning, InputError
 from ..series._input import check_series
 from ..series._regressors import check_regressors
-from ._arguments import check_method, check_model
+from ._arguments import check_gibbs_model
 from ._chains import tuning_rate
 
 
@@ -71,8 +71,7 @@ class GibbsKernel(MCMCKernel):
     model = None  # ArviZ's converter would otherwise look for these variables among the sites.
 
     def __init__(self, model: Model):
-        check_model(model)
-        self._specification = model
+        self._specification = check_gibbs_model(model, "GibbsKernel")
 
     def init(
         self,
@@ -107,8 +106,7 @@ class GibbsKernel(MCMCKernel):
 
 
 def _bind(model: Model, y: Any, x: Any) -> Problem:
-    check_model(model)
-    check_method(model, "gibbs")
+    model = check_gibbs_model(model, "gibbs_algorithm")
     if jnp.result_type(float) != jnp.float64:
         raise InputError(
             "JAX is in 32-bit mode. Run the sweep inside `with jax.enable_x64(True):`."

@@ -1,6 +1,6 @@
 """Checks on the arguments that several public functions share."""
 
-from ..models._protocol import Model
+from ..models._protocol import GibbsModel, Model
 from ..series._checks import whole
 from ..series._errors import InputError
 from ._schedule import Request
@@ -19,6 +19,16 @@ def check_method(model: Model, method: str | None) -> str:
         name, offered = type(model).__name__, " or ".join(map(repr, model._methods))
         raise InputError(f"method is {method!r}, which {name} does not offer. Pass {offered}.")
     return method or model._methods[0]
+
+
+def check_gibbs_model(model: Model, purpose: str) -> GibbsModel:
+    check_model(model)
+    if not isinstance(model, GibbsModel):
+        raise InputError(
+            f"model is {model!r}, which has no Gibbs sweep, but {purpose} runs one. Pass a model "
+            "such as Bastion, or call fit."
+        )
+    return model
 
 
 def check_request(draws: object, warmup: object, thin: object) -> Request:

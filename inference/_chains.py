@@ -1,8 +1,6 @@
 """Drive any Markov kernel over several chains."""
 
 import functools
-import threading
-from collections import deque
 from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures import Future
 from dataclasses import dataclass
@@ -14,9 +12,9 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from ..models._protocol import Problem, Sweep
+from ..models._protocol import GibbsProblem, Problem, Sweep
 from ._compile import collector_paused, compile_program, lower_program
-from ._threads import available_cores, in_background, wait_for
+from ._threads import Workers, in_background, wait_for
 
 # A call runs about this many sweeps times points, a fraction of a second. Longer calls would
 # delay Ctrl-C, and shorter ones would spend their time allocating.
@@ -101,18 +99,18 @@ class Chains:
 
     def snapshots(self) -> Snapshots:
         """Of each chain's state."""
+        assert isinstance(self.problem, GibbsProblem)
         return [self.problem.snapshot(state) for lane in self._lanes for state in self._split(lane)]
 
     def _run(self, sweeps: int, thin: int, into: dict[str, np.ndarray] | None, bar: Any) -> None:
         programs, data = self._programs.result(), self.problem.data
         if not self._lanes:
             self._lanes = wait_for(in_background(self._start))
-        waiting, stop = deque(self._lanes), threading.Event()
-        before, per_call = self._sweeps_made(), self._per_call
+        workers, before, per_call = Workers(), self._sweeps_made(), self._per_call
 
         def run_lane(lane: _Lane) -> None:
             for done in range(0, sweeps, per_call):
-                if stop.is_set():
+                if workers.is_stopping:
                     return
                 count = min(per_call, sweeps - done)
                 call = _Call(lane.sweeps, count, thin, done % thin, float(into is None))
@@ -123,26 +121,11 @@ class Chains:
                 if into is not None:
                     self._store(records, into, lane, done // thin, (done + count) // thin)
 
-        def work() -> None:
-            while True:
-                try:
-                    lane = waiting.popleft()
-                except IndexError:
-                    return
-                run_lane(lane)
-
         def show() -> None:
             bar.update(self._sweeps_made() - before - bar.n)
 
         bar.reset(total=max(sweeps * self.count, 1))
-        workers = [in_background(work) for _ in range(min(len(waiting), available_cores()))]
-        try:
-            for worker in workers:
-                wait_for(worker, show)
-        finally:
-            stop.set()
-            for worker in workers:
-                worker.exception()
+        workers.map(run_lane, self._lanes, show)
 
     def _start(self) -> list[_Lane]:
         # A key is two words, so each pair of seed and stream has its own without any hashing.
@@ -154,6 +137,7 @@ class Chains:
         lanes = [_Lane(chains, *start(words[chains], self.problem.data)) for chains in groups]
         saved = iter(self._snapshots)
         for lane in lanes if self._snapshots else ():
+            assert isinstance(self.problem, GibbsProblem)
             states = [self.problem.resume(fresh, next(saved)) for fresh in self._split(lane)]
             lane.state = jax.tree.map(_stack, *states) if self._vectorize else states[0]
         return lanes

@@ -2,9 +2,11 @@
 
 import numpy as np
 import pandas as pd
+from scipy import special
 
 from ..series._checks import check_probability
-from ._result import OTHER_TERMS, InferenceData, Result
+from ..series._errors import InputError
+from ._result import MOMENTS, OTHER_TERMS, InferenceData, Result
 
 # Times summarised at once, which bounds the memory that derived draws take.
 _BLOCK = 512
@@ -21,7 +23,8 @@ def components(idata: InferenceData, level: float = 0.95) -> pd.DataFrame:
         The columns ``observed``, ``trend``, ``seasonal`` (the total), ``seasonal_7`` and so on,
         those that the model has of ``outlier``, ``ar`` and ``regression``, then ``remainder``,
         ``adjusted`` and any ``volatility``. Each is a posterior mean, and all but ``observed``
-        have a band, such as ``trend_lower`` and ``trend_upper``.
+        have a band, such as ``trend_lower`` and ``trend_upper``. After maximum likelihood they
+        are exact given the estimates.
 
         ``trend``, ``seasonal``, those other terms and ``remainder`` add up to the data, or to
         their log if the model takes logs. ``volatility`` is the remainder's standard deviation.
@@ -30,6 +33,31 @@ def components(idata: InferenceData, level: float = 0.95) -> pd.DataFrame:
     """
     level = check_probability("level", level)
     result = Result.open(idata)
+    table = _from_moments(result, level) if result.method == "ml" else _from_draws(result, level)
+    table = table.set_axis(result.observed.index)
+    table.insert(0, "observed", result.observed)
+    return table
+
+
+def _from_moments(result: Result, level: float) -> pd.DataFrame:
+    if MOMENTS not in result.groups:
+        raise InputError(f"idata lacks its group {MOMENTS!r}. Pass the result as fit returned it.")
+    moments = result.groups[MOMENTS].sel(time=result.posterior["time"]).transpose("time", ...)
+    mean, variance = (moments[name].to_pandas() for name in ("mean", "variance"))
+    names, y = ["trend", "seasonal", *list(result.components)[1:]], result.modelled
+    center = mean[names].assign(remainder=y - mean["signal"], adjusted=y - mean["seasonal"])
+    reach = special.ndtri((1 + level) / 2) * np.sqrt(
+        variance[[*names, "signal", "seasonal"]].to_numpy()
+    )
+    parts = {"": center, "_lower": center - reach, "_upper": center + reach}
+    if result.model._takes_log:
+        for part in parts.values():
+            part["adjusted"] = np.exp(part["adjusted"]) * np.exp(mean["seasonal"]).mean()
+    bands = {name + side: parts[side][name] for name in center for side in ("_lower", "_upper")}
+    return center.assign(**bands).rename_axis(columns=None)
+
+
+def _from_draws(result: Result, level: float) -> pd.DataFrame:
     length = len(result.observed)
     draws = {name: values.reshape(-1, length) for name, values in result.components.items()}
     blocks = [slice(first, first + _BLOCK) for first in range(0, length, _BLOCK)]
@@ -52,9 +80,7 @@ def components(idata: InferenceData, level: float = 0.95) -> pd.DataFrame:
         if "volatility" in draws:
             parts["volatility"] = draws["volatility"][:, block]
         tables.append(_summarize(parts, level))
-    table = pd.concat(tables).set_axis(result.observed.index)
-    table.insert(0, "observed", result.observed)
-    return table
+    return pd.concat(tables)
 
 
 def _seasonal(draws: dict[str, np.ndarray], block: slice) -> np.ndarray:

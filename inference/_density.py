@@ -14,7 +14,7 @@ from jax.flatten_util import ravel_pytree
 from numpyro import handlers
 from numpyro.infer.util import constrain_fn, potential_energy
 
-from ..models._protocol import Problem, Sweep, Variable
+from ..models._protocol import GibbsProblem, Problem, Sweep, Variable
 from ._chains import tuning_rate
 
 _GIBBS_SWEEPS = 200
@@ -28,12 +28,12 @@ class Density:
     once they can (centred). Either choice alone leaves a funnel, since horseshoe scales cross over.
     """
 
-    def __init__(self, problem: Problem):
+    def __init__(self, problem: GibbsProblem):
         self._problem = problem
         self._model = handlers.reparam(
             problem.model, lambda site: self._rescale if _is_normal(site) else None
         )
-        shapes = jax.eval_shape(lambda: _unconstrained(handlers.seed(self._model, 0)))
+        shapes = jax.eval_shape(lambda: unconstrained(handlers.seed(self._model, 0)))
         _, self._unravel = ravel_pytree({name: np.zeros(s.shape) for name, s in shapes.items()})
 
     def __call__(self, position: Array) -> Array:
@@ -58,9 +58,10 @@ class Density:
                 offset = site["value"] - site["fn"].mean
                 values[name + _SUFFIX] = offset / self._unit(name, site["fn"])
         standard = {name: value for name, value in values.items() if name + _SUFFIX not in values}
-        return ravel_pytree(_unconstrained(handlers.substitute(self._model, standard)))[0]
+        return ravel_pytree(unconstrained(handlers.substitute(self._model, standard)))[0]
 
-    def record(self, position: Array) -> dict[str, Array]:
+    def record(self, key: Array | None, position: Array) -> dict[str, Array]:
+        """The position holds every state, so nothing is left to draw."""
         latent = constrain_fn(self._model, (), {}, self._unravel(position))
         trace = handlers.trace(handlers.substitute(self._model, latent)).get_trace()
         return self._problem.record_sites({name: site["value"] for name, site in trace.items()})
@@ -74,7 +75,7 @@ class Density:
         return None, prior.mean + unit * numpyro.sample(name + _SUFFIX, rescaled)
 
 
-def _unconstrained(model: Callable[[], None]) -> dict[str, Array]:
+def unconstrained(model: Callable[[], None]) -> dict[str, Array]:
     """The latent sites of a seeded or substituted model, on the real line."""
     return {
         name: dist.biject_to(site["fn"].support).inv(site["value"])

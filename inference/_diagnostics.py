@@ -42,10 +42,16 @@ def diagnose(components: Mapping[str, np.ndarray]) -> pd.DataFrame:
 
     ``r_hat`` is the 95th percentile over time and ``ess`` the 5th, from at most 200 times.
     ``worst_r_hat``, at position ``worst_at``, also covers the times where the chains' means
-    differ most.
+    differ most. A component that the model takes as known has no row.
     """
+    components = {name: draws for name, draws in components.items() if _varies(draws)}
     with ThreadPoolExecutor(available_cores()) as pool:
         return pd.DataFrame(list(pool.map(_diagnose_one, components.values())), list(components))
+
+
+def _varies(draws: np.ndarray) -> bool:
+    first = draws[0, 0]
+    return any(not np.array_equal(d, first, equal_nan=True) for chain in draws for d in chain)
 
 
 def _diagnose_one(draws: np.ndarray) -> dict[str, float]:

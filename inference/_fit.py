@@ -1,15 +1,17 @@
-"""``fit`` and ``update``: check the input, then sample."""
+"""``fit`` and ``update``: check the input, then hand it to the model's runner."""
 
 from typing import Any
 
-from ..models._protocol import Model
+from ..models._protocol import GibbsModel, Model
+from ..models._surface import LikelihoodModel
 from ..series._append import append
-from ..series._checks import whole
+from ..series._checks import flag, whole
 from ..series._input import check_series
 from ..series._regressors import check_regressors
 from ._arguments import check_method, check_model, check_request
-from ._posterior import Settings, sample_posterior
-from ._result import SAMPLER_STATE, InferenceData, Result
+from ._labels import Settings
+from ._posterior import sample_posterior
+from ._result import ESTIMATES, SAMPLER_STATE, InferenceData, Result
 
 
 def fit(
@@ -25,7 +27,7 @@ def fit(
     seed: int = 0,
     progress: bool | None = None,
 ) -> InferenceData:
-    """Sample the posterior of ``model`` given the series ``y``.
+    """Fit ``model`` to the series ``y``: sample its posterior, or maximise its likelihood.
 
     Chains start from dispersed points and run on all cores. If ``draws``, ``warmup`` and
     ``thin`` are all left out, a Gibbs run is doubled up to three times, until the trend and the
@@ -36,12 +38,14 @@ def fit(
         y: a pandas Series or a one-dimensional array. NaN and absent dates are unobserved.
         x: regressors: a DataFrame or Series, aligned on time, or an array with a row for each
             of y's. They may be missing only where y is.
-        method: ``"gibbs"``, the default for ``Bastion``; ``"nuts"``, which is far slower; or
-            ``"vi"``, an approximation in which each chain is a separate optimisation.
+        method: for ``Bastion``, ``"gibbs"`` (the default); ``"nuts"``, which is far slower; or
+            ``"vi"``, an approximation in which each chain is a separate optimisation. For
+            ``Decomp``, ``"ml"`` (the default), or ``"nuts"`` on the orders that AIC chooses.
         chains: the number of chains.
-        draws: draws stored from each chain; by default 500.
+        draws: draws stored from each chain; by default 500. ``"ml"`` gives exact means and
+            variances, and draws of the components at its estimates only if this is given.
         warmup: sweeps discarded first; by default 100 times ``thin`` for Gibbs, 500 for NUTS,
-            and 10,000 steps of optimisation for VI.
+            and 10,000 steps of optimisation for VI. ``"ml"`` uses neither this nor ``thin``.
         thin: sweeps for each stored draw; by default 1 for long series and up to 4 for short.
         seed: from 0 to 2**32 - 1. The same seed gives the same result.
         progress: whether to show a bar; by default, in terminals and notebooks.
@@ -55,14 +59,20 @@ def fit(
         InputError: for bad input, before anything compiles.
 
     Warns:
-        ConvergenceWarning: if R-hat or the effective sample size is bad.
+        ConvergenceWarning: if R-hat or ESS is bad, or an optimiser stops short.
         DataWarning: if rows were sorted or absent dates restored.
     """
     check_model(model)
     method, request = check_method(model, method), check_request(draws, warmup, thin)
     settings = Settings(method, whole("chains", chains, 1), whole("seed", seed, 0), request)
     series = check_series(y)
-    return sample_posterior(model, series, check_regressors(x, series), settings, progress)
+    table = check_regressors(x, series)
+    if isinstance(model, LikelihoodModel):
+        from ._likelihood._run import fit_likelihood  # Optax is slow to import.
+
+        return fit_likelihood(model, series, table, settings, progress)
+    assert isinstance(model, GibbsModel)
+    return sample_posterior(model, series, table, settings, progress)
 
 
 def update(
@@ -74,25 +84,38 @@ def update(
     warmup: int | None = None,
     thin: int | None = None,
     progress: bool | None = None,
+    reestimate: bool = False,
 ) -> InferenceData:
-    """The posterior given the old series and ``y_new`` together. ``idata`` is left as it was.
+    """The result for the old series and ``y_new`` together. ``idata`` is left as it was.
 
     Gibbs chains restart from their last states, and so need a fifth of the warm-up. Other
-    methods fit afresh. Past components change, as they would in a new fit.
+    samplers start afresh, and ``"ml"`` keeps its estimates. Orders are not searched again.
+    Past components change, as they would in a new fit.
 
     Args:
         idata: a result of ``fit``, ``update`` or ``load``.
         y_new: a Series of later times, or an array of the next values, in the data's units.
         x: the regressors at the new times, if the fit had any.
         draws: as in ``fit``, and so are ``warmup``, ``thin`` and ``progress``.
+        reestimate: for ``"ml"``, maximise the likelihood again. Samplers always do as much.
     """
     result, request = Result.open(idata), check_request(draws, warmup, thin)
     run, chains = result.metadata["run"], result.posterior.sizes["chain"]
-    snapshots = []
+    reestimate, snapshots = flag("reestimate", reestimate), []
     if run["method"] == "gibbs":
         saved = result.whole(SAMPLER_STATE, "update")
         for chain in result.posterior["chain"].to_numpy():
             snapshots.append({str(k): v.to_numpy() for k, v in saved.sel(chain=chain).items()})
     series, table = append(result.observed, y_new, result.regressors, x)
     settings = Settings(run["method"], chains, run["seed"], request)
+    if isinstance(result.model, LikelihoodModel):
+        from ._likelihood._run import Earlier, fit_likelihood
+
+        result.whole(ESTIMATES, "update")
+        is_held = result.method == "ml" and not reestimate
+        earlier = Earlier(
+            result.table(ESTIMATES), result.metadata["likelihood"]["converged"], is_held
+        )
+        return fit_likelihood(result.model, series, table, settings, progress, earlier)
+    assert isinstance(result.model, GibbsModel)
     return sample_posterior(result.model, series, table, settings, progress, snapshots)

@@ -5,15 +5,18 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy import special
 
-from ..models._protocol import ORIGIN
+from ..models._protocol import ORIGIN, GibbsModel
 from ..series._append import later_regressors
 from ..series._checks import check_probability, whole
 from ..series._errors import InputError
 from ..series._grid import following
+from ._likelihood import _future
 from ._result import InferenceData, Result
 
 _TRIMMED = 0.01
+_PATHS_FROM_ESTIMATES = 2000
 _MOST_VALUES = 2**28  # draws times horizon; simulating holds several arrays of this size
 
 
@@ -21,7 +24,8 @@ def predict(idata: InferenceData, horizon: int, x: Any = None, *, seed: int = 0)
     """Joint draws of the next ``horizon`` values, one path for each posterior draw.
 
     They carry the uncertainty of the parameters, and future changes of the trend, the seasons
-    and the volatility, as well as future outliers and noise.
+    and the volatility, as well as future outliers and noise. A maximum-likelihood fit gives 2,000
+    paths, all at its estimates.
 
     Args:
         idata: a result of ``fit``, ``update`` or ``load``.
@@ -32,29 +36,14 @@ def predict(idata: InferenceData, horizon: int, x: Any = None, *, seed: int = 0)
     Returns:
         A frame in the data's units, with a row for each future time and a column for each draw.
     """
-    result, horizon = Result.open(idata), whole("horizon", horizon, 1)
-    rng = np.random.default_rng(whole("seed", seed, 0))
-    origin = result.whole(ORIGIN, "a forecast").sel(
-        chain=result.posterior["chain"], draw=result.posterior["draw"]
-    )
-    count = origin.sizes["chain"] * origin.sizes["draw"]
-    if count * horizon > _MOST_VALUES:
-        raise InputError(
-            f"horizon is {horizon}, too long to hold for {count} draws. Pass at most "
-            f"{_MOST_VALUES // count}, or fewer draws, as in idata.isel(draw=slice(50))."
-        )
-    future, past = following(result.observed.index, horizon), result.regressors
-    ahead = later_regressors(x, None if past is None else list(past), future, future)
-    y = result.modelled
-    columns = np.zeros((len(y) + horizon, 0)) if ahead is None else pd.concat([past, ahead])
-    draws = {
-        str(name): values.transpose("chain", "draw", ...)
-        .to_numpy()
-        .reshape(count, *values.shape[2:])
-        for group in (result.posterior, origin)
-        for name, values in group.items()
-    }
-    paths = result.model._simulate_ahead(rng, draws, y, np.asarray(columns))
+    result, seed = Result.open(idata), whole("seed", seed, 0)
+    count = result.posterior.sizes["chain"] * result.posterior.sizes["draw"]
+    count = _PATHS_FROM_ESTIMATES if result.method == "ml" else count
+    future, table = _horizon(result, horizon, x, count)
+    if isinstance(result.model, GibbsModel):
+        paths = _simulate(result, result.model, np.random.default_rng(seed), len(future), table)
+    else:
+        paths = _future.paths(result, future, table, seed, count)
     if result.model._takes_log:
         paths = np.exp(np.minimum(paths, np.log(np.finfo(float).max / count)))
     return pd.DataFrame(paths.T, future).rename_axis(columns="draw")
@@ -69,10 +58,13 @@ def forecast(
         level: the probability within each pointwise, equal-tailed band.
 
     Returns:
-        The columns ``mean``, ``median``, ``lower`` and ``upper``, in the data's units. The tails
-        are too heavy for a plain mean, so ``mean`` leaves out 1% of the draws at each end.
+        The columns ``mean``, ``median``, ``lower`` and ``upper``, in the data's units. They are
+        exact for a maximum-likelihood fit. Otherwise the tails may be too heavy for a plain mean,
+        so ``mean`` leaves out 1% of the draws at each end.
     """
     level = check_probability("level", level)
+    if (result := Result.open(idata)).method == "ml":
+        return _exact(result, horizon, x, level)
     paths = predict(idata, horizon, x, seed=seed)
     ordered = np.sort(paths.to_numpy())
     cut = min(math.ceil(_TRIMMED * ordered.shape[1]), (ordered.shape[1] - 1) // 2)
@@ -80,3 +72,49 @@ def forecast(
     median, lower, upper = np.quantile(ordered, [0.5, (1 - level) / 2, (1 + level) / 2], axis=1)
     table = {"mean": mean, "median": median, "lower": lower, "upper": upper}
     return pd.DataFrame(table, paths.index)
+
+
+def _exact(result: Result, horizon: int, x: Any, level: float) -> pd.DataFrame:
+    future, table = _horizon(result, horizon, x, _PATHS_FROM_ESTIMATES)
+    center, variance = _future.moments(result, future, table)
+    reach, log = special.ndtri((1 + level) / 2) * np.sqrt(variance), result.model._takes_log
+    columns = {"mean": center + log * variance / 2, "median": center}
+    frame = pd.DataFrame(columns | {"lower": center - reach, "upper": center + reach}, future)
+    return np.exp(frame.clip(upper=np.log(np.finfo(float).max) - 1)) if log else frame
+
+
+def _horizon(
+    result: Result, horizon: int, x: Any, paths: int
+) -> tuple[pd.Index, pd.DataFrame | None]:
+    """The future times, and the regressors of the past and the future together."""
+    if paths * whole("horizon", horizon, 1) > _MOST_VALUES:
+        fewer = (
+            "" if result.method == "ml" else ", or fewer draws, as in idata.isel(draw=slice(50))"
+        )
+        raise InputError(
+            f"horizon is {horizon}, too long to hold for {paths} draws. Pass at most "
+            f"{_MOST_VALUES // paths}{fewer}."
+        )
+    future, past = following(result.observed.index, int(horizon)), result.regressors
+    ahead = later_regressors(x, None if past is None else list(past), future, future)
+    return future, None if ahead is None else pd.concat([past, ahead])
+
+
+def _simulate(
+    result: Result,
+    model: GibbsModel,
+    rng: np.random.Generator,
+    horizon: int,
+    x: pd.DataFrame | None,
+) -> np.ndarray:
+    posterior, y = result.posterior, result.modelled
+    origin = result.whole(ORIGIN, "a forecast").sel(
+        chain=posterior["chain"], draw=posterior["draw"]
+    )
+    draws = {
+        str(name): values.transpose("chain", "draw", ...).to_numpy().reshape(-1, *values.shape[2:])
+        for group in (posterior, origin)
+        for name, values in group.items()
+    }
+    columns = np.zeros((len(y) + horizon, 0)) if x is None else x.to_numpy()
+    return model._simulate_ahead(rng, draws, y, columns)

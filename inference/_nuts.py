@@ -1,6 +1,6 @@
 """BlackJAX's NUTS with Stan's warm-up, as a kernel that ``Chains`` drives step by step."""
 
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Protocol
 
 import blackjax
 import jax
@@ -11,10 +11,11 @@ from blackjax.adaptation.step_size import dual_averaging_adaptation
 from blackjax.adaptation.window_adaptation import build_schedule
 from jax import Array
 
-from ..models._protocol import Problem
+from ..models._protocol import GibbsProblem, Problem
 from ._density import Density, with_kernel
 
 WARMUP = 500
+STATISTICS = ["acceptance_rate", "diverging", "n_steps"]
 
 _TARGET_ACCEPTANCE = 0.95
 _FIRST_STEP_SIZE = 1e-3
@@ -29,20 +30,27 @@ class _State(NamedTuple):
     tuned: Array  # warm-up steps made
 
 
-def rebind(problem: Problem, warmup: int) -> Problem:
-    kernel, statistics = (
-        _Nuts(Density(problem), warmup),
-        ["acceptance_rate", "diverging", "n_steps"],
-    )
-    return with_kernel(problem, kernel, statistics, _GIBBS_SWEEPS_PER_STEP * problem.work)
+class Target(Protocol):
+    """A log density on a flat real vector."""
+
+    def __call__(self, position: Array, /) -> Array: ...
+
+    def start(self, key: Array) -> Array: ...
+
+    def record(self, key: Array, position: Array, /) -> dict[str, Array]: ...
 
 
-class _Nuts:
-    def __init__(self, density: Density, warmup: int):
+def rebind(problem: GibbsProblem, warmup: int) -> Problem:
+    kernel = Nuts(Density(problem), warmup, _TARGET_ACCEPTANCE)
+    return with_kernel(problem, kernel, STATISTICS, _GIBBS_SWEEPS_PER_STEP * problem.work)
+
+
+class Nuts:
+    def __init__(self, density: Target, warmup: int, acceptance: float, is_dense: bool = False):
         self._density, self._warmup = density, warmup
         self._schedule = np.asarray(build_schedule(max(warmup, 1)), bool)
-        self._averaging = dual_averaging_adaptation(_TARGET_ACCEPTANCE)
-        self._metric = mass_matrix_adaptation(is_diagonal_matrix=True)
+        self._averaging = dual_averaging_adaptation(acceptance)
+        self._metric = mass_matrix_adaptation(is_diagonal_matrix=not is_dense)
 
     def init(self, key: Array, data: Any) -> _State:
         position = self._density.start(key)
@@ -58,13 +66,14 @@ class _Nuts:
 
     def step(self, key: Array, state: _State, data: Any) -> tuple[_State, Any]:
         nuts = blackjax.nuts(self._density, state.step_size, state.metric.inverse_mass_matrix)
-        point, info = nuts.step(key, state.point)
-        return state._replace(point=point), info
+        step_key, record_key = jax.random.split(key)
+        point, info = nuts.step(step_key, state.point)
+        return state._replace(point=point), (info, record_key)
 
     def tune(self, state: _State, info: Any, rate: Array) -> _State:
         restart, average, settle = self._averaging
         is_slow, ends_window = jnp.asarray(self._schedule)[state.tuned]
-        averaging = average(state.averaging, info.acceptance_rate)
+        averaging = average(state.averaging, info[0].acceptance_rate)
         metric = _choose(is_slow, self._metric[1](state.metric, state.point.position), state.metric)
         metric = _choose(ends_window, self._metric[2](metric), metric)
         averaging, settled = (
@@ -78,7 +87,8 @@ class _Nuts:
         return chosen
 
     def record(self, state: _State, info: Any, data: Any) -> dict[str, Array]:
-        return self._density.record(state.point.position) | {
+        info, key = info
+        return self._density.record(key, state.point.position) | {
             "acceptance_rate": info.acceptance_rate,
             "diverging": info.is_divergent,
             "n_steps": info.num_integration_steps,

@@ -1,26 +1,24 @@
-"""Run a method's chains on checked input, and label their draws."""
+"""Run a method's chains on checked input, and say what went wrong."""
 
-import json
 import warnings
+from collections.abc import Sequence
 from dataclasses import replace
 from importlib import import_module
-from importlib.metadata import version
-from typing import NamedTuple
 
 import jax
 import numpy as np
 import pandas as pd
 import xarray as xr
 
-from ..models._protocol import Model, Problem
-from ..series._coordinate import to_coordinate
+from ..models._protocol import GibbsModel, Problem
 from ..series._errors import DataWarning, first_few
 from ..series._input import CheckedSeries
 from ._chains import Chains, Snapshots
 from ._diagnostics import LEAST_ESS, MOST_R_HAT, ConvergenceWarning, doubtful
+from ._labels import Settings, assemble, label_draws
 from ._progress import progress_bar
-from ._result import FORMAT_VERSION, METADATA, SAMPLER_STATE, InferenceData, container, import_arviz
-from ._schedule import Request, Run, check_room, run
+from ._result import SAMPLER_STATE, InferenceData, import_arviz
+from ._schedule import Run, check_room, run
 from ._threads import one_blas_thread
 
 _APPROXIMATE = (
@@ -30,15 +28,8 @@ _APPROXIMATE = (
 )
 
 
-class Settings(NamedTuple):
-    method: str
-    chains: int
-    seed: int
-    request: Request
-
-
 def sample_posterior(
-    model: Model,
+    model: GibbsModel,
     series: CheckedSeries,
     x: pd.DataFrame | None,
     settings: Settings,
@@ -46,9 +37,8 @@ def sample_posterior(
     snapshots: Snapshots = (),
 ) -> InferenceData:
     method, chains, seed, request = settings
-    time, grid = to_coordinate(series.index)
     with jax.enable_x64(True):
-        problem = model._problem(series.transformed(model._takes_log), x)
+        problem: Problem = model._problem(series.transformed(model._takes_log), x)
     check_room(problem, chains, request)
     for note in series.notes:
         warnings.warn(note, DataWarning, stacklevel=3)
@@ -65,39 +55,47 @@ def sample_posterior(
         with one_blas_thread():
             outcome = run(sampler, request, bar, restarted=bool(snapshots))
 
-    if not doubtful(outcome.diagnostics).empty:
-        warnings.warn(_advice(method, outcome, series), ConvergenceWarning, stacklevel=3)
-    metadata = {
-        "format": FORMAT_VERSION,
-        "version": version("seasonax"),
-        "model": model._describe(),
-        "grid": grid,
-        "length": len(time),
-        "name": series.name,
-        "notes": [*_method_notes(method, outcome), *series.notes, *outcome.notes],
-        "run": {"method": method, "seed": seed, "warmup": outcome.warmup, "thin": outcome.thin},
-    }
-    groups = _label(problem, outcome, time)
-    attributes = {METADATA: json.dumps(metadata)}
-    groups["observed_data"] = xr.Dataset({"y": ("time", series.values)}, {"time": time}, attributes)
-    if x is not None:
-        coords = {"time": time, "regressor": list(x)}
-        groups["constant_data"] = xr.Dataset({"x": (tuple(coords), x.to_numpy())}, coords)
+    if message := advice(outcome, series, _remedy(method, outcome)):
+        warnings.warn(message, ConvergenceWarning, stacklevel=3)
+    groups = label_draws(problem, outcome.draws, series)
     if method == "gibbs":
         groups[SAMPLER_STATE] = _label_snapshots(sampler.snapshots())
-    return container(groups)
+    details = {"method": method, "seed": seed, "warmup": outcome.warmup, "thin": outcome.thin}
+    notes = method_notes(method, outcome, "Compare with method='gibbs'.")
+    return assemble(model, series, x, groups, details, notes)
 
 
-def _label(problem: Problem, outcome: Run, time: np.ndarray) -> dict[str, xr.Dataset]:
-    chains, draws = outcome.draws["trend"].shape[:2]
-    coords = {"chain": np.arange(chains), "draw": np.arange(draws), "time": time, **problem.coords}
-    groups: dict[str, dict[str, xr.DataArray]] = {}
-    for name, variable in problem.variables.items():
-        dims = ("chain", "draw", *variable.dims)
-        values = outcome.draws[name].astype(bool) if name == "diverging" else outcome.draws[name]
-        labelled = xr.DataArray(values, {dim: coords[dim] for dim in dims}, dims)
-        groups.setdefault(variable.group, {})[name] = labelled
-    return {group: xr.Dataset(variables) for group, variables in groups.items()}
+def method_notes(method: str, outcome: Run, if_divergent: str) -> list[str]:
+    notes = [_APPROXIMATE] if method == "vi" else []
+    if diverged := np.mean(outcome.draws.get("diverging", 0.0)):
+        notes.append(f"{diverged:.1%} of NUTS transitions diverged. {if_divergent}")
+    return notes + outcome.notes
+
+
+def advice(outcome: Run, series: CheckedSeries, remedy: str, others: Sequence[str] = ()) -> str:
+    """The warning for chains that have not converged, or nothing. ``others`` are further faults."""
+    faults = [
+        f"{name} has R-hat {row.r_hat:.2f} ({row.worst_r_hat:.2f} at "
+        f"{first_few([series.index[int(row.worst_at)]])}) and {row.ess:.0f} effective draws"
+        for name, row in doubtful(outcome.diagnostics).iterrows()
+    ]
+    if not (listed := "; ".join([*faults, *others])):
+        return ""
+    return (
+        f"The chains have not converged, so do not trust the bands: {listed}. "
+        f"R-hat should be at most {MOST_R_HAT}, with at least {LEAST_ESS} effective draws. {remedy}"
+    )
+
+
+def _remedy(method: str, outcome: Run) -> str:
+    if method != "gibbs":
+        return f"Use method='gibbs', or run longer with warmup={4 * max(outcome.warmup, 250)}."
+    longer = f"draws={max(outcome.draws['trend'].shape[1], 500)}, thin={outcome.thin * 4}"
+    return (
+        f"Run longer, with {longer}. If that does not help, the model may not suit the data: "
+        "check the periods, use log=True if the seasons grow with the level, or set the values "
+        "around a troubled date to NaN."
+    )
 
 
 def _label_snapshots(snapshots: Snapshots) -> xr.Dataset:
@@ -106,29 +104,3 @@ def _label_snapshots(snapshots: Snapshots) -> xr.Dataset:
         dims = ["chain", *(f"{name}_axis{axis}" for axis in range(first.ndim))]
         variables[name] = dims, np.stack([snapshot[name] for snapshot in snapshots])
     return xr.Dataset(variables, {"chain": np.arange(len(snapshots))})
-
-
-def _method_notes(method: str, outcome: Run) -> list[str]:
-    if diverged := np.mean(outcome.draws.get("diverging", 0.0)):
-        return [f"{diverged:.1%} of NUTS transitions diverged. Compare with method='gibbs'."]
-    return [_APPROXIMATE] if method == "vi" else []
-
-
-def _advice(method: str, outcome: Run, series: CheckedSeries) -> str:
-    faults = [
-        f"{name} has R-hat {row.r_hat:.2f} ({row.worst_r_hat:.2f} at "
-        f"{first_few([series.index[int(row.worst_at)]])}) and {row.ess:.0f} effective draws"
-        for name, row in doubtful(outcome.diagnostics).iterrows()
-    ]
-    longer = f"draws={max(outcome.draws['trend'].shape[1], 500)}, thin={outcome.thin * 4}"
-    remedy = (
-        f"Run longer, with {longer}. If that does not help, the model may not suit the data: "
-        "check the periods, use log=True if the seasons grow with the level, or set the values "
-        "around a troubled date to NaN."
-    )
-    if method != "gibbs":
-        remedy = f"Use method='gibbs', or run longer with warmup={4 * max(outcome.warmup, 250)}."
-    return (
-        f"The chains have not converged, so do not trust the bands: {'; '.join(faults)}. "
-        f"R-hat should be at most {MOST_R_HAT}, with at least {LEAST_ESS} effective draws. {remedy}"
-    )

@@ -22,6 +22,8 @@ InferenceData: TypeAlias = Any
 FORMAT_VERSION = 1
 METADATA = "seasonax"  # the attribute of `observed_data` that describes the fit, as JSON
 SAMPLER_STATE = "sampler_state"  # the group from which Gibbs chains restart
+# The groups of a fit through the likelihood.
+ESTIMATES, MOMENTS, ORDERS, RESIDUALS = "estimates", "moments", "orders", "residuals"
 
 # Terms of the decomposition after the trend and the seasons, in the order of `components`.
 OTHER_TERMS = ("holiday", "outlier", "ar", "cycle", "regression")
@@ -107,6 +109,18 @@ class Result:
                 "Pass the result as fit returned it."
             )
         return self.groups[group]
+
+    def table(self, group: str) -> pd.DataFrame:
+        """A group with one dimension."""
+        if group not in self.groups:
+            raise InputError(
+                f"idata lacks its group {group!r}. Pass the result as fit returned it."
+            )
+        return self.groups[group].to_dataframe()
+
+    @property
+    def method(self) -> str:
+        return str(self.metadata["run"]["method"])
 
     @property
     def regressors(self) -> pd.DataFrame | None:

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from ..models._protocol import Problem
+from ..models._protocol import Layout
 from ..series._checks import check_memory
 from ._chains import Chains
 from ._diagnostics import diagnose, has_settled, meets_goal
@@ -78,18 +78,18 @@ def run(chains: Chains, request: Request, bar: Any, restarted: bool = False) -> 
     return Run(draws, diagnostics, warmup, thin, notes)
 
 
-def check_room(problem: Problem, chains: int, request: Request) -> None:
+def check_room(layout: Layout, chains: int, request: Request) -> None:
     """Refuse a run whose draws cannot fit in this machine's memory."""
     draws = request.draws or _FEWEST_DRAWS
     check_memory(
-        chains * draws * _bytes_per_draw(problem) // 8,
+        chains * draws * _bytes_per_draw(layout) // 8,
         f"draws is {draws} with {chains} chains",
         "Store fewer draws, and raise thin to run as long.",
     )
 
 
-def _bytes_per_draw(problem: Problem) -> int:
-    return 8 * sum(math.prod(problem.shape(name)) for name in problem.variables)
+def _bytes_per_draw(layout: Layout) -> int:
+    return 8 * sum(math.prod(layout.shape(name)) for name in layout.variables)
 
 
 def _affordable_draws(chains: Chains) -> int:

@@ -5,28 +5,31 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+import xarray as xr
+from scipy import special
 
-from ..series._periods import period_name
-from ._diagnostics import diagnose, doubtful, r_hat_and_ess
-from ._result import InferenceData, Result
+from ._diagnostics import LEAST_ESS, MOST_R_HAT, diagnose, doubtful, r_hat_and_ess
+from ._labels import parameter_draws
+from ._residuals import diagnose_residuals, of_result
+from ._result import ESTIMATES, ORDERS, InferenceData, Result
 
 _FORMATS = {"r_hat": "{:.3f}".format, "worst_r_hat": "{:.3f}".format, "ess": "{:.0f}".format}
+_STYLE = {"formatters": _FORMATS, "float_format": "{:.4g}".format}
+_ORDERS_STYLE = {"float_format": "{:.2f}".format, "na_rep": ""}
+_FIGURES = ["log_likelihood", "conditional", "parameters", "aic", "converged"]
+_MOST_ORDERS_SIDE_BY_SIDE = 4
 
 
 class Summary(dict[str, Any]):
     """A dictionary that prints as a short report."""
 
     def __repr__(self) -> str:
-        tables = [
-            f"{title}\n{table.to_string(formatters=_FORMATS, float_format='{:.4g}'.format)}"
-            for title, table in self._tables().items()
-        ]
+        tables = [f"{title}\n{table.to_string(**style)}" for title, table, style in self._tables()]
         return "\n\n".join(["\n".join(self._heading()), *tables])
 
     def _repr_html_(self) -> str:
         tables = [
-            f"<p>{title}</p>{table.to_html(formatters=_FORMATS, float_format='{:.4g}'.format)}"
-            for title, table in self._tables().items()
+            f"<p>{title}</p>{table.to_html(**style)}" for title, table, style in self._tables()
         ]
         return f"<p>{'<br>'.join(map(html.escape, self._heading()))}</p>{''.join(tables)}"
 
@@ -35,60 +38,120 @@ class Summary(dict[str, Any]):
 
     def _heading(self) -> list[str]:
         run = self["sampling"]
-        return [
+        lines = [
             repr(self["model"]),
             f"{self['observations']} observations, {self['missing']} missing",
-            f"{run['chains']} chains of {run['draws']} draws (method {run['method']}, "
-            f"warm-up {run['warmup']}, thinning {run['thin']}, seed {run['seed']})",
-            "Converged: yes" if self["converged"] else "Converged: NO. Do not trust the bands.",
-            *self["notes"],
         ]
+        if "aic" in self:
+            lines.append(
+                f"Log-likelihood {self['log_likelihood']:.2f} at the estimates; "
+                f"AIC {self['aic']:.2f}, given the first {self['conditioned_on']} observations"
+            )
+        if run["method"] != "ml":
+            lines.append(
+                f"{run['chains']} chains of {run['draws']} draws (method {run['method']}, "
+                f"warm-up {run['warmup']}, thinning {run['thin']}, seed {run['seed']})"
+            )
+        verdict = (
+            "Converged: yes" if self["converged"] else "Converged: NO. Do not trust the bands."
+        )
+        return [*lines, verdict, *self["notes"]]
 
-    def _tables(self) -> dict[str, pd.DataFrame]:
-        return {
-            "Components (over time: 95th percentile of R-hat, 5th of ESS)": self["diagnostics"],
-            "Parameters (95% intervals)": self["parameters"],
+    def _tables(self) -> list[tuple[str, pd.DataFrame, dict[str, Any]]]:
+        titles = {
+            "diagnostics": "Components (over time: 95th percentile of R-hat, 5th of ESS)",
+            "parameters": "Parameters (95% intervals)",
+            "residual_tests": "Tests of the one-step errors",
         }
+        tables = [
+            (title, self[key], _STYLE) for key, title in titles.items() if len(self.get(key, ()))
+        ]
+        if len(self.get("aic_table", ())) > 1:
+            tables.append(("Orders compared", _as_printed(self["aic_table"]), _ORDERS_STYLE))
+        return tables
 
 
 def summary(idata: InferenceData) -> Summary:
     """Describe a fit, as a mapping that prints well.
 
     Returns:
-        ``model``: the specification. ``converged``: whether every component passes the checks
-        that ``fit`` makes. ``diagnostics``: those checks, a row for each component.
-        ``parameters``: mean, standard deviation, 95% interval, R-hat and bulk ESS of each
-        parameter. Also ``observations``, ``missing``, ``sampling`` and ``notes``.
+        ``model``: the specification, with any orders that were chosen. ``converged``: whether the
+        fit passes the checks that ``fit`` makes. ``parameters``: the mean or estimate of each, its
+        standard deviation and 95% interval, and if sampled its R-hat and bulk ESS. Also
+        ``observations``, ``missing``, ``sampling`` and ``notes``.
+
+        A sampled fit has ``diagnostics``, a row of checks for each component. A model that is
+        fitted through its likelihood has ``log_likelihood``, ``aic``, ``conditioned_on``,
+        ``residual_tests`` and ``aic_table``, which has a row for each candidate.
     """
     result = Result.open(idata)
-    diagnostics = diagnose(result.components)
-    diagnostics["worst_at"] = result.observed.index[diagnostics["worst_at"]]
-    sizes = result.posterior.sizes
-    return Summary(
-        model=result.model,
-        converged=doubtful(diagnostics).empty,
-        diagnostics=diagnostics,
-        parameters=_parameters(result),
+    sizes, likelihood = result.posterior.sizes, result.metadata.get("likelihood")
+    report = Summary(model=result.model)
+    if result.method == "ml":
+        report.update(
+            converged=result.metadata["likelihood"]["converged"], parameters=_estimates(result)
+        )
+    else:
+        diagnostics = diagnose(result.components)
+        diagnostics["worst_at"] = result.observed.index[diagnostics["worst_at"]]
+        # With the states integrated out, the parameters are all that is sampled by a chain.
+        is_sound = not (likelihood and doubtful_parameters(result.posterior))
+        converged = doubtful(diagnostics).empty and is_sound
+        report.update(
+            converged=converged, diagnostics=diagnostics, parameters=_parameters(result.posterior)
+        )
+    report.update(
         observations=int(result.observed.count()),
         missing=int(result.observed.isna().sum()),
         sampling={"chains": sizes["chain"], "draws": sizes["draw"], **result.metadata["run"]},
         notes=result.metadata["notes"],
     )
+    if likelihood:
+        report.update({key: likelihood[key] for key in ("log_likelihood", "aic", "conditioned_on")})
+        errors = of_result(result).to_numpy()
+        report["residual_tests"] = diagnose_residuals(errors, result.periods, likelihood["free"])
+        report["aic_table"] = _by_order(result.table(ORDERS))
+    return report
 
 
-def _parameters(result: Result) -> pd.DataFrame:
-    columns = {}
-    for name, values in result.posterior.drop_dims("time").items():
-        if values.ndim == 2:
-            columns[name] = values.to_numpy()
-        else:
-            for i, label in enumerate(values[values.dims[2]].to_numpy()):
-                columns[f"{name}[{label if isinstance(label, str) else period_name(label)}]"] = (
-                    values.to_numpy()[:, :, i]
-                )
+def doubtful_parameters(posterior: xr.Dataset) -> list[str]:
+    """A phrase for each parameter that fails the checks."""
+    return [
+        f"{name} has R-hat {row.r_hat:.2f} and {row.ess:.0f} effective draws"
+        for name, row in _parameters(posterior).iterrows()
+        if row.r_hat > MOST_R_HAT or row.ess < LEAST_ESS
+    ]
+
+
+def _parameters(posterior: xr.Dataset) -> pd.DataFrame:
+    columns = parameter_draws(posterior)
     draws = np.stack(list(columns.values()), axis=-1)
     lower, upper = np.quantile(draws, [0.025, 0.975], axis=(0, 1))
     r_hat, ess = r_hat_and_ess(draws)
     moments = {"mean": draws.mean(axis=(0, 1)), "sd": draws.std(axis=(0, 1), ddof=1)}
     table = moments | {"lower": lower, "upper": upper, "r_hat": r_hat, "ess": ess}
     return pd.DataFrame(table, list(columns))
+
+
+def _estimates(result: Result) -> pd.DataFrame:
+    table = result.table(ESTIMATES)[["mean", "sd"]].rename_axis(None)
+    reach = special.ndtri(0.975) * table["sd"]
+    least = np.where(table.index.str.match(r"[a-z]+_scale"), 0, -np.inf)
+    return table.assign(lower=np.maximum(table["mean"] - reach, least), upper=table["mean"] + reach)
+
+
+def _by_order(table: pd.DataFrame) -> pd.DataFrame:
+    """Indexed by the orders that were compared, with the AR order last."""
+    orders = sorted((name for name in table if name not in _FIGURES), key=lambda n: n == "ar_order")
+    varied = [name for name in orders if table[name].nunique() > 1]
+    return table.set_index(varied or orders)[_FIGURES]
+
+
+def _as_printed(table: pd.DataFrame) -> pd.DataFrame:
+    """With the shortest axis across the page, as in Kitagawa's tables."""
+    table = table[["log_likelihood", "aic"]]
+    counts = {name: table.index.unique(name).size for name in reversed(table.index.names)}
+    across = min(counts, key=counts.__getitem__)
+    if len(counts) < 2 or counts[across] > _MOST_ORDERS_SIDE_BY_SIDE:
+        return table
+    return table.unstack(across).swaplevel(axis=1).sort_index(axis=1, ascending=[True, False])

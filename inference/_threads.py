@@ -2,10 +2,11 @@
 
 import os
 import threading
-from collections.abc import Callable
+from collections import deque
+from collections.abc import Callable, Sequence
 from concurrent.futures import Future, wait
 from contextlib import AbstractContextManager
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import jax
 from threadpoolctl import threadpool_limits
@@ -45,3 +46,38 @@ def wait_for(future: "Future[T]", meanwhile: Callable[[], object] = lambda: None
     while not wait([future], timeout=0.1).done:
         meanwhile()
     return future.result()
+
+
+class Workers:
+    """Tasks on all cores. A long task should return early once ``is_stopping``."""
+
+    def __init__(self) -> None:
+        self.is_stopping = False
+
+    def map(
+        self,
+        function: Callable[[Any], T],
+        items: Sequence[Any],
+        meanwhile: Callable[[], object] = lambda: None,
+    ) -> list[T]:
+        """The results in order. After an error or Ctrl-C, it waits for the tasks under way."""
+        waiting, results = deque(enumerate(items)), {}
+
+        def work() -> None:
+            while not self.is_stopping:
+                try:
+                    place, item = waiting.popleft()
+                except IndexError:
+                    return
+                results[place] = function(item)
+
+        threads = [in_background(work) for _ in range(min(len(items), available_cores()))]
+        try:
+            for thread in threads:
+                wait_for(thread, meanwhile)
+        except BaseException:
+            self.is_stopping = True
+            for thread in threads:
+                thread.exception()
+            raise
+        return [results[place] for place in range(len(items))]

@@ -11,7 +11,7 @@ import jax.numpy as jnp
 import optax
 from jax import Array
 
-from ..models._protocol import Problem
+from ..models._protocol import GibbsProblem, Problem
 from ..samplers._random import light_key, standard_normal
 from ._density import Density, with_kernel
 
@@ -38,7 +38,7 @@ class _Info(NamedTuple):
     gradient: _Gaussian
 
 
-def rebind(problem: Problem, warmup: int) -> Problem:
+def rebind(problem: GibbsProblem, warmup: int) -> Problem:
     # The work is overstated so that independent draws are not thinned.
     return with_kernel(problem, _MeanField(Density(problem), warmup), ["elbo"], problem.work + 2048)
 
@@ -77,4 +77,4 @@ class _MeanField:
         return chosen
 
     def record(self, state: _State, info: _Info, data: Any) -> dict[str, Array]:
-        return self._density.record(state.position) | {"elbo": info.bound}
+        return self._density.record(None, state.position) | {"elbo": info.bound}

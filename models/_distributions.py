@@ -7,6 +7,7 @@ import jax.numpy as jnp
 import numpyro.distributions as dist
 from jax import Array, lax
 
+from ..samplers import kalman
 from ..samplers._autoregression import predictor
 
 
@@ -44,3 +45,47 @@ class Autoregressive(dist.Distribution):
         noise, steps = value - self.loc, predictor(self.correlations, len(self.loc))
         scale = self.scale * jnp.sqrt(steps.inflation)
         return jnp.sum(jax.scipy.stats.norm.logpdf(noise, steps.predict(noise), scale), axis=-1)
+
+
+class StateSpace(dist.Distribution):
+    """A series from a linear Gaussian system, with the states integrated out.
+
+    ``log_prob`` is ``kalman.log_likelihood``, and takes NaN as missing. It is improper unless
+    the system has a ``prior_scale``, which ``sample`` therefore needs.
+
+    Args:
+        system: a ``seasonax.samplers.kalman.System``.
+        shape: of the series, (time,) or (time, series).
+        identified_by: as in ``kalman.log_likelihood``.
+        loc: a known part of the series, which broadcasts to ``shape``.
+    """
+
+    pytree_data_fields = ("system", "loc")
+    pytree_aux_fields = ("identified_by",)
+
+    def __init__(
+        self,
+        system: kalman.System,
+        shape: tuple[int, ...],
+        identified_by: int | None = None,
+        loc: Any = 0.0,
+    ) -> None:
+        self.system, self.identified_by, self.loc = system, identified_by, loc
+        super().__init__(event_shape=tuple(shape))
+
+    @property
+    def support(self) -> dist.constraints.Constraint:
+        return dist.constraints.independent(dist.constraints.real, len(self.event_shape))
+
+    def sample(self, key: Array, sample_shape: tuple[int, ...] = ()) -> Array:
+        if not sample_shape:
+            return self.loc + kalman.simulate(key, self.system, self.event_shape)
+        keys = jax.random.split(key, sample_shape[0])
+        return jax.vmap(lambda key: self.sample(key, sample_shape[1:]))(keys)
+
+    def log_prob(self, value: Array) -> Array:
+        if value.ndim > len(self.event_shape):
+            return jax.vmap(self.log_prob)(value)
+        if value.shape != self.event_shape:
+            raise ValueError(f"The series has shape {value.shape}. Pass {self.event_shape}.")
+        return kalman.log_likelihood(self.system, value - self.loc, self.identified_by)

@@ -1,4 +1,4 @@
-"""All that a runner knows of a model."""
+"""All that a runner knows of a model, and of one that is fitted by its own Gibbs sweep."""
 
 import dataclasses
 from abc import ABC, abstractmethod
@@ -39,14 +39,11 @@ class Variable(NamedTuple):
 
 
 @dataclasses.dataclass(frozen=True)
-class Problem(ABC):
-    """A model bound to one series."""
+class Layout:
+    """What a fit records of one series."""
 
-    sweep: Sweep
-    data: Any
     length: int
     size: int  # the length with its padding
-    work: int  # the cost of a sweep, in points of a Gibbs sweep
     variables: Mapping[str, Variable]
     coords: Mapping[str, np.ndarray]  # of every dimension but time
 
@@ -60,6 +57,19 @@ class Problem(ABC):
         variable = self.variables[name]
         values = values[..., : self.length] if "time" in variable.dims else values
         return variable.offset + variable.factor * values
+
+
+@dataclasses.dataclass(frozen=True)
+class Problem(Layout):
+    """A Markov kernel bound to one series."""
+
+    sweep: Sweep
+    data: Any
+    work: int  # the cost of a sweep, in points of a Gibbs sweep
+
+
+class GibbsProblem(Problem, ABC):
+    """A problem whose kernel is its model's own sweep."""
 
     @abstractmethod
     def model(self) -> None:
@@ -91,6 +101,7 @@ class Model(ABC):
     """An immutable specification. Calling it runs its NumPyro model function."""
 
     _methods: ClassVar[tuple[str, ...]]  # the first is the default
+    _ar_is_noise: ClassVar[bool] = False  # or a component in its own right
     _by_name: ClassVar[dict[str, type["Model"]]] = {}
 
     def __init_subclass__(cls) -> None:
@@ -101,8 +112,16 @@ class Model(ABC):
     def _takes_log(self) -> bool:
         """Whether components are on the log scale."""
 
+    def _describe(self) -> dict[str, Any]:
+        """JSON from which ``restore_model`` rebuilds the specification."""
+        return {"name": type(self).__name__, "options": dataclasses.asdict(self)}
+
+
+class GibbsModel(Model):
+    """A model with its own sweep. ``_surface.py`` has the other kind."""
+
     @abstractmethod
-    def _problem(self, y: np.ndarray | Array, x: pd.DataFrame | None = None) -> Problem:
+    def _problem(self, y: np.ndarray | Array, x: pd.DataFrame | None = None) -> GibbsProblem:
         """Bind to a transformed series, which is NaN where unobserved and may be traced.
 
         Needs 64-bit mode.
@@ -121,10 +140,6 @@ class Model(ABC):
         ``draws`` holds the posterior and the origin, with chains merged. ``x`` has a row for
         each past and future time, even if it has no columns.
         """
-
-    def _describe(self) -> dict[str, Any]:
-        """JSON from which ``restore_model`` rebuilds the specification."""
-        return {"name": type(self).__name__, "options": dataclasses.asdict(self)}
 
 
 def restore_model(description: Mapping[str, Any]) -> Model:

@@ -1,9 +1,9 @@
-"""Gibbs kernels on plain arrays: pure functions that work under ``jit`` and ``vmap``.
+"""Gibbs kernels and a Kalman filter: pure functions of arrays that work under ``jit`` and ``vmap``.
 
 Every kernel takes time linear in the series' length and honours a mask. They compute in
 the precision of their inputs, so call them inside ``with jax.enable_x64(True):``.
 """
 
-from . import banded, horseshoe, seasonal, trend, volatility
+from . import banded, horseshoe, kalman, seasonal, trend, volatility
 
-__all__ = ["banded", "horseshoe", "seasonal", "trend", "volatility"]
+__all__ = ["banded", "horseshoe", "kalman", "seasonal", "trend", "volatility"]

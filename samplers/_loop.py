@@ -31,6 +31,28 @@ def fused(function: Callable[..., Output], *arguments: Any) -> Output:
     return outputs
 
 
+def fused_alone(function: Callable[..., Output], *arguments: Any) -> Output:
+    """``fused``, for a function that multiplies matrices by vectors and closes over no arrays.
+
+    Under ``vmap`` or differentiation those products can become library calls, so there the
+    function is called plainly.
+    """
+    if _FUSES_LOOPS_ITSELF:
+        return function(*arguments)
+    marked = jax.custom_batching.custom_vmap(lambda *arguments: fused(function, *arguments))
+
+    @marked.def_vmap
+    def batched(_: int, is_batched: Any, *arguments: Any) -> tuple[Any, Any]:
+        axes = jax.tree.map(lambda has_axis: 0 if has_axis else None, tuple(is_batched))
+        outputs = jax.vmap(function, axes)(*arguments)
+        return outputs, jax.tree.map(lambda _: True, outputs)
+
+    differentiable = jax.custom_jvp(lambda *arguments: marked(*arguments))
+    differentiable.defjvp(lambda primals, tangents: jax.jvp(function, primals, tangents))
+    outputs: Output = differentiable(*arguments)
+    return outputs
+
+
 def scan(
     step: Callable[[Carry, Any], tuple[Carry, Output]],
     start: Carry,

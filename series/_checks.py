@@ -2,14 +2,27 @@
 
 import os
 from numbers import Integral, Real
+from typing import Any
+
+import numpy as np
 
 from ._errors import InputError
 
 
-def whole(name: str, value: object, least: int) -> int:
-    if isinstance(value, Integral) and not isinstance(value, bool) and least <= int(value) < 2**32:
+def is_whole(value: object, low: float, high: float) -> bool:
+    return isinstance(value, Integral) and not isinstance(value, bool) and low <= int(value) <= high
+
+
+def whole(name: str, value: Any, least: int) -> int:
+    if is_whole(value, least, 2**32 - 1):
         return int(value)
     raise InputError(f"{name} is {value!r}. Pass a whole number from {least} to 2**32 - 1.")
+
+
+def flag(name: str, value: object) -> bool:
+    if not isinstance(value, bool | np.bool_):
+        raise InputError(f"{name} is {value!r}. Pass True or False.")
+    return bool(value)
 
 
 def positive(name: str, value: object) -> float:

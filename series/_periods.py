@@ -32,6 +32,17 @@ def check_periods(periods: object) -> tuple[float, ...] | Literal["auto"]:
     return tuple(period for period in checked if period != 1)
 
 
+def given_periods(periods: object) -> tuple[float, ...]:
+    """Checked periods, which must not be ``"auto"``."""
+    if not isinstance(periods, tuple):
+        raise InputError(
+            "periods is 'auto', but periods are not detected automatically. Give the steps "
+            "in each cycle: for example periods=12 for monthly data, (7, 365.25) for daily, "
+            "or () for no season."
+        )
+    return periods
+
+
 def check_length(length: int, periods: tuple[float, ...]) -> None:
     """One cycle cannot tell a season from the trend."""
     if periods and length < 2 * max(periods):

@@ -9,7 +9,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from ...models._protocol import Model, Problem
+from ...models._protocol import GibbsModel, Problem
 from ...series._errors import InputError
 from .._chains import tuning_rate
 
@@ -33,7 +33,7 @@ class Replicate:
     """A design, a model and the length of its run."""
 
     design: Design
-    model: Model
+    model: GibbsModel
     chains: int
     draws: int
     warmup: int

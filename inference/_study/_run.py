@@ -11,7 +11,7 @@ import numpy as np
 from ...models._protocol import Model
 from ...series._checks import check_memory, check_probability, whole
 from ...series._errors import InputError, first_few
-from .._arguments import check_method, check_model
+from .._arguments import check_gibbs_model
 from .._diagnostics import ConvergenceWarning
 from .._progress import progress_bar
 from .._threads import one_blas_thread
@@ -66,8 +66,7 @@ def study(
     """
     if not callable(design):
         raise InputError(f"design is a {type(design).__name__}. Pass a function of a JAX key.")
-    check_model(model)
-    check_method(model, "gibbs")
+    model = check_gibbs_model(model, "study")
     count, seed = whole("replicates", replicates, 1), whole("seed", seed, 0)
     sampling = {
         "chains": whole("chains", chains, 1),

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from jax import Array
 
-from .._protocol import Problem
+from .._protocol import GibbsProblem
 from .._scaling import center_and_spread, regressor_scaling, size_class
 from . import _record, _restart
 from ._roughness import Roughness
@@ -20,7 +20,7 @@ from ._sweep import Sweep
 
 
 @dataclass(frozen=True)
-class BastionProblem(Problem):
+class BastionProblem(GibbsProblem):
     structure: Structure
     center: Any
     spread: Any
@@ -34,7 +34,7 @@ class BastionProblem(Problem):
         data = sweep.data((y - center) / spread, size, (columns - x_center) / x_scale)
         variables = _record.variables(structure, center, spread, columns, x_scale)
         coords = _record.coords(structure) | {"regressor": np.array([] if x is None else list(x))}
-        return cls(sweep, data, len(y), size, size, variables, coords, structure, center, spread)
+        return cls(len(y), size, variables, coords, sweep, data, size, structure, center, spread)
 
     def model(self) -> None:
         from ._model import model  # Gibbs sampling does without NumPyro, which is slow to import.

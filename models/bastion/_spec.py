@@ -2,19 +2,19 @@
 
 from collections.abc import Mapping
 from dataclasses import KW_ONLY, dataclass, fields
-from numbers import Integral
 from typing import Any
 
 import jax
 import numpy as np
 import pandas as pd
 
+from ...series._checks import flag, is_whole
 from ...series._errors import InputError
 from ...series._input import check_series
-from ...series._periods import Periods, check_length, check_periods, period_name
+from ...series._periods import Periods, check_length, check_periods, given_periods, period_name
 from ...series._regressors import align_regressors, check_regressors
 from .._harmonics import plan_seasons
-from .._protocol import Model, Problem
+from .._protocol import GibbsModel, GibbsProblem
 from .._scaling import center_and_spread, regressor_scaling
 from . import _future
 from ._problem import BastionProblem
@@ -26,7 +26,7 @@ _HIGHEST_AR_ORDER = 4
 
 
 @dataclass(frozen=True, repr=False)
-class Bastion(Model):
+class Bastion(GibbsModel):
     """A Bayesian decomposition into trend, seasons, outliers and volatile noise.
 
     ``y[t] = trend[t] + sum of seasonal[t] + outlier[t] + noise[t]`` (appendix B.1 of Cho and
@@ -61,15 +61,14 @@ class Bastion(Model):
     _published: bool = False
 
     _methods = ("gibbs", "nuts", "vi")
+    _ar_is_noise = True
 
     def __post_init__(self) -> None:
         periods = check_periods(self.periods)
         checked: dict[str, Any] = {"periods": periods}
         for name in ("log", "outliers", "volatility", "level_shifts"):
-            if not isinstance(value := getattr(self, name), bool | np.bool_):
-                raise InputError(f"{name} is {value!r}. Pass True or False.")
-            checked[name] = bool(value)
-        if not _is_whole(self.ar_order, 0, _HIGHEST_AR_ORDER):
+            checked[name] = flag(name, getattr(self, name))
+        if not is_whole(self.ar_order, 0, _HIGHEST_AR_ORDER):
             raise InputError(
                 f"ar_order is {self.ar_order!r}. Pass a whole number from 0 to {_HIGHEST_AR_ORDER}."
             )
@@ -157,7 +156,7 @@ class Bastion(Model):
             observed = ~np.isnan(y)
         elif y is not None:
             y, observed = jax.numpy.log(y) if self.log else y, np.ones(len(y), bool)
-        elif length is not None and _is_whole(length, 8, np.inf):
+        elif length is not None and is_whole(length, 8, np.inf):
             observed = np.ones(length, bool)
         else:
             raise InputError(f"length is {length!r}. Pass y, or a length of at least 8.")
@@ -181,12 +180,7 @@ class Bastion(Model):
         return self.log
 
     def _structure(self, length: int, regressors: int) -> Structure:
-        if not isinstance(periods := self.periods, tuple):
-            raise InputError(
-                "periods is 'auto', but periods are not detected automatically. Give the steps "
-                "in each cycle: for example periods=12 for monthly data, (7, 365.25) for daily, "
-                "or () for no season."
-            )
+        periods = given_periods(self.periods)
         check_length(length, periods)
         return Structure(
             periods=periods,
@@ -199,7 +193,7 @@ class Bastion(Model):
             regressors=regressors,
         )
 
-    def _problem(self, y: np.ndarray | jax.Array, x: pd.DataFrame | None = None) -> Problem:
+    def _problem(self, y: np.ndarray | jax.Array, x: pd.DataFrame | None = None) -> GibbsProblem:
         return BastionProblem.bind(self._structure(len(y), 0 if x is None else x.shape[1]), y, x)
 
     def _simulate_ahead(
@@ -210,10 +204,6 @@ class Bastion(Model):
         x: np.ndarray,
     ) -> np.ndarray:
         return _future.simulate(self._structure(len(y), x.shape[1]), rng, draws, y, x)
-
-
-def _is_whole(value: object, low: float, high: float) -> bool:
-    return isinstance(value, Integral) and not isinstance(value, bool) and low <= int(value) <= high
 
 
 def _check_harmonics(harmonics: Any, periods: tuple[float, ...]) -> tuple[tuple[float, int], ...]:
@@ -227,7 +217,7 @@ def _check_harmonics(harmonics: Any, periods: tuple[float, ...]) -> tuple[tuple[
     for period, count in highest.items():
         if period not in periods:
             raise InputError(f"harmonics names {period!r}. Name only periods from {periods}.")
-        if not _is_whole(count, 1, period / 2):
+        if not is_whole(count, 1, period / 2):
             raise InputError(
                 f"harmonics gives {count!r} for period {period_name(period)}. "
                 f"Pass a whole number from 1 to {int(period / 2)}."

@@ -1,0 +1,1 @@
+"""Fit a model through its likelihood: maximise it, compare orders, and sample it if asked."""

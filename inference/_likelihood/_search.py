@@ -1,0 +1,166 @@
+"""Compare orders by AIC. Each optimum is a start for its neighbours, so a good mode spreads."""
+
+import math
+from collections.abc import Iterable, Sequence
+from itertools import groupby, product
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from ...models._surface import Candidates, Score, Surface
+from ._optimizer import Optimizer, Optimum, Race
+
+# Multiplications to spend beyond the least that each candidate gets: a few seconds of one core.
+_BUDGET = 1.2e9
+_EVALUATIONS_PER_CLIMB, _WORK_PER_EVALUATION = 60, 20_000
+_SMALL_GRID, _CELLS_AT_ONCE = 8, 16
+_GAIN = 1e-3
+# A scale of exactly zero has no gradient, so it could never leave.
+_NUDGE = 0.02
+
+Cell = tuple[int, ...]  # a place along each axis
+
+
+class Choice(NamedTuple):
+    surface: Surface
+    optimum: Optimum
+    score: Score
+    table: pd.DataFrame  # a row for each candidate that was fitted
+    notes: list[str]
+
+
+class Search:
+    def __init__(self, candidates: Candidates, optimizer: Optimizer, bar: Any):
+        self._candidates, self._optimizer, self._bar = candidates, optimizer, bar
+        self._sizes = [len(orders) for orders in candidates.axes.values()]
+        self._found: dict[Cell, tuple[Optimum, Score]] = {}
+
+    def run(self, earlier: pd.Series | None = None) -> Choice:
+        """``earlier`` holds estimates that are worth trying first, if there is one candidate."""
+        largest = tuple(size - 1 for size in self._sizes)
+        surface, cells = self._surface(largest), math.prod(self._sizes)
+        climbs = _BUDGET / _EVALUATIONS_PER_CLIMB / (surface.work + _WORK_PER_EVALUATION)
+        is_whole = self._candidates.is_requested or cells <= max(_SMALL_GRID, climbs / 2)
+        self._bar.reset(total=cells if is_whole else sum(self._sizes))
+        if cells == 1:
+            first = [] if earlier is None else [surface.position(earlier)]
+            self._keep([largest], [_race(surface, first, max(climbs, 2))])
+        elif is_whole:
+            every = sorted(product(*map(range, self._sizes)), key=sum)
+            for _, front in groupby(every, key=sum):
+                self._fit(list(front), climbs / cells)
+            if climbs >= 2 * cells:
+                self._spread(every)
+        else:
+            self._fit([largest], max(climbs, 2))
+            self._descend(largest, climbs / cells)
+        if cells > 1 and climbs / cells < len(surface.starts):
+            self._spread(self._fit([self._best()], max(climbs, 2)))
+        return self._choice()
+
+    def hold(self, estimates: pd.Series, converged: bool) -> Choice:
+        """The only candidate at given estimates."""
+        surface = self._surface(cell := (0,) * len(self._sizes))
+        position = surface.position(estimates)
+        self._found[cell] = (
+            Optimum(position, 0.0, converged),
+            self._optimizer.score(surface, position),
+        )
+        return self._choice()
+
+    def _descend(self, cell: Cell, climbs: float) -> None:
+        """Vary one order at a time, the last first, until none improves."""
+        previous = None
+        while cell != previous:
+            previous = cell
+            for axis in reversed(range(len(cell))):
+                for place in sorted(range(self._sizes[axis]), key=lambda i: abs(i - cell[axis])):
+                    if (other := _moved(cell, axis, place)) not in self._found:
+                        self._fit([other], climbs)
+                cell = self._best()
+
+    def _fit(self, cells: Sequence[Cell], climbs: float) -> list[Cell]:
+        """From each cell's own starts and its neighbours' optima. Returns those that improved."""
+        improved = []
+        for first in range(0, len(cells), _CELLS_AT_ONCE):
+            batch = cells[first : first + _CELLS_AT_ONCE]
+            races = [
+                _race(self._surface(cell), self._optima(self._neighbours(cell)), climbs)
+                for cell in batch
+            ]
+            improved += self._keep(batch, races)
+        return improved
+
+    def _spread(self, sources: Sequence[Cell]) -> None:
+        """Offer these optima to their neighbours, and so on while any gains."""
+        while targets := sorted({other for cell in sources for other in self._neighbours(cell)}):
+            offered, sources = set(sources), []
+            for first in range(0, len(targets), _CELLS_AT_ONCE):
+                batch, races = targets[first : first + _CELLS_AT_ONCE], []
+                for cell in batch:
+                    starts = self._optima(n for n in self._neighbours(cell) if n in offered)
+                    races.append(Race(self._surface(cell), starts, 1))
+                sources += self._keep(batch, races)
+
+    def _keep(self, cells: Sequence[Cell], races: Sequence[Race]) -> list[Cell]:
+        improved = []
+        for cell, race, optimum in zip(cells, races, self._optimizer.run(races), strict=True):
+            if cell not in self._found:
+                self._bar.update(int(self._bar.n < self._bar.total))
+            elif not optimum.value > self._found[cell][0].value + _GAIN:
+                continue
+            self._found[cell] = optimum, self._optimizer.score(race.surface, optimum.position)
+            improved.append(cell)
+        return improved
+
+    def _neighbours(self, cell: Cell) -> list[Cell]:
+        near = [_moved(cell, axis, i + step) for axis, i in enumerate(cell) for step in (-1, 1)]
+        return [other for other in near if other in self._found]
+
+    def _optima(self, cells: Iterable[Cell]) -> list[np.ndarray]:
+        positions = [self._found[cell][0].position for cell in cells]
+        return [np.where(np.abs(position) < _NUDGE, _NUDGE, position) for position in positions]
+
+    def _orders(self, cell: Cell) -> dict[str, int]:
+        pairs = zip(self._candidates.axes.items(), cell, strict=True)
+        return {name: orders[place] for (name, orders), place in pairs}
+
+    def _surface(self, cell: Cell) -> Surface:
+        return self._candidates.surface(self._orders(cell))
+
+    def _best(self) -> Cell:
+        criteria = {cell: score.aic for cell, (_, score) in sorted(self._found.items())}
+        return min(criteria, key=lambda cell: (not np.isfinite(criteria[cell]), criteria[cell]))
+
+    def _choice(self) -> Choice:
+        best, rows = self._best(), []
+        for cell, (optimum, score) in sorted(self._found.items()):
+            figures = score._asdict() | {"aic": score.aic, "converged": optimum.converged}
+            rows.append(self._orders(cell) | figures)
+        if not np.isfinite(self._found[best][1].aic):
+            raise FloatingPointError(
+                "The likelihood is infinite or NaN at every start, so there is no result. Look for "
+                "values many orders of magnitude beyond the rest, or fixed scales of zero."
+            )
+        notes = []
+        if len(rows) < (cells := math.prod(self._sizes)):
+            notes.append(
+                f"To save time, one order was varied at a time: {len(rows)} of {cells} candidates "
+                "were fitted. List the orders, as in ar_order=range(4), to fit them all."
+            )
+        return Choice(self._surface(best), *self._found[best], pd.DataFrame(rows), notes)
+
+
+def _race(surface: Surface, known: list[np.ndarray], climbs: float) -> Race:
+    """A race that costs about as much as ``climbs`` whole ones."""
+    if not surface.units.any():
+        return Race(surface, [surface.starts[0]], 1)
+    if climbs >= len(surface.starts):
+        return Race(surface, [*known, *surface.starts], len(known) + len(surface.starts))
+    own = surface.starts[: max(int(2 * climbs), 1 if known else 3)]
+    return Race(surface, [*known, *own], max(int(climbs / 2), 1 + (climbs >= 2)))
+
+
+def _moved(cell: Cell, axis: int, place: int) -> Cell:
+    return (*cell[:axis], place, *cell[axis + 1 :])

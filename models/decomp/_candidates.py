@@ -1,0 +1,152 @@
+"""Bind a specification to a series: check that the data can bear it, and list the orders to try."""
+
+import math
+from functools import partial
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from ...series._checks import check_memory
+from ...series._errors import InputError
+from ...series._periods import check_length
+from ...series._trading_days import WEEKDAYS, trading_days
+from .._scaling import regressor_scaling, size_class
+from .._surface import Candidates
+from .._terms import frequencies
+from . import _design
+from ._frame import Frame
+from ._options import CLASSICAL, Season
+from ._structure import Structure
+from ._surface import DecompSurface
+
+if TYPE_CHECKING:
+    from ._spec import Decomp
+
+_AUTO_TREND_ORDERS, _AUTO_AR_ORDER, _AUTO_TERMS = (1, 2), 3, 40
+# Up to this period "auto" tries odd counts too. Beyond, each sine comes with its cosine.
+_LONGEST_WITH_ODD_TERMS = 24
+_OBSERVATIONS_PER_AUTO_LAG = 10
+# Dropping the diffuse columns part-way compiles a second filter, so it must save enough.
+_LEAST_SAVING = 200_000
+
+
+def candidates(
+    model: "Decomp", y: np.ndarray, x: pd.DataFrame | None, index: pd.Index
+) -> Candidates:
+    frame, axes = plan(model, y, x, index)
+    options = [model.trend_order, model.ar_order, *(season.terms for season in model._seasons)]
+    return Candidates(axes, partial(DecompSurface.bind, frame), "auto" not in options)
+
+
+def plan(
+    model: "Decomp", y: np.ndarray, x: pd.DataFrame | None, index: pd.Index
+) -> tuple[Frame, dict[str, tuple[int, ...]]]:
+    seasons, observed = model._seasons, ~np.isnan(y)
+    periods = tuple(season.period for season in seasons)
+    check_length(len(y), periods)
+    axes = {"trend_order": _listed(model.trend_order, _AUTO_TREND_ORDERS)}
+    trend = _design.polynomials(axes["trend_order"][-1], observed)
+    columns: dict[str, np.ndarray] = {}
+    for season in sorted(seasons):
+        earlier = [trend, *columns.values()]
+        counts, columns[season.name] = _identified(season, model.seasonal_order, earlier, observed)
+        if season.kind != CLASSICAL:
+            axes[season.axis] = counts
+    starts = [trend, *columns.values()]
+    regressors = _Regressors.check(x, index if model.trading_days else None, starts, observed)
+
+    usual = math.ceil(max(periods, default=1)) - 1 + max(trend.shape[1], 2)
+    given = _design.determining_count(np.hstack(starts)[observed], model.condition_on or usual)
+    if model.condition_on not in (None, given):
+        raise InputError(
+            f"condition_on is {model.condition_on}, but y has {observed.sum()} observations, and "
+            f"the first {given} are needed to start the model. Pass a number between those."
+        )
+    room = int(observed.sum()) - given - regressors.values.shape[1]
+    lags = min(_AUTO_AR_ORDER, max(room, 0) // _OBSERVATIONS_PER_AUTO_LAG)
+    axes["ar_order"] = _listed(model.ar_order, tuple(range(lags + 1)))
+    _check_room(model, room, given, axes["ar_order"][-1])
+
+    moving = [trend, *(columns[season.name] for season in seasons if season.changes)]
+    structure = Structure(
+        tuple(season._replace(terms=0) for season in seasons),
+        model.seasonal_order,
+        model.seasonal_walk,
+        _identified_by(np.hstack(moving), observed),
+    )
+    highest = {name: orders[-1] for name, orders in axes.items()}
+    values, scale, names = regressors
+    return Frame(model, structure, y, columns, values, scale, names, highest, given), axes
+
+
+class _Regressors(NamedTuple):
+    values: np.ndarray  # (time, regressor), centred and scaled, NaN where unknown
+    scale: np.ndarray
+    names: list[str]  # of the user's own, which come first
+
+    @classmethod
+    def check(
+        cls,
+        x: pd.DataFrame | None,
+        months: pd.Index | None,
+        earlier: list[np.ndarray],
+        observed: np.ndarray,
+    ) -> "_Regressors":
+        own = np.zeros((len(observed), 0)) if x is None else x.to_numpy()
+        days = np.zeros((len(observed), 0)) if months is None else trading_days(months)
+        center, scale = regressor_scaling(own[observed])
+        values = np.hstack([(own - center) / scale, days])
+        names = [] if x is None else list(x)
+        usable = _design.distinct_columns(earlier, values, observed)
+        if usable < len(names):
+            raise InputError(
+                f"x[{names[usable]!r}] is a sum of the trend's polynomial, the seasons and the "
+                "earlier regressors, so its effect cannot be told from theirs. Leave it out."
+            )
+        if usable < values.shape[1]:
+            raise InputError(
+                f"trading_days is True, but the effect of {WEEKDAYS[usable - len(names)]} cannot "
+                "be told from the seasons and regressors. Pass a longer series, or leave it out."
+            )
+        return cls(values, np.append(scale, np.ones(days.shape[1])), names)
+
+
+def _listed(orders: Any, automatic: tuple[int, ...]) -> tuple[int, ...]:
+    return automatic if orders == "auto" else orders if isinstance(orders, tuple) else (orders,)
+
+
+def _identified(
+    season: Season, order: int, earlier: list[np.ndarray], observed: np.ndarray
+) -> tuple[tuple[int, ...], np.ndarray]:
+    """The season's counts of terms, and the columns of the largest."""
+    every = len(frequencies(season.period, season.shorter))
+    counts = _listed(season.terms, (min(every, _AUTO_TERMS),))
+    check_memory(4 * len(observed) * counts[-1], f"terms holds {counts[-1]}", "Pass fewer terms.")
+    columns = _design.season_columns(season, counts[-1], order, observed)
+    usable = _design.distinct_columns(earlier, columns, observed)
+    if season.terms == "auto":
+        step = 1 if season.period <= _LONGEST_WITH_ODD_TERMS else 2
+        return (*range(0, usable, step), usable), columns[:, :usable]
+    if usable < columns.shape[1]:
+        raise _design.unidentified(season, min(usable, every))
+    return counts, columns
+
+
+def _check_room(model: "Decomp", room: int, given: int, lags: int) -> None:
+    seasonal = sum(season.changes for season in model._seasons)
+    needed = max(2 + seasonal + lags + (lags > 0) - len(model.fixed), 0) + 1
+    if room < needed:
+        raise InputError(
+            f"y is too short for {model!r}. Its first {given} observations start the model, and "
+            f"the parameters need {needed - room} more than remain. Pass a longer series or one "
+            "with fewer gaps, or lower the orders."
+        )
+
+
+def _identified_by(design: np.ndarray, observed: np.ndarray) -> int | None:
+    if design.shape[1] ** 2 * len(design) < _LEAST_SAVING:
+        return None
+    count = _design.determining_count(design[observed], 2 * design.shape[1])
+    times = size_class(int(np.flatnonzero(observed)[min(2 * count, observed.sum()) - 1]) + 1)
+    return times if 2 * times < len(design) else None

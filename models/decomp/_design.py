@@ -1,0 +1,64 @@
+"""The columns of everything that has a flat prior, and what the data can identify of them."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+from scipy import linalg
+
+from ...series._errors import InputError
+from ...series._periods import period_name
+from .._terms import frequencies, waves
+from ._options import CLASSICAL, Season
+
+# The share of a column that the earlier ones must leave unexplained.
+_DISTINCT = 1e-6
+# The least singular value of unit columns from which a few rows count as determining them.
+_WELL_DETERMINED = 1e-3
+
+
+def polynomials(order: int, observed: np.ndarray) -> np.ndarray:
+    """What a trend of this order does without shocks, shape (time, at least 1)."""
+    times = np.flatnonzero(observed)
+    time = (np.arange(len(observed)) - times[0]) / len(times)
+    return time[:, None] ** np.arange(max(order, 1))
+
+
+def season_columns(season: Season, terms: int, order: int, observed: np.ndarray) -> np.ndarray:
+    """What a season does without shocks, shape (time, column)."""
+    every = frequencies(season.period, season.shorter)
+    if season.kind != CLASSICAL:
+        return waves(every[:terms], season.period, len(observed))
+    pattern = waves(every, season.period, len(observed))
+    return np.hstack([pattern * power[:, None] for power in polynomials(order, observed).T])
+
+
+def distinct_columns(earlier: Sequence[np.ndarray], block: np.ndarray, observed: np.ndarray) -> int:
+    """How many of the block's first columns are independent of the earlier ones and each other."""
+    design = np.hstack([*earlier, block])[observed]
+    first = design.shape[1] - block.shape[1]
+    unexplained = np.abs(np.diag(linalg.qr(design, mode="r")[0]))[first:]
+    # A wave that is zero wherever y is observed is not quite zero in floating point.
+    sizes = np.maximum(np.linalg.norm(design, axis=0)[first:], 1)[: len(unexplained)]
+    return int(np.append(unexplained > _DISTINCT * sizes, False).argmin())
+
+
+def unidentified(season: Season, usable: int) -> InputError:
+    name = period_name(season.period)
+    return InputError(
+        f"y cannot determine the season of period {name}: it is too short, or some part of that "
+        f"cycle is never observed. Pass terms={{{name}: 'auto'}}, or at most {usable} terms."
+    )
+
+
+def determining_count(design: np.ndarray, least: int) -> int:
+    """How many first rows determine the coefficients well, from ``least`` up to all of them."""
+
+    def is_enough(count: int) -> bool:
+        basis = design[:count] / np.maximum(np.linalg.norm(design[:count], axis=0), 1e-9)
+        return count >= design.shape[1] and linalg.svdvals(basis)[-1] > _WELL_DETERMINED
+
+    count = max(least, design.shape[1])
+    while count < len(design) and not is_enough(count):
+        count += math.ceil(count / 50)
+    return min(count, len(design))

@@ -1,0 +1,172 @@
+"""A checked series and its columns, from which each candidate's arrays are cut."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+
+from ...series._errors import InputError
+from .. import structural
+from .._scaling import center_and_spread
+from . import _design, _levinson
+from ._options import CLASSICAL, ONE_FACTOR, TWO_STEP, Season
+from ._structure import Data, Structure
+
+if TYPE_CHECKING:
+    from ._spec import Decomp
+
+# Lower orders are padded to these, so that the usual models share one program.
+_LEAST_TREND_STATES, _LEAST_AR_STATES = 2, 3
+_LEAST_UNIT = 1e-6  # of the series' spread
+
+
+class Cell(NamedTuple):
+    """One candidate. Its data are ``(y - center - curves) / unit``."""
+
+    model: "Decomp"
+    data: Data
+    center: float
+    unit: float
+    curves: dict[str, np.ndarray]  # the seasons removed first, in the data's units
+    residuals: np.ndarray  # (time,), of least squares on the columns, in that unit
+    labels: dict[str, int]  # each parameter that it has, and its place in a position
+    fitted_terms: int  # coefficients estimated before the filter
+    unknowns: int  # first states and coefficients with a flat prior
+
+
+@dataclass(frozen=True)
+class Frame:
+    model: "Decomp"
+    structure: Structure
+    y: np.ndarray
+    columns: dict[str, np.ndarray]  # of each season, with the most terms
+    x: np.ndarray  # standardised, with the trading days last
+    x_scale: np.ndarray
+    x_names: list[str]
+    highest: dict[str, int]  # of each order
+    conditioned_on: int
+
+    def cell(self, orders: Mapping[str, int], size: int, unit: float | None = None) -> Cell:
+        """The candidate with these orders, padded to ``size`` times."""
+        seasons, observed = self.structure.seasons, ~np.isnan(self.y)
+        center, spread = map(float, center_and_spread(self.y))
+        used = [self.columns[s.name][:, : orders.get(s.axis)] for s in seasons]
+        blocks = [_design.polynomials(orders["trend_order"], observed), *used, self.x]
+        fits = _least_squares(blocks, self.y - center)
+        residuals = self.y - center - sum(fits)
+        if unit is None:
+            unit = max(np.std(np.diff(residuals[observed])) / 2**0.5, _LEAST_UNIT * spread)
+
+        curves, columns, fitted_terms = {}, [], 0
+        unknowns = sum(block.shape[1] for block in blocks)
+        for season, block, curve in zip(seasons, used, fits[1:-1], strict=True):
+            kept = self._kept_columns(season, block, curve, observed)
+            columns.append(np.pad(kept, ((0, size - len(kept)), (0, 0))))
+            if season.kind in (TWO_STEP, ONE_FACTOR):
+                moved = block.shape[1] - int(kept.any())
+                fitted_terms, unknowns = fitted_terms + moved, unknowns - moved
+            if season.kind == TWO_STEP:
+                curves[season.name] = curve
+
+        y = (self.y - center - sum(curves.values())) / unit
+        labels, is_free, held = self._parameters(orders, unit)
+        data = Data(
+            np.pad(y, (0, size - len(y)), constant_values=np.nan),
+            tuple(columns),
+            np.pad(np.nan_to_num(self.x), ((0, size - len(y)), (0, 0))),
+            *structural._trend_arrays(
+                orders["trend_order"], max(self.highest["trend_order"], _LEAST_TREND_STATES)
+            ),
+            self._resolution(orders["trend_order"], int(observed.sum())),
+            is_free,
+            held,
+        )
+        model, residuals = self._resolved(orders), residuals / unit
+        return Cell(model, data, center, unit, curves, residuals, labels, fitted_terms, unknowns)
+
+    def _kept_columns(
+        self, season: Season, block: np.ndarray, curve: np.ndarray, observed: np.ndarray
+    ) -> np.ndarray:
+        """Those that the filter sees."""
+        if season.kind in (CLASSICAL, TWO_STEP):
+            return block[:, :0]
+        if season.kind == ONE_FACTOR:  # The factor is then the season's size, in the data's units.
+            return curve[:, None] / (np.sqrt(np.mean(curve[observed] ** 2)) or 1.0)
+        return np.pad(block, ((0, 0), (0, self.highest[season.axis] - block.shape[1])))
+
+    def _resolved(self, orders: Mapping[str, int]) -> "Decomp":
+        terms: dict[float, Any] = dict(self.model.terms)
+        terms |= {s.period: orders[s.axis] for s in self.structure.seasons if s.axis in orders}
+        kept = self._labels(orders)
+        return replace(
+            self.model,
+            trend_order=orders["trend_order"],
+            ar_order=orders["ar_order"],
+            terms=terms,
+            fixed={
+                label: value for label, value in dict(self.model.fixed).items() if label in kept
+            },
+        )
+
+    def _labels(self, orders: Mapping[str, int]) -> dict[str, int]:
+        changing = [season for season in self.structure.seasons if season.changes]
+        seasons = [orders.get(s.axis, 1) > 0 or s.has_level for s in changing]
+        present = [True, orders["trend_order"] > 0, *seasons, orders["ar_order"] > 0]
+        scales = self.structure.scale_labels
+        labels = {label: i for i, label in enumerate(scales) if present[i]}
+        lags = range(orders["ar_order"])
+        return labels | {f"ar_coefficient[{lag + 1}]": len(scales) + lag for lag in lags}
+
+    def _parameters(
+        self, orders: Mapping[str, int], unit: float
+    ) -> tuple[dict[str, int], np.ndarray, np.ndarray]:
+        """The labels, which entries of a position are free, and the values of the others."""
+        labels, fixed = self._labels(orders), dict(self.model.fixed)
+        if unknown := [label for label in fixed if label not in self._labels(self.highest)]:
+            raise InputError(
+                f"fixed names {unknown[0]!r}, which {self.model!r} does not have. Name any of "
+                f"{list(self._labels(self.highest))}."
+            )
+        count = len(self.structure.scale_labels)
+        held = np.zeros(count + max(self.highest["ar_order"], _LEAST_AR_STATES))
+        is_free = np.zeros(len(held), bool)
+        for label, place in labels.items():
+            is_free[place], held[place] = label not in fixed, fixed.get(label, 0.0)
+        held[:count] /= unit
+        if any(label.startswith("ar_coefficient") for label in fixed):
+            held[count:] = self._fixed_correlations(held[count:], is_free[count:])
+        if not is_free[:count].any() and not held[:count].any():
+            raise InputError("fixed makes every scale zero. Leave one free, or make it positive.")
+        return labels, is_free, held
+
+    def _fixed_correlations(self, coefficients: np.ndarray, is_free: np.ndarray) -> np.ndarray:
+        if is_free.any() or not isinstance(self.model.ar_order, int):
+            raise InputError(
+                f"fixed holds AR coefficients, but ar_order is {self.model.ar_order!r}. Give one "
+                "order, and fix all of its coefficients or none."
+            )
+        correlations = _levinson.to_correlations(coefficients)
+        if not (np.abs(correlations) < 1).all():
+            raise InputError(
+                f"fixed holds the AR coefficients {coefficients[: self.model.ar_order]}, which are "
+                "not stationary. Pass ones whose roots lie outside the unit circle."
+            )
+        return correlations
+
+    def _resolution(self, trend_order: int, count: int) -> np.ndarray:
+        """Shocks that are summed k times show from about (3 / count)^k of the noise."""
+        seasons = [
+            (10 / count) ** self.model.seasonal_order if season.kind == CLASSICAL else 3 / count
+            for season in self.structure.seasons
+            if season.changes
+        ]
+        return np.array([0.2, (3 / count) ** max(trend_order, 1), *seasons, 0.2])
+
+
+def _least_squares(blocks: list[np.ndarray], y: np.ndarray) -> list[np.ndarray]:
+    """Each block's part of the fitted values."""
+    observed = ~np.isnan(y)
+    coefficients = np.linalg.lstsq(np.hstack(blocks)[observed], y[observed])[0]
+    parts = np.split(coefficients, np.cumsum([block.shape[1] for block in blocks])[:-1])
+    return [block @ part for block, part in zip(blocks, parts, strict=True)]

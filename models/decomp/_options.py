@@ -1,0 +1,138 @@
+"""Check Decomp's options, and put them in one hashable form."""
+
+import math
+from collections.abc import Iterable, Mapping
+from numbers import Real
+from typing import Any, Literal, NamedTuple
+
+import pandas as pd
+
+from ...series._checks import is_whole
+from ...series._errors import InputError
+from ...series._periods import period_name
+from .._terms import check_terms, frequencies
+
+Orders = int | tuple[int, ...] | Literal["auto"]
+
+CLASSICAL = "classical"
+CONSTANT, TWO_STEP, ONE_FACTOR = "constant", "two_step", "one_factor"
+RANDOM_WALK, WALK_WITH_LEVEL = "random_walk", "random_walk_with_level"
+_TREATMENTS = (CONSTANT, RANDOM_WALK, TWO_STEP, ONE_FACTOR, WALK_WITH_LEVEL)
+
+# A classical season has a state for each phase, and a step costs their square.
+_LONGEST_CLASSICAL_BY_DEFAULT, _LONGEST_CLASSICAL = 24, 400
+
+
+class Season(NamedTuple):
+    period: float
+    kind: str  # CLASSICAL, or the treatment of its trigonometric coefficients
+    terms: Orders  # zero if classical
+    shorter: tuple[float, ...]  # the periods that keep any frequencies shared with this one
+
+    @property
+    def name(self) -> str:
+        return f"seasonal_{period_name(self.period)}"
+
+    @property
+    def axis(self) -> str:
+        return f"terms_{period_name(self.period)}"
+
+    @property
+    def changes(self) -> bool:
+        """Whether it has shocks, and so states and a scale."""
+        return self.kind not in (CONSTANT, TWO_STEP)
+
+    @property
+    def has_level(self) -> bool:
+        return self.kind == WALK_WITH_LEVEL
+
+
+def check_orders(name: str, value: Any, highest: float) -> Orders:
+    """One order, several to compare, or ``"auto"``."""
+    if isinstance(value, str) and value == "auto":
+        return "auto"
+    orders = list(value) if isinstance(value, Iterable) and not isinstance(value, str) else [value]
+    if not orders or not all(is_whole(order, 0, highest) for order in orders):
+        limit = f"from 0 to {highest}" if math.isfinite(highest) else "from 0 up"
+        raise InputError(
+            f"{name} is {value!r}. Pass a whole number {limit}, several to compare, or 'auto'."
+        )
+    orders = sorted({int(order) for order in orders})
+    return orders[0] if len(orders) == 1 else tuple(orders)
+
+
+def by_period(
+    name: str, value: Any, periods: tuple[float, ...] | str, example: str
+) -> dict[float, Any]:
+    """A mapping whose keys are among the periods, in their order."""
+    try:
+        given = dict(value)
+    except (TypeError, ValueError):
+        raise InputError(
+            f"{name} is {value!r}. Pass a mapping by period, as in {example}."
+        ) from None
+    known = periods if isinstance(periods, tuple) else ()
+    if unknown := [period for period in given if period not in known]:
+        raise InputError(f"{name} names {unknown[0]!r}. Name only periods from {known}.")
+    return {period: given[period] for period in known if period in given}
+
+
+def check_term_counts(value: Any, periods: Any) -> tuple[tuple[float, Orders | str], ...]:
+    given = by_period("terms", () if value is None else value, periods, "{12: 'auto'}")
+    return tuple(
+        (period, CLASSICAL)
+        if isinstance(count, str) and count == CLASSICAL
+        else (period, check_orders(f"terms[{period_name(period)}]", count, math.inf))
+        for period, count in given.items()
+    )
+
+
+def check_treatments(value: Any, periods: Any) -> str | tuple[tuple[float, str], ...]:
+    example = "{365.25: 'random_walk'}"
+    given = (
+        {0: value} if isinstance(value, str) else by_period("coefficients", value, periods, example)
+    )
+    for treatment in given.values():
+        if not isinstance(treatment, str) or treatment not in _TREATMENTS:
+            raise InputError(f"coefficients holds {treatment!r}. Pass one of {_TREATMENTS}.")
+    return value if isinstance(value, str) else tuple(given.items())
+
+
+def check_fixed(value: Any) -> tuple[tuple[str, float], ...]:
+    if not isinstance(value, Mapping | pd.Series | tuple | list | None):
+        raise InputError(f"fixed is {value!r}. Pass a mapping such as {{'trend_scale': 0.0}}.")
+    checked = {}
+    for label, number in dict(() if value is None else value).items():
+        least = -math.inf if str(label).startswith("ar_coefficient") else 0
+        if not isinstance(number, Real) or not least <= float(number) < math.inf:
+            raise InputError(
+                f"fixed gives {number!r} for {label!r}. Pass a finite number. A scale is a "
+                "standard deviation, and AR coefficients go one by one, as 'ar_coefficient[1]'."
+            )
+        checked[str(label)] = float(number)
+    return tuple(checked.items())
+
+
+def plan_seasons(periods: tuple[float, ...], terms: Any, coefficients: Any) -> tuple[Season, ...]:
+    """What each period gets. A frequency that two could hold goes to the shorter (section 4)."""
+    terms, seasons = dict(terms), []
+    named = {} if isinstance(coefficients, str) else dict(coefficients)
+    for period in periods:
+        shorter, name = tuple(other for other in periods if other < period), period_name(period)
+        is_own = period % 1 == 0 and len(frequencies(period, shorter)) == period - 1
+        is_short = is_own and period <= _LONGEST_CLASSICAL_BY_DEFAULT and period not in named
+        count = terms.get(period, CLASSICAL if is_short else "auto")
+        if count != CLASSICAL:
+            for order in () if count == "auto" else count if isinstance(count, tuple) else [count]:
+                check_terms("terms", order, period, shorter)
+            usual = coefficients if isinstance(coefficients, str) else CONSTANT
+            seasons.append(Season(period, named.get(period, usual), count, shorter))
+        elif is_own and period <= _LONGEST_CLASSICAL and period not in named:
+            seasons.append(Season(period, CLASSICAL, 0, shorter))
+        else:
+            raise InputError(
+                f"terms makes period {name} classical, which takes a whole period up to "
+                f"{_LONGEST_CLASSICAL} that shares no frequency with a shorter one and is not "
+                f"named in coefficients. Pass terms={{{name}: 'auto'}}."
+            )
+    return tuple(seasons)

@@ -1,0 +1,166 @@
+"""The specification that users hold."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import KW_ONLY, dataclass, fields
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ...series._checks import flag, is_whole, whole
+from ...series._errors import InputError
+from ...series._periods import Periods, check_periods, given_periods
+from .._surface import Candidates, LikelihoodModel
+from . import _options
+from ._candidates import candidates
+from ._options import CLASSICAL, CONSTANT, WALK_WITH_LEVEL, Season
+
+_HIGHEST_TREND_ORDER, _HIGHEST_AR_ORDER = 3, 60
+_SHOWN_AS_MAPPINGS = ("terms", "coefficients", "fixed")
+
+
+@dataclass(frozen=True, repr=False)
+class Decomp(LikelihoodModel):
+    """Kitagawa's decomposition into a smooth trend, seasons, an AR process and white noise.
+
+    ``y[n] = trend[n] + sum of seasonal[n] + ar[n] + regression[n] + noise[n]`` (equations 1, 16 and
+    18). ``fit`` maximises the exact diffuse likelihood, or samples the posterior with
+    ``method="nuts"``. An order may be a number, several numbers to compare by AIC, or ``"auto"``.
+
+    Args:
+        periods: the steps in each cycle, whole or not, or ``()`` for no season. They must be given.
+        log: decompose log(y), for seasons and noise that grow with the level.
+        trend_order: how many differences of the trend are white noise, up to 3; 0 is a constant.
+            ``"auto"`` compares 1 and 2.
+        ar_order: lags of the AR process, up to 60. ``"auto"`` compares 0 to 3.
+        terms: for the periods it names, how many of cos(w n), sin(w n), cos(2 w n), ... to use
+            (equation 9), or ``"classical"``. Unnamed whole periods up to 24 get the classical
+            seasonal, and others ``"auto"``, which compares up to 40 terms.
+        coefficients: how trigonometric seasons change, for all or by period (section 5):
+            ``"constant"``; ``"random_walk"``; ``"two_step"``, removed first by least squares;
+            ``"one_factor"``, that curve times a random walk; or ``"random_walk_with_level"``,
+            whose constant term takes the place of the trend, so that ``trend_order`` must be 0.
+        seasonal_order: 1 or 2, the times that a classical season is summed to give white noise.
+        seasonal_walk: let each phase of a classical season follow a random walk instead.
+        trading_days: add an effect for each day of the week to monthly or quarterly data.
+        fixed: parameters to hold, in the data's units, by their rows in the summary:
+            ``noise_scale``, ``trend_scale``, ``seasonal_scale[12]``, ``ar_scale``, and all or none
+            of ``ar_coefficient[1]`` and so on. Scales are standard deviations.
+        condition_on: the observations that AIC is conditional on. By default they span the longest
+            period and the trend's start. Fits are comparable when their summaries agree on it.
+
+    >>> Decomp((24, 168), ar_order=2, terms={168: range(0, 25, 8)})
+    Decomp(periods=(24, 168), ar_order=2, terms={168: (0, 8, 16, 24)})
+    """
+
+    periods: Periods = "auto"
+    _: KW_ONLY
+    log: bool = False
+    trend_order: int | Iterable[int] | str = 2
+    ar_order: int | Iterable[int] | str = "auto"
+    terms: Mapping[float, int | Iterable[int] | str] | tuple[Any, ...] = ()
+    coefficients: str | Mapping[float, str] | tuple[Any, ...] = CONSTANT
+    seasonal_order: int = 1
+    seasonal_walk: bool = False
+    trading_days: bool = False
+    fixed: Mapping[str, float] | tuple[Any, ...] = ()
+    condition_on: int | None = None
+
+    _methods = ("ml", "nuts")
+
+    def __post_init__(self) -> None:
+        periods = check_periods(self.periods)
+        if not is_whole(self.seasonal_order, 1, 2):
+            raise InputError(f"seasonal_order is {self.seasonal_order!r}. Pass 1 or 2.")
+        checked: dict[str, Any] = {
+            "periods": periods,
+            "trend_order": _options.check_orders(
+                "trend_order", self.trend_order, _HIGHEST_TREND_ORDER
+            ),
+            "ar_order": _options.check_orders("ar_order", self.ar_order, _HIGHEST_AR_ORDER),
+            "terms": _options.check_term_counts(self.terms, periods),
+            "coefficients": _options.check_treatments(self.coefficients, periods),
+            "seasonal_order": int(self.seasonal_order),
+            "fixed": _options.check_fixed(self.fixed),
+        }
+        for name in ("log", "seasonal_walk", "trading_days"):
+            checked[name] = flag(name, getattr(self, name))
+        if self.condition_on is not None:
+            checked["condition_on"] = whole("condition_on", self.condition_on, 1)
+        for name, value in checked.items():
+            object.__setattr__(self, name, value)
+        if periods != "auto":
+            self._check_combination()
+
+    def __repr__(self) -> str:
+        shown = {"periods": self.periods}
+        for field in fields(self):
+            if (value := getattr(self, field.name)) != field.default:
+                is_mapping = field.name in _SHOWN_AS_MAPPINGS and isinstance(value, tuple)
+                shown[field.name] = dict(value) if is_mapping else value
+        return f"Decomp({', '.join(f'{name}={value!r}' for name, value in shown.items())})"
+
+    def __call__(
+        self,
+        y: Any = None,
+        x: Any = None,
+        *,
+        length: int | None = None,
+        center: float | None = None,
+        scale: float | None = None,
+        prior_scale: float | None = None,
+    ) -> None:
+        """Run the NumPyro model function. Call it inside ``jax.enable_x64(True)``.
+
+        Every order must be one number, as in ``summary(idata)["model"]``. The latent sites are
+        ``noise_scale``, ``trend_scale``, ``seasonal_scale[12]`` and so on, ``ar_scale`` and
+        ``ar_correlations``. The states are integrated out of the site ``y``, whose log density is
+        the summary's ``log_likelihood``. Scales and ``y`` are in the data's units, after the log
+        if there is one.
+
+        Args:
+            y: the series, with NaN where unobserved, or None to sample one.
+            x: regressors, as in ``fit``.
+            length: how many values to sample when ``y`` is None.
+            center: the prior mean of the first level; by default y's median.
+            scale: the unit of the scales' priors; by default a guess at the noise, as in ``fit``.
+            prior_scale: the standard deviation, in the data's units, of the first states and of the
+                coefficients. By default their prior is flat.
+
+        If ``y`` is None or traced, ``center`` defaults to 0 and ``scale`` to 1. If it is None,
+        ``prior_scale`` defaults to ten times ``scale``.
+        """
+        from ._model import run  # Fitting by likelihood does without NumPyro, a slow import.
+
+        run(self, y, x, length, center, scale, prior_scale)
+
+    @property
+    def _takes_log(self) -> bool:
+        return self.log
+
+    @property
+    def _seasons(self) -> tuple[Season, ...]:
+        return _options.plan_seasons(given_periods(self.periods), self.terms, self.coefficients)
+
+    def _candidates(self, y: np.ndarray, x: pd.DataFrame | None, index: pd.Index) -> Candidates:
+        return candidates(self, y, x, index)
+
+    def _check_combination(self) -> None:
+        kinds = [season.kind for season in self._seasons]
+        if self.seasonal_walk and self.seasonal_order != 1:
+            raise InputError("seasonal_walk is True and seasonal_order is 2. Choose one of them.")
+        if (self.seasonal_walk or self.seasonal_order != 1) and CLASSICAL not in kinds:
+            raise InputError(
+                "seasonal_order and seasonal_walk apply to classical seasons, but there is none. "
+                "Leave them out, or ask for one, as in terms={52: 'classical'}."
+            )
+        if self.coefficients not in (CONSTANT, ()) and set(kinds) <= {CLASSICAL}:
+            raise InputError(
+                f"coefficients is {self.coefficients!r}, but no season is trigonometric. Name one "
+                "in terms, as in terms={12: 'auto'}."
+            )
+        if WALK_WITH_LEVEL in kinds and (self.trend_order != 0 or kinds.count(WALK_WITH_LEVEL) > 1):
+            raise InputError(
+                f"coefficients holds {WALK_WITH_LEVEL!r}, whose constant term is the trend. Pass "
+                "trend_order=0 and use it for one period, or use 'random_walk'."
+            )

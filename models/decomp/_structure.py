@@ -1,0 +1,102 @@
+"""DECOMP as a sum of components. Every candidate of a search has the same structure and shapes."""
+
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from ...samplers import kalman
+from ...series._periods import period_name
+from .. import structural
+from ._options import CLASSICAL, Season
+
+# Keeps the likelihood bounded for a series with no noise at all, in standardised units.
+_LEAST_NOISE = 1e-5
+# The inverse tanh of the largest partial autocorrelation, which is 1 - 6e-7.
+_MOST_PERSISTENCE = 7.5
+
+
+class Data(NamedTuple):
+    """One candidate's arrays. What it lacks is zero. A position has scales, then correlations."""
+
+    y: Any  # (time,), less any curve removed first; NaN where unobserved and in the padding
+    columns: tuple[Any, ...]  # (time, term) for each season
+    x: Any  # (time, regressor), with the trading days last
+    trend_coefficients: Any
+    trend_directions: Any
+    resolution: Any  # (scale,), about the least value of each that the data would show
+    is_free: Any  # (position,)
+    held: Any  # (position,), the values of the parameters that are not
+
+
+@dataclass(frozen=True)
+class Structure:
+    """Calling it gives the log-likelihood of a position."""
+
+    seasons: tuple[Season, ...]
+    seasonal_order: int
+    seasonal_walk: bool
+    identified_by: int | None
+
+    @property
+    def scale_labels(self) -> list[str]:
+        seasons = [f"seasonal_scale[{period_name(s.period)}]" for s in self.seasons if s.changes]
+        return ["noise_scale", "trend_scale", *seasons, "ar_scale"]
+
+    def __call__(self, position: Array, data: Data) -> Array:
+        system = self.system(parameters(position, data), data)
+        return kalman.log_likelihood(system, data.y, self.identified_by)
+
+    def system(self, values: Array, data: Data, prior_scale: float | None = None) -> kalman.System:
+        return self.components(values, data).system(values[0], prior_scale)
+
+    def components(self, values: Array, data: Data) -> structural.Component:
+        """From the values of the scales and then the partial autocorrelations."""
+        count = len(self.scale_labels)
+        _, trend_scale, *seasonal_scales, ar_scale = values[:count]
+        scales, total = iter(seasonal_scales), structural.Component()
+        for season, columns in zip(self.seasons, data.columns, strict=True):
+            scale = next(scales) if season.changes else None
+            total += self._season(season, scale, columns)
+            trend_scale = scale if season.has_level else trend_scale
+        trend = structural._companion(
+            "trend", data.trend_coefficients, trend_scale, data.trend_directions
+        )
+        total = trend + total + structural.autoregression(values[count:], ar_scale)
+        return total + structural.regression(data.x)
+
+    def _season(self, season: Season, scale: Any, columns: Array) -> structural.Component:
+        if season.kind != CLASSICAL:
+            return structural.regression(columns, scale, season.name)
+        if self.seasonal_walk:
+            return structural.seasonal_walk(int(season.period), scale, season.name)
+        return structural.seasonal(int(season.period), scale, self.seasonal_order, season.name)
+
+
+def parameters(position: Any, data: Data, xp: Any = jnp) -> Any:
+    """The scales and partial autocorrelations at a position.
+
+    Estimates often lie on an edge: a scale of zero, or a cycle with no damping. So each edge is
+    made an ordinary point, with no plateau before it. A scale is ``resolution * sinh(position)``,
+    which is like a log wherever the data show it. The AR entry is the process's own standard
+    deviation, which stays put as its damping vanishes.
+    """
+    count, most = len(data.resolution), _MOST_PERSISTENCE
+    persistence = most * xp.sin(position[count:] / most)
+    noise, *slow, ar = data.resolution * xp.sinh(position[:count])
+    ar = ar / xp.prod(xp.where(data.is_free[count:], xp.cosh(persistence), 1.0))
+    scales = xp.stack([xp.sqrt(noise**2 + _LEAST_NOISE**2), *slow, ar])
+    return xp.where(data.is_free, xp.concatenate([scales, xp.tanh(persistence)]), data.held)
+
+
+def to_position(values: Any, data: Data, xp: Any = np) -> Any:
+    """The inverse of ``parameters``."""
+    count, most = len(data.resolution), _MOST_PERSISTENCE
+    persistence = xp.arctanh(xp.clip(values[count:], -np.tanh(most), np.tanh(most)))
+    noise, *slow, ar = values[:count]
+    ar = ar * xp.prod(xp.where(data.is_free[count:], xp.cosh(persistence), 1.0))
+    scales = xp.stack([xp.sqrt(xp.maximum(noise**2 - _LEAST_NOISE**2, 0)), *slow, ar])
+    angles = most * xp.arcsin(xp.clip(persistence / most, -1, 1))
+    return xp.where(data.is_free, xp.append(xp.arcsinh(scales / data.resolution), angles), 0.0)

@@ -1,0 +1,226 @@
+"""One candidate's likelihood, and its results in the data's units."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+import pandas as pd
+from jax import Array
+
+from ...samplers._autoregression import stationary
+from ...series._trading_days import WEEKDAYS
+from .._protocol import Variable
+from .._scaling import size_class
+from .._surface import Score, Smoothing, Surface
+from . import _levinson, _programs
+from ._frame import Cell, Frame
+from ._options import CLASSICAL
+from ._starts import starts
+from ._structure import Data, parameters, to_position
+
+# A chain cannot start on the edge of its support.
+_MOST_STARTING_CORRELATION = 0.995
+
+
+@dataclass(frozen=True)
+class DecompSurface(Surface):
+    frame: Frame
+    cell: Cell
+
+    @classmethod
+    def bind(cls, frame: Frame, orders: Mapping[str, int]) -> "DecompSurface":
+        size = size_class(len(frame.y))
+        cell = frame.cell(orders, size)
+        count, data = len(cell.data.resolution), cell.data
+        # The data fix the noise and the AR process far better than the slow components' scales.
+        units = np.full(len(data.held), 3 / np.sqrt(np.sum(~np.isnan(frame.y))))
+        units[1 : count - 1] = 0.5
+        return cls(
+            length=len(frame.y),
+            size=size,
+            variables=_variables(frame, cell),
+            coords=_coords(frame, cell),
+            model=cell.model,
+            objective=frame.structure,
+            data=data,
+            starts=starts(cell, orders["trend_order"], orders["ar_order"]),
+            units=units * data.is_free,
+            work=_work(frame, data),
+            conditioned_on=frame.conditioned_on,
+            frame=frame,
+            cell=cell,
+        )
+
+    def estimates(self, position: np.ndarray) -> pd.Series:
+        scales, correlations = self._split(parameters(position, self.data, np))
+        values = np.append(np.abs(scales) * self.cell.unit, _levinson.to_coefficients(correlations))
+        return pd.Series({label: values[place] for label, place in self.cell.labels.items()})
+
+    def position(self, estimates: Mapping[str, float]) -> np.ndarray:
+        values = np.zeros(len(self.units))
+        for label, place in self.cell.labels.items():
+            values[place] = estimates[label]
+        scales, coefficients = self._split(values)
+        values = np.append(scales / self.cell.unit, _levinson.to_correlations(coefficients))
+        position: np.ndarray = to_position(values, self.data)
+        return position
+
+    def score(self, position: np.ndarray, objective: Callable[[Any], float]) -> Score:
+        """The conditional likelihood holds the regression at its estimate, and counts it."""
+        data, cell, given = self.data, self.cell, self.conditioned_on
+        count, regressors = int(np.sum(~np.isnan(data.y))), data.x.shape[1]
+        whole = rest = objective(data)
+        if regressors:
+            best = np.asarray(self._smoothed(position)[0].coefficients)[-regressors:]
+            data = data._replace(y=data.y - data.x @ best, x=np.zeros_like(data.x))
+            rest = objective(data)
+        is_first = np.cumsum(~np.isnan(data.y)) <= given
+        first = objective(data._replace(y=np.where(is_first, data.y, np.nan)))
+        log_unit = np.log(cell.unit)
+        return Score(
+            whole - (count - cell.unknowns) * log_unit - np.log(self.frame.x_scale).sum(),
+            rest - first - (count - given) * log_unit,
+            int(data.is_free.sum()) + regressors + cell.fitted_terms,
+        )
+
+    def smooth(self, position: np.ndarray) -> Smoothing:
+        (mean, variance, beta, covariance), residuals = self._smoothed(position)
+        cell, names = self.cell, [*_programs.component_names(self.frame.structure)]
+        columns = [*names, "seasonal", "signal"]
+        mean = pd.DataFrame(mean[: self.length] * cell.unit, columns=columns)
+        variance = pd.DataFrame(variance[: self.length] * cell.unit**2, columns=columns)
+        mean[["trend", "signal"]] += cell.center
+        for name, curve in cell.curves.items():
+            mean[[name, "seasonal", "signal"]] += curve[:, None]
+        mean.loc[np.isnan(self.frame.x).any(axis=1), ["regression", "signal"]] = np.nan
+        absent = [name for name in ("ar", "regression") if name not in self.variables]
+
+        labels, weights = self._coefficient_weights(len(beta))
+        spread = np.sqrt(np.diag(weights @ covariance @ weights.T))
+        return Smoothing(
+            mean.drop(columns=absent),
+            variance.drop(columns=absent),
+            residuals[: self.length],
+            pd.DataFrame({"mean": weights @ beta, "sd": spread}, labels),
+            float(self.estimates(position)["noise_scale"] ** 2),
+        )
+
+    def record(self, key: Array, position: Array, data: Any) -> dict[str, Array]:
+        values, beta = _programs.draw(self.frame.structure, key, position, data)
+        (noise, trend, *seasons, ar), correlations = self._split(parameters(position, data))
+        effects = self._coefficient_weights(len(beta))[1] @ beta / self.cell.unit
+        changing = np.array([label in self.cell.labels for label in self._seasonal_labels], bool)
+        own = len(self.frame.x_names)
+        record = {
+            "trend": values[:, 0],
+            "seasonal": values[:, 1:-2].T,
+            "ar": values[:, -2],
+            "regression": values[:, -1],
+            "coefficient": effects[:own],
+            "trading_day": effects[own:],
+            "noise_scale": noise,
+            "trend_scale": jnp.abs(trend),
+            "seasonal_scale": jnp.abs(jnp.array(seasons))[changing],
+            "ar_scale": jnp.abs(ar),
+            "ar_coefficient": stationary(correlations)[0][: len(self.coords["lag"])],
+        }
+        return {name: record[name] for name in self.variables}
+
+    def draw_ahead(self, seed: int, positions: np.ndarray, horizon: int, count: int) -> np.ndarray:
+        past, data = self.length - horizon, jax.device_put(self.data)
+        paths = _programs.draw_ahead(
+            self.frame.structure, np.uint32(seed), positions, data, past, horizon, count
+        )
+        paths = np.moveaxis(np.asarray(paths), 1, 2).reshape(-1, horizon) * self.cell.unit
+        return paths + self.cell.center + sum(curve[past:] for curve in self.cell.curves.values())
+
+    def numpyro_model(self) -> None:
+        from ._model import model
+
+        model(self.frame.structure, self.data, self.data.y)
+
+    def sites(self, position: np.ndarray) -> dict[str, np.ndarray]:
+        scales, correlations = self._split(parameters(position, self.data, np))
+        scales = np.maximum(np.abs(scales), self.data.resolution)
+        limit, order = _MOST_STARTING_CORRELATION, len(self.coords["lag"])
+        sites = dict(zip(self.frame.structure.scale_labels, scales, strict=True))
+        return sites | {"ar_correlations": np.clip(correlations[:order], -limit, limit)}
+
+    def from_sites(self, sites: Mapping[str, Array]) -> Array:
+        scales = jnp.array([sites.get(label, 0.0) for label in self.frame.structure.scale_labels])
+        values = jnp.append(scales, sites.get("ar_correlations", jnp.zeros(0)))
+        return to_position(jnp.pad(values, (0, len(self.units) - len(values))), self.data, jnp)
+
+    @property
+    def _seasonal_labels(self) -> list[str]:
+        return self.frame.structure.scale_labels[2:-1]
+
+    def _split(self, values: Any) -> tuple[Any, Any]:
+        count = len(self.data.resolution)
+        return values[:count], values[count:]
+
+    def _smoothed(self, position: np.ndarray) -> Any:
+        return jax.device_get(_programs.smooth(self.frame.structure, position, self.data))
+
+    def _coefficient_weights(self, count: int) -> tuple[list[str], np.ndarray]:
+        """The reported coefficients, in the data's units, as sums of the filter's ``count``."""
+        scale, own = self.frame.x_scale, len(self.frame.x_names)
+        weights = np.eye(count)[count - len(scale) :] * self.cell.unit / scale[:, None]
+        labels = [f"coefficient[{name}]" for name in self.frame.x_names]
+        if len(scale) > own:  # The seven days' effects add to zero.
+            weights = np.vstack([weights, -weights[own:].sum(axis=0)])
+            labels += [f"trading_day[{day}]" for day in WEEKDAYS]
+        return labels, weights
+
+
+def _coords(frame: Frame, cell: Cell) -> dict[str, np.ndarray]:
+    seasons = frame.structure.seasons
+    changing = zip(
+        (s for s in seasons if s.changes), frame.structure.scale_labels[2:], strict=False
+    )
+    return {
+        "period": np.array([season.period for season in seasons], float),
+        "changing_period": np.array(
+            [s.period for s, label in changing if label in cell.labels], float
+        ),
+        "lag": np.arange(1, 1 + sum(label.startswith("ar_coefficient") for label in cell.labels)),
+        "regressor": np.array(frame.x_names),
+        "weekday": np.array(WEEKDAYS),
+    }
+
+
+def _variables(frame: Frame, cell: Cell) -> dict[str, Variable]:
+    unit, labels, seasons = cell.unit, cell.labels, frame.structure.seasons
+    curves = np.array([cell.curves.get(s.name, np.zeros(len(frame.y))) for s in seasons])
+    unknown = np.where(np.isnan(frame.x).any(axis=1), np.nan, 0.0)
+    has_seasonal_scale = any(label.startswith("seasonal") for label in labels)
+    table = [
+        (True, "trend", Variable(("time",), unit, cell.center)),
+        (seasons, "seasonal", Variable(("period", "time"), unit, curves)),
+        ("ar_scale" in labels, "ar", Variable(("time",), unit)),
+        (frame.x.shape[1], "regression", Variable(("time",), unit, unknown)),
+        (frame.x_names, "coefficient", Variable(("regressor",), unit)),
+        (frame.model.trading_days, "trading_day", Variable(("weekday",), unit)),
+        (True, "noise_scale", Variable((), unit)),
+        ("trend_scale" in labels, "trend_scale", Variable((), unit)),
+        (has_seasonal_scale, "seasonal_scale", Variable(("changing_period",), unit)),
+        ("ar_scale" in labels, "ar_scale", Variable((), unit)),
+        ("ar_scale" in labels, "ar_coefficient", Variable(("lag",))),
+    ]
+    return {name: variable for present, name, variable in table if present}
+
+
+def _work(frame: Frame, data: Data) -> int:
+    structure, trend = frame.structure, len(data.trend_coefficients)
+    moving, constant = trend, data.x.shape[1]
+    for season, columns in zip(structure.seasons, data.columns, strict=True):
+        if season.kind == CLASSICAL:
+            moving += int(season.period - 1) * structure.seasonal_order
+        moving += columns.shape[1] * season.changes
+        constant += columns.shape[1] * (not season.changes)
+    states = moving + len(data.held) - len(data.resolution)
+    columns = constant + moving * (structure.identified_by is None)
+    return len(data.y) * (states * (states + columns) + columns**2 // 8)

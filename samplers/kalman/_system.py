@@ -1,0 +1,108 @@
+"""A state-space model as users give it, and as the recursions take it."""
+
+from typing import NamedTuple
+
+import jax.numpy as jnp
+from jax import Array
+from jax.scipy.linalg import solve_triangular
+
+from ._blocks import Transition
+
+
+class System(NamedTuple):
+    """A linear Gaussian model for ``y`` of shape (time,) or (time, series), NaN where missing::
+
+        y[t]       = loadings[t] @ state[t] + regressors[t] @ beta + noise[t]
+        state[t+1] = T @ state[t] + N(0, diag(shock_variance[t]))
+        state[0]   = diffuse @ delta + initial_factor @ N(0, I)
+
+    ``delta`` and ``beta`` have a flat prior, so the observations must identify them. One that
+    affects no observation is ignored, which lets models of several sizes share a program.
+
+    Each observation needs some variance even if they were known. If the noise's may be zero, put
+    the first shock in ``initial_factor``: variance along ``diffuse`` changes no result.
+    """
+
+    transition: Transition  #: the diagonal blocks of T
+    shock_variance: Array  #: (state,) or (time, state)
+    loadings: Array  #: broadcasts to (*y.shape, state)
+    noise_variance: Array | float  #: broadcasts to y.shape
+    initial_factor: Array  #: (state, any)
+    diffuse: Array  #: (state, any)
+    regressors: Array | None = None  #: (*y.shape, regressor), ignored where y is missing
+    noise_correlation: Array | None = None  #: (series, series); needs positive noise variances
+    prior_scale: Array | float | None = None  #: if given, delta and beta are N(0, prior_scale^2)
+
+
+class Belief(NamedTuple):
+    """The state is N(means @ (delta, beta, 1), covariance)."""
+
+    means: Array  # (state, column)
+    covariance: Array
+
+
+class Observation(NamedTuple):
+    """One value, with noise independent of the others'. Leading axes are (time, series)."""
+
+    loadings: Array  # (state,)
+    row: Array  # (column,): row @ (delta, beta, 1) is y less the regression
+    noise_variance: Array
+    observed: Array  # one or zero
+
+
+class Steps(NamedTuple):
+    observations: Observation
+    shock_variance: Array  # (time, state)
+
+
+def broadcast(system: System, shape: tuple[int, ...]) -> System:
+    """With a time axis on the shocks, and time and series axes on the observation's terms."""
+    states, full = sum(block.size for block in system.transition), (shape[0], *(shape[1:] or (1,)))
+    if len(shape) > 2 or {len(system.initial_factor), len(system.diffuse)} != {states}:
+        raise ValueError(
+            f"y has shape {shape}, initial_factor {system.initial_factor.shape} and diffuse "
+            f"{system.diffuse.shape}. Pass one or two axes of y, and {states} rows of the others."
+        )
+
+    def spread(values: Array | float, *last: int) -> Array:
+        return jnp.broadcast_to(jnp.asarray(values, float), shape + last).reshape(full + last)
+
+    regressors = jnp.zeros(0) if system.regressors is None else system.regressors
+    return system._replace(
+        shock_variance=jnp.broadcast_to(
+            jnp.asarray(system.shock_variance, float), (full[0], states)
+        ),
+        loadings=spread(system.loadings, states),
+        noise_variance=spread(system.noise_variance),
+        regressors=spread(regressors, regressors.shape[-1]),
+    )
+
+
+def prepare(system: System, y: Array) -> tuple[Belief, Steps]:
+    """The first belief, and one scalar observation after another (Koopman and Durbin 2000)."""
+    system = broadcast(system, y.shape)
+    assert system.regressors is not None
+    y, noise = y.reshape(len(y), -1), jnp.asarray(system.noise_variance)
+    observed, unknowns = ~jnp.isnan(y), system.diffuse.shape[1]
+    columns = [jnp.zeros((*y.shape, unknowns)), -system.regressors, y[..., None]]
+    rows, loadings = (
+        jnp.where(observed[..., None], part, 0.0)
+        for part in (jnp.concatenate(columns, axis=-1), system.loadings)
+    )
+    if system.noise_correlation is not None:
+        unmix, noise = _decorrelate(system.noise_correlation, noise, observed)
+        rows, loadings = unmix @ rows, unmix @ loadings
+    means = jnp.pad(jnp.asarray(system.diffuse, float), ((0, 0), (0, rows.shape[-1] - unknowns)))
+    factor = jnp.asarray(system.initial_factor, float)
+    observations = Observation(loadings, rows, noise, observed.astype(float))
+    return Belief(means, factor @ factor.T), Steps(observations, system.shock_variance)
+
+
+def _decorrelate(correlation: Array, variance: Array, observed: Array) -> tuple[Array, Array]:
+    """L^-1 and D at each time, where L D L' is the covariance of the noise that is observed."""
+    identity, scale = jnp.eye(len(correlation)), jnp.sqrt(variance)
+    kept = jnp.where(observed[:, :, None] & observed[:, None], correlation, identity)
+    lower = scale[:, :, None] * jnp.linalg.cholesky(kept)
+    pivots = jnp.diagonal(lower, axis1=1, axis2=2)
+    inverse = solve_triangular(lower, jnp.broadcast_to(identity, lower.shape), lower=True)
+    return pivots[:, :, None] * inverse, pivots**2
