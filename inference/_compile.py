@@ -39,7 +39,7 @@ def lower_program(function: Callable[..., Any], *arguments: Any) -> jax.stages.L
 
 @contextmanager
 def collector_paused() -> Iterator[None]:
-    """Tracing makes many lasting objects, and searching them for garbage takes a fifth of it."""
+    """Tracing and importing make many lasting objects, which the collector searches in vain."""
     was_running = gc.isenabled()
     gc.disable()
     try:

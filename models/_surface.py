@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 from jax import Array
+from jax.stages import Lowered
 
 from ._protocol import Layout, Model
 
@@ -60,6 +61,10 @@ class Surface(Layout, ABC):
     @abstractmethod
     def score(self, position: np.ndarray, objective: Callable[[Any], float]) -> Score:
         """``objective`` evaluates this position on other data of the same shapes."""
+
+    @abstractmethod
+    def lower_smoother(self) -> Lowered:
+        """The program behind ``smooth``, so that it can be compiled before it is needed."""
 
     @abstractmethod
     def smooth(self, position: np.ndarray) -> Smoothing: ...

@@ -17,8 +17,8 @@ _DIRECTIONS = optax.scale_by_lbfgs(memory_size=20)
 _LEAST_DECREASE, _LEAST_FLATTENING = 1e-4, 0.9
 _LONGEST_STEP = 2.0  # along any coordinate of the position
 _TRIES_FOR_CURVATURE, _MOST_TRIES = 6, 20
-# A climb ends once this many steps in a row have each gained less than the tolerance.
-_PATIENCE, _TOLERANCE = 4, 1e-7
+# A climb has arrived once so many steps together gain so little: at a peak, or along a ridge.
+_PATIENCE, _TOLERANCE = np.array([4, 50]), np.array([1e-6, 1e-3])
 
 
 class State(NamedTuple):
@@ -32,11 +32,18 @@ class State(NamedTuple):
     step: Array
     bracket: Array  # steps known to be too short and too long
     tries: Array  # of this line search
-    idle: Array  # steps in a row with no gain
+    marks: Array  # the loss when each tolerance was last exceeded
+    idle: Array  # steps since then
+
+    @property
+    def has_arrived(self) -> Array:
+        """Rounding can fail a line search at the top, where there was nothing left to gain."""
+        is_spent = (self.tries >= _MOST_TRIES) & (-self.gradient @ self.direction < _TOLERANCE[1])
+        return (self.loss < np.inf) & ((self.idle >= _PATIENCE).any() | is_spent)
 
     @property
     def is_over(self) -> Array:
-        return (self.idle >= _PATIENCE) | (self.tries >= _MOST_TRIES)
+        return (self.idle >= _PATIENCE).any() | (self.tries >= _MOST_TRIES)
 
 
 def start(position: np.ndarray) -> State:
@@ -44,7 +51,8 @@ def start(position: np.ndarray) -> State:
     zeros = np.zeros_like(position)
     memory = jax.tree.map(lambda leaf: np.zeros(leaf.shape, leaf.dtype), _memory_shapes(len(zeros)))
     parts: list[Any] = [position, np.float64(np.inf), zeros, zeros, memory, np.float64(1)]
-    return State(*parts, *[np.array([0, np.inf]), np.int64(0), np.int64(0)])
+    parts += [np.array([0, np.inf]), np.int64(0), np.full(2, np.inf), np.zeros(2, np.int64)]
+    return State(*parts)
 
 
 @functools.cache
@@ -84,9 +92,10 @@ def _judge(state: State, trial: Array, loss: Array, gradient: Array, units: Arra
     # A step over which the loss bent downward would spoil the memory, so it starts afresh.
     memory = _choose(flattens, state.memory, _DIRECTIONS.init(trial))
     downhill, memory = _DIRECTIONS.update(gradient, memory, trial / jnp.where(units > 0, units, 1))
-    idle = jnp.where(state.loss - loss < _TOLERANCE, state.idle + 1, 0)
+    gains = state.marks - loss > _TOLERANCE
+    marks, idle = jnp.where(gains, loss, state.marks), jnp.where(gains, 0, state.idle + 1)
     fresh = jnp.ones(()), jnp.array([0, jnp.inf]), jnp.zeros((), int)
-    moved = State(trial, loss, gradient, -downhill, memory, *fresh, idle)
+    moved = State(trial, loss, gradient, -downhill, memory, *fresh, marks, idle)
 
     chosen: State = _choose(accept, moved, again)
     longest = _LONGEST_STEP / jnp.abs(chosen.direction * units).max()

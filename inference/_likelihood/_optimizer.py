@@ -1,7 +1,8 @@
 """Maximise likelihoods from several starts, on all cores."""
 
 import functools
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
+from concurrent.futures import Future
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -10,15 +11,13 @@ import numpy as np
 import pandas as pd
 
 from ...models._surface import Score, Surface
-from .._compile import compile_program
-from .._threads import Workers
+from .._compile import lower_program
+from .._threads import Workers, in_background, wait_for
 from . import _lbfgs
 
 # A call runs about this many multiplications, a fraction of a second, so that Ctrl-C is heard.
 _WORK_PER_CALL = 4e7
-_HEAT, _MOST_EVALUATIONS = 15, 2000
-# In units that are roughly standard errors, so a flatter point is within about 0.001 of the top.
-_FLAT = 0.05
+_HEAT, _MOST_EVALUATIONS = 20, 2000
 _DIFFERENCE = 1e-3
 
 
@@ -47,11 +46,19 @@ class _Climb:
 class Optimizer:
     """For surfaces with one objective and equal shapes. Results do not depend on scheduling."""
 
-    def __init__(self, example: Surface, workers: Workers):
+    def __init__(self, example: Surface):
+        """Traces the objective, and leaves it compiling."""
         leaves, layout = jax.tree.flatten(example.data)
         shapes = tuple(jax.ShapeDtypeStruct(leaf.shape, leaf.dtype) for leaf in leaves)
-        self._advance = _compile(example.objective, layout, shapes, len(example.units))
-        self._workers = workers
+        self._program = _compile(example.objective, layout, shapes, len(example.units))
+        self._workers = Workers()
+
+    def wait_until_compiled(self) -> None:
+        try:
+            wait_for(self._program)
+        except Exception:
+            _compile.cache_clear()
+            raise
 
     def run(self, races: Sequence[Race]) -> list[Optimum]:
         fields = []
@@ -89,7 +96,7 @@ class Optimizer:
         return pd.Series(np.sqrt(1 / np.maximum(sizes, 1e-12) @ along**2), estimates.index)
 
     def _at(self, surface: Surface, position: np.ndarray, data: Any) -> _lbfgs.State:
-        state = self._advance(_lbfgs.start(position), data, surface.units, 1)
+        state = self._program.result()(_lbfgs.start(position), data, surface.units, 1)
         evaluated: _lbfgs.State = jax.device_get(state)
         return evaluated
 
@@ -99,7 +106,7 @@ class Optimizer:
             if self._workers.is_stopping or climb.state.is_over:
                 return
             count = min(per_call, evaluations - made)
-            state = self._advance(climb.state, climb.data, climb.surface.units, count)
+            state = self._program.result()(climb.state, climb.data, climb.surface.units, count)
             climb.state = jax.device_get(state)
 
 
@@ -108,11 +115,11 @@ def _loss(climb: _Climb) -> float:
 
 
 def _optimum(state: _lbfgs.State) -> Optimum:
-    is_flat = np.abs(state.gradient).max() < _FLAT and np.isfinite(state.loss)
-    return Optimum(np.asarray(state.position), -float(state.loss), bool(is_flat))
+    return Optimum(np.asarray(state.position), -float(state.loss), bool(state.has_arrived))
 
 
 @functools.lru_cache(maxsize=32)
-def _compile(objective: Any, layout: Any, leaves: Any, size: int) -> Callable[..., _lbfgs.State]:
+def _compile(objective: Any, layout: Any, leaves: Any, size: int) -> "Future[Any]":
     advance, zeros = functools.partial(_lbfgs.advance, objective), np.zeros(size)
-    return compile_program(advance, _lbfgs.start(zeros), layout.unflatten(leaves), zeros, 1)
+    lowered = lower_program(advance, _lbfgs.start(zeros), layout.unflatten(leaves), zeros, 1)
+    return in_background(lowered.compile)

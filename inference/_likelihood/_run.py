@@ -13,6 +13,7 @@ from ...models._surface import Candidates, LikelihoodModel, Smoothing, Surface
 from ...series._errors import DataWarning, InputError
 from ...series._input import CheckedSeries
 from .._chains import Chains
+from .._compile import collector_paused
 from .._diagnostics import ConvergenceWarning
 from .._labels import Settings, assemble, label_draws, row_labels
 from .._posterior import advice, method_notes
@@ -20,7 +21,7 @@ from .._progress import progress_bar
 from .._result import ESTIMATES, MOMENTS, ORDERS, RESIDUALS, InferenceData, import_arviz
 from .._schedule import Request, Run, check_room, run
 from .._summary import doubtful_parameters
-from .._threads import Workers, in_background, one_blas_thread, wait_for
+from .._threads import in_background, one_blas_thread, wait_for
 from . import _kernels
 from ._optimizer import Optimizer
 from ._search import Choice, Search
@@ -102,13 +103,12 @@ _STOPPED_SHORT = (
 def _maximize(
     candidates: Candidates, example: Surface, earlier: Earlier | None, bar: Any
 ) -> tuple[Choice, pd.DataFrame, Smoothing]:
-    workers = Workers()
-    compiling = in_background(lambda: Optimizer(example, workers))
-    # The smoother compiles alongside, and ArviZ loads while both leave Python idle.
-    smoother = in_background(lambda: example.smooth(example.starts[0]))
+    optimizer = Optimizer(example)
+    with collector_paused():
+        smoother = in_background(example.lower_smoother().compile)
+        import_arviz()  # while the compiler leaves Python idle
     wait_for(smoother)
-    import_arviz()
-    optimizer = wait_for(compiling)
+    optimizer.wait_until_compiled()
 
     bar.set_description("fitting")
     with one_blas_thread():

@@ -12,7 +12,7 @@ from ...models._surface import Candidates, Score, Surface
 from ._optimizer import Optimizer, Optimum, Race
 
 # Multiplications to spend beyond the least that each candidate gets: a few seconds of one core.
-_BUDGET = 1.2e9
+_BUDGET, _SHARE_FOR_ONE = 1.2e9, 1 / 3
 _EVALUATIONS_PER_CLIMB, _WORK_PER_EVALUATION = 60, 20_000
 _SMALL_GRID, _CELLS_AT_ONCE = 8, 16
 _GAIN = 1e-3
@@ -41,11 +41,12 @@ class Search:
         largest = tuple(size - 1 for size in self._sizes)
         surface, cells = self._surface(largest), math.prod(self._sizes)
         climbs = _BUDGET / _EVALUATIONS_PER_CLIMB / (surface.work + _WORK_PER_EVALUATION)
+        alone = max(climbs * _SHARE_FOR_ONE, 2)
         is_whole = self._candidates.is_requested or cells <= max(_SMALL_GRID, climbs / 2)
         self._bar.reset(total=cells if is_whole else sum(self._sizes))
         if cells == 1:
             first = [] if earlier is None else [surface.position(earlier)]
-            self._keep([largest], [_race(surface, first, max(climbs, 2))])
+            self._keep([largest], [_race(surface, first, alone)])
         elif is_whole:
             every = sorted(product(*map(range, self._sizes)), key=sum)
             for _, front in groupby(every, key=sum):
@@ -53,10 +54,10 @@ class Search:
             if climbs >= 2 * cells:
                 self._spread(every)
         else:
-            self._fit([largest], max(climbs, 2))
+            self._fit([largest], alone)
             self._descend(largest, climbs / cells)
         if cells > 1 and climbs / cells < len(surface.starts):
-            self._spread(self._fit([self._best()], max(climbs, 2)))
+            self._spread(self._fit([self._best()], alone))
         return self._choice()
 
     def hold(self, estimates: pd.Series, converged: bool) -> Choice:
@@ -159,7 +160,7 @@ def _race(surface: Surface, known: list[np.ndarray], climbs: float) -> Race:
     if climbs >= len(surface.starts):
         return Race(surface, [*known, *surface.starts], len(known) + len(surface.starts))
     own = surface.starts[: max(int(2 * climbs), 1 if known else 3)]
-    return Race(surface, [*known, *own], max(int(climbs / 2), 1 + (climbs >= 2)))
+    return Race(surface, [*known, *own], max(int(climbs / 3), 1 + (climbs >= 2)))
 
 
 def _moved(cell: Cell, axis: int, place: int) -> Cell:

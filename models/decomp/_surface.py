@@ -86,6 +86,9 @@ class DecompSurface(Surface):
             int(data.is_free.sum()) + regressors + cell.fitted_terms,
         )
 
+    def lower_smoother(self) -> jax.stages.Lowered:
+        return _programs.smooth.lower(self.frame.structure, self.starts[0], self.data)
+
     def smooth(self, position: np.ndarray) -> Smoothing:
         (mean, variance, beta, covariance), residuals = self._smoothed(position)
         cell, names = self.cell, [*_programs.component_names(self.frame.structure)]

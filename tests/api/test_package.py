@@ -39,7 +39,17 @@ def test_public_names_resolve():
     assert issubclass(sx.InputError, ValueError)
 
 
-@pytest.mark.parametrize("module", ["samplers.banded", "samplers.trend", "models.bastion._spec"])
+@pytest.mark.parametrize(
+    "module",
+    [
+        "samplers.banded",
+        "samplers.kalman",
+        "samplers.trend",
+        "models.bastion._spec",
+        "models.decomp._spec",
+        "models.structural",
+    ],
+)
 def test_docstring_examples(module):
     outcome = doctest.testmod(importlib.import_module(f"seasonax.{module}"))
     assert outcome.attempted > 0

@@ -2,7 +2,6 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 import pytest
-from jax.flatten_util import ravel_pytree
 from numpy.testing import assert_allclose
 from support.state_space import Dense, random_system
 from support.statistics import assert_gaussian
@@ -74,7 +73,9 @@ def test_the_filter_uses_the_past_alone(name):
 def test_gradients_match_differences_of_the_dense_likelihood(name, identified_by):
     system, y = SYSTEMS[name]()
     system = jax.tree.map(jnp.asarray, system._replace(shock_variance=system.shock_variance + 0.1))
-    gradient = jax.grad(kalman.log_likelihood, (0, 1))(system, y, identified_by)
+    gradient = jax.jit(jax.grad(kalman.log_likelihood, (0, 1)), static_argnums=2)(
+        system, y, identified_by
+    )
     rng = np.random.default_rng(0)
     leaves, layout = jax.tree.flatten((system, y))
     for i, slope in enumerate(jax.tree.leaves(gradient)):
@@ -138,14 +139,24 @@ def test_padding_and_absent_coefficients_change_nothing():
 
 
 def test_values_and_gradients_under_vmap():
-    pairs = [jax.tree.map(jnp.asarray, random_system(0, seed=seed)) for seed in range(3)]
-    function = jax.value_and_grad(kalman.log_likelihood)
-    together = jax.vmap(function)(*jax.tree.map(lambda *parts: jnp.stack(parts), *pairs))
-    for i, pair in enumerate(pairs):
-        lane = jax.tree.map(lambda values, i=i: values[i], together)
-        assert_allclose(ravel_pytree(lane)[0], ravel_pytree(function(*pair))[0], atol=1e-8)
+    system, y = random_system(0)
+
+    def function(noise):
+        return kalman.log_likelihood(system._replace(noise_variance=noise), y)
+
+    def dense(noise):
+        return Dense(system._replace(noise_variance=noise), y).given()[2]
+
+    noises = np.linspace(0.5, 2, 1000)
+    values, slopes = jax.jit(jax.vmap(jax.value_and_grad(function)))(noises)
+    for i in (0, 999):
+        assert_allclose(values[i], dense(noises[i]), rtol=0, atol=1e-8)
+        assert_allclose(
+            slopes[i], (dense(noises[i] + 1e-4) - dense(noises[i] - 1e-4)) / 2e-4, rtol=1e-4
+        )
 
 
+@pytest.mark.slow
 def test_the_smoother_has_gradients():
     system, y = random_system(0)
 
@@ -154,7 +165,7 @@ def test_the_smoother_has_gradients():
 
     dense = [Dense(system._replace(noise_variance=1 + h), y) for h in (1e-4, -1e-4)]
     above, below = (model.given()[0][model.states[9, 0]] for model in dense)
-    assert_allclose(jax.grad(level)(1.0), (above - below) / 2e-4, rtol=1e-4)
+    assert_allclose(jax.jit(jax.grad(level))(1.0), (above - below) / 2e-4, rtol=1e-4)
 
 
 def test_a_long_cubic_trend_with_no_noise_keeps_its_digits():
