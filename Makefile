@@ -3,7 +3,8 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 PYTEST := $(BIN)/python -m pytest -q -n 2 --dist loadfile
 
-.PHONY: demo test test-all test-oldest lint notebooks bench bench-tables bench-nuts bench-forecasts
+.PHONY: demo test test-all test-oldest lint notebooks bench bench-tables bench-nuts bench-forecasts \
+	bench-decomp bench-decomp-paper
 
 demo: $(VENV)/.installed
 	$(BIN)/seasonax demo
@@ -45,6 +46,12 @@ bench-nuts: $(VENV)/.with-test
 
 bench-forecasts: $(VENV)/.with-test
 	$(BIN)/python benchmarks/bastion_forecasts.py
+
+bench-decomp: $(VENV)/.with-test
+	$(BIN)/python benchmarks/decomp_speed.py
+
+bench-decomp-paper: $(VENV)/.with-test
+	$(BIN)/python benchmarks/decomp_paper.py
 
 $(VENV)/.installed: pyproject.toml
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Seasonax needs Python 3.11 or newer. Name one, as in: make demo PYTHON=python3.12")'

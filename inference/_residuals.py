@@ -18,7 +18,8 @@ def residuals(idata: InferenceData) -> pd.Series:
 
     Returns:
         A Series on the input's time grid. It is NaN where y is, and wherever earlier values leave
-        the prediction undetermined: about one time for each first state and regression coefficient.
+        the prediction undetermined: one time for each first state and regression coefficient, and
+        more while the terms of a long period cannot be told apart.
     """
     return of_result(Result.open(idata))
 

@@ -45,7 +45,7 @@ class Summary(dict[str, Any]):
         if "aic" in self:
             lines.append(
                 f"Log-likelihood {self['log_likelihood']:.2f} at the estimates; "
-                f"AIC {self['aic']:.2f}, given the first {self['conditioned_on']} observations"
+                f"AIC {self['aic']:.2f}, given {self['conditioned_on']} first observations"
             )
         if run["method"] != "ml":
             lines.append(

@@ -26,7 +26,18 @@ def _bounds(index: pd.Index) -> tuple[pd.DatetimeIndex, pd.DatetimeIndex]:
         steps = np.unique(np.diff(months.asi8))
         if len(steps) == 1 and steps[0] in _MONTHS_IN_A_SPAN:
             # A quarter is stamped in its first month, or at the end of its last.
-            first = months - int(steps[0] - 1) * bool((dates.day > 15).all())
+            is_late = bool((dates.day > 15).all())
+            if (
+                steps[0] == 3
+                and not is_late
+                and index.dtype.kind == "M"
+                and dates[0].month % 3 == 0
+            ):
+                raise InputError(
+                    f"trading_days is True, but {dates[0]:%Y-%m-%d} may be in a quarter's first "
+                    "month or in its last. Index y by quarters, as in y.to_period('Q')."
+                )
+            first = months - int(steps[0] - 1) * is_late
             return first.to_timestamp(), (first + int(steps[0])).to_timestamp()
     raise InputError(
         "trading_days is True, but y is not indexed by months or quarters. Index it by their "

@@ -15,9 +15,11 @@ from .._compile import lower_program
 from .._threads import Workers, in_background, wait_for
 from . import _lbfgs
 
-# A call runs about this many multiplications, a fraction of a second, so that Ctrl-C is heard.
-_WORK_PER_CALL = 4e7
+# A call runs about this many multiplications, about a second. Longer calls would delay Ctrl-C,
+# and shorter ones would spend their time allocating.
+_WORK_PER_CALL = 1.5e8
 _HEAT, _MOST_EVALUATIONS = 20, 2000
+_OUT_OF_REACH = 50.0  # in log-likelihood, behind the leader after the heat
 _DIFFERENCE = 1e-3
 
 
@@ -68,7 +70,7 @@ class Optimizer:
         pairs = list(zip(races, fields, strict=True))
         heats = [climb for race, field in pairs if len(field) > race.finishers for climb in field]
         self._workers.map(functools.partial(self._climb, _HEAT), heats)
-        finals = [sorted(field, key=_loss)[: race.finishers] for race, field in pairs]
+        finals = [_leaders(field, race.finishers) for race, field in pairs]
         every = [climb for final in finals for climb in final]
         self._workers.map(functools.partial(self._climb, _MOST_EVALUATIONS), every)
         return [_optimum(min(final, key=_loss).state) for final in finals]
@@ -108,6 +110,11 @@ class Optimizer:
             count = min(per_call, evaluations - made)
             state = self._program.result()(climb.state, climb.data, climb.surface.units, count)
             climb.state = jax.device_get(state)
+
+
+def _leaders(field: list[_Climb], count: int) -> list[_Climb]:
+    best = sorted(field, key=_loss)[:count]
+    return [climb for climb in best if _loss(climb) <= _loss(best[0]) + _OUT_OF_REACH]
 
 
 def _loss(climb: _Climb) -> float:

@@ -45,7 +45,7 @@ class Search:
         is_whole = self._candidates.is_requested or cells <= max(_SMALL_GRID, climbs / 2)
         self._bar.reset(total=cells if is_whole else sum(self._sizes))
         if cells == 1:
-            first = [] if earlier is None else [surface.position(earlier)]
+            first = [] if earlier is None else [_nudged(surface.position(earlier))]
             self._keep([largest], [_race(surface, first, alone)])
         elif is_whole:
             every = sorted(product(*map(range, self._sizes)), key=sum)
@@ -120,8 +120,7 @@ class Search:
         return [other for other in near if other in self._found]
 
     def _optima(self, cells: Iterable[Cell]) -> list[np.ndarray]:
-        positions = [self._found[cell][0].position for cell in cells]
-        return [np.where(np.abs(position) < _NUDGE, _NUDGE, position) for position in positions]
+        return [_nudged(self._found[cell][0].position) for cell in cells]
 
     def _orders(self, cell: Cell) -> dict[str, int]:
         pairs = zip(self._candidates.axes.items(), cell, strict=True)
@@ -161,6 +160,10 @@ def _race(surface: Surface, known: list[np.ndarray], climbs: float) -> Race:
         return Race(surface, [*known, *surface.starts], len(known) + len(surface.starts))
     own = surface.starts[: max(int(2 * climbs), 1 if known else 3)]
     return Race(surface, [*known, *own], max(int(climbs / 3), 1 + (climbs >= 2)))
+
+
+def _nudged(position: np.ndarray) -> np.ndarray:
+    return np.where(np.abs(position) < _NUDGE, _NUDGE, position)
 
 
 def _moved(cell: Cell, axis: int, place: int) -> Cell:

@@ -56,28 +56,49 @@ def plan(
     starts = [trend, *columns.values()]
     regressors = _Regressors.check(x, index if model.trading_days else None, starts, observed)
 
-    usual = math.ceil(max(periods, default=1)) - 1 + max(trend.shape[1], 2)
-    given = _design.determining_count(np.hstack(starts)[observed], model.condition_on or usual)
-    if model.condition_on not in (None, given):
-        raise InputError(
-            f"condition_on is {model.condition_on}, but y has {observed.sum()} observations, and "
-            f"the first {given} are needed to start the model. Pass a number between those."
-        )
-    room = int(observed.sum()) - given - regressors.values.shape[1]
+    cycle = math.ceil(max(periods, default=1)) - 1 + max(trend.shape[1], 2)
+    given = _conditioning(np.hstack(starts), observed, cycle, model.condition_on)
+    room = int(observed.sum() - given.sum()) - regressors.values.shape[1]
     lags = min(_AUTO_AR_ORDER, max(room, 0) // _OBSERVATIONS_PER_AUTO_LAG)
     axes["ar_order"] = _listed(model.ar_order, tuple(range(lags + 1)))
-    _check_room(model, room, given, axes["ar_order"][-1])
+    _check_room(model, room, int(given.sum()), axes["ar_order"][-1])
 
     moving = [trend, *(columns[season.name] for season in seasons if season.changes)]
     structure = Structure(
         tuple(season._replace(terms=0) for season in seasons),
         model.seasonal_order,
         model.seasonal_walk,
-        _identified_by(np.hstack(moving), observed),
+        _identified_by(np.hstack(moving), observed, given),
     )
     highest = {name: orders[-1] for name, orders in axes.items()}
     values, scale, names = regressors
-    return Frame(model, structure, y, columns, values, scale, names, highest, given), axes
+    frame = Frame(model, structure, y, columns, values, scale, names, highest, given)
+    lowest = {name: orders[0] for name, orders in axes.items()}
+    if model.ar_order == "auto" and lags and frame.has_no_variance(lowest):
+        axes["ar_order"], lowest["ar_order"] = axes["ar_order"][1:], 1
+    if frame.has_no_variance(lowest):
+        raise InputError(
+            f"fixed makes every scale zero with the orders {lowest}. Leave one scale free, or "
+            "make it positive."
+        )
+    return frame, axes
+
+
+def _conditioning(
+    design: np.ndarray, observed: np.ndarray, cycle: int, count: int | None
+) -> np.ndarray:
+    """What AIC is conditional on: the first ``count`` observations, or a ``cycle`` of times."""
+    if count is not None and count != (
+        needed := _design.determining_count(design[observed], count)
+    ):
+        raise InputError(
+            f"condition_on is {count}, but y has {observed.sum()} observations, and the first "
+            f"{needed} are needed to start the model. Pass a number between those."
+        )
+    first = count or int(observed[observed.argmax() :][:cycle].sum())
+    given = observed.copy()
+    given[observed] = _design.determining_rows(design[observed], first)
+    return given
 
 
 class _Regressors(NamedTuple):
@@ -144,9 +165,11 @@ def _check_room(model: "Decomp", room: int, given: int, lags: int) -> None:
         )
 
 
-def _identified_by(design: np.ndarray, observed: np.ndarray) -> int | None:
+def _identified_by(design: np.ndarray, observed: np.ndarray, given: np.ndarray) -> int | None:
+    """Times within which even the ``given`` values alone determine the first states."""
     if design.shape[1] ** 2 * len(design) < _LEAST_SAVING:
         return None
-    count = _design.determining_count(design[observed], 2 * design.shape[1])
-    times = size_class(int(np.flatnonzero(observed)[min(2 * count, observed.sum()) - 1]) + 1)
+    last = np.flatnonzero(given)[_design.determining_count(design[given], 1) - 1]
+    count = min(2 * max(observed[: last + 1].sum(), 2 * design.shape[1]), observed.sum())
+    times = size_class(int(np.flatnonzero(observed)[count - 1]) + 1)
     return times if 2 * times < len(design) else None

@@ -15,6 +15,8 @@ from ._options import CLASSICAL, Season
 _DISTINCT = 1e-6
 # The least singular value of unit columns from which a few rows count as determining them.
 _WELL_DETERMINED = 1e-3
+# A row helps if it shows an undetermined direction this well, relative to the best row.
+_USEFUL_SHARE = 0.1
 
 
 def polynomials(order: int, observed: np.ndarray) -> np.ndarray:
@@ -53,12 +55,26 @@ def unidentified(season: Season, usable: int) -> InputError:
 
 def determining_count(design: np.ndarray, least: int) -> int:
     """How many first rows determine the coefficients well, from ``least`` up to all of them."""
-
-    def is_enough(count: int) -> bool:
-        basis = design[:count] / np.maximum(np.linalg.norm(design[:count], axis=0), 1e-9)
-        return count >= design.shape[1] and linalg.svdvals(basis)[-1] > _WELL_DETERMINED
-
     count = max(least, design.shape[1])
-    while count < len(design) and not is_enough(count):
+    while count < len(design) and _undetermined(design[:count]) is not None:
         count += math.ceil(count / 50)
     return min(count, len(design))
+
+
+def determining_rows(design: np.ndarray, first: int) -> np.ndarray:
+    """A mask of the ``first`` rows, and of the earliest others that they need.
+
+    After a gap in the first cycle, these are just the later values of the phases that it hid.
+    """
+    chosen = np.arange(len(design)) < first
+    while not chosen.all() and (direction := _undetermined(design[chosen])) is not None:
+        shares = np.abs(design @ direction) / np.linalg.norm(design, axis=1) * ~chosen
+        chosen[np.argmax(~chosen & (shares >= _USEFUL_SHARE * shares.max()))] = True
+    return chosen
+
+
+def _undetermined(rows: np.ndarray) -> np.ndarray | None:
+    """The direction in the coefficients that these rows show least, unless they show all well."""
+    sizes = np.maximum(np.linalg.norm(rows, axis=0), 1e-9)
+    strengths, directions = linalg.eigh((rows / sizes).T @ (rows / sizes))
+    return None if strengths[0] > _WELL_DETERMINED**2 else directions[:, 0] / sizes

@@ -45,7 +45,7 @@ class Frame:
     x_scale: np.ndarray
     x_names: list[str]
     highest: dict[str, int]  # of each order
-    conditioned_on: int
+    given: np.ndarray  # (time,), the observations that AIC is conditional on
 
     def cell(self, orders: Mapping[str, int], size: int, unit: float | None = None) -> Cell:
         """The candidate with these orders, padded to ``size`` times."""
@@ -84,6 +84,10 @@ class Frame:
         )
         model, residuals = self._resolved(orders), residuals / unit
         return Cell(model, data, center, unit, curves, residuals, labels, fitted_terms, unknowns)
+
+    def has_no_variance(self, orders: Mapping[str, int]) -> bool:
+        fixed = dict(self.model.fixed)
+        return all(fixed.get(label) == 0 for label in self._labels(orders) if "scale" in label)
 
     def _kept_columns(
         self, season: Season, block: np.ndarray, curve: np.ndarray, observed: np.ndarray
@@ -136,8 +140,6 @@ class Frame:
         held[:count] /= unit
         if any(label.startswith("ar_coefficient") for label in fixed):
             held[count:] = self._fixed_correlations(held[count:], is_free[count:])
-        if not is_free[:count].any() and not held[:count].any():
-            raise InputError("fixed makes every scale zero. Leave one free, or make it positive.")
         return labels, is_free, held
 
     def _fixed_correlations(self, coefficients: np.ndarray, is_free: np.ndarray) -> np.ndarray:

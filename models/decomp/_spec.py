@@ -47,7 +47,8 @@ class Decomp(LikelihoodModel):
             ``noise_scale``, ``trend_scale``, ``seasonal_scale[12]``, ``ar_scale``, and all or none
             of ``ar_coefficient[1]`` and so on. Scales are standard deviations.
         condition_on: the observations that AIC is conditional on. By default they span the longest
-            period and the trend's start. Fits are comparable when their summaries agree on it.
+            period and the trend's start. Fits are comparable when their summaries agree on it
+            and they agree on ``log``.
 
     >>> Decomp((24, 168), ar_order=2, terms={168: range(0, 25, 8)})
     Decomp(periods=(24, 168), ar_order=2, terms={168: (0, 8, 16, 24)})

@@ -49,7 +49,7 @@ class DecompSurface(Surface):
             starts=starts(cell, orders["trend_order"], orders["ar_order"]),
             units=units * data.is_free,
             work=_work(frame, data),
-            conditioned_on=frame.conditioned_on,
+            conditioned_on=int(frame.given.sum()),
             frame=frame,
             cell=cell,
         )
@@ -77,7 +77,7 @@ class DecompSurface(Surface):
             best = np.asarray(self._smoothed(position)[0].coefficients)[-regressors:]
             data = data._replace(y=data.y - data.x @ best, x=np.zeros_like(data.x))
             rest = objective(data)
-        is_first = np.cumsum(~np.isnan(data.y)) <= given
+        is_first = np.pad(self.frame.given, (0, self.size - self.length))
         first = objective(data._replace(y=np.where(is_first, data.y, np.nan)))
         log_unit = np.log(cell.unit)
         return Score(

@@ -13,17 +13,31 @@ from ._system import System
 # The flat prior is a standard deviation this many times the final one. In square-root form that
 # costs seven of sixteen digits, and biases a result by its variance's inflation over 1e14.
 _WIDE = 1e7
-# Past this share of the prior's variance, a quantity is not yet determined.
-_UNDETERMINED = 1e-6
+# A quantity is not yet determined while that prior makes this share of its variance.
+_UNDETERMINED = 1e-4
 
 
 class Filtered(NamedTuple):
-    """Each is NaN until the data determine it, which takes one value for each flat prior."""
+    """Each is NaN until the data determine it, which takes a value or more for each unknown."""
 
     mean: Array  #: (time, readout), given the data up to and including each time
     variance: Array  #: (time, readout)
     error: Array  #: y's shape: y less its prediction from earlier times and earlier series
     error_variance: Array  #: y's shape; this and ``error`` are NaN where y is
+
+
+class _Known(NamedTuple):
+    """(delta, beta, 1) is ``mean + factor @ N(0, I)``."""
+
+    mean: Array
+    factor: Array
+    inverse_prior: Array
+
+
+class _Estimate(NamedTuple):
+    mean: Array
+    variance: Array
+    from_prior: Array  # the part of the variance
 
 
 @jax.jit
@@ -43,40 +57,44 @@ def filter_track(system: System, forward: Track) -> Filtered:
     is_data = jnp.arange(len(sizes)) == len(sizes) - 1
     prior = jnp.where(is_data, 0.0, prior)
 
-    start = is_data.astype(float), jnp.diag(prior)
+    start = _Known(is_data.astype(float), jnp.diag(prior), jnp.where(prior > 0, 1 / prior, 0.0))
     inputs = rows, forward.means
-    _, ((error, inflation), (mean, spread)) = over_time(_one_time, (), start, inputs)
+    _, (predictions, estimates) = over_time(_one_time, (), start, inputs)
 
-    def determined(values: Array, added: Array, weights: Array) -> Array:
-        if system.prior_scale is not None:
-            return values
-        return jnp.where(added <= _UNDETERMINED * weights**2 @ prior**2, values, jnp.nan)
+    def determined(values: Array, estimate: _Estimate, own_variance: Array | float) -> Array:
+        is_known = estimate.from_prior <= _UNDETERMINED * (own_variance + estimate.variance)
+        return jnp.where(is_known | (system.prior_scale is not None), values, jnp.nan)
 
     variance = jnp.where(forward.observed > 0, variance, jnp.nan)
     return Filtered(
-        determined(mean, spread, forward.means),
-        determined(forward.variance + spread, spread, forward.means),
-        determined(error * jnp.sqrt(variance), inflation, rows),
-        determined(variance * (1 + inflation), inflation, rows),
+        determined(estimates.mean, estimates, forward.variance),
+        determined(forward.variance + estimates.variance, estimates, forward.variance),
+        determined(predictions.mean * jnp.sqrt(variance), predictions, 1.0),
+        determined(variance * (1 + predictions.variance), predictions, 1.0),
     )
 
 
-def _one_time(_: Any, known: tuple[Array, Array], inputs: Any) -> tuple[Any, Any]:
+def _one_time(_: Any, known: _Known, inputs: Any) -> tuple[_Known, Any]:
     rows, readouts = inputs
-    (mean, factor), predictions = over_series(_learn, known, rows)
-
-    def read(weights: Array) -> tuple[Array, Array]:
-        projected = weights @ factor
-        return weights @ mean, projected @ projected
-
-    return (mean, factor), (predictions, lax.map(read, readouts))
+    known, predictions = over_series(_learn, known, rows)
+    return known, (predictions, lax.map(lambda weights: _estimate(known, weights)[0], readouts))
 
 
-def _learn(known: tuple[Array, Array], row: Array) -> tuple[Any, tuple[Array, Array]]:
+def _estimate(known: _Known, weights: Array) -> tuple[_Estimate, Array, Array]:
+    """Of ``weights @ (delta, beta, 1)``; also its factor and its covariance with those."""
+    projected = weights @ known.factor
+    cross = known.factor @ projected
+    relative = cross * known.inverse_prior
+    return (
+        _Estimate(weights @ known.mean, projected @ projected, relative @ relative),
+        projected,
+        cross,
+    )
+
+
+def _learn(known: _Known, row: Array) -> tuple[_Known, _Estimate]:
     """Recursive least squares in Potter's square-root form."""
-    mean, factor = known
-    error, projected = row @ mean, row @ factor
-    inflation = projected @ projected
-    cross, total = factor @ projected, 1 + inflation
-    factor = factor - jnp.outer(cross / (total + jnp.sqrt(total)), projected)
-    return (mean - cross * (error / total), factor), (error, inflation)
+    error, projected, cross = _estimate(known, row)
+    total = 1 + error.variance
+    factor = known.factor - jnp.outer(cross / (total + jnp.sqrt(total)), projected)
+    return known._replace(mean=known.mean - cross * (error.mean / total), factor=factor), error

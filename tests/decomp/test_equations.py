@@ -57,8 +57,11 @@ def test_the_classical_model(order):
     )
     blocks = [trend(order), recursion("seasonal_12", np.ones(12), 0.2), AR_BLOCK]
     score, _, oracle = check(sx.Decomp(12, trend_order=order, ar_order=2, fixed=fixed), blocks)
-    # The fifth value is missing, so the first May is the seventeenth.
-    assert_allclose(score.conditional, oracle.results.llf_obs[17:].sum(), rtol=0, atol=1e-6)
+    # The fifth value is missing, so the seventeenth, the next May, stands in for it.
+    first = Oracle(Y[:17].mask(np.isin(np.arange(17), [13, 14, 15])), 1.1, blocks)
+    assert_allclose(
+        score.conditional, oracle.log_likelihood - first.log_likelihood, rtol=0, atol=1e-6
+    )
 
 
 def test_the_highest_orders():
@@ -119,7 +122,7 @@ def test_regressors_and_trading_days():
         "trading_day[Sunday]",
     ]
     held = Oracle(Y - centred @ beta, 1.1, blocks).results.llf_obs
-    assert_allclose(score.conditional, held[14:].sum(), rtol=0, atol=1e-6)
+    assert_allclose(score.conditional, held[13:].sum(), rtol=0, atol=1e-6)
     assert score.parameters == 8
 
 
@@ -176,6 +179,22 @@ class TestAnnualCycle:
         assert_allclose(
             smoothing.mean["seasonal_5"], oracle.component("walk")[0] - cycle_mean, atol=1e-4
         )
+
+
+def test_residuals_are_undefined_while_a_long_season_is():
+    """Had the start's prior any say in them, they would depend on the season's size."""
+    y, season = (
+        pd.Series(np.random.default_rng(0).normal(size=740)),
+        terms(365.25, range(1, 11), 740),
+    )
+    model = sx.Decomp(
+        365.25, trend_order=0, ar_order=0, terms={365.25: 20}, fixed={"noise_scale": 1}
+    )
+    plain, seasonal = (
+        evaluate(model, y + size * season.sum(axis=1))[1].residuals for size in (0, 30)
+    )
+    assert_allclose(plain, seasonal, atol=0.01)
+    assert np.isfinite(plain[300:]).all()
 
 
 def test_a_long_series_drops_its_diffuse_columns_and_keeps_its_likelihood():

@@ -215,7 +215,9 @@ class TestSearch:
         jax.monitoring.unregister_event_duration_listener(listener)
         assert not any(compiled)
         change = other["aic_table"]["aic"] - report["aic_table"]["aic"]
-        assert_allclose(change, 2 * (Y.count() - 13) * np.log(factor), rtol=0, atol=0.02)
+        assert_allclose(
+            change, 2 * (Y.count() - report["conditioned_on"]) * np.log(factor), rtol=0, atol=0.02
+        )
 
     def test_one_order_at_a_time_when_the_grid_is_costly(self, monkeypatch):
         model = sx.Decomp(12, terms={12: range(8)})

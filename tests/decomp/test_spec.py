@@ -46,6 +46,20 @@ def test_auto_tries_only_what_the_data_can_determine():
         sx.fit(sx.Decomp(12), no_august)
 
 
+def test_gaps_do_not_swell_what_aic_is_conditional_on():
+    def given(model, y):
+        candidates = model._candidates(y.to_numpy(), None, y.index)
+        return candidates.surface({k: v[-1] for k, v in candidates.axes.items()}).conditioned_on
+
+    assert given(sx.Decomp(12), Y.mask((Y.index.month == 3) & (Y.index.year < 2012))) == 13
+    every_third = pd.Series(np.sin(np.arange(1096.0) ** 2)).mask(lambda y: y.index % 3 > 0)
+    assert given(sx.Decomp(365.25, terms={365.25: 2}), every_third) == 123
+
+
+def test_a_pure_autoregression_skips_order_zero():
+    assert plan(sx.Decomp((), trend_order=0, fixed={"noise_scale": 0}))["ar_order"] == (1, 2, 3)
+
+
 @pytest.mark.parametrize(
     ("options", "message"),
     [
@@ -86,6 +100,8 @@ def test_bad_input_is_refused():
         sx.fit(sx.Decomp(12), Y, pd.Series(Y.index.month == 12, Y.index, name="december"))
     with pytest.raises(sx.InputError, match="months or quarters"):
         sx.fit(sx.Decomp(12, trading_days=True), Y.to_numpy())
+    with pytest.raises(sx.InputError, match="first month or in its last"):
+        trading_days(pd.date_range("2020-03", periods=8, freq="QS-MAR"))
     with pytest.raises(sx.InputError, match="'ml' or 'nuts'"):
         sx.fit(sx.Decomp(12), Y, method="gibbs")
     with pytest.raises(sx.InputError, match="no Gibbs sweep"):

@@ -1,0 +1,166 @@
+"""Time DECOMP beside statsmodels in one run, and compare their optima.
+
+    SEASONAX_DATA=folder python benchmarks/decomp_speed.py [hourly] [optima] [fresh] [memory]
+
+The folder holds the files that docs/development.md lists. Peak memory needs a Unix system.
+"""
+
+import argparse
+import json
+import os
+import subprocess
+import sys
+import time
+import warnings
+
+import jax
+import numpy as np
+import pandas as pd
+from decomp_series import hourly_demand, load, two_hourly_temperature
+from numpyro.infer.util import log_density
+from statsmodels.tsa.statespace.structural import UnobservedComponents
+
+import seasonax as sx
+
+MONTHLY = ["blsallfood", "whard", "co2_ryori", "airpassengers", "usaccdeaths", "rsxfs"]
+
+CHILD = """
+import json, resource, sys, time
+import seasonax as sx
+from decomp_series import load, two_hourly_temperature
+report = sx.summary(idata := sx.fit({model}, {series}, progress=False))
+seconds = time.time() - {launched}
+sx.components(idata)
+unit = 1 if sys.platform == "darwin" else 1024
+peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * unit
+print(json.dumps({{"seconds": seconds, "peak GB": peak / 1e9, "converged": report["converged"]}}))
+"""
+
+
+def timed(function, repeats=1):
+    """The median seconds, and the result."""
+    seconds = []
+    for _ in range(repeats):
+        start = time.perf_counter()
+        result = function()
+        seconds.append(time.perf_counter() - start)
+    return np.median(seconds), result
+
+
+def peer_fit(model):
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        return model.fit(disp=False)
+
+
+def hourly():
+    """Tokyo's demand with 11 and 6 harmonics and AR 2."""
+    return pd.DataFrame({kind: _hourly(kind) for kind in ("constant", "random_walk")})
+
+
+def _hourly(coefficients):
+    y, walks = np.log(hourly_demand()), coefficients == "random_walk"
+    # Its exact diffuse phase never ends on this model, so it keeps its default start, a wide prior.
+    peer = UnobservedComponents(
+        y.to_numpy(),
+        "smooth trend",
+        freq_seasonal=[{"period": 24, "harmonics": 11}, {"period": 168, "harmonics": 6}],
+        stochastic_freq_seasonal=[walks, walks],
+        autoregressive=2,
+    )
+    model = sx.Decomp((24, 168), ar_order=2, terms={24: 22, 168: 12}, coefficients=coefficients)
+    seasons = {"seasonal_scale[24]": 1e-4, "seasonal_scale[168]": 1e-4} if walks else {}
+    scales = {"noise_scale": 2e-3, "trend_scale": 2e-4, **seasons, "ar_scale": 0.015}
+    variances = [*np.square(list(scales.values())), 1.44, -0.6]
+
+    @jax.jit
+    def likelihood(sites):
+        site = log_density(model, (y,), {}, sites)[1]["y"]
+        return site["fn"].log_prob(site["value"])
+
+    with jax.enable_x64(True):
+        sites = scales | {"ar_correlations": np.array([0.9, -0.6])}
+        value = float(likelihood(sites))
+        pairs = [
+            (
+                timed(lambda: float(likelihood(sites)), 5)[0],
+                timed(lambda: peer.loglike(variances))[0],
+            )
+            for _ in range(15)
+        ]
+    ours, theirs = np.median(pairs, axis=0)
+    first = timed(lambda: sx.fit(model, y, progress=False))[0]
+    fit, idata = timed(lambda: sx.fit(model, y, progress=False), 3)
+    their_fit, their_result = timed(lambda: peer_fit(peer))
+    return {
+        "statsmodels' likelihood (ms)": 1e3 * theirs,
+        "its time / ours": theirs / ours,
+        "difference in value": value - _nearly_diffuse(peer, variances),
+        "compiled fit / its likelihood": fit / theirs,
+        "compiled fit / its fit": fit / their_fit,
+        "first fit / its fit": first / their_fit,
+        "our optimum - its": sx.summary(idata)["log_likelihood"]
+        - _nearly_diffuse(peer, their_result.params),
+    }
+
+
+def _nearly_diffuse(peer, parameters, variance=1e4):
+    """The limit of this, as the first states' variance grows, is the diffuse log-likelihood."""
+    peer.initialize_default(variance)
+    return (
+        peer.filter(parameters).filter_results.llf_obs.sum()
+        + (peer.k_states - 2) * np.log(variance) / 2
+    )
+
+
+def optima():
+    """Our log-likelihood less that of statsmodels' default fit, by AR order."""
+    rows = {}
+    for name in MONTHLY:
+        y = load(name) if name in ("blsallfood", "co2_ryori") else np.log(load(name))
+        ours = sx.summary(sx.fit(sx.Decomp(12), y, progress=False))["aic_table"]["log_likelihood"]
+        options = {"level": "smooth trend", "seasonal": 12, "use_exact_diffuse": True}
+        rows[name] = {
+            order: value
+            - peer_fit(UnobservedComponents(y, autoregressive=order, **options)).llf_obs.sum()
+            for order, value in ours.items()
+        }
+    return pd.DataFrame(rows).T
+
+
+def fresh():
+    """A default monthly fit in a new process with no cache, imports included."""
+    names = ["blsallfood", "whard", "co2_ryori"]
+    return pd.DataFrame({name: _launch("sx.Decomp(12)", f"load({name!r})") for name in names}).T
+
+
+def memory():
+    """18,900 temperatures with a classical day, 14 annual terms and AR 15, in a new process."""
+    model = "sx.Decomp((12, 4383), trend_order=1, ar_order=15, terms={4383: 14})"
+    return pd.Series(_launch(model, f"{two_hourly_temperature.__name__}()"))
+
+
+def _launch(model, series):
+    code = CHILD.format(model=model, series=series, launched=time.time())
+    path = os.pathsep.join(filter(None, [sys.path[0], os.environ.get("PYTHONPATH")]))
+    environment = os.environ | {"PYTHONPATH": path}
+    done = subprocess.run(
+        [sys.executable, "-c", code], env=environment, stdout=subprocess.PIPE, check=True
+    )
+    return json.loads(done.stdout)
+
+
+def main():
+    parts = {part.__name__: part for part in (hourly, optima, fresh, memory)}
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("parts", nargs="*", metavar="PART", help=f"any of {list(parts)}")
+    os.environ["SEASONAX_CACHE_DIR"] = "off"
+    for name in parser.parse_args().parts or parts:
+        print(
+            f"\n{parts[name].__doc__}\n{parts[name]().to_string(float_format='{:.3g}'.format)}",
+            flush=True,
+        )
+
+
+if __name__ == "__main__":
+    main()
