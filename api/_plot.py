@@ -69,6 +69,8 @@ def plot(idata: InferenceData, level: float = 0.95) -> Figure:
         title, noise = "Noise (AR part and remainder)", noise + table["ar"]
     ax = _panel(next(panels), title)
     ax.plot(time, noise, color=_GREY, linewidth=_line_width(time), marker=".", markersize=1)
+    if has_own_ar:
+        _keep_in_view(ax, table["ar"].std() / 4)
     if "volatility" in table:
         ax = _panel(next(panels), "Volatility (standard deviation of the remainder)")
         _band(ax, time, table, "volatility", _PURPLE, 1.0)
@@ -157,6 +159,9 @@ def _outliers(ax: Axes, time: np.ndarray, table: pd.DataFrame) -> None:
     ax.vlines(time[clear], lower, upper, color=_RED, alpha=0.25, linewidth=3)
     ax.plot(time[clear], table["outlier"][clear], ".", color=_RED, markersize=4)
     ax.axhline(0, color=_RED, linewidth=0.5)
-    # Keep the noise's range in view, so that negligible outliers look negligible.
-    reach = 2 * table["remainder"].std()
+    _keep_in_view(ax, 2 * table["remainder"].std())
+
+
+def _keep_in_view(ax: Axes, reach: float) -> None:
+    """So that a negligible component looks negligible."""
     ax.set_ylim(min(ax.get_ylim()[0], -reach), max(ax.get_ylim()[1], reach))

@@ -1,12 +1,13 @@
-"""Run every notebook and store its outputs, or only check it if SEASONAX_QUICK is set."""
+"""Run the notebooks named, or all. Store their outputs, unless SEASONAX_QUICK is set."""
 
 import os
+import sys
 from pathlib import Path
 
 import nbformat
 from nbclient import NotebookClient
 
-for path in sorted(Path(__file__).parent.glob("*.ipynb")):
+for path in [*map(Path, sys.argv[1:])] or sorted(Path(__file__).parent.glob("*.ipynb")):
     notebook = nbformat.read(path, as_version=4)
     NotebookClient(notebook, timeout=1800, record_timing=False, store_widget_state=False).execute()
     if not os.environ.get("SEASONAX_QUICK"):

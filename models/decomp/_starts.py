@@ -48,6 +48,7 @@ def starts(cell: Cell, trend_order: int, ar_order: int) -> np.ndarray:
             start(0.5, stiff, 0.5, [0.9], _RESTLESS),
             start(0.8, length, 0.1, [0.99, -0.92]),
             start(0.3, loose, 0.4, [0.3, -0.5]),
+            start(0.5, stiff, 0.3, [-0.98, 0.6]),
         ]
     _, firsts = np.unique(every, axis=0, return_index=True)
     return np.array(every)[np.sort(firsts)]

@@ -14,6 +14,13 @@ def folder(monthly, tmp_path, monkeypatch):
     return tmp_path
 
 
+def test_decompose_takes_another_model(folder, capsys):
+    command = "decompose sales.csv --column y --periods 12 --model decomp"
+    assert main(command.split()) == 0
+    assert "Orders compared" in capsys.readouterr().out
+    assert "trend_upper" in sx.read(folder / "seasonax-output" / "components.csv")
+
+
 def test_decompose_writes_a_table_a_picture_and_the_fit(folder, capsys):
     command = "decompose sales.csv --column y --periods 12 --draws 20 --horizon 3 --out a/b"
     assert main(command.split()) == 0

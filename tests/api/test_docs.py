@@ -15,6 +15,8 @@ ROOT = Path(__file__).parents[2]
         "docs/bastion.md",
         "docs/samplers.md",
         "docs/forecasting.md",
+        pytest.param("docs/decomp.md", marks=pytest.mark.slow),
+        pytest.param("docs/state_space.md", marks=pytest.mark.slow),
         pytest.param("docs/methods.md", marks=pytest.mark.slow),
         pytest.param("docs/studies.md", marks=pytest.mark.slow),
     ],

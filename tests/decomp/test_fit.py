@@ -264,3 +264,15 @@ def test_nuts_matches_quadrature():
         assert abs(float(draws.mean()) - weights @ values) < 5 * error, name
     ahead = weights @ [fit.forecast(6, exog=x[60:]) for fit in fits]
     assert_mean(sx.predict(idata, 6, x).to_numpy().T, ahead)
+
+
+@pytest.mark.arviz
+def test_a_result_of_format_1_opens(request):
+    """The file was saved under ArviZ 0.23, and every later release must read it."""
+    idata = sx.load(request.config.rootpath / "tests" / "saved" / "decomp-format-1.nc")
+    y, report = sx.components(idata)["observed"], sx.summary(idata)
+    assert report["aic_table"].index.tolist() == [0, 2]
+    expected = peer(y).smooth(peer_parameters(idata))
+    assert_allclose(sx.components(idata)["trend"], expected.level["smoothed"], rtol=0, atol=1e-4)
+    assert_allclose(sx.forecast(idata, 3)["mean"], expected.forecast(3), rtol=0, atol=1e-4)
+    assert sx.residuals(sx.update(idata, [360.0])).count() == sx.residuals(idata).count() + 1
