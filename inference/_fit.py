@@ -1,5 +1,6 @@
 """``fit`` and ``update``: check the input, then hand it to the model's runner."""
 
+from dataclasses import replace
 from typing import Any
 
 from ..models._protocol import GibbsModel, Model
@@ -112,6 +113,10 @@ def update(
         from ._likelihood._run import Earlier, fit_likelihood
 
         result.whole(ESTIMATES, "update")
+        if result.method == "ml" and draws is None and result.posterior.sizes["draw"] > 1:
+            settings = settings._replace(
+                request=replace(request, draws=result.posterior.sizes["draw"])
+            )
         is_held = result.method == "ml" and not reestimate
         earlier = Earlier(
             result.table(ESTIMATES), result.metadata["likelihood"]["converged"], is_held

@@ -59,6 +59,10 @@ class Surface(Layout, ABC):
         """The inverse of ``estimates``."""
 
     @abstractmethod
+    def notes(self, position: np.ndarray) -> list[str]:
+        """What a user should know of these estimates."""
+
+    @abstractmethod
     def score(self, position: np.ndarray, objective: Callable[[Any], float]) -> Score:
         """``objective`` evaluates this position on other data of the same shapes."""
 

@@ -1,11 +1,14 @@
 """Find the regular grid that a series' stamps lie on."""
 
+from string import digits
+
 import numpy as np
 import pandas as pd
 
 from ._errors import InputError, first_few
 
 _MONTHS = ("JAN", "FEB", "MAR", "APR", "MAY", "JUN", "JUL", "AUG", "SEP", "OCT", "NOV", "DEC")
+_CUSTOM_CALENDARS = ("C", "CBMS", "CBME", "cbh")
 # Below this, an absence of weekends could be chance.
 _FEWEST_BUSINESS_DAYS = 15
 
@@ -55,7 +58,7 @@ def following(grid: pd.Index, count: int) -> pd.Index:
     if not isinstance(grid, pd.DatetimeIndex):
         step = int(grid[1] - grid[0])
         return pd.RangeIndex(grid[-1] + step, grid[-1] + (count + 1) * step, step, name=grid.name)
-    if grid.freq is None or grid.freqstr.endswith(("C", "CBMS", "CBME", "cbh")):
+    if grid.freq is None or grid.freqstr.lstrip(digits) in _CUSTOM_CALENDARS:
         raise InputError(
             "The fit's dates follow a custom calendar, which is not stored, so its future dates "
             "are unknown. Fit y.to_numpy() to count in steps."

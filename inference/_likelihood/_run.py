@@ -49,7 +49,7 @@ def fit_likelihood(
     candidates = model._candidates(series.transformed(model._takes_log), x, series.index)
     largest = candidates.surface({name: orders[-1] for name, orders in candidates.axes.items()})
     if method == "nuts" and not largest.units.any():
-        raise InputError("method is 'nuts', but every parameter is fixed. Free one, or use 'ml'.")
+        raise InputError("method is 'nuts', but no parameter is left to sample. Use 'ml'.")
     if method == "nuts" or request.draws:
         check_room(largest, chains, request)
     for note in series.notes:
@@ -59,6 +59,7 @@ def fit_likelihood(
         choice, estimates, smoothing = _maximize(candidates, largest, earlier, bar)
     surface = choice.surface
     notes = choice.notes + _search_notes(choice)
+    notes += surface.notes(choice.optimum.position) if method == "ml" else []
     details: dict[str, Any] = {"method": method, "seed": seed, "warmup": 0, "thin": 1}
     if method == "nuts" or request.draws:
         groups, outcome = _sample(choice, series, settings, progress)

@@ -91,6 +91,7 @@ def _conditioning(
     if count is not None and count != (
         needed := _design.determining_count(design[observed], count)
     ):
+        needed = needed if count < needed else _design.determining_count(design[observed], 1)
         raise InputError(
             f"condition_on is {count}, but y has {observed.sum()} observations, and the first "
             f"{needed} are needed to start the model. Pass a number between those."
@@ -160,8 +161,8 @@ def _check_room(model: "Decomp", room: int, given: int, lags: int) -> None:
     if room < needed:
         raise InputError(
             f"y is too short for {model!r}. Its first {given} observations start the model, and "
-            f"the parameters need {needed - room} more than remain. Pass a longer series or one "
-            "with fewer gaps, or lower the orders."
+            f"the parameters need more than remain. Pass at least {needed - room} more, or lower "
+            "the orders."
         )
 
 

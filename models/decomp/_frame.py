@@ -11,7 +11,7 @@ from .. import structural
 from .._scaling import center_and_spread
 from . import _design, _levinson
 from ._options import CLASSICAL, ONE_FACTOR, TWO_STEP, Season
-from ._structure import Data, Structure
+from ._structure import LEAST_NOISE, Data, Structure
 
 if TYPE_CHECKING:
     from ._spec import Decomp
@@ -19,6 +19,7 @@ if TYPE_CHECKING:
 # Lower orders are padded to these, so that the usual models share one program.
 _LEAST_TREND_STATES, _LEAST_AR_STATES = 2, 3
 _LEAST_UNIT = 1e-6  # of the series' spread
+_ROUNDING = 1e-14  # of its size
 
 
 class Cell(NamedTuple):
@@ -33,6 +34,7 @@ class Cell(NamedTuple):
     labels: dict[str, int]  # each parameter that it has, and its place in a position
     fitted_terms: int  # coefficients estimated before the filter
     unknowns: int  # first states and coefficients with a flat prior
+    is_exact: bool  # whether the columns alone fit y
 
 
 @dataclass(frozen=True)
@@ -55,8 +57,9 @@ class Frame:
         blocks = [_design.polynomials(orders["trend_order"], observed), *used, self.x]
         fits = _least_squares(blocks, self.y - center)
         residuals = self.y - center - sum(fits)
-        if unit is None:
-            unit = max(np.std(np.diff(residuals[observed])) / 2**0.5, _LEAST_UNIT * spread)
+        roughness = np.std(np.diff(residuals[observed])) / 2**0.5
+        is_exact = unit is None and roughness < _ROUNDING * (spread + abs(center))
+        unit = max(roughness, _LEAST_UNIT * spread) if unit is None else unit
 
         curves, columns, fitted_terms = {}, [], 0
         unknowns = sum(block.shape[1] for block in blocks)
@@ -71,6 +74,8 @@ class Frame:
 
         y = (self.y - center - sum(curves.values())) / unit
         labels, is_free, held = self._parameters(orders, unit)
+        if is_exact:  # The likelihood has no maximum, so take the limit.
+            held[0], is_free[:] = max(held[0], LEAST_NOISE), False
         data = Data(
             np.pad(y, (0, size - len(y)), constant_values=np.nan),
             tuple(columns),
@@ -83,7 +88,9 @@ class Frame:
             held,
         )
         model, residuals = self._resolved(orders), residuals / unit
-        return Cell(model, data, center, unit, curves, residuals, labels, fitted_terms, unknowns)
+        return Cell(
+            model, data, center, unit, curves, residuals, labels, fitted_terms, unknowns, is_exact
+        )
 
     def has_no_variance(self, orders: Mapping[str, int]) -> bool:
         fixed = dict(self.model.fixed)

@@ -13,7 +13,7 @@ from .. import structural
 from ._options import CLASSICAL, Season
 
 # Keeps the likelihood bounded for a series with no noise at all, in standardised units.
-_LEAST_NOISE = 1e-5
+LEAST_NOISE = 1e-5
 # The inverse tanh of the largest partial autocorrelation, which is 1 - 6e-7.
 _MOST_PERSISTENCE = 7.5
 
@@ -87,7 +87,7 @@ def parameters(position: Any, data: Data, xp: Any = jnp) -> Any:
     persistence = most * xp.sin(position[count:] / most)
     noise, *slow, ar = data.resolution * xp.sinh(position[:count])
     ar = ar / xp.prod(xp.where(data.is_free[count:], xp.cosh(persistence), 1.0))
-    scales = xp.stack([xp.sqrt(noise**2 + _LEAST_NOISE**2), *slow, ar])
+    scales = xp.stack([xp.sqrt(noise**2 + LEAST_NOISE**2), *slow, ar])
     return xp.where(data.is_free, xp.concatenate([scales, xp.tanh(persistence)]), data.held)
 
 
@@ -97,6 +97,6 @@ def to_position(values: Any, data: Data, xp: Any = np) -> Any:
     persistence = xp.arctanh(xp.clip(values[count:], -np.tanh(most), np.tanh(most)))
     noise, *slow, ar = values[:count]
     ar = ar * xp.prod(xp.where(data.is_free[count:], xp.cosh(persistence), 1.0))
-    scales = xp.stack([xp.sqrt(xp.maximum(noise**2 - _LEAST_NOISE**2, 0)), *slow, ar])
+    scales = xp.stack([xp.sqrt(xp.maximum(noise**2 - LEAST_NOISE**2, 0)), *slow, ar])
     angles = most * xp.arcsin(xp.clip(persistence / most, -1, 1))
     return xp.where(data.is_free, xp.append(xp.arcsinh(scales / data.resolution), angles), 0.0)

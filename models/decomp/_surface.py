@@ -23,6 +23,7 @@ from ._structure import Data, parameters, to_position
 
 # A chain cannot start on the edge of its support.
 _MOST_STARTING_CORRELATION = 0.995
+_UNDAMPED = 0.9999
 
 
 @dataclass(frozen=True)
@@ -67,6 +68,22 @@ class DecompSurface(Surface):
         values = np.append(scales / self.cell.unit, _levinson.to_correlations(coefficients))
         position: np.ndarray = to_position(values, self.data)
         return position
+
+    def notes(self, position: np.ndarray) -> list[str]:
+        if self.cell.is_exact:
+            return ["y follows the trend and seasons exactly, so there is no noise to estimate."]
+        correlations = self._split(parameters(position, self.data, np))[1]
+        if (np.abs(correlations[self._split(self.data.is_free)[1]]) < _UNDAMPED).all():
+            return []
+        roots = np.roots([1, *-_levinson.to_coefficients(correlations)])
+        angle = abs(np.angle(roots[np.abs(roots).argmax()]))
+        cause = "acts as a second trend"
+        if angle * self.length > 2 * np.pi:
+            cause = (
+                f"repeats every {2 * np.pi / angle:.3g} steps. That may be a season that is "
+                "missing from the model, trading days (2.87 months), or chance"
+            )
+        return [f"The AR process is all but undamped, so its intervals are too narrow. It {cause}."]
 
     def score(self, position: np.ndarray, objective: Callable[[Any], float]) -> Score:
         """The conditional likelihood holds the regression at its estimate, and counts it."""

@@ -163,8 +163,16 @@ def test_fixed_parameters_stay(idata):
 
 def test_a_series_with_no_noise_fits():
     y = 5 + 0.1 * np.arange(150) + np.tile(np.arange(12.0) % 5, 13)[:150]
-    ahead = sx.forecast(sx.fit(sx.Decomp(12, ar_order=0), y[:140]), 10)
+    idata = sx.fit(sx.Decomp(12), y[:140])
+    assert "no noise" in sx.summary(idata)["notes"][0]
+    ahead = sx.forecast(idata, 10)
     assert_allclose(ahead[["lower", "upper"]].T, [y[140:]] * 2, atol=1e-4)
+
+
+def test_an_undamped_cycle_is_pointed_out():
+    noise = np.random.default_rng(0).normal(size=150)
+    report = sx.summary(sx.fit(sx.Decomp(12), 3 * np.sin(2 * np.pi * np.arange(150) / 5) + noise))
+    assert "repeats every 5 steps" in report["notes"][0]
 
 
 def test_an_optimiser_that_stops_short_says_so(monkeypatch):

@@ -6,6 +6,7 @@ from hypothesis import strategies as st
 
 from seasonax import InputError
 from seasonax.series._coordinate import from_coordinate, to_coordinate
+from seasonax.series._grid import following
 from seasonax.series._input import check_series
 
 GRIDS = {
@@ -96,3 +97,11 @@ def test_bad_series_are_explained(y, message):
 def test_a_log_names_the_dates_it_cannot_take():
     with pytest.raises(InputError, match="zero or negative at 2021-03-01"):
         check_series(on(GRIDS["D"])).transformed(log=True)
+
+
+@pytest.mark.parametrize("frequency", ["QE", "QS-DEC", "YE", "BQE"])
+def test_years_that_end_in_december_are_no_custom_calendar(frequency):
+    dates = pd.date_range("2000", periods=12, freq=frequency)
+    assert following(dates[:10], 2).equals(dates[10:])
+    with pytest.raises(InputError, match="custom calendar"):
+        following(pd.date_range("2000", periods=12, freq="2C"), 2)
