@@ -2,7 +2,8 @@
 
     python benchmarks/bastion_nuts.py [--seed 0]
 
-Both run the same model with two chains of 500 draws. Times include compiling and warm-up.
+Both run the same model with fit's default four chains, of 500 draws.
+Times include compiling and warm-up.
 """
 
 import argparse
@@ -29,9 +30,7 @@ def main():
     rows = {}
     for label, method in [("nuts", "nuts"), ("gibbs", "gibbs"), ("gibbs, compiled", "gibbs")]:
         start = time.perf_counter()
-        idata = sx.fit(
-            sx.Bastion(PERIODS[design_1]), y, method=method, chains=2, draws=500, seed=seed
-        )
+        idata = sx.fit(sx.Bastion(PERIODS[design_1]), y, method=method, draws=500, seed=seed)
         seconds, trend = time.perf_counter() - start, idata.posterior["trend"].to_dataset()
         ess, r_hat = (
             float(az.ess(trend)["trend"].median()),

@@ -45,7 +45,8 @@ def monthly(_):
         classical = compare(sx.Decomp(12, ar_order=range(3)), y)
         table = pd.concat([terms, pd.concat({"DECOMP": classical})])
         wide = table[["log_likelihood", "aic"]].unstack().reindex([*range(12), "DECOMP"])
-        show(f"{title}, by terms and AR order. Best: {table['aic'].idxmin()}", wide, paper)
+        best = ", AR ".join(map(str, table["aic"].idxmin()))
+        show(f"{title}, by terms and AR order. Best: {best}", wide, paper)
 
     season = sx.components(sx.fit(sx.Decomp(12, ar_order=1), studies[0][1]))["seasonal"]
     nested, best = (trigonometric_regression(season, 12, subsets=flag) for flag in (False, True))
