@@ -1,6 +1,6 @@
 """Time DECOMP beside statsmodels in one run, and compare their optima.
 
-    SEASONAX_DATA=folder python benchmarks/decomp_speed.py [hourly] [optima] [fresh] [memory]
+    SEASONAX_DATA=folder python benchmarks/decomp_speed.py [memory] [fresh] [hourly] [optima]
 
 The folder holds the files that docs/development.md lists. Peak memory needs a Unix system.
 """
@@ -122,7 +122,9 @@ def optima():
         options = {"level": "smooth trend", "seasonal": 12, "use_exact_diffuse": True}
         rows[name] = {
             order: value
-            - peer_fit(UnobservedComponents(y, autoregressive=order, **options)).llf_obs.sum()
+            - peer_fit(
+                UnobservedComponents(y.to_numpy(), autoregressive=order, **options)
+            ).llf_obs.sum()
             for order, value in ours.items()
         }
     return pd.DataFrame(rows).T
@@ -151,7 +153,8 @@ def _launch(model, series):
 
 
 def main():
-    parts = {part.__name__: part for part in (hourly, optima, fresh, memory)}
+    # A child process inherits its parent's peak memory, so those go first.
+    parts = {part.__name__: part for part in (memory, fresh, hourly, optima)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", metavar="PART", help=f"any of {list(parts)}")
     os.environ["SEASONAX_CACHE_DIR"] = "off"

@@ -1,18 +1,18 @@
 """``fit`` and ``update``: check the input, then hand it to the model's runner."""
 
-from dataclasses import replace
 from typing import Any
 
 from ..models._protocol import GibbsModel, Model
 from ..models._surface import LikelihoodModel
 from ..series._append import append
 from ..series._checks import flag, whole
+from ..series._coordinate import to_coordinate
 from ..series._input import check_series
 from ..series._regressors import check_regressors
 from ._arguments import check_method, check_model, check_request
 from ._labels import Settings
 from ._posterior import sample_posterior
-from ._result import ESTIMATES, SAMPLER_STATE, InferenceData, Result
+from ._result import SAMPLER_STATE, InferenceData, Result
 
 
 def fit(
@@ -68,6 +68,7 @@ def fit(
     settings = Settings(method, whole("chains", chains, 1), whole("seed", seed, 0), request)
     series = check_series(y)
     table = check_regressors(x, series)
+    to_coordinate(series.index)  # A zone that cannot be stored is refused now, not after the fit.
     if isinstance(model, LikelihoodModel):
         from ._likelihood._run import fit_likelihood  # Optax is slow to import.
 
@@ -110,17 +111,8 @@ def update(
     series, table = append(result.observed, y_new, result.regressors, x)
     settings = Settings(run["method"], chains, run["seed"], request)
     if isinstance(result.model, LikelihoodModel):
-        from ._likelihood._run import Earlier, fit_likelihood
+        from ._likelihood._run import update_likelihood
 
-        result.whole(ESTIMATES, "update")
-        if result.method == "ml" and draws is None and result.posterior.sizes["draw"] > 1:
-            settings = settings._replace(
-                request=replace(request, draws=result.posterior.sizes["draw"])
-            )
-        is_held = result.method == "ml" and not reestimate
-        earlier = Earlier(
-            result.table(ESTIMATES), result.metadata["likelihood"]["converged"], is_held
-        )
-        return fit_likelihood(result.model, series, table, settings, progress, earlier)
+        return update_likelihood(result, series, table, settings, progress, reestimate)
     assert isinstance(result.model, GibbsModel)
     return sample_posterior(result.model, series, table, settings, progress, snapshots)

@@ -18,7 +18,7 @@ from .._diagnostics import ConvergenceWarning
 from .._labels import Settings, assemble, label_draws, row_labels
 from .._posterior import advice, method_notes
 from .._progress import progress_bar
-from .._result import ESTIMATES, MOMENTS, ORDERS, RESIDUALS, InferenceData, import_arviz
+from .._result import ESTIMATES, MOMENTS, ORDERS, RESIDUALS, InferenceData, Result, import_arviz
 from .._schedule import Request, Run, check_room, run
 from .._summary import doubtful_parameters
 from .._threads import in_background, one_blas_thread, wait_for
@@ -27,9 +27,14 @@ from ._optimizer import Optimizer
 from ._search import Choice, Search
 
 _NUTS_WARMUP = 500
+_STOPPED_SHORT = (
+    "The optimiser stopped where the likelihood still rises, so the estimates may be off. Lower "
+    "ar_order or trend_order, use log=True if the seasons grow with the level, or hold a troubled "
+    "parameter with fixed=."
+)
 
 
-class Earlier(NamedTuple):
+class _Earlier(NamedTuple):
     """An earlier fit of the same model."""
 
     estimates: pd.DataFrame  # `mean` and `sd`
@@ -43,7 +48,7 @@ def fit_likelihood(
     x: pd.DataFrame | None,
     settings: Settings,
     progress: bool | None,
-    earlier: Earlier | None = None,
+    earlier: _Earlier | None = None,
 ) -> InferenceData:
     method, chains, seed, request = settings
     candidates = model._candidates(series.transformed(model._takes_log), x, series.index)
@@ -94,15 +99,28 @@ def fit_likelihood(
     return assemble(surface.model, series, x, groups, details, notes, likelihood=likelihood)
 
 
-_STOPPED_SHORT = (
-    "The optimiser stopped where the likelihood still rises, so the estimates may be off. Lower "
-    "ar_order or trend_order, use log=True if the seasons grow with the level, or hold a troubled "
-    "parameter with fixed=."
-)
+def update_likelihood(
+    result: Result,
+    series: CheckedSeries,
+    x: pd.DataFrame | None,
+    settings: Settings,
+    progress: bool | None,
+    reestimate: bool,
+) -> InferenceData:
+    """Fit the result's model to a longer series, from its estimates or at them."""
+    assert isinstance(result.model, LikelihoodModel)
+    result.whole(ESTIMATES, "update")
+    likelihood, draws = result.metadata["likelihood"], result.posterior.sizes["draw"]
+    if result.method == "ml" and settings.request.draws is None and draws > 1:
+        settings = settings._replace(request=replace(settings.request, draws=draws))
+    # A series that had no noise gave no estimates to keep.
+    is_held = result.method == "ml" and not reestimate and likelihood["free"] > 0
+    earlier = _Earlier(result.table(ESTIMATES), likelihood["converged"], is_held)
+    return fit_likelihood(result.model, series, x, settings, progress, earlier)
 
 
 def _maximize(
-    candidates: Candidates, example: Surface, earlier: Earlier | None, bar: Any
+    candidates: Candidates, example: Surface, earlier: _Earlier | None, bar: Any
 ) -> tuple[Choice, pd.DataFrame, Smoothing]:
     optimizer = Optimizer(example)
     with collector_paused():

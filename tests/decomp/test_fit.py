@@ -124,6 +124,7 @@ def test_draws_on_request_have_the_exact_moments(idata):
             draws[:, [i]], moments["mean"].values[i], [[1 / moments["variance"].values[i]]]
         )
     assert sx.breaks(drawn).empty
+    assert sx.update(drawn.isel(draw=slice(4)), [360.0]).posterior.sizes["draw"] == 4
     with pytest.raises(sx.InputError, match="draws="):
         sx.breaks(idata)
 
@@ -167,6 +168,8 @@ def test_a_series_with_no_noise_fits():
     assert "no noise" in sx.summary(idata)["notes"][0]
     ahead = sx.forecast(idata, 10)
     assert_allclose(ahead[["lower", "upper"]].T, [y[140:]] * 2, atol=1e-4)
+    noisy = sx.update(idata, y[140:] + np.random.default_rng(0).normal(size=10))
+    assert np.abs(sx.residuals(noisy)).max() < 100
 
 
 def test_an_undamped_cycle_is_pointed_out():

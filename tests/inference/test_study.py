@@ -1,3 +1,4 @@
+import json
 import os
 import subprocess
 import sys
@@ -161,3 +162,16 @@ with jax.enable_x64(True):
     )
     assert done.stdout == "3\n", done.stderr
     np.testing.assert_allclose(np.load(tmp_path / "scores.npy"), result.replicates[:21], rtol=1e-6)
+
+
+def test_a_checkpoint_of_format_1_resumes(request, tmp_path):
+    """Every later release must read it."""
+    path = tmp_path / "study.jsonl"
+    text = (request.config.rootpath / "tests" / "saved" / "study-format-1.jsonl").read_text()
+    path.write_text(text)
+    resumed = run(4, checkpoint=path)
+    assert path.read_text().startswith(text)
+    rows = [json.loads(line) for line in text.splitlines()[1:]]
+    scores = [row["scores"][0][0] for row in rows if not row["failure"]]
+    assert scores
+    assert set(scores) <= set(resumed.replicates["mse"])
