@@ -11,7 +11,7 @@ import pytest
 from support.series import quick_fit
 
 import seasonax as sx
-from seasonax.inference import _chains, _schedule
+from seasonax.inference import _chains, _schedule, _threads
 from seasonax.inference._progress import progress_bar
 
 pytestmark = pytest.mark.filterwarnings("ignore::seasonax.ConvergenceWarning")
@@ -23,7 +23,7 @@ def trend_of(idata):
 
 def test_the_seed_alone_fixes_the_draws(monthly, monkeypatch):
     first = trend_of(quick_fit(monthly["y"]))
-    monkeypatch.setattr(_chains, "available_cores", lambda: 1)
+    monkeypatch.setattr(_threads, "available_cores", lambda: 1)
     np.testing.assert_array_equal(trend_of(quick_fit(monthly["y"], chains=3))[:2], first)
     assert not np.isclose(trend_of(quick_fit(monthly["y"], seed=1)), first, rtol=1e-9).any()
     assert not np.isclose(first[0], first[1], rtol=1e-9).any()
