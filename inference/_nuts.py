@@ -6,6 +6,7 @@ import blackjax
 import jax
 import jax.numpy as jnp
 import numpy as np
+import optax
 from blackjax.adaptation.mass_matrix import mass_matrix_adaptation
 from blackjax.adaptation.step_size import dual_averaging_adaptation
 from blackjax.adaptation.window_adaptation import build_schedule
@@ -74,16 +75,18 @@ class Nuts:
         restart, average, settle = self._averaging
         is_slow, ends_window = jnp.asarray(self._schedule)[state.tuned]
         averaging = average(state.averaging, info[0].acceptance_rate)
-        metric = _choose(is_slow, self._metric[1](state.metric, state.point.position), state.metric)
-        metric = _choose(ends_window, self._metric[2](metric), metric)
+        metric = optax.tree.where(
+            is_slow, self._metric[1](state.metric, state.point.position), state.metric
+        )
+        metric = optax.tree.where(ends_window, self._metric[2](metric), metric)
         averaging, settled = (
-            _choose(ends_window, restart(settle(averaging)), averaging),
+            optax.tree.where(ends_window, restart(settle(averaging)), averaging),
             settle(averaging),
         )
         is_last = state.tuned == self._warmup - 1
         step_size = jnp.where(is_last, settled, jnp.exp(averaging.log_step_size))
         tuned = _State(state.point, step_size, averaging, metric, state.tuned + 1)
-        chosen: _State = _choose(rate > 0, tuned, state)
+        chosen: _State = optax.tree.where(rate > 0, tuned, state)
         return chosen
 
     def record(self, state: _State, info: Any, data: Any) -> dict[str, Array]:
@@ -93,7 +96,3 @@ class Nuts:
             "diverging": info.is_divergent,
             "n_steps": info.num_integration_steps,
         }
-
-
-def _choose(condition: Array, first: Any, second: Any) -> Any:
-    return jax.tree.map(lambda a, b: jnp.where(condition, a, b), first, second)

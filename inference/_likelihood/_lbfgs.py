@@ -90,17 +90,13 @@ def _judge(state: State, trial: Array, loss: Array, gradient: Array, units: Arra
     again = state._replace(step=step, bracket=jnp.array([short, long]), tries=state.tries + 1)
 
     # A step over which the loss bent downward would spoil the memory, so it starts afresh.
-    memory = _choose(flattens, state.memory, _DIRECTIONS.init(trial))
+    memory = optax.tree.where(flattens, state.memory, _DIRECTIONS.init(trial))
     downhill, memory = _DIRECTIONS.update(gradient, memory, trial / jnp.where(units > 0, units, 1))
     gains = state.marks - loss > _TOLERANCE
     marks, idle = jnp.where(gains, loss, state.marks), jnp.where(gains, 0, state.idle + 1)
     fresh = jnp.ones(()), jnp.array([0, jnp.inf]), jnp.zeros((), int)
     moved = State(trial, loss, gradient, -downhill, memory, *fresh, marks, idle)
 
-    chosen: State = _choose(accept, moved, again)
+    chosen: State = optax.tree.where(accept, moved, again)
     longest = _LONGEST_STEP / jnp.abs(chosen.direction * units).max()
     return chosen._replace(step=jnp.minimum(chosen.step, longest))
-
-
-def _choose(condition: Array, first: Any, second: Any) -> Any:
-    return jax.tree.map(lambda a, b: jnp.where(condition, a, b), first, second)
