@@ -11,16 +11,17 @@ if TYPE_CHECKING:
     from . import models, samplers
     from ._plot import plot
     from .inference._adapters import GibbsKernel, gibbs_algorithm
+    from .inference._backtest import backtest
     from .inference._components import components
     from .inference._diagnostics import ConvergenceWarning
     from .inference._events import breaks, outliers
-    from .inference._fit import fit, update
+    from .inference._fit import fit, refit, update
     from .inference._forecast import forecast, predict
     from .inference._residuals import residuals
     from .inference._storage import load, save
     from .inference._study import study
     from .inference._summary import summary
-    from .models import Bastion, Decomp
+    from .models import Bastion, Bats, Decomp, Tbats
     from .series._datasets import us_births
     from .series._errors import DataWarning, InputError
     from .series._read import read
@@ -28,11 +29,14 @@ if TYPE_CHECKING:
 # Names are imported on first use, so that the command line starts without waiting for JAX.
 _HOMES = {
     "Bastion": ".models",
+    "Bats": ".models",
     "ConvergenceWarning": ".inference._diagnostics",
     "DataWarning": ".series._errors",
     "Decomp": ".models",
     "GibbsKernel": ".inference._adapters",
     "InputError": ".series._errors",
+    "Tbats": ".models",
+    "backtest": ".inference._backtest",
     "breaks": ".inference._events",
     "components": ".inference._components",
     "fit": ".inference._fit",
@@ -43,6 +47,7 @@ _HOMES = {
     "plot": "._plot",
     "predict": ".inference._forecast",
     "read": ".series._read",
+    "refit": ".inference._fit",
     "residuals": ".inference._residuals",
     "save": ".inference._storage",
     "study": ".inference._study",
@@ -53,11 +58,14 @@ _HOMES = {
 
 __all__ = [
     "Bastion",
+    "Bats",
     "ConvergenceWarning",
     "DataWarning",
     "Decomp",
     "GibbsKernel",
     "InputError",
+    "Tbats",
+    "backtest",
     "breaks",
     "components",
     "fit",
@@ -69,6 +77,7 @@ __all__ = [
     "plot",
     "predict",
     "read",
+    "refit",
     "residuals",
     "samplers",
     "save",

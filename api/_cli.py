@@ -10,7 +10,7 @@ from typing import Any
 
 import seasonax as sx
 
-_MODELS = {"bastion": "Bastion", "decomp": "Decomp"}
+_MODELS = {"bastion": "Bastion", "bats": "Bats", "decomp": "Decomp", "tbats": "Tbats"}
 _DEMO_YEARS = slice("2011", "2014")
 
 

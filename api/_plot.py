@@ -45,8 +45,7 @@ def plot(idata: InferenceData, level: float = 0.95) -> Figure:
         layout="constrained",
     )
     panels = iter(axes)
-    name = result.observed.name or "Data"
-    name = f"log {name}" if result.model._takes_log else name
+    name = result.transform.name(result.observed.name or "Data")
 
     ax = _panel(next(panels), f"{name} and trend")
     ax.plot(

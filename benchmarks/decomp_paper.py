@@ -10,7 +10,7 @@ import argparse
 
 import numpy as np
 import pandas as pd
-from decomp_series import hourly_demand, load, two_hourly_temperature
+from real_series import hourly_demand, load, two_hourly_temperature
 
 import seasonax as sx
 from seasonax.models.decomp import trigonometric_regression

@@ -16,8 +16,8 @@ import warnings
 import jax
 import numpy as np
 import pandas as pd
-from decomp_series import hourly_demand, load, two_hourly_temperature
 from numpyro.infer.util import log_density
+from real_series import hourly_demand, load, two_hourly_temperature
 from statsmodels.tsa.statespace.structural import UnobservedComponents
 
 import seasonax as sx
@@ -27,7 +27,7 @@ MONTHLY = ["blsallfood", "whard", "co2_ryori", "airpassengers", "usaccdeaths", "
 CHILD = """
 import json, resource, sys, time
 import seasonax as sx
-from decomp_series import load, two_hourly_temperature
+from real_series import load, two_hourly_temperature
 report = sx.summary(idata := sx.fit({model}, {series}, progress=False))
 seconds = time.time() - {launched}
 sx.components(idata)

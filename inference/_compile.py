@@ -1,6 +1,5 @@
 """Compile programs quickly, and keep them between processes."""
 
-import functools
 import gc
 import os
 from collections.abc import Callable, Iterator
@@ -11,18 +10,9 @@ from typing import Any
 import jax
 from platformdirs import user_cache_path
 
-_CACHE_VARIABLE = "SEASONAX_CACHE_DIR"
+from ..samplers._compiler import compiler_options
 
-_CPU_OPTIONS: dict[str, Any] = {
-    # Chains already fill the cores, so threads within an operation only add waiting.
-    "xla_cpu_multi_thread_eigen": False,
-    "xla_disable_hlo_passes": "cpu-parallel-task-assigner",
-    # Library calls cost more than the short sums that they replace.
-    "xla_cpu_experimental_ynn_fusion_type": "",
-    "xla_cpu_prefer_vector_width": 512,
-    # The older code generator compiles a fifth faster, where it still exists.
-    "xla_cpu_use_fusion_emitters": False,
-}
+_CACHE_VARIABLE = "SEASONAX_CACHE_DIR"
 
 
 def compile_program(function: Callable[..., Any], *arguments: Any) -> jax.stages.Compiled:
@@ -34,7 +24,7 @@ def lower_program(function: Callable[..., Any], *arguments: Any) -> jax.stages.L
     """The part of ``compile_program`` that runs in Python, and so holds up other threads."""
     _enable_disk_cache()
     with collector_paused():
-        return jax.jit(function, compiler_options=_options()).lower(*arguments)
+        return jax.jit(function, compiler_options=compiler_options()).lower(*arguments)
 
 
 @contextmanager
@@ -61,19 +51,3 @@ def _enable_disk_cache() -> None:
         return  # A read-only home costs time, and must not cost the fit.
     if os.access(folder, os.W_OK):
         jax.config.update("jax_compilation_cache_dir", str(folder))
-
-
-@functools.cache
-def _options() -> dict[str, Any]:
-    """The options that this XLA knows: they come and go between releases."""
-    if jax.default_backend() != "cpu":
-        return {}
-    probe = jax.jit(lambda: 0).lower()
-    known = {}
-    for name, value in _CPU_OPTIONS.items():
-        try:
-            probe.compile({name: value})
-        except jax.errors.JaxRuntimeError:
-            continue
-        known[name] = value
-    return known

@@ -27,7 +27,7 @@ def components(idata: InferenceData, level: float = 0.95) -> pd.DataFrame:
         are exact given the estimates.
 
         ``trend``, ``seasonal``, those other terms and ``remainder`` add up to the data, or to
-        their log if the model takes logs. ``volatility`` is the remainder's standard deviation.
+        their log or Box-Cox transform. ``volatility`` is the remainder's standard deviation.
         ``adjusted`` is the data less the seasons, always in the data's units. It and
         ``remainder`` are NaN where the data are.
     """
@@ -45,14 +45,15 @@ def _from_moments(result: Result, level: float) -> pd.DataFrame:
     moments = result.groups[MOMENTS].sel(time=result.posterior["time"]).transpose("time", ...)
     mean, variance = (moments[name].to_pandas() for name in ("mean", "variance"))
     names, y = ["trend", "seasonal", *list(result.components)[1:]], result.modelled
-    center = mean[names].assign(remainder=y - mean["signal"], adjusted=y - mean["seasonal"])
+    center = mean[names].assign(remainder=y - mean["signal"], adjusted=-mean["seasonal"])
     reach = special.ndtri((1 + level) / 2) * np.sqrt(
         variance[[*names, "signal", "seasonal"]].to_numpy()
     )
     parts = {"": center, "_lower": center - reach, "_upper": center + reach}
-    if result.model._takes_log:
-        for part in parts.values():
-            part["adjusted"] = np.exp(part["adjusted"]) * np.exp(mean["seasonal"]).mean()
+    observed, transform = result.observed.to_numpy(), result.transform
+    mean_factor = transform.mean_factor(observed, mean["seasonal"].to_numpy())
+    for part in parts.values():
+        part["adjusted"] = transform.remove(observed, -part["adjusted"].to_numpy()) * mean_factor
     bands = {name + side: parts[side][name] for name in center for side in ("_lower", "_upper")}
     return center.assign(**bands).rename_axis(columns=None)
 
@@ -61,13 +62,13 @@ def _from_draws(result: Result, level: float) -> pd.DataFrame:
     length = len(result.observed)
     draws = {name: values.reshape(-1, length) for name, values in result.components.items()}
     blocks = [slice(first, first + _BLOCK) for first in range(0, length, _BLOCK)]
-    y, log = result.modelled, result.model._takes_log
+    y, observed, transform = result.modelled, result.observed.to_numpy(), result.transform
 
     # Multiplicative factors are rescaled to average one, so that `adjusted` keeps the level.
-    mean_factor = 1.0
-    if log:
-        totals = [np.exp(_seasonal(draws, block)).sum(axis=1, keepdims=True) for block in blocks]
-        mean_factor = sum(totals) / length
+    mean_factor = sum(
+        transform.mean_factor(observed, _seasonal(draws, block)) * len(y[block]) / length
+        for block in blocks
+    )
 
     tables = []
     for block in blocks:
@@ -75,8 +76,7 @@ def _from_draws(result: Result, level: float) -> pd.DataFrame:
         parts |= {name: values[:, block] for name, values in draws.items() if name != "volatility"}
         terms = [parts[name] for name in ("trend", "seasonal", *OTHER_TERMS) if name in parts]
         parts["remainder"] = y[block] - sum(terms)
-        adjusted = y[block] - parts["seasonal"]
-        parts["adjusted"] = np.exp(adjusted) * mean_factor if log else adjusted
+        parts["adjusted"] = transform.remove(observed[block], parts["seasonal"]) * mean_factor
         if "volatility" in draws:
             parts["volatility"] = draws["volatility"][:, block]
         tables.append(_summarize(parts, level))

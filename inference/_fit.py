@@ -1,4 +1,4 @@
-"""``fit`` and ``update``: check the input, then hand it to the model's runner."""
+"""``fit``, ``update`` and ``refit``: check the input, then hand it to the model's runner."""
 
 from typing import Any
 
@@ -11,6 +11,7 @@ from ..series._input import check_series
 from ..series._regressors import check_regressors
 from ._arguments import check_method, check_model, check_request
 from ._labels import Settings
+from ._likelihood._run import fit_likelihood, update_likelihood
 from ._posterior import sample_posterior
 from ._result import SAMPLER_STATE, InferenceData, Result
 
@@ -41,7 +42,8 @@ def fit(
             of y's. They may be missing only where y is.
         method: for ``Bastion``, ``"gibbs"`` (the default); ``"nuts"``, which is far slower; or
             ``"vi"``, an approximation in which each chain is a separate optimisation. For
-            ``Decomp``, ``"ml"`` (the default), or ``"nuts"`` on the orders that AIC chooses.
+            ``Decomp``, ``Bats`` and ``Tbats``, ``"ml"`` (the default), or ``"nuts"`` on the
+            structure that AIC chooses.
         chains: the number of chains.
         draws: draws stored from each chain; by default 500. ``"ml"`` gives exact means and
             variances, and draws of the components at its estimates only if this is given.
@@ -53,8 +55,8 @@ def fit(
 
     Returns:
         ArviZ InferenceData (a DataTree on ArviZ 1). In ``posterior`` the components have
-        dimensions (chain, draw, [period], time) and y's units, or log units if the model
-        takes logs.
+        dimensions (chain, draw, [period], time) and y's units, or those of its log or
+        its Box-Cox transform if the model has one.
 
     Raises:
         InputError: for bad input, before anything compiles.
@@ -70,8 +72,6 @@ def fit(
     table = check_regressors(x, series)
     to_coordinate(series.index)  # A zone that cannot be stored is refused now, not after the fit.
     if isinstance(model, LikelihoodModel):
-        from ._likelihood._run import fit_likelihood  # Optax is slow to import.
-
         return fit_likelihood(model, series, table, settings, progress)
     assert isinstance(model, GibbsModel)
     return sample_posterior(model, series, table, settings, progress)
@@ -111,8 +111,37 @@ def update(
     series, table = append(result.observed, y_new, result.regressors, x)
     settings = Settings(run["method"], chains, run["seed"], request)
     if isinstance(result.model, LikelihoodModel):
-        from ._likelihood._run import update_likelihood
-
         return update_likelihood(result, series, table, settings, progress, reestimate)
     assert isinstance(result.model, GibbsModel)
     return sample_posterior(result.model, series, table, settings, progress, snapshots)
+
+
+def refit(
+    idata: InferenceData,
+    y: Any,
+    x: Any = None,
+    *,
+    reestimate: bool = False,
+    progress: bool | None = None,
+) -> InferenceData:
+    """Fit the structure that ``idata`` chose to another series, with no new search.
+
+    A maximum-likelihood fit keeps its parameters, and finds the first state and the regression
+    coefficients anew. So does the noise's scale in ``Bats`` and ``Tbats``. A sampled fit is sampled
+    afresh, with the same method, chains and seed.
+
+    Args:
+        idata: a result of ``fit``, ``update`` or ``load``. It is left as it was.
+        y: any series, as in ``fit``, and so are ``x`` and ``progress``.
+        reestimate: for ``"ml"``, maximise the likelihood again, with the old estimates as a start.
+    """
+    result, reestimate = Result.open(idata), flag("reestimate", reestimate)
+    run, chains = result.metadata["run"], result.posterior.sizes["chain"]
+    settings = Settings(run["method"], chains, run["seed"], check_request(None, None, None))
+    series = check_series(y)
+    table = check_regressors(x, series)
+    to_coordinate(series.index)
+    if isinstance(result.model, LikelihoodModel):
+        return update_likelihood(result, series, table, settings, progress, reestimate)
+    assert isinstance(result.model, GibbsModel)
+    return sample_posterior(result.model, series, table, settings, progress)

@@ -44,8 +44,6 @@ def predict(idata: InferenceData, horizon: int, x: Any = None, *, seed: int = 0)
         paths = _simulate(result, result.model, np.random.default_rng(seed), len(future), table)
     else:
         paths = _future.paths(result, future, table, seed, count)
-    if result.model._takes_log:
-        paths = np.exp(np.minimum(paths, np.log(np.finfo(float).max / count)))
     return pd.DataFrame(paths.T, future).rename_axis(columns="draw")
 
 
@@ -76,11 +74,11 @@ def forecast(
 
 def _exact(result: Result, horizon: int, x: Any, level: float) -> pd.DataFrame:
     future, table = _horizon(result, horizon, x, _PATHS_FROM_ESTIMATES)
-    center, variance = _future.moments(result, future, table)
-    reach, log = special.ndtri((1 + level) / 2) * np.sqrt(variance), result.model._takes_log
-    columns = {"mean": center + log * variance / 2, "median": center}
-    frame = pd.DataFrame(columns | {"lower": center - reach, "upper": center + reach}, future)
-    return np.exp(frame.clip(upper=np.log(np.finfo(float).max) - 1)) if log else frame
+    center, variance, transform = _future.moments(result, future, table)
+    reach = special.ndtri((1 + level) / 2) * np.sqrt(variance)
+    quantiles = {"median": center, "lower": center - reach, "upper": center + reach}
+    columns = {name: transform.inverse(values) for name, values in quantiles.items()}
+    return pd.DataFrame({"mean": transform.mean(center, variance), **columns}, future)
 
 
 def _horizon(
@@ -117,4 +115,4 @@ def _simulate(
         for name, values in group.items()
     }
     columns = np.zeros((len(y) + horizon, 0)) if x is None else x.to_numpy()
-    return model._simulate_ahead(rng, draws, y, columns)
+    return result.transform.inverse(model._simulate_ahead(rng, draws, y, columns))

@@ -15,6 +15,7 @@ from ..models._protocol import Model, restore_model
 from ..series._coordinate import from_coordinate
 from ..series._errors import InputError
 from ..series._periods import period_name
+from ..series._transform import BoxCox
 
 # An arviz.InferenceData on ArviZ 0.x, and an xarray.DataTree on 1.x.
 InferenceData: TypeAlias = Any
@@ -141,7 +142,11 @@ class Result:
         return named_components(draws, self.periods)
 
     @property
+    def transform(self) -> BoxCox:
+        """From the data to the scale of the components."""
+        return BoxCox(self.metadata.get("power", BoxCox.of(self.model._takes_log).power))
+
+    @property
     def modelled(self) -> np.ndarray:
         """The data on the scale of the components."""
-        values: np.ndarray = self.observed.to_numpy()
-        return np.log(values) if self.model._takes_log else values
+        return self.transform.forward(self.observed.to_numpy())

@@ -42,10 +42,13 @@ class Summary(dict[str, Any]):
             repr(self["model"]),
             f"{self['observations']} observations, {self['missing']} missing",
         ]
+        if "descriptor" in self:
+            lines.insert(0, self["descriptor"])
         if "aic" in self:
+            given = self.get("conditioned_on")
             lines.append(
                 f"Log-likelihood {self['log_likelihood']:.2f} at the estimates; "
-                f"AIC {self['aic']:.2f}, given {self['conditioned_on']} first observations"
+                f"AIC {self['aic']:.2f}" + (f", given {given} first observations" if given else "")
             )
         if run["method"] != "ml":
             lines.append(
@@ -67,7 +70,7 @@ class Summary(dict[str, Any]):
             (title, self[key], _STYLE) for key, title in titles.items() if len(self.get(key, ()))
         ]
         if len(self.get("aic_table", ())) > 1:
-            tables.append(("Orders compared", _as_printed(self["aic_table"]), _ORDERS_STYLE))
+            tables.append(("Candidates compared", _as_printed(self["aic_table"]), _ORDERS_STYLE))
         return tables
 
 
@@ -81,25 +84,20 @@ def summary(idata: InferenceData) -> Summary:
         ``observations``, ``missing``, ``sampling`` and ``notes``.
 
         A sampled fit has ``diagnostics``, a row of checks for each component. A model that is
-        fitted through its likelihood has ``log_likelihood``, ``aic``, ``conditioned_on``,
-        ``residual_tests`` and ``aic_table``, which has a row for each candidate.
+        fitted through its likelihood has ``log_likelihood``, ``aic``, ``residual_tests`` and
+        ``aic_table``, which has a row for each candidate. ``Decomp`` adds ``conditioned_on``.
+        ``Bats`` and ``Tbats`` add ``descriptor``, ``criterion`` and ``largest_modulus``.
     """
     result = Result.open(idata)
     sizes, likelihood = result.posterior.sizes, result.metadata.get("likelihood")
     report = Summary(model=result.model)
     if result.method == "ml":
-        report.update(
-            converged=result.metadata["likelihood"]["converged"], parameters=_estimates(result)
-        )
+        report.update(converged=_converged(result), parameters=_estimates(result))
     else:
         diagnostics = diagnose(result.components)
         diagnostics["worst_at"] = result.observed.index[diagnostics["worst_at"]]
-        # With the states integrated out, the parameters are all that is sampled by a chain.
-        is_sound = not (likelihood and doubtful_parameters(result.posterior))
-        converged = doubtful(diagnostics).empty and is_sound
-        report.update(
-            converged=converged, diagnostics=diagnostics, parameters=_parameters(result.posterior)
-        )
+        report.update(converged=_converged(result, diagnostics), diagnostics=diagnostics)
+        report.update(parameters=_parameters(result.posterior))
     report.update(
         observations=int(result.observed.count()),
         missing=int(result.observed.isna().sum()),
@@ -107,11 +105,28 @@ def summary(idata: InferenceData) -> Summary:
         notes=result.metadata["notes"],
     )
     if likelihood:
-        report.update({key: likelihood[key] for key in ("log_likelihood", "aic", "conditioned_on")})
+        report.update(
+            {key: likelihood[key] for key in likelihood if key not in ("free", "converged")}
+        )
         errors = of_result(result).to_numpy()
         report["residual_tests"] = diagnose_residuals(errors, result.periods, likelihood["free"])
         report["aic_table"] = _by_order(result.table(ORDERS))
     return report
+
+
+def has_converged(idata: InferenceData) -> bool:
+    """``summary(idata)["converged"]``, without the cost of the rest."""
+    result = Result.open(idata)
+    return _converged(result, None if result.method == "ml" else diagnose(result.components))
+
+
+def _converged(result: Result, diagnostics: pd.DataFrame | None = None) -> bool:
+    likelihood = result.metadata.get("likelihood", {})
+    if diagnostics is None:
+        return bool(likelihood["converged"])
+    # With the states integrated out, the parameters are all that is sampled by a chain.
+    is_sound = not (likelihood and doubtful_parameters(result.posterior))
+    return bool(doubtful(diagnostics).empty and is_sound)
 
 
 def doubtful_parameters(posterior: xr.Dataset) -> list[str]:
@@ -144,7 +159,7 @@ def _by_order(table: pd.DataFrame) -> pd.DataFrame:
     """Indexed by the orders that were compared, with the AR order last."""
     orders = sorted((name for name in table if name not in _FIGURES), key=lambda n: n == "ar_order")
     varied = [name for name in orders if table[name].nunique() > 1]
-    return table.set_index(varied or orders)[_FIGURES]
+    return table.set_index(varied or orders)[[name for name in _FIGURES if name in table]]
 
 
 def _as_printed(table: pd.DataFrame) -> pd.DataFrame:

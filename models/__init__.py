@@ -2,6 +2,7 @@
 
 from . import structural
 from .bastion import Bastion
+from .bats import Bats, Tbats
 from .decomp import Decomp
 
-__all__ = ["Bastion", "Decomp", "structural"]
+__all__ = ["Bastion", "Bats", "Decomp", "Tbats", "structural"]

@@ -1,15 +1,17 @@
 """All that a runner knows of a model whose likelihood has its states integrated out."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass
-from typing import Any, NamedTuple
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, fields
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 import pandas as pd
 from jax import Array
 from jax.stages import Lowered
 
+from ..series._transform import BoxCox
+from ._least_squares import Outcome, Squares, Trial
 from ._protocol import Layout, Model
 
 
@@ -26,13 +28,21 @@ class Score(NamedTuple):
 
 
 class Smoothing(NamedTuple):
-    """Exact results at fixed parameters, in the data's units."""
+    """Exact results at fixed parameters, on the scale of the components."""
 
-    mean: pd.DataFrame  # (time, component), with the total `seasonal` and the `signal`
+    # (time, component), with the totals `seasonal`, `trend_and_seasonal` and `signal`
+    mean: pd.DataFrame
     variance: pd.DataFrame
     residuals: np.ndarray  # (time,), standardised one-step errors; NaN where undefined
     coefficients: pd.DataFrame  # the `mean` and `sd` of each, by its label
-    noise_variance: float
+
+
+class Ahead(NamedTuple):
+    """Future values, which are normal once transformed."""
+
+    mean: np.ndarray
+    variance: np.ndarray
+    transform: BoxCox
 
 
 @dataclass(frozen=True)
@@ -43,12 +53,10 @@ class Surface(Layout, ABC):
     """
 
     model: "LikelihoodModel"
-    objective: Callable[[Array, Any], Array]  # of (position, data); equal ones share a program
     data: Any
-    starts: np.ndarray  # (start, position), the most promising first
-    units: np.ndarray  # (position,), rough standard errors; zero for one that does not move
     work: int  # multiplications in one pass of the filter
-    conditioned_on: int  # observations
+    free: int  # parameters that are estimated
+    transform: BoxCox  # from the data to the scale of the components
 
     @abstractmethod
     def estimates(self, position: np.ndarray) -> pd.Series:
@@ -63,14 +71,6 @@ class Surface(Layout, ABC):
         """What a user should know of these estimates."""
 
     @abstractmethod
-    def score(self, position: np.ndarray, objective: Callable[[Any], float]) -> Score:
-        """``objective`` evaluates this position on other data of the same shapes."""
-
-    @abstractmethod
-    def lower_smoother(self) -> Lowered:
-        """The program behind ``smooth``, so that it can be compiled before it is needed."""
-
-    @abstractmethod
     def smooth(self, position: np.ndarray) -> Smoothing: ...
 
     @abstractmethod
@@ -78,8 +78,12 @@ class Surface(Layout, ABC):
         """Each of ``variables`` in standardised units, with the states drawn."""
 
     @abstractmethod
+    def ahead(self, position: np.ndarray, horizon: int) -> Ahead:
+        """The last ``horizon`` times, which are unobserved."""
+
+    @abstractmethod
     def draw_ahead(self, seed: int, positions: np.ndarray, horizon: int, count: int) -> np.ndarray:
-        """``count`` paths of the last ``horizon`` times for each position: (path, horizon)."""
+        """``count`` paths of those for each position, in the data's units: (path, horizon)."""
 
     @abstractmethod
     def numpyro_model(self) -> None:
@@ -94,17 +98,87 @@ class Surface(Layout, ABC):
         """The position at those values."""
 
 
-class Candidates(NamedTuple):
-    """The orders to compare. All of their surfaces share an objective and shapes."""
+@dataclass(frozen=True)
+class GridSurface(Surface):
+    """One cell of a ``Grid``, with an objective that has no bounds."""
+
+    objective: Callable[[Array, Any], Array]  # of (position, data); equal ones share a program
+    starts: np.ndarray  # (start, position), the most promising first
+    units: np.ndarray  # (position,), rough standard errors; zero for one that does not move
+    conditioned_on: int  # observations
+
+    @abstractmethod
+    def score(self, position: np.ndarray, objective: Callable[[Any], float]) -> Score:
+        """``objective`` evaluates this position on other data of the same shapes."""
+
+    @abstractmethod
+    def lower_smoother(self) -> Lowered:
+        """The program behind ``smooth``, so that it can be compiled before it is needed."""
+
+
+class Earlier(NamedTuple):
+    """An earlier fit of a model with no choices left."""
+
+    estimates: pd.DataFrame  # `mean` and `sd`
+    converged: bool
+    is_held: bool  # or only a start
+
+
+class Maximum(NamedTuple):
+    surface: Surface
+    position: np.ndarray
+    estimates: pd.DataFrame  # `mean` and `sd`
+    converged: bool
+    figures: dict[str, Any]  # for the summary: `log_likelihood`, `aic` and any others
+    table: pd.DataFrame  # a row for each candidate that was fitted
+    notes: list[str]
+    alerts: tuple[str, ...] = ()  # notes that are warnings too
+
+
+class Grid(NamedTuple):
+    """Orders for the runner to compare. All of their surfaces share an objective and shapes."""
 
     axes: dict[str, tuple[int, ...]]  # ascending, so that each order nests the one before
-    surface: Callable[[Mapping[str, int]], Surface]
+    surface: Callable[[Mapping[str, int]], GridSurface]
     is_requested: bool  # whether the user listed the orders, and so expects every cell
+
+    def largest(self, estimates: Mapping[str, float] | None = None) -> GridSurface:
+        return self.surface({name: orders[-1] for name, orders in self.axes.items()})
+
+
+Descend = Callable[[Squares, Sequence[Trial]], list[Outcome]]
+
+
+class Stepwise(ABC):
+    """Candidates that the model proposes itself, each from the results of the last."""
+
+    @abstractmethod
+    def largest(self, estimates: Mapping[str, float] | None = None) -> Surface:
+        """The candidate with every part. Its components' scale follows any ``estimates``."""
+
+    @abstractmethod
+    def maximize(self, descend: Descend, earlier: Earlier | None) -> Maximum:
+        """``descend`` runs trials side by side."""
 
 
 class LikelihoodModel(Model):
     """A model that is fitted through its likelihood."""
 
+    _simplify: ClassVar[str]  # advice for a fit that has not converged
+    _mappings: ClassVar[tuple[str, ...]]  # options that are held as pairs
+
+    def __repr__(self) -> str:
+        """The periods, and the options that are not at their defaults."""
+        shown = []
+        for field in fields(self):
+            value = getattr(self, field.name)
+            if field.name == "periods" or value != field.default:
+                is_mapping = field.name in self._mappings and isinstance(value, tuple)
+                shown.append(f"{field.name}={dict(value) if is_mapping else value!r}")
+        return f"{type(self).__name__}({', '.join(shown)})"
+
     @abstractmethod
-    def _candidates(self, y: np.ndarray, x: pd.DataFrame | None, index: pd.Index) -> Candidates:
-        """Bind to a transformed series, which is NaN where unobserved. Bad input raises here."""
+    def _candidates(
+        self, y: np.ndarray, x: pd.DataFrame | None, index: pd.Index
+    ) -> Grid | Stepwise:
+        """Bind to a series, or to its log, which is NaN where unobserved. Bad input raises here."""

@@ -4,10 +4,14 @@ import math
 from collections.abc import Sequence
 
 import numpy as np
+from scipy import linalg
 
 from ..series._checks import is_whole
 from ..series._errors import InputError
 from ..series._periods import period_name
+
+# The share of a column that the earlier ones must leave unexplained.
+_DISTINCT = 1e-6
 
 
 def frequencies(period: float, shorter: Sequence[float] = ()) -> np.ndarray:
@@ -24,6 +28,14 @@ def waves(terms: np.ndarray, period: float, length: int) -> np.ndarray:
     """The values of some of ``frequencies``, shape (time, term)."""
     angles = 2 * np.pi * (np.outer(np.arange(1, length + 1), np.abs(terms)) % period / period)
     return np.where(terms > 0, np.cos(angles), np.sin(angles))
+
+
+def is_distinct(design: np.ndarray) -> np.ndarray:
+    """Whether each column is independent of the earlier ones."""
+    unexplained = np.abs(np.diag(linalg.qr(design, mode="r")[0]))
+    # A wave that is zero wherever y is observed is not quite zero in floating point.
+    sizes = np.maximum(np.linalg.norm(design, axis=0), 1)
+    return np.pad(unexplained, (0, len(sizes) - len(unexplained))) > _DISTINCT * sizes
 
 
 def check_terms(name: str, count: object, period: float, shorter: Sequence[float] = ()) -> None:

@@ -53,6 +53,21 @@ def fused_alone(function: Callable[..., Output], *arguments: Any) -> Output:
     return outputs
 
 
+def fused_with_gradient(function: Callable[..., Output], first: Any, *others: Any) -> Output:
+    """``fused``, with a fused backward pass for the gradient in ``first``. The others have none."""
+
+    def pull_back(first: Any, others: Any, cotangent: Any) -> Any:
+        return jax.vjp(lambda first: function(first, *others), first)[1](cotangent)[0]
+
+    marked = jax.custom_vjp(lambda first, others: fused(function, first, *others))
+    marked.defvjp(
+        lambda first, others: (marked(first, others), (first, others)),
+        lambda inputs, cotangent: (fused(pull_back, *inputs, cotangent), None),
+    )
+    outputs: Output = marked(first, others)
+    return outputs
+
+
 def scan(
     step: Callable[[Carry, Any], tuple[Carry, Output]],
     start: Carry,

@@ -37,6 +37,21 @@ def check_probability(name: str, value: object) -> float:
     return float(value)
 
 
+def numbers_by_label(name: str, value: Any, example: str) -> tuple[tuple[str, float], ...]:
+    """A mapping of parameters, in a hashable form."""
+    try:
+        given = dict(() if value is None else value)
+    except (TypeError, ValueError):
+        raise InputError(f"{name} is {value!r}. Pass a mapping such as {example}.") from None
+    for label, number in given.items():
+        if not isinstance(number, Real) or not np.isfinite(float(number)):
+            raise InputError(
+                f"{name} gives {number!r} for {label!r}. Pass a finite number. Coefficients go "
+                "one by one, as 'ar_coefficient[1]'."
+            )
+    return tuple((str(label), float(number)) for label, number in given.items())
+
+
 def check_memory(floats: int, cause: str, remedy: str) -> None:
     needed = 8 * floats
     if hasattr(os, "sysconf") and needed > os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE"):

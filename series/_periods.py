@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterable
 from numbers import Real
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 
@@ -56,3 +56,19 @@ def check_length(length: int, periods: tuple[float, ...]) -> None:
 def period_name(period: float) -> str:
     """``7`` or ``365.25``, as in the column ``seasonal_7``."""
     return np.format_float_positional(period, trim="-")
+
+
+def by_period(
+    name: str, value: Any, periods: tuple[float, ...] | str, example: str
+) -> dict[float, Any]:
+    """A mapping whose keys are among the periods, in their order."""
+    try:
+        given = dict(value)
+    except (TypeError, ValueError):
+        raise InputError(
+            f"{name} is {value!r}. Pass a mapping by period, as in {example}."
+        ) from None
+    known = periods if isinstance(periods, tuple) else ()
+    if unknown := [period for period in given if period not in known]:
+        raise InputError(f"{name} names {unknown[0]!r}. Name only periods from {known}.")
+    return {period: given[period] for period in known if period in given}

@@ -4,7 +4,8 @@ import jax
 import numpy as np
 import pandas as pd
 
-from ...models._surface import LikelihoodModel, Surface
+from ...models._surface import Ahead, LikelihoodModel, Surface
+from ...series._transform import BoxCox
 from .._labels import parameter_draws
 from .._result import ESTIMATES, Result
 
@@ -12,7 +13,7 @@ from .._result import ESTIMATES, Result
 def paths(
     result: Result, future: pd.Index, x: pd.DataFrame | None, seed: int, count: int
 ) -> np.ndarray:
-    """Shape (count, horizon): all from the estimates, or one from each draw of the posterior."""
+    """In the data's units, shape (count, horizon): from the estimates, or one from each draw."""
     surface = _extended(result, future, x)
     if result.method == "ml":
         parameters = [result.table(ESTIMATES)["mean"]]
@@ -24,20 +25,17 @@ def paths(
         return surface.draw_ahead(seed, positions, len(future), count // len(positions))
 
 
-def moments(
-    result: Result, future: pd.Index, x: pd.DataFrame | None
-) -> tuple[np.ndarray, np.ndarray]:
-    """The exact mean and variance at the estimates, on the model's scale."""
-    surface, ahead = _extended(result, future, x), slice(-len(future), None)
+def moments(result: Result, future: pd.Index, x: pd.DataFrame | None) -> Ahead:
+    """Exact, at the estimates."""
+    surface = _extended(result, future, x)
     with jax.enable_x64(True):
-        smoothing = surface.smooth(surface.position(result.table(ESTIMATES)["mean"]))
-    mean, variance = (table["signal"].to_numpy()[ahead] for table in smoothing[:2])
-    return mean, variance + smoothing.noise_variance
+        return surface.ahead(surface.position(result.table(ESTIMATES)["mean"]), len(future))
 
 
 def _extended(result: Result, future: pd.Index, x: pd.DataFrame | None) -> Surface:
     assert isinstance(result.model, LikelihoodModel)
     result.whole(ESTIMATES, "a forecast")
-    y = np.append(result.modelled, np.full(len(future), np.nan))
+    past = BoxCox.of(result.model._takes_log).forward(result.observed.to_numpy())
+    y = np.append(past, np.full(len(future), np.nan))
     candidates = result.model._candidates(y, x, result.observed.index.append(future))
-    return candidates.surface({name: order for name, (order,) in candidates.axes.items()})
+    return candidates.largest(result.table(ESTIMATES)["mean"])

@@ -10,7 +10,7 @@ import jax
 import numpy as np
 import pandas as pd
 
-from ...models._surface import Score, Surface
+from ...models._surface import GridSurface, Score
 from .._compile import lower_program
 from .._threads import Workers, in_background, wait_for
 from . import _lbfgs
@@ -33,14 +33,14 @@ class Optimum(NamedTuple):
 class Race:
     """Every start climbs a little, and the best ``finishers`` go on to the top."""
 
-    surface: Surface
+    surface: GridSurface
     starts: Sequence[np.ndarray]
     finishers: int
 
 
 @dataclass
 class _Climb:
-    surface: Surface
+    surface: GridSurface
     data: Any
     state: _lbfgs.State
 
@@ -48,7 +48,7 @@ class _Climb:
 class Optimizer:
     """For surfaces with one objective and equal shapes. Results do not depend on scheduling."""
 
-    def __init__(self, example: Surface):
+    def __init__(self, example: GridSurface):
         """Traces the objective, and leaves it compiling."""
         leaves, layout = jax.tree.flatten(example.data)
         shapes = tuple(jax.ShapeDtypeStruct(leaf.shape, leaf.dtype) for leaf in leaves)
@@ -75,10 +75,10 @@ class Optimizer:
         self._workers.map(functools.partial(self._climb, _MOST_EVALUATIONS), every)
         return [_optimum(min(final, key=_loss).state) for final in finals]
 
-    def score(self, surface: Surface, position: np.ndarray) -> Score:
+    def score(self, surface: GridSurface, position: np.ndarray) -> Score:
         return surface.score(position, lambda data: -self._at(surface, position, data).loss.item())
 
-    def standard_errors(self, surface: Surface, position: np.ndarray) -> pd.Series:
+    def standard_errors(self, surface: GridSurface, position: np.ndarray) -> pd.Series:
         """Of the estimates, from the curvature. A direction that is flat makes them vast."""
         free, estimates = np.flatnonzero(surface.units), surface.estimates(position)
         moves = np.diag(surface.units)[free]
@@ -97,7 +97,7 @@ class Optimizer:
         along = axes.T @ np.reshape(slopes, (len(free), len(estimates)))
         return pd.Series(np.sqrt(1 / np.maximum(sizes, 1e-12) @ along**2), estimates.index)
 
-    def _at(self, surface: Surface, position: np.ndarray, data: Any) -> _lbfgs.State:
+    def _at(self, surface: GridSurface, position: np.ndarray, data: Any) -> _lbfgs.State:
         state = self._program.result()(_lbfgs.start(position), data, surface.units, 1)
         evaluated: _lbfgs.State = jax.device_get(state)
         return evaluated

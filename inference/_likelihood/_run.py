@@ -2,44 +2,40 @@
 
 import warnings
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import Any, cast
 
 import jax
 import numpy as np
 import pandas as pd
 import xarray as xr
 
-from ...models._surface import Candidates, LikelihoodModel, Smoothing, Surface
+from ...models._surface import (
+    Earlier,
+    Grid,
+    GridSurface,
+    LikelihoodModel,
+    Maximum,
+    Smoothing,
+    Surface,
+)
 from ...series._errors import DataWarning, InputError
 from ...series._input import CheckedSeries
 from .._chains import Chains
-from .._compile import collector_paused
 from .._diagnostics import ConvergenceWarning
 from .._labels import Settings, assemble, label_draws, row_labels
 from .._posterior import advice, method_notes
 from .._progress import progress_bar
-from .._result import ESTIMATES, MOMENTS, ORDERS, RESIDUALS, InferenceData, Result, import_arviz
+from .._result import ESTIMATES, MOMENTS, ORDERS, RESIDUALS, InferenceData, Result
 from .._schedule import Request, Run, check_room, run
 from .._summary import doubtful_parameters
-from .._threads import in_background, one_blas_thread, wait_for
+from .._threads import one_blas_thread
 from . import _kernels
-from ._optimizer import Optimizer
-from ._search import Choice, Search
+from ._descents import Descents
 
 _NUTS_WARMUP = 500
 _STOPPED_SHORT = (
-    "The optimiser stopped where the likelihood still rises, so the estimates may be off. Lower "
-    "ar_order or trend_order, use log=True if the seasons grow with the level, or hold a troubled "
-    "parameter with fixed=."
+    "The optimiser stopped where the likelihood still rises, so the estimates may be off."
 )
-
-
-class _Earlier(NamedTuple):
-    """An earlier fit of the same model."""
-
-    estimates: pd.DataFrame  # `mean` and `sd`
-    converged: bool
-    is_held: bool  # or only a start
 
 
 def fit_likelihood(
@@ -48,12 +44,12 @@ def fit_likelihood(
     x: pd.DataFrame | None,
     settings: Settings,
     progress: bool | None,
-    earlier: _Earlier | None = None,
+    earlier: Earlier | None = None,
 ) -> InferenceData:
     method, chains, seed, request = settings
     candidates = model._candidates(series.transformed(model._takes_log), x, series.index)
-    largest = candidates.surface({name: orders[-1] for name, orders in candidates.axes.items()})
-    if method == "nuts" and not largest.units.any():
+    largest = candidates.largest()
+    if method == "nuts" and not largest.free:
         raise InputError("method is 'nuts', but no parameter is left to sample. Use 'ml'.")
     if method == "nuts" or request.draws:
         check_room(largest, chains, request)
@@ -61,24 +57,37 @@ def fit_likelihood(
         warnings.warn(note, DataWarning, stacklevel=3)
 
     with progress_bar(progress, "model") as bar, jax.enable_x64(True):
-        choice, estimates, smoothing = _maximize(candidates, largest, earlier, bar)
-    surface = choice.surface
-    notes = choice.notes + _search_notes(choice)
-    notes += surface.notes(choice.optimum.position) if method == "ml" else []
+        if isinstance(candidates, Grid):
+            from ._search import maximize  # Optax is slow to import.
+
+            choice = maximize(candidates, cast(GridSurface, largest), earlier, bar)
+        else:
+            with one_blas_thread():
+                choice = candidates.maximize(Descents(bar), earlier)
+        surface = choice.surface
+        with one_blas_thread():
+            smoothing = surface.smooth(choice.position)
+    estimates = pd.concat(part for part in (choice.estimates, smoothing.coefficients) if len(part))
+    for alert in choice.alerts:
+        warnings.warn(alert, DataWarning, stacklevel=3)
+    notes = [*choice.alerts, *choice.notes, *_search_notes(choice)]
+    notes += surface.notes(choice.position) if method == "ml" else []
     details: dict[str, Any] = {"method": method, "seed": seed, "warmup": 0, "thin": 1}
     if method == "nuts" or request.draws:
         groups, outcome = _sample(choice, series, settings, progress)
         details |= {"warmup": outcome.warmup, "thin": outcome.thin}
-        notes += method_notes(method, outcome, "Run a longer warm-up, or lower the AR order.")
+        notes += method_notes(method, outcome, "Run a longer warm-up, or simplify the model.")
     else:
         groups = label_draws(surface, _as_one_draw(surface, estimates, smoothing), series)
 
     if method == "nuts":
         faults = doubtful_parameters(groups["posterior"])
-        if message := advice(outcome, series, _nuts_remedy(outcome), faults):
+        longer = f"warmup={2 * max(outcome.warmup, 250)} and thin={4 * outcome.thin}"
+        remedy = f"Run longer, with {longer}. That will not mend several modes. {model._simplify}"
+        if message := advice(outcome, series, remedy, faults):
             warnings.warn(message, ConvergenceWarning, stacklevel=3)
-    elif not choice.optimum.converged:
-        warnings.warn(_STOPPED_SHORT, ConvergenceWarning, stacklevel=3)
+    elif not choice.converged:
+        warnings.warn(f"{_STOPPED_SHORT} {model._simplify}", ConvergenceWarning, stacklevel=3)
 
     time = groups["posterior"]["time"]
     groups[ESTIMATES] = estimates.rename_axis("parameter").to_xarray()
@@ -89,14 +98,9 @@ def fit_likelihood(
             name: (("time", "component"), getattr(smoothing, name)) for name in ("mean", "variance")
         }
         groups[MOMENTS] = xr.Dataset(moments, {"time": time, "component": list(smoothing.mean)})
-    likelihood = {
-        "log_likelihood": choice.score.log_likelihood,
-        "aic": choice.score.aic,
-        "conditioned_on": surface.conditioned_on,
-        "free": int(np.count_nonzero(surface.units)),
-        "converged": choice.optimum.converged,
-    }
-    return assemble(surface.model, series, x, groups, details, notes, likelihood=likelihood)
+    likelihood = choice.figures | {"free": surface.free, "converged": choice.converged}
+    more = {"likelihood": likelihood, "power": surface.transform.power}
+    return assemble(surface.model, series, x, groups, details, notes, **more)
 
 
 def update_likelihood(
@@ -107,7 +111,7 @@ def update_likelihood(
     progress: bool | None,
     reestimate: bool,
 ) -> InferenceData:
-    """Fit the result's model to a longer series, from its estimates or at them."""
+    """Fit the result's model to another series, from its estimates or at them."""
     assert isinstance(result.model, LikelihoodModel)
     result.whole(ESTIMATES, "update")
     likelihood, draws = result.metadata["likelihood"], result.posterior.sizes["draw"]
@@ -115,40 +119,12 @@ def update_likelihood(
         settings = settings._replace(request=replace(settings.request, draws=draws))
     # A series that had no noise gave no estimates to keep.
     is_held = result.method == "ml" and not reestimate and likelihood["free"] > 0
-    earlier = _Earlier(result.table(ESTIMATES), likelihood["converged"], is_held)
+    earlier = Earlier(result.table(ESTIMATES), likelihood["converged"], is_held)
     return fit_likelihood(result.model, series, x, settings, progress, earlier)
 
 
-def _maximize(
-    candidates: Candidates, example: Surface, earlier: _Earlier | None, bar: Any
-) -> tuple[Choice, pd.DataFrame, Smoothing]:
-    optimizer = Optimizer(example)
-    with collector_paused():
-        smoother = in_background(example.lower_smoother().compile)
-        import_arviz()  # while the compiler leaves Python idle
-    wait_for(smoother)
-    optimizer.wait_until_compiled()
-
-    bar.set_description("fitting")
-    with one_blas_thread():
-        search = Search(candidates, optimizer, bar)
-        if earlier is not None and earlier.is_held:
-            choice = search.hold(earlier.estimates["mean"], earlier.converged)
-        else:
-            choice = search.run(None if earlier is None else earlier.estimates["mean"])
-        surface, position = choice.surface, choice.optimum.position
-        estimates = surface.estimates(position).to_frame("mean")
-        if earlier is not None and earlier.is_held:
-            estimates = earlier.estimates.loc[estimates.index]
-        else:
-            estimates["sd"] = optimizer.standard_errors(surface, position)
-        smoothing = surface.smooth(position)
-    parts = [part for part in (estimates, smoothing.coefficients) if len(part)]
-    return choice, pd.concat(parts), smoothing
-
-
 def _sample(
-    choice: Choice, series: CheckedSeries, settings: Settings, progress: bool | None
+    choice: Maximum, series: CheckedSeries, settings: Settings, progress: bool | None
 ) -> tuple[dict[str, xr.Dataset], Run]:
     method, chains, seed, request = settings
     with progress_bar(progress, "draw") as bar:
@@ -156,10 +132,10 @@ def _sample(
             if method == "nuts":
                 warmup = _NUTS_WARMUP if request.warmup is None else request.warmup
                 request = replace(request, warmup=warmup, thin=request.thin or 1)
-                problem = _kernels.sampled(choice.surface, choice.optimum.position, warmup)
+                problem = _kernels.sampled(choice.surface, choice.position, warmup)
             else:
                 request = Request(request.draws, 0, 1)
-                problem = _kernels.held(choice.surface, choice.optimum.position)
+                problem = _kernels.held(choice.surface, choice.position)
         sampler = Chains(problem, chains, seed)
         sampler.wait_until_compiled()
         with one_blas_thread():
@@ -184,14 +160,7 @@ def _as_one_draw(
     return draws
 
 
-def _search_notes(choice: Choice) -> list[str]:
+def _search_notes(choice: Maximum) -> list[str]:
     if (short := int((~choice.table["converged"]).sum())) and len(choice.table) > 1:
         return [f"The optimiser stopped short on {short} candidates, whose AIC may be too high."]
     return []
-
-
-def _nuts_remedy(outcome: Run) -> str:
-    return (
-        f"Run longer, with warmup={2 * max(outcome.warmup, 250)} and thin={4 * outcome.thin}. A "
-        "posterior with several modes needs a lower ar_order, or a parameter held by fixed=."
-    )

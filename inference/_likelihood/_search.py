@@ -8,7 +8,10 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from ...models._surface import Candidates, Score, Surface
+from ...models._surface import Earlier, Grid, GridSurface, Maximum, Score
+from .._compile import collector_paused
+from .._result import import_arviz
+from .._threads import in_background, one_blas_thread, wait_for
 from ._optimizer import Optimizer, Optimum, Race
 
 # Multiplications to spend beyond the least that each candidate gets: a few seconds of one core.
@@ -23,15 +26,44 @@ Cell = tuple[int, ...]  # a place along each axis
 
 
 class Choice(NamedTuple):
-    surface: Surface
+    surface: GridSurface
     optimum: Optimum
     score: Score
     table: pd.DataFrame  # a row for each candidate that was fitted
     notes: list[str]
 
 
+def maximize(grid: Grid, example: GridSurface, earlier: Earlier | None, bar: Any) -> Maximum:
+    optimizer = Optimizer(example)
+    with collector_paused():
+        smoother = in_background(example.lower_smoother().compile)
+        import_arviz()  # while the compiler leaves Python idle
+    wait_for(smoother)
+    optimizer.wait_until_compiled()
+
+    bar.set_description("fitting")
+    with one_blas_thread():
+        search = Search(grid, optimizer, bar)
+        if earlier is not None and earlier.is_held:
+            choice = search.hold(earlier.estimates["mean"], earlier.converged)
+        else:
+            choice = search.run(None if earlier is None else earlier.estimates["mean"])
+        surface, (position, _, converged), score = choice[:3]
+        estimates = surface.estimates(position).to_frame("mean")
+        if earlier is not None and earlier.is_held:
+            estimates = earlier.estimates.loc[estimates.index]
+        else:
+            estimates["sd"] = optimizer.standard_errors(surface, position)
+    figures = {
+        "log_likelihood": score.log_likelihood,
+        "aic": score.aic,
+        "conditioned_on": surface.conditioned_on,
+    }
+    return Maximum(surface, position, estimates, converged, figures, choice.table, choice.notes)
+
+
 class Search:
-    def __init__(self, candidates: Candidates, optimizer: Optimizer, bar: Any):
+    def __init__(self, candidates: Grid, optimizer: Optimizer, bar: Any):
         self._candidates, self._optimizer, self._bar = candidates, optimizer, bar
         self._sizes = [len(orders) for orders in candidates.axes.values()]
         self._found: dict[Cell, tuple[Optimum, Score]] = {}
@@ -126,7 +158,7 @@ class Search:
         pairs = zip(self._candidates.axes.items(), cell, strict=True)
         return {name: orders[place] for (name, orders), place in pairs}
 
-    def _surface(self, cell: Cell) -> Surface:
+    def _surface(self, cell: Cell) -> GridSurface:
         return self._candidates.surface(self._orders(cell))
 
     def _best(self) -> Cell:
@@ -152,7 +184,7 @@ class Search:
         return Choice(self._surface(best), *self._found[best], pd.DataFrame(rows), notes)
 
 
-def _race(surface: Surface, known: list[np.ndarray], climbs: float) -> Race:
+def _race(surface: GridSurface, known: list[np.ndarray], climbs: float) -> Race:
     """A race that costs about as much as ``climbs`` whole ones."""
     if not surface.units.any():
         return Race(surface, [surface.starts[0]], 1)

@@ -12,7 +12,7 @@ from ...series._errors import InputError
 from ...series._periods import check_length
 from ...series._trading_days import WEEKDAYS, trading_days
 from .._scaling import regressor_scaling, size_class
-from .._surface import Candidates
+from .._surface import Grid
 from .._terms import frequencies
 from . import _design
 from ._frame import Frame
@@ -31,12 +31,10 @@ _OBSERVATIONS_PER_AUTO_LAG = 10
 _LEAST_SAVING = 200_000
 
 
-def candidates(
-    model: "Decomp", y: np.ndarray, x: pd.DataFrame | None, index: pd.Index
-) -> Candidates:
+def candidates(model: "Decomp", y: np.ndarray, x: pd.DataFrame | None, index: pd.Index) -> Grid:
     frame, axes = plan(model, y, x, index)
     options = [model.trend_order, model.ar_order, *(season.terms for season in model._seasons)]
-    return Candidates(axes, partial(DecompSurface.bind, frame), "auto" not in options)
+    return Grid(axes, partial(DecompSurface.bind, frame), "auto" not in options)
 
 
 def plan(

@@ -8,11 +8,9 @@ from scipy import linalg
 
 from ...series._errors import InputError
 from ...series._periods import period_name
-from .._terms import frequencies, waves
+from .._terms import frequencies, is_distinct, waves
 from ._options import CLASSICAL, Season
 
-# The share of a column that the earlier ones must leave unexplained.
-_DISTINCT = 1e-6
 # The least singular value of unit columns from which a few rows count as determining them.
 _WELL_DETERMINED = 1e-3
 # A row helps if it shows an undetermined direction this well, relative to the best row.
@@ -39,10 +37,7 @@ def distinct_columns(earlier: Sequence[np.ndarray], block: np.ndarray, observed:
     """How many of the block's first columns are independent of the earlier ones and each other."""
     design = np.hstack([*earlier, block])[observed]
     first = design.shape[1] - block.shape[1]
-    unexplained = np.abs(np.diag(linalg.qr(design, mode="r")[0]))[first:]
-    # A wave that is zero wherever y is observed is not quite zero in floating point.
-    sizes = np.maximum(np.linalg.norm(design, axis=0)[first:], 1)[: len(unexplained)]
-    return int(np.append(unexplained > _DISTINCT * sizes, False).argmin())
+    return int(np.append(is_distinct(design)[first:], False).argmin())
 
 
 def unidentified(season: Season, usable: int) -> InputError:

@@ -7,9 +7,9 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 
 from ...series._errors import InputError
-from .. import structural
+from .. import _levinson, structural
 from .._scaling import center_and_spread
-from . import _design, _levinson
+from . import _design
 from ._options import CLASSICAL, ONE_FACTOR, TWO_STEP, Season
 from ._structure import LEAST_NOISE, Data, Structure
 

@@ -1,15 +1,12 @@
 """Check Decomp's options, and put them in one hashable form."""
 
 import math
-from collections.abc import Iterable, Mapping
-from numbers import Real
+from collections.abc import Iterable
 from typing import Any, Literal, NamedTuple
 
-import pandas as pd
-
-from ...series._checks import is_whole
+from ...series._checks import is_whole, numbers_by_label
 from ...series._errors import InputError
-from ...series._periods import period_name
+from ...series._periods import by_period, period_name
 from .._terms import check_terms, frequencies
 
 Orders = int | tuple[int, ...] | Literal["auto"]
@@ -61,22 +58,6 @@ def check_orders(name: str, value: Any, highest: float) -> Orders:
     return orders[0] if len(orders) == 1 else tuple(orders)
 
 
-def by_period(
-    name: str, value: Any, periods: tuple[float, ...] | str, example: str
-) -> dict[float, Any]:
-    """A mapping whose keys are among the periods, in their order."""
-    try:
-        given = dict(value)
-    except (TypeError, ValueError):
-        raise InputError(
-            f"{name} is {value!r}. Pass a mapping by period, as in {example}."
-        ) from None
-    known = periods if isinstance(periods, tuple) else ()
-    if unknown := [period for period in given if period not in known]:
-        raise InputError(f"{name} names {unknown[0]!r}. Name only periods from {known}.")
-    return {period: given[period] for period in known if period in given}
-
-
 def check_term_counts(value: Any, periods: Any) -> tuple[tuple[float, Orders | str], ...]:
     given = by_period("terms", () if value is None else value, periods, "{12: 'auto'}")
     return tuple(
@@ -99,18 +80,14 @@ def check_treatments(value: Any, periods: Any) -> str | tuple[tuple[float, str],
 
 
 def check_fixed(value: Any) -> tuple[tuple[str, float], ...]:
-    if not isinstance(value, Mapping | pd.Series | tuple | list | None):
-        raise InputError(f"fixed is {value!r}. Pass a mapping such as {{'trend_scale': 0.0}}.")
-    checked = {}
-    for label, number in dict(() if value is None else value).items():
-        least = -math.inf if str(label).startswith("ar_coefficient") else 0
-        if not isinstance(number, Real) or not least <= float(number) < math.inf:
+    checked = numbers_by_label("fixed", value, "{'trend_scale': 0.0}")
+    for label, number in checked:
+        if number < 0 and not label.startswith("ar_coefficient"):
             raise InputError(
-                f"fixed gives {number!r} for {label!r}. Pass a finite number. A scale is a "
-                "standard deviation, and AR coefficients go one by one, as 'ar_coefficient[1]'."
+                f"fixed gives {number!r} for {label!r}. Pass a finite number that is not negative: "
+                "a scale is a standard deviation."
             )
-        checked[str(label)] = float(number)
-    return tuple(checked.items())
+    return checked
 
 
 def plan_seasons(periods: tuple[float, ...], terms: Any, coefficients: Any) -> tuple[Season, ...]:

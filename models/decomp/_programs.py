@@ -20,9 +20,9 @@ def component_names(structure: Structure) -> list[str]:
 
 @partial(jax.jit, static_argnums=0)
 def smooth(structure: Structure, position: Array, data: Data) -> tuple[kalman.Smoothed, Array]:
-    """The components, the seasons' total and the signal; and the standardised one-step errors."""
+    """The components, the totals of ``Smoothing``; and the standardised one-step errors."""
     system, weights = _system_and_readouts(structure, position, data)
-    totals = [weights[..., 1:-2, :].sum(axis=-2), weights.sum(axis=-2)]
+    totals = [weights[..., part, :].sum(axis=-2) for part in (slice(1, -2), slice(-2), slice(None))]
     forward = track(system, data.y, jnp.concatenate([weights, jnp.stack(totals, -2)], axis=-2))
     least = forward._replace(means=forward.means[:, :1], variance=forward.variance[:, :1])
     filtered = filter_track(system, least)  # The errors need no filtered component.

@@ -1,7 +1,7 @@
 """The specification that users hold."""
 
 from collections.abc import Iterable, Mapping
-from dataclasses import KW_ONLY, dataclass, fields
+from dataclasses import KW_ONLY, dataclass
 from typing import Any
 
 import numpy as np
@@ -10,13 +10,12 @@ import pandas as pd
 from ...series._checks import flag, is_whole, whole
 from ...series._errors import InputError
 from ...series._periods import Periods, check_periods, given_periods
-from .._surface import Candidates, LikelihoodModel
+from .._surface import Grid, LikelihoodModel
 from . import _options
 from ._candidates import candidates
 from ._options import CLASSICAL, CONSTANT, WALK_WITH_LEVEL, Season
 
 _HIGHEST_TREND_ORDER, _HIGHEST_AR_ORDER = 3, 60
-_SHOWN_AS_MAPPINGS = ("terms", "coefficients", "fixed")
 
 
 @dataclass(frozen=True, repr=False)
@@ -68,6 +67,11 @@ class Decomp(LikelihoodModel):
     condition_on: int | None = None
 
     _methods = ("ml", "nuts")
+    _mappings = ("terms", "coefficients", "fixed")
+    _simplify = (
+        "Lower ar_order or trend_order, use log=True if the seasons grow with the level, or hold a "
+        "troubled parameter with fixed=."
+    )
 
     def __post_init__(self) -> None:
         periods = check_periods(self.periods)
@@ -92,14 +96,6 @@ class Decomp(LikelihoodModel):
             object.__setattr__(self, name, value)
         if periods != "auto":
             self._check_combination()
-
-    def __repr__(self) -> str:
-        shown = {"periods": self.periods}
-        for field in fields(self):
-            if (value := getattr(self, field.name)) != field.default:
-                is_mapping = field.name in _SHOWN_AS_MAPPINGS and isinstance(value, tuple)
-                shown[field.name] = dict(value) if is_mapping else value
-        return f"Decomp({', '.join(f'{name}={value!r}' for name, value in shown.items())})"
 
     def __call__(
         self,
@@ -143,7 +139,7 @@ class Decomp(LikelihoodModel):
     def _seasons(self) -> tuple[Season, ...]:
         return _options.plan_seasons(given_periods(self.periods), self.terms, self.coefficients)
 
-    def _candidates(self, y: np.ndarray, x: pd.DataFrame | None, index: pd.Index) -> Candidates:
+    def _candidates(self, y: np.ndarray, x: pd.DataFrame | None, index: pd.Index) -> Grid:
         return candidates(self, y, x, index)
 
     def _check_combination(self) -> None:

@@ -6,8 +6,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import ndimage
 
+from .._levinson import burg
 from ._frame import Cell
-from ._levinson import burg
 from ._structure import to_position
 
 # The scale of a season's shocks, relative to the noise, when it is steady and when it is not.

@@ -12,10 +12,12 @@ from jax import Array
 
 from ...samplers._autoregression import stationary
 from ...series._trading_days import WEEKDAYS
+from ...series._transform import BoxCox
+from .. import _levinson
 from .._protocol import Variable
 from .._scaling import size_class
-from .._surface import Score, Smoothing, Surface
-from . import _levinson, _programs
+from .._surface import Ahead, GridSurface, Score, Smoothing
+from . import _programs
 from ._frame import Cell, Frame
 from ._options import CLASSICAL
 from ._starts import starts
@@ -27,7 +29,7 @@ _UNDAMPED = 0.9999
 
 
 @dataclass(frozen=True)
-class DecompSurface(Surface):
+class DecompSurface(GridSurface):
     frame: Frame
     cell: Cell
 
@@ -50,6 +52,8 @@ class DecompSurface(Surface):
             starts=starts(cell, orders["trend_order"], orders["ar_order"]),
             units=units * data.is_free,
             work=_work(frame, data),
+            free=int(data.is_free.sum()),
+            transform=BoxCox.of(frame.model.log),
             conditioned_on=int(frame.given.sum()),
             frame=frame,
             cell=cell,
@@ -109,12 +113,12 @@ class DecompSurface(Surface):
     def smooth(self, position: np.ndarray) -> Smoothing:
         (mean, variance, beta, covariance), residuals = self._smoothed(position)
         cell, names = self.cell, [*_programs.component_names(self.frame.structure)]
-        columns = [*names, "seasonal", "signal"]
+        columns = [*names, "seasonal", "trend_and_seasonal", "signal"]
         mean = pd.DataFrame(mean[: self.length] * cell.unit, columns=columns)
         variance = pd.DataFrame(variance[: self.length] * cell.unit**2, columns=columns)
-        mean[["trend", "signal"]] += cell.center
+        mean[["trend", "trend_and_seasonal", "signal"]] += cell.center
         for name, curve in cell.curves.items():
-            mean[[name, "seasonal", "signal"]] += curve[:, None]
+            mean[[name, "seasonal", "trend_and_seasonal", "signal"]] += curve[:, None]
         mean.loc[np.isnan(self.frame.x).any(axis=1), ["regression", "signal"]] = np.nan
         absent = [name for name in ("ar", "regression") if name not in self.variables]
 
@@ -125,7 +129,6 @@ class DecompSurface(Surface):
             variance.drop(columns=absent),
             residuals[: self.length],
             pd.DataFrame({"mean": weights @ beta, "sd": spread}, labels),
-            float(self.estimates(position)["noise_scale"] ** 2),
         )
 
     def record(self, key: Array, position: Array, data: Any) -> dict[str, Array]:
@@ -149,13 +152,20 @@ class DecompSurface(Surface):
         }
         return {name: record[name] for name in self.variables}
 
+    def ahead(self, position: np.ndarray, horizon: int) -> Ahead:
+        mean, variance = (
+            part["signal"].to_numpy()[-horizon:] for part in self.smooth(position)[:2]
+        )
+        return Ahead(mean, variance + self.estimates(position)["noise_scale"] ** 2, self.transform)
+
     def draw_ahead(self, seed: int, positions: np.ndarray, horizon: int, count: int) -> np.ndarray:
         past, data = self.length - horizon, jax.device_put(self.data)
         paths = _programs.draw_ahead(
             self.frame.structure, np.uint32(seed), positions, data, past, horizon, count
         )
         paths = np.moveaxis(np.asarray(paths), 1, 2).reshape(-1, horizon) * self.cell.unit
-        return paths + self.cell.center + sum(curve[past:] for curve in self.cell.curves.values())
+        paths += self.cell.center + sum(curve[past:] for curve in self.cell.curves.values())
+        return self.transform.inverse(paths)
 
     def numpyro_model(self) -> None:
         from ._model import model

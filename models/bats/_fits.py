@@ -1,0 +1,108 @@
+"""Fit candidates side by side, and keep the best fit of each."""
+
+from collections.abc import Iterable
+from typing import NamedTuple
+
+import numpy as np
+
+from .._least_squares import Outcome, Trial
+from .._surface import Descend
+from ._choices import Candidate
+from ._frame import Frame
+from ._structure import GAMMAS
+
+ROUGH, FINE = 0.05, 1e-3  # tolerances in AIC
+
+
+class Fit(NamedTuple):
+    candidate: Candidate
+    outcome: Outcome
+    aic: float  # in standardised units
+
+    @property
+    def position(self) -> np.ndarray:
+        return np.asarray(self.outcome.position)
+
+    @property
+    def value(self) -> float:
+        return float(self.outcome.quadratic.value)
+
+    @property
+    def converged(self) -> bool:
+        return bool(self.outcome.converged)
+
+
+class Fits:
+    def __init__(self, frame: Frame, descend: Descend):
+        self.frame, self._descend = frame, descend
+        self.found: dict[Candidate, Fit] = {}
+        self.work = 0  # spent so far
+
+    def ranked(self) -> list[Fit]:
+        return sorted(self.found.values(), key=lambda fit: (fit.aic, fit.candidate))
+
+    def admit(self, candidate: Candidate) -> bool:
+        frame = self.frame
+        if not frame.seasons.is_trigonometric and any(candidate.harmonics) > all(
+            candidate.harmonics
+        ):
+            return False
+        holds_fixed = set(frame.parameters.fixed) <= set(frame.parameters.labels(candidate))
+        return frame.choices.allow(candidate) and holds_fixed and frame.has_room_for(candidate)
+
+    def fit(
+        self,
+        starts: Iterable[tuple[Candidate, np.ndarray]],
+        tolerance: float = ROUGH,
+        within: float = np.inf,
+    ) -> None:
+        """A fit is abandoned once it cannot come ``within`` so much of the best AIC so far."""
+        best = min((fit.aic for fit in self.found.values()), default=np.inf)
+        pairs = [pair for pair in starts if self.admit(pair[0])]
+        trials = [self._trial(*pair, tolerance, best + within) for pair in pairs]
+        self._keep(self._run([candidate for candidate, _ in pairs], trials))
+
+    def with_constant_seasons(self, starts: Iterable[tuple[Candidate, np.ndarray]]) -> list[Fit]:
+        """Those that are finite. They are not kept."""
+        pairs, trials, gammas = list(starts), [], slice(GAMMAS, self.frame.parameters.first_lag)
+        for pair in pairs:
+            trials.append(trial := self._trial(*pair, 10 * ROUGH, np.inf))
+            for part in (trial.start, trial.refuge, trial.lower, trial.upper):
+                part[gammas] = 0
+        return self._run([candidate for candidate, _ in pairs], trials)
+
+    def hold(self, candidate: Candidate, position: np.ndarray, growth: float) -> Fit | None:
+        """The fit at ``position``, unless the filter's errors would grow by more than so much."""
+        trial = self._trial(candidate, position, FINE, np.inf)
+        data = trial.data._replace(radius=growth ** (1 / len(self.frame.y)))
+        held = Trial(data, position, position, position, position, 1.0, np.inf, trial.work)
+        self._keep(self._run([candidate], [held]))
+        return self.found.get(candidate)
+
+    def _trial(
+        self, candidate: Candidate, source: np.ndarray, tolerance: float, aic: float
+    ) -> Trial:
+        frame = self.frame
+        bounds = frame.parameters.bounds(candidate)
+        start, refuge = frame.parameters.start(source, bounds)
+        limits = tolerance, aic - 2.0 * frame.charged(candidate), frame.work
+        return Trial(frame.data(candidate), start, refuge, bounds[0], bounds[1], *limits)
+
+    def _run(self, candidates: list[Candidate], trials: list[Trial]) -> list[Fit]:
+        fits = []
+        for candidate, outcome in zip(
+            candidates, self._descend(self.frame.structure, trials), strict=True
+        ):
+            self.work += outcome.evaluations * self.frame.work
+            aic = float(outcome.quadratic.value) + 2 * self.frame.charged(candidate)
+            fits += [Fit(candidate, outcome, aic)] if np.isfinite(aic) else []
+        return fits
+
+    def _keep(self, fits: list[Fit]) -> None:
+        for fit in fits:
+            known = self.found.get(fit.candidate)
+            if (
+                known is None
+                or fit.aic - ROUGH * fit.converged < known.aic - ROUGH * known.converged
+            ):
+                self.found[fit.candidate] = fit

@@ -1,0 +1,182 @@
+"""The NumPyro model function of BATS and TBATS, which is their specification."""
+
+from collections.abc import Callable, Mapping
+from typing import TYPE_CHECKING, Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+import numpyro
+import numpyro.distributions as dist
+import pandas as pd
+from jax import Array, lax
+
+from ...samplers._loop import fused_with_gradient
+from ...series._checks import is_whole, positive
+from ...series._errors import InputError
+from ...series._input import check_series
+from ...series._regressors import align_regressors, check_regressors
+from .._components import correlations
+from ._distribution import InnovationsSeries, call_plainly
+from ._frame import Frame
+from ._parameters import DAMPING_BOUNDS
+from ._structure import Structure, roots
+from ._units import Units
+
+if TYPE_CHECKING:
+    from ._spec import Innovations
+
+# The mean and the standard deviation. Within the admissible region they are nearly flat.
+_NORMAL_PRIORS = {
+    "alpha": (0.5, 1.0),
+    "beta": (0.0, 0.5),
+    "gamma": (0.0, 0.5),
+    "gamma1": (0.0, 0.1),
+    "gamma2": (0.0, 0.1),
+}
+_DEVIATIONS_TO_THE_BOUND = 5
+_WARPED, _WARP_LENGTH = "_warped", 5.0
+_CENTER_OVER_SCALE = 100.0
+
+
+def model(
+    frame: Frame,
+    units: Units,
+    y: Any,
+    structure: Structure,
+    prior_scale: float | None = None,
+    normal: Callable[[str, dist.Distribution], Array] = numpyro.sample,
+    call: Callable[..., Any] = call_plainly,
+) -> None:
+    """The frame's only candidate. ``normal`` samples the smoothing parameters."""
+    only, sites = frame.choices.largest, {}
+    ranges = {"box_cox": frame.model.box_cox_bounds, "phi": DAMPING_BOUNDS}
+    for label, places in _latent(frame).items():
+        if label in ranges:
+            sites[label] = numpyro.sample(label, dist.Uniform(*ranges[label]))
+        elif label.endswith("correlations"):
+            sites[label] = correlations(label, 1, 1, len(places))
+        else:
+            sites[label] = normal(label, dist.Normal(*_NORMAL_PRIORS[label.split("[")[0]]))
+    position, data = _position(frame, sites), frame.data(only)
+
+    # The prior fades from a modulus of one, and is negligible at the bound that estimates obey.
+    here, arrays = lax.stop_gradient(position), (data.turns, data.loadings)
+    found = call(roots, here, arrays, data.is_live, data.radius)
+    values = jnp.where(data.is_live.ravel(), found.values + found.slopes @ (position - here), 0.5)
+    excess = jnp.maximum(jnp.abs(values) - 1, 0) / _wall_width(frame)
+    numpyro.factor("admissible", -jnp.sum(excess**2) / 2)
+
+    noise = numpyro.sample("noise_scale", dist.HalfCauchy(units.spread))
+    series = InnovationsSeries(
+        position, noise, data, units, structure, frame.lead, len(frame.y), prior_scale, call
+    )
+    numpyro.sample("y", series, obs=y)
+
+
+def run(
+    spec: "Innovations",
+    y: Any,
+    x: Any,
+    length: int | None,
+    center: float | None,
+    scale: float | None,
+    prior_scale: float | None,
+) -> None:
+    """The model in the data's own units. Arguments are those of ``Innovations.__call__``."""
+    is_known = y is not None and not isinstance(y, jax.core.Tracer)
+    if is_known:
+        series = check_series(y)
+        y, x, index = series.transformed(spec.log), check_regressors(x, series), series.index
+    else:
+        length = length if y is None else len(y)
+        if not is_whole(length, 8, np.inf):
+            raise InputError(f"length is {length!r}. Pass y, or a length of at least 8.")
+        index, y = pd.RangeIndex(length), jnp.log(y) if spec.log and y is not None else y
+        x = None if x is None else align_regressors(np.asarray(x), index, index, index >= 0)
+    frame = Frame.bind(spec, y if is_known else np.ones(len(index)), x, index)
+    if not frame.choices.is_settled:
+        raise InputError(
+            f"{spec!r} leaves choices to a search. Settle every option, or call the model that a "
+            "fit chose: summary(idata)['model']."
+        )
+    (usual,) = frame.units.values()
+    spread = positive("scale", usual.spread if scale is None else scale)
+    if center is None:
+        center = usual.center if is_known else _CENTER_OVER_SCALE * spread * usual.is_transformed
+    center = positive("center", center) if usual.is_transformed else center
+    if prior_scale is not None or y is None:
+        prior_scale = positive("prior_scale", spread if prior_scale is None else prior_scale)
+    units = Units(center, spread, usual.is_transformed)
+    structure = frame.structure if is_known else Structure(has_gaps=True)
+    model(frame.unpadded(units), units, y, structure, prior_scale)
+
+
+def warped(frame: Frame, units: Units) -> None:
+    """For NUTS. A smoothing parameter has a steep wall near zero and often a long tail beyond."""
+
+    def normal(label: str, prior: dist.Distribution) -> Array:
+        point = numpyro.sample(label + _WARPED, dist.ImproperUniform(dist.constraints.real, (), ()))
+        value, stretch = _unwarped(frame, label, point), jnp.cosh(point / _WARP_LENGTH)
+        numpyro.factor(f"{label}_prior", prior.log_prob(value) + jnp.log(stretch))
+        return value
+
+    frame = frame.unpadded(units)
+    model(frame, units, frame.y, frame.structure, None, normal, fused_with_gradient)
+
+
+def sites_near(frame: Frame, position: np.ndarray) -> dict[str, np.ndarray]:
+    """The sites of ``warped``, a little inside their supports."""
+    parameters, only = frame.parameters, frame.choices.largest
+    inside = parameters.start(position[:-1], parameters.bounds(only))[0]
+    sites = {"noise_scale": position[-1] * frame.units[only.box_cox].spread}
+    for label, places in _latent(frame).items():
+        if label.split("[")[0] in _NORMAL_PRIORS:
+            sites[label + _WARPED] = _WARP_LENGTH * np.arcsinh(inside[places] / _unit(frame, label))
+        else:
+            sites[label] = inside[places]
+    return sites
+
+
+def position_at(frame: Frame, sites: Mapping[str, Array]) -> Array:
+    """The inverse of ``sites_near``."""
+    values = {
+        label: sites[label] if label in sites else _unwarped(frame, label, sites[label + _WARPED])
+        for label in _latent(frame)
+    }
+    noise = sites["noise_scale"] / frame.units[frame.choices.largest.box_cox].spread
+    return jnp.append(_position(frame, values), noise)
+
+
+def _latent(frame: Frame) -> dict[str, Any]:
+    """Each site's place in a position, or its places."""
+    sites: dict[str, Any] = {}
+    for label, place in frame.parameters.free(frame.choices.largest).items():
+        if "coefficient" in label:
+            sites.setdefault(f"{label[:2]}_correlations", []).append(place)
+        else:
+            sites[label] = place
+    return sites
+
+
+def _position(frame: Frame, sites: Mapping[str, Array]) -> Array:
+    parameters = frame.parameters
+    position = jnp.asarray(parameters.position(frame.choices.largest, parameters.fixed))
+    for label, places in _latent(frame).items():
+        position = position.at[np.array(places)].set(sites[label])
+    return position
+
+
+def _wall_width(frame: Frame) -> float:
+    return (frame.radius - 1) / _DEVIATIONS_TO_THE_BOUND
+
+
+def _unit(frame: Frame, label: str) -> float:
+    """Roughly the change that moves a root by the wall's width."""
+    if label.startswith("gamma["):  # It is shared among all the harmonics of its period.
+        return _wall_width(frame) * float(label.removeprefix("gamma[").removesuffix("]"))
+    return _wall_width(frame) * (10 if label == "alpha" else 1)
+
+
+def _unwarped(frame: Frame, label: str, point: Array) -> Array:
+    return _unit(frame, label) * jnp.sinh(point / _WARP_LENGTH)

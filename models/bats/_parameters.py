@@ -1,0 +1,113 @@
+"""Where each parameter sits in a position, its bounds, and its value as users see it."""
+
+from collections.abc import Mapping
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from ...series._errors import InputError
+from .. import _levinson
+from ._choices import MOST_SEARCHED_ORDER, NO_TREND, Candidate, Choices, unknown_label
+from ._seasons import Seasons
+from ._structure import ALPHA, BETA, GAMMAS, LEAST_ARMA_ROOT, PHI, POWER, lag_coefficients
+
+if TYPE_CHECKING:
+    from ._spec import Innovations
+
+DAMPING_BOUNDS = 0.8, 1.0
+_MARGIN = 0.02  # of a bounded range, by which a start stays inside it
+_HIGHEST_SAFE_ALPHA = 1.5
+
+
+class Parameters:
+    def __init__(self, model: "Innovations", seasons: Seasons, largest: Candidate, count: int):
+        self._model, self._seasons, self._count = model, seasons, count
+        self.fixed: dict[str, float] = dict(model.fixed)
+        self.lags = max(largest.p, largest.q, MOST_SEARCHED_ORDER)
+        self.first_lag = GAMMAS + seasons.loadings.shape[-1]
+        self.size = self.first_lag + 2 * self.lags
+
+    def labels(self, candidate: Candidate) -> dict[str, int]:
+        """Each one that the candidate has, and its place."""
+        labels = {"box_cox": POWER} if candidate.box_cox else {}
+        labels |= dict([("alpha", ALPHA), ("beta", BETA), ("phi", PHI)][: 1 + candidate.trend])
+        labels |= {k: GAMMAS + i for k, i in self._seasons.gammas(candidate.harmonics).items()}
+        for side, (name, order) in enumerate([("ar", candidate.p), ("ma", candidate.q)]):
+            first = self.first_lag + side * self.lags
+            labels |= {f"{name}_coefficient[{lag + 1}]": first + lag for lag in range(order)}
+        return labels
+
+    def free(self, candidate: Candidate) -> dict[str, int]:
+        return {k: place for k, place in self.labels(candidate).items() if k not in self.fixed}
+
+    def values(self, position: np.ndarray) -> np.ndarray:
+        """With coefficients in place of the partial autocorrelations."""
+        coefficients = lag_coefficients(position[self.first_lag :].reshape(2, -1))
+        return np.append(position[: self.first_lag], coefficients)
+
+    def position(self, candidate: Candidate, values: Mapping[str, float]) -> np.ndarray:
+        """A parameter that is not among ``values`` is zero, or as its absence would make it."""
+        position = np.zeros(self.size)
+        position[[POWER, PHI]] = 1, candidate.trend != NO_TREND
+        for label, place in self.labels(candidate).items():
+            position[place] = values.get(label, position[place])
+        lags = position[self.first_lag :].reshape(2, -1)
+        lags *= np.array([[1], [-1]]) * LEAST_ARMA_ROOT ** np.arange(1, self.lags + 1)
+        for side, order in zip(lags, (candidate.p, candidate.q), strict=True):
+            side[:order] = _levinson.to_correlations(side[:order])
+        return position
+
+    def bounds(self, candidate: Candidate) -> np.ndarray:
+        """The lower and the upper, shape (2, position). They meet for one that is not free."""
+        widest = np.tile([[-np.inf], [np.inf]], self.size)
+        widest[:, POWER], widest[:, PHI] = self._model.box_cox_bounds, DAMPING_BOUNDS
+        widest[:, self.first_lag :] = [[-1], [1]]
+        bounds = np.tile(self.position(candidate, self.fixed), (2, 1))
+        free = list(self.free(candidate).values())
+        bounds[:, free] = widest[:, free]
+        return bounds
+
+    def cold(self, alpha: float) -> np.ndarray:
+        """A start for any candidate, from which it takes what it has."""
+        position = np.zeros(self.size)
+        power = np.clip(0.5, *self._model.box_cox_bounds)
+        position[:GAMMAS] = power, alpha, _safe_beta(alpha), 0.95
+        return position
+
+    def start(self, source: np.ndarray, bounds: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """``source`` a little inside the bounds, and a position near it whose filter is stable."""
+        width = np.nan_to_num(bounds[1] - bounds[0], posinf=0)
+        inner = bounds[0] + _MARGIN * width, bounds[1] - _MARGIN * width
+        start = np.clip(source, *inner)
+        refuge = start.copy()
+        refuge[ALPHA] = np.clip(start[ALPHA], 1 / self._count, _HIGHEST_SAFE_ALPHA)
+        refuge[BETA] = _safe_beta(np.clip(refuge, *inner)[ALPHA])
+        refuge[GAMMAS : self.first_lag] = 0
+        refuge = np.clip(refuge, *inner)
+        # An optimum lies against the walls, where a descent would creep.
+        return refuge + 0.9 * (start - refuge), refuge
+
+    def check(self, choices: Choices) -> None:
+        model, labels = self._model, self.labels(choices.largest)
+        if unknown := [label for label in self.fixed if label not in labels]:
+            raise unknown_label(model, unknown[0], labels)
+        if not 0 < self.fixed.get("phi", 1) <= 1:
+            raise InputError(f"fixed gives {self.fixed['phi']} for 'phi'. Pass a number in (0, 1].")
+        for name in ("ar", "ma"):
+            own = [label for label in labels if label.startswith(f"{name}_")]
+            held = [label in self.fixed for label in own]
+            if any(held) and not (all(held) and isinstance(model.arma, tuple)):
+                raise InputError(
+                    f"fixed holds {name.upper()} coefficients, but arma is {model.arma!r}. Give "
+                    "the orders (p, q), and fix all of those coefficients or none."
+                )
+        correlations = self.position(choices.largest, self.fixed)[self.first_lag :]
+        if not (np.abs(correlations) <= 1).all():
+            raise InputError(
+                "fixed holds ARMA coefficients that are not stationary and invertible. Pass ones "
+                f"whose polynomials have roots of modulus at least {LEAST_ARMA_ROOT}."
+            )
+
+
+def _safe_beta(alpha: float) -> float:
+    return float(alpha**2 / 20)

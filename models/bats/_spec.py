@@ -1,0 +1,232 @@
+"""The specifications that users hold."""
+
+from abc import abstractmethod
+from collections.abc import Iterable, Mapping
+from dataclasses import KW_ONLY, dataclass, replace
+from typing import Any, ClassVar
+
+import numpy as np
+import pandas as pd
+
+from ...series._checks import flag, is_whole, numbers_by_label
+from ...series._errors import InputError
+from ...series._periods import Periods, by_period, check_periods, given_periods, period_name
+from .._surface import LikelihoodModel, Stepwise
+from . import _options
+from ._choices import DAMPED, NO_TREND, Candidate
+from ._frame import Frame
+from ._maximum import Proposals
+from ._seasons import own_harmonics, screened_counts
+
+# Profiling the first state costs the square of this for each observation.
+_MOST_STATES = 1000
+
+
+@dataclass(frozen=True, repr=False)
+class Innovations(LikelihoodModel):
+    """What ``Bats`` and ``Tbats`` share."""
+
+    periods: Periods = "auto"
+    _: KW_ONLY
+    log: bool = False
+    box_cox: bool | None = None
+    box_cox_bounds: tuple[float, float] = (0.0, 1.0)
+    trend: bool | None = None
+    damped: bool | None = None
+    arma: bool | tuple[int, int] | None = None
+    fixed: Mapping[str, float] | tuple[Any, ...] = ()
+    initial_state: Iterable[float] | None = None
+
+    _is_trigonometric: ClassVar[bool]
+    _methods = ("ml", "nuts")
+    _ar_is_noise = True
+    _mappings = ("harmonics", "fixed")
+    _simplify = "Pass arma=False or lower orders, or hold a troubled parameter with fixed=."
+
+    def __post_init__(self) -> None:
+        checked = {
+            "periods": check_periods(self.periods),
+            "log": flag("log", self.log),
+            "box_cox_bounds": _options.check_bounds(self.box_cox_bounds),
+            "arma": _options.check_arma(self.arma),
+            "fixed": numbers_by_label("fixed", self.fixed, "{'alpha': 0.5}"),
+            "initial_state": _options.check_state(self.initial_state),
+        }
+        for name in ("box_cox", "trend", "damped"):
+            checked[name] = _options.check_switch(name, getattr(self, name))
+        for name, value in checked.items():
+            object.__setattr__(self, name, value)
+        if self.damped and self.trend is False:
+            raise InputError("damped is True, but trend is False. Leave one of them out.")
+        if self.log and self.box_cox:
+            raise InputError("log and box_cox are both True. Choose one of them.")
+
+    def __call__(
+        self,
+        y: Any = None,
+        x: Any = None,
+        *,
+        length: int | None = None,
+        center: float | None = None,
+        scale: float | None = None,
+        prior_scale: float | None = None,
+    ) -> None:
+        """Run the NumPyro model function. Call it inside ``jax.enable_x64(True)``.
+
+        No choice may be left to a search, as in ``summary(idata)["model"]``. The latent sites are
+        those that the model has of ``box_cox``, ``alpha``, ``beta``, ``phi``, ``gamma[12]`` or
+        ``gamma1[12]`` and ``gamma2[12]``, ``ar_correlations``, ``ma_correlations``, and
+        ``noise_scale``. The factor ``admissible`` keeps the filter stable. The first state and the
+        coefficients are integrated out of the site ``y``, which is in the data's units, after the
+        log if ``log`` is set. Under a Box-Cox, ``noise_scale`` is the noise of y near ``center``.
+
+        Args:
+            y: the series, with NaN where unobserved, or None to sample one.
+            x: regressors, as in ``fit``.
+            length: how many values to sample when ``y`` is None.
+            center: the prior mean of the first level; by default y's geometric mean under a
+                Box-Cox, and otherwise its median.
+            scale: the unit of the noise's prior; by default y's spread.
+            prior_scale: the standard deviation, in the data's units, of the first states and of the
+                coefficients of standardised regressors. By default their prior is flat.
+
+        If ``y`` is None or traced, ``scale`` defaults to 1, and ``center`` to 0, or under a Box-Cox
+        to a hundred times ``scale``. If it is None, ``prior_scale`` defaults to ``scale``.
+        """
+        from ._model import run  # Fitting by likelihood does without NumPyro, a slow import.
+
+        run(self, y, x, length, center, scale, prior_scale)
+
+    @property
+    def _takes_log(self) -> bool:
+        return self.log
+
+    def _candidates(self, y: np.ndarray, x: pd.DataFrame | None, index: pd.Index) -> Stepwise:
+        return Proposals(Frame.bind(self, y, x, index))
+
+    def _resolved(self, candidate: Candidate) -> "Innovations":
+        return replace(
+            self,
+            box_cox=candidate.box_cox,
+            trend=candidate.trend != NO_TREND,
+            damped=candidate.trend == DAMPED,
+            arma=(candidate.p, candidate.q),
+            **self._seasonal_options(candidate.harmonics),
+        )
+
+    @abstractmethod
+    def _harmonic_choices(self, observations: int) -> tuple[range, ...]:
+        """For each period."""
+
+    @abstractmethod
+    def _seasonal_options(self, harmonics: tuple[int, ...]) -> dict[str, Any]:
+        """The options that leave only those."""
+
+    def _check_size(self, states: float, remedy: str) -> None:
+        if states > _MOST_STATES:
+            raise InputError(
+                f"{self!r} needs {states:,.0f} seasonal states, but the limit is {_MOST_STATES:,}. "
+                f"{remedy}"
+            )
+
+
+@dataclass(frozen=True, repr=False)
+class Bats(Innovations):
+    """Exponential smoothing with a Box-Cox transform, ARMA errors, trend and whole-period seasons.
+
+    ``y[t] = level[t-1] + phi slope[t-1] + sum of season[t-m] + d[t]`` on the transformed scale,
+    where the ARMA process ``d`` drives every state (De Livera, Hyndman and Snyder, 2011). ``fit``
+    chooses by AIC whatever is None, or goes on to sample the posterior with ``method="nuts"``.
+
+    Args:
+        periods: the whole number of steps in each cycle, or ``()`` for no season.
+        log: work on log(y), in place of a Box-Cox transform.
+        box_cox: estimate a power. None tries it only if every value is positive.
+        box_cox_bounds: the lowest and the highest power.
+        trend: add a slope.
+        damped: let the slope fade by a factor ``phi`` from 0.8 to 1.
+        arma: the orders ``(p, q)``. None searches both from 0 to 5, and True rules out (0, 0).
+        seasonal: whether the seasons are in the model. If not, their components are zero.
+        fixed: parameters to hold, by their rows in the summary: ``box_cox``, ``alpha``, ``beta``,
+            ``phi``, ``gamma[12]``, and all or none of ``ar_coefficient[1]`` and so on, or of
+            ``ma_coefficient[1]`` and so on.
+        initial_state: the state before the first observed value, on the transformed scale, if it is
+            not to be estimated. The level, any slope, then each season by increasing period,
+            newest first. Zeros for the ARMA states may follow.
+
+    >>> Bats((7, 28), trend=False, arma=(1, 0))
+    Bats(periods=(7, 28), trend=False, arma=(1, 0))
+    """
+
+    _: KW_ONLY
+    seasonal: bool | None = None
+
+    _is_trigonometric = False
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        object.__setattr__(self, "seasonal", _options.check_switch("seasonal", self.seasonal))
+        periods = self.periods if isinstance(self.periods, tuple) else ()
+        if broken := [period for period in periods if period % 1]:
+            raise InputError(
+                f"periods holds {period_name(broken[0])}, but Bats takes whole periods only. Use "
+                "Tbats, Decomp or Bastion, which take any period."
+            )
+        self._check_size(sum(periods), "Use Tbats, which holds a long season in a few harmonics.")
+
+    def _harmonic_choices(self, observations: int) -> tuple[range, ...]:
+        periods = given_periods(self.periods)
+        counts = [len(own_harmonics(period, periods)) for period in periods]
+        if self.seasonal is None:
+            return tuple(range(0, count + 1, count) for count in counts)
+        return tuple(range(k * self.seasonal, k * self.seasonal + 1) for k in counts)
+
+    def _seasonal_options(self, harmonics: tuple[int, ...]) -> dict[str, Any]:
+        return {"seasonal": any(harmonics) if harmonics else self.seasonal}
+
+
+@dataclass(frozen=True, repr=False)
+class Tbats(Innovations):
+    """``Bats`` with trigonometric seasons, which may be long and need not be whole.
+
+    A season is a sum of harmonics. Each is a pair of states that turns by its angle at every step,
+    and moves by ``gamma1`` and ``gamma2`` times ``d``. Other arguments are as in ``Bats``.
+
+    Args:
+        periods: the steps in each cycle, or ``()`` for no season.
+        harmonics: how many for the periods it names, or one number for all. Others are searched.
+            Harmonics that a shorter period has are skipped, and are not counted.
+        fixed: as in ``Bats``, with ``gamma1[12]`` and ``gamma2[12]``.
+        initial_state: as in ``Bats``. A season holds all its first states, then its second.
+
+    >>> Tbats((7, 365.25), harmonics={7: 3}, box_cox=False)
+    Tbats(periods=(7, 365.25), box_cox=False, harmonics={7: 3})
+    """
+
+    _: KW_ONLY
+    harmonics: int | Mapping[float, int] | tuple[Any, ...] | None = ()
+
+    _is_trigonometric = True
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        periods = self.periods if isinstance(self.periods, tuple) else ()
+        given: Any = self.harmonics
+        given = dict.fromkeys(periods, given) if is_whole(given, 0, np.inf) else given
+        counts = by_period("harmonics", () if given is None else given, periods, "{12: 5}")
+        for period, count in counts.items():
+            if not is_whole(count, 0, most := len(own_harmonics(period, periods))):
+                raise InputError(
+                    f"harmonics gives {count!r} for period {period_name(period)}. Pass a whole "
+                    f"number from 0 to {most}."
+                )
+        object.__setattr__(self, "harmonics", tuple((m, int(k)) for m, k in counts.items()))
+        self._check_size(2 * sum(counts.values()), "Pass fewer harmonics.")
+
+    def _harmonic_choices(self, observations: int) -> tuple[range, ...]:
+        given: dict[float, int] = dict(self.harmonics)  # type: ignore[arg-type]
+        counts = screened_counts(given_periods(self.periods), given, observations)
+        return tuple(range(k if period in given else 0, k + 1) for period, k in counts.items())
+
+    def _seasonal_options(self, harmonics: tuple[int, ...]) -> dict[str, Any]:
+        return {"harmonics": dict(zip(given_periods(self.periods), harmonics, strict=True))}
