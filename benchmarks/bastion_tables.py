@@ -1,11 +1,13 @@
 """Rebuild Tables 2 and 3 of Cho and Matteson's BASTION, beside the paper's own figures.
 
     python benchmarks/bastion_tables.py [--replicates 1000] [--seed 0] [--checkpoints folder]
+                                        [--models recommended tbats]
 
-All three methods see the same series. Brackets hold Monte Carlo standard errors.
+All methods see the same series. Brackets hold Monte Carlo standard errors.
 """
 
 import argparse
+from functools import partial
 from pathlib import Path
 
 import jax
@@ -17,6 +19,12 @@ import seasonax as sx
 from seasonax.models.bastion.designs import PERIODS
 
 COMPONENTS = ["signal", "trend", "seasonal"]
+MODELS = {
+    "recommended": sx.Bastion,
+    "published": sx.Bastion.paper,
+    "tbats": sx.Tbats,
+    "tbats-no-arma": partial(sx.Tbats, arma=False),
+}
 
 # The paper's Tables 2 and 3, from 1000 replicates: designs 1 to 4, each in the order above.
 PRINTED = {
@@ -55,13 +63,14 @@ def main():
     parser.add_argument("--replicates", type=int, default=200)
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--checkpoints", type=Path, help="a folder from which to resume")
+    parser.add_argument("--models", nargs="+", choices=MODELS, default=list(MODELS))
     options = parser.parse_args()
     if options.checkpoints:
         options.checkpoints.mkdir(parents=True, exist_ok=True)
 
     results = {}
-    for name, model in [("recommended", sx.Bastion), ("published", sx.Bastion.paper)]:
-        results[name] = {}
+    for name in options.models:
+        model, results[name] = MODELS[name], {}
         for number, (design, periods) in enumerate(PERIODS.items(), start=1):
             path = options.checkpoints and options.checkpoints / f"{name}-{number}.jsonl"
             study = sx.study(

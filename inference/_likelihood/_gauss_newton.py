@@ -15,7 +15,8 @@ from jax.scipy.linalg import cho_solve
 from ...models._least_squares import Outcome, Quadratic, Squares, Trial, Walls
 
 _LEAST_DAMPING, _MOST_DAMPING = 1e-8, 1e6
-_TO_THE_WALL = 0.95
+_TO_THE_WALL, _LEAST_SLACK_KEPT = 0.8, 0.1  # of a step: as foreseen, and as it turns out
+_JAMMED_LENGTH, _MOST_BARRIER_IN_GAIN = 0.1, 1e-3
 _MOST_RETREATS = 12
 _BARRIERS_IN_TOLERANCE = 5  # a wall that binds costs the barrier's weight
 _SURPRISE = 10  # a descent may gain this many times what its last steps promised
@@ -64,7 +65,9 @@ def descend(squares: Squares, trial: Trial, pace: Pace, most: Array) -> tuple[Ou
 
         def is_outside(current: Any) -> Array:
             tries, _, walls = current
-            return (tries == 0) | (tries < _MOST_RETREATS) & ~(walls.value < np.inf)
+            kept = jnp.exp((walls.log_slacks - now.walls.log_slacks).min())
+            is_near = (now.evaluations > 0) & (kept < _LEAST_SLACK_KEPT)
+            return (tries == 0) | (tries < _MOST_RETREATS) & (~(walls.value < np.inf) | is_near)
 
         longest = _TO_THE_WALL / jnp.maximum(-step.approach.min(), _TO_THE_WALL)
         _, length, walls = lax.while_loop(is_outside, retreat, (0, 2 * longest, now.walls))
@@ -126,7 +129,7 @@ def _judge(
 ) -> _State:
     is_first, (barrier, damping) = now.evaluations == 0, now.pace
     gain = jnp.nan_to_num(jnp.where(is_first, np.inf, -step.slope - step.bend / 2), nan=np.inf)
-    promised = -length * step.slope - length**2 * step.bend / 2
+    promised = jnp.maximum(-length * step.slope - length**2 * step.bend / 2, 1e-30)
     fell = now.quadratic.value - quadratic.value + barrier * (now.walls.value - walls.value)
     is_sound = jnp.isfinite(quadratic.value + walls.value + quadratic.curvature.sum())
     is_accepted = is_sound & (fell > 0)
@@ -139,6 +142,12 @@ def _judge(
     pressures = jnp.maximum(barrier - now.pressures * step.approach, 0.05 * now.pressures)
     pressures *= jnp.exp(walls.log_slacks - now.walls.log_slacks)
     barrier = jnp.clip(0.1 * gain, jnp.maximum(0.2 * barrier, least), jnp.maximum(barrier, least))
+
+    # Against a curved wall the steps shrink to nothing, unless they stand further off.
+    is_jammed = ~is_first & (length < _JAMMED_LENGTH)
+    raised = jnp.minimum(10 * now.pace.barrier, _MOST_BARRIER_IN_GAIN * gain)
+    barrier = jnp.maximum(barrier, jnp.where(is_jammed, raised, 0))
+    damping = jnp.maximum(damping, is_jammed * 4 * now.pace.damping)
     pressures = jnp.where(is_first, barrier, jnp.clip(pressures, barrier / 100, barrier * 100))
 
     turned = (quadratic.gradient - now.quadratic.gradient) * (trial.lower < trial.upper)

@@ -70,7 +70,7 @@ def fit_likelihood(
     estimates = pd.concat(part for part in (choice.estimates, smoothing.coefficients) if len(part))
     for alert in choice.alerts:
         warnings.warn(alert, DataWarning, stacklevel=3)
-    notes = [*choice.alerts, *choice.notes, *_search_notes(choice)]
+    notes = [*choice.alerts, *choice.notes]
     notes += surface.notes(choice.position) if method == "ml" else []
     details: dict[str, Any] = {"method": method, "seed": seed, "warmup": 0, "thin": 1}
     if method == "nuts" or request.draws:
@@ -158,9 +158,3 @@ def _as_one_draw(
             values = estimates.loc[labels, "mean"].to_numpy()
         draws[name] = values.reshape(1, 1, *surface.shape(name)).copy()
     return draws
-
-
-def _search_notes(choice: Maximum) -> list[str]:
-    if (short := int((~choice.table["converged"]).sum())) and len(choice.table) > 1:
-        return [f"The optimiser stopped short on {short} candidates, whose AIC may be too high."]
-    return []

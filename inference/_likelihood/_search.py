@@ -181,6 +181,10 @@ class Search:
                 f"To save time, one order was varied at a time: {len(rows)} of {cells} candidates "
                 "were fitted. List the orders, as in ar_order=range(4), to fit them all."
             )
+        if (short := sum(not row["converged"] for row in rows)) and len(rows) > 1:
+            notes.append(
+                f"The optimiser stopped short on {short} candidates, whose AIC may be too high."
+            )
         return Choice(self._surface(best), *self._found[best], pd.DataFrame(rows), notes)
 
 

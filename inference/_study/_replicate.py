@@ -7,9 +7,11 @@ from typing import Any
 import jax
 import jax.numpy as jnp
 import numpy as np
+import pandas as pd
 from jax import Array, lax
 
-from ...models._protocol import GibbsModel, Problem
+from ...models._protocol import GibbsModel, Model, Problem
+from ...models._surface import LikelihoodModel
 from ...series._errors import InputError
 from .._chains import tuning_rate
 
@@ -22,7 +24,9 @@ FAILURES = (
     "the design's y is infinite, constant, nearly all missing, or not positive under a log",
     "the design's truth is not finite",
     "the sampler became infinite or NaN",
+    "the optimiser stopped short of a maximum",
 )
+BAD_SERIES, BAD_TRUTH, NOT_FINITE, NO_OPTIMUM = range(1, len(FAILURES))
 
 _FEWEST_VALUES = 8
 _FIT_STREAM = 2**32 - 1  # far from the streams that a design's own splits use
@@ -33,7 +37,7 @@ class Replicate:
     """A design, a model and the length of its run."""
 
     design: Design
-    model: GibbsModel
+    model: Model
     chains: int
     draws: int
     warmup: int
@@ -44,6 +48,7 @@ class Replicate:
         """Scores of shape (component, score), and an index of ``FAILURES``."""
         key = jax.random.fold_in(jax.random.key(seed), number)
         y, truth = self.simulate(key)
+        assert isinstance(self.model, GibbsModel)
         problem = self.model._problem(y)
         keys = jax.random.split(jax.random.fold_in(key, _FIT_STREAM), self.chains)
         errors = jax.vmap(lambda key: self._errors(key, problem, truth))(keys)
@@ -53,7 +58,8 @@ class Replicate:
         usable = (jnp.sum(~jnp.isnan(y)) >= _FEWEST_VALUES) & ~jnp.isinf(y).any()
         usable &= jnp.nanmax(y) > jnp.nanmin(y)
         is_true = jnp.isfinite(jnp.stack(list(truth.values()))).all()
-        failure = jnp.select([~usable, ~is_true, ~jnp.isfinite(errors).all()], [1, 2, 3], 0)
+        faults = [~usable, ~is_true, ~jnp.isfinite(errors).all()]
+        failure = jnp.select(faults, [BAD_SERIES, BAD_TRUTH, NOT_FINITE], 0)
         return jnp.where(failure > 0, jnp.nan, scores), failure
 
     def simulate(self, key: Array) -> tuple[Array, dict[str, Array]]:
@@ -72,8 +78,7 @@ class Replicate:
 
         def check(key: Array) -> Array:
             y, truth = self.simulate(key)
-            variables = self.model._problem(y).variables
-            offered = [name for name, variable in variables.items() if "time" in variable.dims]
+            offered = self._offered(y)
             if unknown := sorted(set(truth) - {"signal", *offered}):
                 raise InputError(
                     f"design returns {unknown}, which {self.model!r} does not estimate. "
@@ -84,6 +89,17 @@ class Replicate:
 
         length = len(jax.eval_shape(check, jax.random.key(0)))
         return names, length
+
+    def _offered(self, y: Array) -> list[str]:
+        if isinstance(self.model, LikelihoodModel):
+            stand_in = np.random.default_rng(0).uniform(1, 2, len(y))
+            variables = (
+                self.model._candidates(stand_in, None, pd.RangeIndex(len(y))).largest().variables
+            )
+            return [name for name in ("trend", "seasonal") if name in variables]
+        assert isinstance(self.model, GibbsModel)
+        variables = self.model._problem(y).variables
+        return [name for name, variable in variables.items() if "time" in variable.dims]
 
     def _errors(self, key: Array, problem: Problem, truth: dict[str, Array]) -> Array:
         """One chain's draws less the truth, in standardised units: (draw, component, time)."""

@@ -18,7 +18,7 @@ class Study:
 
     Attributes:
         replicates: ``mse``, ``coverage``, ``width`` and ``r_hat`` for each replicate and
-            component, all NaN if the replicate failed.
+            component, all NaN if the replicate failed. ``r_hat`` is NaN if nothing is sampled.
         failed: the reason for each failure, by replicate.
     """
 
@@ -43,10 +43,11 @@ class Study:
 
     def _heading(self) -> str:
         r_hat = self.replicates["r_hat"].groupby("replicate").max()
-        return (
-            f"{len(r_hat)} replicates: {len(self.failed)} failed, and {(r_hat > MOST_R_HAT).sum()} "
-            f"that are scored have R-hat above {MOST_R_HAT}"
-        )
+        heading = f"{len(r_hat)} replicates: {len(self.failed)} failed"
+        if r_hat.isna().all():
+            return heading
+        doubtful = (r_hat > MOST_R_HAT).sum()
+        return f"{heading}, and {doubtful} that are scored have R-hat above {MOST_R_HAT}"
 
 
 def report(outcomes: Mapping[int, Outcome], count: int, components: list[str]) -> Study:

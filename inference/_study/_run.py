@@ -8,15 +8,16 @@ from pathlib import Path
 import jax
 import numpy as np
 
-from ...models._protocol import Model
+from ...models._protocol import GibbsModel, Model
 from ...series._checks import check_memory, check_probability, whole
 from ...series._errors import InputError, first_few
-from .._arguments import check_gibbs_model
+from .._arguments import check_model
 from .._diagnostics import ConvergenceWarning
 from .._progress import progress_bar
 from .._threads import one_blas_thread
 from ._batches import batch_size_for, run_batches
 from ._checkpoint import Checkpoint, Outcome
+from ._fitted import run_fits
 from ._replicate import FAILURES, Design, Replicate
 from ._report import Study, report
 
@@ -36,10 +37,13 @@ def study(
     checkpoint: str | PathLike[str] | None = None,
     progress: bool | None = None,
 ) -> Study:
-    """Simulate many series, fit each by Gibbs sampling, and score the components.
+    """Simulate many series, fit each, and score the components.
 
-    All three happen inside ``jit(vmap(...))``, and only the scores leave the device. Replicate
-    ``i`` is ``design(jax.random.fold_in(jax.random.key(seed), i))`` in 64-bit mode.
+    With a Gibbs sweep, all three happen inside ``jit(vmap(...))``, and only the scores leave the
+    device. Other models are fitted in turn by maximum likelihood, each with its own search. They
+    are scored on the trend and the seasons, and take no notice of the sampler's settings.
+
+    Replicate ``i`` is ``design(jax.random.fold_in(jax.random.key(seed), i))`` in 64-bit mode.
 
     Args:
         design: a JAX function from a key to a dictionary of arrays of shape (time,): the series
@@ -66,7 +70,7 @@ def study(
     """
     if not callable(design):
         raise InputError(f"design is a {type(design).__name__}. Pass a function of a JAX key.")
-    model = check_gibbs_model(model, "study")
+    check_model(model)
     count, seed = whole("replicates", replicates, 1), whole("seed", seed, 0)
     sampling = {
         "chains": whole("chains", chains, 1),
@@ -91,7 +95,10 @@ def study(
     done = Checkpoint(None if checkpoint is None else Path(checkpoint), settings, fingerprint)
 
     if remaining := [number for number in range(count) if number not in done.outcomes]:
-        batches = run_batches(replicate, seed, remaining, batch_size)
+        if isinstance(model, GibbsModel):
+            batches = run_batches(replicate, seed, remaining, batch_size)
+        else:
+            batches = run_fits(replicate, seed, remaining)
         with progress_bar(progress, "replicate") as bar, closing(batches), one_blas_thread():
             bar.reset(total=len(remaining))
             for batch in batches:

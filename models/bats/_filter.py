@@ -10,8 +10,8 @@ from jax import Array, lax
 class System(NamedTuple):
     """States come in pairs, and the first of each pair enters the prediction.
 
-    Pair 0 is the predicted level and slope. The others are harmonics, of which BATS's seasons are
-    sums too. The last axis is the column, and may have length one.
+    Pair 0 is level + phi slope, and phi^2 slope. The others are harmonics, of which BATS's seasons
+    are sums too. The last axis is the column, and may have length one.
     """
 
     transition: Any  # (2, 2, pair, column)

@@ -76,7 +76,8 @@ class Fits:
         trial = self._trial(candidate, position, FINE, np.inf)
         data = trial.data._replace(radius=growth ** (1 / len(self.frame.y)))
         held = Trial(data, position, position, position, position, 1.0, np.inf, trial.work)
-        self._keep(self._run([candidate], [held]))
+        for fit in self._run([candidate], [held]):
+            self.found[candidate] = fit._replace(outcome=fit.outcome._replace(converged=True))
         return self.found.get(candidate)
 
     def _trial(

@@ -191,7 +191,7 @@ class Frame:
         values, fixed = list(self.model.initial_state), dict(self.model.fixed)
         pairs[0, 0] = values.pop(0)
         if self.choices.largest.trend != NO_TREND:
-            pairs[:, 0] += values.pop(0) * fixed.get("phi", 1.0)
+            pairs[:, 0] += values.pop(0) * fixed.get("phi", 1.0) ** np.array([1, 2])
         for place in np.argsort(seasons.periods):
             count = seasons.counts[place]
             length = (
@@ -218,15 +218,15 @@ class Frame:
         if model.initial_state is not None:
             self._check_initial_state(tuple(model.initial_state))
         if not self.has_room_for(least := self.choices.smallest):
+            needed = self.estimated(least)
             raise InputError(
-                f"{model!r} estimates at least {self.estimated(least)} numbers, but y has "
-                f"{self.count} values. Pass at least {self.estimated(least) + _SPARE_OBSERVATIONS}, "
-                "or a model with fewer parts."
+                f"{model!r} estimates at least {needed} numbers, but y has {self.count} values. "
+                f"Pass at least {needed + _SPARE_OBSERVATIONS}, or a model with fewer parts."
             )
         if self.x is not None and not (told := self.is_identified[-self.x.shape[1] :]).all():
             raise InputError(
                 f"x[{self.x.columns[told.argmin()]!r}] is a sum of the trend, the seasons and "
-                "the earlier regressors, so its effect cannot be told from theirs. Leave it out."
+                "earlier regressors, so its effect cannot be told from theirs. Leave it out."
             )
 
     def _check_initial_state(self, state: tuple[float, ...]) -> None:

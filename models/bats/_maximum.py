@@ -11,7 +11,7 @@ from ...series._periods import period_name
 from .._surface import Descend, Earlier, Maximum, Stepwise
 from ._fits import Fit, Fits
 from ._frame import MOST_GROWTH, MOST_MODULUS, Frame
-from ._search import search
+from ._search import Search
 from ._structure import POWER
 from ._surface import BatsSurface
 
@@ -19,6 +19,7 @@ from ._surface import BatsSurface
 # cost of twice as many digits.
 _MOST_HELD_GROWTH = 1e4
 _DIFFERENCE = 1e-6
+_CUT_SHORT = "To save time on a long series, the search ended while AIC was still falling."
 
 
 @dataclass(frozen=True)
@@ -41,7 +42,10 @@ class Proposals(Stepwise):
                 f"{_MOST_HELD_GROWTH:,.0f}-fold, so they were estimated again.",
             )
         is_kept = best is not None
-        best = best or search(fits, start)
+        if not is_kept and frame.choices.is_settled and not parameters.free(only):
+            best = fits.hold(only, parameters.position(only, parameters.fixed), _MOST_HELD_GROWTH)
+        search = Search(fits)
+        best = best or search.run(start)
         if best is None:
             raise self._inadmissible()
         surface = BatsSurface.bind(frame.narrowed(best.candidate), float(best.position[POWER]))
@@ -56,6 +60,7 @@ class Proposals(Stepwise):
         freedom = frame.count - frame.estimated(best.candidate)
         estimates.loc["noise_scale", "sd"] = estimates["mean"].iloc[-1] / np.sqrt(2 * freedom)
         figures, table, notes = self._figures(best), self._table(fits), self._notes(best)
+        notes += [_CUT_SHORT] * search.was_cut_short
         return Maximum(surface, position, estimates, converged, figures, table, notes, alerts)
 
     def _noise(self, fit: Fit) -> float:

@@ -67,11 +67,14 @@ class Parameters:
         bounds[:, free] = widest[:, free]
         return bounds
 
-    def cold(self, alpha: float) -> np.ndarray:
-        """A start for any candidate, from which it takes what it has."""
+    def cold(self, alpha: float, gamma: float = 0.0) -> np.ndarray:
+        """A start for any candidate, from which it takes what it has. ``gamma`` is BATS's."""
         position = np.zeros(self.size)
         power = np.clip(0.5, *self._model.box_cox_bounds)
         position[:GAMMAS] = power, alpha, _safe_beta(alpha), 0.95
+        if periods := self._seasons.periods:
+            shares = 2 / np.array(periods) if self._seasons.is_trigonometric else 1
+            position[GAMMAS : self.first_lag : 2] = gamma * shares / len(periods)
         return position
 
     def start(self, source: np.ndarray, bounds: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -15,7 +15,7 @@ from .._least_squares import Walls
 from ._filter import System
 
 _MOST_ROUNDS, _TOLERANCE = 200, 1e-5  # the last correction, over the gap between radius and one
-_APART = 1e-40j  # keeps a root that does not move from dividing zero by zero
+_APART = 1e-40  # keeps a root that does not move from dividing zero by zero
 
 
 class Roots(NamedTuple):

@@ -3,11 +3,12 @@
 import numpy as np
 from scipy import linalg
 
+from ._choices import Candidate
 from ._fits import Fit
 from ._frame import Frame
 
-_CHARGE_PER_HARMONIC = 4  # in AIC, for its two states
-_RIDGE = 1e-12
+_CHARGE_PER_HARMONIC = _CHARGE_PER_TERM = 4  # in AIC: two states, or a state and a coefficient
+_RIDGE, _ARMA_RIDGE = 1e-12, 1e-4
 
 
 def harmonics(frame: Frame, fit: Fit) -> tuple[int, ...]:
@@ -32,6 +33,24 @@ def harmonics(frame: Frame, fit: Fit) -> tuple[int, ...]:
         aic = frame.count * np.log(left) + _CHARGE_PER_HARMONIC * np.arange(len(left))
         counts[place] = 1 + int(aic.argmin())
     return tuple(counts)
+
+
+def arma_gains(frame: Frame, fit: Fit) -> dict[Candidate, float]:
+    """What each higher AR or MA order promises to gain in AIC, by one Gauss-Newton step."""
+    own, parameters, quadratic = fit.candidate, frame.parameters, fit.outcome.quadratic
+    free, gains = list(parameters.free(own).values()), {}
+    for side, order in enumerate([own.p, own.q]):
+        first = parameters.first_lag + side * parameters.lags
+        added = np.arange(first + order, first + parameters.lags)
+        curvature = quadratic.curvature[np.ix_(*[[*free, *added]] * 2)]
+        ridge = np.diag(_ARMA_RIDGE * (1 + np.diag(curvature)))
+        # The others' slopes are only the walls' pressure.
+        gradient = np.append(np.zeros(len(free)), quadratic.gradient[added])
+        steps = linalg.solve_triangular(linalg.cholesky(curvature + ridge), gradient, trans=1)
+        for more, gain in enumerate(np.cumsum(steps[len(free) :] ** 2) / 2, start=1):
+            higher = own._replace(q=order + more) if side else own._replace(p=order + more)
+            gains[higher] = gain - _CHARGE_PER_TERM * more
+    return gains
 
 
 def _left_over(gram: np.ndarray) -> np.ndarray:

@@ -1,83 +1,110 @@
 """Choose among the candidates by AIC, moving from the best so far to its neighbours."""
 
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 
 from . import _screening
 from ._choices import NO_TREND, Candidate
 from ._fits import FINE, Fit, Fits
-from ._frame import Frame
-from ._structure import ALPHA, BETA, GAMMAS, PHI
+from ._structure import ALPHA, BETA, PHI
 
 # Most series have a mode in which the level follows the data, and one in which it hardly moves.
 _QUICK_ALPHA, _SLOW_ALPHA = 0.5, 0.05
-_ARMA_STEPS = (1, 0), (0, 1), (1, 1), (2, 0), (-1, 0), (0, -1)
-_BUDGET = 1e10  # in `Frame.work`; beyond it only the most promising neighbours are tried
+_CHANGING_GAMMA = 0.4  # Likewise for the seasons, which otherwise start constant.
+_ARMA_STEPS = (1, 0), (0, 1), (-1, 0), (0, -1), (1, 1), (2, 0)
+_ARMA_JUMPS = 3
+# In AIC: how near a jump must promise to come, and how near a switch must have come.
+_PROMISING, _WORTH_ANOTHER_TRY = 4, 20
+# In `Frame.work`: an evaluation of several milliseconds, and a search of about ten seconds.
+_HEAVY, _BUDGET = 5e7, 8e10
 
 
-def search(fits: Fits, earlier: np.ndarray | None) -> Fit | None:
-    """The best fit, unless none is finite. ``earlier`` is a position that is worth trying."""
-    frame = fits.frame
-    colds = [frame.parameters.cold(alpha) for alpha in (_QUICK_ALPHA, _SLOW_ALPHA)]
-    sources = colds if earlier is None else [earlier, *colds]
-    first = _first_candidates(fits, colds)
-    fits.fit((candidate, source) for candidate in first for source in sources)
-    fits.fit((_with_slow_level(frame, fit) for fit in fits.ranked()[:3]), within=2)
-    if not fits.found:
-        return None
+class Search:
+    def __init__(self, fits: Fits):
+        self._fits, self._frame = fits, fits.frame
+        self._is_heavy = fits.frame.work > _HEAVY
+        self._tried: set[Candidate] = set()
+        self._losses: dict[tuple[str, Any], float] = {}  # in AIC, when a switch was last tried
+        self.was_cut_short = False
 
-    left: set[Candidate] = set()
-    while (best := fits.ranked()[0]).candidate not in left:
-        left.add(best.candidate)
-        source = _with_slope(frame, best)
-        others = dict.fromkeys(_neighbours(fits, best))
-        fits.fit(((other, source) for other in others if other not in left), within=0)
-    fits.fit([(best.candidate, best.position)], FINE)
-    return fits.ranked()[0]
+    def run(self, earlier: np.ndarray | None) -> Fit | None:
+        """The best fit, unless none is finite. ``earlier`` is a position that is worth trying."""
+        self._begin(earlier)
+        if not self._fits.found:
+            return None
+        left: set[Candidate] = set()
+        while (best := self._fits.ranked()[0]).candidate not in left:
+            if left and self._fits.work > _BUDGET:
+                self.was_cut_short = True
+                break
+            left.add(best.candidate)
+            self._try_neighbours(best)
+        self._fits.fit([(best.candidate, best.position)], FINE)
+        return self._fits.ranked()[0]
 
+    def _begin(self, earlier: np.ndarray | None) -> None:
+        """Each kind of trend with the fewest ARMA terms, from several starts."""
+        fits, choices, least = self._fits, self._frame.choices, self._frame.choices.smallest
+        quick, slow = map(self._frame.parameters.cold, (_QUICK_ALPHA, _SLOW_ALPHA))
+        top = choices.largest._replace(p=least.p, q=least.q)
+        if self._screens_harmonics and (
+            pilots := fits.with_constant_seasons([(top, quick), (top, slow)])
+        ):
+            pilot = min(pilots, key=lambda fit: fit.aic)
+            top = top._replace(harmonics=_screening.harmonics(self._frame, pilot))
+        seasonal = [top._replace(trend=kind) for kind in choices.trend]
+        plain = [own._replace(harmonics=least.harmonics) for own in seasonal]
+        sources = [quick] if earlier is None else [earlier, quick]
+        fits.fit((candidate, source) for candidate in seasonal for source in sources)
 
-def _first_candidates(fits: Fits, colds: list[np.ndarray]) -> list[Candidate]:
-    """Each kind of trend with the fewest ARMA terms, with the seasons and without."""
-    frame, least = fits.frame, fits.frame.choices.smallest
-    top = frame.choices.largest._replace(p=least.p, q=least.q)
-    if _has_harmonics_to_choose(frame):
-        pilots = fits.with_constant_seasons((top, cold) for cold in colds)
-        if pilots:
-            top = top._replace(harmonics=_screening.harmonics(frame, min(pilots, key=_aic)))
-    seasons = dict.fromkeys([top.harmonics, least.harmonics])
-    every = [top._replace(trend=t, harmonics=h) for h in seasons for t in frame.choices.trend]
-    return [candidate for candidate in every if fits.admit(candidate)] or [least]
+        others = [(candidate, quick) for candidate in plain if candidate not in seasonal]
+        if not self._is_heavy or not fits.found:
+            others += [(candidate, slow) for candidate in dict.fromkeys([*seasonal, *plain])]
+            changing = self._frame.parameters.cold(_QUICK_ALPHA, _CHANGING_GAMMA)
+            others += [(candidate, changing) for candidate in seasonal if any(top.harmonics)]
+        fits.fit(others, within=_WORTH_ANOTHER_TRY)
+        if not fits.found:  # The series is too short for all of those.
+            fits.fit([(least, quick), (least, slow)])
 
+    def _try_neighbours(self, fit: Fit) -> None:
+        own, choices = fit.candidate, self._frame.choices
+        options: list[tuple[str, Any]] = [
+            ("box_cox", not own.box_cox),
+            *(("trend", kind) for kind in choices.trend),
+        ]
+        switched = {
+            (name, value): own._replace(**{name: value})
+            for name, value in options
+            if self._losses.get((name, value), 0) < _WORTH_ANOTHER_TRY
+        }
+        self._tried.add(own)
+        others = dict.fromkeys([*self._other_orders(fit), *switched.values()])
+        source = self._with_slope(fit)
+        self._fits.fit(((other, source) for other in others if other not in self._tried), within=0)
+        self._tried.update(others)
+        for switch, other in switched.items():
+            if other in self._fits.found:
+                self._losses[switch] = self._fits.found[other].aic - fit.aic
 
-def _neighbours(fits: Fits, fit: Fit) -> Iterator[Candidate]:
-    frame, own = fits.frame, fit.candidate
-    yield own._replace(box_cox=not own.box_cox)
-    yield from (own._replace(trend=kind) for kind in frame.choices.trend)
-    yield from (own._replace(p=own.p + i, q=own.q + j) for i, j in _ARMA_STEPS)
-    if _has_harmonics_to_choose(frame) and any(own.harmonics):
-        yield own._replace(harmonics=_screening.harmonics(frame, fit))
+    def _other_orders(self, fit: Fit) -> Iterator[Candidate]:
+        own, gains = fit.candidate, _screening.arma_gains(self._frame, fit)
+        jumps = sorted(gains, key=gains.__getitem__, reverse=True)[:_ARMA_JUMPS]
+        yield from (other for other in jumps if gains[other] > -_PROMISING)
+        for more_p, more_q in _ARMA_STEPS[: 4 if self._is_heavy else None]:
+            yield own._replace(p=own.p + more_p, q=own.q + more_q)
+        if self._screens_harmonics and any(own.harmonics):
+            yield own._replace(harmonics=_screening.harmonics(self._frame, fit))
 
+    def _with_slope(self, fit: Fit) -> np.ndarray:
+        """The fit's position, with values for a trend if it has none."""
+        source = fit.position.copy()
+        if fit.candidate.trend == NO_TREND:
+            source[[BETA, PHI]] = self._frame.parameters.cold(max(source[ALPHA], 0.01))[[BETA, PHI]]
+        return source
 
-def _with_slow_level(frame: Frame, fit: Fit) -> tuple[Candidate, np.ndarray]:
-    """A start from which an AR term, and not the level, follows the data."""
-    source, lag = fit.position.copy(), frame.parameters.first_lag
-    source[:GAMMAS][[ALPHA, BETA, PHI]] = 0.02, 2e-5, 0.97
-    source[lag:], source[lag] = 0, 0.6
-    return fit.candidate._replace(p=max(fit.candidate.p, 1)), source
-
-
-def _with_slope(frame: Frame, fit: Fit) -> np.ndarray:
-    """The fit's position, with values for a trend if it has none."""
-    source = fit.position.copy()
-    if fit.candidate.trend == NO_TREND:
-        source[[BETA, PHI]] = frame.parameters.cold(max(source[ALPHA], 0.01))[[BETA, PHI]]
-    return source
-
-
-def _has_harmonics_to_choose(frame: Frame) -> bool:
-    return frame.seasons.is_trigonometric and any(len(c) > 1 for c in frame.choices.harmonics)
-
-
-def _aic(fit: Fit) -> float:
-    return fit.aic
+    @property
+    def _screens_harmonics(self) -> bool:
+        is_open = any(len(counts) > 1 for counts in self._frame.choices.harmonics)
+        return is_open and self._frame.seasons.is_trigonometric

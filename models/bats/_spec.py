@@ -177,9 +177,11 @@ class Bats(Innovations):
     def _harmonic_choices(self, observations: int) -> tuple[range, ...]:
         periods = given_periods(self.periods)
         counts = [len(own_harmonics(period, periods)) for period in periods]
-        if self.seasonal is None:
+        is_on = bool(self.seasonal) or any(label.startswith("gamma") for label in dict(self.fixed))
+        if self.seasonal is None and not is_on:
             return tuple(range(0, count + 1, count) for count in counts)
-        return tuple(range(k * self.seasonal, k * self.seasonal + 1) for k in counts)
+        is_on &= self.seasonal is not False
+        return tuple(range(count * is_on, count * is_on + 1) for count in counts)
 
     def _seasonal_options(self, harmonics: tuple[int, ...]) -> dict[str, Any]:
         return {"seasonal": any(harmonics) if harmonics else self.seasonal}

@@ -129,7 +129,7 @@ def system(position: Array, turns: Array, loadings: Array) -> System:
     cosine, sine = turns
     rows = [[cosine, jnp.where(is_trend, 1, sine)], [-sine, jnp.where(is_trend, phi, cosine)]]
     gain = (loadings * position[GAMMAS : GAMMAS + count]).sum(axis=-1)
-    gain += is_trend * jnp.stack([alpha + phi * beta, phi * beta])[:, None]
+    gain += is_trend * jnp.stack([alpha + phi * beta, phi**2 * beta])[:, None]
     ar, ma = lag_coefficients(position[GAMMAS + count :].reshape(2, -1))
     return System(jnp.array(rows)[..., None], gain[..., None], ar[:, None], ma[:, None])
 

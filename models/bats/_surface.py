@@ -21,6 +21,7 @@ from ._structure import LEAST_NOISE, POWER, lag_coefficients
 from ._units import Units
 
 _GAMMAS = ("gamma", "gamma1", "gamma2")
+_PERSISTENT = 5  # the sum of an innovation's effects on the errors, from then on
 _PASSES_PER_PRODUCT = 20  # a matrix product's multiplications are this much cheaper than a filter's
 
 
@@ -69,6 +70,12 @@ class BatsSurface(Surface):
     def notes(self, position: np.ndarray) -> list[str]:
         if position[-1] < 100 * LEAST_NOISE:
             return ["y follows the trend and seasons exactly, so there is no noise to estimate."]
+        ar, ma = lag_coefficients(position[self.frame.parameters.first_lag : -1].reshape(2, -1))
+        if (1 + ma.sum()) / (1 - ar.sum()) > _PERSISTENT:
+            return [
+                "The ARMA errors last so long that they carry movements of the level. For a "
+                "decomposition, add ar to the trend, or fit with arma=False."
+            ]
         return []
 
     def smooth(self, position: np.ndarray) -> Smoothing:

@@ -8,7 +8,7 @@ import pytest
 from numpy.testing import assert_allclose
 from numpyro import handlers
 from numpyro.infer import Predictive
-from numpyro.infer.util import log_density
+from numpyro.infer.util import compute_log_probs
 from scipy import linalg, stats
 from support.bats import Dense, seasonal_series, transformed
 from support.statistics import LIMIT, assert_gaussian
@@ -44,13 +44,10 @@ def test_the_density_is_the_dense_normal(x64):
     expected = stats.multivariate_normal(np.full(40, 150), covariance(dense, 40, 2, 30)).logpdf(y)
     assert_allclose(density_of_y(MODEL, SITES, y, center=150, prior_scale=30), expected, 1e-9)
 
-    traced = jax.jit(
-        lambda y: log_density(MODEL, (y,), {"center": 150, "scale": 5, "prior_scale": 30}, SITES)[0]
-    )
-    known = jax.jit(
-        lambda: log_density(MODEL, (y,), {"center": 150, "scale": 5, "prior_scale": 30}, SITES)[0]
-    )
-    assert_allclose(traced(y), known(), 1e-9)
+    def traced(y, sites):
+        return compute_log_probs(MODEL, (y,), {"center": 150, "prior_scale": 30}, sites)[0]["y"]
+
+    assert_allclose(jax.jit(traced)(y, SITES), expected, 1e-9)
 
 
 def test_a_flat_prior_and_the_box_cox_jacobian(x64):
@@ -67,10 +64,10 @@ def test_a_flat_prior_and_the_box_cox_jacobian(x64):
 
 def test_samples_have_the_dense_covariance(x64):
     sampler = Predictive(handlers.substitute(MODEL, SITES), num_samples=4000, parallel=True)
-    draws = jax.jit(lambda key: sampler(key, length=14, center=5, prior_scale=3)["y"])(
+    draws = jax.jit(lambda key: sampler(key, length=24, center=5, prior_scale=3)["y"])(
         jax.random.key(0)
     )
-    assert_gaussian(draws, 5, linalg.inv(covariance(Dense.of(MODEL, VALUES), 14, 2, 3)))
+    assert_gaussian(draws, 5, linalg.inv(covariance(Dense.of(MODEL, VALUES), 24, 2, 3)))
 
 
 def test_a_model_with_open_choices_cannot_be_called():
