@@ -79,7 +79,7 @@ def plot(idata: InferenceData, level: float = 0.95) -> Figure:
     if time.dtype.kind == "M":
         locator = mdates.AutoDateLocator()
         ax.xaxis.set(major_locator=locator, major_formatter=mdates.ConciseDateFormatter(locator))
-    kind = {"vi": "approximate (variational)", "ml": "smoothed"}.get(result.method, "posterior")
+    kind = {"vi": "approximate (variational)", "ml": "fitted"}.get(result.method, "posterior")
     caption = f"{result.model!r}: {kind} means and {100 * level:g}% bands"
     figure.supxlabel(caption, fontsize=8, color="#555555", wrap=True)
     return figure

@@ -1,6 +1,7 @@
 """How long to run the chains: as told, or until the components have converged."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -40,8 +41,16 @@ class Run(NamedTuple):
     notes: list[str]
 
 
-def run(chains: Chains, request: Request, bar: Any, restarted: bool = False) -> Run:
+def run(
+    chains: Chains,
+    request: Request,
+    bar: Any,
+    restarted: bool = False,
+    is_enough: Callable[[dict[str, np.ndarray], pd.DataFrame], bool] | None = None,
+) -> Run:
     """Warm up and sample. If nothing was asked, double the run until it meets the goal.
+
+    ``is_enough`` is another goal, of the draws and their diagnostics, and holds whatever was asked.
 
     Doubling raises the thinning, so the number of stored draws, and memory, stay fixed.
     """
@@ -61,11 +70,12 @@ def run(chains: Chains, request: Request, bar: Any, restarted: bool = False) -> 
     chains.sample(draws, thin, bar)
     diagnostics = _diagnose(chains, draws)
 
-    for _ in range(_MOST_DOUBLINGS if request == Request(None, None, None) else 0):
+    for _ in range(_MOST_DOUBLINGS if is_enough or request == Request(None, None, None) else 0):
         # Chains that disagree may not have settled, so all they have done becomes warm-up.
         kept = count // 2 if has_settled(diagnostics) else 0
         total = warmup + (3 * count - 2 * kept) * thin
-        if meets_goal(diagnostics) or total * size > _MOST_WORK:
+        is_done = is_enough(draws, diagnostics) if is_enough else meets_goal(diagnostics)
+        if is_done or total * size > _MOST_WORK:
             break
         warmup += 0 if kept else count * thin
         thin *= 2

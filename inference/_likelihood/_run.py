@@ -21,7 +21,7 @@ from ...models._surface import (
 from ...series._errors import DataWarning, InputError
 from ...series._input import CheckedSeries
 from .._chains import Chains
-from .._diagnostics import ConvergenceWarning
+from .._diagnostics import ConvergenceWarning, doubtful
 from .._labels import Settings, assemble, label_draws, row_labels
 from .._posterior import advice, method_notes
 from .._progress import progress_bar
@@ -127,6 +127,12 @@ def _sample(
     choice: Maximum, series: CheckedSeries, settings: Settings, progress: bool | None
 ) -> tuple[dict[str, xr.Dataset], Run]:
     method, chains, seed, request = settings
+    may_extend = method == "nuts" and request == Request(None, None, None)
+
+    def has_converged(draws: dict[str, np.ndarray], diagnostics: pd.DataFrame) -> bool:
+        posterior = label_draws(problem, draws, series)["posterior"]
+        return doubtful(diagnostics).empty and not doubtful_parameters(posterior)
+
     with progress_bar(progress, "draw") as bar:
         with jax.enable_x64(True):
             if method == "nuts":
@@ -139,7 +145,7 @@ def _sample(
         sampler = Chains(problem, chains, seed)
         sampler.wait_until_compiled()
         with one_blas_thread():
-            outcome = run(sampler, request, bar)
+            outcome = run(sampler, request, bar, is_enough=has_converged if may_extend else None)
     return label_draws(problem, outcome.draws, series), outcome
 
 

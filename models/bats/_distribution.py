@@ -12,6 +12,9 @@ from . import _filter
 from ._structure import POWER, Data, Structure, at, system
 from ._units import Units
 
+# An explosive filter's gradient can overflow a kinetic energy to -inf, which NUTS would accept.
+_VAST = 1e30
+
 
 def call_plainly(function: Callable[..., Any], *arguments: Any) -> Any:
     """A fused loop needs our compiler options, which a user's own program lacks."""
@@ -80,4 +83,5 @@ class InnovationsSeries(dist.Distribution):
         each_unknown = log_width if self.prior_scale is None else jnp.log(precision) / 2
         jacobian = (self.position[POWER] - 1) * units.stretch * y.sum()
         normalizer = is_used.sum() * each_unknown - observed.sum() * log_width + jacobian
-        return normalizer - half_log_determinant.sum() - squares * (units.spread / noise) ** 2 / 2
+        total = normalizer - half_log_determinant.sum() - squares * (units.spread / noise) ** 2 / 2
+        return jnp.where(jnp.abs(total) < _VAST, total, -jnp.inf)

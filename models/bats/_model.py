@@ -22,6 +22,7 @@ from ._frame import Frame
 from ._parameters import DAMPING_BOUNDS
 from ._structure import Structure, roots
 from ._units import Units
+from ._warp import Warp
 
 if TYPE_CHECKING:
     from ._spec import Innovations
@@ -35,43 +36,7 @@ _NORMAL_PRIORS = {
     "gamma2": (0.0, 0.1),
 }
 _DEVIATIONS_TO_THE_BOUND = 5
-_WARPED, _WARP_LENGTH = "_warped", 5.0
 _CENTER_OVER_SCALE = 100.0
-
-
-def model(
-    frame: Frame,
-    units: Units,
-    y: Any,
-    structure: Structure,
-    prior_scale: float | None = None,
-    normal: Callable[[str, dist.Distribution], Array] = numpyro.sample,
-    call: Callable[..., Any] = call_plainly,
-) -> None:
-    """The frame's only candidate. ``normal`` samples the smoothing parameters."""
-    only, sites = frame.choices.largest, {}
-    ranges = {"box_cox": frame.model.box_cox_bounds, "phi": DAMPING_BOUNDS}
-    for label, places in _latent(frame).items():
-        if label in ranges:
-            sites[label] = numpyro.sample(label, dist.Uniform(*ranges[label]))
-        elif label.endswith("correlations"):
-            sites[label] = correlations(label, 1, 1, len(places))
-        else:
-            sites[label] = normal(label, dist.Normal(*_NORMAL_PRIORS[label.split("[")[0]]))
-    position, data = _position(frame, sites), frame.data(only)
-
-    # The prior fades from a modulus of one, and is negligible at the bound that estimates obey.
-    here, arrays = lax.stop_gradient(position), (data.turns, data.loadings)
-    found = call(roots, here, arrays, data.is_live, data.radius)
-    values = jnp.where(data.is_live.ravel(), found.values + found.slopes @ (position - here), 0.5)
-    excess = jnp.maximum(jnp.abs(values) - 1, 0) / _wall_width(frame)
-    numpyro.factor("admissible", -jnp.sum(excess**2) / 2)
-
-    noise = numpyro.sample("noise_scale", dist.HalfCauchy(units.spread))
-    series = InnovationsSeries(
-        position, noise, data, units, structure, frame.lead, len(frame.y), prior_scale, call
-    )
-    numpyro.sample("y", series, obs=y)
 
 
 def run(
@@ -109,46 +74,85 @@ def run(
         prior_scale = positive("prior_scale", spread if prior_scale is None else prior_scale)
     units = Units(center, spread, usual.is_transformed)
     structure = frame.structure if is_known else Structure(has_gaps=True)
-    model(frame.unpadded(units), units, y, structure, prior_scale)
+    sites = _sample_bounded(frame)
+    sites |= {label: numpyro.sample(label, own[0]) for label, own in _smoothing(frame).items()}
+    position = _position(frame, sites)
+    _observe(frame.unpadded(units), position, y, structure, prior_scale, call_plainly)
 
 
 def warped(frame: Frame, units: Units) -> None:
-    """For NUTS. A smoothing parameter has a steep wall near zero and often a long tail beyond."""
-
-    def normal(label: str, prior: dist.Distribution) -> Array:
-        point = numpyro.sample(label + _WARPED, dist.ImproperUniform(dist.constraints.real, (), ()))
-        value, stretch = _unwarped(frame, label, point), jnp.cosh(point / _WARP_LENGTH)
-        numpyro.factor(f"{label}_prior", prior.log_prob(value) + jnp.log(stretch))
-        return value
-
-    frame = frame.unpadded(units)
-    model(frame, units, frame.y, frame.structure, None, normal, fused_with_gradient)
+    """The same density, in the coordinates of ``Warp`` and with fused loops, for our own NUTS."""
+    warp, sites = Warp(frame, _wall_width(frame)), _sample_bounded(frame)
+    for site, places in warp.places.items():
+        anywhere = dist.ImproperUniform(dist.constraints.real_vector, (), (len(places),))
+        sites[site] = numpyro.sample(site, anywhere)
+    position, log_jacobian = warp.apply(sites, _position(frame, sites))
+    priors = [prior.log_prob(position[place]) for prior, place in _smoothing(frame).values()]
+    numpyro.factor("smoothing_prior", sum(priors, log_jacobian))
+    _observe(frame.unpadded(units), position, frame.y, frame.structure, None, fused_with_gradient)
 
 
 def sites_near(frame: Frame, position: np.ndarray) -> dict[str, np.ndarray]:
     """The sites of ``warped``, a little inside their supports."""
     parameters, only = frame.parameters, frame.choices.largest
     inside = parameters.start(position[:-1], parameters.bounds(only))[0]
-    sites = {"noise_scale": position[-1] * frame.units[only.box_cox].spread}
-    for label, places in _latent(frame).items():
-        if label.split("[")[0] in _NORMAL_PRIORS:
-            sites[label + _WARPED] = _WARP_LENGTH * np.arcsinh(inside[places] / _unit(frame, label))
-        else:
-            sites[label] = inside[places]
-    return sites
+    sites = {site: inside[places] for site, places in _places(frame).items()}
+    noise = position[-1] * frame.units[only.box_cox].spread
+    return sites | Warp(frame, _wall_width(frame)).sites(inside) | {"noise_scale": noise}
 
 
 def position_at(frame: Frame, sites: Mapping[str, Array]) -> Array:
     """The inverse of ``sites_near``."""
-    values = {
-        label: sites[label] if label in sites else _unwarped(frame, label, sites[label + _WARPED])
-        for label in _latent(frame)
-    }
+    position = Warp(frame, _wall_width(frame)).apply(sites, _position(frame, sites))[0]
     noise = sites["noise_scale"] / frame.units[frame.choices.largest.box_cox].spread
-    return jnp.append(_position(frame, values), noise)
+    return jnp.append(position, noise)
 
 
-def _latent(frame: Frame) -> dict[str, Any]:
+def _sample_bounded(frame: Frame) -> dict[str, Array]:
+    """The power, the damping and the partial autocorrelations, which are all uniform."""
+    ranges, sites = {"box_cox": frame.model.box_cox_bounds, "phi": DAMPING_BOUNDS}, {}
+    for site, places in _places(frame).items():
+        if site in ranges:
+            sites[site] = numpyro.sample(site, dist.Uniform(*ranges[site]))
+        elif site.endswith("correlations"):
+            sites[site] = correlations(site, 1, 1, len(places))
+    return sites
+
+
+def _smoothing(frame: Frame) -> dict[str, tuple[dist.Distribution, int]]:
+    """The prior and the place of each smoothing parameter that is free."""
+    return {
+        label: (dist.Normal(*_NORMAL_PRIORS[name]), place)
+        for label, place in frame.parameters.free(frame.choices.largest).items()
+        if (name := label.split("[")[0]) in _NORMAL_PRIORS
+    }
+
+
+def _observe(
+    frame: Frame,
+    position: Array,
+    y: Any,
+    structure: Structure,
+    prior_scale: float | None,
+    call: Callable[..., Any],
+) -> None:
+    (units,), data = frame.units.values(), frame.data(frame.choices.largest)
+
+    # The prior fades from a modulus of one, and is negligible at the bound that estimates obey.
+    here, arrays = lax.stop_gradient(position), (data.turns, data.loadings)
+    found = call(roots, here, arrays, data.is_live, data.radius)
+    values = jnp.where(data.is_live.ravel(), found.values + found.slopes @ (position - here), 0.5)
+    excess = jnp.maximum(jnp.abs(values) - 1, 0) / _wall_width(frame)
+    numpyro.factor("admissible", -jnp.sum(excess**2) / 2)
+
+    noise = numpyro.sample("noise_scale", dist.HalfCauchy(units.spread))
+    series = InnovationsSeries(
+        position, noise, data, units, structure, frame.lead, len(frame.y), prior_scale, call
+    )
+    numpyro.sample("y", series, obs=y)
+
+
+def _places(frame: Frame) -> dict[str, Any]:
     """Each site's place in a position, or its places."""
     sites: dict[str, Any] = {}
     for label, place in frame.parameters.free(frame.choices.largest).items():
@@ -162,21 +166,11 @@ def _latent(frame: Frame) -> dict[str, Any]:
 def _position(frame: Frame, sites: Mapping[str, Array]) -> Array:
     parameters = frame.parameters
     position = jnp.asarray(parameters.position(frame.choices.largest, parameters.fixed))
-    for label, places in _latent(frame).items():
-        position = position.at[np.array(places)].set(sites[label])
+    for site, places in _places(frame).items():
+        if site in sites:
+            position = position.at[np.array(places)].set(sites[site])
     return position
 
 
 def _wall_width(frame: Frame) -> float:
     return (frame.radius - 1) / _DEVIATIONS_TO_THE_BOUND
-
-
-def _unit(frame: Frame, label: str) -> float:
-    """Roughly the change that moves a root by the wall's width."""
-    if label.startswith("gamma["):  # It is shared among all the harmonics of its period.
-        return _wall_width(frame) * float(label.removeprefix("gamma[").removesuffix("]"))
-    return _wall_width(frame) * (10 if label == "alpha" else 1)
-
-
-def _unwarped(frame: Frame, label: str, point: Array) -> Array:
-    return _unit(frame, label) * jnp.sinh(point / _WARP_LENGTH)

@@ -13,6 +13,7 @@ ROOT = Path(__file__).parents[2]
         pytest.param("README.md", marks=pytest.mark.slow),
         pytest.param("docs/guide.md", marks=pytest.mark.arviz),
         "docs/bastion.md",
+        "docs/bats.md",
         "docs/samplers.md",
         "docs/forecasting.md",
         pytest.param("docs/decomp.md", marks=pytest.mark.slow),

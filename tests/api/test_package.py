@@ -46,6 +46,7 @@ def test_public_names_resolve():
         "samplers.kalman",
         "samplers.trend",
         "models.bastion._spec",
+        "models.bats._spec",
         "models.decomp._spec",
         "models.structural",
     ],

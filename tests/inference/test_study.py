@@ -175,3 +175,25 @@ def test_a_checkpoint_of_format_1_resumes(request, tmp_path):
     scores = [row["scores"][0][0] for row in rows if not row["failure"]]
     assert scores
     assert set(scores) <= set(resumed.replicates["mse"])
+
+
+def test_a_model_with_a_likelihood_is_scored_as_its_own_fit(tmp_path):
+    def design(key):
+        time = jnp.arange(120)
+        trend, seasonal = 0.05 * time, 2 * jnp.sin(time * jnp.pi / 6)
+        y = trend + seasonal + jax.random.normal(key, (120,))
+        return {"y": y, "trend": trend, "seasonal": seasonal}
+
+    model, path = sx.Tbats(12), tmp_path / "study.jsonl"
+    sx.study(design, model, 1, seed=3, checkpoint=path)
+    result = sx.study(design, model, 2, seed=3, checkpoint=path)
+    assert repr(result).startswith("2 replicates: 0 failed\n")
+    for number in range(2):
+        with jax.enable_x64(True):
+            truth = jax.device_get(design(jax.random.fold_in(jax.random.key(3), number)))
+        table = sx.components(sx.fit(model, truth["y"]))
+        for name in ("trend", "seasonal"):
+            scores = result.replicates.loc[number, name]
+            width = table[f"{name}_upper"] - table[f"{name}_lower"]
+            expected = np.mean((table[name] - truth[name]) ** 2), width.mean()
+            np.testing.assert_allclose(scores[["mse", "width"]], expected, 1e-5)
