@@ -5,23 +5,27 @@ import shutil
 import subprocess
 import time
 import warnings
-from functools import cache
+from functools import cache, partial
 from importlib.util import find_spec
 from pathlib import Path
 
 import numpy as np
 
 
-@cache
-def has_r():
+def available():
+    """The names of the peers that are installed."""
     check = ["Rscript", "-e", "library(forecast); library(jsonlite)"]
-    return (
-        bool(shutil.which("Rscript")) and not subprocess.run(check, capture_output=True).returncode
-    )
+    has_r = shutil.which("Rscript") and not subprocess.run(check, capture_output=True).returncode
+    names = [name for name in PEERS if (has_r if name.startswith("R ") else find_spec(name))]
+    if absent := [name for name in PEERS if name not in names]:
+        print(f"Not installed, so left out: {', '.join(absent)}.")
+    return names
 
 
-def has_statsforecast():
-    return find_spec("statsforecast") is not None
+def mase(past, future, forecast, period):
+    """The mean absolute error, over that of the seasonal naive forecast within ``past``."""
+    lag = round(period)
+    return np.abs(future - np.asarray(forecast)).mean() / np.abs(past[lag:] - past[:-lag]).mean()
 
 
 @cache
@@ -49,4 +53,11 @@ def statsforecast_fit(y, periods, horizon):
         ahead = model.predict(horizon, level=[95])
     columns = {"median": "mean", "lower": "lo-95", "upper": "hi-95"}
     bands = {ours: np.ravel(ahead[theirs]).tolist() for ours, theirs in columns.items()}
-    return {"seconds": seconds, "aic": float(model.model_["aic"]), **bands}
+    return {"seconds": seconds, **bands}
+
+
+PEERS = {
+    "R tbats": partial(r_fit, "tbats"),
+    "R bats": partial(r_fit, "bats"),
+    "statsforecast": statsforecast_fit,
+}

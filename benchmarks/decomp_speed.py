@@ -6,11 +6,7 @@ The folder holds the files that docs/development.md lists. Peak memory needs a U
 """
 
 import argparse
-import json
 import os
-import subprocess
-import sys
-import time
 import warnings
 
 import jax
@@ -19,32 +15,11 @@ import pandas as pd
 from numpyro.infer.util import log_density
 from real_series import hourly_demand, load, two_hourly_temperature
 from statsmodels.tsa.statespace.structural import UnobservedComponents
+from timing import in_fresh_process, timed
 
 import seasonax as sx
 
 MONTHLY = ["blsallfood", "whard", "co2_ryori", "airpassengers", "usaccdeaths", "rsxfs"]
-
-CHILD = """
-import json, resource, sys, time
-import seasonax as sx
-from real_series import load, two_hourly_temperature
-report = sx.summary(idata := sx.fit({model}, {series}, progress=False))
-seconds = time.time() - {launched}
-sx.components(idata)
-unit = 1 if sys.platform == "darwin" else 1024
-peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * unit
-print(json.dumps({{"seconds": seconds, "peak GB": peak / 1e9, "converged": report["converged"]}}))
-"""
-
-
-def timed(function, repeats=1):
-    """The median seconds, and the result."""
-    seconds = []
-    for _ in range(repeats):
-        start = time.perf_counter()
-        result = function()
-        seconds.append(time.perf_counter() - start)
-    return np.median(seconds), result
 
 
 def peer_fit(model):
@@ -133,27 +108,18 @@ def optima():
 def fresh():
     """A default monthly fit in a new process with no cache, imports included."""
     names = ["blsallfood", "whard", "co2_ryori"]
-    return pd.DataFrame({name: _launch("sx.Decomp(12)", f"load({name!r})") for name in names}).T
+    return pd.DataFrame(
+        {name: in_fresh_process("sx.Decomp(12)", f"load({name!r})") for name in names}
+    ).T
 
 
 def memory():
     """18,900 temperatures with a classical day, 14 annual terms and AR 15, in a new process."""
     model = "sx.Decomp((12, 4383), trend_order=1, ar_order=15, terms={4383: 14})"
-    return pd.Series(_launch(model, f"{two_hourly_temperature.__name__}()"))
-
-
-def _launch(model, series):
-    code = CHILD.format(model=model, series=series, launched=time.time())
-    path = os.pathsep.join(filter(None, [sys.path[0], os.environ.get("PYTHONPATH")]))
-    environment = os.environ | {"PYTHONPATH": path}
-    done = subprocess.run(
-        [sys.executable, "-c", code], env=environment, stdout=subprocess.PIPE, check=True
-    )
-    return json.loads(done.stdout)
+    return pd.Series(in_fresh_process(model, f"{two_hourly_temperature.__name__}()"))
 
 
 def main():
-    # A child process inherits its parent's peak memory, so those go first.
     parts = {part.__name__: part for part in (memory, fresh, hourly, optima)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", metavar="PART", help=f"any of {list(parts)}")

@@ -12,9 +12,10 @@ from ._structure import ALPHA, BETA, PHI
 
 # Most series have a mode in which the level follows the data, and one in which it hardly moves.
 _QUICK_ALPHA, _SLOW_ALPHA = 0.5, 0.05
-_CHANGING_GAMMA = 0.4  # Likewise for the seasons, which otherwise start constant.
+# Likewise for the seasons and the slope, which otherwise start nearly constant.
+_CHANGING_GAMMA, _CHANGING_BETA = 0.4, 0.2
 _ARMA_STEPS = (1, 0), (0, 1), (-1, 0), (0, -1), (1, 1), (2, 0)
-_ARMA_JUMPS = 3
+_ARMA_JUMPS, _POLISHES = 3, 3
 # In AIC: how near a jump must promise to come, and how near a switch must have come.
 _PROMISING, _WORTH_ANOTHER_TRY = 4, 20
 # In `Frame.work`: an evaluation of several milliseconds, and a search of about ten seconds.
@@ -41,8 +42,11 @@ class Search:
                 break
             left.add(best.candidate)
             self._try_neighbours(best)
-        self._fits.fit([(best.candidate, best.position)], FINE)
-        return self._fits.ranked()[0]
+        for _ in range(_POLISHES):  # A long ridge can outlast one descent.
+            self._fits.fit([(best.candidate, best.position)], FINE)
+            if (best := self._fits.ranked()[0]).converged:
+                break
+        return best
 
     def _begin(self, earlier: np.ndarray | None) -> None:
         """Each kind of trend with the fewest ARMA terms, from several starts."""
@@ -64,6 +68,9 @@ class Search:
             others += [(candidate, slow) for candidate in dict.fromkeys([*seasonal, *plain])]
             changing = self._frame.parameters.cold(_QUICK_ALPHA, _CHANGING_GAMMA)
             others += [(candidate, changing) for candidate in seasonal if any(top.harmonics)]
+            turning = quick.copy()
+            turning[BETA] = _CHANGING_BETA
+            others += [(own, turning) for own in seasonal if own.trend != NO_TREND]
         fits.fit(others, within=_WORTH_ANOTHER_TRY)
         if not fits.found:  # The series is too short for all of those.
             fits.fit([(least, quick), (least, slow)])
