@@ -33,6 +33,9 @@ class Walls(NamedTuple):
 class Squares(Hashable, Protocol):
     """Pure functions. Equal ones share one compiled program."""
 
+    def near(self, position: Array, data: Any) -> Any:
+        """The data, with anything that a descent from ``position`` should take as constant."""
+
     def quadratic(self, position: Array, data: Any) -> Quadratic: ...
 
     def walls(self, position: Array, data: Any, memory: Any) -> Walls: ...

@@ -6,8 +6,8 @@ import numpy as np
 from scipy import special
 
 _LARGEST_LOG = np.log(np.finfo(float).max) - 25  # leaves room to add up draws
-# Beyond this spread, relative to the distance from zero, the mean's expansion fails.
-_WIDEST_FOR_EXPANSION = 1 / 3
+# The mean's expansion fails beyond these spreads, relative to the distance to zero and the median.
+_WIDEST_TO_ZERO, _WIDEST_TO_MEDIAN = 1 / 3, 1 / 2
 _QUANTILES = special.ndtri((np.arange(2000) + 0.5) / 2000)
 
 
@@ -39,7 +39,8 @@ class BoxCox(NamedTuple):
         if not self.power:
             return center if self.power is None else self.inverse(center + variance / 2)
         base, spread = 1 + self.power * center, np.sqrt(variance)
-        is_wide = self.power * spread >= _WIDEST_FOR_EXPANSION * base
+        widest = min(_WIDEST_TO_ZERO / self.power, _WIDEST_TO_MEDIAN)
+        is_wide = (self.power > 0) & (spread >= widest * base)
         bias = variance * (1 - self.power) / (2 * np.where(is_wide, 1, base) ** 2)
         mean: np.ndarray = self.inverse(center) * (1 + bias)
         for time in np.flatnonzero(is_wide):

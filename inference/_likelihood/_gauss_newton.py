@@ -51,6 +51,7 @@ class _Step(NamedTuple):
 
 def descend(squares: Squares, trial: Trial, pace: Pace, most: Array) -> tuple[Outcome, Pace]:
     """Evaluate up to ``most`` times."""
+    trial = trial._replace(data=squares.near(trial.start, trial.data))
 
     def walls_at(position: Array, memory: Any) -> Walls:
         return _with_bounds(squares.walls(position, trial.data, memory), position, trial)

@@ -9,7 +9,7 @@ import numpyro.distributions as dist
 from jax import Array, lax
 
 from . import _filter
-from ._structure import POWER, Data, Structure, at, system
+from ._structure import POWER, Data, Structure, at, log_inflation, system
 from ._units import Units
 
 # An explosive filter's gradient can overflow a kinetic energy to -inf, which NUTS would accept.
@@ -83,5 +83,6 @@ class InnovationsSeries(dist.Distribution):
         each_unknown = log_width if self.prior_scale is None else jnp.log(precision) / 2
         jacobian = (self.position[POWER] - 1) * units.stretch * y.sum()
         normalizer = is_used.sum() * each_unknown - observed.sum() * log_width + jacobian
+        normalizer -= log_inflation(fit) / 2
         total = normalizer - half_log_determinant.sum() - squares * (units.spread / noise) ** 2 / 2
         return jnp.where(jnp.abs(total) < _VAST, total, -jnp.inf)

@@ -9,7 +9,7 @@ from .._least_squares import Outcome, Trial
 from .._surface import Descend
 from ._choices import Candidate
 from ._frame import Frame
-from ._structure import GAMMAS
+from ._structure import GAMMAS, Data
 
 ROUGH, FINE = 0.05, 1e-3  # tolerances in AIC
 
@@ -73,12 +73,13 @@ class Fits:
 
     def hold(self, candidate: Candidate, position: np.ndarray, growth: float) -> Fit | None:
         """The fit at ``position``, unless the filter's errors would grow by more than so much."""
-        trial = self._trial(candidate, position, FINE, np.inf)
-        data = trial.data._replace(radius=growth ** (1 / len(self.frame.y)))
-        held = Trial(data, position, position, position, position, 1.0, np.inf, trial.work)
-        for fit in self._run([candidate], [held]):
-            self.found[candidate] = fit._replace(outcome=fit.outcome._replace(converged=True))
+        data = self.frame.data(candidate)._replace(radius=growth ** (1 / len(self.frame.y)))
+        (outcome,) = self._outcomes([self._held(data, position)])
+        self._keep(self._finite([candidate], [outcome._replace(converged=True)]))
         return self.found.get(candidate)
+
+    def _held(self, data: Data, position: np.ndarray) -> Trial:
+        return Trial(data, position, position, position, position, 1.0, np.inf, self.frame.work)
 
     def _trial(
         self, candidate: Candidate, source: np.ndarray, tolerance: float, aic: float
@@ -90,11 +91,28 @@ class Fits:
         return Trial(frame.data(candidate), start, refuge, bounds[0], bounds[1], *limits)
 
     def _run(self, candidates: list[Candidate], trials: list[Trial]) -> list[Fit]:
+        outcomes = self._outcomes(trials)
+        if not self.frame.structure.has_gaps:
+            return self._finite(candidates, outcomes)
+        # A descent holds the corrections after gaps, so its value is rough and it can overshoot.
         fits = []
-        for candidate, outcome in zip(
-            candidates, self._descend(self.frame.structure, trials), strict=True
-        ):
-            self.work += outcome.evaluations * self.frame.work
+        for share in (1.0, 0.5):
+            exact = self._outcomes(
+                self._held(trial.data, trial.start + share * (outcome.position - trial.start))
+                for trial, outcome in zip(trials, outcomes, strict=True)
+            )
+            pairs = zip(exact, outcomes, strict=True)
+            fits += self._finite(candidates, [a._replace(converged=b.converged) for a, b in pairs])
+        return fits
+
+    def _outcomes(self, trials: Iterable[Trial]) -> list[Outcome]:
+        outcomes = self._descend(self.frame.structure, list(trials))
+        self.work += sum(outcome.evaluations for outcome in outcomes) * self.frame.work
+        return outcomes
+
+    def _finite(self, candidates: list[Candidate], outcomes: list[Outcome]) -> list[Fit]:
+        fits = []
+        for candidate, outcome in zip(candidates, outcomes, strict=True):
             aic = float(outcome.quadratic.value) + 2 * self.frame.charged(candidate)
             fits += [Fit(candidate, outcome, aic)] if np.isfinite(aic) else []
         return fits

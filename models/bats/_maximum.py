@@ -65,10 +65,8 @@ class Proposals(Stepwise):
 
     def _noise(self, fit: Fit) -> float:
         """Unlike the likelihood's SSE / n, this allows for what was estimated."""
-        count = self.frame.count
-        return float(
-            np.sqrt(np.exp(fit.value / count) / (count - self.frame.estimated(fit.candidate)))
-        )
+        freedom = self.frame.count - self.frame.estimated(fit.candidate)
+        return float(np.sqrt(fit.outcome.quadratic.details.squares / freedom))
 
     def _standard_errors(self, fit: Fit) -> pd.Series:
         """From the curvature, as if there were no walls. A flat direction makes them vast."""
@@ -127,6 +125,11 @@ class Proposals(Stepwise):
                 notes.append(
                     f"AIC left out the season of period {period_name(period)}, so it is zero."
                 )
+        if self._largest_modulus(fit) > frame.radius * (1 + _DIFFERENCE):
+            notes.append(
+                "The parameters that were held make the filter less stable than estimates may: "
+                f"its largest modulus is {self._largest_modulus(fit):.4f}."
+            )
         live = frame.is_live(fit.candidate).ravel()
         if (live & ~frame.is_identified[: len(live)]).any():
             notes.append("Some part of a cycle is never observed. Its season is only extrapolated.")

@@ -46,11 +46,14 @@ def before_start(frame: Frame) -> np.ndarray:
 def moments(frame: Frame, data: Data, position: np.ndarray, readouts: np.ndarray) -> Moments:
     """``readouts`` has a row of weights on the trend, each season, the ARMA part and regression."""
     length, states, observed = len(frame.y) - frame.lead, data.first_state.size, ~np.isnan(frame.y)
-    program = _programs.compiled(_programs.responses)
-    columns, shock = jax.device_get(program(position, data, membership(frame)))
+    program = _programs.compiled(_programs.responses, 0)
+    columns, shock, gaps = jax.device_get(
+        program(frame.structure, position, data, membership(frame))
+    )
+    inflation = np.ones(length) if gaps is None else gaps.inflation[:length]
     used = np.flatnonzero(np.append(data.is_profiled, True))
     solution = np.zeros((columns.shape[-1], len(used)))
-    solution[used] = _least_squares(columns[:length, -1, used])
+    solution[used] = _least_squares(columns[:length, -1, used] / np.sqrt(inflation)[:, None])
 
     # Each column is a direction of uncertainty, but for the last, which is the mean.
     parts = np.zeros((len(frame.y), columns.shape[1], len(used)))
@@ -64,12 +67,15 @@ def moments(frame: Frame, data: Data, position: np.ndarray, readouts: np.ndarray
     mean, variance = parts[..., -1] @ readouts.T, np.zeros((len(frame.y), len(readouts)))
     for place, weights in enumerate(readouts):
         variance[:, place] = np.square(weights @ parts[..., :-1]).sum(axis=-1)
-    unseen = np.minimum(_unseen_shocks(observed), len(shock) - 1)
-    variance += np.cumsum(np.square(shock[:, :-1] @ readouts[:, :-1].T), axis=0)[unseen]
-    inflation = np.cumsum(np.square(shock.sum(axis=1)))[np.where(observed, unseen, 0)]
+    unseen, on_parts = np.minimum(_unseen_shocks(observed), len(shock) - 1), readouts[:, :-1]
+    from_shocks = np.cumsum(np.square(shock[:, :-1] @ on_parts.T), axis=0)[unseen]
+    if gaps is not None:
+        exact = np.einsum("ri,tij,rj->tr", on_parts, gaps.covariance[:length], on_parts)
+        from_shocks[frame.lead :] = np.maximum(exact, 0)
+    inflation = np.pad(inflation, (frame.lead, 0), constant_values=1)
     own = solution[states:-1]
     coefficients = np.stack([own[:, -1], np.square(own[:, :-1]).sum(axis=1)])
-    return Moments(mean, variance, errors, inflation, coefficients)
+    return Moments(mean, variance + from_shocks, errors, inflation, coefficients)
 
 
 def _least_squares(columns: np.ndarray) -> np.ndarray:

@@ -27,18 +27,20 @@ def compiled(function: Callable[..., Any], *static: int) -> Callable[..., Any]:
     return jax.jit(function, static_argnums=static, compiler_options=compiler_options())
 
 
-def responses(position: Array, data: Data, membership: Array) -> tuple[Array, Array]:
-    """``_filter.parts`` for a unit of each unknown and then for y; and for one unobserved shock."""
+def responses(structure: Structure, position: Array, data: Data, membership: Array) -> Any:
+    """``_filter.parts`` for a unit of each unknown and for y; for a lone shock; and any gaps."""
+    dynamics = system(position[:-1], data.turns, data.loadings)
+    gaps = None
+    if structure.has_gaps:
+        gaps = fused(_filter.find_gaps, dynamics, data.observed, membership)
     states, regressors = data.first_state.size, data.x.shape[1]
     y = transformed(data.y, position[POWER], data.stretch)
-    inputs = jnp.pad(jnp.column_stack([-data.x, y]), ((0, 0), (states, 1)))
+    inputs = jnp.pad(jnp.column_stack([-data.x, y]), ((0, 0), (states, 0)))
     units = np.eye(states, states + regressors).reshape(2, states // 2, -1)
-    starts = jnp.dstack([units, data.first_state, jnp.zeros_like(data.first_state)])
-    is_shock = np.arange(inputs.shape[1]) == inputs.shape[1] - 1
-    shocks = (jnp.arange(len(y)) == 0)[:, None] * is_shock * 1.0
-    observed = data.observed[:, None] & ~is_shock
-    both = _parts(position, data, starts, inputs, observed, shocks, membership)
-    return both[..., :-1], both[..., -1]
+    starts, first = jnp.dstack([units, data.first_state]), jnp.zeros(len(y)).at[0].set(1)
+    held = gaps and gaps._replace(covariance=None)
+    columns = _parts(position, data, starts, inputs, data.observed, 0 * first, membership, held)
+    return columns, _simulated(position, data, first[:, None], membership)[..., 0], gaps
 
 
 def draw(
@@ -86,8 +88,19 @@ def _draw(
     starts = data.first_state[..., None] + unknowns[:states].reshape(2, -1, count)
     y = transformed(data.y, position[POWER], data.stretch)[:, None] - data.x @ unknowns[states:]
     shocks = normals[len(fit.best) :]
-    return _parts(position, data, starts, y, data.observed, shocks, membership), unknowns
+    if fit.gaps is None:
+        return _parts(position, data, starts, y, data.observed, shocks, membership), unknowns
+    # The filter errs on the data as it does on a simulated series.
+    own = _simulated(position, data, shocks, membership)
+    rest = y - own.sum(axis=1), data.observed, 0 * shocks, membership, fit.gaps
+    return own + _parts(position, data, starts, *rest), unknowns
 
 
-def _parts(position: Array, data: Data, *arguments: Array) -> Array:
+def _simulated(position: Array, data: Data, shocks: Array, membership: Array) -> Array:
+    """The parts of a series that starts from zero."""
+    start, unseen = jnp.zeros((*data.first_state.shape, shocks.shape[1])), jnp.zeros(len(shocks))
+    return _parts(position, data, start, unseen, unseen > 0, shocks, membership)
+
+
+def _parts(position: Array, data: Data, *arguments: Any) -> Array:
     return fused(_filter.parts, system(position[:-1], data.turns, data.loadings), *arguments)

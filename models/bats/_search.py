@@ -42,9 +42,10 @@ class Search:
                 break
             left.add(best.candidate)
             self._try_neighbours(best)
-        for _ in range(_POLISHES):  # A long ridge can outlast one descent.
+        # A long ridge can outlast one descent, and after gaps each is only an approximation.
+        for _ in range(_POLISHES):
             self._fits.fit([(best.candidate, best.position)], FINE)
-            if (best := self._fits.ranked()[0]).converged:
+            if (best := self._fits.ranked()[0]).converged and not self._frame.structure.has_gaps:
                 break
         return best
 

@@ -13,7 +13,7 @@ from jax.scipy.linalg import cho_solve, solve_triangular
 from ...samplers._loop import fused
 from .._least_squares import Quadratic, Walls
 from . import _filter, _roots
-from ._filter import System
+from ._filter import Gaps, System
 
 # A position is these four, the gammas, and the partial autocorrelations of the AR and MA parts.
 POWER, ALPHA, BETA, PHI, GAMMAS = range(5)
@@ -36,6 +36,7 @@ class Data(NamedTuple):
     first_state: Any  # (2, pair), what is given of it
     is_profiled: Any  # (2 * pair + regressor,)
     radius: Any  # the bound on the eigenvalues' modulus
+    gaps: Gaps | None = None  # held during a descent; otherwise found for each position
 
 
 class Profile(NamedTuple):
@@ -46,16 +47,23 @@ class Profile(NamedTuple):
     scales: Array  # (unknown,), which give the columns unit length; zero if not profiled
     factor: Array  # the Cholesky factor of the scaled Gram matrix
     best: Array  # (unknown,)
+    gaps: Gaps | None
 
 
 class Details(NamedTuple):
-    errors: Any  # (time,)
+    squares: Any
     gram: Any  # with the columns of absent harmonics too
 
 
 @dataclass(frozen=True)
 class Structure:
     has_gaps: bool
+
+    def near(self, position: Array, data: Data) -> Data:
+        """The corrections after gaps are held, since their derivatives would cost O(d^2) each."""
+        if not self.has_gaps:
+            return data
+        return data._replace(gaps=fused(_gaps, position, _system_data(data), data.observed))
 
     def quadratic(self, position: Array, data: Data) -> Quadratic:
         """n log SSE. Dividing y by its geometric mean has removed the Box-Cox Jacobian."""
@@ -68,10 +76,10 @@ class Structure:
         squares = jnp.maximum(products[0, 0], 0) + count * LEAST_NOISE**2
         weight = 2 * count / squares
         return Quadratic(
-            count * jnp.log(squares),
+            count * jnp.log(squares) + log_inflation(fit),
             weight * products[0, 1:],
             weight * products[1:, 1:],
-            Details(both[:, 0], fit.gram),
+            Details(squares, fit.gram),
         )
 
     def walls(self, position: Array, data: Data, memory: Any) -> Walls:
@@ -84,7 +92,8 @@ class Structure:
         self, position: Array, data: Data, precision: Any = 0.0, call: Callable[..., Any] = fused
     ) -> Profile:
         """``precision`` is that of a prior on the unknowns, relative to the innovations'."""
-        columns = call(self._columns, position, data.first_state, data.x, _filter_data(data))
+        columns, gaps = call(self._columns, position, data.first_state, data.x, _filter_data(data))
+        gaps = data.gaps or gaps
         gram = columns.T @ columns
         lengths = jnp.diag(gram)[:-1] + precision
         is_used = data.is_profiled & (lengths > 0)
@@ -93,20 +102,28 @@ class Structure:
         scaled = scales[:, None] * gram[:-1, :-1] * scales + jnp.diag(ridge)
         factor = jax.lax.linalg.cholesky(scaled, symmetrize_input=False)
         best = -scales * cho_solve((factor, True), scales * gram[:-1, -1])
-        return Profile(columns, gram, scales, factor, best)
+        return Profile(columns, gram, scales, factor, best, gaps)
 
-    def _columns(self, position: Array, first_state: Array, x: Array, data: Any) -> Array:
-        y, observed, stretch, arrays = data
+    def _columns(self, position: Array, first_state: Array, x: Array, data: Any) -> Any:
+        """Also the gaps, if they were found here."""
+        y, observed, stretch, arrays, held = data
         dynamics, pairs = system(position, *arrays), first_state.shape[1]
         inputs = jnp.column_stack([-x, transformed(y, position[POWER], stretch)])
         starts = jnp.pad(first_state[..., None], ((0, 0), (0, 0), (x.shape[1], 0)))
         if self.has_gaps:
             units = np.eye(2 * pairs).reshape(2, pairs, -1)
             inputs = jnp.pad(inputs, ((0, 0), (2 * pairs, 0)))
-            return _filter.errors(dynamics, jnp.dstack([units, starts]), inputs, observed)
+            found = None if held else _filter.find_gaps(dynamics, observed)
+            starts = jnp.dstack([units, starts])
+            return _filter.errors(dynamics, starts, inputs, observed, held or found), found
         effects = _filter.first_state_effects(dynamics, len(y)).reshape(len(y), -1)
         own = _filter.errors(dynamics, starts, inputs, observed)
-        return jnp.hstack([jnp.where(observed[:, None], effects, 0), own])
+        return jnp.hstack([jnp.where(observed[:, None], effects, 0), own]), None
+
+
+def log_inflation(fit: Profile) -> Array | float:
+    """What gaps add to the log determinant of the series' covariance."""
+    return 0.0 if fit.gaps is None else jnp.log(fit.gaps.inflation).sum()
 
 
 def at(unknowns: Array, data: Data) -> tuple[Array, Array]:
@@ -149,7 +166,11 @@ def _system_data(data: Data) -> tuple[Array, Array]:
 
 
 def _filter_data(data: Data) -> Any:
-    return data.y, data.observed, data.stretch, _system_data(data)
+    return data.y, data.observed, data.stretch, _system_data(data), data.gaps
+
+
+def _gaps(position: Array, arrays: Any, observed: Array) -> Gaps:
+    return _filter.find_gaps(system(position, *arrays), observed)
 
 
 def _slopes(position: Array, arrays: Any) -> System:
@@ -159,7 +180,7 @@ def _slopes(position: Array, arrays: Any) -> System:
 
 def _errors_and_slopes(position: Array, first_state: Array, regression: Array, data: Any) -> Array:
     """The innovations, then their derivatives at a fixed first state: (time, 1 + position)."""
-    y, observed, stretch, arrays = data
+    y, observed, stretch, arrays, gaps = data
     values, by_power = jax.jvp(
         lambda power: transformed(y, power, stretch), (position[POWER],), (jnp.ones(()),)
     )
@@ -168,7 +189,7 @@ def _errors_and_slopes(position: Array, first_state: Array, regression: Array, d
     )
     slopes = System(*(_widened(part, 1, 0) for part in _slopes(position, arrays)))
     starts = _widened(first_state[..., None], 0, len(position))
-    return _filter.errors(system(position, *arrays), starts, inputs, observed, slopes)
+    return _filter.errors(system(position, *arrays), starts, inputs, observed, gaps, slopes)
 
 
 def _widened(array: Array, before: int, after: int) -> Array:

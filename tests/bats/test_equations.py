@@ -59,23 +59,22 @@ def test_r_at_fixed_parameters(real_series, name, kind, options):
 
 
 def check_against_dense(model, y, x=None):
-    past = None if x is None else x[: len(y)]
-    idata = sx.fit(model, y, past)
+    idata = sx.fit(model, y, None if x is None else x[: len(y)])
     report, dense, values = sx.summary(idata), Dense.of_fit(idata), dict(model.fixed)
     z, seen = np.append(transformed(y, values), np.full(HORIZON, np.nan)), ~np.isnan(y)
     predictions, leverage, unknowns = dense.profiled(z, x)
     errors = (z - predictions)[: len(y)]
     assert_allclose(sx.components(idata)["remainder"], errors, 0, 1e-8 * np.nanstd(errors))
     jacobian = (values.get("box_cox", 1) - 1) * np.nansum(np.log(y))
-    criterion = seen.sum() * np.log(np.nansum(errors**2)) - 2 * jacobian
+    inflation = dense.conditioned(z)[1]
+    past, squares = inflation[: len(y)][seen], np.nansum(errors**2 / inflation[: len(y)])
+    criterion = seen.sum() * np.log(squares) + np.log(past).sum() - 2 * jacobian
     assert_allclose(report["criterion"], criterion, 0, 1e-7)
     charged = len(values) + len(dense.w) + (0 if x is None else x.shape[1])
     assert_allclose(report["aic"], criterion + 2 * charged, 0, 1e-7)
 
-    variance = np.nansum(errors**2) / (seen.sum() - leverage[: len(y)][seen].sum())
-    trailing = seen[::-1].argmax()
-    unseen = np.cumsum(dense.impulses(HORIZON + trailing) ** 2)[trailing:]
-    spread = np.sqrt(variance * (unseen + leverage[-HORIZON:]))
+    variance = squares / (seen.sum() - np.sum(leverage[: len(y)][seen] / past))
+    spread = np.sqrt(variance * (inflation + leverage)[-HORIZON:])
     ahead = sx.forecast(idata, HORIZON, None if x is None else x[len(y) :], level=0.8)
     for column, share in {"lower": 0.1, "median": 0.5, "upper": 0.9}.items():
         expected = predictions[-HORIZON:] + special.ndtri(share) * spread
@@ -91,7 +90,7 @@ def test_errors_criterion_and_forecasts(name):
 @pytest.mark.parametrize("name", ["bats", "tbats"])
 def test_gaps_and_regressors(name):
     y, x = seasonal_series(), np.random.default_rng(1).normal(3, [1, 50], (120 + HORIZON, 2))
-    y[[5, 40, 41, 42, 118, 119]] = np.nan
+    y[[5, 40, 41, 42, *range(100, 116), 118, 119]] = np.nan
     idata, unknowns = check_against_dense(MODELS[name], y, x)
     coefficients = sx.summary(idata)["parameters"]["mean"].filter(regex="^coefficient")
     assert_allclose(coefficients, unknowns[-2:], 1e-7)
@@ -106,8 +105,11 @@ def test_leading_gaps_change_nothing_later():
     assert_allclose(season[2], season[14], 1e-8)
 
 
-def test_draws_have_the_exact_moments():
-    idata = sx.fit(MODELS["tbats"], seasonal_series(), draws=500)
+@pytest.mark.parametrize("gaps", [[], [5, 40, 41, *range(100, 118)]], ids=["whole", "gaps"])
+def test_draws_have_the_exact_moments(gaps):
+    y = seasonal_series()
+    y[gaps] = np.nan
+    idata = sx.fit(MODELS["tbats"], y, draws=500)
     table, ahead = sx.components(idata), sx.forecast(idata, HORIZON)
     trend = idata.posterior["trend"].to_numpy().reshape(-1, 120)
     spread = (table["trend_upper"] - table["trend"]).to_numpy() / special.ndtri(0.975)

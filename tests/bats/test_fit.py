@@ -10,11 +10,12 @@ from numpy.testing import assert_allclose
 from pandas.testing import assert_frame_equal
 from scipy import optimize
 from support.bats import Dense, seasonal_series, transformed
-from support.statistics import LIMIT
+from support.statistics import LIMIT, assert_mean
 
 import seasonax as sx
 from seasonax.inference._likelihood import _descents
 from seasonax.models.bats import _search
+from seasonax.series._transform import BoxCox
 
 pytestmark = pytest.mark.filterwarnings("error::seasonax.ConvergenceWarning")
 
@@ -202,3 +203,38 @@ def test_a_result_of_format_1_opens(request, name):
     assert_allclose(sx.components(fit)["remainder"], (z - expected)[:-3], 0, 1e-8)
     assert_allclose(transformed(sx.forecast(fit, 3)["median"], estimates(fit)), expected[-3:])
     assert sx.residuals(sx.update(fit, [200.0])).count() == sx.residuals(fit).count() + 1
+
+
+def test_a_long_gap_does_not_inflate_the_noise():
+    rng, model = np.random.default_rng(0), sx.Bats((), box_cox=False, trend=False, arma=False)
+    scales = []
+    for y in np.cumsum(rng.normal(size=(12, 120)), axis=1):
+        y[20:90] = np.nan
+        scales.append(estimates(sx.fit(model, y))["noise_scale"])
+    assert_mean(np.square(scales), 1)
+    assert max(scales) < 1 + LIMIT / np.sqrt(2 * 48)
+
+
+def test_gaps_that_recur_do_not_make_an_update_diverge():
+    """With no correction after gaps, the product of F and D is explosive here."""
+    fixed, rng = {"alpha": 0.9, "beta": 0.55}, np.random.default_rng(0)
+    model = sx.Bats((), box_cox=False, damped=False, arma=False, fixed=fixed)
+    y = Dense.of(replace(model, trend=True), fixed).simulate([0, 0], rng.normal(size=126))
+    sparse = np.where(np.arange(126) % 6 == 5, y, np.nan)
+    updated = sx.update(sx.fit(model, y[:30]), sparse[30:])
+    assert abs(estimates(updated)["noise_scale"] - 1) < LIMIT / np.sqrt(2 * 44)
+    assert abs(sx.forecast(updated, 1)["median"].item() - (2 * y[-1] - y[-2])) < 10
+
+
+def test_a_slope_that_changes_quickly_is_found():
+    """From a slope that hardly changes, the descent ends in a poorer mode."""
+    model, fixed = sx.Bats((), box_cox=False, trend=True, damped=False, arma=False), {"beta": 0.3}
+    dense = Dense.of(model, {"alpha": 0.8} | fixed)
+    for seed in range(6):
+        y = dense.simulate([0, 0], np.random.default_rng(seed).normal(size=60))
+        free, held = (sx.summary(sx.fit(m, y))["aic"] for m in (model, replace(model, fixed=fixed)))
+        assert free < held + 0.05
+
+
+def test_a_wide_mean_near_the_log_is_the_lognormal_one():
+    assert_allclose(BoxCox(1e-4).mean(np.zeros(1), np.full(1, 2.0)), np.e, 0.01)

@@ -41,7 +41,10 @@ def covariance(dense, length, noise, prior_scale):
 
 def test_the_density_is_the_dense_normal(x64):
     y, dense = seasonal_series(40), Dense.of(MODEL, VALUES)
-    expected = stats.multivariate_normal(np.full(40, 150), covariance(dense, 40, 2, 30)).logpdf(y)
+    y[[3, *range(20, 30)]] = np.nan
+    seen = ~np.isnan(y)
+    marginal = covariance(dense, 40, 2, 30)[np.ix_(seen, seen)]
+    expected = stats.multivariate_normal(cov=marginal).logpdf(y[seen] - 150)
     assert_allclose(density_of_y(MODEL, SITES, y, center=150, prior_scale=30), expected, 1e-9)
 
     def traced(y, sites):
@@ -55,8 +58,10 @@ def test_a_flat_prior_and_the_box_cox_jacobian(x64):
     y[7] = np.nan
     z = center * transformed(y / center, {"box_cox": power})
     dense, seen = Dense.of(MODEL, VALUES), ~np.isnan(y)
-    errors, effects = (z - dense.profiled(z)[0])[seen], dense.effects(z)[seen]
-    expected = stats.norm(0, 2).logpdf(errors).sum() + (power - 1) * np.log(y[seen] / center).sum()
+    sizes = np.sqrt(dense.conditioned(z)[1][seen])
+    errors, effects = (z - dense.profiled(z)[0])[seen], dense.effects(z)[seen] / sizes[:, None]
+    expected = stats.norm(0, 2 * sizes).logpdf(errors).sum()
+    expected += (power - 1) * np.log(y[seen] / center).sum()
     expected -= np.linalg.slogdet(effects.T @ effects / (2 * np.pi * 2**2))[1] / 2
     found = density_of_y(replace(MODEL, box_cox=True), SITES | {"box_cox": power}, y, center=center)
     assert_allclose(found, expected, 1e-9)

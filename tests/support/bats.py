@@ -1,5 +1,6 @@
 """BATS and TBATS as the paper's dense matrices, from a summary's labels."""
 
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -46,12 +47,14 @@ class Dense(NamedTuple):
         return np.abs(linalg.eigvals(self.f - np.outer(self.g, self.w))).max()
 
     def predictions(self, y, first):
-        """One step ahead. A missing value's innovation is zero."""
-        state, predictions = np.pad(first, (0, len(self.w) - len(first))), []
-        for value in y:
-            predictions.append(self.w @ state)
-            state = self.f @ state + self.g * np.nan_to_num(value - predictions[-1])
-        return np.array(predictions)
+        """One step ahead, by conditioning the joint normal on the earlier values."""
+        center = self.simulate(first, np.zeros(len(y)))
+        weights, _ = self.conditioned(y)
+        return center + weights @ np.nan_to_num(y - center)
+
+    def conditioned(self, y):
+        """Each prediction's weights on the observed past, and its error's relative variance."""
+        return _conditioned(tuple(self.impulses(len(y))), tuple(~np.isnan(y)))
 
     def effects(self, y, x=None):
         """What each first state, then each regressor's coefficient, adds to the predictions."""
@@ -63,14 +66,14 @@ class Dense(NamedTuple):
     def profiled(self, y, x=None):
         """The predictions from the best first state, their variance from it, and the unknowns."""
         seen, effects, plain = ~np.isnan(y), self.effects(y, x), self.predictions(y, [])
-        inverse = linalg.pinv(effects[seen], rtol=1e-10)
+        sizes = np.sqrt(self.conditioned(y)[1][seen])
+        inverse = linalg.pinv(effects[seen] / sizes[:, None], rtol=1e-10) / sizes
         best = inverse @ (y - plain)[seen]
-        return plain + effects @ best, np.square(effects @ inverse).sum(axis=1), best
+        return plain + effects @ best, np.square(effects @ inverse * sizes).sum(axis=1), best
 
     def impulses(self, count):
         """The effect of an innovation, from the same time on."""
-        powers = [np.linalg.matrix_power(self.f, lag) for lag in range(count - 1)]
-        return np.array([1, *(self.w @ power @ self.g for power in powers)])
+        return self.simulate([], np.arange(count) == 0)
 
     def simulate(self, first, innovations):
         state, y = np.pad(first, (0, len(self.w) - len(first))), []
@@ -78,6 +81,17 @@ class Dense(NamedTuple):
             y.append(self.w @ state + innovation)
             state = self.f @ state + self.g * innovation
         return np.array(y)
+
+
+@cache
+def _conditioned(impulses, seen):
+    shocks = linalg.toeplitz(impulses, np.zeros(len(seen)))
+    weights, variances = np.zeros_like(shocks), np.zeros(len(seen))
+    for time, row in enumerate(shocks):
+        past = np.flatnonzero(seen[:time])
+        weights[time, past] = np.linalg.lstsq(shocks[past].T, row)[0]
+        variances[time] = np.sum((row - weights[time] @ shocks) ** 2)
+    return weights, variances
 
 
 def transformed(y, values):
