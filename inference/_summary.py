@@ -164,6 +164,8 @@ def _by_order(table: pd.DataFrame) -> pd.DataFrame:
 
 def _as_printed(table: pd.DataFrame) -> pd.DataFrame:
     """With the shortest axis across the page, as in Kitagawa's tables."""
+    if table.index.name == "descriptor":  # which does not show a power or damping estimated as 1
+        return table[["log_likelihood", "parameters", "aic"]]
     table = table[["log_likelihood", "aic"]]
     counts = {name: table.index.unique(name).size for name in reversed(table.index.names)}
     across = min(counts, key=counts.__getitem__)

@@ -12,6 +12,8 @@ from ._frame import Frame
 from ._structure import GAMMAS, Data
 
 ROUGH, FINE = 0.05, 1e-3  # tolerances in AIC
+# AIC's charge is too small once the numbers estimated pass this share of the observations.
+_MOST_SHARE_WITH_ARMA = 0.5
 
 
 class Fit(NamedTuple):
@@ -42,10 +44,13 @@ class Fits:
         return sorted(self.found.values(), key=lambda fit: (fit.aic, fit.candidate))
 
     def admit(self, candidate: Candidate) -> bool:
-        frame = self.frame
+        frame, least = self.frame, self.frame.choices.smallest
         if not frame.seasons.is_trigonometric and any(candidate.harmonics) > all(
             candidate.harmonics
         ):
+            return False
+        is_optional = candidate.p + candidate.q > least.p + least.q
+        if is_optional and frame.estimated(candidate) > _MOST_SHARE_WITH_ARMA * frame.count:
             return False
         holds_fixed = set(frame.parameters.fixed) <= set(frame.parameters.labels(candidate))
         return frame.choices.allow(candidate) and holds_fixed and frame.has_room_for(candidate)

@@ -12,7 +12,7 @@ from .._surface import Descend, Earlier, Maximum, Stepwise
 from ._fits import Fit, Fits
 from ._frame import MOST_GROWTH, MOST_MODULUS, Frame
 from ._search import Search
-from ._structure import POWER
+from ._structure import ALPHA, POWER
 from ._surface import BatsSurface
 
 # Parameters that are held may let the filter grow this much. The profile undoes the growth, at the
@@ -20,6 +20,14 @@ from ._surface import BatsSurface
 _MOST_HELD_GROWTH = 1e4
 _DIFFERENCE = 1e-6
 _CUT_SHORT = "To save time on a long series, the search ended while AIC was still falling."
+_DOUBTFUL_SEASON = (
+    "The season may be noise: it wins only through a slightly unstable filter, and a constant one "
+    "would lose to none. Compare with periods=()."
+)
+_RIGID_LEVEL = (
+    "alpha is not above zero, so the level hardly moves and the bands hardly widen. If the level "
+    "could wander, use method='nuts' or arma=False for long horizons."
+)
 
 
 @dataclass(frozen=True)
@@ -61,6 +69,7 @@ class Proposals(Stepwise):
         estimates.loc["noise_scale", "sd"] = estimates["mean"].iloc[-1] / np.sqrt(2 * freedom)
         figures, table, notes = self._figures(best), self._table(fits), self._notes(best)
         notes += [_CUT_SHORT] * search.was_cut_short
+        notes += [_DOUBTFUL_SEASON] * search.doubts_season(best)
         return Maximum(surface, position, estimates, converged, figures, table, notes, alerts)
 
     def _noise(self, fit: Fit) -> float:
@@ -125,6 +134,13 @@ class Proposals(Stepwise):
                 notes.append(
                     f"AIC left out the season of period {period_name(period)}, so it is zero."
                 )
+        if 3 * (estimated := frame.estimated(fit.candidate)) > frame.count:
+            notes.append(
+                f"{estimated} numbers were estimated from {frame.count} values, so the forecast "
+                "bands are too narrow. Those of method='nuts' allow for that."
+            )
+        if fit.position[ALPHA] <= 0 and "alpha" not in frame.parameters.fixed:
+            notes.append(_RIGID_LEVEL)
         if self._largest_modulus(fit) > frame.radius * (1 + _DIFFERENCE):
             notes.append(
                 "The parameters that were held make the filter less stable than estimates may: "

@@ -8,7 +8,7 @@ import numpy as np
 from . import _screening
 from ._choices import NO_TREND, Candidate
 from ._fits import FINE, Fit, Fits
-from ._structure import ALPHA, BETA, PHI
+from ._structure import ALPHA, BETA, GAMMAS, PHI
 
 # Most series have a mode in which the level follows the data, and one in which it hardly moves.
 _QUICK_ALPHA, _SLOW_ALPHA = 0.5, 0.05
@@ -18,6 +18,7 @@ _ARMA_STEPS = (1, 0), (0, 1), (-1, 0), (0, -1), (1, 1), (2, 0)
 _ARMA_JUMPS, _POLISHES = 3, 3
 # In AIC: how near a jump must promise to come, and how near a switch must have come.
 _PROMISING, _WORTH_ANOTHER_TRY = 4, 20
+_MOST_FROM_INSTABILITY = 60
 # In `Frame.work`: an evaluation of several milliseconds, and a search of about ten seconds.
 _HEAVY, _BUDGET = 5e7, 8e10
 
@@ -48,6 +49,15 @@ class Search:
             if (best := self._fits.ranked()[0]).converged and not self._frame.structure.has_gaps:
                 break
         return best
+
+    def doubts_season(self, best: Fit) -> bool:
+        """Whether the seasons won only by negative gammas, whose instability profiling rewards."""
+        plain = [fit.aic for fit in self._fits.ranked() if not any(fit.candidate.harmonics)]
+        gammas = best.position[GAMMAS : self._frame.parameters.first_lag : 2]
+        if not plain or not 0 < plain[0] - best.aic < _MOST_FROM_INSTABILITY or (gammas > 0).any():
+            return False
+        constant = self._fits.with_constant_seasons([(best.candidate, best.position)])
+        return any(fit.aic > plain[0] for fit in constant)
 
     def _begin(self, earlier: np.ndarray | None) -> None:
         """Each kind of trend with the fewest ARMA terms, from several starts."""

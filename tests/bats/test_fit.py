@@ -238,3 +238,16 @@ def test_a_slope_that_changes_quickly_is_found():
 
 def test_a_wide_mean_near_the_log_is_the_lognormal_one():
     assert_allclose(BoxCox(1e-4).mean(np.zeros(1), np.full(1, 2.0)), np.e, 0.01)
+
+
+def test_the_summary_doubts_a_season_in_noise_but_not_a_real_one():
+    noise = 100 + np.random.default_rng(0).normal(size=120)
+    doubted, real = (" ".join(sx.summary(sx.fit(sx.Bats(12), y))["notes"]) for y in (noise, Y))
+    assert "season may be noise" in doubted
+    assert "season may be noise" not in real
+
+
+def test_a_short_series_gets_no_arma_terms_and_a_note():
+    report = sx.summary(sx.fit(sx.Bats(12, seasonal=True), Y[:24]))
+    assert report["aic_table"].index.str.contains("{0,0}", regex=False).all()
+    assert "bands are too narrow" in " ".join(report["notes"])
