@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from . import models, samplers
     from ._plot import plot
+    from ._plot_inclusion import plot_inclusion
     from .inference._adapters import GibbsKernel, gibbs_algorithm
     from .inference._backtest import backtest
     from .inference._components import components
@@ -21,7 +22,7 @@ if TYPE_CHECKING:
     from .inference._storage import load, save
     from .inference._study import study
     from .inference._summary import summary
-    from .models import Bastion, Bats, Decomp, Tbats
+    from .models import Bastion, Bats, Decomp, Mbsts, Tbats
     from .series._datasets import us_births
     from .series._errors import DataWarning, InputError
     from .series._read import read
@@ -35,6 +36,7 @@ _HOMES = {
     "Decomp": ".models",
     "GibbsKernel": ".inference._adapters",
     "InputError": ".series._errors",
+    "Mbsts": ".models",
     "Tbats": ".models",
     "backtest": ".inference._backtest",
     "breaks": ".inference._events",
@@ -45,6 +47,7 @@ _HOMES = {
     "load": ".inference._storage",
     "outliers": ".inference._events",
     "plot": "._plot",
+    "plot_inclusion": "._plot_inclusion",
     "predict": ".inference._forecast",
     "read": ".series._read",
     "refit": ".inference._fit",
@@ -64,6 +67,7 @@ __all__ = [
     "Decomp",
     "GibbsKernel",
     "InputError",
+    "Mbsts",
     "Tbats",
     "backtest",
     "breaks",
@@ -75,6 +79,7 @@ __all__ = [
     "models",
     "outliers",
     "plot",
+    "plot_inclusion",
     "predict",
     "read",
     "refit",

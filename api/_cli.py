@@ -10,7 +10,13 @@ from typing import Any
 
 import seasonax as sx
 
-_MODELS = {"bastion": "Bastion", "bats": "Bats", "decomp": "Decomp", "tbats": "Tbats"}
+_MODELS = {
+    "bastion": "Bastion",
+    "bats": "Bats",
+    "decomp": "Decomp",
+    "mbsts": "Mbsts",
+    "tbats": "Tbats",
+}
 _DEMO_YEARS = slice("2011", "2014")
 
 
@@ -76,10 +82,10 @@ def _demo(options: argparse.Namespace) -> None:
 
 def _decompose(options: argparse.Namespace) -> None:
     y = sx.read(options.file, options.column)
-    if y.ndim > 1:
+    if y.ndim > 1 and options.model != "mbsts":
         raise sx.InputError(
             f"{options.file} has several value columns: {', '.join(y.columns)}. "
-            "Choose one with --column."
+            "Choose one with --column, or fit them together with --model mbsts."
         )
     if options.horizon is not None and options.horizon < 1:
         raise sx.InputError(f"--horizon is {options.horizon}. Give a number of steps from 1 up.")

@@ -1,6 +1,8 @@
 """The decomposition figure."""
 
 import calendar
+from collections.abc import Iterator
+from typing import Any
 
 import matplotlib.dates as mdates
 import matplotlib.pyplot as plt
@@ -9,18 +11,20 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from .inference._components import components
+from .inference._components import of_one_series
 from .inference._result import InferenceData, Result
+from .series._checks import check_probability
+from .series._errors import InputError
 from .series._periods import period_name
 
 # From Okabe and Ito's palette, which survives colour blindness.
-_BLUE, _GREEN, _RED, _PURPLE, _GREY = "#0072B2", "#009E73", "#D55E00", "#A8508A", "#8C8C8C"
-_PHASE_COLORS = (_BLUE, "#56B4E9", _GREEN, "#E69F00", _PURPLE, _RED, "#333333")
+BLUE, GREEN, RED, PURPLE, GREY = "#0072B2", "#009E73", "#D55E00", "#A8508A", "#8C8C8C"
+_PHASE_COLORS = (BLUE, "#56B4E9", GREEN, "#E69F00", PURPLE, RED, "#333333")
 # With more cycles than this, a season drawn as one line is a block of ink.
 _MOST_CYCLES = 60
 
 
-def plot(idata: InferenceData, level: float = 0.95) -> Figure:
+def plot(idata: InferenceData, level: float = 0.95, *, series: Any = None) -> Figure:
     """Draw the data and trend, each season, the other components and the noise, on one time axis.
 
     A week with many cycles is drawn as one line for each day, which shows how it changes.
@@ -28,61 +32,79 @@ def plot(idata: InferenceData, level: float = 0.95) -> Figure:
     Args:
         idata: a result of ``fit`` or ``load``.
         level: the probability within the shaded, pointwise bands.
+        series: for a fit of several series, the name of one or a list. Each gets a column.
 
     Returns:
         The Matplotlib figure, to adjust or save. Its ``axes`` run from top to bottom.
     """
-    result, table = Result.open(idata), components(idata, level)
-    time = _time_axis(table.index)
-    extras = [name for name in ("regression", "outlier", "volatility") if name in table]
-    has_own_ar = "ar" in table and not result.model._ar_is_noise
-    heights = [1.6, 1.0, *[1.15] * len(result.periods), 0.9, *[0.9] * (len(extras) + has_own_ar)]
+    result, level = Result.open(idata), check_probability("level", level)
+    shown = _chosen(result.each_series(), series)
+    extras = sum(
+        name in result.posterior for name in ("cycle", "regression", "outlier", "volatility")
+    )
+    extras += "ar" in result.posterior and not result.model._ar_is_noise
+    heights = [1.6, 1.0, *[1.15] * len(result.periods), 0.9, *[0.9] * extras]
     figure, axes = plt.subplots(
         len(heights),
+        len(shown),
         sharex=True,
-        figsize=(9, 0.6 + 1.3 * sum(heights)),
+        squeeze=False,
+        figsize=(max(9, 5 * len(shown)), 0.6 + 1.3 * sum(heights)),
         height_ratios=heights,
         layout="constrained",
     )
-    panels = iter(axes)
-    name = result.transform.name(result.observed.name or "Data")
+    for column, one in zip(axes.T, shown, strict=True):
+        _decomposition(iter(column), one, of_one_series(one, level))
+    kind = {"vi": "approximate (variational)", "ml": "fitted"}.get(result.method, "posterior")
+    caption = f"{result.model!r}: {kind} means and {100 * level:g}% bands".replace("$", r"\$")
+    figure.supxlabel(caption, fontsize=8, color="#555555", wrap=True)
+    return figure
 
-    ax = _panel(next(panels), f"{name} and trend")
-    ax.plot(
-        time, result.modelled, color=_GREY, linewidth=_line_width(time), marker=".", markersize=1
+
+def _chosen(each: dict[Any, Result], series: Any) -> list[Result]:
+    labels = series if isinstance(series, list | tuple) else [series]
+    if series is not None and not (labels and all(label in list(each) for label in labels)):
+        raise InputError(f"series is {series!r}. Pass one of {list(each)}, or a list of them.")
+    return [each[label] for label in (each if series is None else labels)]
+
+
+def _decomposition(panels: Iterator[Axes], result: Result, table: pd.DataFrame) -> None:
+    time, has_own_ar = _time_axis(table.index), "ar" in table and not result.model._ar_is_noise
+    name = result.transform.name(
+        "Data" if result.observed.name is None else str(result.observed.name)
     )
-    ax.plot(time, table["trend"], color=_BLUE, linewidth=1.5)
-    _band(_panel(next(panels), "Trend"), time, table, "trend", _BLUE, 1.5)
+
+    ax = panel(next(panels), f"{name} and trend")
+    ax.plot(
+        time, result.modelled, color=GREY, linewidth=_line_width(time), marker=".", markersize=1
+    )
+    ax.plot(time, table["trend"], color=BLUE, linewidth=1.5)
+    _band(panel(next(panels), "Trend"), time, table, "trend", BLUE, 1.5)
     for period in result.periods:
-        _season(_panel(next(panels), f"Season, period {period_name(period)}"), time, table, period)
-    if "regression" in table:
-        _band(
-            _panel(next(panels), "Regression"), time, table, "regression", _BLUE, _line_width(time)
-        )
+        _season(panel(next(panels), f"Season, period {period_name(period)}"), time, table, period)
+    for name, color in [("cycle", PURPLE), ("regression", BLUE)]:
+        if name in table:
+            _band(panel(next(panels), name.title()), time, table, name, color, _line_width(time))
     if "outlier" in table:
-        _outliers(_panel(next(panels), "Outliers"), time, table)
+        _outliers(panel(next(panels), "Outliers"), time, table)
     title, noise = "Noise", table["remainder"]
     if has_own_ar:
-        _band(_panel(next(panels), "AR process"), time, table, "ar", _PURPLE, _line_width(time))
+        _band(panel(next(panels), "AR process"), time, table, "ar", PURPLE, _line_width(time))
     elif "ar" in table:
         title, noise = "Noise (AR part and remainder)", noise + table["ar"]
-    ax = _panel(next(panels), title)
-    ax.plot(time, noise, color=_GREY, linewidth=_line_width(time), marker=".", markersize=1)
+    ax = panel(next(panels), title)
+    ax.plot(time, noise, color=GREY, linewidth=_line_width(time), marker=".", markersize=1)
     if has_own_ar:
         _keep_in_view(ax, table["ar"].std() / 4)
     if "volatility" in table:
-        ax = _panel(next(panels), "Volatility (standard deviation of the remainder)")
-        _band(ax, time, table, "volatility", _PURPLE, 1.0)
+        ax = panel(next(panels), "Volatility (standard deviation of the remainder)")
+        _band(ax, time, table, "volatility", PURPLE, 1.0)
         ax.set_ylim(bottom=0)
 
     ax.set_xlim(time[0], time[-1])
     if time.dtype.kind == "M":
         locator = mdates.AutoDateLocator()
         ax.xaxis.set(major_locator=locator, major_formatter=mdates.ConciseDateFormatter(locator))
-    kind = {"vi": "approximate (variational)", "ml": "fitted"}.get(result.method, "posterior")
-    caption = f"{result.model!r}: {kind} means and {100 * level:g}% bands"
-    figure.supxlabel(caption, fontsize=8, color="#555555", wrap=True)
-    return figure
 
 
 def _time_axis(index: pd.Index) -> np.ndarray:
@@ -95,7 +117,7 @@ def _time_axis(index: pd.Index) -> np.ndarray:
     return positions
 
 
-def _panel(ax: Axes, title: str) -> Axes:
+def panel(ax: Axes, title: str) -> Axes:
     ax.set_title(title, loc="left", fontsize=10, pad=3, parse_math=False, usetex=False)
     ax.spines[["top", "right"]].set_visible(False)
     ax.tick_params(labelsize=8)
@@ -126,7 +148,7 @@ def _band(
 def _season(ax: Axes, time: np.ndarray, table: pd.DataFrame, period: float) -> None:
     name, crowded = f"seasonal_{period_name(period)}", len(time) / period > _MOST_CYCLES
     if not crowded or period % 1 or period > len(_PHASE_COLORS):
-        _band(ax, time, table, name, _GREEN, 0.4 if crowded else 1.0)
+        _band(ax, time, table, name, GREEN, 0.4 if crowded else 1.0)
         return
     step = int(period)
     labels = {phase: f"step {phase + 1}" for phase in range(step)}
@@ -152,12 +174,12 @@ def _season(ax: Axes, time: np.ndarray, table: pd.DataFrame, period: float) -> N
 
 def _outliers(ax: Axes, time: np.ndarray, table: pd.DataFrame) -> None:
     """Stems for the means. Those whose band excludes zero get a dot and their band."""
-    ax.vlines(time, 0, table["outlier"], color=_RED, linewidth=0.7)
+    ax.vlines(time, 0, table["outlier"], color=RED, linewidth=0.7)
     clear = ((table["outlier_lower"] > 0) | (table["outlier_upper"] < 0)).to_numpy()
     lower, upper = table["outlier_lower"][clear], table["outlier_upper"][clear]
-    ax.vlines(time[clear], lower, upper, color=_RED, alpha=0.25, linewidth=3)
-    ax.plot(time[clear], table["outlier"][clear], ".", color=_RED, markersize=4)
-    ax.axhline(0, color=_RED, linewidth=0.5)
+    ax.vlines(time[clear], lower, upper, color=RED, alpha=0.25, linewidth=3)
+    ax.plot(time[clear], table["outlier"][clear], ".", color=RED, markersize=4)
+    ax.axhline(0, color=RED, linewidth=0.5)
     _keep_in_view(ax, 2 * table["remainder"].std())
 
 

@@ -12,9 +12,9 @@ from numpyro.infer.mcmc import MCMCKernel
 from ..models._protocol import Model, Problem
 from ..series._checks import whole
 from ..series._errors import DataWarning, InputError
-from ..series._input import check_series
 from ..series._regressors import check_regressors
 from ._arguments import check_gibbs_model
+from ._binding import bind, check_y
 from ._chains import tuning_rate
 
 
@@ -111,10 +111,10 @@ def _bind(model: Model, y: Any, x: Any) -> Problem:
         raise InputError(
             "JAX is in 32-bit mode. Run the sweep inside `with jax.enable_x64(True):`."
         )
-    series = check_series(y)
+    series = check_y(model, y)
     for note in series.notes:
         warnings.warn(note, DataWarning, stacklevel=3)
-    return model._problem(series.transformed(model._takes_log), check_regressors(x, series))
+    return bind(model, series, check_regressors(x, series))
 
 
 def _names(problem: Problem, group: str) -> list[str]:

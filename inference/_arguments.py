@@ -1,6 +1,6 @@
 """Checks on the arguments that several public functions share."""
 
-from ..models._protocol import GibbsModel, Model
+from ..models._protocol import GibbsModel, JointModel, Model
 from ..series._checks import whole
 from ..series._errors import InputError
 from ._schedule import Request
@@ -21,9 +21,9 @@ def check_method(model: Model, method: str | None) -> str:
     return method or model._methods[0]
 
 
-def check_gibbs_model(model: Model, purpose: str) -> GibbsModel:
+def check_gibbs_model(model: Model, purpose: str) -> Model:
     check_model(model)
-    if not isinstance(model, GibbsModel):
+    if not isinstance(model, GibbsModel | JointModel):
         raise InputError(
             f"model is {model!r}, which has no Gibbs sweep, but {purpose} runs one. Pass a model "
             "such as Bastion, or call fit."

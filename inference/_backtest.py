@@ -11,10 +11,10 @@ import pandas as pd
 from ..models._protocol import Model
 from ..series._checks import check_probability, flag, whole
 from ..series._errors import DataWarning, InputError, first_few
-from ..series._input import check_series
 from ..series._origins import origin_places
 from ..series._regressors import align_regressors
 from ._arguments import check_method, check_model
+from ._binding import check_y
 from ._fit import fit, update
 from ._forecast import forecast
 from ._progress import progress_bar
@@ -57,16 +57,16 @@ def backtest(
     Returns:
         A frame indexed by ``origin`` and ``time``, in the data's units. Its columns are ``step``,
         from 1; ``actual``, which is NaN where y is; those of ``forecast``; and whether that
-        origin's fit ``converged``. Forecasts stop at y's end.
+        origin's fit ``converged``. Forecasts stop at y's end. For a frame of series the columns are
+        (series, name).
     """
     check_model(model)
     method, refit = check_method(model, method), flag("refit", refit)
     horizon, level = whole("horizon", horizon, 1), check_probability("level", level)
-    series = check_series(y)
+    series = check_y(model, y)
     series.transformed(model._takes_log)  # A bad value is refused now, not after many fits.
     places = origin_places(series.index, origins, horizon, step)
-    values = pd.Series(series.values, series.index, name=series.name)
-    needed = ~np.isnan(series.values)
+    values, needed = series.to_pandas(), series.is_observed
     for place in places:
         needed[place + 1 : place + 1 + horizon] = True
     table = None if x is None else align_regressors(x, series.index, series.rows, needed)
@@ -91,13 +91,18 @@ def backtest(
                 actual, seen = values.iloc[end : end + horizon], end
                 later = regressors(slice(end, end + horizon))
                 ahead = forecast(idata, len(actual), later, level=level, seed=seed)
-            known = pd.DataFrame({"step": np.arange(1, len(actual) + 1), "actual": actual})
-            tables.append(
-                known.join(ahead.set_axis(actual.index)).assign(converged=has_converged(idata))
-            )
+            tables.append(_side_by_side(actual, ahead, has_converged(idata)))
             bar.set_description("fitting", refresh=False)
             bar.update()
     return pd.concat(tables, keys=series.index[places], names=["origin", "time"])
+
+
+def _side_by_side(actual: Any, ahead: pd.DataFrame, converged: bool) -> pd.DataFrame:
+    if actual.ndim > 1:
+        each = {label: _side_by_side(own, ahead[label], converged) for label, own in actual.items()}
+        return pd.concat(each, axis=1, names=["series"])
+    known = pd.DataFrame({"step": np.arange(1, len(actual) + 1), "actual": actual})
+    return known.join(ahead.set_axis(actual.index)).assign(converged=converged)
 
 
 @contextmanager

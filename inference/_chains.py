@@ -12,7 +12,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from ..models._protocol import GibbsProblem, Problem, Sweep
+from ..models._protocol import Problem, Restartable, Sweep
 from ._compile import collector_paused, compile_program, lower_program
 from ._threads import Workers, in_background, wait_for
 
@@ -99,7 +99,7 @@ class Chains:
 
     def snapshots(self) -> Snapshots:
         """Of each chain's state."""
-        assert isinstance(self.problem, GibbsProblem)
+        assert isinstance(self.problem, Restartable)
         return [self.problem.snapshot(state) for lane in self._lanes for state in self._split(lane)]
 
     def _run(self, sweeps: int, thin: int, into: dict[str, np.ndarray] | None, bar: Any) -> None:
@@ -137,7 +137,7 @@ class Chains:
         lanes = [_Lane(chains, *start(words[chains], self.problem.data)) for chains in groups]
         saved = iter(self._snapshots)
         for lane in lanes if self._snapshots else ():
-            assert isinstance(self.problem, GibbsProblem)
+            assert isinstance(self.problem, Restartable)
             states = [self.problem.resume(fresh, next(saved)) for fresh in self._split(lane)]
             lane.state = jax.tree.map(_stack, *states) if self._vectorize else states[0]
         return lanes

@@ -21,18 +21,24 @@ def components(idata: InferenceData, level: float = 0.95) -> pd.DataFrame:
 
     Returns:
         The columns ``observed``, ``trend``, ``seasonal`` (the total), ``seasonal_7`` and so on,
-        those that the model has of ``outlier``, ``ar`` and ``regression``, then ``remainder``,
-        ``adjusted`` and any ``volatility``. Each is a posterior mean, and all but ``observed``
-        have a band, such as ``trend_lower`` and ``trend_upper``. After maximum likelihood they
-        are exact given the estimates.
+        those that the model has of ``outlier``, ``ar``, ``cycle`` and ``regression``, then
+        ``remainder``, ``adjusted`` and any ``volatility``. Each is a posterior mean, and all but
+        ``observed`` have a band, such as ``trend_lower`` and ``trend_upper``. After maximum
+        likelihood they are exact given the estimates.
 
         ``trend``, ``seasonal``, those other terms and ``remainder`` add up to the data, or to
         their log or Box-Cox transform. ``volatility`` is the remainder's standard deviation.
         ``adjusted`` is the data less the seasons, always in the data's units. It and
         ``remainder`` are NaN where the data are.
+
+        For a frame of series the columns are (series, name). A series that lacks one of the
+        others' components has zeros there.
     """
     level = check_probability("level", level)
-    result = Result.open(idata)
+    return Result.open(idata).for_each_series(lambda one: of_one_series(one, level), axis=1)
+
+
+def of_one_series(result: Result, level: float) -> pd.DataFrame:
     table = _from_moments(result, level) if result.method == "ml" else _from_draws(result, level)
     table = table.set_axis(result.observed.index)
     table.insert(0, "observed", result.observed)

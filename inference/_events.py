@@ -34,6 +34,10 @@ def breaks(idata: InferenceData, probability: float = 0.5, level: float = 0.95) 
     result = Result.open(idata)
     if result.method == "ml" and result.posterior.sizes["draw"] == 1:
         raise InputError("idata holds means, but breaks needs draws. Fit with draws=500.")
+    return result.for_each_series(lambda one: _breaks(one, probability, tails), axis=0)
+
+
+def _breaks(result: Result, probability: float, tails: list[float]) -> pd.DataFrame:
     changes, index = np.diff(_merged(result, "trend")), result.observed.index[1:]
     jumps = changes - ndimage.median_filter(changes, (1, _SLOPE_WINDOW), mode="mirror")
     unclaimed = np.abs(jumps) > _noise_scale(result)[1:]

@@ -2,14 +2,14 @@
 
 from typing import Any
 
-from ..models._protocol import GibbsModel, Model
+from ..models._protocol import Model
 from ..models._surface import LikelihoodModel
 from ..series._append import append
 from ..series._checks import flag, whole
 from ..series._coordinate import to_coordinate
-from ..series._input import check_series
 from ..series._regressors import check_regressors
 from ._arguments import check_method, check_model, check_request
+from ._binding import check_y
 from ._labels import Settings
 from ._likelihood._run import fit_likelihood, update_likelihood
 from ._posterior import sample_posterior
@@ -38,25 +38,27 @@ def fit(
 
     Args:
         model: such as ``Bastion(periods=(7, 365.25))``.
-        y: a pandas Series or a one-dimensional array. NaN and absent dates are unobserved.
+        y: a pandas Series or a one-dimensional array; for ``Mbsts``, also a DataFrame or an array
+            of shape (time, series). NaN and absent dates are unobserved.
         x: regressors: a DataFrame or Series, aligned on time, or an array with a row for each
             of y's. They may be missing only where y is.
         method: for ``Bastion``, ``"gibbs"`` (the default); ``"nuts"``, which is far slower; or
             ``"vi"``, an approximation in which each chain is a separate optimisation. For
             ``Decomp``, ``Bats`` and ``Tbats``, ``"ml"`` (the default), or ``"nuts"`` on the
-            structure that AIC chooses.
+            structure that AIC chooses. For ``Mbsts``, ``"gibbs"``.
         chains: the number of chains.
         draws: draws stored from each chain; by default 500. ``"ml"`` gives exact means and
             variances, and draws of the components at its estimates only if this is given.
-        warmup: sweeps discarded first; by default 100 times ``thin`` for Gibbs, 500 for NUTS,
-            and 10,000 steps of optimisation for VI. ``"ml"`` uses neither this nor ``thin``.
+        warmup: sweeps discarded first; by default 100 times ``thin`` for BASTION's Gibbs, 700 for
+            ``Mbsts``, 500 for NUTS, and 10,000 steps of optimisation for VI. ``"ml"`` uses neither
+            this nor ``thin``.
         thin: sweeps for each stored draw; by default 1 for long series and up to 4 for short.
         seed: from 0 to 2**32 - 1. The same seed gives the same result.
         progress: whether to show a bar; by default, in terminals and notebooks.
 
     Returns:
         ArviZ InferenceData (a DataTree on ArviZ 1). In ``posterior`` the components have
-        dimensions (chain, draw, [period], time) and y's units, or those of its log or
+        dimensions (chain, draw, [series], [period], time) and y's units, or those of its log or
         its Box-Cox transform if the model has one.
 
     Raises:
@@ -69,12 +71,11 @@ def fit(
     check_model(model)
     method, request = check_method(model, method), check_request(draws, warmup, thin)
     settings = Settings(method, whole("chains", chains, 1), whole("seed", seed, 0), request)
-    series = check_series(y)
+    series = check_y(model, y)
     table = check_regressors(x, series)
     to_coordinate(series.index)  # A zone that cannot be stored is refused now, not after the fit.
     if isinstance(model, LikelihoodModel):
         return fit_likelihood(model, series, table, settings, progress)
-    assert isinstance(model, GibbsModel)
     return sample_posterior(model, series, table, settings, progress)
 
 
@@ -98,6 +99,7 @@ def update(
     Args:
         idata: a result of ``fit``, ``update`` or ``load``.
         y_new: a Series of later times, or an array of the next values, in the data's units.
+            For several series, a frame with any of their columns.
         x: the regressors at the new times, if the fit had any.
         draws: as in ``fit``, and so are ``warmup``, ``thin`` and ``progress``.
         reestimate: for ``"ml"``, maximise the likelihood again. Samplers always do as much.
@@ -113,7 +115,6 @@ def update(
     settings = Settings(run["method"], chains, run["seed"], request)
     if isinstance(result.model, LikelihoodModel):
         return update_likelihood(result, series, table, settings, progress, reestimate)
-    assert isinstance(result.model, GibbsModel)
     return sample_posterior(result.model, series, table, settings, progress, snapshots)
 
 
@@ -139,10 +140,9 @@ def refit(
     result, reestimate = Result.open(idata), flag("reestimate", reestimate)
     run, chains = result.metadata["run"], result.posterior.sizes["chain"]
     settings = Settings(run["method"], chains, run["seed"], check_request(None, None, None))
-    series = check_series(y)
+    series = check_y(result.model, y)
     table = check_regressors(x, series)
     to_coordinate(series.index)
     if isinstance(result.model, LikelihoodModel):
         return update_likelihood(result, series, table, settings, progress, reestimate)
-    assert isinstance(result.model, GibbsModel)
     return sample_posterior(result.model, series, table, settings, progress)

@@ -1,17 +1,22 @@
 """``predict`` and ``forecast``: the posterior predictive distribution of future values."""
 
 import math
+import warnings
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from scipy import special
 
-from ..models._protocol import ORIGIN, GibbsModel
+from ..models._protocol import ORIGIN, GibbsModel, JointModel, Table
 from ..series._append import later_regressors
 from ..series._checks import check_probability, whole
 from ..series._errors import InputError
+from ..series._frames import known_ahead
 from ..series._grid import following
+from ..series._input import positive_logs
+from ._binding import as_table
+from ._diagnostics import LEAST_ESS, ConvergenceWarning
 from ._likelihood import _future
 from ._result import InferenceData, Result
 
@@ -20,7 +25,9 @@ _PATHS_FROM_ESTIMATES = 2000
 _MOST_VALUES = 2**28  # draws times horizon; simulating holds several arrays of this size
 
 
-def predict(idata: InferenceData, horizon: int, x: Any = None, *, seed: int = 0) -> pd.DataFrame:
+def predict(
+    idata: InferenceData, horizon: int, x: Any = None, *, given: Any = None, seed: int = 0
+) -> pd.DataFrame:
     """Joint draws of the next ``horizon`` values, one path for each posterior draw.
 
     They carry the uncertainty of the parameters, and future changes of the trend, the seasons
@@ -31,24 +38,48 @@ def predict(idata: InferenceData, horizon: int, x: Any = None, *, seed: int = 0)
         idata: a result of ``fit``, ``update`` or ``load``.
         horizon: the number of steps.
         x: the regressors at those steps, if the fit had any. They are aligned by time and name.
+        given: for ``Mbsts``, values already seen at some of those steps, such as a series that is
+            published early: a frame with any of y's columns, and NaN where unknown.
         seed: the same seed gives the same paths.
 
     Returns:
         A frame in the data's units, with a row for each future time and a column for each draw.
+        For a frame of series the columns are (series, draw), and each draw is one joint path.
     """
-    result, seed = Result.open(idata), whole("seed", seed, 0)
+    result = Result.open(idata)
+    return result.joined(_paths(result, horizon, x, given, seed))
+
+
+def _paths(result: Result, horizon: int, x: Any, given: Any, seed: int) -> dict[Any, pd.DataFrame]:
+    seed = whole("seed", seed, 0)
     count = result.posterior.sizes["chain"] * result.posterior.sizes["draw"]
     count = _PATHS_FROM_ESTIMATES if result.method == "ml" else count
-    future, table = _horizon(result, horizon, x, count)
-    if isinstance(result.model, GibbsModel):
+    future, table = _horizon(result, horizon, x, count * len(result.labels))
+    if isinstance(result.model, JointModel):
+        known = known_ahead(given, result.labels, future)
+        paths = _simulate_jointly(result, result.model, seed, known, table)
+    elif given is not None:
+        raise InputError(
+            f"given is for Mbsts, not {result.model!r}. To use new values, call update first."
+        )
+    elif isinstance(result.model, GibbsModel):
         paths = _simulate(result, result.model, np.random.default_rng(seed), len(future), table)
     else:
         paths = _future.paths(result, future, table, seed, count)
-    return pd.DataFrame(paths.T, future).rename_axis(columns="draw")
+    return {
+        label: pd.DataFrame(own, future).rename_axis(columns="draw")
+        for label, own in zip(result.labels, np.atleast_3d(paths).T, strict=True)
+    }
 
 
 def forecast(
-    idata: InferenceData, horizon: int, x: Any = None, *, level: float = 0.95, seed: int = 0
+    idata: InferenceData,
+    horizon: int,
+    x: Any = None,
+    *,
+    level: float = 0.95,
+    given: Any = None,
+    seed: int = 0,
 ) -> pd.DataFrame:
     """Summarise ``predict``, whose arguments these are, at each future time.
 
@@ -58,12 +89,17 @@ def forecast(
     Returns:
         The columns ``mean``, ``median``, ``lower`` and ``upper``, in the data's units. They are
         exact for a maximum-likelihood fit. Otherwise the tails may be too heavy for a plain mean,
-        so ``mean`` leaves out 1% of the draws at each end.
+        so ``mean`` leaves out 1% of the draws at each end. For a frame of series the columns are
+        (series, name).
     """
     level = check_probability("level", level)
-    if (result := Result.open(idata)).method == "ml":
+    if (result := Result.open(idata)).method == "ml" and given is None:
         return _exact(result, horizon, x, level)
-    paths = predict(idata, horizon, x, seed=seed)
+    paths = _paths(result, horizon, x, given, seed)
+    return result.joined({label: _summarize(own, level) for label, own in paths.items()})
+
+
+def _summarize(paths: pd.DataFrame, level: float) -> pd.DataFrame:
     ordered = np.sort(paths.to_numpy())
     cut = min(math.ceil(_TRIMMED * ordered.shape[1]), (ordered.shape[1] - 1) // 2)
     mean = ordered[:, cut : ordered.shape[1] - cut].mean(axis=1)
@@ -105,14 +141,36 @@ def _simulate(
     horizon: int,
     x: pd.DataFrame | None,
 ) -> np.ndarray:
-    posterior, y = result.posterior, result.modelled
+    y = result.modelled
+    columns = as_table(x, len(y) + horizon).values
+    return result.transform.inverse(model._simulate_ahead(rng, _merged(result), y, columns))
+
+
+def _simulate_jointly(
+    result: Result, model: JointModel, seed: int, known: pd.DataFrame, x: pd.DataFrame | None
+) -> np.ndarray:
+    y = Table(result.modelled.reshape(len(result.observed), -1), tuple(map(str, result.labels)))
+    given = positive_logs(known, "given") if model._takes_log else known.to_numpy()
+    columns = as_table(x, len(y.values) + len(known))
+    paths, worth = model._simulate_ahead(seed, _merged(result), y, columns, given)
+    if worth < min(LEAST_ESS, len(paths) / 2):
+        warnings.warn(
+            f"given is so unexpected or so long that only about {worth:.0f} posterior draws suit "
+            "it, so the bands are rough. Check its values, or pass its first rows to update.",
+            ConvergenceWarning,
+            stacklevel=4,
+        )
+    return np.where(known.isna(), result.transform.inverse(paths), known)
+
+
+def _merged(result: Result) -> dict[str, np.ndarray]:
+    """The posterior and the origin, with one axis for the chains and the draws."""
+    posterior = result.posterior
     origin = result.whole(ORIGIN, "a forecast").sel(
         chain=posterior["chain"], draw=posterior["draw"]
     )
-    draws = {
+    return {
         str(name): values.transpose("chain", "draw", ...).to_numpy().reshape(-1, *values.shape[2:])
         for group in (posterior, origin)
         for name, values in group.items()
     }
-    columns = np.zeros((len(y) + horizon, 0)) if x is None else x.to_numpy()
-    return result.transform.inverse(model._simulate_ahead(rng, draws, y, columns))

@@ -3,6 +3,7 @@
 import json
 from collections.abc import Mapping
 from importlib.metadata import version
+from itertools import product
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -61,21 +62,21 @@ def assemble(
         "notes": [*notes, *series.notes],
         "run": run,
     }
+    axes = {"time": time}
+    if series.columns is not None:
+        metadata["columns"], axes["series"] = series.columns, np.array(series.names)
     attributes = {METADATA: json.dumps(metadata | more)}
-    data = {"observed_data": xr.Dataset({"y": ("time", series.values)}, {"time": time}, attributes)}
+    data = {"observed_data": xr.Dataset({"y": (tuple(axes), series.values)}, axes, attributes)}
     if x is not None:
         coords = {"time": time, "regressor": list(x)}
         data["constant_data"] = xr.Dataset({"x": (tuple(coords), x.to_numpy())}, coords)
     return container(groups | data)
 
 
-def row_labels(name: str, coordinate: np.ndarray | None = None) -> list[str]:
-    """A parameter's rows in the summary, such as ``ar_coefficient[1]``."""
-    if coordinate is None:
-        return [name]
-    return [
-        f"{name}[{label if isinstance(label, str) else period_name(label)}]" for label in coordinate
-    ]
+def row_labels(name: str, *coordinates: np.ndarray) -> list[str]:
+    """A parameter's rows in the summary, such as ``ar_coefficient[1]`` or ``coefficient[a,x]``."""
+    axes = [[c if isinstance(c, str) else period_name(c) for c in own] for own in coordinates]
+    return [f"{name}[{','.join(labels)}]" for labels in product(*axes)] if axes else [name]
 
 
 def parameter_draws(posterior: xr.Dataset) -> dict[str, np.ndarray]:
@@ -84,5 +85,8 @@ def parameter_draws(posterior: xr.Dataset) -> dict[str, np.ndarray]:
     for name, values in posterior.drop_dims("time").items():
         labels = row_labels(str(name), *(values[dim].to_numpy() for dim in values.dims[2:]))
         columns = values.to_numpy().reshape(*values.shape[:2], -1)
-        draws |= {label: columns[:, :, i] for i, label in enumerate(labels)}
+        places = np.arange(len(labels)).reshape(values.shape[2:])
+        if "other_series" in values.dims:  # The matrix is symmetric.
+            places = places[np.triu_indices_from(places, int(name == "noise_correlation"))]
+        draws |= {labels[i]: columns[:, :, i] for i in places.ravel()}
     return draws

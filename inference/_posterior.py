@@ -10,17 +10,20 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from ..models._protocol import GibbsModel, Problem
+from ..models._protocol import JointModel, Model, Problem
 from ..series._errors import DataWarning, first_few
 from ..series._input import CheckedSeries
+from ._binding import bind
 from ._chains import Chains, Snapshots
-from ._diagnostics import LEAST_ESS, MOST_R_HAT, ConvergenceWarning, doubtful
+from ._diagnostics import LEAST_ESS, MOST_R_HAT, ConvergenceWarning, doubtful, meets_goal
 from ._labels import Settings, assemble, label_draws
+from ._parameters import doubtful_parameters, meet_goal
 from ._progress import progress_bar
 from ._result import SAMPLER_STATE, InferenceData, import_arviz
-from ._schedule import Run, check_room, run
+from ._schedule import Request, Run, check_room, run
 from ._threads import one_blas_thread
 
+_MOST_LISTED = 8
 _APPROXIMATE = (
     "Approximate: these are variational draws, whose trend is too stiff and whose bands may be "
     "too narrow or too wide. "
@@ -29,7 +32,7 @@ _APPROXIMATE = (
 
 
 def sample_posterior(
-    model: GibbsModel,
+    model: Model,
     series: CheckedSeries,
     x: pd.DataFrame | None,
     settings: Settings,
@@ -38,10 +41,21 @@ def sample_posterior(
 ) -> InferenceData:
     method, chains, seed, request = settings
     with jax.enable_x64(True):
-        problem: Problem = model._problem(series.transformed(model._takes_log), x)
+        problem: Problem = bind(model, series, x)
     check_room(problem, chains, request)
     for note in series.notes:
         warnings.warn(note, DataWarning, stacklevel=3)
+
+    def is_enough(draws: dict[str, np.ndarray], diagnostics: pd.DataFrame) -> bool:
+        return meets_goal(diagnostics) and meet_goal(
+            label_draws(problem, draws, series)["posterior"]
+        )
+
+    # A joint model is fitted for its parameters as much as for its components.
+    is_joint = isinstance(model, JointModel)
+    goal = is_enough if is_joint and request == Request(None, None, None) else None
+    if isinstance(model, JointModel) and request.warmup is None:
+        request = replace(request, warmup=model._warmups[bool(snapshots)])
 
     with progress_bar(progress) as bar:
         if method != "gibbs":
@@ -53,11 +67,12 @@ def sample_posterior(
         sampler = Chains(problem, chains, seed, snapshots=snapshots)
         sampler.wait_until_compiled(meanwhile=import_arviz)
         with one_blas_thread():
-            outcome = run(sampler, request, bar, restarted=bool(snapshots))
+            outcome = run(sampler, request, bar, bool(snapshots), goal)
 
-    if message := advice(outcome, series, _remedy(method, outcome)):
-        warnings.warn(message, ConvergenceWarning, stacklevel=3)
     groups = label_draws(problem, outcome.draws, series)
+    faults = doubtful_parameters(groups["posterior"]) if is_joint else []
+    if message := advice(outcome, series, _remedy(method, outcome, is_joint), faults):
+        warnings.warn(message, ConvergenceWarning, stacklevel=3)
     if method == "gibbs":
         groups[SAMPLER_STATE] = _label_snapshots(sampler.snapshots())
     details = {"method": method, "seed": seed, "warmup": outcome.warmup, "thin": outcome.thin}
@@ -79,7 +94,10 @@ def advice(outcome: Run, series: CheckedSeries, remedy: str, others: Sequence[st
         f"{first_few([series.index[int(row.worst_at)]])}) and {row.ess:.0f} effective draws"
         for name, row in doubtful(outcome.diagnostics).iterrows()
     ]
-    if not (listed := "; ".join([*faults, *others])):
+    faults += others
+    if len(faults) > _MOST_LISTED:
+        faults[_MOST_LISTED:] = [f"and {len(faults) - _MOST_LISTED} more, which the summary shows"]
+    if not (listed := "; ".join(faults)):
         return ""
     return (
         f"The chains have not converged, so do not trust the bands: {listed}. "
@@ -87,10 +105,15 @@ def advice(outcome: Run, series: CheckedSeries, remedy: str, others: Sequence[st
     )
 
 
-def _remedy(method: str, outcome: Run) -> str:
+def _remedy(method: str, outcome: Run, is_joint: bool) -> str:
     if method != "gibbs":
         return f"Use method='gibbs', or run longer with warmup={4 * max(outcome.warmup, 250)}."
     longer = f"draws={max(outcome.draws['trend'].shape[1], 500)}, thin={outcome.thin * 4}"
+    if is_joint:
+        return (
+            f"Run longer, with {longer} and warmup={2 * max(outcome.warmup, 500)}. If that does "
+            "not help, fix a troubled persistence, damping or period, or leave out its component."
+        )
     return (
         f"Run longer, with {longer}. If that does not help, the model may not suit the data: "
         "check the periods, use log=True if the seasons grow with the level, or set the values "

@@ -2,8 +2,8 @@
 
 import json
 import warnings
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
 from types import ModuleType
 from typing import Any, TypeAlias
 
@@ -56,13 +56,31 @@ def groups_of(idata: InferenceData) -> dict[str, xr.Dataset]:
 
 
 def named_components(
-    draws: Mapping[str, np.ndarray], periods: np.ndarray | tuple[()]
+    draws: Mapping[str, np.ndarray], periods: np.ndarray | tuple[()], series: Any = ()
 ) -> dict[str, np.ndarray]:
     """Each component's draws, shape (chain, draw, time), under its column's name."""
+    if len(series):
+        terms = [name for name in ("trend", "seasonal", *OTHER_TERMS) if name in draws]
+        return {
+            f"{name}[{label}]": values
+            for i, label in enumerate(series)
+            for name, values in named_components(
+                {k: draws[k][:, :, i] for k in terms}, periods
+            ).items()
+        }
     named = {"trend": draws["trend"]}
     for i, period in enumerate(periods):
         named[f"seasonal_{period_name(period)}"] = draws["seasonal"][:, :, i]
     return named | {name: draws[name] for name in (*OTHER_TERMS, "volatility") if name in draws}
+
+
+def _as_pandas(y: xr.DataArray, index: pd.Index, metadata: Mapping[str, Any]) -> Any:
+    if "series" not in y.dims:
+        name = y["series"].item() if "series" in y.coords else metadata["name"]
+        return pd.Series(y.to_numpy(), index, name=name)
+    labels = {str(label): label for label in metadata["columns"]}
+    columns = [labels[name] for name in y["series"].to_numpy()]
+    return pd.DataFrame(y.transpose("time", "series").to_numpy(), index, columns)
 
 
 @dataclass(frozen=True)
@@ -70,7 +88,7 @@ class Result:
     """A fit, read back from its container."""
 
     model: Model
-    observed: pd.Series  # in the data's units, on the user's grid and in their zone
+    observed: pd.Series | pd.DataFrame  # in the data's units, on the user's grid and in their zone
     posterior: xr.Dataset
     metadata: dict[str, Any]
     groups: Mapping[str, xr.Dataset]
@@ -90,7 +108,7 @@ class Result:
                 posterior = groups["posterior"].transpose("chain", "draw", ..., "time")
                 values = groups["observed_data"]["y"].sel(time=posterior["time"])
                 index = from_coordinate(posterior["time"].to_numpy(), metadata["grid"])
-                observed = pd.Series(values.to_numpy(), index, name=metadata["name"])
+                observed = _as_pandas(values, index, metadata)
                 return cls(restore_model(metadata["model"]), observed, posterior, metadata, groups)
         except (KeyError, TypeError, ValueError) as error:
             raise InputError(
@@ -104,10 +122,11 @@ class Result:
 
     def whole(self, group: str, purpose: str) -> xr.Dataset:
         """A group that describes the end of the series, which a selection of times would lose."""
-        if group not in self.groups or len(self.observed) != self.metadata["length"]:
+        shape = self.metadata["length"], len(self.metadata.get("columns", [None]))
+        if group not in self.groups or (len(self.observed), len(self.labels)) != shape:
             raise InputError(
-                f"idata lacks some of its times or its group {group!r}, which {purpose} needs. "
-                "Pass the result as fit returned it."
+                f"idata lacks some of its times or series, or its group {group!r}, which "
+                f"{purpose} needs. Pass the result as fit returned it."
             )
         return self.groups[group]
 
@@ -118,6 +137,31 @@ class Result:
                 f"idata lacks its group {group!r}. Pass the result as fit returned it."
             )
         return self.groups[group].to_dataframe()
+
+    def each_series(self) -> dict[Any, "Result"]:
+        """As if each had been fitted alone."""
+        if "series" not in self.posterior.dims:
+            return {self.labels[0]: self}
+        columns = pd.DataFrame(self.observed).set_axis(self.labels, axis=1)
+        return {
+            label: replace(self, observed=column, posterior=self.posterior.isel(series=place))
+            for place, (label, column) in enumerate(columns.items())
+        }
+
+    def for_each_series(self, table: Callable[["Result"], pd.DataFrame], axis: int) -> pd.DataFrame:
+        """If y was a frame, the series' tables together, with a level for their names."""
+        tables = {label: table(own) for label, own in self.each_series().items()}
+        return self.joined(tables, axis)
+
+    def joined(self, tables: Mapping[Any, pd.DataFrame], axis: int = 1) -> pd.DataFrame:
+        if self.observed.ndim == 1:
+            return next(iter(tables.values()))
+        return pd.concat(tables, axis=axis, names=["series"])
+
+    @property
+    def labels(self) -> list[Any]:
+        """Of each series."""
+        return list(self.observed) if self.observed.ndim > 1 else [self.observed.name or "y"]
 
     @property
     def method(self) -> str:
@@ -139,7 +183,9 @@ class Result:
     @property
     def components(self) -> dict[str, np.ndarray]:
         draws = {str(name): values.to_numpy() for name, values in self.posterior.items()}
-        return named_components(draws, self.periods)
+        return named_components(
+            draws, self.periods, self.labels * ("series" in self.posterior.dims)
+        )
 
     @property
     def transform(self) -> BoxCox:

@@ -108,4 +108,5 @@ def _affordable_draws(chains: Chains) -> int:
 
 
 def _diagnose(chains: Chains, draws: dict[str, np.ndarray]) -> pd.DataFrame:
-    return diagnose(named_components(draws, chains.problem.coords.get("period", ())))
+    coords = chains.problem.coords
+    return diagnose(named_components(draws, coords.get("period", ()), coords.get("series", ())))

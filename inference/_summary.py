@@ -5,19 +5,21 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-import xarray as xr
 from scipy import special
 
-from ._diagnostics import LEAST_ESS, MOST_R_HAT, diagnose, doubtful, r_hat_and_ess
-from ._labels import parameter_draws
+from ..models._protocol import JointModel
+from ._diagnostics import diagnose, doubtful
+from ._parameters import doubtful_parameters, parameter_table
 from ._residuals import diagnose_residuals, of_result
 from ._result import ESTIMATES, ORDERS, InferenceData, Result
+from ._selection import by_predictor
 
 _FORMATS = {"r_hat": "{:.3f}".format, "worst_r_hat": "{:.3f}".format, "ess": "{:.0f}".format}
 _STYLE = {"formatters": _FORMATS, "float_format": "{:.4g}".format}
 _ORDERS_STYLE = {"float_format": "{:.2f}".format, "na_rep": ""}
 _FIGURES = ["log_likelihood", "conditional", "parameters", "aic", "converged"]
 _MOST_ORDERS_SIDE_BY_SIDE = 4
+_LEAST_SHOWN, _MOST_PREDICTORS = 0.2, 20  # of a printed coefficient's inclusion; printed rows
 
 
 class Summary(dict[str, Any]):
@@ -66,9 +68,24 @@ class Summary(dict[str, Any]):
             "parameters": "Parameters (95% intervals)",
             "residual_tests": "Tests of the one-step errors",
         }
+        shown = dict(self)
+        if "inclusion" in self:
+            likely = self["inclusion"].stack().loc[lambda chance: chance >= _LEAST_SHOWN].index
+            rows, kept = (
+                self["parameters"].index,
+                [f"coefficient[{s},{name}]" for name, s in likely],
+            )
+            is_repeated = rows.str.startswith(("coefficient", "noise_covariance"))
+            shown["parameters"] = self["parameters"][~is_repeated | rows.isin(kept)]
         tables = [
-            (title, self[key], _STYLE) for key, title in titles.items() if len(self.get(key, ()))
+            (title, shown[key], _STYLE) for key, title in titles.items() if len(self.get(key, ()))
         ]
+        if len(chances := self.get("inclusion", ())):
+            title = "Inclusion probabilities"
+            if len(chances) > _MOST_PREDICTORS:
+                title += f" (the highest {_MOST_PREDICTORS} of {len(chances)} predictors)"
+                chances = chances.loc[chances.max(axis=1).nlargest(_MOST_PREDICTORS).index]
+            tables.append((title, chances, _ORDERS_STYLE))
         if len(self.get("aic_table", ())) > 1:
             tables.append(("Candidates compared", _as_printed(self["aic_table"]), _ORDERS_STYLE))
         return tables
@@ -87,6 +104,8 @@ def summary(idata: InferenceData) -> Summary:
         fitted through its likelihood has ``log_likelihood``, ``aic``, ``residual_tests`` and
         ``aic_table``, which has a row for each candidate. ``Decomp`` adds ``conditioned_on``.
         ``Bats`` and ``Tbats`` add ``descriptor``, ``criterion`` and ``largest_modulus``.
+        ``Mbsts`` has ``inclusion``, the probability of each predictor (rows) for each series, and
+        the errors' ``correlation``. Its printed form leaves out coefficients with little chance.
     """
     result = Result.open(idata)
     sizes, likelihood = result.posterior.sizes, result.metadata.get("likelihood")
@@ -97,10 +116,12 @@ def summary(idata: InferenceData) -> Summary:
         diagnostics = diagnose(result.components)
         diagnostics["worst_at"] = result.observed.index[diagnostics["worst_at"]]
         report.update(converged=_converged(result, diagnostics), diagnostics=diagnostics)
-        report.update(parameters=_parameters(result.posterior))
+        report.update(parameters=parameter_table(result.posterior))
+    if isinstance(result.model, JointModel):
+        report.update(_joint_tables(result, report["parameters"]))
     report.update(
-        observations=int(result.observed.count()),
-        missing=int(result.observed.isna().sum()),
+        observations=int(np.sum(result.observed.notna().to_numpy())),
+        missing=int(np.sum(result.observed.isna().to_numpy())),
         sampling={"chains": sizes["chain"], "draws": sizes["draw"], **result.metadata["run"]},
         notes=result.metadata["notes"],
     )
@@ -124,28 +145,27 @@ def _converged(result: Result, diagnostics: pd.DataFrame | None = None) -> bool:
     likelihood = result.metadata.get("likelihood", {})
     if diagnostics is None:
         return bool(likelihood["converged"])
-    # With the states integrated out, the parameters are all that is sampled by a chain.
-    is_sound = not (likelihood and doubtful_parameters(result.posterior))
+    # With the states integrated out, the parameters are what a chain has to explore.
+    is_judged = likelihood or isinstance(result.model, JointModel)
+    is_sound = not (is_judged and doubtful_parameters(result.posterior))
     return bool(doubtful(diagnostics).empty and is_sound)
 
 
-def doubtful_parameters(posterior: xr.Dataset) -> list[str]:
-    """A phrase for each parameter that fails the checks."""
-    return [
-        f"{name} has R-hat {row.r_hat:.2f} and {row.ess:.0f} effective draws"
-        for name, row in _parameters(posterior).iterrows()
-        if row.r_hat > MOST_R_HAT or row.ess < LEAST_ESS
+def _joint_tables(result: Result, parameters: pd.DataFrame) -> dict[str, pd.DataFrame]:
+    inclusion, labels = by_predictor(result, "included"), result.labels
+    outside = inclusion.isna().stack()
+    rows = [
+        f"coefficient[{series},{name}]" for name, series in outside.index[outside.to_numpy(bool)]
     ]
-
-
-def _parameters(posterior: xr.Dataset) -> pd.DataFrame:
-    columns = parameter_draws(posterior)
-    draws = np.stack(list(columns.values()), axis=-1)
-    lower, upper = np.quantile(draws, [0.025, 0.975], axis=(0, 1))
-    r_hat, ess = r_hat_and_ess(draws)
-    moments = {"mean": draws.mean(axis=(0, 1)), "sd": draws.std(axis=(0, 1), ddof=1)}
-    table = moments | {"lower": lower, "upper": upper, "r_hat": r_hat, "ess": ess}
-    return pd.DataFrame(table, list(columns))
+    correlation = np.ones((1, 1))
+    if "noise_correlation" in result.posterior:
+        own = result.posterior["noise_correlation"].sel(other_series=list(map(str, labels)))
+        correlation = own.mean(("chain", "draw")).to_numpy()
+    return {
+        "parameters": parameters.drop(rows),
+        "inclusion": inclusion,
+        "correlation": pd.DataFrame(correlation, labels, labels),
+    }
 
 
 def _estimates(result: Result) -> pd.DataFrame:

@@ -4,5 +4,6 @@ from . import structural
 from .bastion import Bastion
 from .bats import Bats, Tbats
 from .decomp import Decomp
+from .mbsts import Mbsts
 
-__all__ = ["Bastion", "Bats", "Decomp", "Tbats", "structural"]
+__all__ = ["Bastion", "Bats", "Decomp", "Mbsts", "Tbats", "structural"]

@@ -68,8 +68,20 @@ class Problem(Layout):
     work: int  # the cost of a sweep, in points of a Gibbs sweep
 
 
-class GibbsProblem(Problem, ABC):
+class Restartable(Problem, ABC):
     """A problem whose kernel is its model's own sweep."""
+
+    @abstractmethod
+    def snapshot(self, state: Any) -> dict[str, np.ndarray]:
+        """What ``resume`` needs of a chain's last Gibbs state."""
+
+    @abstractmethod
+    def resume(self, fresh: Any, snapshot: Mapping[str, np.ndarray]) -> Any:
+        """Carry a snapshot from a shorter series into a state from ``sweep.init``."""
+
+
+class GibbsProblem(Restartable):
+    """One that gradient methods can sample too."""
 
     @abstractmethod
     def model(self) -> None:
@@ -86,14 +98,6 @@ class GibbsProblem(Problem, ABC):
     @abstractmethod
     def record_sites(self, sites: Mapping[str, Array]) -> dict[str, Array]:
         """The sweep's record, less its statistics, from the value of every site of ``model``."""
-
-    @abstractmethod
-    def snapshot(self, state: Any) -> dict[str, np.ndarray]:
-        """What ``resume`` needs of a chain's last Gibbs state."""
-
-    @abstractmethod
-    def resume(self, fresh: Any, snapshot: Mapping[str, np.ndarray]) -> Any:
-        """Carry a snapshot from a shorter series into a state from ``sweep.init``."""
 
 
 @dataclasses.dataclass(frozen=True)
@@ -139,6 +143,40 @@ class GibbsModel(Model):
 
         ``draws`` holds the posterior and the origin, with chains merged. ``x`` has a row for
         each past and future time, even if it has no columns.
+        """
+
+
+class Table(NamedTuple):
+    """Named columns, whose values may be traced."""
+
+    values: Any  # (time, column)
+    names: tuple[str, ...]
+
+
+class JointModel(Model):
+    """A model of several series, with its own sweep. Its draws have a dimension ``series``.
+
+    ``y`` is on the model's scale, and NaN where unobserved. ``x`` may have no columns.
+    """
+
+    _warmups: ClassVar[tuple[int, int]]  # sweeps, from a fresh start and from a snapshot
+
+    @abstractmethod
+    def _problem(self, y: Table, x: Table) -> Restartable:
+        """Needs 64-bit mode."""
+
+    @abstractmethod
+    def _pools(self, series: tuple[str, ...], regressors: tuple[str, ...]) -> np.ndarray:
+        """Whether each series is offered each regressor, shape (series, regressor)."""
+
+    @abstractmethod
+    def _simulate_ahead(
+        self, seed: int, draws: Mapping[str, np.ndarray], y: Table, x: Table, given: np.ndarray
+    ) -> tuple[np.ndarray, float]:
+        """Paths of shape (draw, horizon, series), and how many posterior draws they are worth.
+
+        ``given`` holds any future values that are known, shape (horizon, series). Other arguments
+        are as in ``GibbsModel``.
         """
 
 

@@ -17,11 +17,12 @@ def center_and_spread(y: Any) -> tuple[Any, Any]:
     return center, xp.where(spread > 0, spread, 1.0)[()]
 
 
-def regressor_scaling(x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def regressor_scaling(x: Any) -> tuple[Any, Any]:
     """Each column's median and standard deviation. The median keeps a rare event's zero."""
     if not x.size:
         return np.zeros(0), np.ones(0)
-    return np.nanquantile(x, 0.5, axis=0, method="lower"), np.nanstd(x, axis=0)
+    xp = x.__array_namespace__()
+    return xp.nanquantile(x, 0.5, axis=0, method="lower"), xp.nanstd(x, axis=0)
 
 
 def size_class(length: int) -> int:

@@ -4,6 +4,6 @@ Every kernel takes time linear in the series' length and honours a mask. They co
 the precision of their inputs, so call them inside ``with jax.enable_x64(True):``.
 """
 
-from . import banded, horseshoe, kalman, seasonal, trend, volatility
+from . import banded, horseshoe, kalman, seasonal, spike_slab, trend, volatility
 
-__all__ = ["banded", "horseshoe", "kalman", "seasonal", "trend", "volatility"]
+__all__ = ["banded", "horseshoe", "kalman", "seasonal", "spike_slab", "trend", "volatility"]

@@ -8,6 +8,7 @@ import numpy as np
 from jax import Array
 
 _GOLDEN_GAMMA = np.uint64(0x9E3779B97F4A7C15)
+_GAMMA_TRIES = 12
 _SINE_TERMS = [(-1) ** k / math.factorial(2 * k + 1) for k in range(11)]
 
 
@@ -66,6 +67,21 @@ def standard_normal(key: Array, shape: tuple[int, ...] = ()) -> Array:
     for term in reversed(_SINE_TERMS):
         sine = sine * square + term
     return jnp.sqrt(-2 * jnp.log(first)) * angle * sine
+
+
+def chi_square(key: Array, freedom: Array) -> Array:
+    """Chi-square variates for real ``freedom`` of at least 2 (Marsaglia and Tsang 2000).
+
+    Each takes the first good one of a fixed number of tries. All fail once in 10^15 times.
+    """
+    normal_key, accept_key = split(key)
+    shape, tries = freedom / 2 - 1 / 3, (_GAMMA_TRIES, *freedom.shape)
+    normals = standard_normal(normal_key, tries)
+    cubes = (1 + normals / jnp.sqrt(9 * shape)) ** 3
+    is_good = normals**2 / 2 + shape * (1 - cubes + jnp.log(cubes)) > -exponential(
+        accept_key, tries
+    )
+    return 2 * shape * jnp.take_along_axis(cubes, is_good.argmax(axis=0)[None], axis=0)[0]
 
 
 def half_integer_gamma(key: Array, halves: Array | int, most_halves: int) -> Array:

@@ -7,17 +7,19 @@ import numpy as np
 import pandas as pd
 
 from ._errors import InputError, first_few
+from ._frames import check_frame, later_rows
 from ._grid import following, on_clock_of
-from ._input import CheckedSeries, absence_note, as_numbers, check_series
+from ._input import CheckedSeries, absence_note, as_numbers
 from ._regressors import align_regressors
 
 
 def append(
-    old: pd.Series, y_new: object, old_x: pd.DataFrame | None, x: object
+    old: pd.Series | pd.DataFrame, y_new: object, old_x: pd.DataFrame | None, x: object
 ) -> tuple[CheckedSeries, pd.DataFrame | None]:
     """The joined series and regressors. Values with no stamps follow on directly."""
     has_stamps = isinstance(y_new, pd.Series | pd.DataFrame)
-    new = as_numbers([y_new] if np.isscalar(y_new) else y_new)
+    y_new = [y_new] if np.isscalar(y_new) else y_new
+    new = as_numbers(y_new) if old.ndim == 1 else later_rows(y_new, list(old), "y_new")
     if has_stamps:
         new.index = on_clock_of(old.index, new.index, "y_new")
     else:
@@ -41,11 +43,15 @@ def append(
     grid = old.index.append(ahead).rename(old.index.name)
     if isinstance(grid, pd.DatetimeIndex):
         grid = pd.DatetimeIndex(grid, freq=old.index.freq)
-    series = check_series(pd.Series(np.append(old, new.reindex(ahead)), grid, name=old.name))
-    notes = () if len(ahead) == len(new) else (absence_note(ahead[~ahead.isin(new.index)]),)
+    whole = pd.concat([old, new.reindex(ahead)]).set_axis(grid)
+    series = check_frame(whole.rename(old.name) if old.ndim == 1 else whole)
+    notes: tuple[str, ...] = ()
+    notes += () if len(ahead) == len(new) else (absence_note(ahead[~ahead.isin(new.index)]),)
+    if old.ndim > 1 and len(unseen := new.columns[new.isna().all()]):
+        notes += (f"y_new has no values of {first_few(unseen)}, which stay unobserved there.",)
     later = slice(len(old), None)
     names = None if old_x is None else list(old_x)
-    table = later_regressors(x, names, series.index[later], new.index, series.values[later])
+    table = later_regressors(x, names, series.index[later], new.index, series.is_observed[later])
     joined = None if table is None else pd.concat([old_x, table])
     return replace(series, notes=notes), joined
 
@@ -55,9 +61,9 @@ def later_regressors(
     names: Sequence[str] | None,
     grid: pd.Index,
     rows: pd.Index,
-    y: np.ndarray | None = None,
+    needed: np.ndarray | None = None,
 ) -> pd.DataFrame | None:
-    """Regressors after the end of a fit that had ``names``. Where ``y`` is NaN they may lack."""
+    """Regressors after the end of a fit that had ``names``. By default every row is needed."""
     if names is None and x is not None:
         raise InputError("x was given, but the fit had no regressors. Leave x out.")
     if names is not None and x is None:
@@ -65,5 +71,5 @@ def later_regressors(
             f"x is missing, but the fit has the regressors {first_few(names, 10)}. "
             f"Pass their values for {first_few(grid)}."
         )
-    needed = np.ones(len(grid), bool) if y is None else ~np.isnan(y)
+    needed = np.ones(len(grid), bool) if needed is None else needed
     return None if x is None else align_regressors(x, grid, rows, needed, names)

@@ -20,32 +20,62 @@ class CheckedSeries:
     name: str | None
     rows: pd.Index  # the stamps as the user gave them
     notes: tuple[str, ...] = ()
+    columns: tuple[str | int, ...] | None = None  # if the values have shape (time, series)
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        """Of each series, as text."""
+        return tuple(map(str, self.columns or [self.name or "y"]))
+
+    @property
+    def is_observed(self) -> np.ndarray:
+        """Whether any series is, at each time."""
+        return np.asarray(~np.isnan(self.values).reshape(len(self.index), -1).all(axis=1))
+
+    def to_pandas(self) -> pd.Series | pd.DataFrame:
+        if self.columns is None:
+            return pd.Series(self.values, self.index, name=self.name)
+        return pd.DataFrame(self.values, self.index, list(self.columns))
 
     def transformed(self, log: bool) -> np.ndarray:
         """The values on the scale that a model works on."""
         if not log:
             return self.values
-        if (bad := self.values <= 0).any():
+        return positive_logs(self.to_pandas())
+
+
+def positive_logs(y: pd.Series | pd.DataFrame, name: str = "y") -> np.ndarray:
+    for label, bad in pd.DataFrame(y <= 0).items():
+        if bad.any():
             raise InputError(
-                f"log=True needs positive values, but y is zero or negative at "
-                f"{first_few(self.index[bad])}. Use log=False, or set those values to NaN."
+                f"log=True needs positive values, but {name}{f'[{label!r}]' * (y.ndim - 1)} is "
+                f"zero or negative at {first_few(y.index[bad])}. Use log=False, or set those "
+                "values to NaN."
             )
-        return np.log(self.values)
+    return np.log(y.to_numpy())
 
 
 def check_series(y: object) -> CheckedSeries:
     """Accept a pandas Series, a one-column frame or anything one-dimensional. Never modifies it."""
     series = as_numbers(y)
+    check_values(series, "y")
+    return on_grid(series)
+
+
+def check_values(series: pd.Series, name: str) -> None:
     if series.count() < _FEWEST_VALUES:
         raise InputError(
-            f"y has {series.count()} observed values in {len(series)} rows. "
+            f"{name} has {series.count()} observed values in {len(series)} rows. "
             f"Pass at least {_FEWEST_VALUES} that are not missing."
         )
     if series.min() == series.max():
         raise InputError(
-            f"y is constant at {series.min():g}, so there is nothing to decompose. "
+            f"{name} is constant at {series.min():g}, so there is nothing to decompose. "
             "Check that it is the right column."
         )
+
+
+def on_grid(series: pd.Series | pd.DataFrame) -> CheckedSeries:
     if series.index.has_duplicates:
         repeated = series.index[series.index.duplicated()].unique()
         raise InputError(
@@ -60,7 +90,7 @@ def check_series(y: object) -> CheckedSeries:
     grid = complete_grid(series.index)
     if len(grid) > len(series):
         notes.append(absence_note(grid[~grid.isin(series.index)]))
-    name = None if series.name is None else str(series.name)
+    name = None if series.ndim > 1 or series.name is None else str(series.name)
     return CheckedSeries(series.reindex(grid).to_numpy(copy=True), grid, name, rows, tuple(notes))
 
 
@@ -81,7 +111,7 @@ def _as_series(y: object) -> pd.Series:
         if y.shape[1] != 1:
             raise InputError(
                 f"y has {y.shape[1]} columns ({first_few(y.columns)}), but the model takes one "
-                "series. Pass y[column], with the dates as its index."
+                "series. Pass y[column], with the dates as its index, or use Mbsts."
             )
         return y.iloc[:, 0]
     if isinstance(y, pd.Series):

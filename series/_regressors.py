@@ -1,7 +1,7 @@
 """Check regressors, and align them with a series by time and by name."""
 
 import warnings
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 import pandas as pd
@@ -15,7 +15,7 @@ def check_regressors(x: object, series: CheckedSeries) -> pd.DataFrame | None:
     """Regressors to fit, on the series' grid. They may be missing only where the series is."""
     if x is None:
         return None
-    observed = ~np.isnan(series.values)
+    observed = series.is_observed
     index = x.index if isinstance(x, pd.Series | pd.DataFrame) else pd.Index([])
     is_numbered = index.equals(pd.RangeIndex(len(index))) and series.index.dtype.kind == "i"
     if is_numbered and len(index) > len(series.index):
@@ -87,6 +87,10 @@ def _has_stamps(x: object, grid: pd.Index, rows: pd.Index) -> bool:
 def _as_table(x: object, names: Sequence[str] | None) -> pd.DataFrame:
     if isinstance(x, pd.Series) and names is not None and set(map(str, x.index)) >= set(names):
         raise InputError("x is one row as a Series. Pass it as a frame, as in x.iloc[[row]].")
+    if isinstance(x, Mapping):
+        raise InputError(
+            "x is a mapping. Pass one DataFrame. In Mbsts, predictors= says who gets which."
+        )
     if isinstance(x, pd.Series):
         is_labelled, table = x.name is not None, x.to_frame("x" if x.name is None else x.name)
     elif isinstance(x, pd.DataFrame):

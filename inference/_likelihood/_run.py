@@ -23,11 +23,11 @@ from ...series._input import CheckedSeries
 from .._chains import Chains
 from .._diagnostics import ConvergenceWarning, doubtful
 from .._labels import Settings, assemble, label_draws, row_labels
+from .._parameters import doubtful_parameters
 from .._posterior import advice, method_notes
 from .._progress import progress_bar
 from .._result import ESTIMATES, MOMENTS, ORDERS, RESIDUALS, InferenceData, Result
 from .._schedule import Request, Run, check_room, run
-from .._summary import doubtful_parameters
 from .._threads import one_blas_thread
 from . import _kernels
 from ._descents import Descents

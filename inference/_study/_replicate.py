@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import jax
@@ -18,6 +19,7 @@ from .._chains import tuning_rate
 Design = Callable[[Array], Mapping[str, Array]]
 
 SCORES = ("mse", "coverage", "width", "r_hat")
+JOINT_SCORES = (*SCORES, "estimate", "sd", "inclusion")
 # By the code that a replicate returns.
 FAILURES = (
     "",
@@ -28,7 +30,7 @@ FAILURES = (
 )
 BAD_SERIES, BAD_TRUTH, NOT_FINITE, NO_OPTIMUM = range(1, len(FAILURES))
 
-_FEWEST_VALUES = 8
+FEWEST_VALUES = 8
 _FIT_STREAM = 2**32 - 1  # far from the streams that a design's own splits use
 
 
@@ -50,24 +52,25 @@ class Replicate:
         y, truth = self.simulate(key)
         assert isinstance(self.model, GibbsModel)
         problem = self.model._problem(y)
-        keys = jax.random.split(jax.random.fold_in(key, _FIT_STREAM), self.chains)
-        errors = jax.vmap(lambda key: self._errors(key, problem, truth))(keys)
-        scores = jax.vmap(self._score, 2)(errors)
-        scores = scores * problem.variables["trend"].factor ** np.array([2, 0, 1, 0])
+        unit = problem.variables["trend"].factor
 
-        usable = (jnp.sum(~jnp.isnan(y)) >= _FEWEST_VALUES) & ~jnp.isinf(y).any()
-        usable &= jnp.nanmax(y) > jnp.nanmin(y)
-        is_true = jnp.isfinite(jnp.stack(list(truth.values()))).all()
-        faults = [~usable, ~is_true, ~jnp.isfinite(errors).all()]
-        failure = jnp.select(faults, [BAD_SERIES, BAD_TRUTH, NOT_FINITE], 0)
-        return jnp.where(failure > 0, jnp.nan, scores), failure
+        def errors(record: Mapping[str, Array]) -> Array:
+            drawn = {
+                name: problem.in_data_units(name, record[name]).reshape(-1, problem.length).sum(0)
+                for name in truth.keys() - {"signal"}
+            }
+            drawn["signal"] = drawn.get("trend", 0.0) + drawn.get("seasonal", 0.0)
+            # Errors need few digits, and single precision has the fast `top_k`.
+            return (jnp.stack([drawn[k] - truth[k] for k in truth]) / unit).astype(jnp.float32)
+
+        drawn = self._draws(key, problem, errors)
+        scores = jax.vmap(self._score, 2)(drawn) * unit ** np.array([2, 0, 1, 0])
+        return self._verdict(scores, y, truth, drawn)
 
     def simulate(self, key: Array) -> tuple[Array, dict[str, Array]]:
         """The series on the model's scale, and each scored component in order."""
-        simulated = _checked(self.design(key))
-        y = simulated.pop("y")
-        if self.model._takes_log:
-            y = jnp.where(y <= 0, -jnp.inf, jnp.log(y))
+        simulated = _checked(self._simulated(key))
+        y = self._transformed(simulated.pop("y"))
         main = {name: simulated[name] for name in ("trend", "seasonal") if name in simulated}
         signal = {"signal": main["trend"] + main["seasonal"]} if len(main) == 2 else {}
         return y, signal | main | simulated
@@ -78,12 +81,7 @@ class Replicate:
 
         def check(key: Array) -> Array:
             y, truth = self.simulate(key)
-            offered = self._offered(y)
-            if unknown := sorted(set(truth) - {"signal", *offered}):
-                raise InputError(
-                    f"design returns {unknown}, which {self.model!r} does not estimate. "
-                    f"Return y and any of {offered}."
-                )
+            self._check_offered({k: truth[k] for k in truth if k != "signal"}, self._offered(y))
             names.extend(truth)
             return y
 
@@ -101,30 +99,61 @@ class Replicate:
         variables = self.model._problem(y).variables
         return [name for name, variable in variables.items() if "time" in variable.dims]
 
-    def _errors(self, key: Array, problem: Problem, truth: dict[str, Array]) -> Array:
-        """One chain's draws less the truth, in standardised units: (draw, component, time)."""
+    def _check_offered(self, truth: Mapping[str, Array], offered: list[str]) -> None:
+        if unknown := sorted(set(truth) - set(offered)):
+            raise InputError(
+                f"design returns {unknown}, which {self.model!r} does not estimate. "
+                f"Return y and any of {offered}."
+            )
+
+    def _simulated(self, key: Array) -> dict[str, Array]:
+        simulated = self.design(key)
+        if not isinstance(simulated, Mapping) or "y" not in simulated or len(simulated) < 2:
+            shown = list(simulated) if isinstance(simulated, Mapping) else type(simulated).__name__
+            raise InputError(
+                f"design returns {shown}. Return a dictionary with the series under 'y', and true "
+                "components under names such as 'trend' and 'seasonal'."
+            )
+        return {name: jnp.asarray(values, float) for name, values in simulated.items()}
+
+    def _transformed(self, y: Array) -> Array:
+        return jnp.where(y <= 0, -jnp.inf, jnp.log(y)) if self.model._takes_log else y
+
+    def _draws(self, key: Array, problem: Problem, keep: Callable[..., Any]) -> Any:
+        """What ``keep`` makes of each record, with the axes (chain, draw) in front."""
         sweep, data = problem.sweep, problem.data
-        start_key, chain_key = jax.random.split(key)
 
-        def one_sweep(i: Array, current: tuple[Any, Array]) -> tuple[Any, Array]:
-            state, info = sweep.step(jax.random.fold_in(chain_key, i), current[0], data)
+        def advance(key: Array, state: Any, i: Array) -> tuple[Any, Any]:
+            state, info = sweep.step(jax.random.fold_in(key, i), state, data)
             state = sweep.tune(state, info, (i < self.warmup) * tuning_rate(i))
-            record = sweep.record(state, info, data)
-            drawn = {
-                name: problem.in_data_units(name, record[name]).reshape(-1, problem.length).sum(0)
-                for name in truth.keys() - {"signal"}
-            }
-            drawn["signal"] = drawn.get("trend", 0.0) + drawn.get("seasonal", 0.0)
-            errors = jnp.stack([drawn[name] - truth[name] for name in truth])
-            # Errors need few digits, and single precision has the fast `top_k`.
-            errors = (errors / problem.variables["trend"].factor).astype(jnp.float32)
-            slot = jnp.maximum(i - self.warmup, 0) // self.thin
-            return state, lax.dynamic_update_index_in_dim(current[1], errors, slot, 0)
+            return state, keep(sweep.record(state, info, data))
 
-        empty = jnp.zeros((self.draws, len(truth), problem.length), jnp.float32)
-        start = sweep.init(start_key, data), empty
-        errors: Array = lax.fori_loop(0, self.warmup + self.draws * self.thin, one_sweep, start)[1]
-        return errors
+        def chain(key: Array) -> Any:
+            def one_sweep(i: Array, current: tuple[Any, Any]) -> tuple[Any, Any]:
+                state, kept = advance(chain_key, current[0], i)
+                slot = jnp.maximum(i - self.warmup, 0) // self.thin
+                store = partial(lax.dynamic_update_index_in_dim, index=slot, axis=0)
+                return state, jax.tree.map(store, current[1], kept)
+
+            start_key, chain_key = jax.random.split(key)
+            start = sweep.init(start_key, data)
+            shapes = jax.eval_shape(advance, key, start, 0)[1]
+            empty = jax.tree.map(lambda own: jnp.zeros((self.draws, *own.shape), own.dtype), shapes)
+            return lax.fori_loop(
+                0, self.warmup + self.draws * self.thin, one_sweep, (start, empty)
+            )[1]
+
+        return jax.vmap(chain)(jax.random.split(jax.random.fold_in(key, _FIT_STREAM), self.chains))
+
+    def _verdict(self, scores: Array, y: Array, truth: Any, drawn: Any) -> tuple[Array, Array]:
+        def is_finite(arrays: Any) -> Array:
+            return jnp.stack([jnp.isfinite(own).all() for own in jax.tree.leaves(arrays)]).all()
+
+        usable = (jnp.sum(~jnp.isnan(y), axis=0) >= FEWEST_VALUES) & ~jnp.isinf(y).any()
+        usable &= jnp.nanmax(y, axis=0) > jnp.nanmin(y, axis=0)
+        faults = [~usable.all(), ~is_finite(truth), ~is_finite(drawn)]
+        failure = jnp.select(faults, [BAD_SERIES, BAD_TRUTH, NOT_FINITE], 0)
+        return jnp.where(failure > 0, jnp.nan, scores), failure
 
     def _score(self, errors: Array) -> Array:
         """``SCORES`` of one component, from errors of shape (chain, draw, time)."""
@@ -152,19 +181,12 @@ def _r_hat(errors: Array) -> Array:
     return jnp.sqrt(1 - 1 / half + _upper_quantile(ratio, 0.05))
 
 
-def _checked(simulated: Any) -> dict[str, Array]:
-    if not isinstance(simulated, Mapping) or "y" not in simulated or len(simulated) < 2:
-        shown = list(simulated) if isinstance(simulated, Mapping) else type(simulated).__name__
-        raise InputError(
-            f"design returns {shown}. Return a dictionary with the series under 'y', and true "
-            "components under names such as 'trend' and 'seasonal'."
-        )
-    arrays = {name: jnp.asarray(values, float) for name, values in simulated.items()}
+def _checked(arrays: dict[str, Array]) -> dict[str, Array]:
     shapes = {name: values.shape for name, values in arrays.items()}
-    if len(set(shapes.values())) > 1 or len(shapes["y"]) != 1 or shapes["y"][0] < _FEWEST_VALUES:
+    if len(set(shapes.values())) > 1 or len(shapes["y"]) != 1 or shapes["y"][0] < FEWEST_VALUES:
         raise InputError(
             f"design returns the shapes {shapes}. Return one-dimensional arrays of one length, "
-            f"at least {_FEWEST_VALUES}."
+            f"at least {FEWEST_VALUES}."
         )
     if "signal" in arrays:
         raise InputError("design returns 'signal'. Return 'trend' and 'seasonal', its parts.")

@@ -9,7 +9,6 @@ import pandas as pd
 
 from .._diagnostics import MOST_R_HAT
 from ._checkpoint import Outcome
-from ._replicate import SCORES
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -30,7 +29,7 @@ class Study:
         """Each component's mean scores over the replicates that ran, and their standard errors."""
         groups = self.replicates.groupby("component", sort=False)
         table: dict[str, pd.Series] = {}
-        for name in ("mse", "coverage", "width"):
+        for name in self.replicates.columns.drop("r_hat"):
             table |= {name: groups[name].mean(), f"{name}_se": groups[name].sem()}
         return pd.DataFrame(table)
 
@@ -50,10 +49,12 @@ class Study:
         return f"{heading}, and {doubtful} that are scored have R-hat above {MOST_R_HAT}"
 
 
-def report(outcomes: Mapping[int, Outcome], count: int, components: list[str]) -> Study:
-    shape = len(components), len(SCORES)
+def report(
+    outcomes: Mapping[int, Outcome], count: int, components: list[str], names: tuple[str, ...]
+) -> Study:
+    shape = len(components), len(names)
     scores = np.concatenate([np.broadcast_to(outcomes[i].scores, shape) for i in range(count)])
     index = pd.MultiIndex.from_product([range(count), components], names=["replicate", "component"])
     failed = {i: outcomes[i].failure for i in range(count) if outcomes[i].failure}
     reasons = pd.Series(failed, dtype=object, name="reason").rename_axis("replicate")
-    return Study(pd.DataFrame(scores, index, list(SCORES)), reasons)
+    return Study(pd.DataFrame(scores, index, list(names)), reasons)

@@ -8,7 +8,8 @@ from pathlib import Path
 import jax
 import numpy as np
 
-from ...models._protocol import GibbsModel, Model
+from ...models._protocol import JointModel, Model
+from ...models._surface import LikelihoodModel
 from ...series._checks import check_memory, check_probability, whole
 from ...series._errors import InputError, first_few
 from .._arguments import check_model
@@ -18,7 +19,8 @@ from .._threads import one_blas_thread
 from ._batches import batch_size_for, run_batches
 from ._checkpoint import Checkpoint, Outcome
 from ._fitted import run_fits
-from ._replicate import FAILURES, Design, Replicate
+from ._joint import JointReplicate
+from ._replicate import FAILURES, JOINT_SCORES, SCORES, Design, Replicate
 from ._report import Study, report
 
 
@@ -49,7 +51,9 @@ def study(
         design: a JAX function from a key to a dictionary of arrays of shape (time,): the series
             ``"y"``, with NaN where unobserved, and true components such as ``"trend"`` and the
             total ``"seasonal"``, in log units if the model takes logs. With both of those, their
-            sum is scored too, as ``signal``.
+            sum is scored too, as ``signal``. For ``Mbsts``, y and the components have shape
+            (time, series), ``"x"`` holds any predictors, and a truth may be any variable of the
+            posterior, such as ``"coefficient"``.
         model: such as ``Bastion(periods=(12, 40))``.
         replicates: how many series.
         seed: from 0 to 2**32 - 1. It and its number fix a replicate's result.
@@ -63,7 +67,9 @@ def study(
     Returns:
         ``scores``: the mean squared error of each posterior mean, and the bands' coverage and
         width, with Monte Carlo standard errors. ``replicates``: the same for each series, with
-        R-hat. ``failed``: why any replicate has no scores.
+        R-hat. ``failed``: why any replicate has no scores. For ``Mbsts`` there is a row for each
+        series and each entry of a parameter, with the posterior's ``estimate`` (its mean), ``sd``
+        and ``inclusion``.
 
     Warns:
         ConvergenceWarning: if any replicate failed.
@@ -78,7 +84,10 @@ def study(
         "warmup": whole("warmup", warmup, 0),
         "thin": whole("thin", thin, 1),
     }
-    replicate = Replicate(design, model, **sampling, level=check_probability("level", level))
+    kind, scores = (
+        (JointReplicate, JOINT_SCORES) if isinstance(model, JointModel) else (Replicate, SCORES)
+    )
+    replicate = kind(design, model, **sampling, level=check_probability("level", level))
     with jax.enable_x64(True):
         components, length = _describe(replicate)
         fingerprint = [] if checkpoint is None else _fingerprint(replicate)
@@ -95,19 +104,19 @@ def study(
     done = Checkpoint(None if checkpoint is None else Path(checkpoint), settings, fingerprint)
 
     if remaining := [number for number in range(count) if number not in done.outcomes]:
-        if isinstance(model, GibbsModel):
+        if not isinstance(model, LikelihoodModel):
             batches = run_batches(replicate, seed, remaining, batch_size)
         else:
             batches = run_fits(replicate, seed, remaining)
         with progress_bar(progress, "replicate") as bar, closing(batches), one_blas_thread():
             bar.reset(total=len(remaining))
             for batch in batches:
-                for number, scores, failure in zip(*batch, strict=True):
-                    done.add(int(number), Outcome(scores, FAILURES[failure]))
+                for number, own, failure in zip(*batch, strict=True):
+                    done.add(int(number), Outcome(own, FAILURES[failure]))
                 bar.set_description("fitting", refresh=False)
                 bar.update(len(batch.numbers))
 
-    result = report(done.outcomes, count, components)
+    result = report(done.outcomes, count, components, scores)
     if len(failed := result.failed):
         warnings.warn(
             f"{len(failed)} of {count} replicates failed ({first_few(failed.index)}), the first "
@@ -131,7 +140,8 @@ def _describe(replicate: Replicate) -> tuple[list[str], int]:
 def _fingerprint(replicate: Replicate) -> list[float]:
     """A few numbers that change if the design does."""
     keys = jax.random.split(jax.random.key(0), 4)
-    arrays = jax.tree.leaves(jax.jit(jax.vmap(replicate.simulate))(keys))
-    values = np.abs(np.nan_to_num(np.array(arrays), nan=0, posinf=0, neginf=0))
-    sums: list[float] = (values @ np.linspace(1, 2, values.shape[-1])).sum(axis=1).tolist()
+    sums = []
+    for array in jax.tree.leaves(jax.jit(jax.vmap(replicate.simulate))(keys)):
+        values = np.abs(np.nan_to_num(array, nan=0, posinf=0, neginf=0)).sum(axis=0).ravel()
+        sums.append(float(values @ np.linspace(1, 2, len(values))))
     return sums

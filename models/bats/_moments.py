@@ -6,6 +6,7 @@ import jax
 import numpy as np
 from scipy import linalg
 
+from ...samplers._compiler import compiled
 from . import _programs
 from ._frame import Frame
 from ._structure import Data
@@ -46,7 +47,7 @@ def before_start(frame: Frame) -> np.ndarray:
 def moments(frame: Frame, data: Data, position: np.ndarray, readouts: np.ndarray) -> Moments:
     """``readouts`` has a row of weights on the trend, each season, the ARMA part and regression."""
     length, states, observed = len(frame.y) - frame.lead, data.first_state.size, ~np.isnan(frame.y)
-    program = _programs.compiled(_programs.responses, 0)
+    program = compiled(_programs.responses, 0)
     columns, shock, gaps = jax.device_get(
         program(frame.structure, position, data, membership(frame))
     )

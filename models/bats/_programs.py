@@ -3,8 +3,6 @@
 A position here ends with the noise's standard deviation.
 """
 
-import functools
-from collections.abc import Callable
 from typing import Any
 
 import jax
@@ -13,18 +11,11 @@ import numpy as np
 from jax import Array, lax
 from jax.scipy.linalg import solve_triangular
 
-from ...samplers._compiler import compiler_options
 from ...samplers._loop import fused
 from . import _filter
 from ._structure import POWER, Data, Profile, Structure, system, transformed
 
 _PATHS_AT_ONCE = 50
-
-
-@functools.cache
-def compiled(function: Callable[..., Any], *static: int) -> Callable[..., Any]:
-    """The options keep large sums out of library calls, which a fused loop cannot hold."""
-    return jax.jit(function, static_argnums=static, compiler_options=compiler_options())
 
 
 def responses(structure: Structure, position: Array, data: Data, membership: Array) -> Any:

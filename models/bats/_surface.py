@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 from jax import Array
 
+from ...samplers._compiler import compiled
 from ...series._periods import period_name
 from ...series._transform import BoxCox
 from .._protocol import Variable
@@ -127,7 +128,7 @@ class BatsSurface(Surface):
 
     def draw_ahead(self, seed: int, positions: np.ndarray, horizon: int, count: int) -> np.ndarray:
         first, program = self.length - self.frame.lead - horizon, _programs.draw_ahead
-        paths = _programs.compiled(program, 0, 5, 6)(
+        paths = compiled(program, 0, 5, 6)(
             self.frame.structure, np.uint32(seed), positions, self.data, first, horizon, count
         )
         undone = []

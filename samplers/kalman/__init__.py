@@ -21,7 +21,7 @@ O(state * (state + coefficients)).
 [1. 3. 5.] [0.  0.5 0. ]
 """
 
-from ._blocks import Companion, Identity, Rotation
+from ._blocks import Companion, Identity, Rotation, Slope
 from ._filter import Filtered, filter
 from ._likelihood import log_likelihood
 from ._simulation import Draw, draw, draw_ahead, simulate
@@ -34,6 +34,7 @@ __all__ = [
     "Filtered",
     "Identity",
     "Rotation",
+    "Slope",
     "Smoothed",
     "System",
     "draw",

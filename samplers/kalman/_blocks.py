@@ -63,7 +63,30 @@ class Rotation:
         return Rotation(self.cosine, -self.sine)._times(rows)
 
 
-Block = Companion | Identity | Rotation
+@register_dataclass
+@dataclass(frozen=True)
+class Slope:
+    """Trends: all of the levels, then their slopes' excesses, then their long-run slopes.
+
+    A level rises by its long-run slope and its excess, of which it keeps the share ``persistence``.
+    """
+
+    persistence: Array  #: (trend,)
+
+    @property
+    def size(self) -> int:
+        return 3 * self.persistence.shape[-1]
+
+    def _times(self, rows: Array) -> list[Array]:
+        level, excess, long_run = jnp.split(rows, 3)
+        return [level + excess + long_run, self.persistence[:, None] * excess, long_run]
+
+    def _transposed_times(self, rows: Array) -> list[Array]:
+        level, excess, long_run = jnp.split(rows, 3)
+        return [level, level + self.persistence[:, None] * excess, level + long_run]
+
+
+Block = Companion | Identity | Rotation | Slope
 Transition = tuple[Block, ...]
 
 

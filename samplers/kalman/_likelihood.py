@@ -50,6 +50,12 @@ def log_likelihood(system: System, y: Array, identified_by: int | None = None) -
     return -(total + _log_determinant(lower) + squares) / 2
 
 
+def normal_equations(system: System, y: Array) -> tuple[Array, Array]:
+    """G and c: up to a constant, v = (delta, beta, 1) has the log-likelihood -(v'Gv + c) / 2."""
+    _, rows, log_determinant = _filter(system, *prepare(system, y))
+    return rows.T @ rows, log_determinant
+
+
 def _part(steps: Steps, times: slice) -> Steps:
     part: Steps = jax.tree.map(lambda values: values[times], steps)
     return part

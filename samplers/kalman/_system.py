@@ -3,8 +3,7 @@
 from typing import NamedTuple
 
 import jax.numpy as jnp
-from jax import Array
-from jax.scipy.linalg import solve_triangular
+from jax import Array, lax
 
 from ._blocks import Transition
 
@@ -90,19 +89,28 @@ def prepare(system: System, y: Array) -> tuple[Belief, Steps]:
         for part in (jnp.concatenate(columns, axis=-1), system.loadings)
     )
     if system.noise_correlation is not None:
-        unmix, noise = _decorrelate(system.noise_correlation, noise, observed)
-        rows, loadings = unmix @ rows, unmix @ loadings
+        unmix, noise = decorrelate(system.noise_correlation, noise, observed)
+        rows, loadings = (
+            jnp.sum(unmix[..., None] * part[:, None], axis=2) for part in (rows, loadings)
+        )
     means = jnp.pad(jnp.asarray(system.diffuse, float), ((0, 0), (0, rows.shape[-1] - unknowns)))
     factor = jnp.asarray(system.initial_factor, float)
     observations = Observation(loadings, rows, noise, observed.astype(float))
     return Belief(means, factor @ factor.T), Steps(observations, system.shock_variance)
 
 
-def _decorrelate(correlation: Array, variance: Array, observed: Array) -> tuple[Array, Array]:
+def decorrelate(correlation: Array, variance: Array, observed: Array) -> tuple[Array, Array]:
     """L^-1 and D at each time, where L D L' is the covariance of the noise that is observed."""
-    identity, scale = jnp.eye(len(correlation)), jnp.sqrt(variance)
-    kept = jnp.where(observed[:, :, None] & observed[:, None], correlation, identity)
-    lower = scale[:, :, None] * jnp.linalg.cholesky(kept)
-    pivots = jnp.diagonal(lower, axis1=1, axis2=2)
-    inverse = solve_triangular(lower, jnp.broadcast_to(identity, lower.shape), lower=True)
-    return pivots[:, :, None] * inverse, pivots**2
+    size, scale, seen = len(correlation), jnp.sqrt(variance), observed.T
+    identity = jnp.eye(size)[..., None]
+    kept = jnp.where(seen[:, None] & seen, correlation[..., None], identity)
+
+    # Elimination with time as the last axis, since LAPACK would be called once for each time.
+    def eliminate(both: Array, pivot: Array) -> tuple[Array, None]:
+        shares = (jnp.arange(size) > pivot)[:, None] * both[0, :, pivot] / both[0, pivot, pivot]
+        return both - shares[:, None] * both[:, pivot, None], None
+
+    start = jnp.stack([kept, jnp.broadcast_to(identity, kept.shape)])
+    upper, inverse = lax.scan(eliminate, start, jnp.arange(size - 1))[0]
+    unmix = scale[:, :, None] * inverse.transpose(2, 0, 1) / scale[:, None]
+    return unmix, variance * jnp.diagonal(upper)

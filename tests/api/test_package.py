@@ -44,10 +44,12 @@ def test_public_names_resolve():
     [
         "samplers.banded",
         "samplers.kalman",
+        "samplers.spike_slab",
         "samplers.trend",
         "models.bastion._spec",
         "models.bats._spec",
         "models.decomp._spec",
+        "models.mbsts._spec",
         "models.structural",
     ],
 )

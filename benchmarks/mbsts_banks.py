@@ -1,0 +1,85 @@
+"""Rebuild the MBSTS paper's four-bank study, as it was run and with an honest gap.
+
+    SEASONAX_DATA=folder python benchmarks/mbsts_banks.py [--days 100]
+
+A target looks five days ahead. So the one-step forecast of the paper has seen four of the five
+prices that it predicts, and the latest target that is really known is five steps old.
+"""
+
+import argparse
+import resource
+import sys
+
+import numpy as np
+import pandas as pd
+from mbsts_bank_data import DAYS_AHEAD, bank_data
+from mbsts_growing import growing, growing_alone
+from statsmodels.tsa.api import VAR, AutoReg
+from timing import timed
+
+import seasonax as sx
+
+LEVEL, LAGS = 0.4, 5
+TAILS = [(1 - LEVEL) / 2, 0.5, (1 + LEVEL) / 2]
+
+
+def autoregressions(y, x, pools, end):
+    """By least squares, which is feasible with so many predictors. Each is (step, bank)."""
+    past, ahead = y[:end].interpolate(), x[end : end + DAYS_AHEAD]
+    own = [
+        AutoReg(past[bank].to_numpy(), LAGS, exog=x[:end][pool].to_numpy())
+        .fit()
+        .forecast(DAYS_AHEAD, ahead[pool].to_numpy())
+        for bank, pool in pools.items()
+    ]
+    joint = VAR(past.to_numpy(), x[:end].to_numpy()).fit(LAGS)
+    return {
+        "ARX": np.transpose(own),
+        "VARX": joint.forecast(past.to_numpy(), DAYS_AHEAD, ahead.to_numpy()),
+        "last known target": np.tile(past[-1:], (DAYS_AHEAD, 1)),
+        "median of the last year": np.tile(past[-250:].median(), (DAYS_AHEAD, 1)),
+    }
+
+
+def backtests(model, y, x, pools, first, idata):
+    ends = np.arange(first, len(y) - DAYS_AHEAD + 1)
+    paths = {
+        "MBSTS": growing(model, y, x, first, DAYS_AHEAD, idata, draws=15),
+        "BSTS": growing_alone(model, y, x, first, DAYS_AHEAD),
+    }
+    peers, rows = [autoregressions(y, x, pools, end) for end in ends], {}
+    for protocol, step in {"one step, as in the paper": 0, "with the gap": DAYS_AHEAD - 1}.items():
+        actual = y.to_numpy()[ends + step]
+        for name, own in paths.items():
+            lower, median, upper = np.stack(
+                [np.quantile(p[step], TAILS, axis=1) for p in own], axis=1
+            )
+            covered = np.mean((lower <= actual) & (actual <= upper))
+            rows[protocol, name] = [100 * np.abs(actual - median).mean(), covered]
+        for name in peers[0]:
+            forecasts = np.array([own[name][step] for own in peers])
+            rows[protocol, name] = [100 * np.abs(actual - forecasts).mean(), np.nan]
+    return pd.DataFrame(rows, ["mean absolute error (%)", "coverage of the 40% band"]).T
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--days", type=int, default=100, help="origins; 0 only fits")
+    days = parser.parse_args().days
+    y, x, pools = bank_data()
+    model = sx.Mbsts((), trend="level", cycle=274, damping=0.95, predictors=pools)
+    first = len(y) - DAYS_AHEAD + 1 - days if days else len(y)
+    seconds, idata = timed(lambda: sx.fit(model, y[:first], x))
+    report = sx.summary(idata)
+    sx.components(idata)
+    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (
+        1 if sys.platform == "darwin" else 1024
+    )
+    print(f"{report}\n\n{first} days, {report['inclusion'].count().sum()} candidates: ", end="")
+    print(f"{seconds:.0f} s and {peak / 1e9:.2f} GB", flush=True)
+    if days:
+        print(backtests(model, y, x, pools, first, idata).round(3).to_string(na_rep=""))
+
+
+if __name__ == "__main__":
+    main()

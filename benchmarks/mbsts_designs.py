@@ -1,0 +1,61 @@
+"""Rebuild the MBSTS paper's Figures 2 to 4: error, spread, coverage and selection.
+
+    python benchmarks/mbsts_designs.py [--replicates 20] [--lengths 50 800] [--designs 1 7]
+
+Designs 1 to 4 run at each length, and the others at 500. Bands are the paper's 90%.
+"""
+
+import argparse
+from functools import partial
+
+import numpy as np
+import pandas as pd
+
+import seasonax as sx
+from seasonax.models.mbsts import designs
+
+
+def run(design, length, replicates):
+    """A row for each replicate and coefficient, with its kind."""
+    study = sx.study(partial(design, length=length), designs.MODELS[design], replicates, level=0.9)
+    table = study.replicates.reset_index().query("component.str.startswith('coefficient')")
+    error = np.sqrt(table["mse"])
+    # The truth is the estimate plus or minus its error.
+    is_null = np.isclose(np.abs(table["estimate"]), error, rtol=1e-6, atol=1e-12)
+    kind = np.select([is_null, table["component"].str.contains("x2")], ["null", "binary"], "strong")
+    return table.assign(error=error, kind=kind), len(study.failed)
+
+
+def figures(table):
+    kinds = dict(list(table.groupby("kind")))
+    strong, binary, null = (kinds[name] for name in ("strong", "binary", "null"))
+    return {
+        "strong: error": strong["error"].mean(),
+        "largest": strong["error"].max(),
+        "sd": strong["sd"].mean(),
+        "least inclusion": strong["inclusion"].min(),
+        "binary: error": binary["error"].mean(),
+        "sd ": binary["sd"].mean(),
+        "inclusion": binary["inclusion"].mean(),
+        "null: inclusion": null["inclusion"].mean(),
+        "most": null["inclusion"].max(),
+        "coverage": pd.concat([strong, binary])["coverage"].mean(),
+        "R-hat": strong["r_hat"].max(),
+    }
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--replicates", type=int, default=20)
+    parser.add_argument("--lengths", type=int, nargs="+", default=[50 * 2**i for i in range(7)])
+    parser.add_argument("--designs", type=int, nargs="+", default=range(1, 8))
+    options, rows = parser.parse_args(), {}
+    for number in options.designs:
+        for length in options.lengths if number <= 4 else [500]:
+            table, failed = run(getattr(designs, f"design_{number}"), length, options.replicates)
+            rows[number, length] = figures(table) | {"failed": failed}
+    print(pd.DataFrame(rows).T.rename_axis(["design", "length"]).round(3).to_string())
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,5 @@
+"""Multivariate Bayesian structural time series (Qiu, Jammalamadaka and Ning, 2018)."""
+
+from ._spec import Mbsts
+
+__all__ = ["Mbsts"]

@@ -1,0 +1,97 @@
+"""Joint forecasts (equation 31), which may be conditioned on some of the future values."""
+
+from collections.abc import Mapping
+from functools import partial
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+from scipy import special
+
+from ...samplers._compiler import compiled
+from ...samplers._random import light_key, split
+from ...samplers.kalman import _path
+from ...samplers.kalman._likelihood import normal_equations
+from .._protocol import Table
+from .._scaling import size_class
+from . import _conditionals, _parameters, _record
+from ._data import Data, Scaling, arrays
+from ._plan import Plan
+from ._structure import Structure
+
+Draws = Mapping[str, Any]
+
+
+def simulate(
+    plan: Plan, seed: int, draws: Draws, y: Table, x: Table, given: np.ndarray
+) -> tuple[np.ndarray, float]:
+    structure, length, horizon = plan.structure, len(y.values), len(given)
+    scaling = Scaling.of(y.values, x.values[:length], plan.model.standardize)
+    data = arrays(plan, scaling, np.vstack([y.values, given]), x.values, size_class(len(x.values)))
+    draws = {
+        name: (draws[name] - variable.offset) / variable.factor
+        for name, variable in _record.variables(structure, scaling, x.values).items()
+        if "time" not in variable.dims
+    }
+    count = worth = len(draws["last_state"])
+    with jax.enable_x64(True):
+        if np.isnan(given).all():
+            ahead = data._replace(y=None, x=data.x[length : length + horizon])
+            paths = compiled(_run_on, 0)(structure, np.uint32(seed), draws, ahead)
+        else:
+            # The known values say a little about the parameters too, so the draws are resampled.
+            weights = special.softmax(compiled(_log_weights, 0)(structure, draws, data, length))
+            marks = (np.random.default_rng(seed).random() + np.arange(count)) / count
+            chosen = np.minimum(np.searchsorted(np.cumsum(weights), marks), count - 1)
+            draws, worth = (
+                {name: own[chosen] for name, own in draws.items()},
+                1 / (weights @ weights),
+            )
+            paths = compiled(_fill_in, 0, 4)(structure, np.uint32(seed), draws, data, horizon)
+    return scaling.center + scaling.unit * np.asarray(paths), worth
+
+
+def _run_on(structure: Structure, seed: Array, draws: Draws, data: Data) -> Array:
+    def one(key: Array, values: Draws) -> Array:
+        parameters, coefficients = _record.parameters(structure, values)
+        system, shape = (
+            _parameters.system(structure, parameters, data),
+            (len(data.x) + 1, structure.size),
+        )
+        path = _path.from_prior(key, system, shape, values["last_state"])
+        return _path.series(system, path)[1:] + _conditionals.regression(
+            structure, coefficients, data
+        )
+
+    return _for_each(one, seed, draws)
+
+
+def _log_weights(structure: Structure, draws: Draws, data: Data, length: Array) -> Array:
+    def one(values: Draws) -> Array:
+        parameters, coefficients = _record.parameters(structure, values)
+        y = data.y - _conditionals.regression(structure, coefficients, data)
+        both = jnp.stack([y, jnp.where(jnp.arange(len(y))[:, None] < length, y, jnp.nan)])
+        equations = partial(normal_equations, _parameters.system(structure, parameters, data))
+        squares, constants = lax.map(equations, both)
+        return jnp.diff(squares[:, 0, 0] + constants)[0] / 2
+
+    return jnp.asarray(lax.map(one, draws))
+
+
+def _fill_in(structure: Structure, seed: Array, draws: Draws, data: Data, horizon: int) -> Array:
+    def one(key: Array, values: Draws) -> Array:
+        parameters, coefficients = _record.parameters(structure, values)
+        system = _parameters.system(structure, parameters, data)
+        effect = _conditionals.regression(structure, coefficients, data)
+        y = _path.series(system, _path.draw(key, system, data.y - effect)) + effect
+        y += jnp.arange(len(y))[:, None] * data.known_slope
+        return lax.dynamic_slice_in_dim(y, data.length - horizon, horizon)
+
+    return _for_each(one, seed, draws)
+
+
+def _for_each(function: Any, seed: Array, draws: Draws) -> Array:
+    keys = split(light_key(jax.random.key(seed)), len(draws["last_state"]))
+    return jnp.asarray(lax.map(lambda pair: function(*pair), (keys, draws)))

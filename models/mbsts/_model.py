@@ -1,0 +1,165 @@
+"""The NumPyro model function, which is the specification of both sweeps."""
+
+from typing import TYPE_CHECKING, Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+import numpyro
+import numpyro.distributions as dist
+import pandas as pd
+from jax import Array
+
+from ...samplers import _covariance, kalman, spike_slab
+from ...samplers.kalman import _path
+from ...series._checks import is_whole
+from ...series._errors import InputError
+from ...series._frames import check_frame
+from ...series._regressors import align_regressors, check_regressors
+from .._distributions import StateSpace
+from .._protocol import Table
+from .._scaling import regressor_scaling
+from . import _conditionals, _parameters, _record
+from ._data import Data, Scaling, arrays
+from ._parameters import DAMPING_CONCENTRATION, Parameters
+from ._plan import Plan
+from ._problem import check_variation
+from ._structure import Structure
+
+if TYPE_CHECKING:
+    from ._spec import Mbsts
+
+_USUAL_CHANGE = 0.5
+
+
+def run(spec: "Mbsts", y: Any, x: Any, shape: Any, units: dict[str, Any], has_states: bool) -> None:
+    plan, scaling, data, y = bind(spec, y, x, shape, units)
+    structure = plan.structure
+    parameters = Parameters(
+        jnp.linalg.cholesky(_noise(data.noise_prior, spec.expected_r2 is None)),
+        _scales(structure, data.scale_prior, spec.state_prior is None),
+        _dynamics(structure, data.bounds),
+    )
+    system = _parameters.system(structure, parameters, data)
+    mean = scaling.center + np.arange(len(data.y))[:, None] * data.known_slope
+    if structure.candidates:
+        mean += _conditionals.regression(structure, _coefficients(data.slab), data)
+    if has_states:
+        mean += _states(structure, system, parameters.scales, scaling, data) @ structure.loadings.T
+        system = system._replace(shock_variance=jnp.zeros(1), initial_factor=system.diffuse)
+    numpyro.sample("y", StateSpace(system, data.y.shape, loc=mean), obs=y)
+
+
+def bind(
+    spec: "Mbsts", y: Any, x: Any, shape: Any, units: dict[str, Any]
+) -> tuple[Plan, Scaling, Data, Any]:
+    """The arrays in the data's own units, and the value of the site ``y``."""
+    if is_known := y is not None and not isinstance(y, jax.core.Tracer):
+        series = check_frame(y)
+        x, names = check_regressors(x, series), series.names
+        y = values = series.transformed(spec.log).reshape(len(series.index), -1)
+    else:
+        if y is not None:
+            y = (jnp.log(y) if spec.log else y).reshape(len(y), -1)
+        values = np.zeros(_checked_shape(shape if y is None else y.shape))
+        rows, names = pd.RangeIndex(len(values)), tuple(map(str, range(values.shape[1])))
+        if x is not None:
+            x = x.reset_index(drop=True) if isinstance(x, pd.DataFrame | pd.Series) else x
+            x = align_regressors(x, rows, rows, rows >= 0)
+    table = Table(values[:, :0], ()) if x is None else Table(x.to_numpy(), tuple(x))
+    plan, ones = Plan.of(spec, len(values), names, table.names), np.ones(len(names))
+    check_variation(plan.structure, Table(values, names), table)
+    if is_known:
+        scaling = Scaling.of(values, table.values, spec.standardize)
+    else:
+        usual = 0 * ones, ones, _USUAL_CHANGE * ones
+        scaling = Scaling(*usual, None, ones, *regressor_scaling(table.values))
+    given: dict[str, Any] = {k: own * ones for k, own in units.items() if own is not None}
+    scaling = scaling._replace(**given, unit=ones, x_unit=np.ones(len(table.names)))
+    if not is_known:
+        variance = scaling.change**2 / 2 if spec.standardize else scaling.spread**2
+        scaling = scaling._replace(covariance=np.diag(variance))
+    return plan, scaling, arrays(plan, scaling, values, table.values, len(values)), y
+
+
+def _checked_shape(shape: Any) -> tuple[int, int]:
+    is_pair = isinstance(shape, tuple | list) and len(shape) == 2
+    if not (is_pair and is_whole(shape[0], 8, np.inf) and is_whole(shape[1], 1, np.inf)):
+        raise InputError(f"shape is {shape!r}. Pass y, or (time, series) with at least 8 times.")
+    return shape[0], shape[1]
+
+
+def _noise(prior: _covariance.Prior, is_mixed: bool) -> Array:
+    scatter = prior.scatter
+    if is_mixed:
+        scatter = jnp.diag(
+            numpyro.sample("noise_mixing", dist.Gamma(0.5, 0.5 / prior.mixing).to_event(1))
+        )
+    covariance: Array = numpyro.sample(
+        "noise_covariance", dist.InverseWishart(prior.freedom, scatter)
+    )
+    if is_mixed:
+        numpyro.factor("noise_floor", -jnp.trace(jnp.linalg.solve(covariance, prior.scatter)) / 2)
+    return covariance
+
+
+def _scales(structure: Structure, prior: _covariance.Prior, is_mixed: bool) -> Array:
+    scales, first = [jnp.zeros(0)], 0
+    for kind, series in structure.scales.items():
+        own, first = slice(first, first + len(series)), first + len(series)
+        if not series:
+            continue
+        if is_mixed:
+            scale = np.sqrt(prior.mixing[own] / prior.freedom)
+            each = dist.FoldedDistribution(dist.StudentT(prior.freedom, 0, scale))
+        else:
+            precision = dist.Gamma(prior.freedom / 2, prior.scatter[own] / 2)
+            each = dist.TransformedDistribution(precision, dist.transforms.PowerTransform(-0.5))
+        scales.append(numpyro.sample(f"{kind}_scale", each.to_event(1)))
+    return jnp.concatenate(scales)
+
+
+def _dynamics(structure: Structure, bounds: np.ndarray) -> Array:
+    """A site holds only the entries that are sampled."""
+    names = [name for name, kind in _record.DYNAMICS.items() for _ in structure.scales[kind]]
+    values = jnp.asarray(bounds[0])
+    for name in _record.DYNAMICS:
+        places = [i for i, own in enumerate(names) if own == name and structure.is_sampled[i]]
+        if not places:
+            continue
+        if name == "cycle_period":
+            own = jnp.log(
+                numpyro.sample(name, dist.LogUniform(*np.exp(bounds[:, places])).to_event(1))
+            )
+        else:
+            power = np.full(len(places), DAMPING_CONCENTRATION if name == "cycle_damping" else 1.0)
+            own = numpyro.sample(name, dist.Beta(power * 1.0, 1.0).to_event(1))
+        values = values.at[np.array(places)].set(own)
+    return values
+
+
+def _coefficients(prior: spike_slab.Prior) -> Array:
+    """Equations 12 and 13. What is left out keeps a prior of its own, which nothing else sees."""
+    chances = jax.nn.sigmoid(prior.log_odds)
+    with numpyro.plate("candidate", len(chances)):
+        included = numpyro.sample("included", dist.Bernoulli(chances)) * 1.0
+    precision = prior.precision * jnp.where(np.eye(len(chances)), 1, included * included[:, None])
+    mean = jnp.zeros(len(chances)) if prior.mean is None else prior.mean
+    slab = numpyro.sample("slab", dist.MultivariateNormal(mean, precision_matrix=precision))
+    return jnp.asarray(numpyro.deterministic("coefficient", included * slab))
+
+
+def _states(
+    structure: Structure, system: kalman.System, scales: Array, scaling: Scaling, data: Data
+) -> Array:
+    """Without the centers and the known slopes, which the recorded ``trend`` has."""
+    length, size = len(data.y), len(structure.states)
+    first = numpyro.sample("first_state", dist.Normal().expand([size]).to_event(1))
+    shocks = numpyro.sample("shocks", dist.Normal().expand([length - 1, size]).to_event(2))
+    shocks = jnp.pad(shocks, ((0, 1), (0, 0))) * (structure.shocked_by @ scales)
+    states = _path.run(system.transition, system.initial_factor @ first, shocks)
+    whole = states + _record.known_states(structure, np.arange(length)[:, None], data)
+    for name, weights in structure.readouts.items():
+        center = scaling.center[:, None] if name == "trend" else 0
+        numpyro.deterministic(name, weights @ whole.T + center)
+    return states

@@ -1,0 +1,96 @@
+"""MBSTS bound to its series."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import jax
+import numpy as np
+
+from ...samplers import _adaptive, spike_slab
+from ...series._checks import check_memory
+from ...series._errors import InputError
+from .._protocol import Restartable, Table, Variable
+from .._scaling import size_class
+from . import _parameters, _record
+from ._data import Data, Scaling, arrays
+from ._plan import Plan
+from ._structure import Structure
+from ._sweep import State, Sweep
+
+_COPIES = 12  # of the candidates' columns, that two sweeps hold at once
+
+
+@dataclass(frozen=True)
+class MbstsProblem(Restartable):
+    structure: Structure
+    scaling: Scaling
+
+    @classmethod
+    def bind(cls, plan: Plan, y: Table, x: Table) -> "MbstsProblem":
+        structure, length = plan.structure, len(y.values)
+        size, candidates = size_class(length), len(structure.candidates)
+        check_memory(
+            _COPIES * (size * structure.size + candidates) * (candidates + len(structure.states)),
+            f"{structure.size} series of {length:,} times have {candidates:,} candidate predictors",
+            "Pass fewer series or predictors.",
+        )
+        if isinstance(y.values, np.ndarray):
+            check_variation(structure, y, x)
+        scaling = Scaling.of(y.values, x.values, plan.model.standardize)
+        data = arrays(plan, scaling, y.values, x.values, size)
+        if isinstance(y.values, np.ndarray):
+            _check_slab(data)
+        variables = _record.variables(structure, scaling, x.values)
+        if plan.model.collapsed:
+            variables["acceptance_rate"] = Variable(group="sample_stats")
+        sweep, coords = Sweep(structure, plan.model.collapsed), _record.coords(structure, y, x)
+        work = size * structure.size
+        return cls(length, size, variables, coords, sweep, data, work, structure, scaling)
+
+    def snapshot(self, state: State) -> dict[str, np.ndarray]:
+        """In the data's units, since more data will change ours."""
+        saved = self._converted(state, self.scaling.unit, self.scaling.x_unit)
+        parts = saved.parameters._asdict() | saved.selection._asdict() | saved.proposal._asdict()
+        return {
+            name: np.asarray(values, float) for name, values in parts.items() if np.size(values)
+        }
+
+    def resume(self, fresh: State, snapshot: Mapping[str, np.ndarray]) -> State:
+        def restored(part: tuple[np.ndarray, ...]) -> tuple[np.ndarray, ...]:
+            own = part._asdict().items()  # type: ignore[attr-defined]
+            return type(part)(*(np.asarray(snapshot.get(k, v), v.dtype) for k, v in own))
+
+        saved = State(*map(restored, fresh))  # type: ignore[arg-type]
+        state: State = jax.tree.map(
+            np.asarray, self._converted(saved, 1 / self.scaling.unit, 1 / self.scaling.x_unit)
+        )
+        return state
+
+    def _converted(self, state: State, unit: np.ndarray, x_unit: np.ndarray) -> State:
+        structure, (noise, scales, dynamics) = self.structure, state.parameters
+        slopes = unit[structure.owners] / x_unit[structure.columns]
+        return State(
+            _parameters.Parameters(
+                noise * unit[:, None], scales * unit[structure.scale_series], dynamics
+            ),
+            spike_slab.State(state.selection.included, state.selection.coefficients * slopes),
+            _adaptive.rescaled(state.proposal, _parameters.position_units(structure, unit)),
+        )
+
+
+def check_variation(structure: Structure, y: Table, x: Table) -> None:
+    for series, column in structure.candidates:
+        if not np.ptp(x.values[~np.isnan(y.values[:, series]), column]):
+            raise InputError(
+                f"x[{x.names[column]!r}] is constant wherever y[{y.names[series]!r}] is observed, "
+                "so its effect there cannot be estimated. Leave it out of that series' predictors."
+            )
+
+
+def _check_slab(data: Data) -> None:
+    sizes = np.sqrt(np.diag(data.slab.precision))
+    if len(sizes) and np.linalg.eigvalsh(data.slab.precision / sizes / sizes[:, None])[0] < 1e-10:
+        raise InputError(
+            "ridge is too small for predictors that are collinear, or that outnumber the "
+            "observations. Pass ridge=0.5, or None to use that only where it is needed."
+        )

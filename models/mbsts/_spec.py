@@ -1,0 +1,200 @@
+"""The specification that users hold."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import KW_ONLY, dataclass, fields
+from typing import Any, TypeAlias, TypeVar
+
+import numpy as np
+
+from ...series._checks import flag, positive
+from ...series._errors import InputError
+from ...series._periods import Periods
+from .._protocol import JointModel, Restartable, Table
+from . import _future, _options
+from ._options import by_key, by_series, number, optional
+from ._plan import Plan, pools
+from ._problem import MbstsProblem
+
+Value = TypeVar("Value")
+BySeries: TypeAlias = Value | Mapping[Any, Value]
+
+_ANY_NUMBER = number(-np.inf, np.inf, "a finite number")
+_SHARE = number(0, 1, "a number from 0 to 1")
+_CHECKS = {
+    "periods": by_series(_options.periods),
+    "log": flag,
+    "trend": by_series(_options.trend),
+    "persistence": by_series(optional(_SHARE)),
+    "long_run_slope": by_series(optional(_ANY_NUMBER)),
+    "harmonics": by_key(optional(_options.harmonics), _options.period_key),
+    "cycle": by_series(_options.cycle),
+    "damping": by_series(optional(number(0, 1, "a number between 0 and 1", (0, 1)))),
+    "predictors": by_series(optional(_options.names)),
+    "expected_size": by_series(optional(number(0, np.inf, "a number of predictors"))),
+    "inclusion": by_key(optional(_SHARE)),
+    "prior_mean": by_key(optional(_ANY_NUMBER)),
+    "slab_weight": by_series(positive),
+    "ridge": optional(_SHARE),
+    "expected_r2": optional(number(0, 1, "a number from 0 to below 1", (1,))),
+    "covariance_weight": optional(positive),
+    "state_prior": optional(_options.state_prior),
+    "standardize": flag,
+    "collapsed": flag,
+}
+
+
+@dataclass(frozen=True, repr=False)
+class Mbsts(JointModel):
+    """Structural time series with correlated errors, and predictors chosen by spike and slab.
+
+    Each series is ``trend + seasonal + cycle + regression + error`` (equation 4 of Qiu,
+    Jammalamadaka and Ning, 2018), and the errors of one time have a full covariance. Fit it to a
+    DataFrame, or to one series. The defaults do not depend on the data's units.
+
+    The options from ``periods`` to ``slab_weight``, but for ``log``, take one value for all series
+    or a mapping by series. One that the mapping leaves out has the default, or no season.
+
+    Args:
+        periods: the steps in each seasonal cycle, or ``()`` for no season.
+        log: work on log(y).
+        trend: ``"slope"``, whose slope reverts to a long-run value (equations 5 and 6);
+            ``"level"``, a random walk; or ``"constant"``.
+        persistence: the share of its excess that a slope keeps at each step. At 1 it is a random
+            walk. None samples it.
+        long_run_slope: in y's units for each step. None samples it.
+        harmonics: a number for a trigonometric season, or ``"classical"`` (equation 7); or those by
+            period; or such mappings by series. Whole periods up to 24 are classical by default,
+            and others have up to 10 harmonics.
+        cycle: add a damped cycle (equation 8). Pass its period; bounds to sample it within, such as
+            ``(18, 96)``; or True for bounds of 3 and half of the length.
+        damping: the share of itself that the cycle keeps at each step. None samples it.
+        predictors: the columns of ``x`` to choose from; by default, all.
+        expected_size: how many predictors are expected, among those that ``inclusion`` leaves out;
+            by default half of them, and at most 5.
+        inclusion: a prior probability, or those by predictor, or such mappings by series. 1 forces
+            a predictor in, and 0 out.
+        prior_mean: of an included coefficient, in the same forms, in y's units for each of x's.
+        slab_weight: the observations that the slab is worth: kappa in equation 13.
+        ridge: the share of the slab's precision that is moved to its diagonal: 1 - omega. None is
+            0.5 for a series whose predictors are collinear, and otherwise 0.
+        expected_r2: give the errors the inverse-Wishart prior of equation 13, in place of half-t
+            standard deviations with uniform correlations.
+        covariance_weight: that prior's degrees of freedom; by default the series plus 3.
+        state_prior: ``(w, W)`` gives each state variance the prior IG(w / 2, W / 2) of equation 14,
+            in y's units squared, in place of a half-t standard deviation.
+        standardize: base the slab and ``expected_r2`` on changes, and the slab on each series' own
+            unit. False uses the raw values, as the paper does.
+        collapsed: also draw the parameters with the states integrated out. False is the paper's
+            Algorithm 1, which has the same posterior and mixes far more slowly.
+
+    >>> Mbsts({"sales": 12}, cycle={"orders": (18, 96)}, inclusion={"price": 1})
+    Mbsts(periods={'sales': (12,)}, cycle={'orders': (18.0, 96.0)}, inclusion={'price': 1.0})
+    """
+
+    periods: BySeries[Periods] = "auto"
+    _: KW_ONLY
+    log: bool = False
+    trend: BySeries[str] = "slope"
+    persistence: BySeries[float | None] = None
+    long_run_slope: BySeries[float | None] = None
+    harmonics: BySeries[int | str | Mapping[float, int | str] | None] = None
+    cycle: BySeries[bool | float | tuple[float, float]] = False
+    damping: BySeries[float | None] = None
+    predictors: BySeries[Iterable[str] | None] = None
+    expected_size: BySeries[float | None] = None
+    inclusion: BySeries[float | Mapping[str, float] | None] = None
+    prior_mean: BySeries[float | Mapping[str, float] | None] = None
+    slab_weight: BySeries[float] = 0.01
+    ridge: float | None = 0.5
+    expected_r2: float | None = None
+    covariance_weight: float | None = None
+    state_prior: tuple[float, float] | None = None
+    standardize: bool = True
+    collapsed: bool = True
+
+    _methods = ("gibbs",)
+    _warmups = 700, 100
+
+    def __post_init__(self) -> None:
+        for name, check in _CHECKS.items():
+            object.__setattr__(self, name, check(name, getattr(self, name)))
+        if self.covariance_weight is not None and self.expected_r2 is None:
+            raise InputError("covariance_weight is given, but expected_r2 is not. Give both.")
+        if self.expected_size is not None and isinstance(self.inclusion, float):
+            raise InputError("expected_size and inclusion both cover every predictor. Give one.")
+
+    @classmethod
+    def paper(cls, periods: BySeries[Periods] = "auto", **options: Any) -> "Mbsts":
+        """The paper's priors and its Algorithm 1, unless ``options`` say otherwise.
+
+        Where the paper gives no value, these are its R package's. They depend on y's units. Slopes
+        are random walks, or revert to zero if ``persistence`` is given.
+        """
+        published: dict[str, Any] = {
+            "persistence": 1.0,
+            "long_run_slope": 0.0,
+            "harmonics": "classical",
+            "inclusion": None if "expected_size" in options else 0.5,
+            "ridge": None,
+            "expected_r2": 0.8,
+            "state_prior": (0.01, 0.01),
+            "standardize": False,
+            "collapsed": False,
+        }
+        return cls(periods, **(published | options))
+
+    def __repr__(self) -> str:
+        values = {field.name: (getattr(self, field.name), field.default) for field in fields(self)}
+        shown = [f"{name}={own!r}" for name, (own, usual) in values.items() if own != usual]
+        return f"Mbsts({', '.join(shown)})"
+
+    def __call__(
+        self,
+        y: Any = None,
+        x: Any = None,
+        *,
+        shape: tuple[int, int] | None = None,
+        center: Any = None,
+        scale: Any = None,
+        change: Any = None,
+        states: bool = False,
+    ) -> None:
+        """Run the NumPyro model function. Call it inside ``jax.enable_x64(True)``.
+
+        The priors are proper, and sites are in the data's units, after the log if there is one.
+        The latent ones are ``noise_covariance``, with ``noise_mixing`` under its default prior;
+        ``level_scale`` and the like; whichever are sampled of ``slope_persistence``,
+        ``cycle_damping`` and ``cycle_period``; and ``included`` and ``slab``, which list each
+        series' candidates in turn. The site ``y`` has shape (time, series).
+
+        Args:
+            y: the series, with NaN where unobserved, or None to sample them.
+            x: regressors, as in ``fit``.
+            shape: (time, series) to sample when ``y`` is None. The series are named 0, 1 and so on.
+            center: each first level's prior mean; by default the series' median.
+            scale: by default each series' robust standard deviation.
+            change: the unit of the variances' priors; by default the root mean square change.
+            states: sample the sites ``first_state`` and ``shocks``, which are standard normal, and
+                record ``trend``, ``seasonal`` and ``cycle``. By default they are integrated out.
+
+        If ``y`` is None or traced, ``center``, ``scale`` and ``change`` default to 0, 1 and 0.5.
+        """
+        from ._model import run  # Fitting does not need NumPyro, which is slow to import.
+
+        run(self, y, x, shape, {"center": center, "spread": scale, "change": change}, states)
+
+    @property
+    def _takes_log(self) -> bool:
+        return self.log
+
+    def _problem(self, y: Table, x: Table) -> Restartable:
+        return MbstsProblem.bind(Plan.of(self, len(y.values), y.names, x.names), y, x)
+
+    def _pools(self, series: tuple[str, ...], regressors: tuple[str, ...]) -> np.ndarray:
+        return pools(self, series, regressors)
+
+    def _simulate_ahead(
+        self, seed: int, draws: Mapping[str, np.ndarray], y: Table, x: Table, given: np.ndarray
+    ) -> tuple[np.ndarray, float]:
+        plan = Plan.of(self, len(y.values), y.names, x.names)
+        return _future.simulate(plan, seed, draws, y, x, given)
