@@ -49,8 +49,8 @@ def fit(
         chains: the number of chains.
         draws: draws stored from each chain; by default 500. ``"ml"`` gives exact means and
             variances, and draws of the components at its estimates only if this is given.
-        warmup: sweeps discarded first; by default 100 times ``thin`` for BASTION's Gibbs, 700 for
-            ``Mbsts``, 500 for NUTS, and 10,000 steps of optimisation for VI. ``"ml"`` uses neither
+        warmup: sweeps discarded first; by default 100 times ``thin`` for BASTION's Gibbs, 500 for
+            ``Mbsts`` and for NUTS, and 10,000 steps of optimisation for VI. ``"ml"`` uses neither
             this nor ``thin``.
         thin: sweeps for each stored draw; by default 1 for long series and up to 4 for short.
         seed: from 0 to 2**32 - 1. The same seed gives the same result.

@@ -167,6 +167,8 @@ class Replicate:
 
 def _upper_quantile(values: Array, tail: float) -> Array:
     """Along the last axis. Rank ``tail (n + 1)`` leaves that probability above it, for any n."""
+    if values.shape[-1] == 1:
+        return values[..., 0]
     place = max(tail * (values.shape[-1] + 1) - 1, 0)
     top = lax.top_k(values, int(place) + 2)[0].astype(float)
     return top[..., -2] + place % 1 * (top[..., -1] - top[..., -2])

@@ -63,34 +63,33 @@ def system(structure: Structure, parameters: Parameters, data: Data) -> kalman.S
 
 
 def to_position(structure: Structure, parameters: Parameters, data: Data) -> Array:
-    """Scales enter by their square roots, which are nearly normal even close to zero."""
-    noise = parameters.noise[np.tril_indices(structure.size, -1)]
-    roots = jnp.sqrt(jnp.append(jnp.diag(parameters.noise), parameters.scales))
-    return jnp.concatenate([noise, roots, to_logits(structure, parameters.dynamics, data)])
+    """The covariance's entries, the states' variances, and the logits."""
+    entries = (parameters.noise @ parameters.noise.T)[np.tril_indices(structure.size)]
+    logits = to_logits(structure, parameters.dynamics, data)
+    return jnp.concatenate([entries, parameters.scales**2, logits])
 
 
 def from_position(structure: Structure, position: Array, data: Data) -> Parameters:
-    below, diagonal, scales, logits = _split_position(structure, position)
-    noise = jnp.diag(diagonal**2).at[np.tril_indices(structure.size, -1)].set(below)
-    return Parameters(noise, scales**2, from_logits(structure, logits, data))
+    """NaN outside the support."""
+    entries, variances, logits = _split_position(structure, position)
+    places = np.zeros((structure.size,) * 2, int)
+    places[np.tril_indices(structure.size)] = np.arange(len(entries))
+    noise = jnp.linalg.cholesky(entries[np.maximum(places, places.T)])
+    return Parameters(noise, jnp.sqrt(variances), from_logits(structure, logits, data))
 
 
-def position_units(structure: Structure, spread: np.ndarray) -> np.ndarray:
-    """What each coordinate is multiplied by, when the series are by ``spread``."""
-    roots = np.sqrt(np.append(spread, spread[structure.scale_series]))
-    below = spread[np.tril_indices(structure.size, -1)[0]]
-    return np.concatenate([below, roots, np.ones(sum(structure.is_sampled))])
+def is_variance(structure: Structure) -> np.ndarray:
+    """Of each coordinate of a position."""
+    counts = len(structure.scale_series), sum(structure.is_sampled)
+    return np.append(np.equal(*np.tril_indices(structure.size)), np.repeat([True, False], counts))
 
 
 def log_prior(structure: Structure, position: Array, data: Data) -> Array:
-    """Of a position, up to a constant. It is NaN where a root is negative."""
-    parameters = from_position(structure, position, data)
-    _, diagonal, roots, logits = _split_position(structure, position)
-    powers = 2 * np.arange(structure.size, 0, -1) + 1
-    jacobian = jnp.sum(powers * jnp.log(diagonal)) + jnp.log(roots).sum()
-    total = _covariance.log_prior(parameters.noise, data.noise_prior) + jacobian
-    total += _covariance.log_prior_of_scales(parameters.scales, data.scale_prior)
-    return total + log_prior_of_logits(structure, logits)
+    """Of a position, up to a constant."""
+    noise, scales, _ = from_position(structure, position, data)
+    total = _covariance.log_prior(noise, data.noise_prior)
+    total += _covariance.log_prior_of_scales(scales, data.scale_prior) - jnp.log(scales).sum()
+    return total + log_prior_of_logits(structure, _split_position(structure, position)[2])
 
 
 def to_logits(structure: Structure, dynamics: Array, data: Data) -> Array:
@@ -113,7 +112,5 @@ def log_prior_of_logits(structure: Structure, logits: Array) -> Array:
 
 
 def _split_position(structure: Structure, position: Array) -> list[Array]:
-    size = structure.size
-    return jnp.split(
-        position, np.cumsum([size * (size - 1) // 2, size, len(structure.scale_series)])
-    )
+    entries = structure.size * (structure.size + 1) // 2
+    return jnp.split(position, [entries, entries + len(structure.scale_series)])

@@ -2,16 +2,15 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import Any
 
-import jax
 import numpy as np
 
-from ...samplers import _adaptive, spike_slab
 from ...series._checks import check_memory
 from ...series._errors import InputError
 from .._protocol import Restartable, Table, Variable
 from .._scaling import size_class
-from . import _parameters, _record
+from . import _record
 from ._data import Data, Scaling, arrays
 from ._plan import Plan
 from ._structure import Structure
@@ -49,33 +48,29 @@ class MbstsProblem(Restartable):
 
     def snapshot(self, state: State) -> dict[str, np.ndarray]:
         """In the data's units, since more data will change ours."""
-        saved = self._converted(state, self.scaling.unit, self.scaling.x_unit)
-        parts = saved.parameters._asdict() | saved.selection._asdict() | saved.proposal._asdict()
+        parts = state.parameters._asdict() | state.selection._asdict()
+        parts["step_sizes"] = state.guide.step_sizes  # The rest of the guide takes one sweep.
         return {
-            name: np.asarray(values, float) for name, values in parts.items() if np.size(values)
+            k: np.asarray(own * self._units.get(k, 1.0)) for k, own in parts.items() if own.size
         }
 
     def resume(self, fresh: State, snapshot: Mapping[str, np.ndarray]) -> State:
-        def restored(part: tuple[np.ndarray, ...]) -> tuple[np.ndarray, ...]:
-            own = part._asdict().items()  # type: ignore[attr-defined]
-            return type(part)(*(np.asarray(snapshot.get(k, v), v.dtype) for k, v in own))
+        def restored(part: Any) -> Any:
+            saved = [(name, own.dtype) for name, own in part._asdict().items() if name in snapshot]
+            return part._replace(
+                **{k: (snapshot[k] / self._units.get(k, 1)).astype(kind) for k, kind in saved}
+            )
 
-        saved = State(*map(restored, fresh))  # type: ignore[arg-type]
-        state: State = jax.tree.map(
-            np.asarray, self._converted(saved, 1 / self.scaling.unit, 1 / self.scaling.x_unit)
-        )
-        return state
+        return State._make([*map(restored, fresh[:3]), fresh.turn])
 
-    def _converted(self, state: State, unit: np.ndarray, x_unit: np.ndarray) -> State:
-        structure, (noise, scales, dynamics) = self.structure, state.parameters
-        slopes = unit[structure.owners] / x_unit[structure.columns]
-        return State(
-            _parameters.Parameters(
-                noise * unit[:, None], scales * unit[structure.scale_series], dynamics
-            ),
-            spike_slab.State(state.selection.included, state.selection.coefficients * slopes),
-            _adaptive.rescaled(state.proposal, _parameters.position_units(structure, unit)),
-        )
+    @property
+    def _units(self) -> dict[str, np.ndarray]:
+        structure, unit = self.structure, self.scaling.unit
+        return {
+            "noise": unit[:, None],
+            "scales": unit[structure.scale_series],
+            "coefficients": unit[structure.owners] / self.scaling.x_unit[structure.columns],
+        }
 
 
 def check_variation(structure: Structure, y: Table, x: Table) -> None:

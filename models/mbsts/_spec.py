@@ -113,7 +113,7 @@ class Mbsts(JointModel):
     collapsed: bool = True
 
     _methods = ("gibbs",)
-    _warmups = 700, 100
+    _warmups = 500, 60
 
     def __post_init__(self) -> None:
         for name, check in _CHECKS.items():

@@ -10,29 +10,26 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from ...samplers import _adaptive, spike_slab
+from ...samplers import spike_slab
 from ...samplers._random import light_key, split, standard_normal
 from ...samplers.kalman import _path
 from ...samplers.kalman._likelihood import normal_equations
-from . import _conditionals, _parameters, _record
+from . import _conditionals, _parameters, _record, _ridges
 from ._data import SHOCK_SCALES, Data
 from ._parameters import Parameters
 from ._structure import Structure
-
-# Many candidates make their pass of the filter so costly that more Metropolis moves come free.
-_FEWEST_MOVES, _CANDIDATES_PER_MOVE = 5, 4
 
 
 class State(NamedTuple):
     parameters: Parameters
     selection: spike_slab.State
-    proposal: _adaptive.Proposal
+    guide: _ridges.Guide
+    turn: Array  # of the coordinate that leads the next Metropolis move
 
 
 class Info(NamedTuple):
     states: Array  # (time, state); no sweep needs those of the last
     acceptance: Array
-    position: Array
 
 
 @dataclass(frozen=True)
@@ -52,8 +49,7 @@ class Sweep:
         dynamics = _parameters.from_logits(structure, normals[size + count :], data)
         parameters = Parameters(jnp.diag(scales[:size]), scales[size:], dynamics)
         selection = spike_slab.State(data.slab.log_odds == np.inf, jnp.zeros(len(structure.owners)))
-        position = _parameters.to_position(structure, parameters, data)
-        return State(parameters, selection, _adaptive.start(position))
+        return State(parameters, selection, _ridges.blank(structure, data), jnp.zeros((), int))
 
     def step(self, key: Array, state: State, data: Data) -> tuple[State, Info]:
         structure, keys, acceptance = self.structure, split(light_key(key), 6), jnp.ones(())
@@ -70,21 +66,22 @@ class Sweep:
             selection = spike_slab.step(keys[4], selection.included, data.slab, *equations)
             errors += effect - _conditionals.regression(structure, selection.coefficients, data)
         now = now._replace(noise=_conditionals.noise(keys[5], now, errors, data))
-        info = Info(path.states, acceptance, _parameters.to_position(structure, now, data))
-        return State(now, selection, state.proposal), info
+        info = Info(path.states, acceptance)
+        return state._replace(parameters=now, selection=selection), info
 
     def tune(self, state: State, info: Info, rate: Array) -> State:
         if not self.is_collapsed:
             return state
-        return state._replace(
-            proposal=_adaptive.tune(state.proposal, info.position, info.acceptance, rate)
-        )
+        guide = _ridges.tune(self.structure, state.guide, state.parameters, info.acceptance, rate)
+        return state._replace(guide=guide)
 
     def record(self, state: State, info: Info, data: Data) -> dict[str, Array]:
         record = _record.record(
             self.structure, state.parameters, state.selection, info.states, data
         )
-        return record | ({"acceptance_rate": info.acceptance} if self.is_collapsed else {})
+        return record | (
+            {"acceptance_rate": jnp.nanmean(info.acceptance)} if self.is_collapsed else {}
+        )
 
     def _move_without_states(self, key: Array, state: State, data: Data) -> tuple[State, Array]:
         structure, (selection_key, move_key) = self.structure, split(key)
@@ -105,9 +102,10 @@ class Sweep:
         weights = jnp.append(selection.coefficients, 1)
         density = _parameters.log_prior(structure, here, data)
         density -= (weights @ gram @ weights + constant) / 2
-        moves = max(_FEWEST_MOVES, len(structure.candidates) // _CANDIDATES_PER_MOVE)
-        there, accepted = _adaptive.step(
-            move_key, here, density, log_density, state.proposal, moves
+        # Taking turns to lead beats choosing at random.
+        turns = (state.turn + jnp.arange(_ridges.moves_per_sweep(structure) + 1)) % len(here)
+        there, accepted = _ridges.step(
+            move_key, structure, (here, density), log_density, state.guide, turns[:-1], data
         )
         parameters = _parameters.from_position(structure, there, data)
-        return State(parameters, selection, state.proposal), accepted
+        return State(parameters, selection, state.guide, turns[-1]), accepted

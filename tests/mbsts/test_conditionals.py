@@ -116,7 +116,10 @@ def test_the_metropolis_target_is_the_density(model, sites):
         exact = jax.nn.logsumexp(mixed(mixings) + np.log(mixings).sum(axis=1))
         return ours - exact - jnp.linalg.slogdet(jax.jacfwd(flat)(position))[1]
 
-    gaps = [difference(own) for own in np.random.default_rng(0).uniform(0.3, 1, (4, 12))]
+    positions = np.random.default_rng(0).uniform(0.3, 1, (4, 12)) / np.where(
+        np.arange(12) == 1, 4, 1
+    )
+    gaps = [difference(own) for own in positions]
     assert np.ptp(gaps) < 1e-5
 
 

@@ -10,18 +10,17 @@ from support import mbsts as small
 from support.mbsts import DEFAULT, IS_MISSING, PUBLISHED
 from support.statistics import assert_mean
 
-from seasonax.models.mbsts import _parameters, _record
+from seasonax.models.mbsts import _parameters, _record, _ridges
 from seasonax.models.mbsts._sweep import State, Sweep
-from seasonax.samplers import _adaptive, spike_slab
+from seasonax.samplers import spike_slab
 
 pytestmark = pytest.mark.usefixtures("x64")
 
 
 def check_joint_distribution(model, chains, sweeps):
     structure, blank = small.bound(model, np.zeros(IS_MISSING.shape))
-    sweep, typical = Sweep(structure, model.collapsed), np.repeat([0, 0.5, 0.0], [1, 8, 3])
-    spread = np.repeat([0.25, 1.5], [9, 3])
-    proposal = _adaptive.start(typical)._replace(scatters=np.stack([np.diag(spread**2)] * 2))
+    sweep, guide = Sweep(structure, model.collapsed), _ridges.blank(structure, blank)
+    guide = guide._replace(log_precisions=guide.log_precisions + np.linspace(-3, 1, 8))
 
     def alternate(state, key):
         series_key, sweep_key = jax.random.split(key)
@@ -33,17 +32,19 @@ def check_joint_distribution(model, chains, sweeps):
 
     def features(state):
         """Bounded, since the priors have no variances."""
-        position = _parameters.to_position(structure, state.parameters, blank)
-        values = jnp.arctan(
-            2 * jnp.append((position - typical) / spread, state.selection.coefficients)
-        )
+        noise, scales, dynamics = state.parameters
+        logs = jnp.log(jnp.append(jnp.diag(noise), scales) / 0.2)
+        others = noise[1, :1] / noise[1, 1], _parameters.to_logits(structure, dynamics, blank)
+        values = jnp.arctan(jnp.concatenate([logs, *others, state.selection.coefficients]))
         return jnp.concatenate([values, values**2, state.selection.included])
 
     def chain(key):
         keys = jax.random.split(key, sweeps + 1)
         sites = small.trace(model, {}, keys[0])
         selection = spike_slab.State(sites["included"] > 0, sites["coefficient"])
-        start = State(small.parameters(structure, sites), selection, proposal)
+        start = State(
+            small.parameters(structure, sites), selection, guide, jax.random.randint(key, (), 0, 12)
+        )
         return features(jax.lax.scan(alternate, start, keys[1:])[0]) - features(start)
 
     changes = np.asarray(jax.jit(jax.vmap(chain))(jax.random.split(jax.random.key(0), chains)))
@@ -65,11 +66,11 @@ def test_the_sweep_keeps_the_joint_distribution_closely(model, collapsed):
 
 @pytest.mark.slow
 def test_a_planted_bug_is_caught(monkeypatch):
-    """The bug is a Metropolis target without the Jacobian of the scales' square roots."""
+    """The bug is a Metropolis target without the Jacobian from scales to variances."""
     exact = _parameters.log_prior
 
     def without_jacobian(structure, position, data):
-        return exact(structure, position, data) - jnp.log(jnp.abs(position[3:9])).sum()
+        return exact(structure, position, data) + jnp.log(position[3:9]).sum() / 2
 
     monkeypatch.setattr(_parameters, "log_prior", without_jacobian)
     with pytest.raises(AssertionError, match="standard errors"):
