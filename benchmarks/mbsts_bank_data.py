@@ -21,6 +21,7 @@ def indicators(quotes):
     opening, high, low, close, volume = (
         quotes[k] for k in ("open", "high", "low", "close", "volume")
     )
+    volume = volume.mask(volume == 0).ffill()  # The file has a day of trading with no volume.
     span, middle = high - low, (high + low) / 2
     return pd.DataFrame(
         {

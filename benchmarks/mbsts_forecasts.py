@@ -3,7 +3,8 @@
     python benchmarks/mbsts_forecasts.py [--steps 100] [--correlations 0 0.8]
 
 MBSTS is updated at every step. The peers are fitted at the first, and then only filter. The log
-score is that of a normal with the forecast's joint moments, and higher is better.
+score is that of a normal with the forecast's joint moments, and higher is better. As in the paper, MBSTS
+and BSTS are given the true persistences, damping and period. The peers get the true differencing.
 """
 
 import argparse
@@ -28,27 +29,30 @@ def moments(paths):
 
 
 def sarimax(y, exog):
-    """ARIMA(1, 1, 1) errors for each series."""
-    forecasts = []
-    for own in y.T:
-        fitted = SARIMAX(own[:FIRST], exog[:FIRST], order=(1, 1, 1), trend="c").fit(
-            disp=False, maxiter=300
-        )
-        forecasts.append(fitted.append(own[FIRST:], exog[FIRST:]).get_prediction(FIRST))
-    means, variances = (
-        [getattr(own, k) for own in forecasts] for k in ("predicted_mean", "var_pred_mean")
-    )
+    """The first series needs one difference, and the second, whose slope walks, two."""
+    means, variances = [], []
+    for own, order, trend in zip(y.T, [(1, 1, 2), (0, 2, 2)], "cn", strict=True):
+        model = SARIMAX(own[:FIRST], exog[:FIRST], order=order, trend=trend)
+        fitted = model.fit(disp=False, maxiter=300).append(own[FIRST:], exog[FIRST:])
+        means.append(fitted.get_prediction(FIRST).predicted_mean)
+        variances.append(fitted.get_prediction(FIRST).var_pred_mean)
     return list(zip(np.transpose(means), map(np.diag, np.transpose(variances)), strict=True))
 
 
 def varmax(y, exog):
-    """VARMA(1, 1) on the changes, less their regression, which VARMAX would treat as an input."""
-    changes, inputs, past = np.diff(y, axis=0), np.diff(exog, axis=0), slice(FIRST - 1)
-    left = changes - inputs @ np.linalg.lstsq(inputs[past], changes[past])[0]
-    fitted = VARMAX(left[past], order=(1, 1)).fit(disp=False, maxiter=300)
-    ahead = fitted.append(left[FIRST - 1 :]).get_prediction(FIRST - 1)
-    means = y[FIRST:] - left[FIRST - 1 :] + ahead.predicted_mean
-    return list(zip(means, ahead.var_pred_mean, strict=True))
+    """VMA(2) on those differences, less their regression, which VARMAX would treat as an input."""
+    left, past = np.zeros((len(y) - 2, 2)), FIRST - 2
+    for series, order in enumerate([1, 2]):
+        changes, inputs = (np.diff(own, order, axis=0)[2 - order :] for own in (y[:, series], exog))
+        errors = SARIMAX(changes[:past], inputs[:past], order=(0, 0, 2)).fit(
+            disp=False, maxiter=300
+        )
+        left[:, series] = changes - inputs @ errors.params[: exog.shape[1]]
+    fitted = VARMAX(left[:past], order=(0, 2)).fit(disp=False, maxiter=300)
+    ahead = fitted.append(left[past:]).get_prediction(past)
+    return list(
+        zip(y[FIRST:] - left[past:] + ahead.predicted_mean, ahead.var_pred_mean, strict=True)
+    )
 
 
 def compare(correlation, steps, seed):

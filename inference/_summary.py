@@ -162,7 +162,7 @@ def _joint_tables(result: Result, parameters: pd.DataFrame) -> dict[str, pd.Data
         own = result.posterior["noise_correlation"].sel(other_series=list(map(str, labels)))
         correlation = own.mean(("chain", "draw")).to_numpy()
     return {
-        "parameters": parameters.drop(rows),
+        "parameters": parameters.drop(rows).dropna(subset="mean"),
         "inclusion": inclusion,
         "correlation": pd.DataFrame(correlation, labels, labels),
     }

@@ -68,8 +68,7 @@ def arrays(plan: "Plan", scaling: Scaling, y: Any, x: Any, size: int) -> Data:
     x = xp.nan_to_num((x - scaling.x_center) / scaling.x_unit)[:, structure.columns]
     padding, seen = ((0, size - len(y)), (0, 0)), x * observed.any(axis=1)[:, None]
 
-    walks = np.zeros(structure.size, bool)
-    walks[structure.slopes] = plan.bounds[0, : len(structure.slopes)] == 1
+    walks = plan.walks
     series, is_excess = structure.state_series, structure.where("excess")
     is_slope = is_excess | structure.where("long_run")
     is_unknown = is_excess | (plan.samples_slope & ~walks)[series]

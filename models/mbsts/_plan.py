@@ -33,6 +33,7 @@ class Plan:
     bounds: np.ndarray  # (2, dynamics)
     known_slope: np.ndarray  # (series,)
     samples_slope: np.ndarray  # (series,)
+    walks: np.ndarray  # (series,), whether the slope is a random walk
     slab_weight: np.ndarray  # (series,)
     inclusion: np.ndarray  # (candidate,)
     prior_mean: np.ndarray  # (candidate,)
@@ -88,6 +89,7 @@ class Plan:
             bounds=np.array(bounds, float).reshape(-1, 2).T,
             known_slope=has_slope * np.array([own or 0.0 for own in slopes]),
             samples_slope=np.array([own is None for own in slopes]),
+            walks=np.array([own == 1 for own in each("persistence")]),
             slab_weight=np.array(each("slab_weight")),
             inclusion=inclusion[inclusion > 0],
             prior_mean=np.nan_to_num(means[inclusion > 0]),

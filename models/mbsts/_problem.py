@@ -40,6 +40,9 @@ class MbstsProblem(Restartable):
         if isinstance(y.values, np.ndarray):
             _check_slab(data)
         variables = _record.variables(structure, scaling, x.values)
+        if "long_run_slope" in variables:  # A slope that is a random walk has none.
+            none = np.where(plan.walks[structure.slopes], np.nan, 0.0)
+            variables["long_run_slope"] = variables["long_run_slope"]._replace(offset=none)
         if plan.model.collapsed:
             variables["acceptance_rate"] = Variable(group="sample_stats")
         sweep, coords = Sweep(structure, plan.model.collapsed), _record.coords(structure, y, x)
@@ -61,7 +64,7 @@ class MbstsProblem(Restartable):
                 **{k: (snapshot[k] / self._units.get(k, 1)).astype(kind) for k, kind in saved}
             )
 
-        return State._make([*map(restored, fresh[:3]), fresh.turn])
+        return State._make(map(restored, fresh))
 
     @property
     def _units(self) -> dict[str, np.ndarray]:

@@ -6,8 +6,10 @@ only shape the proposals. The exact likelihood judges them.
 """
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any, NamedTuple
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
@@ -20,32 +22,33 @@ from ._parameters import Parameters
 from ._structure import Structure
 
 # Yang and Rodriguez's (2013) two-humped steps waste no evaluation on a small move.
-_HUMP, _TARGET_ACCEPTANCE, _FIRST_STEP, _LONGEST_STEP = 0.9, 0.3, 1.0, 4.0
+_HUMP, _TARGET_ACCEPTANCE, _FIRST_STEP, _LONGEST_STEP = 0.9, 0.3, 1.0, 50.0
 # A follower near zero blocks a move, so each sometimes stays behind.
 _STAYS_BEHIND, _HELD = 0.25, 1e12
 # Many candidates make their pass of the filter so costly that more moves come nearly free.
-_FEWEST_MOVES, _MOST_MOVES, _LEADERS_PER_MOVE, _CANDIDATES_PER_MOVE = 3, 24, 4, 6
+_FEWEST_MOVES, _MOST_MOVES, _LEADERS_PER_MOVE, _CANDIDATES_PER_MOVE = 3, 16, 4, 12
 
 
 class Guide(NamedTuple):
-    """Averages over the warm-up, which weigh its end most."""
+    """What the warm-up has learned. Its averages weigh the latest sweeps most."""
 
     log_precisions: Array  # (series, frequency), as in `_spectra.precisions`
     usual_scales: Array  # (variance,)
-    step_sizes: Array  # (position,)
+    step_sizes: Array  # (leader,)
     is_set: Array
+    turn: Array  # the next leader
 
 
 def blank(structure: Structure, data: Data) -> Guide:
-    variances, sizes = _parameters.is_variance(structure), (structure.size, len(data.y) // 2)
-    steps = jnp.full(len(variances), _FIRST_STEP, float)
-    return Guide(jnp.zeros(sizes), jnp.ones(variances.sum()), steps, jnp.zeros((), bool))
+    counts, logs = _leaders(structure), jnp.zeros((structure.size, len(data.y) // 2))
+    steps = jnp.full(sum(counts), _FIRST_STEP, float)
+    return Guide(logs, jnp.ones(counts[0]), steps, jnp.zeros((), bool), jnp.zeros((), int))
 
 
 def tune(
     structure: Structure, guide: Guide, now: Parameters, acceptance: Array, rate: Array
 ) -> Guide:
-    """``acceptance`` is NaN for a coordinate that did not lead. A rate of zero changes no guide."""
+    """``acceptance`` is NaN for a leader that had no turn. A rate of zero changes no guide."""
 
     def learn(guide: Guide) -> Guide:
         weight = jnp.where(guide.is_set, rate**2, 1)
@@ -55,16 +58,18 @@ def tune(
         averages = (
             old + weight * (new - old) for old, new in zip(guide[:2], (logs, scales), strict=True)
         )
-        return Guide._make([*averages, jnp.minimum(steps, _LONGEST_STEP), jnp.ones((), bool)])
+        return Guide._make(
+            [*averages, jnp.minimum(steps, _LONGEST_STEP), jnp.ones((), bool), guide.turn]
+        )
 
     tuned: Guide = lax.cond((rate > 0) | ~guide.is_set, learn, lambda guide: guide, guide)
     return tuned
 
 
-def moves_per_sweep(structure: Structure) -> int:
-    leaders, candidates = len(_parameters.is_variance(structure)), len(structure.candidates)
-    wanted = max(leaders // _LEADERS_PER_MOVE, candidates // _CANDIDATES_PER_MOVE)
-    return int(np.clip(wanted, _FEWEST_MOVES, _MOST_MOVES))
+def _leaders(structure: Structure) -> list[int]:
+    """How many variances, sampled dynamics, and entries of the errors' Cholesky factor."""
+    entries = structure.size * (structure.size + 1) // 2 * (structure.size > 1)
+    return [structure.size + len(structure.scale_series), sum(structure.is_sampled), entries]
 
 
 def step(
@@ -73,101 +78,97 @@ def step(
     start: tuple[Array, Array],
     log_density: Callable[[Array], Array],
     guide: Guide,
-    leaders: Array,
     data: Data,
-) -> tuple[Array, Array]:
-    """From a position and its density: the next, and each coordinate's acceptance."""
-    keys, count, precisions = split(key, 3), len(leaders), jnp.exp(guide.log_precisions)
+) -> tuple[Array, Guide, Array]:
+    """From a position and its density: the next, the guide, and each leader's acceptance."""
+    leaders, candidates = len(guide.step_sizes), len(structure.candidates)
+    count = max(leaders // _LEADERS_PER_MOVE, candidates // _CANDIDATES_PER_MOVE, _FEWEST_MOVES)
+    count, keys = min(count, _MOST_MOVES), split(key, 3)
+    # Taking turns to lead beats choosing at random.
+    leads = (guide.turn + np.arange(count))[:, None] % leaders == np.arange(leaders)
     sides, chances = open_uniform(keys[0], (2, count))
     normals = (1 - _HUMP**2) ** 0.5 * standard_normal(keys[1], (count,))
-    steps = guide.step_sizes[leaders] * (jnp.where(sides < 0.5, _HUMP, -_HUMP) + normals)
+    steps = leads * guide.step_sizes * (jnp.where(sides < 0.5, _HUMP, -_HUMP) + normals)[:, None]
     stays = open_uniform(keys[2], (count, len(guide.usual_scales))) < _STAYS_BEHIND
+    propose = _Proposer(structure, jnp.exp(guide.log_precisions), guide.usual_scales, data)
 
     def move(current: tuple[Array, Array], inputs: Any) -> tuple[tuple[Array, Array], Array]:
-        leader, step, stay, chance = inputs
-        there, log_jacobian = _propose(
-            structure, current[0], leader, step, stay, precisions, guide.usual_scales, data
+        there, log_jacobian = propose(current[0], inputs[0], inputs[1])
+        proposed = there, log_density(there)
+        accept = proposed[1] - current[1] + log_jacobian > jnp.log(inputs[2])  # never if NaN
+        return jax.tree.map(partial(jnp.where, accept), proposed, current), accept
+
+    (position, _), accepted = lax.scan(move, start, (steps, stays, chances))
+    acceptance = jnp.sum(leads.T & accepted, axis=1) / leads.sum(axis=0).astype(float)
+    return position, guide._replace(turn=(guide.turn + count) % leaders), acceptance
+
+
+class _Proposer(NamedTuple):
+    """Each method gives a position and a log Jacobian. At most one of all the steps is not zero."""
+
+    structure: Structure
+    precisions: Array
+    usual_scales: Array
+    data: Data
+
+    def __call__(self, here: Array, steps: Array, stays: Array) -> tuple[Array, Array]:
+        each = jnp.split(steps, np.cumsum(_leaders(self.structure)[:2]))
+        shares = self._shares(here)
+        here, log_jacobian = self._variance(here, each[0], shares, stays)
+        if each[1].size:
+            here, own = self._dynamics(here, each[1], shares)
+            log_jacobian += own
+        if each[2].size:
+            here, own = self._factor(here, each[2])
+            log_jacobian += own
+        return here, log_jacobian
+
+    def _variance(self, here: Array, steps: Array, shares: Array, stays: Array) -> Any:
+        """It steps by its root, whose prior is flat near zero. The information is Whittle's."""
+        is_variance, leads, series = (
+            _parameters.is_variance(self.structure),
+            steps != 0,
+            self._series,
         )
-        density = log_density(there)
-        accept = density - current[1] + log_jacobian > jnp.log(chance)  # never if it is NaN
-        return (
-            jnp.where(accept, there, current[0]),
-            jnp.where(accept, density, current[1]),
-        ), accept
+        most = 1 / shares.max(axis=1)  # More would exceed the spectrum somewhere.
+        shares *= most[:, None]
+        information = (shares @ shares.T) * (series == series[:, None])
+        information += jnp.diag(jnp.where(stays & ~leads, _HELD, 1))
+        covariances = most * cho_solve((jnp.linalg.cholesky(information), True), most * leads)
+        own = jnp.stack([covariances, here[is_variance], self.usual_scales**2]) @ leads
+        spread, root, usual = jnp.where(leads.any(), own, 1) ** 0.5
+        step = steps.sum() * ((usual**2 + spread) ** 0.5 - usual)
+        changes = covariances / spread**2 * step * (2 * root + step)
+        return here.at[is_variance].add(changes), jnp.log(jnp.abs(1 + step / root))
 
-    (position, _), accepted = lax.scan(move, start, (leaders, steps, stays, chances))
-    has_led = leaders == np.arange(len(position))[:, None]
-    return position, jnp.sum(has_led & accepted, axis=1) / has_led.sum(axis=1).astype(float)
+    def _dynamics(self, here: Array, steps: Array, shares: Array) -> Any:
+        """A persistence, damping or period keeps its component's share of the spectrum."""
+        there = here.at[-len(steps) :].add(steps)
+        ratios = shares.sum(axis=1) / self._shares(there).sum(axis=1)
+        there = there.at[_parameters.is_variance(self.structure)].multiply(ratios)
+        return there, jnp.log(ratios).sum()
 
+    def _factor(self, here: Array, steps: Array) -> Any:
+        """These still move a covariance that is nearly singular, or that the data hardly see."""
+        size, (rows, columns) = self.structure.size, np.tril_indices(self.structure.size)
+        usual = self.usual_scales[:size]
+        errors = (4 * usual**2 * jnp.sum(self.precisions**2, axis=1) + 4 / usual**2) ** -0.5
+        old = _parameters.from_position(self.structure, here, self.data).noise
+        new = old.at[rows, columns].add(steps * errors[rows])
+        entries = jnp.where(steps.any(), (new @ new.T)[rows, columns], here[: len(rows)])
+        logs = jnp.log(jnp.abs(jnp.diag(new) / jnp.diag(old)))
+        return here.at[: len(rows)].set(entries), jnp.where(
+            steps.any(), logs @ np.arange(size, 0, -1), 0
+        )
 
-def _propose(
-    structure: Structure,
-    here: Array,
-    leader: Array,
-    step: Array,
-    stays: Array,
-    precisions: Array,
-    usual_scales: Array,
-    data: Data,
-) -> tuple[Array, Array]:
-    """Each kind of leader has its own part below, which does nothing for the other kinds."""
-    is_variance, leads = _parameters.is_variance(structure), jnp.arange(len(here)) == leader
-    series, variances = (
-        np.append(np.arange(structure.size), structure.scale_series),
-        here[is_variance],
-    )
-
-    def shares(position: Array) -> Array:
+    def _shares(self, position: Array) -> Array:
+        """Of its series' spectrum, for a unit of each variance: (variance, frequency)."""
+        structure, data = self.structure, self.data
         logits = position[len(position) - sum(structure.is_sampled) :]
         dynamics = _parameters.from_logits(structure, logits, data)
-        return _spectra.shapes(structure, dynamics, len(data.y)) * precisions[series]
+        return _spectra.shapes(structure, dynamics, len(data.y)) * self.precisions[self._series]
 
-    # An error covariance steps by its standard error, or less if the variances leave no room.
-    rows, columns = np.tril_indices(structure.size)
-    information = 2 * (precisions @ precisions.T)[rows, columns] + 4 / (
-        variances[rows] * variances[columns]
-    )
-    units = jnp.append(information**-0.5, jnp.ones(len(here) - len(rows)))
-    there = here + step * units * (leads & ~is_variance)
-
-    # A persistence, damping or period keeps its component's share of the spectrum.
-    before = shares(here)
-    ratios = (
-        before.sum(axis=1) / shares(there).sum(axis=1) if any(structure.is_sampled) else jnp.ones(1)
-    )
-
-    # A variance steps by its square root, whose prior is flat near zero.
-    change, slope = _along_ridge(
-        before, series, variances, leads[is_variance], step, stays, usual_scales
-    )
-    return there.at[is_variance].set(variances * ratios + change), jnp.log(ratios).sum() + jnp.log(
-        slope
-    )
-
-
-def _along_ridge(
-    shares: Array,
-    series: np.ndarray,
-    variances: Array,
-    leads: Array,
-    step: Array,
-    stays: Array,
-    usual: Array,
-) -> tuple[Array, Array]:
-    """The variances' changes and their Jacobian, from Whittle's information."""
-    most = 1 / shares.max(axis=1)  # More would exceed the spectrum somewhere.
-    shares *= most[:, None]
-    information = (shares @ shares.T) * (series == series[:, None])
-    information += jnp.diag(jnp.where(stays & ~leads, _HELD, 1))
-    covariances = most * cho_solve((jnp.linalg.cholesky(information), True), most * leads)
-
-    def of_leader(values: Array) -> Array:
-        return jnp.where(leads.any(), values @ leads, 1)
-
-    spread, root, typical = (
-        of_leader(covariances) ** 0.5,
-        of_leader(variances) ** 0.5,
-        of_leader(usual),
-    )
-    step *= leads.any() * ((typical**2 + spread) ** 0.5 - typical)
-    return covariances / spread**2 * step * (2 * root + step), jnp.abs(1 + step / root)
+    @property
+    def _series(self) -> np.ndarray:
+        """Of each variance."""
+        return np.append(np.arange(self.structure.size), self.structure.scale_series)

@@ -49,7 +49,8 @@ class Mbsts(JointModel):
 
     Each series is ``trend + seasonal + cycle + regression + error`` (equation 4 of Qiu,
     Jammalamadaka and Ning, 2018), and the errors of one time have a full covariance. Fit it to a
-    DataFrame, or to one series. The defaults do not depend on the data's units.
+    DataFrame, or to one series. The defaults do not depend on the data's units. With ``log``,
+    y's units below are those of its log.
 
     The options from ``periods`` to ``slab_weight``, but for ``log``, take one value for all series
     or a mapping by series. One that the mapping leaves out has the default, or no season.
@@ -61,7 +62,7 @@ class Mbsts(JointModel):
             ``"level"``, a random walk; or ``"constant"``.
         persistence: the share of its excess that a slope keeps at each step. At 1 it is a random
             walk. None samples it.
-        long_run_slope: in y's units for each step. None samples it.
+        long_run_slope: in y's units for each step. None samples it. A random walk has none.
         harmonics: a number for a trigonometric season, or ``"classical"`` (equation 7); or those by
             period; or such mappings by series. Whole periods up to 24 are classical by default,
             and others have up to 10 harmonics.
@@ -83,7 +84,7 @@ class Mbsts(JointModel):
         state_prior: ``(w, W)`` gives each state variance the prior IG(w / 2, W / 2) of equation 14,
             in y's units squared, in place of a half-t standard deviation.
         standardize: base the slab and ``expected_r2`` on changes, and the slab on each series' own
-            unit. False uses the raw values, as the paper does.
+            unit. False uses the centred values, as the paper's R package does.
         collapsed: also draw the parameters with the states integrated out. False is the paper's
             Algorithm 1, which has the same posterior and mixes far more slowly.
 

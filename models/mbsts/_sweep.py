@@ -24,7 +24,6 @@ class State(NamedTuple):
     parameters: Parameters
     selection: spike_slab.State
     guide: _ridges.Guide
-    turn: Array  # of the coordinate that leads the next Metropolis move
 
 
 class Info(NamedTuple):
@@ -49,7 +48,7 @@ class Sweep:
         dynamics = _parameters.from_logits(structure, normals[size + count :], data)
         parameters = Parameters(jnp.diag(scales[:size]), scales[size:], dynamics)
         selection = spike_slab.State(data.slab.log_odds == np.inf, jnp.zeros(len(structure.owners)))
-        return State(parameters, selection, _ridges.blank(structure, data), jnp.zeros((), int))
+        return State(parameters, selection, _ridges.blank(structure, data))
 
     def step(self, key: Array, state: State, data: Data) -> tuple[State, Info]:
         structure, keys, acceptance = self.structure, split(light_key(key), 6), jnp.ones(())
@@ -102,10 +101,8 @@ class Sweep:
         weights = jnp.append(selection.coefficients, 1)
         density = _parameters.log_prior(structure, here, data)
         density -= (weights @ gram @ weights + constant) / 2
-        # Taking turns to lead beats choosing at random.
-        turns = (state.turn + jnp.arange(_ridges.moves_per_sweep(structure) + 1)) % len(here)
-        there, accepted = _ridges.step(
-            move_key, structure, (here, density), log_density, state.guide, turns[:-1], data
+        start = here, density
+        there, guide, accepted = _ridges.step(
+            move_key, structure, start, log_density, state.guide, data
         )
-        parameters = _parameters.from_position(structure, there, data)
-        return State(parameters, selection, state.guide, turns[-1]), accepted
+        return State(_parameters.from_position(structure, there, data), selection, guide), accepted

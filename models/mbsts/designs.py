@@ -6,7 +6,8 @@ the true ``coefficient``, shape (series, regressor), and ``noise_covariance``. S
 regressors are numbered from 0, so the paper's x3 is ``x2``. ``MODELS`` maps each design to its
 ``Mbsts``, which is given the persistences, the damping and the cycle's period, as in the paper.
 
-The paper does not give the first states' variance. Here it is one.
+The paper does not give the first states' variance. Here it is one for levels and seasons, and
+slopes and cycles start stationary, or one shock from zero.
 """
 
 from typing import Any
@@ -120,9 +121,8 @@ def _design(
     level_scale, slope_scale, persistence, long_run = trends.T
     levels, slopes, errors, others = jnp.split(normals, size * np.arange(1, 4), axis=1)
 
-    excess = _run(
-        lambda now: persistence * now, first[1, :size] * (slope_scale > 0), slope_scale * slopes
-    )
+    width = slope_scale / np.sqrt(1 - np.where(persistence < 1, persistence, 0) ** 2)
+    excess = _run(lambda now: persistence * now, width * first[1, :size], slope_scale * slopes)
     trend = _run(lambda now: now, first[0, :size], long_run + excess + level_scale * levels)
     x = _predictors(keys[1], length)[:, : coefficients.shape[1]]
     y = trend + x @ coefficients.T + errors @ np.linalg.cholesky(noise).T
@@ -132,9 +132,8 @@ def _design(
         y = y.at[:, 0].add(season[:, 0])
     if has_cycle:
         turn, shocks = _DAMPING * np.exp(-2j * np.pi / _CYCLE), _SMALL_SCALE * others[:, 1:]
-        cycle = _run(
-            lambda now: turn * now, first[2, 3] + 1j * first[2, 4], shocks @ np.array([1, 1j])
-        )
+        start = _SMALL_SCALE * (first[2, 3] + 1j * first[2, 4]) / np.sqrt(1 - _DAMPING**2)
+        cycle = _run(lambda now: turn * now, start, shocks @ np.array([1, 1j]))
         y = y.at[:, 1].add(cycle.real)
     # A fit's regression is zero at the predictors' medians, and its trend has the rest.
     trend += coefficients @ jnp.quantile(x, 0.5, axis=0, method="lower")

@@ -256,3 +256,8 @@ def test_a_cycle_and_a_slope_are_learned():
     for name, truth in {"cycle_period": 17, "cycle_damping": 0.95, "long_run_slope": 0.3}.items():
         row = report["parameters"].loc[f"{name}[y]"]
         assert abs(row["mean"] - truth) < LIMIT * row["sd"] < truth
+
+
+def test_a_slope_that_walks_reports_no_long_run_value(fitted):
+    rows = sx.summary(fitted)["parameters"].filter(like="long_run", axis=0)
+    assert list(rows.index) == ["long_run_slope[a]"]

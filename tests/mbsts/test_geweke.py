@@ -43,7 +43,9 @@ def check_joint_distribution(model, chains, sweeps):
         sites = small.trace(model, {}, keys[0])
         selection = spike_slab.State(sites["included"] > 0, sites["coefficient"])
         start = State(
-            small.parameters(structure, sites), selection, guide, jax.random.randint(key, (), 0, 12)
+            small.parameters(structure, sites),
+            selection,
+            guide._replace(turn=jax.random.randint(key, (), 0, 14)),
         )
         return features(jax.lax.scan(alternate, start, keys[1:])[0]) - features(start)
 
