@@ -4,7 +4,7 @@ BIN := $(VENV)/bin
 PYTEST := $(BIN)/python -m pytest -q -n 2 --dist loadfile
 
 .PHONY: demo test test-all test-oldest lint notebooks bench bench-tables bench-nuts bench-forecasts \
-	bench-decomp bench-decomp-paper bench-bats bench-bats-accuracy
+	bench-decomp bench-decomp-paper bench-bats bench-bats-accuracy bench-mbsts bench-mbsts-paper
 
 demo: $(VENV)/.installed
 	$(BIN)/seasonax demo
@@ -53,7 +53,10 @@ bench-decomp: $(VENV)/.with-test
 bench-decomp-paper: $(VENV)/.with-test
 	$(BIN)/python benchmarks/decomp_paper.py
 
-# statsforecast holds pandas back, so it gets an environment of its own.
+bench-mbsts: $(VENV)/.with-test
+	$(BIN)/python benchmarks/mbsts_speed.py
+
+# statsforecast holds pandas back, so the peers get an environment of their own.
 bench-bats:
 	$(MAKE) .venv-peers/.with-peers VENV=.venv-peers
 	.venv-peers/bin/python benchmarks/bats_speed.py
@@ -61,6 +64,12 @@ bench-bats:
 bench-bats-accuracy:
 	$(MAKE) .venv-peers/.with-peers VENV=.venv-peers
 	.venv-peers/bin/python benchmarks/bats_accuracy.py
+
+bench-mbsts-paper:
+	$(MAKE) .venv-peers/.with-peers VENV=.venv-peers
+	.venv-peers/bin/python benchmarks/mbsts_designs.py
+	.venv-peers/bin/python benchmarks/mbsts_forecasts.py
+	.venv-peers/bin/python benchmarks/mbsts_banks.py
 
 $(VENV)/.installed: pyproject.toml
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Seasonax needs Python 3.11 or newer. Name one, as in: make demo PYTHON=python3.12")'

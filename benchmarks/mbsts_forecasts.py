@@ -3,8 +3,9 @@
     python benchmarks/mbsts_forecasts.py [--steps 100] [--correlations 0 0.8]
 
 MBSTS is updated at every step. The peers are fitted at the first, and then only filter. The log
-score is that of a normal with the forecast's joint moments, and higher is better. As in the paper, MBSTS
-and BSTS are given the true persistences, damping and period. The peers get the true differencing.
+score is that of a normal with the forecast's joint moments, and higher is better. As in the paper,
+MBSTS and BSTS are given the true persistences, damping and period. The peers get the true orders of
+differencing.
 """
 
 import argparse

@@ -16,6 +16,7 @@ import jax.numpy as jnp
 from jax import Array, lax
 from jax.scipy.linalg import solve_triangular
 
+from ._pivot import pivot
 from ._random import open_uniform, split, standard_normal
 
 __all__ = ["Prior", "State", "flip_log_odds", "step"]
@@ -55,7 +56,7 @@ def step(key: Array, included: Array, prior: Prior, gram: Array, score: Array) -
 
     def flip(current: Any) -> Any:
         included, swept, index, turn = current
-        swept = _sweep(swept, index, included[index])
+        swept = pivot(swept, index, included[index])
         included ^= jnp.arange(len(score)) == index
         return included, swept, *next_to_flip(included, swept, turn)
 
@@ -80,20 +81,11 @@ def _swept(included: Array, prior: Prior, gram: Array) -> Array:
 
     def one(current: tuple[Array, Array]) -> tuple[Array, Array]:
         index = current[1].argmax()
-        return _sweep(current[0], index, False), current[1] & (jnp.arange(len(gram)) != index)
+        return pivot(current[0], index), current[1] & (jnp.arange(len(gram)) != index)
 
     both = jnp.stack([gram + prior.precision, prior.precision])
     swept: Array = lax.while_loop(lambda current: current[1].any(), one, (both, included))[0]
     return swept
-
-
-def _sweep(matrices: Array, index: Array, is_undone: Any) -> Array:
-    """Goodnight's (1979) operator. The block that has been swept holds minus its inverse."""
-    is_own = jnp.arange(matrices.shape[-1]) == index
-    row, pivot = matrices[:, index], matrices[:, index, index, None]
-    edge = jnp.where(is_own, -1, jnp.where(is_undone, -row, row)) / pivot
-    rest = matrices - row[:, :, None] * (row / pivot)[:, None]
-    return jnp.where(is_own, edge[:, :, None], jnp.where(is_own[:, None], edge[:, None], rest))
 
 
 def _pull(included: Array, prior: Prior, score: Array) -> Array:

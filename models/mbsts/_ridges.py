@@ -26,7 +26,7 @@ _HUMP, _TARGET_ACCEPTANCE, _FIRST_STEP, _LONGEST_STEP = 0.9, 0.3, 1.0, 50.0
 # A follower near zero blocks a move, so each sometimes stays behind.
 _STAYS_BEHIND, _HELD = 0.25, 1e12
 # Many candidates make their pass of the filter so costly that more moves come nearly free.
-_FEWEST_MOVES, _MOST_MOVES, _LEADERS_PER_MOVE, _CANDIDATES_PER_MOVE = 3, 16, 4, 12
+_FEWEST_MOVES, _MOST_MOVES, _LEADERS_PER_MOVE, _CANDIDATES_PER_MOVE = 2, 16, 6, 12
 
 
 class Guide(NamedTuple):

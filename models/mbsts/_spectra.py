@@ -2,8 +2,9 @@
 
 import jax.numpy as jnp
 import numpy as np
-from jax import Array
+from jax import Array, lax
 
+from ...samplers._pivot import pivot
 from . import _parameters
 from ._parameters import Parameters
 from ._structure import Structure
@@ -48,5 +49,6 @@ def precisions(structure: Structure, parameters: Parameters, length: int) -> Arr
     size, noise = structure.size, parameters.noise @ parameters.noise.T
     owners = structure.scale_series == np.arange(size)[:, None]
     states = (owners * parameters.scales**2) @ shapes(structure, parameters.dynamics, length)[size:]
-    inverse = jnp.linalg.inv(noise + states.T[:, None] * np.eye(size))
-    return jnp.asarray(jnp.diagonal(inverse, axis1=1, axis2=2).T)
+    spectra = noise + states.T[:, None] * np.eye(size)
+    swept = lax.fori_loop(0, size, lambda index, matrices: pivot(matrices, index), spectra)
+    return -jnp.diagonal(swept, axis1=1, axis2=2).T

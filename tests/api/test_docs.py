@@ -17,6 +17,7 @@ ROOT = Path(__file__).parents[2]
         "docs/samplers.md",
         "docs/forecasting.md",
         pytest.param("docs/decomp.md", marks=pytest.mark.slow),
+        pytest.param("docs/mbsts.md", marks=pytest.mark.slow),
         pytest.param("docs/state_space.md", marks=pytest.mark.slow),
         pytest.param("docs/methods.md", marks=pytest.mark.slow),
         pytest.param("docs/studies.md", marks=pytest.mark.slow),
