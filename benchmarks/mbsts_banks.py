@@ -1,9 +1,12 @@
 """Rebuild the MBSTS paper's four-bank study, as it was run and with an honest gap.
 
-    SEASONAX_DATA=folder python benchmarks/mbsts_banks.py [--days 100]
+    SEASONAX_DATA=folder python benchmarks/mbsts_banks.py [--days 100] [--cof-level]
 
 A target looks five days ahead. So the one-step forecast of the paper has seen four of the five
 prices that it predicts, and the latest target that is really known is five steps old.
+
+With both a level and a cycle, as in the paper, COF has two modes that a default run does not
+converge over. So its level is constant, as in the likelier mode, unless --cof-level is given.
 """
 
 import argparse
@@ -12,7 +15,7 @@ import sys
 
 import numpy as np
 import pandas as pd
-from mbsts_bank_data import DAYS_AHEAD, bank_data
+from mbsts_bank_data import BANKS, DAYS_AHEAD, bank_data
 from mbsts_growing import growing, growing_alone
 from statsmodels.tsa.api import VAR, AutoReg
 from timing import timed
@@ -65,9 +68,12 @@ def backtests(model, y, x, pools, first, idata):
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--days", type=int, default=100, help="origins; 0 only fits")
-    days = parser.parse_args().days
+    parser.add_argument("--cof-level", action="store_true")
+    options = parser.parse_args()
+    days, trend = options.days, dict.fromkeys(BANKS, "level")
+    trend["cof"] = "level" if options.cof_level else "constant"
     y, x, pools = bank_data()
-    model = sx.Mbsts((), trend="level", cycle=274, damping=0.95, predictors=pools)
+    model = sx.Mbsts((), trend=trend, cycle=274, damping=0.95, predictors=pools)
     first = len(y) - DAYS_AHEAD + 1 - days if days else len(y)
     seconds, idata = timed(lambda: sx.fit(model, y[:first], x))
     report = sx.summary(idata)

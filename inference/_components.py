@@ -35,7 +35,8 @@ def components(idata: InferenceData, level: float = 0.95) -> pd.DataFrame:
         others' components has zeros there.
     """
     level = check_probability("level", level)
-    return Result.open(idata).for_each_series(lambda one: of_one_series(one, level), axis=1)
+    result = Result.open(idata)
+    return result.joined({k: of_one_series(one, level) for k, one in result.each_series().items()})
 
 
 def of_one_series(result: Result, level: float) -> pd.DataFrame:

@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 from scipy import ndimage
 
+from ..models._protocol import JointModel
 from ..series._checks import check_probability
 from ..series._errors import InputError
 from ._result import InferenceData, Result
@@ -32,12 +33,13 @@ def breaks(idata: InferenceData, probability: float = 0.5, level: float = 0.95) 
     """
     probability, tails = check_probability("probability", probability), _tails(level)
     result = Result.open(idata)
+    if isinstance(result.model, JointModel):
+        raise InputError(
+            f"idata's model, {result.model!r}, has Gaussian level shocks, which cannot be told "
+            "from breaks. Fit Bastion to each series."
+        )
     if result.method == "ml" and result.posterior.sizes["draw"] == 1:
         raise InputError("idata holds means, but breaks needs draws. Fit with draws=500.")
-    return result.for_each_series(lambda one: _breaks(one, probability, tails), axis=0)
-
-
-def _breaks(result: Result, probability: float, tails: list[float]) -> pd.DataFrame:
     changes, index = np.diff(_merged(result, "trend")), result.observed.index[1:]
     jumps = changes - ndimage.median_filter(changes, (1, _SLOPE_WINDOW), mode="mirror")
     unclaimed = np.abs(jumps) > _noise_scale(result)[1:]

@@ -2,7 +2,7 @@
 
 import json
 import warnings
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from types import ModuleType
 from typing import Any, TypeAlias
@@ -148,15 +148,11 @@ class Result:
             for place, (label, column) in enumerate(columns.items())
         }
 
-    def for_each_series(self, table: Callable[["Result"], pd.DataFrame], axis: int) -> pd.DataFrame:
-        """If y was a frame, the series' tables together, with a level for their names."""
-        tables = {label: table(own) for label, own in self.each_series().items()}
-        return self.joined(tables, axis)
-
-    def joined(self, tables: Mapping[Any, pd.DataFrame], axis: int = 1) -> pd.DataFrame:
+    def joined(self, tables: Mapping[Any, pd.DataFrame]) -> pd.DataFrame:
+        """Each series' table. If y was a frame, they stand side by side under their names."""
         if self.observed.ndim == 1:
             return next(iter(tables.values()))
-        return pd.concat(tables, axis=axis, names=["series"])
+        return pd.concat(tables, axis=1, names=["series"])
 
     @property
     def labels(self) -> list[Any]:

@@ -9,6 +9,7 @@ import numpyro
 import numpyro.distributions as dist
 import pandas as pd
 from jax import Array
+from scipy import special
 
 from ...samplers import _covariance, kalman, spike_slab
 from ...samplers.kalman import _path
@@ -43,7 +44,7 @@ def run(spec: "Mbsts", y: Any, x: Any, shape: Any, units: dict[str, Any], has_st
     system = _parameters.system(structure, parameters, data)
     mean = scaling.center + np.arange(len(data.y))[:, None] * data.known_slope
     if structure.candidates:
-        mean += _conditionals.regression(structure, _coefficients(data.slab), data)
+        mean += _conditionals.regression(structure, _coefficients(structure, data.slab), data)
     if has_states:
         mean += _states(structure, system, parameters.scales, scaling, data) @ structure.loadings.T
         system = system._replace(shock_variance=jnp.zeros(1), initial_factor=system.diffuse)
@@ -138,15 +139,27 @@ def _dynamics(structure: Structure, bounds: np.ndarray) -> Array:
     return values
 
 
-def _coefficients(prior: spike_slab.Prior) -> Array:
+def _coefficients(structure: Structure, prior: spike_slab.Prior) -> Array:
     """Equations 12 and 13. What is left out keeps a prior of its own, which nothing else sees."""
-    chances = jax.nn.sigmoid(prior.log_odds)
-    with numpyro.plate("candidate", len(chances)):
-        included = numpyro.sample("included", dist.Bernoulli(chances)) * 1.0
-    precision = prior.precision * jnp.where(np.eye(len(chances)), 1, included * included[:, None])
-    mean = jnp.zeros(len(chances)) if prior.mean is None else prior.mean
-    slab = numpyro.sample("slab", dist.MultivariateNormal(mean, precision_matrix=precision))
-    return jnp.asarray(numpyro.deterministic("coefficient", included * slab))
+    shape = structure.size, structure.regressors
+    places, size = (
+        np.ravel_multi_index((structure.owners, structure.columns), shape),
+        shape[0] * shape[1],
+    )
+    chances, mean, precision = np.zeros(size), np.zeros(size), np.eye(size)
+    chances[places], precision[np.ix_(places, places)] = (
+        special.expit(prior.log_odds),
+        prior.precision,
+    )
+    mean[places] = 0 if prior.mean is None else prior.mean
+    with numpyro.plate("series", shape[0], dim=-2), numpyro.plate("regressor", shape[1]):
+        included = jnp.ravel(numpyro.sample("included", dist.Bernoulli(chances.reshape(shape))))
+    precision = precision * jnp.where(np.eye(size), 1, included * included[:, None])
+    slab = dist.TransformedDistribution(
+        dist.MultivariateNormal(mean, precision_matrix=precision),
+        dist.transforms.ReshapeTransform(shape, (size,)),
+    )
+    return (included * jnp.ravel(numpyro.sample("coefficient", slab)))[places]
 
 
 def _states(

@@ -165,8 +165,9 @@ class Mbsts(JointModel):
         The priors are proper, and sites are in the data's units, after the log if there is one.
         The latent ones are ``noise_covariance``, with ``noise_mixing`` under its default prior;
         ``level_scale`` and the like; whichever are sampled of ``slope_persistence``,
-        ``cycle_damping`` and ``cycle_period``; and ``included`` and ``slab``, which list each
-        series' candidates in turn. The site ``y`` has shape (time, series).
+        ``cycle_damping`` and ``cycle_period``; and ``included`` and ``coefficient``, of shape
+        (series, regressor), whose product is a predictor's effect. The site ``y`` has shape
+        (time, series).
 
         Args:
             y: the series, with NaN where unobserved, or None to sample them.

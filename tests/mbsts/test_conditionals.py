@@ -97,7 +97,9 @@ def as_sites(parameters):
 def test_the_metropolis_target_is_the_density(model, sites):
     sites = with_gaps(sites)
     structure, data = small.bound(model, sites["y"])
-    y = data.y - _conditionals.regression(structure, sites["coefficient"], data)
+    y = data.y - _conditionals.regression(
+        structure, (sites["included"] * sites["coefficient"]).ravel(), data
+    )
     logs = np.linspace(-22, 6, 57)
     mixings = np.exp(np.array(list(product(logs, logs))))
 
@@ -212,7 +214,7 @@ def test_selection_and_coefficients_against_enumeration(is_collapsed, sites):
         """The density is quadratic in the slab, so Laplace's method is exact."""
 
         def of_slab(slab):
-            own = sites | {"included": included, "slab": slab}
+            own = sites | {"included": included.reshape(2, 2), "coefficient": slab.reshape(2, 2)}
             return small.density(PUBLISHED, own, states=not is_collapsed)
 
         value, gradient = jax.value_and_grad(of_slab)(jnp.zeros(4))

@@ -140,6 +140,11 @@ def test_a_backtest_learns_nothing_from_after_the_origin(data):
     assert_allclose(first["b/c", "actual"], y["b/c"][FITTED:])
 
 
+def test_breaks_are_refused(fitted):
+    with pytest.raises(sx.InputError, match="cannot be told from breaks"):
+        sx.breaks(fitted)
+
+
 def test_plots(fitted):
     titles = [ax.get_title("left") for ax in sx.plot(fitted).axes]
     assert titles[:2] == ["a and trend", "b/c and trend"]

@@ -25,8 +25,6 @@ def check_joint_distribution(model, chains, sweeps):
     def alternate(state, key):
         series_key, sweep_key = jax.random.split(key)
         sites = _record.record(structure, *state[:2], jnp.zeros((len(blank.y), 11)), blank)
-        sites |= dict(zip(("included", "slab"), state.selection, strict=True))
-        del sites["coefficient"]
         y = jnp.where(IS_MISSING, np.nan, small.trace(model, sites, series_key)["y"])
         return sweep.step(sweep_key, state, small.bound(model, y)[1])[0], None
 
@@ -41,7 +39,9 @@ def check_joint_distribution(model, chains, sweeps):
     def chain(key):
         keys = jax.random.split(key, sweeps + 1)
         sites = small.trace(model, {}, keys[0])
-        selection = spike_slab.State(sites["included"] > 0, sites["coefficient"])
+        selection = spike_slab.State(
+            included := sites["included"].ravel() > 0, included * sites["coefficient"].ravel()
+        )
         start = State(
             small.parameters(structure, sites),
             selection,

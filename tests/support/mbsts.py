@@ -38,8 +38,7 @@ def trace(model, sites, key=None, **options):
 def density(model, sites, **options):
     """With the series among the sites."""
     keywords = {"shape": (LENGTH, 2), **UNITS, **options}
-    latent = {name: value for name, value in sites.items() if name != "coefficient"}
-    return log_density(model, (None, X[:LENGTH]), keywords, latent)[0]
+    return log_density(model, (None, X[:LENGTH]), keywords, sites)[0]
 
 
 def bound(model, y, padding=4):
@@ -54,7 +53,7 @@ def bound(model, y, padding=4):
 
 
 def parameters(structure, sites):
-    return _record.parameters(structure, sites | {"coefficient": jnp.zeros((2, 2))})[0]
+    return _record.parameters(structure, sites)[0]
 
 
 def matrices(sites, units=UNITS):
@@ -101,4 +100,4 @@ def covariance(sites, length, units=UNITS):
 
 def mean(sites, length, center=UNITS["center"]):
     x = X[:length] - np.quantile(X[:LENGTH], 0.5, axis=0, method="lower")
-    return center + x @ np.reshape(sites["coefficient"], (2, 2)).T
+    return center + x @ (sites["included"] * sites["coefficient"]).T
