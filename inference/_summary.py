@@ -87,7 +87,8 @@ class Summary(dict[str, Any]):
                 chances = chances.loc[chances.max(axis=1).nlargest(_MOST_PREDICTORS).index]
             tables.append((title, chances, _ORDERS_STYLE))
         if len(self.get("aic_table", ())) > 1:
-            tables.append(("Candidates compared", _as_printed(self["aic_table"]), _ORDERS_STYLE))
+            title = "Candidates compared" if "descriptor" in self else "Orders compared"
+            tables.append((title, _as_printed(self["aic_table"]), _ORDERS_STYLE))
         return tables
 
 

@@ -80,6 +80,7 @@ def test_a_model_with_open_choices_cannot_be_called():
         sx.Tbats(12)(seasonal_series())
 
 
+@pytest.mark.slow
 def test_the_fused_gradient_is_the_slope_of_the_density(x64):
     y, model = (
         seasonal_series(60),
@@ -96,6 +97,7 @@ def test_the_fused_gradient_is_the_slope_of_the_density(x64):
     assert_allclose(both(point)[1], slopes, 1e-4, 1e-5)
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("error::seasonax.ConvergenceWarning")
 def test_nuts_matches_quadrature_and_widens_forecasts():
     """In a local level the eigenvalue is 1 - alpha, and the posterior has two dimensions."""

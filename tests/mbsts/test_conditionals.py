@@ -147,6 +147,7 @@ def given_states(model, sites, states):
     return small.density(model, sites | normals, states=True) - jacobian
 
 
+@pytest.mark.slow
 @both_priors
 def test_the_draws_given_the_states_satisfy_steins_identity(model, sites):
     """For any density p on the real line, E[(log p)'] = 0 and E[x (log p)'] = -1."""

@@ -218,6 +218,7 @@ def test_a_result_of_format_1_opens(request):
     )
 
 
+@pytest.mark.slow
 def test_a_study_scores_each_coefficient():
     design = partial(designs.design_1, length=60)
     result = sx.study(design, designs.MODELS[designs.design_1], 6, level=0.9, draws=100)
@@ -235,7 +236,9 @@ def test_design_7_over_twenty_replicates():
     rows = table.index.get_level_values("component")
     strong = table[rows.str.contains(r"coefficient\[(?:0,x[01457]|1,x[013467])")]
     assert strong["inclusion"].min() > 0.95
-    assert np.sqrt(strong["mse"].max()) < 0.05
+    errors = np.sqrt(strong["mse"])
+    assert errors.groupby("component").mean().max() < 0.05
+    assert (errors < LIMIT * strong["sd"]).all()  # A single one may pass 0.05: some sd are 0.018.
     assert table["inclusion"][rows.isin([f"coefficient[{i},x{j}]" for j, i in NULL])].max() < 0.2
 
 
