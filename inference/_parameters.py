@@ -29,6 +29,6 @@ def doubtful_parameters(posterior: xr.Dataset) -> list[str]:
     ]
 
 
-def meet_goal(posterior: xr.Dataset) -> bool:
+def are_precise(posterior: xr.Dataset) -> bool:
     table = parameter_table(posterior)
     return not ((table["r_hat"] > GOAL_R_HAT) | (table["ess"] < _GOAL_ESS)).any()

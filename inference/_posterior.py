@@ -17,7 +17,7 @@ from ._binding import bind
 from ._chains import Chains, Snapshots
 from ._diagnostics import LEAST_ESS, MOST_R_HAT, ConvergenceWarning, doubtful, meets_goal
 from ._labels import Settings, assemble, label_draws
-from ._parameters import doubtful_parameters, meet_goal
+from ._parameters import are_precise, doubtful_parameters
 from ._progress import progress_bar
 from ._result import SAMPLER_STATE, InferenceData, import_arviz
 from ._schedule import Request, Run, check_room, run
@@ -47,7 +47,7 @@ def sample_posterior(
         warnings.warn(note, DataWarning, stacklevel=3)
 
     def is_enough(draws: dict[str, np.ndarray], diagnostics: pd.DataFrame) -> bool:
-        return meets_goal(diagnostics) and meet_goal(
+        return meets_goal(diagnostics) and are_precise(
             label_draws(problem, draws, series)["posterior"]
         )
 

@@ -106,6 +106,7 @@ class Model(ABC):
 
     _methods: ClassVar[tuple[str, ...]]  # the first is the default
     _ar_is_noise: ClassVar[bool] = False  # or a component in its own right
+    _mappings: ClassVar[tuple[str, ...]] = ()  # options that are held as pairs
     _by_name: ClassVar[dict[str, type["Model"]]] = {}
 
     def __init_subclass__(cls) -> None:
@@ -115,6 +116,16 @@ class Model(ABC):
     @abstractmethod
     def _takes_log(self) -> bool:
         """Whether components are on the log scale."""
+
+    def __repr__(self) -> str:
+        """The periods, and the options that are not at their defaults."""
+        shown = []
+        for field in dataclasses.fields(self):
+            value = getattr(self, field.name)
+            if field.name == "periods" or value != field.default:
+                is_mapping = field.name in self._mappings and isinstance(value, tuple)
+                shown.append(f"{field.name}={dict(value) if is_mapping else value!r}")
+        return f"{type(self).__name__}({', '.join(shown)})"
 
     def _describe(self) -> dict[str, Any]:
         """JSON from which ``restore_model`` rebuilds the specification."""

@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
@@ -165,17 +165,6 @@ class LikelihoodModel(Model):
     """A model that is fitted through its likelihood."""
 
     _simplify: ClassVar[str]  # advice for a fit that has not converged
-    _mappings: ClassVar[tuple[str, ...]]  # options that are held as pairs
-
-    def __repr__(self) -> str:
-        """The periods, and the options that are not at their defaults."""
-        shown = []
-        for field in fields(self):
-            value = getattr(self, field.name)
-            if field.name == "periods" or value != field.default:
-                is_mapping = field.name in self._mappings and isinstance(value, tuple)
-                shown.append(f"{field.name}={dict(value) if is_mapping else value!r}")
-        return f"{type(self).__name__}({', '.join(shown)})"
 
     @abstractmethod
     def _candidates(

@@ -19,7 +19,7 @@ from jax.scipy.linalg import solve_triangular
 from ._pivot import pivot
 from ._random import open_uniform, split, standard_normal
 
-__all__ = ["Prior", "State", "flip_log_odds", "step"]
+__all__ = ["Prior", "State", "step"]
 
 
 class Prior(NamedTuple):
@@ -71,7 +71,7 @@ def step(key: Array, included: Array, prior: Prior, gram: Array, score: Array) -
     return State(included, included * solve_triangular(factor, white, lower=True, trans=1))
 
 
-def flip_log_odds(included: Array, prior: Prior, gram: Array, score: Array) -> Array:
+def _flip_log_odds(included: Array, prior: Prior, gram: Array, score: Array) -> Array:
     """The log posterior odds of changing each indicator alone. Arguments are as in ``step``."""
     return _log_odds(included, _swept(included, prior, gram), prior, score)
 

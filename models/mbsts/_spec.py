@@ -1,7 +1,7 @@
 """The specification that users hold."""
 
 from collections.abc import Iterable, Mapping
-from dataclasses import KW_ONLY, dataclass, fields
+from dataclasses import KW_ONLY, dataclass
 from typing import Any, TypeAlias, TypeVar
 
 import numpy as np
@@ -143,11 +143,6 @@ class Mbsts(JointModel):
             "collapsed": False,
         }
         return cls(periods, **(published | options))
-
-    def __repr__(self) -> str:
-        values = {field.name: (getattr(self, field.name), field.default) for field in fields(self)}
-        shown = [f"{name}={own!r}" for name, (own, usual) in values.items() if own != usual]
-        return f"Mbsts({', '.join(shown)})"
 
     def __call__(
         self,
