@@ -22,8 +22,10 @@ if TYPE_CHECKING:
     from .inference._storage import load, save
     from .inference._study import study
     from .inference._summary import summary
-    from .models import Bastion, Bats, Decomp, Mbsts, Tbats
+    from .models import Bastion, Bats, Decomp, Mbsts, Stahl, Tbats
+    from .series._calendar._holiday import Holiday
     from .series._datasets import us_births
+    from .series._detect import detect_periods
     from .series._errors import DataWarning, InputError
     from .series._read import read
 
@@ -35,12 +37,15 @@ _HOMES = {
     "DataWarning": ".series._errors",
     "Decomp": ".models",
     "GibbsKernel": ".inference._adapters",
+    "Holiday": ".series._calendar._holiday",
     "InputError": ".series._errors",
     "Mbsts": ".models",
+    "Stahl": ".models",
     "Tbats": ".models",
     "backtest": ".inference._backtest",
     "breaks": ".inference._events",
     "components": ".inference._components",
+    "detect_periods": ".series._detect",
     "fit": ".inference._fit",
     "forecast": ".inference._forecast",
     "gibbs_algorithm": ".inference._adapters",
@@ -66,12 +71,15 @@ __all__ = [
     "DataWarning",
     "Decomp",
     "GibbsKernel",
+    "Holiday",
     "InputError",
     "Mbsts",
+    "Stahl",
     "Tbats",
     "backtest",
     "breaks",
     "components",
+    "detect_periods",
     "fit",
     "forecast",
     "gibbs_algorithm",

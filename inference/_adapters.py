@@ -14,7 +14,7 @@ from ..series._checks import whole
 from ..series._errors import DataWarning, InputError
 from ..series._regressors import check_regressors
 from ._arguments import check_gibbs_model
-from ._binding import bind, check_y
+from ._binding import bind, check_y, prepare
 from ._chains import tuning_rate
 
 
@@ -114,7 +114,7 @@ def _bind(model: Model, y: Any, x: Any) -> Problem:
     series = check_y(model, y)
     for note in series.notes:
         warnings.warn(note, DataWarning, stacklevel=3)
-    return bind(model, series, check_regressors(x, series))
+    return bind(*prepare(model, series, check_regressors(x, series)))
 
 
 def _names(problem: Problem, group: str) -> list[str]:

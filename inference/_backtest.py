@@ -64,7 +64,7 @@ def backtest(
     method, refit = check_method(model, method), flag("refit", refit)
     horizon, level = whole("horizon", horizon, 1), check_probability("level", level)
     series = check_y(model, y)
-    series.transformed(model._takes_log)  # A bad value is refused now, not after many fits.
+    series.transformed(model.log)  # A bad value is refused now, not after many fits.
     places = origin_places(series.index, origins, horizon, step)
     values, needed = series.to_pandas(), series.is_observed
     for place in places:

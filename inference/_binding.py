@@ -1,5 +1,6 @@
 """Hand checked input to a model that has its own sweep, whether it takes one series or several."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -14,9 +15,19 @@ def check_y(model: Model, y: Any) -> CheckedSeries:
     return check_frame(y) if isinstance(model, JointModel) else check_series(y)
 
 
+def prepare(
+    model: Model, series: CheckedSeries, x: pd.DataFrame | None
+) -> tuple[Model, CheckedSeries, pd.DataFrame | None]:
+    """Detect any periods that are left open, and look up the holidays."""
+    if model._detects:
+        model, findings = model._with_periods(series)
+        series = replace(series, findings=series.findings + findings)
+    return model, *model._with_holidays(series, x)
+
+
 def bind(model: Model, series: CheckedSeries, x: pd.DataFrame | None) -> Restartable:
     """Needs 64-bit mode."""
-    y = series.transformed(model._takes_log)
+    y = series.transformed(model.log)
     if isinstance(model, JointModel):
         return model._problem(Table(y.reshape(len(y), -1), series.names), as_table(x, len(y)))
     assert isinstance(model, GibbsModel)

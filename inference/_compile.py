@@ -22,7 +22,7 @@ def compile_program(function: Callable[..., Any], *arguments: Any) -> jax.stages
 
 def lower_program(function: Callable[..., Any], *arguments: Any) -> jax.stages.Lowered:
     """The part of ``compile_program`` that runs in Python, and so holds up other threads."""
-    _enable_disk_cache()
+    enable_disk_cache()
     with collector_paused():
         return jax.jit(function, compiler_options=compiler_options()).lower(*arguments)
 
@@ -39,7 +39,7 @@ def collector_paused() -> Iterator[None]:
             gc.enable()
 
 
-def _enable_disk_cache() -> None:
+def enable_disk_cache() -> None:
     """Point JAX's cache, which is global, at our folder unless the user has chosen one."""
     chosen = os.environ.get(_CACHE_VARIABLE)
     if chosen in ("", "off") or jax.config.values["jax_compilation_cache_dir"] is not None:

@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 from scipy import ndimage
 
+from ..models._procedure import ProcedureModel
 from ..models._protocol import JointModel
 from ..series._checks import check_probability
 from ..series._errors import InputError
@@ -38,6 +39,8 @@ def breaks(idata: InferenceData, probability: float = 0.5, level: float = 0.95) 
             f"idata's model, {result.model!r}, has Gaussian level shocks, which cannot be told "
             "from breaks. Fit Bastion to each series."
         )
+    if isinstance(result.model, ProcedureModel):
+        raise InputError("idata's model, Stahl, has a smooth trend with no breaks. Fit Bastion.")
     if result.method == "ml" and result.posterior.sizes["draw"] == 1:
         raise InputError("idata holds means, but breaks needs draws. Fit with draws=500.")
     changes, index = np.diff(_merged(result, "trend")), result.observed.index[1:]

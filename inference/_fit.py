@@ -1,7 +1,9 @@
 """``fit``, ``update`` and ``refit``: check the input, then hand it to the model's runner."""
 
+from dataclasses import replace
 from typing import Any
 
+from ..models._procedure import ProcedureModel
 from ..models._protocol import Model
 from ..models._surface import LikelihoodModel
 from ..series._append import append
@@ -9,10 +11,11 @@ from ..series._checks import flag, whole
 from ..series._coordinate import to_coordinate
 from ..series._regressors import check_regressors
 from ._arguments import check_method, check_model, check_request
-from ._binding import check_y
+from ._binding import check_y, prepare
 from ._labels import Settings
 from ._likelihood._run import fit_likelihood, update_likelihood
 from ._posterior import sample_posterior
+from ._procedure._run import fit_procedure
 from ._result import SAMPLER_STATE, InferenceData, Result
 
 
@@ -29,7 +32,7 @@ def fit(
     seed: int = 0,
     progress: bool | None = None,
 ) -> InferenceData:
-    """Fit ``model`` to the series ``y``: sample its posterior, or maximise its likelihood.
+    """Fit ``model`` to the series ``y``, by sampling, by maximum likelihood or by smoothing.
 
     Chains start from dispersed points and run on all cores. If ``draws``, ``warmup`` and
     ``thin`` are all left out, a Gibbs run is doubled up to three times, until the trend and the
@@ -45,7 +48,8 @@ def fit(
         method: for ``Bastion``, ``"gibbs"`` (the default); ``"nuts"``, which is far slower; or
             ``"vi"``, an approximation in which each chain is a separate optimisation. For
             ``Decomp``, ``Bats`` and ``Tbats``, ``"ml"`` (the default), or ``"nuts"`` on the
-            structure that AIC chooses. For ``Mbsts``, ``"gibbs"``.
+            structure that AIC chooses. For ``Mbsts``, ``"gibbs"``. For ``Stahl``, ``"loess"`` (the
+            default), or ``"nuts"`` with the holidays and windows that it finds.
         chains: the number of chains.
         draws: draws stored from each chain; by default 500. ``"ml"`` gives exact means and
             variances, and draws of the components at its estimates only if this is given.
@@ -74,6 +78,11 @@ def fit(
     series = check_y(model, y)
     table = check_regressors(x, series)
     to_coordinate(series.index)  # A zone that cannot be stored is refused now, not after the fit.
+    if isinstance(model, ProcedureModel) and method == "nuts":
+        model = model._in_sample()
+    model, series, table = prepare(model, series, table)
+    if isinstance(model, ProcedureModel):
+        return fit_procedure(model, series, settings, progress)
     if isinstance(model, LikelihoodModel):
         return fit_likelihood(model, series, table, settings, progress)
     return sample_posterior(model, series, table, settings, progress)
@@ -94,7 +103,8 @@ def update(
 
     Gibbs chains restart from their last states, and so need a fifth of the warm-up. Other
     samplers start afresh, and ``"ml"`` keeps its estimates. Orders are not searched again.
-    Past components change, as they would in a new fit.
+    Past components change, as they would in a new fit, except for ``Stahl`` in real time, which
+    keeps every one. Holidays keep the dates that were used.
 
     Args:
         idata: a result of ``fit``, ``update`` or ``load``.
@@ -112,7 +122,13 @@ def update(
         for chain in result.posterior["chain"].to_numpy():
             snapshots.append({str(k): v.to_numpy() for k, v in saved.sel(chain=chain).items()})
     series, table = append(result.observed, y_new, result.regressors, x)
+    findings = tuple(result.metadata.get("findings", ()))
+    series = replace(series, calendar=result.calendar, findings=findings)
+    series, table = result.model._with_holidays(series, table)
     settings = Settings(run["method"], chains, run["seed"], request)
+    if isinstance(result.model, ProcedureModel):
+        result.whole("posterior", "update")
+        return fit_procedure(result.model, series, settings, progress, result)
     if isinstance(result.model, LikelihoodModel):
         return update_likelihood(result, series, table, settings, progress, reestimate)
     return sample_posterior(result.model, series, table, settings, progress, snapshots)
@@ -141,8 +157,10 @@ def refit(
     run, chains = result.metadata["run"], result.posterior.sizes["chain"]
     settings = Settings(run["method"], chains, run["seed"], check_request(None, None, None))
     series = check_y(result.model, y)
-    table = check_regressors(x, series)
+    series, table = result.model._with_holidays(series, check_regressors(x, series))
     to_coordinate(series.index)
+    if isinstance(result.model, ProcedureModel):
+        return fit_procedure(result.model, series, settings, progress)
     if isinstance(result.model, LikelihoodModel):
         return update_likelihood(result, series, table, settings, progress, reestimate)
     return sample_posterior(result.model, series, table, settings, progress)

@@ -8,8 +8,11 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
+from ..models._holidays import join
+from ..models._procedure import ProcedureModel
 from ..models._protocol import ORIGIN, GibbsModel, JointModel, Table
 from ..series._append import later_regressors
+from ..series._calendar._columns import chosen_columns
 from ..series._checks import check_probability, whole
 from ..series._errors import InputError
 from ..series._frames import known_ahead
@@ -18,6 +21,7 @@ from ..series._input import positive_logs
 from ._binding import as_table
 from ._diagnostics import LEAST_ESS, ConvergenceWarning
 from ._likelihood import _future
+from ._procedure import _run as _procedure
 from ._result import InferenceData, Result
 
 _TRIMMED = 0.01
@@ -32,7 +36,7 @@ def predict(
 
     They carry the uncertainty of the parameters, and future changes of the trend, the seasons
     and the volatility, as well as future outliers and noise. A maximum-likelihood fit gives 2,000
-    paths, all at its estimates.
+    paths, all at its estimates. ``Stahl``'s are normal about its forecast, by either method.
 
     Args:
         idata: a result of ``fit``, ``update`` or ``load``.
@@ -53,7 +57,7 @@ def predict(
 def _paths(result: Result, horizon: int, x: Any, given: Any, seed: int) -> dict[Any, pd.DataFrame]:
     seed = whole("seed", seed, 0)
     count = result.posterior.sizes["chain"] * result.posterior.sizes["draw"]
-    count = _PATHS_FROM_ESTIMATES if result.method == "ml" else count
+    count = count if result.is_sampled else _PATHS_FROM_ESTIMATES
     future, table = _horizon(result, horizon, x, count * len(result.labels))
     if isinstance(result.model, JointModel):
         known = known_ahead(given, result.labels, future)
@@ -62,6 +66,8 @@ def _paths(result: Result, horizon: int, x: Any, given: Any, seed: int) -> dict[
         raise InputError(
             f"given is for Mbsts, not {result.model!r}. To use new values, call update first."
         )
+    elif isinstance(result.model, ProcedureModel):
+        paths = _procedure.paths(result, future, seed, count)
     elif isinstance(result.model, GibbsModel):
         paths = _simulate(result, result.model, np.random.default_rng(seed), len(future), table)
     else:
@@ -88,12 +94,13 @@ def forecast(
 
     Returns:
         The columns ``mean``, ``median``, ``lower`` and ``upper``, in the data's units. They are
-        exact for a maximum-likelihood fit. Otherwise the tails may be too heavy for a plain mean,
-        so ``mean`` leaves out 1% of the draws at each end. For a frame of series the columns are
-        (series, name).
+        exact for ``Stahl`` and after maximum likelihood. Otherwise the tails may be too heavy for a
+        plain mean, so ``mean`` leaves out 1% of the draws at each end. For a frame of series the
+        columns are (series, name).
     """
     level = check_probability("level", level)
-    if (result := Result.open(idata)).method == "ml" and given is None:
+    result = Result.open(idata)
+    if given is None and (not result.is_sampled or isinstance(result.model, ProcedureModel)):
         return _exact(result, horizon, x, level)
     paths = _paths(result, horizon, x, given, seed)
     return result.joined({label: _summarize(own, level) for label, own in paths.items()})
@@ -110,7 +117,10 @@ def _summarize(paths: pd.DataFrame, level: float) -> pd.DataFrame:
 
 def _exact(result: Result, horizon: int, x: Any, level: float) -> pd.DataFrame:
     future, table = _horizon(result, horizon, x, _PATHS_FROM_ESTIMATES)
-    center, variance, transform = _future.moments(result, future, table)
+    if isinstance(result.model, ProcedureModel):
+        center, variance, transform = _procedure.outlook(result, future).ahead
+    else:
+        center, variance, transform = _future.moments(result, future, table)
     reach = special.ndtri((1 + level) / 2) * np.sqrt(variance)
     quantiles = {"median": center, "lower": center - reach, "upper": center + reach}
     columns = {name: transform.inverse(values) for name, values in quantiles.items()}
@@ -122,16 +132,18 @@ def _horizon(
 ) -> tuple[pd.Index, pd.DataFrame | None]:
     """The future times, and the regressors of the past and the future together."""
     if paths * whole("horizon", horizon, 1) > _MOST_VALUES:
-        fewer = (
-            "" if result.method == "ml" else ", or fewer draws, as in idata.isel(draw=slice(50))"
-        )
+        fewer = ", or fewer draws, as in idata.isel(draw=slice(50))" * result.is_sampled
         raise InputError(
             f"horizon is {horizon}, too long to hold for {paths} draws. Pass at most "
             f"{_MOST_VALUES // paths}{fewer}."
         )
     future, past = following(result.observed.index, int(horizon)), result.regressors
     ahead = later_regressors(x, None if past is None else list(past), future, future)
-    return future, None if ahead is None else pd.concat([past, ahead])
+    table = None if ahead is None else pd.concat([past, ahead])
+    if (calendar := result.calendar) is not None and calendar.columns:
+        times = result.observed.index.append(future)
+        table = join(table, chosen_columns(calendar.extended(times), times))
+    return future, table
 
 
 def _simulate(
@@ -150,7 +162,7 @@ def _simulate_jointly(
     result: Result, model: JointModel, seed: int, known: pd.DataFrame, x: pd.DataFrame | None
 ) -> np.ndarray:
     y = Table(result.modelled.reshape(len(result.observed), -1), tuple(map(str, result.labels)))
-    given = positive_logs(known, "given") if model._takes_log else known.to_numpy()
+    given = positive_logs(known, "given") if model.log else known.to_numpy()
     columns = as_table(x, len(y.values) + len(known))
     paths, worth = model._simulate_ahead(seed, _merged(result), y, columns, given)
     if worth < min(LEAST_ESS, len(paths) / 2):

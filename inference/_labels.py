@@ -14,6 +14,7 @@ from ..models._protocol import Layout, Model
 from ..series._coordinate import to_coordinate
 from ..series._input import CheckedSeries
 from ..series._periods import period_name
+from ._holidays import split_draws
 from ._result import FORMAT_VERSION, METADATA, InferenceData, container
 from ._schedule import Request
 
@@ -41,6 +42,12 @@ def label_draws(
     return {group: xr.Dataset(variables) for group, variables in groups.items()}
 
 
+def label_moments(mean: pd.DataFrame, variance: pd.DataFrame, time: Any) -> xr.Dataset:
+    parts = {"mean": mean, "variance": variance}
+    moments = {name: (("time", "component"), own.to_numpy()) for name, own in parts.items()}
+    return xr.Dataset(moments, {"time": time, "component": list(mean)})
+
+
 def assemble(
     model: Model,
     series: CheckedSeries,
@@ -59,9 +66,14 @@ def assemble(
         "grid": grid,
         "length": len(time),
         "name": series.name,
-        "notes": [*notes, *series.notes],
+        "notes": [*series.findings, *notes, *series.notes],
+        "findings": series.findings,
         "run": run,
     }
+    if series.calendar is not None:
+        metadata["calendar"] = series.calendar.describe()
+        if "holiday" not in groups["posterior"]:
+            groups["posterior"] = split_draws(groups["posterior"], x, series.calendar.columns)
     axes = {"time": time}
     if series.columns is not None:
         metadata["columns"], axes["series"] = series.columns, np.array(series.names)

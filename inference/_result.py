@@ -12,6 +12,7 @@ import pandas as pd
 import xarray as xr
 
 from ..models._protocol import Model, restore_model
+from ..series._calendar._events import Calendar
 from ..series._coordinate import from_coordinate
 from ..series._errors import InputError
 from ..series._periods import period_name
@@ -25,6 +26,7 @@ METADATA = "seasonax"  # the attribute of `observed_data` that describes the fit
 SAMPLER_STATE = "sampler_state"  # the group from which Gibbs chains restart
 # The groups of a fit through the likelihood.
 ESTIMATES, MOMENTS, ORDERS, RESIDUALS = "estimates", "moments", "orders", "residuals"
+ADJUSTMENT = "adjustment"  # what a procedure says of each row; it has moments and estimates too
 
 # Terms of the decomposition after the trend and the seasons, in the order of `components`.
 OTHER_TERMS = ("holiday", "outlier", "ar", "cycle", "regression")
@@ -132,11 +134,18 @@ class Result:
 
     def table(self, group: str) -> pd.DataFrame:
         """A group with one dimension."""
+        return self._group(group).to_dataframe()
+
+    def by_time(self, group: str) -> xr.Dataset:
+        """A group at the posterior's times."""
+        return self._group(group).sel(time=self.posterior["time"]).transpose("time", ...)
+
+    def _group(self, group: str) -> xr.Dataset:
         if group not in self.groups:
             raise InputError(
                 f"idata lacks its group {group!r}. Pass the result as fit returned it."
             )
-        return self.groups[group].to_dataframe()
+        return self.groups[group]
 
     def each_series(self) -> dict[Any, "Result"]:
         """As if each had been fitted alone."""
@@ -164,13 +173,25 @@ class Result:
         return str(self.metadata["run"]["method"])
 
     @property
+    def is_sampled(self) -> bool:
+        """Or else it holds means and variances."""
+        return self.method not in ("ml", "loess")
+
+    @property
     def regressors(self) -> pd.DataFrame | None:
+        """The user's own, without those that stand for holidays."""
         if "coefficient" not in self.posterior:
             return None
         x = self.whole("constant_data", "a model with regressors")["x"].transpose("time", ...)
-        return pd.DataFrame(
-            x.to_numpy(), self.observed.index, list(map(str, x["regressor"].values))
-        )
+        names = list(map(str, x["regressor"].values))
+        table = pd.DataFrame(x.to_numpy(), self.observed.index, names)
+        table = table.drop(columns=list(self.calendar.columns) if self.calendar else [])
+        return table if table.shape[1] else None
+
+    @property
+    def calendar(self) -> Calendar | None:
+        stored = self.metadata.get("calendar")
+        return None if stored is None else Calendar.restore(stored)
 
     @property
     def periods(self) -> np.ndarray:
@@ -186,7 +207,7 @@ class Result:
     @property
     def transform(self) -> BoxCox:
         """From the data to the scale of the components."""
-        return BoxCox(self.metadata.get("power", BoxCox.of(self.model._takes_log).power))
+        return BoxCox(self.metadata.get("power", BoxCox.of(self.model.log).power))
 
     @property
     def modelled(self) -> np.ndarray:

@@ -1,12 +1,14 @@
 """``summary``: what was fitted, whether it converged, and its parameters."""
 
 import html
+import textwrap
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from scipy import special
 
+from ..models._procedure import ProcedureModel
 from ..models._protocol import JointModel
 from ._diagnostics import diagnose, doubtful
 from ._parameters import doubtful_parameters, parameter_table
@@ -19,6 +21,7 @@ _STYLE = {"formatters": _FORMATS, "float_format": "{:.4g}".format}
 _ORDERS_STYLE = {"float_format": "{:.2f}".format, "na_rep": ""}
 _FIGURES = ["log_likelihood", "conditional", "parameters", "aic", "converged"]
 _MOST_ORDERS_SIDE_BY_SIDE = 4
+_LONGEST_MODEL = 600  # characters; a holiday may list many dates
 _LEAST_SHOWN, _MOST_PREDICTORS = 0.2, 20  # of a printed coefficient's inclusion; printed rows
 
 
@@ -41,7 +44,7 @@ class Summary(dict[str, Any]):
     def _heading(self) -> list[str]:
         run = self["sampling"]
         lines = [
-            repr(self["model"]),
+            textwrap.shorten(repr(self["model"]), _LONGEST_MODEL, placeholder=" ...)"),
             f"{self['observations']} observations, {self['missing']} missing",
         ]
         if "descriptor" in self:
@@ -52,7 +55,7 @@ class Summary(dict[str, Any]):
                 f"Log-likelihood {self['log_likelihood']:.2f} at the estimates; "
                 f"AIC {self['aic']:.2f}" + (f", given {given} first observations" if given else "")
             )
-        if run["method"] != "ml":
+        if "diagnostics" in self:
             lines.append(
                 f"{run['chains']} chains of {run['draws']} draws (method {run['method']}, "
                 f"warm-up {run['warmup']}, thinning {run['thin']}, seed {run['seed']})"
@@ -64,11 +67,17 @@ class Summary(dict[str, Any]):
 
     def _tables(self) -> list[tuple[str, pd.DataFrame, dict[str, Any]]]:
         titles = {
+            "holidays": "Holidays (first and last day of each window)",
+            "spans": "Spans (points in each LOESS window)",
             "diagnostics": "Components (over time: 95th percentile of R-hat, 5th of ESS)",
             "parameters": "Parameters (95% intervals)",
             "residual_tests": "Tests of the one-step errors",
         }
         shown = dict(self)
+        if "spans" in self:
+            shown.pop("spans" if "diagnostics" in self else "parameters")
+        for key in ("holidays", "spans") & shown.keys():
+            shown[key] = shown[key].astype("string").fillna("")
         if "inclusion" in self:
             likely = self["inclusion"].stack().loc[lambda chance: chance >= _LEAST_SHOWN].index
             rows, kept = (
@@ -78,7 +87,7 @@ class Summary(dict[str, Any]):
             is_repeated = rows.str.startswith(("coefficient", "noise_covariance"))
             shown["parameters"] = self["parameters"][~is_repeated | rows.isin(kept)]
         tables = [
-            (title, shown[key], _STYLE) for key, title in titles.items() if len(self.get(key, ()))
+            (title, shown[key], _STYLE) for key, title in titles.items() if len(shown.get(key, ()))
         ]
         if len(chances := self.get("inclusion", ())):
             title = "Inclusion probabilities"
@@ -107,11 +116,16 @@ def summary(idata: InferenceData) -> Summary:
         ``Bats`` and ``Tbats`` add ``descriptor``, ``criterion`` and ``largest_modulus``.
         ``Mbsts`` has ``inclusion``, the probability of each predictor (rows) for each series, and
         the errors' ``correlation``. Its printed form leaves out coefficients with little chance.
+
+        With holidays there are ``holiday_dates`` and ``holidays``, which gives each window.
+        ``Stahl`` adds to that table whether each was ``kept`` and why, and has ``validation_date``,
+        ``spans``, ``passes`` and ``cross_validation``. Its ``parameters`` hold the latest effect of
+        each holiday's days.
     """
     result = Result.open(idata)
     sizes, likelihood = result.posterior.sizes, result.metadata.get("likelihood")
     report = Summary(model=result.model)
-    if result.method == "ml":
+    if not result.is_sampled:
         report.update(converged=_converged(result), parameters=_estimates(result))
     else:
         diagnostics = diagnose(result.components)
@@ -126,6 +140,14 @@ def summary(idata: InferenceData) -> Summary:
         sampling={"chains": sizes["chain"], "draws": sizes["draw"], **result.metadata["run"]},
         notes=result.metadata["notes"],
     )
+    if (calendar := result.calendar) is not None:
+        report["holiday_dates"] = {
+            own.label: pd.DatetimeIndex(own.dates) for own in calendar.events
+        }
+        windows = {own.label: own.window for own in calendar.events}
+        report["holidays"] = pd.DataFrame.from_dict(windows, "index", columns=["first", "last"])
+    if isinstance(result.model, ProcedureModel):
+        report.update(result.model._tables(result.metadata["choices"]))
     if likelihood:
         report.update(
             {key: likelihood[key] for key in likelihood if key not in ("free", "converged")}
@@ -139,15 +161,15 @@ def summary(idata: InferenceData) -> Summary:
 def has_converged(idata: InferenceData) -> bool:
     """``summary(idata)["converged"]``, without the cost of the rest."""
     result = Result.open(idata)
-    return _converged(result, None if result.method == "ml" else diagnose(result.components))
+    return _converged(result, diagnose(result.components) if result.is_sampled else None)
 
 
 def _converged(result: Result, diagnostics: pd.DataFrame | None = None) -> bool:
     likelihood = result.metadata.get("likelihood", {})
     if diagnostics is None:
-        return bool(likelihood["converged"])
+        return bool(likelihood.get("converged", True))  # A fixed number of passes always ends.
     # With the states integrated out, the parameters are what a chain has to explore.
-    is_judged = likelihood or isinstance(result.model, JointModel)
+    is_judged = likelihood or isinstance(result.model, JointModel | ProcedureModel)
     is_sound = not (is_judged and doubtful_parameters(result.posterior))
     return bool(doubtful(diagnostics).empty and is_sound)
 

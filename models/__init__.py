@@ -5,5 +5,6 @@ from .bastion import Bastion
 from .bats import Bats, Tbats
 from .decomp import Decomp
 from .mbsts import Mbsts
+from .stahl import Stahl
 
-__all__ = ["Bastion", "Bats", "Decomp", "Mbsts", "Tbats", "structural"]
+__all__ = ["Bastion", "Bats", "Decomp", "Mbsts", "Stahl", "Tbats", "structural"]

@@ -83,6 +83,28 @@ def harmonic_season(
     return value + _drift.value(jnp.zeros((season.drifting, 2)), steps, waves, ramp)[:length]
 
 
+def piecewise_trend(name: str, length: int, spacing: int) -> Array:
+    """A path that is linear between knots, whose values take N(0, 1) steps from zero."""
+    place, share = np.divmod(np.arange(length) / spacing, 1)
+    place = place.astype(int)
+    knots = numpyro.sample(f"{name}_knots", dist.GaussianRandomWalk(1.0, int(place[-1]) + 2))
+    path: Array = knots[place] * (1 - share) + knots[place + 1] * share
+    return path
+
+
+def fixed_season(name: str, waves: np.ndarray) -> Array:
+    """Waves of shape (term, time), with N(0, 1) coefficients."""
+    return normal(f"{name}_coefficients", jnp.ones(len(waves))) @ waves
+
+
+def holiday_windows(name: str, falls_on: np.ndarray, prior_scale: Array) -> Array:
+    """A normal effect for each day of the holidays' windows. Overlapping effects add.
+
+    ``falls_on`` has shape (holiday, time), and holds each row's day, or -1 outside a window.
+    """
+    return jnp.append(normal(f"{name}_effect", prior_scale), 0.0)[falls_on].sum(axis=0)
+
+
 def regression(name: str, x: np.ndarray) -> Array:
     """The effect of standardised columns, shape (time, regressor), under a horseshoe."""
     return jnp.asarray(x) @ normal(f"{name}_coefficients", horseshoe(name, 1.0, x.shape[1]))

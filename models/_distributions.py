@@ -4,6 +4,7 @@ from typing import Any, ClassVar
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 import numpyro.distributions as dist
 from jax import Array, lax
 
@@ -45,6 +46,48 @@ class Autoregressive(dist.Distribution):
         noise, steps = value - self.loc, predictor(self.correlations, len(self.loc))
         scale = self.scale * jnp.sqrt(steps.inflation)
         return jnp.sum(jax.scipy.stats.norm.logpdf(noise, steps.predict(noise), scale), axis=-1)
+
+
+class StudentAutoregressive(dist.Distribution):
+    """``loc``, of shape (time,), plus AR(1) noise with Student-t innovations.
+
+    Only the times that are ``used`` count. After a gap, an innovation has the scale that the
+    missed ones would add up to if they were normal.
+    """
+
+    support = dist.constraints.real_vector
+    pytree_data_fields = ("loc", "scale", "correlation", "freedom")
+    pytree_aux_fields = ("used",)
+
+    def __init__(
+        self, loc: Array, scale: Array, correlation: Array, freedom: Array, used: np.ndarray
+    ) -> None:
+        self.loc, self.scale, self.correlation, self.freedom = loc, scale, correlation, freedom
+        self.used = tuple(np.flatnonzero(used).tolist())
+        super().__init__(event_shape=loc.shape)
+
+    def sample(self, key: Array, sample_shape: tuple[int, ...] = ()) -> Array:
+        carried, scale = self._steps(np.arange(len(self.loc)))
+        shocks = jax.random.t(key, self.freedom, (*sample_shape, len(self.loc))) * scale
+
+        def step(last: Array, inputs: tuple[Array, Array]) -> tuple[Array, Array]:
+            return (value := inputs[0] * last + inputs[1]), value
+
+        noise = lax.scan(step, jnp.zeros(sample_shape), (carried, jnp.moveaxis(shocks, -1, 0)))[1]
+        return self.loc + jnp.moveaxis(noise, 0, -1)
+
+    def log_prob(self, value: Array) -> Array:
+        times = np.array(self.used)
+        noise, (carried, scale) = (value - self.loc)[..., times], self._steps(times)
+        steps = dist.StudentT(self.freedom, carried * jnp.roll(noise, 1, axis=-1), scale)
+        return jnp.sum(steps.log_prob(noise), axis=-1)
+
+    def _steps(self, times: np.ndarray) -> tuple[Array, Array]:
+        """The share of the last value that each keeps, and the scale of the rest."""
+        gaps, kinds = np.unique(np.diff(times), return_inverse=True)
+        shares = jnp.stack([*(self.correlation ** int(gap) for gap in gaps), 0.0])
+        scales = self.scale * jnp.sqrt((1 - shares**2) / (1 - self.correlation**2))
+        return shares[np.append(-1, kinds)], scales[np.append(-1, kinds)]
 
 
 class StateSpace(dist.Distribution):

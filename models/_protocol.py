@@ -3,11 +3,19 @@
 import dataclasses
 from abc import ABC, abstractmethod
 from collections.abc import Hashable, Mapping
-from typing import Any, ClassVar, NamedTuple, Protocol
+from typing import Any, ClassVar, NamedTuple, Protocol, Self
 
 import numpy as np
 import pandas as pd
 from jax import Array
+
+from ..series._calendar._holiday import Holiday
+from ..series._detect import finding, found_periods
+from ..series._errors import InputError
+from ..series._input import CheckedSeries
+from ..series._periods import given_periods, period_name
+from ..series._regressors import check_regressors
+from ._holidays import with_holidays
 
 # The group of a result that holds what forecasts need beyond the posterior.
 ORIGIN = "forecast_origin"
@@ -104,6 +112,11 @@ class GibbsProblem(Restartable):
 class Model(ABC):
     """An immutable specification. Calling it runs its NumPyro model function."""
 
+    periods: Any = "auto"
+    _: dataclasses.KW_ONLY
+    log: bool = False
+    holidays: Any = ()
+
     _methods: ClassVar[tuple[str, ...]]  # the first is the default
     _ar_is_noise: ClassVar[bool] = False  # or a component in its own right
     _mappings: ClassVar[tuple[str, ...]] = ()  # options that are held as pairs
@@ -113,9 +126,49 @@ class Model(ABC):
         Model._by_name.setdefault(cls.__name__, cls)
 
     @property
-    @abstractmethod
-    def _takes_log(self) -> bool:
-        """Whether components are on the log scale."""
+    def _holidays(self) -> tuple[str | Holiday, ...]:
+        return tuple(self.holidays)
+
+    @property
+    def _periods(self) -> tuple[float, ...]:
+        return given_periods(self.periods)
+
+    @property
+    def _detects(self) -> bool:
+        return bool(self.periods == "auto")
+
+    def _with_periods(self, series: CheckedSeries) -> tuple[Self, tuple[str, ...]]:
+        """The model with the periods that the series shows, and notes on them."""
+        found = found_periods(series.transformed(self.log), series.index)
+        usable, notes = self._usable(found), [finding(found)]
+        if usable != found:
+            names = ", ".join(map(period_name, usable)) or "none"
+            notes.append(
+                f"This model takes only whole, short periods, so it uses {names}. Try Tbats.",
+            )
+        return dataclasses.replace(self, periods=usable), tuple(notes)
+
+    def _usable(self, periods: tuple[float, ...]) -> tuple[float, ...]:
+        return periods
+
+    def _with_holidays(
+        self, series: CheckedSeries, x: pd.DataFrame | None
+    ) -> tuple[CheckedSeries, pd.DataFrame | None]:
+        """The series with its calendar, and the regressors with any that stand for holidays."""
+        if not self.holidays:
+            return series, x
+        return with_holidays(series, x, self._holidays, self._periods)
+
+    def _regressors(self, x: Any, series: CheckedSeries) -> pd.DataFrame | None:
+        return self._with_holidays(series, check_regressors(x, series))[1]
+
+    def _check_undated(self) -> None:
+        """For a series that is simulated or traced."""
+        if self.holidays:
+            raise InputError(
+                "holidays is given, but a simulated or traced series has no dates. Leave holidays "
+                "out, or pass y as a Series."
+            )
 
     def __repr__(self) -> str:
         """The periods, and the options that are not at their defaults."""

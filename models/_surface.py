@@ -35,6 +35,8 @@ class Smoothing(NamedTuple):
     variance: pd.DataFrame
     residuals: np.ndarray  # (time,), standardised one-step errors; NaN where undefined
     coefficients: pd.DataFrame  # the `mean` and `sd` of each, by its label
+    # The columns as the model has them, with x's first, and the covariance of their coefficients.
+    regression: tuple[np.ndarray, np.ndarray]
 
 
 class Ahead(NamedTuple):

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from ._calendar._events import Calendar
 from ._errors import InputError, first_few
 from ._grid import as_stamps, complete_grid
 
@@ -21,6 +22,8 @@ class CheckedSeries:
     rows: pd.Index  # the stamps as the user gave them
     notes: tuple[str, ...] = ()
     columns: tuple[str | int, ...] | None = None  # if the values have shape (time, series)
+    calendar: Calendar | None = None  # the dates of the model's holidays
+    findings: tuple[str, ...] = ()  # notes that are no cause for a warning
 
     @property
     def names(self) -> tuple[str, ...]:

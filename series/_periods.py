@@ -36,9 +36,9 @@ def given_periods(periods: object) -> tuple[float, ...]:
     """Checked periods, which must not be ``"auto"``."""
     if not isinstance(periods, tuple):
         raise InputError(
-            "periods is 'auto', but periods are not detected automatically. Give the steps "
-            "in each cycle: for example periods=12 for monthly data, (7, 365.25) for daily, "
-            "or () for no season."
+            "periods is 'auto', which only fit can settle. Use summary(idata)['model'], or give "
+            "the steps in each cycle: for example periods=12 for monthly data, (7, 365.25) for "
+            "daily, or () for no season."
         )
     return periods
 

@@ -35,7 +35,7 @@ def moments(result: Result, future: pd.Index, x: pd.DataFrame | None) -> Ahead:
 def _extended(result: Result, future: pd.Index, x: pd.DataFrame | None) -> Surface:
     assert isinstance(result.model, LikelihoodModel)
     result.whole(ESTIMATES, "a forecast")
-    past = BoxCox.of(result.model._takes_log).forward(result.observed.to_numpy())
+    past = BoxCox.of(result.model.log).forward(result.observed.to_numpy())
     y = np.append(past, np.full(len(future), np.nan))
     candidates = result.model._candidates(y, x, result.observed.index.append(future))
     return candidates.largest(result.table(ESTIMATES)["mean"])

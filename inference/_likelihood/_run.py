@@ -22,7 +22,8 @@ from ...series._errors import DataWarning, InputError
 from ...series._input import CheckedSeries
 from .._chains import Chains
 from .._diagnostics import ConvergenceWarning, doubtful
-from .._labels import Settings, assemble, label_draws, row_labels
+from .._holidays import split_moments
+from .._labels import Settings, assemble, label_draws, label_moments, row_labels
 from .._parameters import doubtful_parameters
 from .._posterior import advice, method_notes
 from .._progress import progress_bar
@@ -47,7 +48,7 @@ def fit_likelihood(
     earlier: Earlier | None = None,
 ) -> InferenceData:
     method, chains, seed, request = settings
-    candidates = model._candidates(series.transformed(model._takes_log), x, series.index)
+    candidates = model._candidates(series.transformed(model.log), x, series.index)
     largest = candidates.largest()
     if method == "nuts" and not largest.free:
         raise InputError("method is 'nuts', but no parameter is left to sample. Use 'ml'.")
@@ -94,10 +95,9 @@ def fit_likelihood(
     groups[ORDERS] = choice.table.rename_axis("candidate").to_xarray()
     groups[RESIDUALS] = xr.Dataset({"residual": ("time", smoothing.residuals)}, {"time": time})
     if method == "ml":
-        moments = {
-            name: (("time", "component"), getattr(smoothing, name)) for name in ("mean", "variance")
-        }
-        groups[MOMENTS] = xr.Dataset(moments, {"time": time, "component": list(smoothing.mean)})
+        if series.calendar is not None:
+            smoothing = split_moments(smoothing, x, series.calendar.columns)
+        groups[MOMENTS] = label_moments(smoothing.mean, smoothing.variance, time)
     likelihood = choice.figures | {"free": surface.free, "converged": choice.converged}
     more = {"likelihood": likelihood, "power": surface.transform.power}
     return assemble(surface.model, series, x, groups, details, notes, **more)

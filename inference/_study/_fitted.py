@@ -1,4 +1,4 @@
-"""Replicates of a model that is fitted by its likelihood, whose search runs on the host."""
+"""Replicates of a model that is fitted with no sweep, whose search runs on the host."""
 
 import warnings
 from collections.abc import Generator
@@ -38,7 +38,7 @@ def _score(
         return np.nan, BAD_TRUTH
     try:
         with warnings.catch_warnings(action="error", category=ConvergenceWarning):
-            result = Result.open(fit(model, np.exp(y) if model._takes_log else y, progress=False))
+            result = Result.open(fit(model, np.exp(y) if model.log else y, progress=False))
     except InputError:
         return np.nan, BAD_SERIES
     except (ConvergenceWarning, FloatingPointError):
@@ -60,7 +60,7 @@ def _bands(result: Result, level: float) -> dict[str, np.ndarray]:
         return np.asarray(own["mean"].to_numpy() + reach * np.sqrt(own["variance"].to_numpy()))
 
     trend, seasonal, signal = map(band, ("trend", "seasonal", "trend_and_seasonal"))
-    if not result.model._takes_log:  # A Box-Cox transform that the search chose is undone.
+    if not result.model.log:  # A Box-Cox transform that the search chose is undone.
         inverse = result.transform.inverse
         seasonal = inverse(trend[1] + seasonal) - inverse(trend[1])
         trend, signal = inverse(trend), inverse(signal)

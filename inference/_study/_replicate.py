@@ -89,13 +89,14 @@ class Replicate:
         return names, length
 
     def _offered(self, y: Array) -> list[str]:
+        if not isinstance(self.model, GibbsModel | LikelihoodModel):
+            return ["trend", *["seasonal"] * bool(self.model._periods)]
         if isinstance(self.model, LikelihoodModel):
             stand_in = np.random.default_rng(0).uniform(1, 2, len(y))
             variables = (
                 self.model._candidates(stand_in, None, pd.RangeIndex(len(y))).largest().variables
             )
             return [name for name in ("trend", "seasonal") if name in variables]
-        assert isinstance(self.model, GibbsModel)
         variables = self.model._problem(y).variables
         return [name for name, variable in variables.items() if "time" in variable.dims]
 
@@ -117,7 +118,7 @@ class Replicate:
         return {name: jnp.asarray(values, float) for name, values in simulated.items()}
 
     def _transformed(self, y: Array) -> Array:
-        return jnp.where(y <= 0, -jnp.inf, jnp.log(y)) if self.model._takes_log else y
+        return jnp.where(y <= 0, -jnp.inf, jnp.log(y)) if self.model.log else y
 
     def _draws(self, key: Array, problem: Problem, keep: Callable[..., Any]) -> Any:
         """What ``keep`` makes of each record, with the axes (chain, draw) in front."""

@@ -8,8 +8,7 @@ from pathlib import Path
 import jax
 import numpy as np
 
-from ...models._protocol import JointModel, Model
-from ...models._surface import LikelihoodModel
+from ...models._protocol import GibbsModel, JointModel, Model
 from ...series._checks import check_memory, check_probability, whole
 from ...series._errors import InputError, first_few
 from .._arguments import check_model
@@ -42,7 +41,7 @@ def study(
     """Simulate many series, fit each, and score the components.
 
     With a Gibbs sweep, all three happen inside ``jit(vmap(...))``, and only the scores leave the
-    device. Other models are fitted in turn by maximum likelihood, each with its own search. They
+    device. Other models are fitted in turn by their default method, with any search. They
     are scored on the trend and the seasons, and take no notice of the sampler's settings.
 
     Replicate ``i`` is ``design(jax.random.fold_in(jax.random.key(seed), i))`` in 64-bit mode.
@@ -77,6 +76,7 @@ def study(
     if not callable(design):
         raise InputError(f"design is a {type(design).__name__}. Pass a function of a JAX key.")
     check_model(model)
+    model._check_undated()
     count, seed = whole("replicates", replicates, 1), whole("seed", seed, 0)
     sampling = {
         "chains": whole("chains", chains, 1),
@@ -104,7 +104,7 @@ def study(
     done = Checkpoint(None if checkpoint is None else Path(checkpoint), settings, fingerprint)
 
     if remaining := [number for number in range(count) if number not in done.outcomes]:
-        if not isinstance(model, LikelihoodModel):
+        if isinstance(model, GibbsModel | JointModel):
             batches = run_batches(replicate, seed, remaining, batch_size)
         else:
             batches = run_fits(replicate, seed, remaining)

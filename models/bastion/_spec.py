@@ -8,11 +8,12 @@ import jax
 import numpy as np
 import pandas as pd
 
+from ...series._calendar._holiday import Holidays, check_holidays
 from ...series._checks import flag, is_whole
 from ...series._errors import InputError
 from ...series._input import check_series
 from ...series._periods import Periods, check_length, check_periods, given_periods, period_name
-from ...series._regressors import align_regressors, check_regressors
+from ...series._regressors import align_regressors
 from .._harmonics import plan_seasons
 from .._protocol import GibbsModel, GibbsProblem
 from .._scaling import center_and_spread, regressor_scaling
@@ -36,8 +37,10 @@ class Bastion(GibbsModel):
 
     Args:
         periods: the steps in each cycle, whole or not: ``12``, ``(7, 365.25)``, or ``()`` for
-            no season. They must be given; ``"auto"`` is refused when fitting.
+            no season. ``"auto"`` detects them.
         log: decompose log(y), for seasons and noise that grow with the level.
+        holidays: names such as ``"easter"``, a country code such as ``"US"``, your own dates, or
+            ``Holiday`` objects. Each day of a window gets a regressor.
         outliers: include isolated outliers, under a horseshoe+ (section 4.2).
         volatility: let the noise's variance change over time (section 4.3).
         level_shifts: let the trend jump.
@@ -53,6 +56,7 @@ class Bastion(GibbsModel):
     periods: Periods = "auto"
     _: KW_ONLY
     log: bool = False
+    holidays: Holidays = ()
     outliers: bool = True
     volatility: bool = True
     level_shifts: bool = True
@@ -65,7 +69,7 @@ class Bastion(GibbsModel):
 
     def __post_init__(self) -> None:
         periods = check_periods(self.periods)
-        checked: dict[str, Any] = {"periods": periods}
+        checked: dict[str, Any] = {"periods": periods, "holidays": check_holidays(self.holidays)}
         for name in ("log", "outliers", "volatility", "level_shifts"):
             checked[name] = flag(name, getattr(self, name))
         if not is_whole(self.ar_order, 0, _HIGHEST_AR_ORDER):
@@ -91,6 +95,7 @@ class Bastion(GibbsModel):
         outliers: bool = True,
         volatility: bool = True,
         log: bool = False,
+        holidays: Holidays = (),
     ) -> "Bastion":
         """The published model (appendix B.1), for whole periods.
 
@@ -103,6 +108,7 @@ class Bastion(GibbsModel):
         return cls(
             periods,
             log=log,
+            holidays=holidays,
             outliers=outliers,
             volatility=volatility,
             level_shifts=False,
@@ -150,9 +156,11 @@ class Bastion(GibbsModel):
         from ._model import model  # Fitting does not need NumPyro, which is slow to import.
 
         is_known = y is not None and not isinstance(y, jax.core.Tracer)
+        if not is_known:
+            self._check_undated()
         if is_known:
             series = check_series(y)
-            y, x = series.transformed(self.log), check_regressors(x, series)
+            y, x = series.transformed(self.log), self._regressors(x, series)
             observed = ~np.isnan(y)
         elif y is not None:
             y, observed = jax.numpy.log(y) if self.log else y, np.ones(len(y), bool)
@@ -175,9 +183,8 @@ class Bastion(GibbsModel):
             guess = guess_roughness(y / scale, structure.periods)
         model(structure, y, observed, columns, guess, center, scale)
 
-    @property
-    def _takes_log(self) -> bool:
-        return self.log
+    def _usable(self, periods: tuple[float, ...]) -> tuple[float, ...]:
+        return tuple(map(round, periods)) if self._published else periods
 
     def _structure(self, length: int, regressors: int) -> Structure:
         periods = given_periods(self.periods)

@@ -15,7 +15,7 @@ from ...samplers._loop import fused_with_gradient
 from ...series._checks import is_whole, positive
 from ...series._errors import InputError
 from ...series._input import check_series
-from ...series._regressors import align_regressors, check_regressors
+from ...series._regressors import align_regressors
 from .._components import correlations
 from ._distribution import InnovationsSeries, call_plainly
 from ._frame import Frame
@@ -52,8 +52,9 @@ def run(
     is_known = y is not None and not isinstance(y, jax.core.Tracer)
     if is_known:
         series = check_series(y)
-        y, x, index = series.transformed(spec.log), check_regressors(x, series), series.index
+        y, x, index = series.transformed(spec.log), spec._regressors(x, series), series.index
     else:
+        spec._check_undated()
         length = length if y is None else len(y)
         if not is_whole(length, 8, np.inf):
             raise InputError(f"length is {length!r}. Pass y, or a length of at least 8.")

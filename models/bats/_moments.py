@@ -21,7 +21,8 @@ class Moments(NamedTuple):
     variance: np.ndarray
     errors: np.ndarray  # (time,), NaN where unobserved
     inflation: np.ndarray  # (time,), their variance, which unobserved shocks raise
-    coefficients: np.ndarray  # (2, regressor), the mean and the variance
+    coefficients: np.ndarray  # (regressor,)
+    covariance: np.ndarray
 
 
 def membership(frame: Frame) -> np.ndarray:
@@ -75,8 +76,8 @@ def moments(frame: Frame, data: Data, position: np.ndarray, readouts: np.ndarray
         from_shocks[frame.lead :] = np.maximum(exact, 0)
     inflation = np.pad(inflation, (frame.lead, 0), constant_values=1)
     own = solution[states:-1]
-    coefficients = np.stack([own[:, -1], np.square(own[:, :-1]).sum(axis=1)])
-    return Moments(mean, variance + from_shocks, errors, inflation, coefficients)
+    covariance = own[:, :-1] @ own[:, :-1].T
+    return Moments(mean, variance + from_shocks, errors, inflation, own[:, -1], covariance)
 
 
 def _least_squares(columns: np.ndarray) -> np.ndarray:

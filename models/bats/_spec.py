@@ -8,6 +8,7 @@ from typing import Any, ClassVar
 import numpy as np
 import pandas as pd
 
+from ...series._calendar._holiday import Holidays, check_holidays
 from ...series._checks import flag, is_whole, numbers_by_label
 from ...series._errors import InputError
 from ...series._periods import Periods, by_period, check_periods, given_periods, period_name
@@ -29,6 +30,7 @@ class Innovations(LikelihoodModel):
     periods: Periods = "auto"
     _: KW_ONLY
     log: bool = False
+    holidays: Holidays = ()
     box_cox: bool | None = None
     box_cox_bounds: tuple[float, float] = (0.0, 1.0)
     trend: bool | None = None
@@ -47,6 +49,7 @@ class Innovations(LikelihoodModel):
         checked = {
             "periods": check_periods(self.periods),
             "log": flag("log", self.log),
+            "holidays": check_holidays(self.holidays),
             "box_cox_bounds": _options.check_bounds(self.box_cox_bounds),
             "arma": _options.check_arma(self.arma),
             "fixed": numbers_by_label("fixed", self.fixed, "{'alpha': 0.5}"),
@@ -97,10 +100,6 @@ class Innovations(LikelihoodModel):
 
         run(self, y, x, length, center, scale, prior_scale)
 
-    @property
-    def _takes_log(self) -> bool:
-        return self.log
-
     def _candidates(self, y: np.ndarray, x: pd.DataFrame | None, index: pd.Index) -> Stepwise:
         return Proposals(Frame.bind(self, y, x, index))
 
@@ -139,8 +138,10 @@ class Bats(Innovations):
     chooses by AIC whatever is None, or goes on to sample the posterior with ``method="nuts"``.
 
     Args:
-        periods: the whole number of steps in each cycle, or ``()`` for no season.
+        periods: the whole number of steps in each cycle; ``()`` for no season; or ``"auto"``.
         log: work on log(y), in place of a Box-Cox transform.
+        holidays: names such as ``"easter"``, a country code such as ``"US"``, your own dates, or
+            ``Holiday`` objects. Each day of a window gets a regressor.
         box_cox: estimate a power. None tries it only if every value is positive.
         box_cox_bounds: the lowest and the highest power.
         trend: add a slope.
@@ -174,6 +175,10 @@ class Bats(Innovations):
             )
         self._check_size(sum(periods), "Use Tbats, which holds a long season in a few harmonics.")
 
+    def _usable(self, periods: tuple[float, ...]) -> tuple[float, ...]:
+        rounded = np.round(periods).astype(int)
+        return tuple(rounded[np.cumsum(rounded) <= _MOST_STATES].tolist())
+
     def _harmonic_choices(self, observations: int) -> tuple[range, ...]:
         periods = given_periods(self.periods)
         counts = [len(own_harmonics(period, periods)) for period in periods]
@@ -195,7 +200,7 @@ class Tbats(Innovations):
     and moves by ``gamma1`` and ``gamma2`` times ``d``. Other arguments are as in ``Bats``.
 
     Args:
-        periods: the steps in each cycle, or ``()`` for no season.
+        periods: the steps in each cycle; ``()`` for no season; or ``"auto"``.
         harmonics: how many for the periods it names, or one number for all. Others are searched.
             Harmonics that a shorter period has are skipped, and are not counted.
         fixed: as in ``Bats``, with ``gamma1[12]`` and ``gamma2[12]``.
@@ -214,6 +219,8 @@ class Tbats(Innovations):
         super().__post_init__()
         periods = self.periods if isinstance(self.periods, tuple) else ()
         given: Any = self.harmonics
+        if self.periods == "auto" and is_whole(given, 0, np.inf):
+            return
         given = dict.fromkeys(periods, given) if is_whole(given, 0, np.inf) else given
         counts = by_period("harmonics", () if given is None else given, periods, "{12: 5}")
         for period, count in counts.items():

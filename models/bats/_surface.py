@@ -86,15 +86,17 @@ class BatsSurface(Surface):
         has_x = np.array([weights[-1] > 0 for weights in readouts.values()])
         is_unknown = np.isnan(self.frame.regressors[0]).any(axis=1)[:, None] & has_x
         mean = np.where(is_unknown, np.nan, found.mean * factor + offset * has_level)
-        effects, scales = found.coefficients, factor / self.frame.regressors[1]
+        (columns, sizes), covariance = self.frame.regressors, found.covariance * position[-1] ** 2
+        effects = {"mean": found.coefficients, "sd": np.sqrt(np.diag(covariance))}
         return Smoothing(
             pd.DataFrame(mean, columns=list(readouts)),
             pd.DataFrame(found.variance * (position[-1] * factor) ** 2, columns=list(readouts)),
             found.errors / position[-1] / np.sqrt(found.inflation),
             pd.DataFrame(
-                {"mean": effects[0] * scales, "sd": np.sqrt(effects[1]) * position[-1] * scales},
+                {name: own * factor / sizes for name, own in effects.items()},
                 [f"coefficient[{name}]" for name in self.coords["regressor"]],
             ),
+            (np.nan_to_num(columns), covariance * factor**2),
         )
 
     def ahead(self, position: np.ndarray, horizon: int) -> Ahead:

@@ -12,7 +12,7 @@ import pandas as pd
 from ...series._checks import is_whole, positive
 from ...series._errors import InputError
 from ...series._input import check_series
-from ...series._regressors import align_regressors, check_regressors
+from ...series._regressors import align_regressors
 from .._components import correlations
 from .._distributions import StateSpace
 from ._candidates import plan
@@ -62,8 +62,9 @@ def run(
     is_known = y is not None and not isinstance(y, jax.core.Tracer)
     if is_known:
         series = check_series(y)
-        y, x, index = series.transformed(spec.log), check_regressors(x, series), series.index
+        y, x, index = series.transformed(spec.log), spec._regressors(x, series), series.index
     else:
+        spec._check_undated()
         index = _index_without_values(spec, y, length)
         y = jnp.log(y) if spec.log and y is not None else y
         x = None if x is None else align_regressors(np.asarray(x), index, index, index >= 0)

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ...series._calendar._holiday import Holidays, check_holidays
 from ...series._checks import flag, is_whole, whole
 from ...series._errors import InputError
 from ...series._periods import Periods, check_periods, given_periods
@@ -27,8 +28,10 @@ class Decomp(LikelihoodModel):
     ``method="nuts"``. An order may be a number, several numbers to compare by AIC, or ``"auto"``.
 
     Args:
-        periods: the steps in each cycle, whole or not, or ``()`` for no season. They must be given.
+        periods: the steps in each cycle, whole or not; ``()`` for no season; or ``"auto"``.
         log: decompose log(y), for seasons and noise that grow with the level.
+        holidays: names such as ``"easter"``, a country code such as ``"US"``, your own dates, or
+            ``Holiday`` objects. Each day of a window gets a regressor.
         trend_order: how many differences of the trend are white noise, up to 3; 0 is a constant.
             ``"auto"`` compares 1 and 2.
         ar_order: lags of the AR process, up to 60. ``"auto"`` compares 0 to 3.
@@ -56,6 +59,7 @@ class Decomp(LikelihoodModel):
     periods: Periods = "auto"
     _: KW_ONLY
     log: bool = False
+    holidays: Holidays = ()
     trend_order: int | Iterable[int] | str = 2
     ar_order: int | Iterable[int] | str = "auto"
     terms: Mapping[float, int | Iterable[int] | str] | tuple[Any, ...] = ()
@@ -79,6 +83,7 @@ class Decomp(LikelihoodModel):
             raise InputError(f"seasonal_order is {self.seasonal_order!r}. Pass 1 or 2.")
         checked: dict[str, Any] = {
             "periods": periods,
+            "holidays": check_holidays(self.holidays),
             "trend_order": _options.check_orders(
                 "trend_order", self.trend_order, _HIGHEST_TREND_ORDER
             ),
@@ -130,10 +135,6 @@ class Decomp(LikelihoodModel):
         from ._model import run  # Fitting by likelihood does without NumPyro, a slow import.
 
         run(self, y, x, length, center, scale, prior_scale)
-
-    @property
-    def _takes_log(self) -> bool:
-        return self.log
 
     @property
     def _seasons(self) -> tuple[Season, ...]:

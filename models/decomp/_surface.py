@@ -123,12 +123,14 @@ class DecompSurface(GridSurface):
         absent = [name for name in ("ar", "regression") if name not in self.variables]
 
         labels, weights = self._coefficient_weights(len(beta))
+        first = len(beta) - self.data.x.shape[1]
         spread = np.sqrt(np.diag(weights @ covariance @ weights.T))
         return Smoothing(
             mean.drop(columns=absent),
             variance.drop(columns=absent),
             residuals[: self.length],
             pd.DataFrame({"mean": weights @ beta, "sd": spread}, labels),
+            (self.data.x[: self.length], covariance[first:, first:] * cell.unit**2),
         )
 
     def record(self, key: Array, position: Array, data: Any) -> dict[str, Array]:

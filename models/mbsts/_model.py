@@ -16,7 +16,7 @@ from ...samplers.kalman import _path
 from ...series._checks import is_whole
 from ...series._errors import InputError
 from ...series._frames import check_frame
-from ...series._regressors import align_regressors, check_regressors
+from ...series._regressors import align_regressors
 from .._distributions import StateSpace
 from .._protocol import Table
 from .._scaling import regressor_scaling
@@ -57,9 +57,10 @@ def bind(
     """The arrays in the data's own units, and the value of the site ``y``."""
     if is_known := y is not None and not isinstance(y, jax.core.Tracer):
         series = check_frame(y)
-        x, names = check_regressors(x, series), series.names
+        x, names = spec._regressors(x, series), series.names
         y = values = series.transformed(spec.log).reshape(len(series.index), -1)
     else:
+        spec._check_undated()
         if y is not None:
             y = (jnp.log(y) if spec.log else y).reshape(len(y), -1)
         values = np.zeros(_checked_shape(shape if y is None else y.shape))

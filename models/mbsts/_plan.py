@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from ...series._calendar._columns import PREFIX
 from ...series._errors import InputError, first_few
 from ...series._periods import check_length, given_periods, period_name
 from .._terms import frequencies
@@ -19,6 +20,7 @@ if TYPE_CHECKING:
 _LONGEST_CLASSICAL, _USUAL_HARMONICS = 24, 10
 _SHORTEST_CYCLE = 3
 _MOST_EXPECTED = 5
+_HOLIDAY_INCLUSION = 0.5
 _MOST_STATES = 400  # A sweep costs their square for each observation.
 
 Names = tuple[str, ...]
@@ -103,7 +105,11 @@ def pools(model: "Mbsts", series: Names, regressors: Names) -> np.ndarray:
         if own is not None:
             _check_names("predictors", own, regressors, "x's columns")
             row[:] = [name in own for name in regressors]
-    return offered
+    return offered | _is_holiday(model, regressors)
+
+
+def _is_holiday(model: "Mbsts", regressors: Names) -> np.ndarray:
+    return np.array([name.startswith(PREFIX) for name in regressors], bool) & bool(model.holidays)
 
 
 def _inclusion(model: "Mbsts", series: Names, regressors: Names) -> np.ndarray:
@@ -112,6 +118,7 @@ def _inclusion(model: "Mbsts", series: Names, regressors: Names) -> np.ndarray:
         pools(model, series, regressors),
         _by_predictor(model, "inclusion", series, regressors),
     )
+    given[np.isnan(given) & _is_holiday(model, regressors)] = _HOLIDAY_INCLUSION
     sizes = _for_each_series(model, "expected_size", series)
     for name, row, pool, size in zip(series, given, offered, sizes, strict=True):
         count = np.sum(np.isnan(row) & pool)
@@ -177,7 +184,8 @@ def _by_predictor(model: "Mbsts", name: str, series: Names, regressors: Names) -
     """Shape (series, regressor), and NaN where nothing is given."""
     rows = []
     for own in _for_each_series(model, name, series):
-        own = own if isinstance(own, Mapping) else dict.fromkeys(regressors, own)
+        plain = np.array(regressors, object)[~_is_holiday(model, regressors)]
+        own = own if isinstance(own, Mapping) else dict.fromkeys(plain, own)
         _check_names(name, own, regressors, "x's columns")
         rows.append([own.get(regressor) for regressor in regressors])
     return np.array(rows, float)

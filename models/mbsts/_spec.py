@@ -1,14 +1,17 @@
 """The specification that users hold."""
 
 from collections.abc import Iterable, Mapping
-from dataclasses import KW_ONLY, dataclass
-from typing import Any, TypeAlias, TypeVar
+from dataclasses import KW_ONLY, dataclass, replace
+from typing import Any, TypeAlias, TypeVar, cast
 
 import numpy as np
 
+from ...series._calendar._holiday import Holidays, check_holidays
 from ...series._checks import flag, positive
+from ...series._detect import finding, found_periods
 from ...series._errors import InputError
-from ...series._periods import Periods
+from ...series._input import CheckedSeries
+from ...series._periods import Periods, given_periods
 from .._protocol import JointModel, Restartable, Table
 from . import _future, _options
 from ._options import by_key, by_series, number, optional
@@ -23,6 +26,7 @@ _SHARE = number(0, 1, "a number from 0 to 1")
 _CHECKS = {
     "periods": by_series(_options.periods),
     "log": flag,
+    "holidays": lambda _, value: check_holidays(value),
     "trend": by_series(_options.trend),
     "persistence": by_series(optional(_SHARE)),
     "long_run_slope": by_series(optional(_ANY_NUMBER)),
@@ -52,12 +56,15 @@ class Mbsts(JointModel):
     DataFrame, or to one series. The defaults do not depend on the data's units. With ``log``,
     y's units below are those of its log.
 
-    The options from ``periods`` to ``slab_weight``, but for ``log``, take one value for all series
-    or a mapping by series. One that the mapping leaves out has the default, or no season.
+    The options from ``periods`` to ``slab_weight``, but for ``log`` and ``holidays``, take one
+    value for all series or a mapping by series. One it leaves out has the default, or no season.
 
     Args:
-        periods: the steps in each seasonal cycle, or ``()`` for no season.
+        periods: the steps in each seasonal cycle; ``()`` for no season; or ``"auto"``.
         log: work on log(y).
+        holidays: names such as ``"easter"``, a country code such as ``"US"``, your own dates, or
+            ``Holiday`` objects. Each day of a window gets a regressor, which every series includes
+            with a prior probability of a half.
         trend: ``"slope"``, whose slope reverts to a long-run value (equations 5 and 6);
             ``"level"``, a random walk; or ``"constant"``.
         persistence: the share of its excess that a slope keeps at each step. At 1 it is a random
@@ -95,6 +102,7 @@ class Mbsts(JointModel):
     periods: BySeries[Periods] = "auto"
     _: KW_ONLY
     log: bool = False
+    holidays: Holidays = ()
     trend: BySeries[str] = "slope"
     persistence: BySeries[float | None] = None
     long_run_slope: BySeries[float | None] = None
@@ -181,8 +189,31 @@ class Mbsts(JointModel):
         run(self, y, x, shape, {"center": center, "spread": scale, "change": change}, states)
 
     @property
-    def _takes_log(self) -> bool:
-        return self.log
+    def _periods(self) -> tuple[float, ...]:
+        return tuple({period for own in self._periods_given for period in given_periods(own)})
+
+    @property
+    def _detects(self) -> bool:
+        return "auto" in self._periods_given
+
+    @property
+    def _periods_given(self) -> list[Any]:
+        return list(self.periods.values()) if isinstance(self.periods, Mapping) else [self.periods]
+
+    def _with_periods(self, series: CheckedSeries) -> tuple["Mbsts", tuple[str, ...]]:
+        is_mapping, notes = isinstance(self.periods, Mapping), []
+        periods: Any = (
+            dict(cast(Any, self.periods)) if is_mapping else dict.fromkeys(series.names, "auto")
+        )
+        columns = series.transformed(self.log).reshape(len(series.index), -1).T
+        for name, values in zip(series.names, columns, strict=True):
+            if periods.get(name) == "auto":
+                periods[name] = found_periods(values, series.index)
+                notes.append(finding(periods[name], name))
+        is_shared = not is_mapping and len(set(periods.values())) == 1
+        return replace(self, periods=periods[series.names[0]] if is_shared else periods), tuple(
+            notes
+        )
 
     def _problem(self, y: Table, x: Table) -> Restartable:
         return MbstsProblem.bind(Plan.of(self, len(y.values), y.names, x.names), y, x)

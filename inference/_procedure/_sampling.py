@@ -1,0 +1,117 @@
+"""NUTS on a NumPyro function with fixed prior scales, in coordinates that its mode makes round."""
+
+import warnings
+from dataclasses import replace
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+import xarray as xr
+from jax import Array
+from jax.flatten_util import ravel_pytree
+from numpyro import handlers
+from numpyro.infer.util import constrain_fn, potential_energy
+from scipy import linalg, optimize
+
+from ...models._procedure import Posterior
+from ...models._protocol import Problem, Variable
+from ...series._input import CheckedSeries
+from .._chains import Chains
+from .._compile import compile_program
+from .._density import unconstrained
+from .._diagnostics import ConvergenceWarning, doubtful
+from .._labels import Settings, label_draws
+from .._nuts import STATISTICS, Nuts
+from .._parameters import doubtful_parameters
+from .._posterior import advice, method_notes
+from .._progress import progress_bar
+from .._schedule import Request, Run, check_room, run
+from .._threads import one_blas_thread
+
+_WARMUP, _TARGET_ACCEPTANCE = 300, 0.85
+_SWEEPS_PER_STEP = 2  # in cost
+_ROUNDS, _STEPS_PER_ROUND = 3, 150
+_STEP, _LEAST_CURVATURE = 1e-4, 0.1
+
+
+def sample(
+    posterior: Posterior, series: CheckedSeries, settings: Settings, progress: bool | None
+) -> tuple[dict[str, xr.Dataset], Run, list[str]]:
+    _, chains, seed, request = settings
+    check_room(posterior, chains, request)
+    may_extend = request == Request(None, None, None)
+    warmup = _WARMUP if request.warmup is None else request.warmup
+    variables = {**posterior.variables, **dict.fromkeys(STATISTICS, Variable(group="sample_stats"))}
+
+    def faults(draws: dict[str, np.ndarray]) -> list[str]:
+        return doubtful_parameters(label_draws(problem, draws, series)["posterior"])
+
+    with progress_bar(progress, "draw") as bar, one_blas_thread():
+        with jax.enable_x64(True):
+            kernel = Nuts(Whitened(posterior), warmup, _TARGET_ACCEPTANCE)
+        layout = posterior.length, posterior.size, variables, posterior.coords
+        problem = Problem(*layout, kernel, (), _SWEEPS_PER_STEP * posterior.length)
+        sampler = Chains(problem, chains, seed)
+        sampler.wait_until_compiled()
+        outcome = run(
+            sampler,
+            replace(request, warmup=warmup, thin=request.thin or 1),
+            bar,
+            is_enough=(lambda d, table: doubtful(table).empty and not faults(d))
+            if may_extend
+            else None,
+        )
+    remedy = f"Run longer, with warmup={2 * max(warmup, 250)} and thin={4 * outcome.thin}."
+    if message := advice(outcome, series, remedy, faults(outcome.draws)):
+        warnings.warn(message, ConvergenceWarning, stacklevel=4)
+    notes = method_notes("nuts", outcome, "Run a longer warm-up.")
+    return label_draws(problem, outcome.draws, series), outcome, notes
+
+
+class Whitened:
+    """The log density of a point that is standard normal under Laplace's approximation."""
+
+    def __init__(self, posterior: Posterior):
+        self._posterior = posterior
+        seeded = handlers.seed(posterior.numpyro_model, 0)
+        shapes = jax.eval_shape(lambda: unconstrained(seeded))
+        zeros, self._unravel = ravel_pytree({k: np.zeros(own.shape) for k, own in shapes.items()})
+        self._mode, self._root = np.array(zeros), np.eye(len(zeros))
+        program = compile_program(jax.value_and_grad(self._energy), self._mode)
+
+        def local(point: np.ndarray) -> tuple[float, np.ndarray]:
+            energy, gradient = program(self._mode + self._root @ point)
+            return float(energy), np.asarray(gradient) @ self._root
+
+        # Each round searches in the coordinates that the last one found.
+        for _ in range(_ROUNDS):
+            options = {"maxiter": _STEPS_PER_ROUND}
+            found = optimize.minimize(
+                local, 0 * self._mode, jac=True, method="L-BFGS-B", options=options
+            )
+            self._mode = self._mode + self._root @ found.x
+            steps = _STEP * np.eye(len(zeros))
+            hessian = np.array([local(step)[1] - local(-step)[1] for step in steps]) / (2 * _STEP)
+            curvatures, axes = linalg.eigh(np.nan_to_num(hessian + hessian.T) / 2)
+            scales = np.maximum(np.abs(curvatures), _LEAST_CURVATURE) ** -0.5
+            self._root = self._root @ (axes * scales) @ axes.T
+
+    def __call__(self, point: Array) -> Array:
+        return -self._energy(self._position(point))
+
+    def start(self, key: Array) -> Array:
+        return jax.random.uniform(key, self._mode.shape, minval=-2, maxval=2)
+
+    def record(self, key: Array, point: Array) -> dict[str, Array]:
+        latent = self._unravel(self._position(point))
+        sites = constrain_fn(self._posterior.numpyro_model, (), {}, latent, True)
+        return self._posterior.record(sites)
+
+    def _position(self, point: Array) -> Array:
+        return self._mode + jnp.asarray(self._root) @ point
+
+    def _energy(self, position: Array) -> Array:
+        energy: Array = potential_energy(
+            self._posterior.numpyro_model, (), {}, self._unravel(position)
+        )
+        return energy

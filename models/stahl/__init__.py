@@ -1,0 +1,5 @@
+"""STAHL: seasonal, trend and holiday decomposition by LOESS (Daniel, Haller and Bellone, 2023)."""
+
+from ._spec import Stahl
+
+__all__ = ["Stahl"]

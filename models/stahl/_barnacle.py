@@ -1,0 +1,116 @@
+"""Which holidays matter, and on which days (Algorithm 2 and appendix A.3.2)."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from ...series._calendar._events import Events
+from ...series._calendar._holiday import LONGEST_REACH
+from ...series._calendar._sources import DAY_IN_LIEU
+from ...series._calendar._units import Units
+from ._smoother import Smoother
+
+FEWEST_EVENTS = 3
+_SHARE_OF_EVENTS = 0.8  # whose intervals must leave out zero
+_LONGEST_GAP = 2  # units with no values, such as a weekend, that a window may cross
+
+
+class Verdict(NamedTuple):
+    window: tuple[int, int] | None  # in days; None if the holiday is dropped
+    reason: str
+
+
+def search(
+    events: Events,
+    others: Sequence[Events],
+    units: Units,
+    errors: np.ndarray,
+    noise: float,
+    level: float,
+) -> Verdict:
+    """Grow a window from each of the holiday's usual days that is significant.
+
+    ``errors`` is what the trend, the seasons and the ``others`` leave, and ``noise`` is the
+    standard deviation of a unit's remainder over the whole series.
+    """
+    anchors = observed_anchors(events, units)
+    first, last = _reach(events, others, units)
+    offsets = np.arange(first, last + 1)
+    chances = pd.Series(_p_values(_table(by_unit(errors, units), anchors, offsets), noise), offsets)
+    usual = chances.reindex(units.offsets(events.usual)).dropna()
+    if usual.empty:
+        return Verdict(None, f"fewer than {FEWEST_EVENTS} events observed")
+    # The event's own day may be quiet, as Easter Sunday is for lorries. The rest share one test.
+    seeds = usual.index[usual < (1 - level) / np.where(usual.index == 0, 1, 2 * len(usual))]
+    if seeds.empty:
+        return Verdict(None, "no significant effect")
+    is_significant = chances.dropna() < 1 - level
+    ends = (_end(is_significant, seeds.min(), -1), _end(is_significant, seeds.max(), 1))
+    return Verdict((ends[0] * round(units.days), ends[1] * round(units.days)), "significant")
+
+
+def observed_anchors(events: Events, units: Units) -> np.ndarray:
+    """The units of those events that lie within the series."""
+    anchors = np.unique(units.number(events.dates))
+    return np.asarray(anchors[(anchors >= 0) & (anchors <= units.of_rows[-1])])
+
+
+def by_unit(values: np.ndarray, units: Units) -> np.ndarray:
+    """Means, which are NaN for a unit with no values."""
+    seen = ~np.isnan(values)
+    counts = np.bincount(units.of_rows, seen)
+    return np.bincount(units.of_rows, np.nan_to_num(values)) / np.where(counts, counts, np.nan)
+
+
+def gap(events: Events, other: Events, units: Units) -> int | None:
+    """The units from each event to the other holiday's, if that never changes."""
+    own, theirs = observed_anchors(events, units), units.number(other.dates)
+    if len(own) < 2 or not len(theirs):
+        return None
+    gaps = theirs[np.abs(theirs - own[:, None]).argmin(axis=1)] - own
+    return int(gaps[0]) if (gaps == gaps[0]).all() else None
+
+
+def _reach(events: Events, others: Sequence[Events], units: Units) -> tuple[int, int]:
+    """Holidays that move together cannot be told apart, so each date goes to the nearest."""
+    most = 0 if events.holiday.name == DAY_IN_LIEU else LONGEST_REACH // round(units.days)
+    gaps = [own for other in others if (own := gap(events, other, units))]
+    before = min([most, *((-own - 1) // 2 for own in gaps if own < 0)])
+    return -before, min([most, *(own // 2 for own in gaps if own > 0)])
+
+
+def _table(values: np.ndarray, anchors: np.ndarray, offsets: np.ndarray) -> np.ndarray:
+    """Shape (event, offset). A unit that is nearer to another event is left out."""
+    places = anchors[:, None] + offsets
+    nearest = np.searchsorted((anchors[1:] + anchors[:-1]) / 2, places)
+    is_own = (nearest == np.arange(len(anchors))[:, None]) & (places >= 0) & (places < len(values))
+    return np.where(is_own, values.take(places, mode="clip"), np.nan)
+
+
+def _p_values(table: np.ndarray, noise: float) -> np.ndarray:
+    """For each offset, the level at which enough of its events' adjusted intervals leave out 0."""
+    chances, counts = np.full(table.shape[1], np.nan), np.sum(~np.isnan(table), axis=0)
+    if not (is_tested := counts >= FEWEST_EVENTS).any():
+        return chances
+    table = table[:, is_tested]
+    fit = Smoother(2 * len(table), degree=0).fit(table, np.ones_like(table))
+    # The adjustment: a holiday in a quiet stretch is held to the whole series' noise.
+    scores = np.abs(fit.value) / (fit.norm * np.fmax(fit.scale, noise))
+    own = np.where(
+        np.isnan(table), np.nan, np.nan_to_num(2 * special.stdtr(fit.freedom, -scores), nan=1)
+    )
+    chances[is_tested] = np.nanquantile(own, _SHARE_OF_EVENTS, axis=0, method="inverted_cdf")
+    return chances
+
+
+def _end(is_significant: pd.Series, start: int, direction: int) -> int:
+    end = int(start)
+    for offset, passes in list(is_significant.items())[::direction]:
+        if (offset - end) * direction > 0:
+            if not passes or abs(offset - end) > _LONGEST_GAP + 1:
+                break
+            end = int(offset)
+    return end

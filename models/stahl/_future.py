@@ -1,0 +1,79 @@
+"""Forecasts: the factors and holidays run on, and the adjusted series follows a simple rule.
+
+The rule is exponential smoothing with half of the long-run slope, which is the theta method.
+"""
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from ...series._calendar._events import Events
+from ...series._transform import BoxCox
+from .._procedure import Outlook
+from .._surface import Ahead
+from ._adjust import precisions
+from ._loops import LEAST_SCALE, decompose
+from ._plan import plan
+from ._sample import Sample, longest_cycle
+
+if TYPE_CHECKING:
+    from ._spec import Stahl
+
+_RATES = np.geomspace(0.01, 1, 13)
+_HORIZONS_MEASURED = 24
+_MOST_LEVERAGE = 0.6
+# A long season's phase can be unobserved by chance, as when a date fell on two weekends.
+_SHORTEST_SMOOTH_PERIOD, _LONGEST_FILLED = 25, 3
+
+
+def outlook(model: "Stahl", sample: Sample, events: Sequence[Events], future: pd.Index) -> Outlook:
+    past, whole = len(sample.y), sample.on(sample.index.append(future))
+    procedure = plan(model, whole, events)
+    state = decompose(whole.y, procedure)
+    effects = state.holiday
+    for period, part in state.seasons.items():
+        is_smooth = period >= _SHORTEST_SMOOTH_PERIOD
+        effects = effects + (_bridged(part.values) if is_smooth else part.values)
+
+    # A value is part of its own factors, which hides some of the noise that a forecast meets.
+    shares = [own.leverage for group in precisions(state, procedure) for own in group.values()]
+    leverage = np.clip(np.nan_to_num(sum(shares, 0 * state.trend)), 0, _MOST_LEVERAGE)
+    adjusted = (state.trend + state.remainder / (1 - leverage))[:past]
+    center, variance, walk = _extrapolate(
+        adjusted, longest_cycle(model._periods, None), len(future)
+    )
+    mean = sample.center + sample.spread * (center + effects[past:])
+    ahead = Ahead(mean, variance * sample.spread**2, BoxCox.of(model.log))
+    return Outlook(ahead, walk * sample.spread**2)
+
+
+def _bridged(values: np.ndarray) -> np.ndarray:
+    series = pd.Series(values)
+    run = series.isna().groupby(series.notna().cumsum()).transform("sum")
+    return np.asarray(series.interpolate().where(series.notna() | (run <= _LONGEST_FILLED)))
+
+
+def _extrapolate(y: np.ndarray, cycle: float, horizon: int) -> tuple[np.ndarray, ...]:
+    """The center, the variance and its cumulative part. Variances are those of past errors."""
+    seen = np.flatnonzero(~np.isnan(y))
+    y, idle = y[seen[0] : seen[-1] + 1], len(y) - 1 - seen[-1]
+    time = np.arange(len(y))
+    drift = np.polyfit(seen, y[seen - seen[0]], 1)[0] / 2
+    level_of = pd.Series(y - drift * time)
+    steps = np.unique(np.geomspace(1, max(len(y) // 3, 1), _HORIZONS_MEASURED).round().astype(int))
+
+    def errors(level: np.ndarray, step: int) -> np.ndarray:
+        own = np.abs(level_of.to_numpy()[step:] - level[:-step])
+        return np.asarray(own[~np.isnan(own)] if (~np.isnan(own)).any() else np.zeros(1))
+
+    levels = [level_of.ewm(alpha=rate, ignore_na=True).mean().to_numpy() for rate in _RATES]
+    scores = [sum(errors(level, step).mean() for step in steps[steps <= cycle]) for level in levels]
+    rate, level = _RATES[np.argmin(scores)], levels[np.argmin(scores)]
+    spreads = [np.quantile(errors(level, step), 0.95) / special.ndtri(0.975) for step in steps]
+    measured = np.maximum.accumulate(np.maximum(spreads, LEAST_SCALE)) ** 2
+    ahead, noise = idle + np.arange(1, horizon + 1), (1 - rate) * measured[0]
+    walk = (np.interp(ahead, steps, measured) - noise) * np.maximum(ahead / steps[-1], 1)
+    return level[-1] + drift * (time[-1] + ahead), walk + noise, walk

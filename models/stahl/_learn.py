@@ -1,0 +1,210 @@
+"""Settle every choice from the rows up to the validation date, and from nothing later."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from ...series._calendar._events import Calendar, Events
+from ...series._errors import first_few
+from ...series._input import CheckedSeries
+from ...series._periods import period_name
+from ...series._spans import time_of
+from .._holidays import week_notes
+from . import _bandwidths, _barnacle
+from ._barnacle import Verdict
+from ._loops import LEAST_SCALE, Decomposition, Procedure, decompose
+from ._options import for_period
+from ._plan import plan, true_period
+from ._sample import BURN_IN_CYCLES, Sample
+
+if TYPE_CHECKING:
+    from ._spec import Stahl
+
+_PILOT: dict[str, Any] = {
+    "one_sided": False,
+    "robust": True,
+    "degree": 0,
+    "inner_passes": 1,
+    "outer_passes": 3,
+}
+_PILOT_SPAN = 15
+# The second search sees seasons from which the first one's windows have been taken out.
+_SEARCHES = 2
+
+
+def learn(model: "Stahl", series: CheckedSeries) -> tuple["Stahl", CheckedSeries, dict[str, Any]]:
+    sample = Sample.of(model, series)
+    history, calendar, verdicts = sample.history, None, {}
+    asked: tuple[Events, ...] = ()
+    if model.holidays:
+        calendar = Calendar.of(model._holidays, history.index)
+        asked = calendar.events
+        calendar.extended(series.index)  # A year that it lacks is refused before any work.
+        verdicts = _select(model, history, asked)
+    kept = _with_windows(asked, verdicts)
+    errors = _cross_validate(model, history, kept)
+    spans = {name: _bandwidths.best(own) for name, own in errors.items()}
+    is_dated = model.validation_date is not None or not model.real_time
+    resolved = replace(
+        model,
+        holidays=[own.holiday for own in kept],
+        validation_date=model.validation_date
+        if is_dated
+        else time_of(series.index, sample.known - 1),
+        seasonal_span={
+            period: for_period(model.seasonal_span, period) or spans[_column(period)]
+            for period in model._periods
+        },
+        holiday_span=spans.get("holiday", model.holiday_span),
+    )
+    procedure = plan(resolved, history, kept)
+    choices = {
+        "holidays": {own.label: _row(own, verdicts[own.label], history) for own in asked},
+        "spans": _span_rows(procedure),
+        "passes": [procedure.inner_passes, procedure.outer_passes],
+        "errors": {
+            k: [(span, e * sample.spread) for span, e in own.items()] for k, own in errors.items()
+        },
+    }
+    findings = (*series.findings, *_notes(model, sample))
+    if calendar is not None:
+        calendar = replace(calendar, events=kept).extended(series.index)
+        findings += week_notes(series.index)
+    return resolved, replace(series, calendar=calendar, findings=findings), choices
+
+
+def tables(choices: Mapping[str, Any]) -> dict[str, Any]:
+    columns = ["kept", "first", "last", "events", "reason"]
+    holidays = pd.DataFrame.from_dict(choices["holidays"], "index", columns=columns)
+    spans = pd.DataFrame.from_dict(choices["spans"], "index", columns=["own", "low_pass", "trend"])
+    errors = {name: pd.Series(dict(own)) for name, own in choices["errors"].items()}
+    return {
+        "holidays": holidays.astype({"kept": bool, "first": "Int64", "last": "Int64"}),
+        "spans": spans.astype("Int64"),
+        "passes": dict(zip(("inner", "outer"), choices["passes"], strict=True)),
+        "cross_validation": pd.DataFrame(errors).rename_axis("span"),
+    }
+
+
+def _select(model: "Stahl", history: Sample, asked: Sequence[Events]) -> dict[str, Verdict]:
+    units = history.units
+    assert units is not None
+    verdicts = dict[str, Verdict]()
+    for own in asked:
+        verdicts[own.label] = _first_verdict(model, history, own, _with_windows(asked, verdicts))
+    for _ in range(_SEARCHES):
+        kept = _with_windows(asked, verdicts)
+        searched = [own for own in asked if verdicts[own.label].window and not own.holiday.window]
+        if not searched:
+            break
+        state = _pilot(model, history, kept)[0]
+        noise = max(float(np.nanstd(_barnacle.by_unit(state.remainder, units))), LEAST_SCALE)
+        for own in searched:
+            others = [other for other in kept if other.label != own.label]
+            errors = state.remainder + state.holidays[own.label].values
+            verdict = _barnacle.search(own, others, units, errors, noise, model.holiday_level)
+            verdicts[own.label] = verdict
+    return verdicts
+
+
+def _first_verdict(
+    model: "Stahl", history: Sample, own: Events, earlier: Sequence[Events]
+) -> Verdict:
+    units = history.units
+    assert units is not None
+    if own.holiday.window:
+        return Verdict(own.holiday.window, "window given")
+    if len(_barnacle.observed_anchors(own, units)) < _barnacle.FEWEST_EVENTS:
+        return Verdict(None, f"fewer than {_barnacle.FEWEST_EVENTS} events observed")
+    dates = pd.DatetimeIndex(own.dates)
+    # Weeks shift against the dates, so in weekly data even Christmas moves.
+    places = dates.month * 100 + dates.day * (units.step <= 1)
+    is_weekly = 1 < units.step < 28
+    if not is_weekly and any(map(units.is_year, model._periods)) and places.nunique() == 1:
+        return Verdict(None, "part of the yearly season")
+    if same := [other.label for other in earlier if _barnacle.gap(own, other, units) == 0]:
+        return Verdict(None, f"falls with {same[0]}")
+    return Verdict(own.usual, "")
+
+
+def _with_windows(asked: Sequence[Events], verdicts: Mapping[str, Verdict]) -> tuple[Events, ...]:
+    """Those that have been given one."""
+    return tuple(
+        own._replace(holiday=replace(own.holiday, window=verdicts[own.label].window))
+        for own in asked
+        if own.label in verdicts and verdicts[own.label].window
+    )
+
+
+def _pilot(
+    model: "Stahl", history: Sample, events: Sequence[Events]
+) -> tuple[Decomposition, Procedure]:
+    """A robust, symmetric fit."""
+    steady = replace(model, seasonal_span=_PILOT_SPAN, holiday_span=_PILOT_SPAN)
+    procedure = replace(plan(steady, history, events), **_PILOT)
+    return decompose(history.y, procedure), procedure
+
+
+def _cross_validate(
+    model: "Stahl", history: Sample, kept: Sequence[Events]
+) -> dict[str, dict[int, float]]:
+    """The errors of each span that is to be chosen, by component."""
+    spans = {
+        _column(period): _bandwidths.candidates(history.cycles(period))
+        for period in model._periods
+        if for_period(model.seasonal_span, period) is None
+    }
+    if kept and model.holiday_span is None:
+        assert history.units is not None
+        counts = [len(_barnacle.observed_anchors(own, history.units)) for own in kept]
+        spans["holiday"] = _bandwidths.candidates(max(counts))
+    if not spans:
+        return {}
+    (state, pilot), degree = _pilot(model, history, kept), plan(model, history, kept).degree
+    parts = {_column(p): [(own.subseries, state.seasons[p])] for p, own in pilot.seasons.items()}
+    parts["holiday"] = [(own.subseries, state.holidays[k]) for k, own in pilot.holidays.items()]
+    return {
+        name: _bandwidths.cross_validate(parts[name], own, degree, model.real_time)
+        for name, own in spans.items()
+    }
+
+
+def _column(period: float) -> str:
+    return f"seasonal_{period_name(period)}"
+
+
+def _row(events: Events, verdict: Verdict, history: Sample) -> list[Any]:
+    assert history.units is not None
+    count = len(_barnacle.observed_anchors(events, history.units))
+    return [verdict.window is not None, *(verdict.window or (None, None)), count, verdict.reason]
+
+
+def _span_rows(procedure: Procedure) -> dict[str, list[int | None]]:
+    rows: dict[str, list[int | None]] = {
+        _column(period): list(own[1:]) for period, own in procedure.seasons.items()
+    }
+    for own in list(procedure.holidays.values())[:1]:
+        rows["holiday"] = [own.span, None, procedure.trend_span]
+    return rows or {"trend": [None, None, procedure.trend_span]}
+
+
+def _notes(model: "Stahl", sample: Sample) -> list[str]:
+    notes = [
+        f"The period {period_name(period)} is taken as the calendar year."
+        for period in model._periods
+        if true_period(model, sample, period) != period
+    ]
+    if model.real_time:
+        last = first_few(sample.index[sample.known - 1 : sample.known])
+        notes.append(
+            f"Burn-in: values up to {last} use each other. Each later one uses only its past, "
+            "and update revises none."
+        )
+    if (cycles := sample.cycles(max(model._periods, default=1))) < BURN_IN_CYCLES:
+        notes.append(
+            f"The longest season is learned from {cycles} cycles, so it holds some of the noise."
+        )
+    return notes

@@ -1,0 +1,159 @@
+"""The inner seasonal loop, the holiday loop and the robustness loop (section 3)."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from ._low_pass import centred
+from ._smoother import Smoother
+from ._subseries import Subseries
+
+# After a lasting jump every past point may be an outlier, and a fit must still have something.
+_LEAST_ONE_SIDED_WEIGHT = 0.01
+LEAST_SCALE = 1e-7  # of the series' spread: one that is mostly constant has a median error of 0
+_NEGLIGIBLE = 1e-3  # STL's: a weight is 1 and 0 this close to the biweight's ends
+
+
+class Season(NamedTuple):
+    """One period, and the points in its three windows."""
+
+    subseries: Subseries
+    span: int
+    low_pass_span: int
+    trend_span: int
+
+
+class Window(NamedTuple):
+    """One holiday, and the events in its LOESS window."""
+
+    subseries: Subseries
+    span: int
+
+
+@dataclass(frozen=True)
+class Procedure:
+    """Everything but the values. Seasons come shortest first."""
+
+    seasons: Mapping[float, Season]
+    holidays: Mapping[str, Window]
+    trend_span: int
+    degree: int  # of the subseries' fits
+    one_sided: bool
+    known: int  # rows from which scales are learned, and within which a fit may look ahead
+    inner_passes: int
+    outer_passes: int
+    robust: bool
+
+    def trend_smoother(self, span: int | None = None) -> Smoother:
+        return Smoother(span or self.trend_span, 1, self.one_sided, self.known)
+
+    def smoother(self, part: Season | Window) -> Smoother:
+        return part.subseries.smoother(part.span, self.degree, self.one_sided)
+
+
+@dataclass
+class Part:
+    """A season or a holiday, with what it was last fitted to. Arrays have shape (time,)."""
+
+    values: np.ndarray  # NaN where its phase has never been observed
+    weights: np.ndarray
+    target: np.ndarray
+    trend: np.ndarray  # that of a season's own inner loop
+    errors: np.ndarray  # about that trend, which is quicker for a shorter season
+    table: np.ndarray | None = None  # (cycle, phase)
+
+
+@dataclass
+class Decomposition:
+    y: np.ndarray
+    trend: np.ndarray
+    seasons: dict[float, Part]
+    holidays: dict[str, Part]
+    weights: np.ndarray  # those of the trend
+
+    @property
+    def seasonal(self) -> np.ndarray:
+        return self._total(self.seasons.values())
+
+    @property
+    def holiday(self) -> np.ndarray:
+        return self._total(self.holidays.values())
+
+    @property
+    def remainder(self) -> np.ndarray:
+        return np.asarray(self.y - self.seasonal - self.holiday - self.trend)
+
+    def _total(self, parts: Iterable[Part]) -> np.ndarray:
+        return sum((np.nan_to_num(part.values) for part in parts), np.zeros(len(self.y)))
+
+
+def decompose(y: np.ndarray, procedure: Procedure) -> Decomposition:
+    """``y`` is standardised, with NaN where it is not to be used.
+
+    With one period, no holidays and symmetric windows, this is STL.
+    """
+    zeros, ones = np.zeros(len(y)), np.ones(len(y))
+    seasons = {period: Part(zeros, ones, y, zeros, y) for period in procedure.seasons}
+    holidays = {label: Part(zeros, ones, y, zeros, y) for label in procedure.holidays}
+    state = Decomposition(y, zeros, seasons, holidays, ones)
+    for done in range(procedure.outer_passes + 1):
+        if done and procedure.robust:
+            _reweigh(state, procedure)
+        for period, season in procedure.seasons.items():
+            _inner_loop(state, seasons[period], season, procedure)
+        if holidays or not seasons:
+            _holiday_loop(state, procedure)
+    return state
+
+
+def _inner_loop(state: Decomposition, part: Part, season: Season, procedure: Procedure) -> None:
+    """Steps 1 to 6, on the series less the holidays and the other seasons."""
+    y = state.y - state.holiday - state.seasonal + np.nan_to_num(part.values)
+    cycles, smoother = season.subseries, procedure.smoother(season)
+    for _ in range(procedure.inner_passes):
+        part.target = y - part.trend - cycles.off_center(part.table)
+        smoothed = smoother(cycles.table(part.target), cycles.table(part.weights))
+        part.table = centred(smoothed, cycles, season.low_pass_span, procedure.one_sided)
+        part.values = cycles.at_rows(part.table) + cycles.off_center(smoothed)
+        adjusted = y - np.nan_to_num(part.values)
+        part.trend = procedure.trend_smoother(season.trend_span)(adjusted, part.weights)
+    state.trend, part.errors = part.trend, adjusted - part.trend
+
+
+def _holiday_loop(state: Decomposition, procedure: Procedure) -> None:
+    """Steps 8 to 12. Each holiday is fitted to what the others leave."""
+    adjusted, smooth = state.y - state.seasonal, procedure.trend_smoother()
+    if not state.seasons or list(procedure.seasons.values())[-1].trend_span != smooth.span:
+        state.trend = smooth(adjusted - state.holiday, state.weights)
+    for label, window in procedure.holidays.items():
+        part, events = state.holidays[label], window.subseries
+        part.target = adjusted - state.trend - state.holiday + part.values
+        table = procedure.smoother(window)(events.table(part.target), events.table(part.weights))
+        part.values = np.nan_to_num(events.at_rows(table))
+    if state.holidays:
+        state.trend = smooth(adjusted - state.holiday, state.weights)
+    for part in list(state.seasons.values())[-1:]:
+        part.trend = state.trend
+
+
+def _reweigh(state: Decomposition, procedure: Procedure) -> None:
+    """Half of a holiday counts as an outlier for the seasons and the trend, but not for itself."""
+    remainder, half = state.remainder, state.holiday / 2
+    state.weights, own = (_biweight(errors, procedure) for errors in (remainder + half, remainder))
+    for part in state.holidays.values():
+        part.weights = own
+    parts = list(state.seasons.values())
+    for part in parts[:-1]:
+        part.weights = _biweight(part.errors + half, procedure)
+    for part in parts[-1:]:
+        part.weights = state.weights
+
+
+def _biweight(errors: np.ndarray, procedure: Procedure) -> np.ndarray:
+    """The scale is six times the median absolute error up to the validation date (section 8.3)."""
+    share = np.abs(errors) / max(6 * np.nanmedian(np.abs(errors[: procedure.known])), LEAST_SCALE)
+    weights = np.where(share <= 1 - _NEGLIGIBLE, (1 - share**2) ** 2, 0)
+    weights[share <= _NEGLIGIBLE] = 1
+    return np.maximum(weights, _LEAST_ONE_SIDED_WEIGHT * procedure.one_sided)

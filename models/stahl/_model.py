@@ -1,0 +1,136 @@
+"""STAHL's decomposition as a NumPyro model function. The paper has only the procedure."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+import numpyro
+import numpyro.distributions as dist
+import pandas as pd
+from jax import Array
+
+from ...series._calendar._columns import day_label
+from ...series._calendar._events import Calendar, Events
+from ...series._checks import is_whole, positive
+from ...series._errors import InputError
+from ...series._input import check_series
+from .. import _components
+from .._distributions import StudentAutoregressive
+from .._harmonics import plan_seasons
+from .._procedure import Posterior
+from .._protocol import Variable
+from ._plan import plan, true_period
+from ._sample import Sample
+
+if TYPE_CHECKING:
+    from ._spec import Stahl
+
+_KNOTS_PER_SPAN, _FEWEST_BETWEEN_KNOTS = 2, 4
+_HOLIDAY_SCALE = 3.0  # in standard deviations of the series
+_FREEDOM_PRIOR = 2.0, 0.1  # Juárez and Steel's gamma, here on the excess over 1
+
+
+class Design(NamedTuple):
+    length: int
+    spacing: int  # rows between the trend's knots
+    waves: dict[float, np.ndarray]  # by period, shape (term, time), each times its prior scale
+    days: tuple[str, ...]  # of the holidays' windows, such as "easter-2"
+    falls_on: np.ndarray  # (holiday, time): the place in `days` of each row, or -1
+
+    @classmethod
+    def of(cls, model: "Stahl", sample: Sample, events: tuple[Events, ...]) -> "Design":
+        length, procedure = len(sample.y), plan(model, sample, events)
+        days, falls_on = list[str](), []
+        periods = tuple(true_period(model, sample, period) for period in model._periods)
+        waves = {}
+        for period, season in zip(model._periods, plan_seasons(periods, {}), strict=True):
+            own = (season.waves(length, length) * season.weights[:, None, None]).reshape(-1, length)
+            waves[period] = own[own.any(axis=1)]
+        for holiday in events:
+            assert sample.units is not None
+            slots = procedure.holidays[holiday.label].subseries.slots
+            places = len(days) + slots.of_rows % slots.width // sample.units.rows_in_unit
+            falls_on.append(np.where(slots.of_rows >= 0, places, -1))
+            days += [day_label(holiday, k) for k in sample.units.offsets(holiday.window)]
+        spacing = max(procedure.trend_span // _KNOTS_PER_SPAN, _FEWEST_BETWEEN_KNOTS)
+        return cls(length, spacing, waves, tuple(days), np.array(falls_on, int).reshape(-1, length))
+
+
+def model(design: Design, y: Any, used: np.ndarray, center: float, scale: float) -> None:
+    """The priors are set on ``(y - center) / scale``. Only the rows that are ``used`` count."""
+    trend = _components.piecewise_trend("trend", design.length, design.spacing)
+    mean = numpyro.deterministic("trend", center + scale * trend)
+    if design.waves:
+        seasons = [_components.fixed_season(f"seasonal_{p:g}", w) for p, w in design.waves.items()]
+        mean += numpyro.deterministic("seasonal", scale * jnp.stack(seasons)).sum(axis=0)
+    if design.days:
+        prior = jnp.full(len(design.days), _HOLIDAY_SCALE * scale)
+        effect = _components.holiday_windows("holiday", design.falls_on, prior)
+        mean += numpyro.deterministic("holiday", effect)
+    noise = _components.half_cauchy("noise_scale", scale)
+    correlation = _components.correlations("ar_correlations", 1, 1, 1)[0]
+    freedom = numpyro.sample("excess_freedom", dist.Gamma(*_FREEDOM_PRIOR)) + 1
+    series = StudentAutoregressive(mean, noise, correlation, freedom, used)
+    numpyro.sample("y", series, obs=None if y is None else jnp.nan_to_num(y))
+
+
+def run(spec: "Stahl", y: Any, length: int | None, center: Any, scale: Any) -> None:
+    """The model in the data's own units. Arguments are those of ``Stahl.__call__``."""
+    spec, events = spec._in_sample(), tuple[Events, ...]()
+    if y is not None and not isinstance(y, jax.core.Tracer):
+        sample = Sample.of(spec, series := check_series(y))
+        y, used = series.transformed(spec.log), ~np.isnan(sample.y)
+        events = Calendar.of(spec._holidays, series.index).events if spec.holidays else ()
+    else:
+        spec._check_undated()
+        if not is_whole(length := length if y is None else len(y), 8, np.inf):
+            raise InputError(f"length is {length!r}. Pass y, or a length of at least 8.")
+        assert length is not None
+        sample = Sample(np.zeros(length), 0.0, 1.0, length, pd.RangeIndex(length), None)
+        y, used = jnp.log(y) if spec.log and y is not None else y, np.ones(length, bool)
+    center = sample.center if center is None else center
+    scale = sample.spread if scale is None else positive("scale", scale)
+    model(Design.of(spec, sample, events), y, used, center, scale)
+
+
+@dataclass(frozen=True)
+class StahlPosterior(Posterior):
+    design: Design
+    y: np.ndarray
+
+    @classmethod
+    def bind(
+        cls, spec: "Stahl", sample: Sample, events: tuple[Events, ...] | None
+    ) -> "StahlPosterior":
+        design, unit = Design.of(spec, sample, events or ()), sample.spread
+        table = [
+            (True, "trend", Variable(("time",), unit, sample.center)),
+            (design.waves, "seasonal", Variable(("period", "time"), unit)),
+            (events is not None, "holiday", Variable(("time",), unit)),
+            (design.days, "holiday_effect", Variable(("holiday_day",), unit)),
+            (True, "noise_scale", Variable((), unit)),
+            (True, "ar_coefficient", Variable(("lag",))),
+            (True, "tail_freedom", Variable()),
+        ]
+        variables = {name: variable for present, name, variable in table if present}
+        coords = {
+            "period": np.array(spec._periods, float),
+            "holiday_day": np.array(design.days),
+            "lag": np.array([1]),
+        }
+        return cls(design.length, design.length, variables, coords, design, sample.y)
+
+    def numpyro_model(self) -> None:
+        model(self.design, self.y, ~np.isnan(self.y), 0.0, 1.0)
+
+    def record(self, sites: Mapping[str, Array]) -> dict[str, Array]:
+        named = {
+            "holiday": jnp.zeros(self.length),
+            **sites,
+            "ar_coefficient": sites["ar_correlations"],
+            "tail_freedom": sites["excess_freedom"] + 1,
+        }
+        return {name: named[name] for name in self.variables}

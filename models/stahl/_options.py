@@ -1,0 +1,42 @@
+"""Check the options of Stahl, and put them in one hashable form."""
+
+from typing import Any
+
+from ...series._checks import is_whole
+from ...series._errors import InputError
+from ...series._periods import by_period
+
+RIGID = "rigid"
+_LONGEST_SPAN, _MOST_PASSES = 10**7, 1000
+
+
+def check_span(name: str, value: Any, or_else: str = "") -> int | None:
+    if value is not None and not is_whole(value, 3, _LONGEST_SPAN):
+        raise InputError(
+            f"{name} is {value!r}. Pass the points in a window, a whole number from 3{or_else}."
+        )
+    return None if value is None else int(value)
+
+
+def check_spans_by_period(name: str, value: Any, periods: Any) -> Any:
+    """One span for all periods, or pairs of a period and its span."""
+    if not isinstance(value, dict | list | tuple) and not hasattr(value, "items"):
+        return check_span(name, value, ", or those by period")
+    given = by_period(name, value, periods, "{12: 9}")
+    return tuple((period, check_span(name, span)) for period, span in given.items()) or None
+
+
+def check_trend_span(value: Any) -> int | str | None:
+    is_rigid = isinstance(value, str) and value == RIGID
+    return RIGID if is_rigid else check_span("trend_span", value, f", or {RIGID!r}")
+
+
+def check_count(name: str, value: Any, least: int, most: int = _MOST_PASSES) -> int | None:
+    if value is not None and not is_whole(value, least, most):
+        raise InputError(f"{name} is {value!r}. Pass a whole number from {least} to {most}.")
+    return None if value is None else int(value)
+
+
+def for_period(option: Any, period: float) -> int | None:
+    span: int | None = dict(option).get(period) if isinstance(option, tuple) else option
+    return span

@@ -1,0 +1,194 @@
+"""The specification that users hold."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import KW_ONLY, dataclass, replace
+from typing import Any, cast
+
+import pandas as pd
+
+from ...series._calendar._events import Events
+from ...series._calendar._holiday import Holidays, check_holidays
+from ...series._checks import check_probability, flag
+from ...series._detect import finding, found_periods
+from ...series._errors import InputError
+from ...series._input import CheckedSeries
+from ...series._periods import Periods, check_periods
+from ...series._spans import Span, Time, check_spans, check_time, time_of
+from .._procedure import Adjustment, Outlook, Posterior, ProcedureModel
+from . import _learn, _options
+from ._adjust import adjust
+from ._future import outlook
+from ._sample import Sample
+
+
+@dataclass(frozen=True, repr=False)
+class Stahl(ProcedureModel):
+    """Seasonal and holiday adjustment by LOESS that never revises the past.
+
+    ``y[t] = trend[t] + sum of seasonal[t] + holiday[t] + remainder[t]`` (section 3 of Daniel,
+    Haller and Bellone's STAHL). Every choice is made from the rows up to ``validation_date``, and
+    each later result uses only its own row and earlier ones. ``method="nuts"`` samples a Bayesian
+    form of the same decomposition, which uses all rows. A span is the number of observed points in
+    a LOESS window.
+
+    Args:
+        periods: the steps in each cycle, whole or not; ``()`` for no season; or ``"auto"``.
+        log: decompose log(y), for multiplicative factors.
+        holidays: names such as ``"easter"``, a country code such as ``"US"``, your own dates, or
+            ``Holiday`` objects. Each is tested, and its window is searched for unless it is given.
+        validation_date: the end of burn-in. By default it comes seven of the longest cycles after
+            the first value, or seven years with holidays or ``"auto"``, or at y's end if sooner.
+        exclude: spans that get factors but do not inform them, as in ``[("2020-03", "2021-06")]``.
+        real_time: use one-sided windows. False gives symmetric ones, which for one whole period and
+            no holidays is STL.
+        robust: weigh outliers down by Tukey's biweight.
+        seasonal_span: cycles, for all periods or by period. By default cross-validation chooses it,
+            from 7 up to the cycles before the validation date.
+        holiday_span: events, chosen likewise.
+        trend_span: rows, by default from STL's rule; or ``"rigid"``, the longest period times its
+            seasonal span.
+        low_pass_span: for all periods or by period; by default the next odd number above each.
+        degree: 0 fits a constant to a season's or a holiday's subseries, and 1 a line. The default
+            is 0 in real time or with fewer than seven cycles.
+        inner_passes: of each seasonal loop; by default 2, or 5 if neither robust nor in real time.
+        outer_passes: after the first; by default 3, or 15 if robust and not in real time, or 0 for
+            one season with no holidays that is not robust.
+        holiday_level: the probability within the intervals that test a holiday's days.
+        fourier: resample one fractional period to a whole one through the spectrum, as the paper
+            does for weekly data. This looks ahead, so it needs ``real_time=False``.
+
+    >>> Stahl((7, 365.25), log=True, holidays=["easter", "DE"], validation_date="2016")
+    Stahl(periods=(7, 365.25), log=True, holidays=('easter', 'DE'), validation_date='2016')
+    """
+
+    periods: Periods = "auto"
+    _: KW_ONLY
+    log: bool = False
+    holidays: Holidays = ()
+    validation_date: Any = None
+    exclude: Iterable[Any] | None = ()
+    real_time: bool = True
+    robust: bool = True
+    seasonal_span: int | Mapping[float, int] | tuple[Any, ...] | None = None
+    holiday_span: int | None = None
+    trend_span: int | str | None = None
+    low_pass_span: int | Mapping[float, int] | tuple[Any, ...] | None = None
+    degree: int | None = None
+    inner_passes: int | None = None
+    outer_passes: int | None = None
+    holiday_level: float = 0.95
+    fourier: bool = False
+
+    _methods = ("loess", "nuts")
+    _mappings = ("seasonal_span", "low_pass_span")
+
+    def __post_init__(self) -> None:
+        periods, date = check_periods(self.periods), self.validation_date
+        checked = {
+            "periods": periods,
+            "holidays": check_holidays(self.holidays),
+            "validation_date": None if date is None else check_time("validation_date", date),
+            "exclude": check_spans("exclude", self.exclude),
+            "holiday_span": _options.check_span("holiday_span", self.holiday_span),
+            "trend_span": _options.check_trend_span(self.trend_span),
+            "degree": _options.check_count("degree", self.degree, 0, 1),
+            "inner_passes": _options.check_count("inner_passes", self.inner_passes, 1),
+            "outer_passes": _options.check_count("outer_passes", self.outer_passes, 0),
+            "holiday_level": check_probability("holiday_level", self.holiday_level),
+        }
+        for name in ("log", "real_time", "robust", "fourier"):
+            checked[name] = flag(name, getattr(self, name))
+        for name in self._mappings:
+            checked[name] = _options.check_spans_by_period(name, getattr(self, name), periods)
+        for name, value in checked.items():
+            object.__setattr__(self, name, value)
+        if self.fourier and self.real_time:
+            raise InputError("fourier is True, which looks ahead. Pass real_time=False as well.")
+        if self.fourier and periods != "auto" and not (len(periods) == 1 and periods[0] % 1):
+            raise InputError(
+                f"fourier is True, but periods is {periods}. Pass one fractional period, such as "
+                "52.18 for weekly data."
+            )
+
+    def __call__(
+        self,
+        y: Any = None,
+        *,
+        length: int | None = None,
+        center: float | None = None,
+        scale: float | None = None,
+    ) -> None:
+        """Run the NumPyro model function. Call it inside ``jax.enable_x64(True)``.
+
+        The trend is linear between knots, the seasons are harmonics, each day of a holiday's window
+        has its own effect, and the noise is AR(1) with Student-t innovations. A holiday with no
+        window has its usual days; ``summary(idata)["model"]`` holds those that a search found.
+
+        The sites ``trend``, ``seasonal``, ``holiday``, ``holiday_effect``, ``noise_scale`` and
+        ``y`` are in the data's units, after the log if there is one.
+
+        Args:
+            y: the series, with NaN where unobserved, or None to sample one.
+            length: how many values to sample when ``y`` is None.
+            center: the prior mean of the first level; by default y's median.
+            scale: the unit of the priors; by default y's robust standard deviation.
+
+        If ``y`` is None or traced, the last two default to 0 and 1.
+        """
+        from ._model import run  # The procedure does without NumPyro, which is slow to import.
+
+        run(self, y, length, center, scale)
+
+    @property
+    def _is_final(self) -> bool:
+        return self.real_time
+
+    @property
+    def _validation(self) -> Time | None:
+        return cast(Time | None, self.validation_date)
+
+    @property
+    def _excluded(self) -> tuple[Span, ...]:
+        return cast(tuple[Span, ...], self.exclude)
+
+    def _in_sample(self) -> "Stahl":
+        return replace(self, real_time=False)
+
+    def _with_periods(self, series: CheckedSeries) -> tuple["Stahl", tuple[str, ...]]:
+        history = Sample.of(self, series).history
+        periods = found_periods(history.y, history.index)
+        date = time_of(series.index, history.known - 1) if self.real_time else None
+        date = date if self.validation_date is None else self.validation_date
+        return replace(self, periods=periods, validation_date=date), (finding(periods),)
+
+    def _with_holidays(
+        self, series: CheckedSeries, x: pd.DataFrame | None
+    ) -> tuple[CheckedSeries, None]:
+        if x is not None:
+            raise InputError(
+                "x is given, but Stahl takes no regressors. Pass events as holidays, or use "
+                "Bastion, Decomp or Tbats."
+            )
+        return series, None
+
+    def _learn(self, series: CheckedSeries) -> tuple["Stahl", CheckedSeries, dict[str, Any]]:
+        return _learn.learn(self, series)
+
+    def _tables(self, choices: Mapping[str, Any]) -> dict[str, Any]:
+        return {"validation_date": self.validation_date} | _learn.tables(choices)
+
+    def _adjust(self, series: CheckedSeries) -> Adjustment:
+        return adjust(self, Sample.of(self, series), _events(series))
+
+    def _outlook(self, series: CheckedSeries, future: pd.Index) -> Outlook:
+        calendar = series.calendar and series.calendar.extended(series.index.append(future))
+        return outlook(self, Sample.of(self, series), calendar.events if calendar else (), future)
+
+    def _posterior(self, series: CheckedSeries) -> Posterior:
+        from ._model import StahlPosterior
+
+        return StahlPosterior.bind(self, Sample.of(self, series), _events(series))
+
+
+def _events(series: CheckedSeries) -> tuple[Events, ...] | None:
+    return None if series.calendar is None else series.calendar.events

@@ -1,0 +1,102 @@
+"""Local lines through several series at once, in JAX or in NumPy."""
+
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ._sums import NEGLIGIBLE, TILE, Windows, host_sums, traced_sums
+
+
+class Fit(NamedTuple):
+    """Each has y's shape. The standard error of ``value`` is ``scale * norm``."""
+
+    value: Any
+    scale: Any  # the standard deviation of the noise about the local line
+    freedom: Any  # the effective degrees of freedom of that
+    norm: Any  # the length of the vector of weights that gives ``value``
+    leverage: Any  # the weight of the time's own point
+
+
+class Local:
+    """``y`` has shape (series, time), and ``burn_in`` may have shape (series, 1)."""
+
+    def __init__(
+        self, y: Any, span: Any, weights: Any, degree: Any, one_sided: Any, burn_in: Any, omits: Any
+    ):
+        xp = self._xp = y.__array_namespace__()
+        self._length, self._degree, self._omits = y.shape[1], xp.asarray(degree), xp.asarray(omits)
+        padding = (0, 0), (0, -y.shape[1] % TILE)
+        self._weights = xp.where(xp.isnan(y), 0, weights)
+        observed = xp.pad(~xp.isnan(y), padding)
+        # Squares about zero would lose the digits of the noise.
+        self._origin = xp.take_along_axis(y, xp.argmax(observed, axis=1)[:, None], axis=1)
+        time, first, end, radius, extent = _ranges(observed, span, one_sided, burn_in)
+        values = xp.where(xp.isnan(y), 0, y - self._origin)
+        values, weights = (xp.pad(own, padding).ravel()[time] for own in (values, self._weights))
+        self._windows = Windows(time, values, weights, first.ravel(), end.ravel(), radius.ravel())
+        self._least_spread = (NEGLIGIBLE * xp.maximum(extent[:, : self._length], 1)) ** 2
+
+    def value(self) -> Any:
+        total, mean, per_spread = self._line
+        plain, by_offset = self._own[3:5]
+        return self._origin + plain / total - mean * per_spread * (by_offset - mean * plain)
+
+    def fit(self) -> Fit:
+        xp, own, (total, mean, per_spread) = self._xp, self._own, self._line
+        square, first, second = self._sums(True)[:3]
+        first, second = first - mean * square, second - 2 * mean * first + mean**2 * square
+        tilt = (
+            -mean * per_spread
+        )  # A point's share is its weight times 1 / total + tilt (d - mean).
+        norm = xp.sqrt(xp.abs(square / total**2 + 2 * tilt / total * first + tilt**2 * second))
+        unexplained = own[5] - own[3] ** 2 / total - per_spread * (own[4] - mean * own[3]) ** 2
+        room = total - square / total - per_spread * second  # its mean, for noise of unit variance
+        room = xp.where(room > 1e-9 * total, room, np.nan)
+        leverage = self._weights * ~self._omits * (1 / total - tilt * mean)
+        scale = xp.sqrt(xp.maximum(unexplained, 0) / room)
+        return Fit(self.value(), scale, room * total / square, norm, leverage)
+
+    @cached_property
+    def _own(self) -> list[Any]:
+        return self._sums(False)
+
+    @cached_property
+    def _line(self) -> tuple[Any, Any, Any]:
+        """The total weight, the mean offset, and one over the offsets' spread or 0 for no slope."""
+        xp, (total, first, second) = self._xp, self._own[:3]
+        total = xp.where(total > 0, total, np.nan)
+        spread = second - first**2 / total
+        has_slope = (self._degree > 0) & (spread > total * self._least_spread)
+        return total, first / total, has_slope / xp.where(has_slope, spread, 1)
+
+    def _sums(self, is_squared: bool) -> list[Any]:
+        """With times counted from each target."""
+        run = host_sums if self._xp is np else traced_sums
+        sums = run(self._windows, is_squared, self._omits).reshape(6, len(self._origin), -1)
+        k, kx, kxx, ky, kxy, kyy = sums[..., : self._length]
+        shift = np.arange(self._length) % TILE - TILE // 2
+        return [k, kx - shift * k, kxx - 2 * shift * kx + shift**2 * k, ky, kxy - shift * ky, kyy]
+
+
+def _ranges(observed: Any, span: Any, one_sided: Any, burn_in: Any) -> tuple[Any, ...]:
+    """The series are laid end to end, and each window is kept within its own."""
+    xp = observed.__array_namespace__()
+    place = xp.arange(observed.size)
+    target, so_far = place.reshape(observed.shape), xp.cumsum(observed).reshape(observed.shape)
+    start, stop = so_far[:, :1] - observed[:, :1], so_far[:, -1:]
+    time = xp.argsort(~observed.ravel(), stable=True)
+
+    def at(points: Any) -> Any:
+        return time[xp.clip(points, 0, observed.size - 1)]
+
+    # A symmetric window drops its first point once the next one outside is nearer.
+    doubled = xp.where(place + span < so_far[-1, -1], time + at(place + span), 2 * observed.size)
+    centred = xp.maximum(xp.searchsorted(doubled, 2 * target), start) + span
+    early = xp.sum(observed & (target - target[:, :1] < burn_in), axis=1, keepdims=True)
+    behind = xp.maximum(so_far, start + xp.minimum(span, early))
+    end = xp.where(one_sided, behind, xp.minimum(centred, stop))
+    first = xp.maximum(end - span, start)
+    radius = xp.maximum(target - at(first), at(end - 1) - target) + (span - end + first) // 2
+    # STL judges a line's spread by the whole series, which a one-sided fit must not depend on.
+    return time, first, end, radius, xp.where(one_sided, radius, at(stop - 1) - at(start))

@@ -1,0 +1,1 @@
+"""Holidays and calendar cycles, and where they fall among a series' rows."""

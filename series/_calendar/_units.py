@@ -1,0 +1,94 @@
+"""The days, weeks or months that a series' rows stand for, on the user's own clock."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from .._errors import InputError
+
+YEAR = 365.2425  # days
+_NEARLY = 0.02  # so that 52 weeks and 53 are both a year
+_DAY = np.timedelta64(1, "D")
+
+
+@dataclass(frozen=True)
+class Units:
+    """A unit is a day, or one row if rows are longer. Units are numbered from the first row's."""
+
+    clock: np.ndarray  # (time,), each row's stamp with no zone
+    step: float  # the days in a row
+    start: np.datetime64  # of the first unit: a day, or a month if rows hold months
+    width: int  # the days or months in a unit
+    skips_weekends: bool = False
+
+    @classmethod
+    def of(cls, index: pd.Index) -> "Units | None":
+        """A week's stamp is its last day, as in pandas. None if the index has no dates."""
+        if not isinstance(index, pd.DatetimeIndex | pd.PeriodIndex):
+            return None
+        is_period = isinstance(index, pd.PeriodIndex)
+        stamps = index.to_timestamp() if is_period else index
+        clock = stamps.tz_localize(None).to_numpy()
+        day, month = clock[0].astype("datetime64[D]"), clock[0].astype("datetime64[M]")
+        step = float(np.median(np.diff(clock[:64]) / _DAY))
+        months = np.unique(np.diff(clock.astype("datetime64[M]")).astype(int))
+        if step >= 28 and len(months) == 1 and (index.freqstr or "M")[-1] not in "Dh":
+            is_late = not is_period and stamps[0].day > 15
+            width = int(months[0])
+            return cls(clock, width * YEAR / 12, month - (width - 1) * is_late, width)
+        width = max(round(step), 1)
+        is_late = not is_period and width % 7 == 0
+        skips = (index.freqstr or "").upper() in ("B", "C", "BH")
+        return cls(clock, step, day - (width - 1) * is_late, width, skips)
+
+    @classmethod
+    def for_holidays(cls, index: pd.Index) -> "Units":
+        if (units := cls.of(index)) is None:
+            raise InputError(
+                "holidays is given, but y has no dates. Pass a Series that is indexed by them."
+            )
+        return units
+
+    @property
+    def days(self) -> float:
+        """In a unit."""
+        return max(self.step, 1.0)
+
+    @property
+    def rows_in_unit(self) -> int:
+        return math.ceil(1 / self.step - 1e-9)
+
+    @property
+    def year(self) -> float:
+        """In rows."""
+        return round(YEAR / self.step * (5 / 7 if self.skips_weekends else 1), 6)
+
+    def is_year(self, period: float) -> bool:
+        return abs(period / self.year - 1) < _NEARLY
+
+    @property
+    def of_rows(self) -> np.ndarray:
+        return self.number(self.clock)
+
+    @property
+    def within(self) -> np.ndarray:
+        """Each row's place in its day, by the clock."""
+        share = (self.clock - self.clock.astype("datetime64[D]")) / _DAY
+        return np.asarray(share / self.step + 1e-6, int) * (self.step < 1)
+
+    @property
+    def extent(self) -> tuple[np.datetime64, np.datetime64]:
+        """The first stamp's day and the last's."""
+        first, last = self.clock[[0, -1]].astype("datetime64[D]")
+        return first, last
+
+    def number(self, dates: np.ndarray) -> np.ndarray:
+        """Of the unit that holds each date, within the series or not."""
+        return np.asarray((dates.astype(self.start.dtype) - self.start).astype(int) // self.width)
+
+    def offsets(self, window: tuple[int, int]) -> range:
+        """The units that a window of days can reach, counted from its event's."""
+        days = round(self.days)
+        return range(window[0] // days, -(-window[1] // days) + 1)

@@ -1,0 +1,86 @@
+"""How far a period's harmonics stand out from the frequencies beside them."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import fft, special
+
+_PERMUTATIONS = 100
+_MOST_HARMONICS, _MOST_NEIGHBOURS = 24, 12  # the second on each side
+_CLIP = 0.05  # of the changes, at each end
+_SHARED_WITHIN = 2.5  # cycles over the whole series
+
+
+@dataclass(frozen=True)
+class Changes:
+    """Standardised first differences: as they are, and clipped, so that outliers hide no season."""
+
+    views: np.ndarray  # (view, time)
+
+    @classmethod
+    def of(cls, values: np.ndarray) -> "Changes":
+        seen = np.flatnonzero(~np.isnan(values))
+        steps = np.diff(np.interp(np.arange(seen[0], seen[-1] + 1), seen, values[seen]))
+        views = np.stack([steps, np.clip(steps, *np.quantile(steps, [_CLIP, 1 - _CLIP]))])
+        views -= views.mean(axis=1, keepdims=True)
+        # The changes of a straight line are rounding errors, which may well be periodic.
+        spread, least = views.std(axis=1, keepdims=True), 1e-11 * np.abs(values[seen]).max()
+        views = views / np.where(spread > least, spread, np.inf)
+        return cls(np.pad(views, ((0, 0), (1, 0))))  # Two cycles of values give two of changes.
+
+    def __len__(self) -> int:
+        return int(self.views.shape[1])
+
+    def strength(
+        self, period: float, others: Sequence[float] = (), within: float | None = None
+    ) -> float:
+        """Minus the log of a nominal p-value, for the best number of first harmonics.
+
+        Those that ``others`` share are passed over. With ``within``, a multiple of the period,
+        the neighbours are its harmonics.
+        """
+        cycles = int(len(self) / (within or period) + 1e-9)
+        if cycles < 2:
+            return 0.0
+        length = round(cycles * (within or period))  # Whole cycles put each line in one bin.
+        power = np.abs(fft.fft(self.views[:, -length:])) ** 2 / length
+        count = round(within / period) if within else cycles
+        power = power[:, :: cycles if within else 1]
+        harmonics = np.arange(1, min(int(period / 2), _MOST_HARMONICS) + 1)
+        harmonics = harmonics[~is_shared(harmonics * len(self) / period, len(self), others)]
+        if not len(harmonics):
+            return 0.0
+        lines = count * harmonics[:, None]
+        offsets = np.array([k for k in range(1, 2 * _MOST_NEIGHBOURS) if k % count])
+        offsets = offsets[:_MOST_NEIGHBOURS]
+        # Pairs keep the mean of a sloping spectrum right, and err high on a steep one.
+        is_used = offsets < lines
+        pairs = sum(power[:, (lines + side * offsets) % power.shape[1]] for side in (-1, 1))
+        ratio = power[:, lines[:, 0]] / np.maximum((pairs * is_used).sum(axis=-1), 1e-20)
+        # In white noise each term is a standard exponential.
+        terms = 2 * is_used.sum(axis=-1) * np.log1p(ratio)
+        return float(_surprise(np.cumsum(terms, axis=-1)).max())
+
+
+def is_shared(cycles: np.ndarray, length: int, periods: Sequence[float]) -> np.ndarray:
+    """Whether frequencies, in cycles over ``length``, lie at a harmonic of one of ``periods``."""
+    shared = np.zeros(len(cycles), bool)
+    for spacing in (length / period for period in periods):
+        nearest = np.maximum(np.round(cycles / spacing), 1) * spacing
+        shared |= np.abs(cycles - nearest) < min(_SHARED_WITHIN, spacing / 4)
+    return shared
+
+
+def permuted_maxima(changes: Changes, periods: Sequence[float]) -> np.ndarray:
+    """The greatest strength in each shuffle. The stream is fixed, so that a result repeats."""
+    rng = np.random.default_rng(0)
+    shuffles = (changes.views[:, rng.permutation(len(changes))] for _ in range(_PERMUTATIONS))
+    return np.array([max(map(Changes(own).strength, periods or [2])) for own in shuffles])
+
+
+def _surprise(sums: np.ndarray) -> np.ndarray:
+    """Minus the log of the chance that 1, 2, ... standard exponentials add up to so much."""
+    orders = np.arange(sums.shape[-1])
+    terms = special.xlogy(orders, sums[..., None]) - special.gammaln(orders + 1)
+    return np.asarray(sums - special.logsumexp(terms, axis=-1, b=orders <= orders[:, None]))

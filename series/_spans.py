@@ -1,0 +1,102 @@
+"""Times and spans of time that a model's options name. Text such as "2020-03" covers the month."""
+
+import datetime
+from collections.abc import Iterable
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ._errors import InputError
+
+Time = str | int
+Span = tuple[Time | None, Time | None]
+
+
+def check_time(name: str, value: Any) -> Time:
+    """As ISO text, or as a whole number for a series that is indexed by those."""
+    if isinstance(value, Integral) and not isinstance(value, bool):
+        return int(value)
+    if isinstance(value, pd.Period):
+        value = str(value) if value.freqstr[0] != "W" else value.start_time
+    if isinstance(value, datetime.date | np.datetime64) and not pd.isna(value):
+        stamp = pd.Timestamp(value)
+        is_day = stamp.tz is None and stamp == stamp.normalize()
+        return str(stamp.date()) if is_day else stamp.isoformat()
+    if isinstance(value, str) and value[:4].isdigit() and value[4:5] in ("", "-", "Q"):
+        try:
+            pd.Period(value)
+        except ValueError:
+            pass
+        else:
+            return value
+    raise InputError(f"{name} holds {value!r}. Pass a date, or ISO text such as '2020-03-15'.")
+
+
+def check_spans(name: str, value: Any) -> tuple[Span, ...]:
+    """One pair of times or several. None leaves an end open."""
+    spans = [] if value is None else list(value) if _is_listed(value) else [value]
+    spans = [spans] if len(spans) == 2 and not any(map(_is_listed, spans)) else spans
+    checked = []
+    for span in spans:
+        ends = list(span) if _is_listed(span) else []
+        if len(ends) != 2:
+            raise InputError(
+                f"{name} holds {span!r}. Pass pairs of a first and a last time, as in "
+                "[('2020-03', '2021-06')]."
+            )
+        first, last = (None if end is None else check_time(name, end) for end in ends)
+        if first is not None and last is not None and _is_reversed(first, last):
+            raise InputError(f"{name} runs from {first!r} to {last!r}. Put the earlier one first.")
+        checked.append((first, last))
+    return tuple(checked)
+
+
+def rows_through(index: pd.Index, time: Time, name: str) -> int:
+    """How many rows lie at or before the end of ``time``."""
+    return _rows(index, time, name, "right")
+
+
+def within(index: pd.Index, spans: Iterable[Span], name: str) -> np.ndarray:
+    is_inside = np.zeros(len(index), bool)
+    for first, last in spans:
+        start = None if first is None else _rows(index, first, name, "left")
+        is_inside[start : None if last is None else rows_through(index, last, name)] = True
+    return is_inside
+
+
+def time_of(index: pd.Index, row: int) -> Time:
+    """The time through which there are ``row + 1`` rows."""
+    if not isinstance(index, pd.DatetimeIndex | pd.PeriodIndex):
+        return int(index[row])
+    stamps = index.to_timestamp() if isinstance(index, pd.PeriodIndex) else index
+    is_daily = stamps[:64].normalize().is_unique
+    return str(stamps[row].date()) if is_daily else str(stamps[row].isoformat())
+
+
+def _rows(index: pd.Index, time: Time, name: str, side: str) -> int:
+    is_dated = isinstance(index, pd.DatetimeIndex | pd.PeriodIndex)
+    if is_dated != isinstance(time, str):
+        kind, example = ("dates", "'2020-03-15'") if is_dated else ("whole numbers", index[-1])
+        raise InputError(
+            f"{name} holds {time!r}, but y is indexed by {kind}. Pass one such as {example}."
+        )
+    if not is_dated:
+        return int(index.searchsorted(time, side))
+    stamps = index.to_timestamp() if isinstance(index, pd.PeriodIndex) else index
+    if stamps.tz is not None and pd.Timestamp(time).tz is not None:
+        return int(stamps.searchsorted(pd.Timestamp(time).tz_convert(stamps.tz), side))
+    clock, span = stamps.tz_localize(None), pd.Period(time)
+    # A clock that is put back repeats itself, so count and do not search.
+    return int(np.sum(clock < span.start_time if side == "left" else clock <= span.end_time))
+
+
+def _is_listed(value: Any) -> bool:
+    return isinstance(value, Iterable) and not isinstance(value, str)
+
+
+def _is_reversed(first: Time, last: Time) -> bool:
+    if isinstance(first, str) and isinstance(last, str):
+        return bool(pd.Period(first).start_time > pd.Period(last).end_time)
+    return isinstance(first, int) and isinstance(last, int) and first > last
