@@ -4,7 +4,8 @@ BIN := $(VENV)/bin
 PYTEST := $(BIN)/python -m pytest -q -n 2 --dist loadfile
 
 .PHONY: demo test test-all test-oldest lint notebooks bench bench-tables bench-nuts bench-forecasts \
-	bench-decomp bench-decomp-paper bench-bats bench-bats-accuracy bench-mbsts bench-mbsts-paper
+	bench-decomp bench-decomp-paper bench-bats bench-bats-accuracy bench-mbsts bench-mbsts-paper \
+	bench-stahl
 
 demo: $(VENV)/.installed
 	$(BIN)/seasonax demo
@@ -55,6 +56,9 @@ bench-decomp-paper: $(VENV)/.with-test
 
 bench-mbsts: $(VENV)/.with-test
 	$(BIN)/python benchmarks/mbsts_speed.py
+
+bench-stahl: $(VENV)/.with-test
+	$(BIN)/python benchmarks/stahl.py
 
 # statsforecast holds pandas back, so the peers get an environment of their own.
 bench-bats:

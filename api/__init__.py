@@ -11,6 +11,7 @@ if TYPE_CHECKING:
     from . import models, samplers
     from ._plot import plot
     from ._plot_inclusion import plot_inclusion
+    from ._plot_spectrum import plot_spectrum
     from .inference._adapters import GibbsKernel, gibbs_algorithm
     from .inference._backtest import backtest
     from .inference._components import components
@@ -19,6 +20,8 @@ if TYPE_CHECKING:
     from .inference._fit import fit, refit, update
     from .inference._forecast import forecast, predict
     from .inference._residuals import residuals
+    from .inference._revisions import revisions
+    from .inference._seasonality import residual_seasonality
     from .inference._storage import load, save
     from .inference._study import study
     from .inference._summary import summary
@@ -53,10 +56,13 @@ _HOMES = {
     "outliers": ".inference._events",
     "plot": "._plot",
     "plot_inclusion": "._plot_inclusion",
+    "plot_spectrum": "._plot_spectrum",
     "predict": ".inference._forecast",
     "read": ".series._read",
     "refit": ".inference._fit",
+    "residual_seasonality": ".inference._seasonality",
     "residuals": ".inference._residuals",
+    "revisions": ".inference._revisions",
     "save": ".inference._storage",
     "study": ".inference._study",
     "summary": ".inference._summary",
@@ -88,10 +94,13 @@ __all__ = [
     "outliers",
     "plot",
     "plot_inclusion",
+    "plot_spectrum",
     "predict",
     "read",
     "refit",
+    "residual_seasonality",
     "residuals",
+    "revisions",
     "samplers",
     "save",
     "study",

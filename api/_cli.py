@@ -15,6 +15,7 @@ _MODELS = {
     "bats": "Bats",
     "decomp": "Decomp",
     "mbsts": "Mbsts",
+    "stahl": "Stahl",
     "tbats": "Tbats",
 }
 _DEMO_YEARS = slice("2011", "2014")
@@ -51,7 +52,16 @@ def _parser() -> argparse.ArgumentParser:
         "--model", choices=_MODELS, default="bastion", help="default: %(default)s"
     )
     decompose.add_argument(
-        "--periods", metavar="7,365.25", help="steps in each seasonal cycle, or 1 for no season"
+        "--periods",
+        default="auto",
+        metavar="7,365.25",
+        help="steps in each seasonal cycle, or 1 for no season (detected)",
+    )
+    decompose.add_argument(
+        "--holidays", metavar="DE", help="country codes or names such as easter, with commas"
+    )
+    decompose.add_argument(
+        "--validation-date", metavar="DATE", help="for stahl: later values revise nothing"
     )
     decompose.add_argument("--log", action="store_true", help="decompose the log of the values")
     decompose.add_argument(
@@ -89,17 +99,24 @@ def _decompose(options: argparse.Namespace) -> None:
         )
     if options.horizon is not None and options.horizon < 1:
         raise sx.InputError(f"--horizon is {options.horizon}. Give a number of steps from 1 up.")
-    model = getattr(sx, _MODELS[options.model])(_periods(options.periods), log=options.log)
+    own = {"log": options.log}
+    if options.holidays is not None:
+        own["holidays"] = [name.strip() for name in options.holidays.split(",")]
+    if options.validation_date is not None:
+        if options.model != "stahl":
+            raise sx.InputError("--validation-date is for STAHL. Add --model stahl, or omit it.")
+        own["validation_date"] = options.validation_date
+    model = getattr(sx, _MODELS[options.model])(_periods(options.periods), **own)
     settings = {name: getattr(options, name) for name in ("seed", "draws", "warmup", "thin")}
     _fit_and_write(model, y, options.out, options.horizon, **settings)
 
 
-def _periods(text: str | None) -> list[float]:
+def _periods(text: str) -> list[float] | str:
     try:
-        return [float(part) for part in (text or "").split(",")]
+        return text if text == "auto" else [float(part) for part in text.split(",")]
     except ValueError:
         raise sx.InputError(
-            f"--periods is {'missing' if text is None else repr(text)}. Give the steps in each "
+            f"--periods is {text!r}. Give the steps in each "
             "cycle: --periods 12 for monthly data, 7,365.25 for daily, or 1 for no season."
         ) from None
 

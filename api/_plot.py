@@ -1,6 +1,7 @@
 """The decomposition figure."""
 
 import calendar
+import textwrap
 from collections.abc import Iterator
 from typing import Any
 
@@ -20,6 +21,9 @@ from .series._periods import period_name
 # From Okabe and Ito's palette, which survives colour blindness.
 BLUE, GREEN, RED, PURPLE, GREY = "#0072B2", "#009E73", "#D55E00", "#A8508A", "#8C8C8C"
 _PHASE_COLORS = (BLUE, "#56B4E9", GREEN, "#E69F00", PURPLE, RED, "#333333")
+_OTHERS = {"holiday": RED, "cycle": PURPLE, "regression": BLUE}
+_KINDS = {"vi": "approximate (variational)", "ml": "fitted", "loess": "smoothed"}
+_LONGEST_CAPTION = 240
 # With more cycles than this, a season drawn as one line is a block of ink.
 _MOST_CYCLES = 60
 
@@ -38,10 +42,8 @@ def plot(idata: InferenceData, level: float = 0.95, *, series: Any = None) -> Fi
         The Matplotlib figure, to adjust or save. Its ``axes`` run from top to bottom.
     """
     result, level = Result.open(idata), check_probability("level", level)
-    shown = _chosen(result.each_series(), series)
-    extras = sum(
-        name in result.posterior for name in ("cycle", "regression", "outlier", "volatility")
-    )
+    shown = chosen_series(result.each_series(), series)
+    extras = sum(name in result.posterior for name in (*_OTHERS, "outlier", "volatility"))
     extras += "ar" in result.posterior and not result.model._ar_is_noise
     heights = [1.6, 1.0, *[1.15] * len(result.periods), 0.9, *[0.9] * extras]
     figure, axes = plt.subplots(
@@ -55,13 +57,14 @@ def plot(idata: InferenceData, level: float = 0.95, *, series: Any = None) -> Fi
     )
     for column, one in zip(axes.T, shown, strict=True):
         _decomposition(iter(column), one, of_one_series(one, level))
-    kind = {"vi": "approximate (variational)", "ml": "fitted"}.get(result.method, "posterior")
-    caption = f"{result.model!r}: {kind} means and {100 * level:g}% bands".replace("$", r"\$")
+    kind = _KINDS.get(result.method, "posterior")
+    model = textwrap.shorten(repr(result.model), _LONGEST_CAPTION, placeholder=" ...)")
+    caption = f"{model}: {kind} means and {100 * level:g}% bands".replace("$", r"\$")
     figure.supxlabel(caption, fontsize=8, color="#555555", wrap=True)
     return figure
 
 
-def _chosen(each: dict[Any, Result], series: Any) -> list[Result]:
+def chosen_series(each: dict[Any, Result], series: Any) -> list[Result]:
     labels = series if isinstance(series, list | tuple) else [series]
     if series is not None and not (labels and all(label in list(each) for label in labels)):
         raise InputError(f"series is {series!r}. Pass one of {list(each)}, or a list of them.")
@@ -82,7 +85,7 @@ def _decomposition(panels: Iterator[Axes], result: Result, table: pd.DataFrame) 
     _band(panel(next(panels), "Trend"), time, table, "trend", BLUE, 1.5)
     for period in result.periods:
         _season(panel(next(panels), f"Season, period {period_name(period)}"), time, table, period)
-    for name, color in [("cycle", PURPLE), ("regression", BLUE)]:
+    for name, color in _OTHERS.items():
         if name in table:
             _band(panel(next(panels), name.title()), time, table, name, color, _line_width(time))
     if "outlier" in table:
@@ -101,10 +104,35 @@ def _decomposition(panels: Iterator[Axes], result: Result, table: pd.DataFrame) 
         _band(ax, time, table, "volatility", PURPLE, 1.0)
         ax.set_ylim(bottom=0)
 
+    if "burn_in" in table:
+        _mark_burn_in(ax.figure.axes, time[table["burn_in"]])
     ax.set_xlim(time[0], time[-1])
     if time.dtype.kind == "M":
         locator = mdates.AutoDateLocator()
         ax.xaxis.set(major_locator=locator, major_formatter=mdates.ConciseDateFormatter(locator))
+
+
+def _mark_burn_in(axes: list[Axes], time: np.ndarray) -> None:
+    if len(time):
+        for ax in axes:
+            shade = ax.axvspan(time[0], time[-1], color=GREY, alpha=0.12, linewidth=0, zorder=0)
+        legend_above(axes[0], handles=[shade], labels=["burn-in"])
+
+
+def legend_above(ax: Axes, **options: Any) -> None:
+    """Above the panel, opposite its title."""
+    legend = ax.legend(
+        loc="lower right",
+        bbox_to_anchor=(1, 1),
+        fontsize=8,
+        frameon=False,
+        borderaxespad=0,
+        borderpad=0.1,
+        handlelength=1.2,
+        columnspacing=1,
+        **options,
+    )
+    legend.set_in_layout(False)
 
 
 def _time_axis(index: pd.Index) -> np.ndarray:
@@ -158,18 +186,7 @@ def _season(ax: Axes, time: np.ndarray, table: pd.DataFrame, period: float) -> N
             labels = {int(i): calendar.day_abbr[days[i]] for i in np.argsort(days[:step])}
     for (phase, label), color in zip(labels.items(), _PHASE_COLORS, strict=False):
         _band(ax, time[phase::step], table.iloc[phase::step], name, color, 1.0, label)
-    legend = ax.legend(
-        loc="lower right",
-        bbox_to_anchor=(1, 1),
-        ncols=step,
-        fontsize=8,
-        frameon=False,
-        borderaxespad=0,
-        borderpad=0.1,
-        handlelength=1.2,
-        columnspacing=1,
-    )
-    legend.set_in_layout(False)
+    legend_above(ax, ncols=step)
 
 
 def _outliers(ax: Axes, time: np.ndarray, table: pd.DataFrame) -> None:

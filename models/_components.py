@@ -83,11 +83,12 @@ def harmonic_season(
     return value + _drift.value(jnp.zeros((season.drifting, 2)), steps, waves, ramp)[:length]
 
 
-def piecewise_trend(name: str, length: int, spacing: int) -> Array:
-    """A path that is linear between knots, whose values take N(0, 1) steps from zero."""
-    place, share = np.divmod(np.arange(length) / spacing, 1)
-    place = place.astype(int)
-    knots = numpyro.sample(f"{name}_knots", dist.GaussianRandomWalk(1.0, int(place[-1]) + 2))
+def piecewise_trend(name: str, length: int, pieces: int) -> Array:
+    """A path that is linear between even knots, whose values take N(0, 1) steps from zero."""
+    position = np.linspace(0, pieces, length)
+    place = np.minimum(position.astype(int), pieces - 1)
+    share = position - place
+    knots = numpyro.sample(f"{name}_knots", dist.GaussianRandomWalk(1.0, pieces + 1))
     path: Array = knots[place] * (1 - share) + knots[place + 1] * share
     return path
 

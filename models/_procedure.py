@@ -54,7 +54,9 @@ class ProcedureModel(Model):
         """The model that uses every value for every result."""
 
     @abstractmethod
-    def _learn(self, series: CheckedSeries) -> tuple[Self, CheckedSeries, dict[str, Any]]:
+    def _learn(
+        self, series: CheckedSeries, is_sampled: bool
+    ) -> tuple[Self, CheckedSeries, dict[str, Any]]:
         """The model with no choices left, the series with its calendar, and JSON on the choices.
 
         Bad input raises here, before anything compiles.

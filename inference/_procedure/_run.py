@@ -38,7 +38,7 @@ def fit_procedure(
     enable_disk_cache()
     with jax.enable_x64(True):
         if earlier is None:
-            model, series, choices = model._learn(series)
+            model, series, choices = model._learn(series, method == "nuts")
         else:
             calendar = series.calendar and series.calendar.extended(series.index)
             series, choices = replace(series, calendar=calendar), earlier.metadata["choices"]

@@ -1,37 +1,23 @@
 """Run the procedure, and give its parts with their variances in the data's units."""
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
-from scipy import special
 
 from ...series._calendar._columns import day_label
 from ...series._calendar._events import Events
 from ...series._periods import period_name
 from .._procedure import Adjustment
 from ._fourier import refit_season
-from ._loops import LEAST_SCALE, Decomposition, Part, Procedure, Season, Window, decompose
+from ._loops import Window, decompose
 from ._plan import plan
+from ._precision import Precision, noise_scale, precisions
 from ._sample import Sample, longest_cycle
 
 if TYPE_CHECKING:
     from ._spec import Stahl
-
-_LEAST_LEFT = 0.05  # of the noise's variance, that smoothers are taken to leave in the remainder
-
-
-class Precision(NamedTuple):
-    """Of one part, at each row. They are those of ``loess.Fit``, and zero outside a window."""
-
-    scale: np.ndarray
-    norm: np.ndarray
-    leverage: np.ndarray
-
-    def variance(self, noise: float) -> np.ndarray:
-        """A window has few points, so its own scale may only widen the interval."""
-        return np.asarray((self.norm * np.fmax(self.scale, noise)) ** 2)
 
 
 def adjust(model: "Stahl", sample: Sample, events: Sequence[Events] | None) -> Adjustment:
@@ -77,29 +63,6 @@ def adjust(model: "Stahl", sample: Sample, events: Sequence[Events] | None) -> A
             estimates[f"holiday_effect[{label}]"] = values[row], np.sqrt(errors[row])
     table = pd.DataFrame(list(estimates.values()), list(estimates), ["mean", "sd"])
     return Adjustment(mean, variance, rows, table * sample.spread)
-
-
-def precisions(
-    state: Decomposition, procedure: Procedure
-) -> tuple[dict[float, Precision], dict[str, Precision]]:
-    """Of each season and each holiday."""
-
-    def of(part: Part, setting: Season | Window) -> Precision:
-        own = setting.subseries
-        fit = procedure.smoother(setting).fit(own.table(part.target), own.table(part.weights))
-        return Precision(*map(own.at_rows, (fit.scale, fit.norm, fit.leverage)))
-
-    return (
-        {period: of(state.seasons[period], own) for period, own in procedure.seasons.items()},
-        {label: of(state.holidays[label], own) for label, own in procedure.holidays.items()},
-    )
-
-
-def noise_scale(state: Decomposition, parts: Sequence[Precision], known: int) -> float:
-    """From the median remainder up to the validation date, allowing for what the fits took."""
-    left = np.prod([np.nan_to_num(1 - 2 * own.leverage + own.norm**2, nan=1) for own in parts], 0)
-    scores = np.abs(state.remainder / np.sqrt(np.maximum(left, _LEAST_LEFT)))[:known]
-    return max(float(np.nanmedian(scores) / special.ndtri(0.75)), LEAST_SCALE)
 
 
 def _mean_factor(

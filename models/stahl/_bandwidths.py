@@ -10,14 +10,17 @@ from ._smoother import Smoother
 from ._subseries import Subseries
 
 _GROWTH, _LONGEST = 1.35, 401
+# MSTL's. Noise that lasts a few cycles would draw a season within a longer one to the least span.
+_SHORTEST_INNER = 11
 _FEWEST_BEFORE = 3  # cycles before the first that a one-sided fit is scored on
 
 
-def candidates(cycles: int) -> list[int]:
+def candidates(cycles: int, is_inner: bool = False) -> list[int]:
     """Odd spans up to the history. Below 7, a fit would copy the noise into the season."""
     longest = int(np.clip(cycles, BURN_IN_CYCLES, _LONGEST))
-    count = int(np.ceil(np.log(longest / BURN_IN_CYCLES) / np.log(_GROWTH))) + 1
-    spans = np.geomspace(BURN_IN_CYCLES, longest, count).round().astype(int)
+    shortest = min(_SHORTEST_INNER, longest) if is_inner else BURN_IN_CYCLES
+    count = int(np.ceil(np.log(longest / shortest) / np.log(_GROWTH))) + 1
+    spans = np.geomspace(shortest, longest, count).round().astype(int)
     return sorted(set(((spans - 1) // 2 * 2 + 1).tolist()))
 
 

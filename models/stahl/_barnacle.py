@@ -1,6 +1,7 @@
 """Which holidays matter, and on which days (Algorithm 2 and appendix A.3.2)."""
 
 from collections.abc import Sequence
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -11,6 +12,7 @@ from ...series._calendar._events import Events
 from ...series._calendar._holiday import LONGEST_REACH
 from ...series._calendar._sources import DAY_IN_LIEU
 from ...series._calendar._units import Units
+from ._loops import LEAST_SCALE
 from ._smoother import Smoother
 
 FEWEST_EVENTS = 3
@@ -23,33 +25,54 @@ class Verdict(NamedTuple):
     reason: str
 
 
-def search(
-    events: Events,
-    others: Sequence[Events],
-    units: Units,
-    errors: np.ndarray,
-    noise: float,
-    level: float,
-) -> Verdict:
-    """Grow a window from each of the holiday's usual days that is significant.
+TOO_FEW = Verdict(None, f"fewer than {FEWEST_EVENTS} events observed")
 
-    ``errors`` is what the trend, the seasons and the ``others`` leave, and ``noise`` is the
-    standard deviation of a unit's remainder over the whole series.
+
+@dataclass(frozen=True)
+class Evidence:
+    """Arrays hold a mean for each unit."""
+
+    anchors: np.ndarray
+    errors: np.ndarray  # what the trend, the seasons and the other holidays leave
+    remainder: np.ndarray  # what this holiday leaves too, as if each row had been predicted
+
+    def of_days(self, offsets: np.ndarray) -> pd.Series:
+        """P-values by offset, for those with enough events."""
+        table = _table(self.errors, self.anchors, offsets)
+        return pd.Series(_p_values(table, np.nanstd(self.remainder)), offsets).dropna()
+
+    def of_block(self, offsets: pd.Index) -> float:
+        """The p-value of several days' mean."""
+        if len(offsets) < 2:
+            return 1.0
+        means = pd.DataFrame(_table(self.errors, self.anchors, offsets.to_numpy())).mean(axis=1)
+        noise = pd.Series(self.remainder).rolling(len(offsets), min_periods=1).mean().std()
+        return float(_p_values(means.to_numpy()[:, None], noise)[0])
+
+
+def search(
+    events: Events, others: Sequence[Events], units: Units, evidence: Evidence, level: float
+) -> Verdict:
+    """Grow a window day by day from those of the holiday's usual days that are significant.
+
+    The paper starts from the event's own day. That may be quiet, as Easter Sunday is for lorries,
+    and in a noisy series only the mean of several days may show.
     """
-    anchors = observed_anchors(events, units)
     first, last = _reach(events, others, units)
-    offsets = np.arange(first, last + 1)
-    chances = pd.Series(_p_values(_table(by_unit(errors, units), anchors, offsets), noise), offsets)
-    usual = chances.reindex(units.offsets(events.usual)).dropna()
+    chances, size = evidence.of_days(np.arange(first, last + 1)), 1 - level
+    usual = chances.index.intersection(units.offsets(events.usual))
     if usual.empty:
-        return Verdict(None, f"fewer than {FEWEST_EVENTS} events observed")
-    # The event's own day may be quiet, as Easter Sunday is for lorries. The rest share one test.
-    seeds = usual.index[usual < (1 - level) / np.where(usual.index == 0, 1, 2 * len(usual))]
+        return TOO_FEW
+    # These tests share the level, so that together they rarely keep an idle holiday.
+    seeds = usual[chances[usual] < size / np.where(usual == 0, 4, 4 * len(usual))]
+    for block in (
+        [usual[usual < seeds.min()], usual[usual > seeds.max()]] if len(seeds) else [usual]
+    ):
+        seeds = seeds.union(block) if evidence.of_block(block) < size / 2 else seeds
     if seeds.empty:
         return Verdict(None, "no significant effect")
-    is_significant = chances.dropna() < 1 - level
-    ends = (_end(is_significant, seeds.min(), -1), _end(is_significant, seeds.max(), 1))
-    return Verdict((ends[0] * round(units.days), ends[1] * round(units.days)), "significant")
+    first, last = _end(chances < size, seeds.min(), -1), _end(chances < size, seeds.max(), 1)
+    return Verdict((first * round(units.days), last * round(units.days)), "significant")
 
 
 def observed_anchors(events: Events, units: Units) -> np.ndarray:
@@ -97,11 +120,11 @@ def _p_values(table: np.ndarray, noise: float) -> np.ndarray:
         return chances
     table = table[:, is_tested]
     fit = Smoother(2 * len(table), degree=0).fit(table, np.ones_like(table))
-    # The adjustment: a holiday in a quiet stretch is held to the whole series' noise.
-    scores = np.abs(fit.value) / (fit.norm * np.fmax(fit.scale, noise))
-    own = np.where(
-        np.isnan(table), np.nan, np.nan_to_num(2 * special.stdtr(fit.freedom, -scores), nan=1)
-    )
+    scores = np.abs(fit.value) / fit.norm
+    plain = 2 * special.stdtr(fit.freedom, -scores / np.maximum(fit.scale, LEAST_SCALE))
+    # The adjustment: a holiday in a quiet stretch is also held to the whole series' noise.
+    adjusted = 2 * special.ndtr(-scores / max(noise, LEAST_SCALE))
+    own = np.where(np.isnan(table), np.nan, np.maximum(np.nan_to_num(plain, nan=1), adjusted))
     chances[is_tested] = np.nanquantile(own, _SHARE_OF_EVENTS, axis=0, method="inverted_cdf")
     return chances
 

@@ -4,6 +4,7 @@ The rule is exponential smoothing with half of the long-run slope, which is the 
 """
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -14,9 +15,9 @@ from ...series._calendar._events import Events
 from ...series._transform import BoxCox
 from .._procedure import Outlook
 from .._surface import Ahead
-from ._adjust import precisions
 from ._loops import LEAST_SCALE, decompose
 from ._plan import plan
+from ._precision import unseen_remainder
 from ._sample import Sample, longest_cycle
 
 if TYPE_CHECKING:
@@ -24,24 +25,21 @@ if TYPE_CHECKING:
 
 _RATES = np.geomspace(0.01, 1, 13)
 _HORIZONS_MEASURED = 24
-_MOST_LEVERAGE = 0.6
 # A long season's phase can be unobserved by chance, as when a date fell on two weekends.
 _SHORTEST_SMOOTH_PERIOD, _LONGEST_FILLED = 25, 3
 
 
 def outlook(model: "Stahl", sample: Sample, events: Sequence[Events], future: pd.Index) -> Outlook:
     past, whole = len(sample.y), sample.on(sample.index.append(future))
-    procedure = plan(model, whole, events)
+    # A line through a few noisy cycles extrapolates badly.
+    procedure = replace(plan(model, whole, events), degree=model.degree or 0)
     state = decompose(whole.y, procedure)
     effects = state.holiday
     for period, part in state.seasons.items():
         is_smooth = period >= _SHORTEST_SMOOTH_PERIOD
         effects = effects + (_bridged(part.values) if is_smooth else part.values)
 
-    # A value is part of its own factors, which hides some of the noise that a forecast meets.
-    shares = [own.leverage for group in precisions(state, procedure) for own in group.values()]
-    leverage = np.clip(np.nan_to_num(sum(shares, 0 * state.trend)), 0, _MOST_LEVERAGE)
-    adjusted = (state.trend + state.remainder / (1 - leverage))[:past]
+    adjusted = (state.trend + unseen_remainder(state, procedure))[:past]
     center, variance, walk = _extrapolate(
         adjusted, longest_cycle(model._periods, None), len(future)
     )

@@ -4,7 +4,6 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
-import numpy as np
 import pandas as pd
 
 from ...series._calendar._events import Calendar, Events
@@ -15,9 +14,10 @@ from ...series._spans import time_of
 from .._holidays import week_notes
 from . import _bandwidths, _barnacle
 from ._barnacle import Verdict
-from ._loops import LEAST_SCALE, Decomposition, Procedure, decompose
+from ._loops import Decomposition, Procedure, decompose
 from ._options import for_period
 from ._plan import plan, true_period
+from ._precision import unseen_remainder
 from ._sample import BURN_IN_CYCLES, Sample
 
 if TYPE_CHECKING:
@@ -33,9 +33,12 @@ _PILOT: dict[str, Any] = {
 _PILOT_SPAN = 15
 # The second search sees seasons from which the first one's windows have been taken out.
 _SEARCHES = 2
+_SEASONAL = Verdict(None, "part of the yearly season")
 
 
-def learn(model: "Stahl", series: CheckedSeries) -> tuple["Stahl", CheckedSeries, dict[str, Any]]:
+def learn(
+    model: "Stahl", series: CheckedSeries, is_sampled: bool
+) -> tuple["Stahl", CheckedSeries, dict[str, Any]]:
     sample = Sample.of(model, series)
     history, calendar, verdicts = sample.history, None, {}
     asked: tuple[Events, ...] = ()
@@ -44,8 +47,11 @@ def learn(model: "Stahl", series: CheckedSeries) -> tuple["Stahl", CheckedSeries
         asked = calendar.events
         calendar.extended(series.index)  # A year that it lacks is refused before any work.
         verdicts = _select(model, history, asked)
+    if is_sampled and history.units and history.units.step <= 1:  # Harmonics cannot hold one day.
+        fixed = [own for own in asked if verdicts[own.label] is _SEASONAL]
+        verdicts |= {own.label: Verdict(own.usual, "fixed date") for own in fixed}
     kept = _with_windows(asked, verdicts)
-    errors = _cross_validate(model, history, kept)
+    degree, errors = _cross_validate(model, history, kept)
     spans = {name: _bandwidths.best(own) for name, own in errors.items()}
     is_dated = model.validation_date is not None or not model.real_time
     resolved = replace(
@@ -58,6 +64,7 @@ def learn(model: "Stahl", series: CheckedSeries) -> tuple["Stahl", CheckedSeries
             period: for_period(model.seasonal_span, period) or spans[_column(period)]
             for period in model._periods
         },
+        degree=degree,
         holiday_span=spans.get("holiday", model.holiday_span),
     )
     procedure = plan(resolved, history, kept)
@@ -69,7 +76,7 @@ def learn(model: "Stahl", series: CheckedSeries) -> tuple["Stahl", CheckedSeries
             k: [(span, e * sample.spread) for span, e in own.items()] for k, own in errors.items()
         },
     }
-    findings = (*series.findings, *_notes(model, sample))
+    findings = (*series.findings, *_notes(model, sample, is_sampled))
     if calendar is not None:
         calendar = replace(calendar, events=kept).extended(series.index)
         findings += week_notes(series.index)
@@ -79,7 +86,9 @@ def learn(model: "Stahl", series: CheckedSeries) -> tuple["Stahl", CheckedSeries
 def tables(choices: Mapping[str, Any]) -> dict[str, Any]:
     columns = ["kept", "first", "last", "events", "reason"]
     holidays = pd.DataFrame.from_dict(choices["holidays"], "index", columns=columns)
-    spans = pd.DataFrame.from_dict(choices["spans"], "index", columns=["own", "low_pass", "trend"])
+    spans = pd.DataFrame.from_dict(
+        choices["spans"], "index", columns=["subseries", "low_pass", "trend"]
+    )
     errors = {name: pd.Series(dict(own)) for name, own in choices["errors"].items()}
     return {
         "holidays": holidays.astype({"kept": bool, "first": "Int64", "last": "Int64"}),
@@ -93,6 +102,8 @@ def _select(model: "Stahl", history: Sample, asked: Sequence[Events]) -> dict[st
     units = history.units
     assert units is not None
     verdicts = dict[str, Verdict]()
+    if any(map(units.is_year, model._periods)):
+        asked = [own._replace(usual=(0, 0)) if _barely_moves(own) else own for own in asked]
     for own in asked:
         verdicts[own.label] = _first_verdict(model, history, own, _with_windows(asked, verdicts))
     for _ in range(_SEARCHES):
@@ -100,14 +111,22 @@ def _select(model: "Stahl", history: Sample, asked: Sequence[Events]) -> dict[st
         searched = [own for own in asked if verdicts[own.label].window and not own.holiday.window]
         if not searched:
             break
-        state = _pilot(model, history, kept)[0]
-        noise = max(float(np.nanstd(_barnacle.by_unit(state.remainder, units))), LEAST_SCALE)
+        state, pilot = _pilot(model, history, kept)
+        remainder = _barnacle.by_unit(unseen_remainder(state, pilot), units)
         for own in searched:
             others = [other for other in kept if other.label != own.label]
-            errors = state.remainder + state.holidays[own.label].values
-            verdict = _barnacle.search(own, others, units, errors, noise, model.holiday_level)
-            verdicts[own.label] = verdict
+            errors = _barnacle.by_unit(state.remainder + state.holidays[own.label].values, units)
+            evidence = _barnacle.Evidence(_barnacle.observed_anchors(own, units), errors, remainder)
+            verdicts[own.label] = _barnacle.search(
+                own, others, units, evidence, model.holiday_level
+            )
     return verdicts
+
+
+def _barely_moves(events: Events) -> bool:
+    """Then the mean of its usual days cannot be told from the yearly season, as at Thanksgiving."""
+    days = pd.DatetimeIndex(events.dates).day_of_year
+    return bool(days.max() - days.min() < 2 * (events.usual[1] - events.usual[0] + 1))
 
 
 def _first_verdict(
@@ -118,13 +137,13 @@ def _first_verdict(
     if own.holiday.window:
         return Verdict(own.holiday.window, "window given")
     if len(_barnacle.observed_anchors(own, units)) < _barnacle.FEWEST_EVENTS:
-        return Verdict(None, f"fewer than {_barnacle.FEWEST_EVENTS} events observed")
+        return _barnacle.TOO_FEW
     dates = pd.DatetimeIndex(own.dates)
     # Weeks shift against the dates, so in weekly data even Christmas moves.
     places = dates.month * 100 + dates.day * (units.step <= 1)
     is_weekly = 1 < units.step < 28
     if not is_weekly and any(map(units.is_year, model._periods)) and places.nunique() == 1:
-        return Verdict(None, "part of the yearly season")
+        return _SEASONAL
     if same := [other.label for other in earlier if _barnacle.gap(own, other, units) == 0]:
         return Verdict(None, f"falls with {same[0]}")
     return Verdict(own.usual, "")
@@ -150,10 +169,12 @@ def _pilot(
 
 def _cross_validate(
     model: "Stahl", history: Sample, kept: Sequence[Events]
-) -> dict[str, dict[int, float]]:
-    """The errors of each span that is to be chosen, by component."""
+) -> tuple[int | None, dict[str, dict[int, float]]]:
+    """The model's degree, and the errors of each span that is to be chosen, by component."""
     spans = {
-        _column(period): _bandwidths.candidates(history.cycles(period))
+        _column(period): _bandwidths.candidates(
+            history.cycles(period), period < max(model._periods)
+        )
         for period in model._periods
         if for_period(model.seasonal_span, period) is None
     }
@@ -162,14 +183,20 @@ def _cross_validate(
         counts = [len(_barnacle.observed_anchors(own, history.units)) for own in kept]
         spans["holiday"] = _bandwidths.candidates(max(counts))
     if not spans:
-        return {}
+        return model.degree, {}
     (state, pilot), degree = _pilot(model, history, kept), plan(model, history, kept).degree
     parts = {_column(p): [(own.subseries, state.seasons[p])] for p, own in pilot.seasons.items()}
     parts["holiday"] = [(own.subseries, state.holidays[k]) for k, own in pilot.holidays.items()]
-    return {
-        name: _bandwidths.cross_validate(parts[name], own, degree, model.real_time)
-        for name, own in spans.items()
+    is_open = model.degree is None and model.seasonal_span is None and not model.real_time
+    errors = {
+        own: {
+            k: _bandwidths.cross_validate(parts[k], spans[k], own, model.real_time) for k in spans
+        }
+        for own in ((0, 1) if is_open else (degree,))
     }
+    totals = {k: sum(min(part.values()) for part in own.values()) for k, own in errors.items()}
+    degree = min(totals, key=lambda own: round(totals[own], 9))
+    return degree if is_open else model.degree, errors[degree]
 
 
 def _column(period: float) -> str:
@@ -191,7 +218,7 @@ def _span_rows(procedure: Procedure) -> dict[str, list[int | None]]:
     return rows or {"trend": [None, None, procedure.trend_span]}
 
 
-def _notes(model: "Stahl", sample: Sample) -> list[str]:
+def _notes(model: "Stahl", sample: Sample, is_sampled: bool) -> list[str]:
     notes = [
         f"The period {period_name(period)} is taken as the calendar year."
         for period in model._periods
@@ -203,7 +230,8 @@ def _notes(model: "Stahl", sample: Sample) -> list[str]:
             f"Burn-in: values up to {last} use each other. Each later one uses only its past, "
             "and update revises none."
         )
-    if (cycles := sample.cycles(max(model._periods, default=1))) < BURN_IN_CYCLES:
+    cycles = sample.cycles(max(model._periods, default=1))
+    if cycles < BURN_IN_CYCLES and not is_sampled:
         notes.append(
             f"The longest season is learned from {cycles} cycles, so it holds some of the noise."
         )

@@ -28,14 +28,14 @@ from ._sample import Sample
 if TYPE_CHECKING:
     from ._spec import Stahl
 
-_KNOTS_PER_SPAN, _FEWEST_BETWEEN_KNOTS = 2, 4
+_KNOTS_PER_SPAN, _FEWEST_BETWEEN_KNOTS, _MOST_PIECES = 2, 4, 400
 _HOLIDAY_SCALE = 3.0  # in standard deviations of the series
 _FREEDOM_PRIOR = 2.0, 0.1  # Juárez and Steel's gamma, here on the excess over 1
 
 
 class Design(NamedTuple):
     length: int
-    spacing: int  # rows between the trend's knots
+    pieces: int  # of the trend
     waves: dict[float, np.ndarray]  # by period, shape (term, time), each times its prior scale
     days: tuple[str, ...]  # of the holidays' windows, such as "easter-2"
     falls_on: np.ndarray  # (holiday, time): the place in `days` of each row, or -1
@@ -56,12 +56,13 @@ class Design(NamedTuple):
             falls_on.append(np.where(slots.of_rows >= 0, places, -1))
             days += [day_label(holiday, k) for k in sample.units.offsets(holiday.window)]
         spacing = max(procedure.trend_span // _KNOTS_PER_SPAN, _FEWEST_BETWEEN_KNOTS)
-        return cls(length, spacing, waves, tuple(days), np.array(falls_on, int).reshape(-1, length))
+        pieces = int(np.clip(round(length / spacing), 1, _MOST_PIECES))
+        return cls(length, pieces, waves, tuple(days), np.array(falls_on, int).reshape(-1, length))
 
 
 def model(design: Design, y: Any, used: np.ndarray, center: float, scale: float) -> None:
     """The priors are set on ``(y - center) / scale``. Only the rows that are ``used`` count."""
-    trend = _components.piecewise_trend("trend", design.length, design.spacing)
+    trend = _components.piecewise_trend("trend", design.length, design.pieces)
     mean = numpyro.deterministic("trend", center + scale * trend)
     if design.waves:
         seasons = [_components.fixed_season(f"seasonal_{p:g}", w) for p, w in design.waves.items()]

@@ -49,12 +49,11 @@ def plan(model: "Stahl", sample: Sample, events: Sequence[Events]) -> Procedure:
     inner, outer = _PASSES[model.real_time, model.robust]
     if len(seasons) > 1 or holidays:
         outer = max(outer, _BACKFITTING_PASSES)
-    is_long = sample.cycles(longest_cycle(tuple(periods), year)) >= BURN_IN_CYCLES
     return Procedure(
         seasons=seasons,
         holidays=holidays,
         trend_span=trend_span,
-        degree=int(is_long and not model.real_time) if model.degree is None else model.degree,
+        degree=int(not model.real_time) if model.degree is None else model.degree,
         one_sided=model.real_time,
         known=sample.known,
         inner_passes=model.inner_passes or inner,

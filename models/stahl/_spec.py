@@ -49,7 +49,7 @@ class Stahl(ProcedureModel):
             seasonal span.
         low_pass_span: for all periods or by period; by default the next odd number above each.
         degree: 0 fits a constant to a season's or a holiday's subseries, and 1 a line. The default
-            is 0 in real time or with fewer than seven cycles.
+            is 0 in real time. Otherwise it is chosen with ``seasonal_span``, or 1 if that is given.
         inner_passes: of each seasonal loop; by default 2, or 5 if neither robust nor in real time.
         outer_passes: after the first; by default 3, or 15 if robust and not in real time, or 0 for
             one season with no holidays that is not robust.
@@ -171,8 +171,10 @@ class Stahl(ProcedureModel):
             )
         return series, None
 
-    def _learn(self, series: CheckedSeries) -> tuple["Stahl", CheckedSeries, dict[str, Any]]:
-        return _learn.learn(self, series)
+    def _learn(
+        self, series: CheckedSeries, is_sampled: bool
+    ) -> tuple["Stahl", CheckedSeries, dict[str, Any]]:
+        return _learn.learn(self, series, is_sampled)
 
     def _tables(self, choices: Mapping[str, Any]) -> dict[str, Any]:
         return {"validation_date": self.validation_date} | _learn.tables(choices)

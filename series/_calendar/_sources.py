@@ -72,7 +72,7 @@ NAMED = {
     "whit_monday": _from_easter(50, (-1, 1)),
     "corpus_christi": _from_easter(60, (0, 1)),
     "orthodox_easter": _from_easter(0, (-3, 2), easter.EASTER_ORTHODOX),
-    "chinese_new_year": _chinese("lunar_new_year", (-3, 7)),
+    "chinese_new_year": _chinese("lunar_new_year", (-1, 7)),
     "dragon_boat": _chinese("dragon_boat"),
     "mid_autumn": _chinese("mid_autumn"),
     "ramadan": _hijri("ramadan_beginning", (0, 28)),

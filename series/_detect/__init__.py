@@ -13,7 +13,7 @@ from .._periods import period_name
 from ._candidates import UNDATED, calendar_periods, proposals
 from ._lines import Changes, permuted_maxima
 
-LEVEL = 0.02  # the paper's second largest of a hundred
+LEVEL = 0.01  # the second largest of 200 shuffles
 _MOST_UNDATED = 3
 _NESTED = (7, 5)  # days in a week
 _ENCLOSED = (12, 24)  # months in a year, and hours in a day
@@ -25,7 +25,7 @@ def detect_periods(y: Any, *, log: bool = False) -> pd.DataFrame:
 
     A season puts lines in the spectrum of y's changes. Each is compared with the frequencies
     beside it, so that a trend or a random walk is no evidence, and their joint strength with the
-    greatest in each of 100 shuffles. The candidates are the calendar's cycles that y holds twice.
+    greatest in each of 200 shuffles. The candidates are the calendar's cycles that y holds twice.
     With no dates, or if none of those is found, they are the spectrum's peaks.
 
     Args:
@@ -35,7 +35,7 @@ def detect_periods(y: Any, *, log: bool = False) -> pd.DataFrame:
     Returns:
         A row for each candidate ``period``, in steps: its ``strength``, which is minus the log of
         a nominal p-value; the ``p_value`` from the shuffles, which allows for the other
-        candidates and is at least 1/101; and whether it was ``found``, at the level 0.02.
+        candidates and is at least 1/201; and whether it was ``found``, at the level 0.01.
 
     >>> import seasonax as sx
     >>> sx.detect_periods(sx.us_births()["2010":])["found"].to_dict()
@@ -51,9 +51,6 @@ def detect(values: np.ndarray, index: pd.Index) -> pd.DataFrame:
     usual = dated or [period for period in UNDATED if 2 * period <= len(changes)]
     maxima = permuted_maxima(changes, usual)
 
-    def p_value(strength: float) -> float:
-        return float(1 + np.sum(maxima >= strength)) / (1 + len(maxima))
-
     least, strengths = np.sort(maxima)[-2], dict[float, float]()
     for period in dated:
         shorter = [other for other in strengths if strengths[other] > least]
@@ -61,7 +58,7 @@ def detect(values: np.ndarray, index: pd.Index) -> pd.DataFrame:
     if not any(strength > least for strength in strengths.values()):
         strengths |= _searched(changes, [] if dated else usual, least)
     table = pd.DataFrame({"strength": strengths}, dtype=float).sort_index()
-    table["p_value"] = table["strength"].map(p_value)
+    table["p_value"] = [_p_value(strength, maxima) for strength in table["strength"]]
     return table.assign(found=table["p_value"] <= LEVEL).set_axis(
         pd.Index(table.index, float, name="period")
     )
@@ -72,12 +69,23 @@ def found_periods(values: np.ndarray, index: pd.Index) -> tuple[float, ...]:
     return tuple(table.index[table["found"]])
 
 
+def line_test(values: np.ndarray, period: float, periods: Iterable[float]) -> tuple[float, float]:
+    """One period's strength, beyond the harmonics of any shorter ones, and its p-value."""
+    changes = Changes.of(values)
+    strength = changes.strength(period, [other for other in periods if other < period])
+    return strength, _p_value(strength, permuted_maxima(changes, [period]))
+
+
 def finding(periods: Iterable[float], name: str = "") -> str:
     """For a result's notes."""
     names, subject = list(map(period_name, periods)), f" in {name!r}" * bool(name)
     if not names:
         return f"periods='auto' found no season{subject}. If there is one, give its period."
     return f"periods='auto' found the period{'s' * (len(names) > 1)} {', '.join(names)}{subject}."
+
+
+def _p_value(strength: float, maxima: np.ndarray) -> float:
+    return float(1 + np.sum(maxima >= strength)) / (1 + len(maxima))
 
 
 def _enclosing(period: float, dated: list[float]) -> float | None:
@@ -97,6 +105,10 @@ def _searched(changes: Changes, usual: list[float], least: float) -> Iterator[tu
         best = max(strengths, key=strengths.__getitem__, default=None)
         if best is None or strengths[best] <= least:
             return
+        for part in sorted(own for own in strengths if own < best and strengths[own] > least):
+            if changes.strength(best, [*found, part]) - prices[best] <= least:
+                best = part  # A multiple can fit the same lines a little better by chance.
+                break
         inner = [best / count for count in _NESTED if best % count == 0 and best / count >= 7]
         for period in inner:
             if period not in found and (own := changes.strength(period, found, best)) > least:

@@ -40,7 +40,7 @@ def proposals(changes: Changes, found: list[float]) -> list[float]:
     is_open = (cycles >= _FEWEST_CYCLES) & ~is_shared(cycles, length, found)
     if not is_open.any():
         return []
-    peak = cycles[np.argmax(ratio * is_open)]
+    peak = cycles[np.argmax(np.where(is_open, ratio, -1))]
     own = round(length / peak, max(math.ceil(math.log10(20 * peak**2 / length)), 0))
     near = [
         period

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import fft, special
 
-_PERMUTATIONS = 100
+_PERMUTATIONS, _VALUES_AT_ONCE = 200, 2**19
 _MOST_HARMONICS, _MOST_NEIGHBOURS = 24, 12  # the second on each side
 _CLIP = 0.05  # of the changes, at each end
 _SHARED_WITHIN = 2.5  # cycles over the whole series
@@ -40,17 +40,20 @@ class Changes:
         Those that ``others`` share are passed over. With ``within``, a multiple of the period,
         the neighbours are its harmonics.
         """
+        return float(self._strengths(period, others, within).max())
+
+    def _strengths(
+        self, period: float, others: Sequence[float] = (), within: float | None = None
+    ) -> np.ndarray:
         cycles = int(len(self) / (within or period) + 1e-9)
-        if cycles < 2:
-            return 0.0
+        harmonics = np.arange(1, min(int(period / 2), _MOST_HARMONICS) + 1)
+        harmonics = harmonics[~is_shared(harmonics * len(self) / period, len(self), others)]
+        if cycles < 2 or not len(harmonics):
+            return np.zeros(len(self.views))
         length = round(cycles * (within or period))  # Whole cycles put each line in one bin.
         power = np.abs(fft.fft(self.views[:, -length:])) ** 2 / length
         count = round(within / period) if within else cycles
         power = power[:, :: cycles if within else 1]
-        harmonics = np.arange(1, min(int(period / 2), _MOST_HARMONICS) + 1)
-        harmonics = harmonics[~is_shared(harmonics * len(self) / period, len(self), others)]
-        if not len(harmonics):
-            return 0.0
         lines = count * harmonics[:, None]
         offsets = np.array([k for k in range(1, 2 * _MOST_NEIGHBOURS) if k % count])
         offsets = offsets[:_MOST_NEIGHBOURS]
@@ -60,7 +63,7 @@ class Changes:
         ratio = power[:, lines[:, 0]] / np.maximum((pairs * is_used).sum(axis=-1), 1e-20)
         # In white noise each term is a standard exponential.
         terms = 2 * is_used.sum(axis=-1) * np.log1p(ratio)
-        return float(_surprise(np.cumsum(terms, axis=-1)).max())
+        return np.asarray(_surprise(np.cumsum(terms, axis=-1)).max(axis=-1))
 
 
 def is_shared(cycles: np.ndarray, length: int, periods: Sequence[float]) -> np.ndarray:
@@ -74,13 +77,18 @@ def is_shared(cycles: np.ndarray, length: int, periods: Sequence[float]) -> np.n
 
 def permuted_maxima(changes: Changes, periods: Sequence[float]) -> np.ndarray:
     """The greatest strength in each shuffle. The stream is fixed, so that a result repeats."""
-    rng = np.random.default_rng(0)
-    shuffles = (changes.views[:, rng.permutation(len(changes))] for _ in range(_PERMUTATIONS))
-    return np.array([max(map(Changes(own).strength, periods or [2])) for own in shuffles])
+    rng, maxima = np.random.default_rng(0), []
+    batches = min(_PERMUTATIONS * len(changes) // _VALUES_AT_ONCE + 1, _PERMUTATIONS)
+    for batch in np.array_split(np.arange(_PERMUTATIONS), batches):
+        shuffled = Changes(np.vstack([rng.permutation(changes.views, axis=1) for _ in batch]))
+        strengths = np.max([shuffled._strengths(period) for period in periods or [2]], axis=0)
+        maxima.append(strengths.reshape(len(batch), -1).max(axis=1))
+    return np.concatenate(maxima)
 
 
 def _surprise(sums: np.ndarray) -> np.ndarray:
     """Minus the log of the chance that 1, 2, ... standard exponentials add up to so much."""
-    orders = np.arange(sums.shape[-1])
-    terms = special.xlogy(orders, sums[..., None]) - special.gammaln(orders + 1)
-    return np.asarray(sums - special.logsumexp(terms, axis=-1, b=orders <= orders[:, None]))
+    counts = np.arange(1, sums.shape[-1] + 1)
+    chance = special.gammaincc(counts, sums)
+    far_tail = sums - special.xlogy(counts - 1, sums) + special.gammaln(counts)
+    return np.where(chance > 1e-300, -np.log(np.maximum(chance, 1e-300)), far_tail)

@@ -47,7 +47,8 @@ def test_decompose_writes_a_table_a_picture_and_the_fit(folder, capsys):
         ("absent.csv --periods 12", "Cannot read absent.csv"),
         ("sales.csv --periods 12", "y, trend, seasonal. Choose one with --column"),
         ("sales.csv --column y --periods 12 --horizon 0", "--horizon is 0"),
-        ("sales.csv --column y", "--periods is missing"),
+        ("sales.csv --column y --holidays Narnia", "not a known holiday"),
+        ("sales.csv --column y --validation-date 2017", "Add --model stahl"),
         ("sales.csv --column y --periods week", "--periods is 'week'"),
         ("sales.csv --column y --periods 100", "needs two cycles"),
         ("sales.csv --column seasonal --periods 12 --log", "zero or negative"),
@@ -67,3 +68,16 @@ def test_the_demo_converges_and_finds_the_holidays(folder, capsys):
     assert "Converged: yes" in capsys.readouterr().out
     table = sx.read(folder / "seasonax-output" / "components.csv")
     assert (table.loc[["2012-07-04", "2013-11-28", "2014-09-01"], "outlier_upper"] < -2000).all()
+
+
+def test_stahl_with_holidays_and_detected_periods(tmp_path, capsys):
+    sx.us_births()["2008":].to_csv(tmp_path / "births.csv")
+    options = "--model stahl --log --holidays US,easter --validation-date 2012 --horizon 2"
+    assert (
+        main(["decompose", str(tmp_path / "births.csv"), *options.split(), "--out", str(tmp_path)])
+        == 0
+    )
+    assert "found the periods 7, 365.25" in capsys.readouterr().out
+    table = pd.read_csv(tmp_path / "components.csv", index_col=0)
+    assert table.loc["2014-11-27", "holiday"] < -0.2
+    assert table.index[table["burn_in"]][-1] == "2012-12-31"

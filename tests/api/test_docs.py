@@ -16,6 +16,8 @@ ROOT = Path(__file__).parents[2]
         "docs/bats.md",
         "docs/samplers.md",
         "docs/forecasting.md",
+        "docs/stahl.md",
+        pytest.param("docs/calendars.md", marks=pytest.mark.slow),
         pytest.param("docs/decomp.md", marks=pytest.mark.slow),
         pytest.param("docs/mbsts.md", marks=pytest.mark.slow),
         pytest.param("docs/state_space.md", marks=pytest.mark.slow),

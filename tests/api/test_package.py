@@ -44,13 +44,17 @@ def test_public_names_resolve():
     [
         "samplers.banded",
         "samplers.kalman",
+        "samplers.loess",
         "samplers.spike_slab",
         "samplers.trend",
         "models.bastion._spec",
         "models.bats._spec",
         "models.decomp._spec",
         "models.mbsts._spec",
+        "models.stahl._spec",
         "models.structural",
+        "series._calendar._holiday",
+        "series._detect",
     ],
 )
 def test_docstring_examples(module):

@@ -1,0 +1,97 @@
+"""Time STAHL beside statsmodels' MSTL, and compare it with two official adjustments.
+
+    SEASONAX_DATA=folder python benchmarks/stahl.py [speed] [official] [false]
+
+The folder holds the files that docs/development.md lists.
+"""
+
+import argparse
+
+import numpy as np
+import pandas as pd
+from dateutil.easter import easter
+from real_series import load
+from scipy import signal
+from statsmodels.tsa.seasonal import MSTL
+from timing import in_fresh_process, timed
+
+import seasonax as sx
+
+NO_SEASON = {
+    "white noise": lambda noise: noise,
+    "AR(0.9)": lambda noise: signal.lfilter([1], [1, -0.9], noise),
+    "random walk": np.cumsum,
+    "line and noise": lambda noise: noise + np.linspace(0, 50, len(noise)),
+}
+
+
+def speed():
+    """MSTL's time over ours. Ours include cross-validation, and a fresh process its imports."""
+    y, rows = load("ny_electricity"), {}
+    for real_time in (True, False):
+        source = f"sx.Stahl((7, 365), real_time={real_time})"
+        model, fresh = eval(source), in_fresh_process(source, "load('ny_electricity')")["seconds"]
+        peer = timed(MSTL(y.to_numpy(), periods=(7, 365), stl_kwargs={"robust": True}).fit)[0]
+        earlier = sx.fit(model, y[:-1])
+        rows[source] = {
+            "MSTL seconds": peer,
+            "compiled": peer / timed(lambda model=model: sx.fit(model, y), 5)[0],
+            "fresh": peer / fresh,
+            "update": peer / timed(lambda earlier=earlier: sx.update(earlier, y[-1:]), 5)[0],
+        }
+    return pd.DataFrame(rows).T
+
+
+def official():
+    """Median absolute log errors, in real time with default settings."""
+
+    def errors(model, table):
+        y, adjusted = (table[name] for name in table)
+        ours = sx.components(sx.fit(model, y))["adjusted"]
+        return np.log(pd.DataFrame({"Stahl": ours, "unadjusted": y}).div(adjusted, axis=0)).abs()
+
+    covid = ("2020-03", "2021-06")
+    model = sx.Stahl(52.18, log=True, holidays="US", validation_date="2009-04", exclude=covid)
+    claims = errors(model, load("us_initial_claims")["1990":])
+    names = ["easter", "ascension", "whit_monday"]
+    model = sx.Stahl((7, 365.25), log=True, holidays=names, validation_date="2016")
+    trucks = errors(model, load("de_truck_toll"))["2017":"2019"]
+    days = [
+        easter(year) + pd.Timedelta(days=k) for year in (2017, 2018, 2019) for k in (-2, 1, 39, 50)
+    ]
+    rows = {
+        "claims, May 2009 to 2019": claims["2009-05":"2019"],
+        "claims, 2022 to October 2023": claims["2022":"2023-10"],
+        "trucks, 2017 to 2019": trucks,
+        "trucks, four holidays": trucks.loc[pd.DatetimeIndex(days)],
+    }
+    return pd.DataFrame({name: own.median() for name, own in rows.items()}).T
+
+
+def false(count=300):
+    """The share of series with no season in which one is found, and of idle holidays kept."""
+    rng, rows = np.random.default_rng(0), {}
+    days, months = pd.date_range("2010", "2016-12-31"), pd.period_range("2010", "2019-12", freq="M")
+    season = 4 * np.sin(2 * np.pi * np.arange(len(days)) / 365.25) + 3 * (days.day_of_week > 4)
+    model = sx.Stahl(
+        (7, 365.25), holidays=["easter", "chinese_new_year", "thanksgiving", "eid_al_fitr"]
+    )
+    for name, shape in NO_SEASON.items():
+        found = []
+        for _ in range(count):
+            daily, monthly = (pd.Series(shape(rng.normal(size=len(i))), i) for i in (days, months))
+            kept = sx.summary(sx.fit(model, daily + season))["holidays"]["kept"]
+            seasons = {"daily": daily, "monthly": monthly}
+            found.append(
+                {k: sx.detect_periods(y)["found"].any() for k, y in seasons.items()} | dict(kept)
+            )
+        rows[name] = pd.DataFrame(found).mean()
+    return pd.DataFrame(rows).T
+
+
+if __name__ == "__main__":
+    parts = {part.__name__: part for part in (speed, official, false)}
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("parts", nargs="*", default=list(parts))
+    for name in parser.parse_args().parts:
+        print(parts[name].__doc__, parts[name]().round(3).to_string(), "", sep="\n", flush=True)

@@ -1,0 +1,106 @@
+import datetime
+
+import holidays
+import numpy as np
+import pandas as pd
+import pytest
+
+import seasonax as sx
+from seasonax.series._calendar._columns import every_column
+from seasonax.series._calendar._events import Calendar
+from seasonax.series._calendar._holiday import check_holidays
+from seasonax.series._calendar._sources import NAMED
+
+
+def dates(given, first, last=None):
+    index = pd.date_range(f"{first}-01-01", f"{last or first}-12-31")
+    found = {
+        own.label: pd.DatetimeIndex(own.dates)
+        for own in Calendar.of(check_holidays(given), index).events
+    }
+    return {label: list(own[own.isin(index)].strftime("%m-%d")) for label, own in found.items()}
+
+
+@pytest.mark.parametrize(
+    ("name", "year", "expected"),
+    [
+        ("easter", 2024, ["03-31"]),
+        ("carnival", 2024, ["02-13"]),
+        ("ascension", 2008, ["05-01"]),
+        ("whit_monday", 2019, ["06-10"]),
+        ("orthodox_easter", 2024, ["05-05"]),
+        ("chinese_new_year", 2023, ["01-22"]),
+        ("eid_al_fitr", 2000, ["01-08", "12-27"]),
+        ("ramadan", 2023, ["03-23"]),
+        ("thanksgiving", 2018, ["11-22"]),
+        ("black_friday", 2019, ["11-29"]),
+    ],
+)
+def test_named_holidays(name, year, expected):
+    assert dates(name, year) == {name: expected}
+
+
+def test_every_name_has_a_date_in_both_of_its_last_years():
+    for name, source in NAMED.items():
+        assert list(source.dates(source.years[0])), name
+        assert list(source.dates(source.years[-1])), name
+
+
+def test_a_country_has_one_anchor_for_each_event():
+    assert dates("DE", 2008)["Ascension Day"] == dates("DE", 2008)["Labor Day"] == ["05-01"]
+    assert dates("TR", 2005)["Eid al-Fitr"] == ["11-03"]
+    assert dates("US", 2021)["Day in lieu"] == ["06-18", "07-05", "12-24", "12-31"]
+    assert "Epiphany" in dates("DE-BY", 2020).keys() - dates("DE", 2020).keys()
+
+
+def test_own_dates_take_several_forms():
+    days = [datetime.date(2020, 3, 1), "2020-07-04", np.datetime64("2020-09-09")]
+    assert dates(days, 2020) == {"holiday": ["03-01", "07-04", "09-09"]}
+    given = ["easter", {"sale": pd.DatetimeIndex(["2020-05-05"], tz="Asia/Tokyo")}]
+    assert dates(given, 2020) == {"easter": ["04-12"], "sale": ["05-05"]}
+
+
+@pytest.mark.parametrize(("name", "year"), [("DE", 1985), ("chinese_new_year", 1899), ("US", 2101)])
+def test_a_year_outside_a_calendar_is_an_error(name, year):
+    with pytest.raises(sx.InputError, match=f"calendar runs from .* reach {year}"):
+        dates(name, year)
+
+
+@pytest.mark.parametrize(
+    ("given", "message"),
+    [
+        ("eastr", "not a known holiday"),
+        ("XX", "not a known holiday"),
+        (["easter", "easter"], "twice"),
+        (["01/02/2020"], "Pass days"),
+        ({"sale": []}, "hold nothing"),
+        (holidays.US(), "Pass its code"),
+    ],
+)
+def test_bad_holidays(given, message):
+    with pytest.raises(sx.InputError, match=message):
+        sx.Decomp(7, holidays=given)
+
+
+def test_own_dates_that_run_out_give_a_warning():
+    index = pd.date_range("2010", "2020")
+    calendar = Calendar.of([sx.Holiday("fair", ["2010-05-01", "2011-05-07", "2012-05-05"])], index)
+    with pytest.warns(sx.DataWarning, match="end on 2012-05-05"):
+        calendar.extended(index)
+
+
+def test_columns_on_each_grid():
+    def columns(index):
+        calendar = Calendar.of([sx.Holiday("easter", window=(-2, 1))], index)
+        table = pd.DataFrame(every_column(calendar, index)["easter"], index.astype(str))
+        return {name: own[own > 0].to_dict() for name, own in table.items()}
+
+    months = columns(pd.period_range("2024-01", periods=12, freq="M"))
+    assert months == {"holiday:easter": {"2024-03": 0.75, "2024-04": 0.25}}
+    assert columns(pd.date_range("2024-01-06", periods=52, freq="W-SAT")) == {
+        "holiday:easter-1": {"2024-03-30": 1},
+        "holiday:easter+0": {"2024-04-06": 1},
+        "holiday:easter+1": {"2024-04-13": 1},
+    }
+    hours = columns(pd.date_range("2024-03-20", periods=500, freq="h", tz="Europe/Berlin"))
+    assert [len(own) for own in hours.values()] == [24, 24, 23, 24]

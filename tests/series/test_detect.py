@@ -1,0 +1,78 @@
+import numpy as np
+import pandas as pd
+import pytest
+from scipy import signal, stats
+from support.stahl import daily, weekly
+
+import seasonax as sx
+
+NO_SEASON = {
+    "white noise": lambda noise: noise,
+    "random walk": np.cumsum,
+    "smooth trend": lambda noise: noise.cumsum().cumsum(),
+    "autoregression": lambda noise: signal.lfilter([1], [1, -0.9], noise),
+    "line": lambda noise: noise + np.linspace(0, 50, len(noise)),
+}
+
+
+def found(y, **options):
+    table = sx.detect_periods(y, **options)
+    return list(table.index[table["found"]])
+
+
+def test_the_calendars_periods_are_found_under_a_steep_trend():
+    y = daily(6)["y"]
+    assert found(y + np.arange(len(y))) == [7, 365.25]
+    assert found(y + 3.0 * (y.index.day == 1)) == [7, 30.44, 365.25]
+    assert found(y.asfreq("B")) == [260.89]
+    assert found(weekly()) == [52.18]
+
+
+@pytest.mark.parametrize("period", [4, 12, 17, 11.3, 100])
+def test_a_period_is_found_with_no_dates(period):
+    phase = 2 * np.pi * np.arange(1200) / period
+    rng = np.random.default_rng(1)
+    y = np.sin(phase) + np.cos(2 * phase) * (period % 1 == 0) + rng.normal(0, 0.1, 1200).cumsum()
+    y[rng.random(1200) < 0.05] = np.nan
+    assert found(y) == pytest.approx([period], abs=0.02)
+
+
+def test_a_sharp_yearly_pattern_is_not_taken_for_a_monthly_one():
+    index = pd.date_range("2010", "2018")
+    christmas = 40 * (index.strftime("%m-%d") == "12-25")
+    assert found(
+        pd.Series(christmas + np.random.default_rng(0).normal(size=len(index)), index)
+    ) == [365.25]
+
+
+def test_a_straight_line_has_no_season():
+    assert found(0.1 * np.arange(300)) == []
+
+
+@pytest.mark.parametrize("kind", NO_SEASON)
+@pytest.mark.parametrize(
+    ("index", "count"),
+    [
+        (pd.period_range("2000", periods=120, freq="M"), 60),
+        pytest.param(pd.date_range("2000", periods=2191), 300, marks=pytest.mark.slow),
+        pytest.param(pd.RangeIndex(500), 300, marks=pytest.mark.slow),
+    ],
+)
+def test_a_false_season_is_rare(kind, index, count):
+    noise = np.random.default_rng(1).normal(size=(count, len(index)))
+    false = sum(bool(found(pd.Series(NO_SEASON[kind](own), index))) for own in noise)
+    assert false <= (0.05 * count if count > 100 else stats.binom.isf(0.05, count, 0.05))
+
+
+@pytest.mark.parametrize(
+    ("name", "expected"),
+    [
+        ("ny_electricity", [7, 365.25]),
+        ("taylor", [48, 336]),
+        ("airpassengers", [12]),
+        ("rsxfs", []),
+    ],
+)
+def test_real_series_with_and_without_their_dates(real_series, name, expected):
+    y = real_series(name)
+    assert found(y) == found(y.to_numpy()) == expected
