@@ -74,8 +74,15 @@ def model(design: Design, y: Any, used: np.ndarray, center: float, scale: float)
     noise = _components.half_cauchy("noise_scale", scale)
     correlation = _components.correlations("ar_correlations", 1, 1, 1)[0]
     freedom = numpyro.sample("excess_freedom", dist.Gamma(*_FREEDOM_PRIOR)) + 1
-    series = StudentAutoregressive(mean, noise, correlation, freedom, used)
+    in_window = used & (design.falls_on >= 0).any(axis=0)
+    series = StudentAutoregressive(mean, noise, correlation, freedom, used & ~in_window)
     numpyro.sample("y", series, obs=None if y is None else jnp.nan_to_num(y))
+    if design.days:
+        # Events differ, as Christmas does on a Sunday. Heavy tails would give each kind a mode.
+        excess = numpyro.sample("holiday_noise", dist.LogNormal().expand([len(design.days)]).to_event())
+        inflation = 1 + jnp.append(excess**2, 0.0)[design.falls_on[:, in_window]].sum(axis=0)
+        spread = noise * jnp.sqrt(inflation / (1 - correlation**2))
+        numpyro.sample("y_holiday", dist.Normal(mean[in_window], spread), obs=y[in_window])
 
 
 def run(spec: "Stahl", y: Any, length: int | None, center: Any, scale: Any) -> None:

@@ -125,7 +125,8 @@ class Stahl(ProcedureModel):
         window has its usual days; ``summary(idata)["model"]`` holds those that a search found.
 
         The sites ``trend``, ``seasonal``, ``holiday``, ``holiday_effect``, ``noise_scale`` and
-        ``y`` are in the data's units, after the log if there is one.
+        ``y`` are in the data's units, after the log if there is one. Rows within a window count in
+        ``y_holiday`` instead, with normal noise whose scale differs by day.
 
         Args:
             y: the series, with NaN where unobserved, or None to sample one.

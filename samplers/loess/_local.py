@@ -1,11 +1,14 @@
 """Local lines through several series at once, in JAX or in NumPy."""
 
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from ._sums import NEGLIGIBLE, TILE, Windows, host_sums, traced_sums
+
+
+_MOST_RECALLED = 2**17
 
 
 class Fit(NamedTuple):
@@ -26,14 +29,17 @@ class Local:
     ):
         xp = self._xp = y.__array_namespace__()
         self._length, self._degree, self._omits = y.shape[1], xp.asarray(degree), xp.asarray(omits)
-        padding = (0, 0), (0, -y.shape[1] % TILE)
-        self._weights = xp.where(xp.isnan(y), 0, weights)
-        observed = xp.pad(~xp.isnan(y), padding)
+        is_gap, padding = xp.isnan(y), xp.zeros((len(y), -y.shape[1] % TILE), bool)
+        self._weights = xp.where(is_gap, 0, weights)
+        observed = xp.concat([~is_gap, padding], axis=1)
         # Squares about zero would lose the digits of the noise.
         self._origin = xp.take_along_axis(y, xp.argmax(observed, axis=1)[:, None], axis=1)
-        time, first, end, radius, extent = _ranges(observed, span, one_sided, burn_in)
-        values = xp.where(xp.isnan(y), 0, y - self._origin)
-        values, weights = (xp.pad(own, padding).ravel()[time] for own in (values, self._weights))
+        find = _recalled_ranges if xp is np and observed.size <= _MOST_RECALLED else _ranges
+        time, first, end, radius, extent = find(observed, span, one_sided, burn_in)
+        values, weights = (
+            xp.concat([own, padding], axis=1).ravel()[time]
+            for own in (xp.where(is_gap, 0, y - self._origin), self._weights)
+        )
         self._windows = Windows(time, values, weights, first.ravel(), end.ravel(), radius.ravel())
         self._least_spread = (NEGLIGIBLE * xp.maximum(extent[:, : self._length], 1)) ** 2
 
@@ -77,6 +83,20 @@ class Local:
         k, kx, kxx, ky, kxy, kyy = sums[..., : self._length]
         shift = np.arange(self._length) % TILE - TILE // 2
         return [k, kx - shift * k, kxx - 2 * shift * kx + shift**2 * k, ky, kxy - shift * ky, kyy]
+
+
+def _recalled_ranges(observed: Any, span: Any, one_sided: Any, burn_in: Any) -> tuple[Any, ...]:
+    """Every pass of a procedure smooths new values at the same places."""
+    early = tuple(np.ravel(burn_in).tolist())
+    return _ranges_of_bytes(observed.tobytes(), len(observed), span, one_sided, early)
+
+
+@lru_cache(maxsize=8)
+def _ranges_of_bytes(
+    observed: bytes, series: int, span: int, one_sided: bool, burn_in: tuple[int, ...]
+) -> tuple[Any, ...]:
+    mask = np.frombuffer(observed, bool).reshape(series, -1)
+    return _ranges(mask, span, one_sided, np.array(burn_in)[:, None])
 
 
 def _ranges(observed: Any, span: Any, one_sided: Any, burn_in: Any) -> tuple[Any, ...]:

@@ -43,7 +43,8 @@ def host_sums(windows: Windows, is_squared: Any, leave_out: Any) -> np.ndarray:
     while room < count:
         room *= 4
     padded = np.zeros((len(windows), room))
-    padded[:, :count] = windows
+    for row, own in zip(padded, windows, strict=True):
+        row[:count] = own
     return np.asarray(compiled(_sums)(padded, count, bool(is_squared), bool(leave_out)))[:, :count]
 
 

@@ -22,6 +22,7 @@ def test_the_likelihood_is_student_t_about_the_sum_of_the_parts(x64):
     ]  # fmt: skip
     np.testing.assert_allclose(sites["holiday"][91:95], sites["holiday_effect"])
     noise = (y - sites["trend"] - sites["seasonal"][0] - sites["holiday"]).to_numpy()[:-1]
+    on_holiday, noise = noise[sites["holiday"][:-1] != 0], np.where(sites["holiday"][:-1], np.nan, noise)
     rho, scale, expected, last = float(sites["ar_correlations"][0]), sites["noise_scale"], 0, None
     for time in np.flatnonzero(~np.isnan(noise)):
         steps = 10**6 if last is None else time - last
@@ -30,6 +31,9 @@ def test_the_likelihood_is_student_t_about_the_sum_of_the_parts(x64):
         expected += stats.t.logpdf(noise[time], sites["excess_freedom"] + 1, center, spread)
         last = time
     assert trace["y"]["fn"].log_prob(trace["y"]["value"]) == pytest.approx(expected, rel=1e-9)
+    spread = scale * np.sqrt((1 + np.tile(sites["holiday_noise"], 2) ** 2) / (1 - rho**2))
+    found = trace["y_holiday"]["fn"].log_prob(trace["y_holiday"]["value"])
+    np.testing.assert_allclose(found, stats.norm.logpdf(on_holiday, 0, spread))
 
 
 def test_the_noise_is_drawn_as_its_density_says(x64):
@@ -58,7 +62,7 @@ def test_nuts_gives_holiday_effects_bands(tmp_path):
     assert report["holidays"].loc["christmas", "reason"] == "fixed date"
     effects = report["parameters"].filter(like="easter", axis=0)
     assert (np.abs(effects["mean"] - list(EASTER_EFFECT.values())) < LIMIT * effects["sd"]).all()
-    assert effects["sd"].between(0.3, 0.9).all()  # Five events of unit noise give 0.45.
+    assert effects["sd"].between(0.3, 1.5).all()  # Five events of unit noise give 0.45.
     assert report["parameters"].loc["tail_freedom", "upper"] < 6
     table = sx.components(idata)
     assert table.loc["2012-04-06", "holiday_upper"] < -5
