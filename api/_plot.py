@@ -22,7 +22,7 @@ from .series._periods import period_name
 BLUE, GREEN, RED, PURPLE, GREY = "#0072B2", "#009E73", "#D55E00", "#A8508A", "#8C8C8C"
 _PHASE_COLORS = (BLUE, "#56B4E9", GREEN, "#E69F00", PURPLE, RED, "#333333")
 _OTHERS = {"holiday": RED, "cycle": PURPLE, "regression": BLUE}
-_KINDS = {"vi": "approximate (variational)", "ml": "fitted", "loess": "smoothed"}
+_KINDS = {"vi": "approximate (variational)", "ml": "fitted", "loess": "LOESS"}
 _LONGEST_CAPTION = 240
 # With more cycles than this, a season drawn as one line is a block of ink.
 _MOST_CYCLES = 60

@@ -146,7 +146,8 @@ def refit(
 
     A maximum-likelihood fit keeps its parameters, and finds the first state and the regression
     coefficients anew. So does the noise's scale in ``Bats`` and ``Tbats``. A sampled fit is sampled
-    afresh, with the same method, chains and seed.
+    afresh, with the same method, chains and seed. ``Stahl`` keeps its windows and spans, and its
+    validation date if that suits the series.
 
     Args:
         idata: a result of ``fit``, ``update`` or ``load``. It is left as it was.
@@ -160,7 +161,7 @@ def refit(
     series, table = result.model._with_holidays(series, check_regressors(x, series))
     to_coordinate(series.index)
     if isinstance(result.model, ProcedureModel):
-        return fit_procedure(result.model, series, settings, progress)
+        return fit_procedure(result.model._suited_to(series), series, settings, progress)
     if isinstance(result.model, LikelihoodModel):
         return update_likelihood(result, series, table, settings, progress, reestimate)
     return sample_posterior(result.model, series, table, settings, progress)

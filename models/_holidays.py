@@ -77,8 +77,8 @@ def _choose(
     findings = series.findings + week_notes(series.index)
     if lost:
         findings += (
-            f"No effect is estimated for {first_few(lost, 12)}. The observed rows do not tell it "
-            "from the seasons, the regressors or an earlier holiday.",
+            f"No effect is estimated for {first_few(lost, 12)}: it is never observed, or cannot "
+            "be told from the seasons, the regressors or an earlier holiday.",
         )
     return replace(series, calendar=replace(calendar, columns=tuple(kept)), findings=findings)
 

@@ -54,6 +54,10 @@ class ProcedureModel(Model):
         """The model that uses every value for every result."""
 
     @abstractmethod
+    def _suited_to(self, series: CheckedSeries) -> Self:
+        """Without the choices that belong to another series' dates."""
+
+    @abstractmethod
     def _learn(
         self, series: CheckedSeries, is_sampled: bool
     ) -> tuple[Self, CheckedSeries, dict[str, Any]]:

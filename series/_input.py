@@ -113,8 +113,8 @@ def _as_series(y: object) -> pd.Series:
     if isinstance(y, pd.DataFrame):
         if y.shape[1] != 1:
             raise InputError(
-                f"y has {y.shape[1]} columns ({first_few(y.columns)}), but the model takes one "
-                "series. Pass y[column], with the dates as its index, or use Mbsts."
+                f"y has {y.shape[1]} columns ({first_few(y.columns)}), but one series is "
+                "needed. Pass y[column], with the dates as its index. Only Mbsts fits several."
             )
         return y.iloc[:, 0]
     if isinstance(y, pd.Series):

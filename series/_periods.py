@@ -70,5 +70,6 @@ def by_period(
         ) from None
     known = periods if isinstance(periods, tuple) else ()
     if unknown := [period for period in given if period not in known]:
-        raise InputError(f"{name} names {unknown[0]!r}. Name only periods from {known}.")
+        remedy = "Give periods too" if periods == "auto" else f"Name only periods from {known}"
+        raise InputError(f"{name} names {unknown[0]!r}. {remedy}.")
     return {period: given[period] for period in known if period in given}

@@ -14,12 +14,13 @@ Time = str | int
 Span = tuple[Time | None, Time | None]
 
 
-def check_time(name: str, value: Any) -> Time:
+def check_time(name: str, value: Any, is_last: bool = True) -> Time:
     """As ISO text, or as a whole number for a series that is indexed by those."""
     if isinstance(value, Integral) and not isinstance(value, bool):
         return int(value)
     if isinstance(value, pd.Period):
-        value = str(value) if value.freqstr[0] != "W" else value.start_time
+        is_long = value.end_time - value.start_time > pd.Timedelta(hours=23)
+        value = value.end_time.normalize() if is_long and is_last else value.start_time
     if isinstance(value, datetime.date | np.datetime64) and not pd.isna(value):
         stamp = pd.Timestamp(value)
         is_day = stamp.tz is None and stamp == stamp.normalize()
@@ -46,7 +47,9 @@ def check_spans(name: str, value: Any) -> tuple[Span, ...]:
                 f"{name} holds {span!r}. Pass pairs of a first and a last time, as in "
                 "[('2020-03', '2021-06')]."
             )
-        first, last = (None if end is None else check_time(name, end) for end in ends)
+        first, last = (
+            None if end is None else check_time(name, end, i > 0) for i, end in enumerate(ends)
+        )
         if first is not None and last is not None and _is_reversed(first, last):
             raise InputError(f"{name} runs from {first!r} to {last!r}. Put the earlier one first.")
         checked.append((first, last))
@@ -87,7 +90,8 @@ def _rows(index: pd.Index, time: Time, name: str, side: str) -> int:
     stamps = index.to_timestamp() if isinstance(index, pd.PeriodIndex) else index
     if stamps.tz is not None and pd.Timestamp(time).tz is not None:
         return int(stamps.searchsorted(pd.Timestamp(time).tz_convert(stamps.tz), side))
-    clock, span = stamps.tz_localize(None), pd.Period(time)
+    is_fiscal = "Q" in str(time) and isinstance(index, pd.PeriodIndex) and index.freqstr[0] == "Q"
+    clock, span = stamps.tz_localize(None), pd.Period(time, index.freq if is_fiscal else None)
     # A clock that is put back repeats itself, so count and do not search.
     return int(np.sum(clock < span.start_time if side == "left" else clock <= span.end_time))
 

@@ -209,7 +209,7 @@ class Mbsts(JointModel):
         for name, values in zip(series.names, columns, strict=True):
             if periods.get(name) == "auto":
                 periods[name] = found_periods(values, series.index)
-                notes.append(finding(periods[name], name))
+                notes.append(finding(periods[name], f" in {name!r}"))
         is_shared = not is_mapping and len(set(periods.values())) == 1
         return replace(self, periods=periods[series.names[0]] if is_shared else periods), tuple(
             notes

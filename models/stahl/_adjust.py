@@ -82,8 +82,7 @@ def _mean_factor(
 def _latest_rows(events: Events, window: Window, sample: Sample) -> dict[str, int]:
     """The last row that falls on each day of a holiday's window, at the middle of that day."""
     assert sample.units is not None
-    slots, each = window.subseries.slots.of_rows, sample.units.rows_in_unit
-    phases = np.where(slots >= 0, slots % window.subseries.width, -1)
+    phases, each = window.subseries.phases, sample.units.rows_in_unit
     return {
         day_label(events, offset): int(rows[-1])
         for place, offset in enumerate(sample.units.offsets(events.window))

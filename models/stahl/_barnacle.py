@@ -10,7 +10,7 @@ from scipy import special
 
 from ...series._calendar._events import Events
 from ...series._calendar._holiday import LONGEST_REACH
-from ...series._calendar._sources import DAY_IN_LIEU
+from ...series._calendar._sources import is_single_day
 from ...series._calendar._units import Units
 from ._loops import LEAST_SCALE
 from ._smoother import Smoother
@@ -99,7 +99,7 @@ def gap(events: Events, other: Events, units: Units) -> int | None:
 
 def _reach(events: Events, others: Sequence[Events], units: Units) -> tuple[int, int]:
     """Holidays that move together cannot be told apart, so each date goes to the nearest."""
-    most = 0 if events.holiday.name == DAY_IN_LIEU else LONGEST_REACH // round(units.days)
+    most = 0 if is_single_day(events.holiday.name) else LONGEST_REACH // round(units.days)
     gaps = [own for other in others if (own := gap(events, other, units))]
     before = min([most, *((-own - 1) // 2 for own in gaps if own < 0)])
     return -before, min([most, *(own // 2 for own in gaps if own > 0)])

@@ -32,6 +32,8 @@ def refit_season(state: Decomposition, procedure: Procedure) -> None:
     count = round(len(y) * width / period)
     filled = resample(np.where(np.isnan(y), state.trend + state.seasonal, y), count)
     whole = season._replace(subseries=Subseries(Slots(width, np.arange(count)), count))
-    own = replace(procedure, seasons={period: whole}, holidays={}, known=count)
+    own = replace(
+        procedure, seasons={period: whole}, holidays={}, known=count, starts_jointly=False
+    )
     part.values = resample(decompose(filled, own).seasonal, len(y))
     state.trend = procedure.trend_smoother()(y - part.values, state.weights)

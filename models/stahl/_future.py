@@ -25,6 +25,7 @@ if TYPE_CHECKING:
 
 _RATES = np.geomspace(0.01, 1, 13)
 _HORIZONS_MEASURED = 24
+_SPIKE = 8  # median distances
 # A long season's phase can be unobserved by chance, as when a date fell on two weekends.
 _SHORTEST_SMOOTH_PERIOD, _LONGEST_FILLED = 25, 3
 
@@ -41,7 +42,10 @@ def outlook(model: "Stahl", sample: Sample, events: Sequence[Events], future: pd
 
     adjusted = (state.trend + unseen_remainder(state, procedure))[:past]
     center, variance, walk = _extrapolate(
-        adjusted, longest_cycle(model._periods, None), len(future)
+        adjusted,
+        _without_spikes(adjusted) if model.robust else adjusted,
+        longest_cycle(model._periods, None),
+        len(future),
     )
     mean = sample.center + sample.spread * (center + effects[past:])
     ahead = Ahead(mean, variance * sample.spread**2, BoxCox.of(model.log))
@@ -54,24 +58,33 @@ def _bridged(values: np.ndarray) -> np.ndarray:
     return np.asarray(series.interpolate().where(series.notna() | (run <= _LONGEST_FILLED)))
 
 
-def _extrapolate(y: np.ndarray, cycle: float, horizon: int) -> tuple[np.ndarray, ...]:
+def _without_spikes(y: np.ndarray) -> np.ndarray:
+    """A value far from the median of the three before it counts as that. A lasting jump gets in."""
+    seen = pd.Series(y).dropna()
+    before = seen.rolling(3).median().shift()
+    distance = (seen - before).abs()
+    clean = seen.mask(distance > _SPIKE * max(distance.median(), LEAST_SCALE), before)
+    return np.asarray(clean.reindex(range(len(y))))
+
+
+def _extrapolate(
+    y: np.ndarray, clean: np.ndarray, cycle: float, horizon: int
+) -> tuple[np.ndarray, ...]:
     """The center, the variance and its cumulative part. Variances are those of past errors."""
     seen = np.flatnonzero(~np.isnan(y))
-    y, idle = y[seen[0] : seen[-1] + 1], len(y) - 1 - seen[-1]
-    time = np.arange(len(y))
-    drift = np.polyfit(seen, y[seen - seen[0]], 1)[0] / 2
-    level_of = pd.Series(y - drift * time)
+    drift, idle = np.polyfit(seen, clean[seen], 1)[0] / 2, len(y) - 1 - seen[-1]
+    y, clean = ((own - drift * np.arange(len(own)))[seen[0] : seen[-1] + 1] for own in (y, clean))
     steps = np.unique(np.geomspace(1, max(len(y) // 3, 1), _HORIZONS_MEASURED).round().astype(int))
 
     def errors(level: np.ndarray, step: int) -> np.ndarray:
-        own = np.abs(level_of.to_numpy()[step:] - level[:-step])
+        own = np.abs(y[step:] - level[:-step])
         return np.asarray(own[~np.isnan(own)] if (~np.isnan(own)).any() else np.zeros(1))
 
-    levels = [level_of.ewm(alpha=rate, ignore_na=True).mean().to_numpy() for rate in _RATES]
+    levels = [pd.Series(clean).ewm(alpha=rate, ignore_na=True).mean().to_numpy() for rate in _RATES]
     scores = [sum(errors(level, step).mean() for step in steps[steps <= cycle]) for level in levels]
     rate, level = _RATES[np.argmin(scores)], levels[np.argmin(scores)]
     spreads = [np.quantile(errors(level, step), 0.95) / special.ndtri(0.975) for step in steps]
     measured = np.maximum.accumulate(np.maximum(spreads, LEAST_SCALE)) ** 2
     ahead, noise = idle + np.arange(1, horizon + 1), (1 - rate) * measured[0]
     walk = (np.interp(ahead, steps, measured) - noise) * np.maximum(ahead / steps[-1], 1)
-    return level[-1] + drift * (time[-1] + ahead), walk + noise, walk
+    return level[-1] + drift * (seen[-1] + ahead), walk + noise, walk

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 from ...series._calendar._events import Calendar, Events
+from ...series._calendar._slots import calendar_months
 from ...series._errors import first_few
 from ...series._input import CheckedSeries
 from ...series._periods import period_name
@@ -33,6 +34,10 @@ _PILOT: dict[str, Any] = {
 _PILOT_SPAN = 15
 # The second search sees seasons from which the first one's windows have been taken out.
 _SEARCHES = 2
+_LATER = (
+    "Not adjusted, being new or renamed after the validation date: {}. To adjust one, add "
+    "Holiday(name, country=..., window=(0, 0))."
+)
 _SEASONAL = Verdict(None, "part of the yearly season")
 
 
@@ -45,7 +50,8 @@ def learn(
     if model.holidays:
         calendar = Calendar.of(model._holidays, history.index)
         asked = calendar.events
-        calendar.extended(series.index)  # A year that it lacks is refused before any work.
+        later = [own.label for own in Calendar.of(model._holidays, series.index).events]
+        later = [label for label in later if label not in [own.label for own in asked]]
         verdicts = _select(model, history, asked)
     if is_sampled and history.units and history.units.step <= 1:  # Harmonics cannot hold one day.
         fixed = [own for own in asked if verdicts[own.label] is _SEASONAL]
@@ -79,7 +85,7 @@ def learn(
     findings = (*series.findings, *_notes(model, sample, is_sampled))
     if calendar is not None:
         calendar = replace(calendar, events=kept).extended(series.index)
-        findings += week_notes(series.index)
+        findings += week_notes(series.index) + (_LATER.format(first_few(later, 8)),) * bool(later)
     return resolved, replace(series, calendar=calendar, findings=findings), choices
 
 
@@ -141,8 +147,9 @@ def _first_verdict(
     dates = pd.DatetimeIndex(own.dates)
     # Weeks shift against the dates, so in weekly data even Christmas moves.
     places = dates.month * 100 + dates.day * (units.step <= 1)
-    is_weekly = 1 < units.step < 28
-    if not is_weekly and any(map(units.is_year, model._periods)) and places.nunique() == 1:
+    years = [true_period(model, history, own) for own in model._periods if units.is_year(own)]
+    is_by_date = any(units.step >= 28 or calendar_months(units, year) for year in years)
+    if is_by_date and places.nunique() == 1:
         return _SEASONAL
     if same := [other.label for other in earlier if _barnacle.gap(own, other, units) == 0]:
         return Verdict(None, f"falls with {same[0]}")
@@ -163,7 +170,7 @@ def _pilot(
 ) -> tuple[Decomposition, Procedure]:
     """A robust, symmetric fit."""
     steady = replace(model, seasonal_span=_PILOT_SPAN, holiday_span=_PILOT_SPAN)
-    procedure = replace(plan(steady, history, events), **_PILOT)
+    procedure = replace(plan(steady, history, events), **_PILOT, starts_jointly=False)
     return decompose(history.y, procedure), procedure
 
 

@@ -6,12 +6,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ._joint_start import joint_start
 from ._low_pass import centred
 from ._smoother import Smoother
 from ._subseries import Subseries
 
 # After a lasting jump every past point may be an outlier, and a fit must still have something.
-_LEAST_ONE_SIDED_WEIGHT = 0.01
+_LEAST_WEIGHT = 0.01
 LEAST_SCALE = 1e-7  # of the series' spread: one that is mostly constant has a median error of 0
 _NEGLIGIBLE = 1e-3  # STL's: a weight is 1 and 0 this close to the biweight's ends
 
@@ -45,6 +46,11 @@ class Procedure:
     inner_passes: int
     outer_passes: int
     robust: bool
+    starts_jointly: bool  # see `joint_start`
+
+    @property
+    def is_stl(self) -> bool:
+        return len(self.seasons) == 1 and not (self.holidays or self.one_sided)
 
     def trend_smoother(self, span: int | None = None) -> Smoother:
         return Smoother(span or self.trend_span, 1, self.one_sided, self.known)
@@ -90,14 +96,18 @@ class Decomposition:
 
 
 def decompose(y: np.ndarray, procedure: Procedure) -> Decomposition:
-    """``y`` is standardised, with NaN where it is not to be used.
-
-    With one period, no holidays and symmetric windows, this is STL.
-    """
+    """``y`` is standardised, with NaN where it is not to be used."""
     zeros, ones = np.zeros(len(y)), np.ones(len(y))
     seasons = {period: Part(zeros, ones, y, zeros, y) for period in procedure.seasons}
     holidays = {label: Part(zeros, ones, y, zeros, y) for label in procedure.holidays}
     state = Decomposition(y, zeros, seasons, holidays, ones)
+    if procedure.starts_jointly:
+        period, season = list(procedure.seasons.items())[-1]
+        _inner_loop(state, seasons[period], season, procedure)
+        events = [own.subseries for own in procedure.holidays.values()]
+        starts = joint_start(seasons[period].target, season.subseries, events)
+        for part, start in zip(holidays.values(), starts, strict=True):
+            part.values = start
     for done in range(procedure.outer_passes + 1):
         if done and procedure.robust:
             _reweigh(state, procedure)
@@ -156,4 +166,5 @@ def _biweight(errors: np.ndarray, procedure: Procedure) -> np.ndarray:
     share = np.abs(errors) / max(6 * np.nanmedian(np.abs(errors[: procedure.known])), LEAST_SCALE)
     weights = np.where(share <= 1 - _NEGLIGIBLE, (1 - share**2) ** 2, 0)
     weights[share <= _NEGLIGIBLE] = 1
-    return np.maximum(weights, _LEAST_ONE_SIDED_WEIGHT * procedure.one_sided)
+    # The floor falls with the error, so that a wild value never counts as much as a mild one.
+    return weights if procedure.is_stl else np.fmax(weights, _LEAST_WEIGHT / np.fmax(share, 1) ** 2)

@@ -51,9 +51,10 @@ class Design(NamedTuple):
             waves[period] = own[own.any(axis=1)]
         for holiday in events:
             assert sample.units is not None
-            slots = procedure.holidays[holiday.label].subseries.slots
-            places = len(days) + slots.of_rows % slots.width // sample.units.rows_in_unit
-            falls_on.append(np.where(slots.of_rows >= 0, places, -1))
+            phases = procedure.holidays[holiday.label].subseries.phases
+            falls_on.append(
+                np.where(phases >= 0, len(days) + phases // sample.units.rows_in_unit, -1)
+            )
             days += [day_label(holiday, k) for k in sample.units.offsets(holiday.window)]
         spacing = max(procedure.trend_span // _KNOTS_PER_SPAN, _FEWEST_BETWEEN_KNOTS)
         pieces = int(np.clip(round(length / spacing), 1, _MOST_PIECES))
@@ -79,7 +80,9 @@ def model(design: Design, y: Any, used: np.ndarray, center: float, scale: float)
     numpyro.sample("y", series, obs=None if y is None else jnp.nan_to_num(y))
     if design.days:
         # Events differ, as Christmas does on a Sunday. Heavy tails would give each kind a mode.
-        excess = numpyro.sample("holiday_noise", dist.LogNormal().expand([len(design.days)]).to_event())
+        excess = numpyro.sample(
+            "holiday_noise", dist.LogNormal().expand([len(design.days)]).to_event()
+        )
         inflation = 1 + jnp.append(excess**2, 0.0)[design.falls_on[:, in_window]].sum(axis=0)
         spread = noise * jnp.sqrt(inflation / (1 - correlation**2))
         numpyro.sample("y_holiday", dist.Normal(mean[in_window], spread), obs=y[in_window])

@@ -22,7 +22,7 @@ _PASSES = {  # inner and outer, by real_time and robust; in sample they are stat
     (False, True): (2, 15),
     (False, False): (5, 0),
 }
-_BACKFITTING_PASSES = 3
+_BACKFITTING_PASSES = 3, 7  # the fewest and the most outer ones, with several parts
 
 
 def plan(model: "Stahl", sample: Sample, events: Sequence[Events]) -> Procedure:
@@ -48,7 +48,7 @@ def plan(model: "Stahl", sample: Sample, events: Sequence[Events]) -> Procedure:
 
     inner, outer = _PASSES[model.real_time, model.robust]
     if len(seasons) > 1 or holidays:
-        outer = max(outer, _BACKFITTING_PASSES)
+        outer = min(max(outer, _BACKFITTING_PASSES[0]), _BACKFITTING_PASSES[1])
     return Procedure(
         seasons=seasons,
         holidays=holidays,
@@ -59,6 +59,9 @@ def plan(model: "Stahl", sample: Sample, events: Sequence[Events]) -> Procedure:
         inner_passes=model.inner_passes or inner,
         outer_passes=outer if model.outer_passes is None else model.outer_passes,
         robust=model.robust,
+        starts_jointly=bool(
+            holidays and units and units.step > 1 and any(map(units.is_year, periods[-1:]))
+        ),
     )
 
 
@@ -68,10 +71,10 @@ def true_period(model: "Stahl", sample: Sample, period: float) -> float:
     In sample a whole period does count rows, as in STL, but for the paper's 53 weeks.
     """
     units = sample.units
-    if units is None or period % 1 or units.step not in (1, 7) or not units.is_year(period):
+    if units is None or period % 1 or (units.step > 1 and units.step != 7):
         return period
-    is_meant = abs(period - units.year) < 1 and (model.real_time or period == 53)
-    return units.year if is_meant else period
+    is_near = 0.05 < abs(period - units.year) / units.rows_in_unit < 1
+    return units.year if is_near and (model.real_time or period == 53) else period
 
 
 def _season(model: "Stahl", sample: Sample, period: float, is_last: bool) -> Season:

@@ -12,14 +12,14 @@ from ...series._errors import InputError, first_few
 from ...series._grid import following
 from ...series._input import CheckedSeries
 from ...series._periods import period_name
-from ...series._spans import rows_through, within
+from ...series._spans import rows_through, time_of, within
 from .._scaling import center_and_spread
 
 if TYPE_CHECKING:
     from ._spec import Stahl
 
 BURN_IN_CYCLES = 7  # STL's shortest seasonal window
-_USUAL_CYCLE, _FEWEST_VALUES = 12, 8
+_USUAL_CYCLE, _FEWEST_VALUES, _SHORTEST_BURN_IN = 12, 8, 28
 
 
 @dataclass(frozen=True)
@@ -67,7 +67,8 @@ def longest_cycle(periods: tuple[float, ...], year: float | None) -> float:
 def _known_rows(model: "Stahl", index: pd.Index, units: Units | None, first: int) -> int:
     if (date := model._validation) is not None:
         known = rows_through(index, date, "validation_date")
-        if known == len(index) and rows_through(following(index, 1), date, "validation_date"):
+        is_open = known == len(index) and date != time_of(index, -1)
+        if is_open and rows_through(following(index, 1), date, "validation_date"):
             raise InputError(
                 f"validation_date is {date!r}, but y ends on {first_few(index[-1:])}, so later "
                 "values would revise the results. Pass a date within y, or leave it out."
@@ -77,7 +78,8 @@ def _known_rows(model: "Stahl", index: pd.Index, units: Units | None, first: int
         return len(index)
     periods = model.periods if isinstance(model.periods, tuple) else ()
     year = units.year if units and (model.holidays or model.periods == "auto") else None
-    return min(first + round(BURN_IN_CYCLES * longest_cycle(periods, year)), len(index))
+    rows = max(round(BURN_IN_CYCLES * longest_cycle(periods, year)), _SHORTEST_BURN_IN)
+    return min(first + rows, len(index))
 
 
 def _check_history(model: "Stahl", y: np.ndarray, known: int) -> None:

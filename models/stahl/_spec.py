@@ -51,8 +51,8 @@ class Stahl(ProcedureModel):
         degree: 0 fits a constant to a season's or a holiday's subseries, and 1 a line. The default
             is 0 in real time. Otherwise it is chosen with ``seasonal_span``, or 1 if that is given.
         inner_passes: of each seasonal loop; by default 2, or 5 if neither robust nor in real time.
-        outer_passes: after the first; by default 3, or 15 if robust and not in real time, or 0 for
-            one season with no holidays that is not robust.
+        outer_passes: after the first; by default 3, or 7 if robust and not in real time. One season
+            with no holidays takes 0 if not robust, and otherwise 15 if not in real time.
         holiday_level: the probability within the intervals that test a holiday's days.
         fourier: resample one fractional period to a whole one through the spectrum, as the paper
             does for weekly data. This looks ahead, so it needs ``real_time=False``.
@@ -155,12 +155,20 @@ class Stahl(ProcedureModel):
     def _in_sample(self) -> "Stahl":
         return replace(self, real_time=False)
 
+    def _suited_to(self, series: CheckedSeries) -> "Stahl":
+        try:
+            Sample.of(self, series)
+        except InputError:
+            return replace(self, validation_date=None)
+        return self
+
     def _with_periods(self, series: CheckedSeries) -> tuple["Stahl", tuple[str, ...]]:
         history = Sample.of(self, series).history
         periods = found_periods(history.y, history.index)
+        where = " in the rows up to the validation date" * (history.known < len(series.index))
         date = time_of(series.index, history.known - 1) if self.real_time else None
         date = date if self.validation_date is None else self.validation_date
-        return replace(self, periods=periods, validation_date=date), (finding(periods),)
+        return replace(self, periods=periods, validation_date=date), (finding(periods, where),)
 
     def _with_holidays(
         self, series: CheckedSeries, x: pd.DataFrame | None

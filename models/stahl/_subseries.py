@@ -22,6 +22,11 @@ class Subseries:
     def width(self) -> int:
         return self.slots.width
 
+    @property
+    def phases(self) -> np.ndarray:
+        """Of each row, or -1."""
+        return np.where(self.slots.of_rows >= 0, self.slots.of_rows % self.width, -1)
+
     @cached_property
     def count(self) -> int:
         """The slots up to the last row's."""

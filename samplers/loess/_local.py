@@ -7,7 +7,6 @@ import numpy as np
 
 from ._sums import NEGLIGIBLE, TILE, Windows, host_sums, traced_sums
 
-
 _MOST_RECALLED = 2**17
 
 

@@ -14,6 +14,8 @@ from ._holiday import LONGEST_REACH, Holiday
 from ._sources import NAMED, Source, check_country, listed, of_country
 from ._units import Units
 
+_YEARS_AHEAD = 40
+
 
 class Events(NamedTuple):
     holiday: Holiday  # one, and not a whole country
@@ -95,10 +97,11 @@ def _each(holiday: Holiday, years: range) -> Iterator[tuple[Holiday, Source]]:
         for name, source in of_country(holiday.name, years).items():
             yield replace(holiday, name=name, country=holiday.name), source
         return
-    if holiday.country and holiday.name not in (known := of_country(holiday.country, years)):
+    ahead = range(years[0], years[-1] + _YEARS_AHEAD)  # It may be one that has yet to begin.
+    if holiday.country and holiday.name not in (known := of_country(holiday.country, ahead)):
         raise InputError(
-            f"holidays names {holiday.name!r}, which is not on the list of {holiday.country} in "
-            f"y's years. Name any of {first_few([repr(name) for name in known], 30)}."
+            f"holidays names {holiday.name!r}, which is not on the list of {holiday.country} from "
+            f"{years[0]} on. Name any of {first_few([repr(name) for name in known], 30)}."
         )
     yield holiday, _source(holiday, years)
 

@@ -72,7 +72,8 @@ def check_holidays(value: Any) -> tuple[str | Holiday, ...]:
         if isinstance(item, Holiday):
             found.append(item)
         elif isinstance(item, str) and not item[:1].isdigit():
-            found.append(Holiday(item.lower() if item.lower() in NAMED else item))
+            name = item.lower() if item.lower() in NAMED else item
+            found.append(Holiday(name.upper() if len(name) == 2 else name))
         elif isinstance(item, Mapping) and set(item) == {field.name for field in fields(Holiday)}:
             found.append(Holiday(**item))  # as it was saved
         elif isinstance(item, Mapping | pd.DataFrame):

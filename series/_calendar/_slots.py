@@ -32,7 +32,7 @@ class Slots(NamedTuple):
 def of_period(units: Units | None, length: int, period: float) -> Slots:
     """A whole period counts rows. A day's place in a month, a quarter or a year is its date."""
     rows = np.arange(length)
-    if units is not None and (months := _calendar_months(units, period)):
+    if units is not None and (months := calendar_months(units, period)):
         return _by_date(units, months)
     if period % 1 == 0:
         return Slots(int(period), rows)
@@ -41,9 +41,11 @@ def of_period(units: Units | None, length: int, period: float) -> Slots:
     return Slots(math.ceil(period), nearest.astype(int), place - nearest)
 
 
-def _calendar_months(units: Units, period: float) -> int:
-    """The months that a period of daily data stands for, or 0."""
-    days = period * (7 / 5 if units.skips_weekends else 1)
+def calendar_months(units: Units, period: float) -> int:
+    """The months that a period of days or of shorter rows stands for, or 0."""
+    days = period * YEAR / units.year
+    if units.step < 1:
+        return 12 * (abs(days - YEAR) < 0.05 and abs(units.rows_in_unit * units.step - 1) < 1e-6)
     for months in _DAILY_SLOTS if units.step == 1 else ():
         if abs(days / (months * YEAR / 12) - 1) < _CLOSE and period % 1:
             return months
@@ -69,5 +71,5 @@ def _by_date(units: Units, months: int) -> Slots:
     phase = (days - (cycle * months).astype("datetime64[M]")).astype(int)
     if months == 12:
         phase -= pd.DatetimeIndex(days).is_leap_year & (phase >= 31 + 28)
-    slots = cycle * width + phase
-    return Slots(width, slots - slots[0])
+    slots = (cycle * width + phase) * units.rows_in_unit + units.within
+    return Slots(width * units.rows_in_unit, slots - slots[0])

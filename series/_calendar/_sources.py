@@ -10,9 +10,12 @@ import numpy as np
 from dateutil import easter
 
 from .._errors import InputError
+from .._trading_days import WEEKDAYS
 
 # One holiday stands for every day off that is given in place of one on a weekend.
 DAY_IN_LIEU = "Day in lieu"
+# And one for the fixed dates that fall on a day that is already off, and so take less away.
+ON_WEEKEND = "Fixed date on a "
 _ESTIMATED = re.compile(r" \(estimated\)|, estimated(?=\))")
 _IN_LIEU = re.compile(r"\(observed\)|\(in lieu\)|\(substituted|^Substitute Holiday")
 
@@ -109,7 +112,23 @@ def of_country(code: str, years: range) -> dict[str, Source]:
     for day in sorted(listing):
         for name in (_ESTIMATED.sub("", name) for name in listing.get_list(day)):
             days.setdefault(DAY_IN_LIEU if _IN_LIEU.search(name) else name, set()).add(day)
-    return {name: listed(own, known, name != DAY_IN_LIEU) for name, own in days.items()}
+    for own in [own for name, own in days.items() if name != DAY_IN_LIEU]:
+        for day in (day for day in own if day.weekday() in _weekend(code) and _is_fixed(day, own)):
+            days.setdefault(ON_WEEKEND + WEEKDAYS[day.weekday()], set()).add(day)
+    # The order must not depend on the years, since holidays are fitted in turn.
+    names = sorted(days, key=lambda name: name * name.startswith(ON_WEEKEND))
+    return {name: listed(days[name], known, not is_single_day(name)) for name in names}
+
+
+def is_single_day(name: str) -> bool:
+    """Whether it stands for days of several holidays, whose neighbours have nothing in common."""
+    return name == DAY_IN_LIEU or name.startswith(ON_WEEKEND)
+
+
+def _is_fixed(day: datetime.date, days: set[datetime.date]) -> bool:
+    """By the years on either side alone, so that it does not depend on which were asked for."""
+    others = [(own.year - day.year, own.month, own.day) for own in days]
+    return all((shift, day.month, day.day) in others for shift in (-1, 1))
 
 
 def listed(days: Iterable[Any], years: range = range(1, 10000), joins: bool = True) -> Source:
@@ -119,6 +138,10 @@ def listed(days: Iterable[Any], years: range = range(1, 10000), joins: bool = Tr
     length = int(np.median(np.diff(firsts, append=len(dates)))) if len(dates) else 1
     starts = dates[firsts].tolist()
     return Source(lambda year: [day for day in starts if day.year == year], years, (0, length - 1))
+
+
+def _weekend(code: str) -> set[int]:
+    return set(_listing(code, ()).weekend)
 
 
 @functools.lru_cache(maxsize=16)

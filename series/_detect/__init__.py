@@ -76,12 +76,12 @@ def line_test(values: np.ndarray, period: float, periods: Iterable[float]) -> tu
     return strength, _p_value(strength, permuted_maxima(changes, [period]))
 
 
-def finding(periods: Iterable[float], name: str = "") -> str:
+def finding(periods: Iterable[float], where: str = "") -> str:
     """For a result's notes."""
-    names, subject = list(map(period_name, periods)), f" in {name!r}" * bool(name)
+    names = list(map(period_name, periods))
     if not names:
-        return f"periods='auto' found no season{subject}. If there is one, give its period."
-    return f"periods='auto' found the period{'s' * (len(names) > 1)} {', '.join(names)}{subject}."
+        return f"periods='auto' found no season{where}. If there is one, give its period."
+    return f"periods='auto' found the period{'s' * (len(names) > 1)} {', '.join(names)}{where}."
 
 
 def _p_value(strength: float, maxima: np.ndarray) -> float:
@@ -96,7 +96,8 @@ def _enclosing(period: float, dated: list[float]) -> float | None:
 def _searched(changes: Changes, usual: list[float], least: float) -> Iterator[tuple[float, float]]:
     """The strongest first, since a period's multiples and harmonics explain less of its lines."""
     found: list[float] = []
-    search = math.log(len(changes))  # The highest of N peaks is this much higher by chance.
+    # The highest of N peaks is log N higher by chance. Off the calendar, more is asked.
+    search = math.log(len(changes)) * (1 if usual else 2)
     while len(found) < _MOST_UNDATED:
         prices = dict.fromkeys(proposals(changes, found), search * (_LATER_PRICE if found else 1))
         prices |= dict.fromkeys((own * count for own in found[:1] for count in _NESTED), search)
@@ -105,7 +106,7 @@ def _searched(changes: Changes, usual: list[float], least: float) -> Iterator[tu
         best = max(strengths, key=strengths.__getitem__, default=None)
         if best is None or strengths[best] <= least:
             return
-        for part in sorted(own for own in strengths if own < best and strengths[own] > least):
+        for part in sorted(own for own in strengths if 1.5 * own < best and strengths[own] > least):
             if changes.strength(best, [*found, part]) - prices[best] <= least:
                 best = part  # A multiple can fit the same lines a little better by chance.
                 break

@@ -101,3 +101,43 @@ def test_an_idle_holiday_is_rarely_kept(count):
         kept.append([isinstance(own, tuple) for own in found.values()])
     assert np.sum(kept) <= stats.binom.isf(0.01, np.size(kept), 0.05)
     assert count < 100 or np.mean(kept, axis=0).max() <= 0.05
+
+
+@pytest.mark.parametrize("real_time", [True, False])
+def test_a_monthly_holiday_is_parted_from_the_season(real_time):
+    index = pd.period_range("1990", periods=420, freq="M")
+    is_easter = index.isin(pd.PeriodIndex(Calendar.of(["easter"], index).events[0].dates, freq="M"))
+    y = pd.Series(10.0 * is_easter + np.random.default_rng(1).normal(0, 0.3, 420), index)
+    model = sx.Stahl(12, holidays="easter", real_time=real_time)
+    assert sx.components(sx.fit(model, y))["holiday"][is_easter].between(8.5, 11.5).all()
+
+
+@pytest.mark.parametrize(
+    ("freq", "periods", "real_time"), [("6h", (4, 1461), True), ("D", 365, False)]
+)
+def test_a_fixed_date_is_adjusted_whether_or_not_the_season_keeps_to_dates(
+    freq, periods, real_time
+):
+    index = pd.date_range("2010", "2021", freq=freq)
+    dip = 10.0 * (index.strftime("%m%d") == "1225")
+    y = pd.Series(np.random.default_rng(0).normal(0, 0.3, len(index)) - dip, index)
+    model = sx.Stahl(periods, holidays="christmas", real_time=real_time)
+    assert sx.components(sx.fit(model, y))["adjusted"].abs().max() < 2
+
+
+def test_a_fixed_date_takes_nothing_from_a_sunday():
+    index = pd.date_range("2005", "2023")
+    is_off = index.strftime("%m%d").isin(["0101", "0501", "1003", "1225", "1226"]) | (
+        index.day_of_week == 6
+    )
+    y = pd.Series(np.random.default_rng(0).normal(0, 0.1, len(index)) - 10.0 * is_off, index)
+    table = sx.components(sx.fit(sx.Stahl((7, 365.25), holidays="DE", validation_date="2018"), y))
+    assert abs(table.loc["2022-12-25", "remainder"]) < 1
+
+
+def test_a_holiday_that_begins_after_the_validation_date():
+    y, name = daily(14)["y"], "Juneteenth National Independence Day"
+    y[["2021-06-19", "2022-06-19", "2023-06-19"]] -= 20
+    assert name in sx.summary(sx.fit(sx.Stahl(7, holidays="US"), y))["notes"][-1]
+    model = sx.Stahl(7, holidays=sx.Holiday(name, country="US", window=(0, 0)))
+    assert sx.components(sx.fit(model, y)).loc["2023-06-19", "holiday"] < -15

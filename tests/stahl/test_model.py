@@ -22,7 +22,10 @@ def test_the_likelihood_is_student_t_about_the_sum_of_the_parts(x64):
     ]  # fmt: skip
     np.testing.assert_allclose(sites["holiday"][91:95], sites["holiday_effect"])
     noise = (y - sites["trend"] - sites["seasonal"][0] - sites["holiday"]).to_numpy()[:-1]
-    on_holiday, noise = noise[sites["holiday"][:-1] != 0], np.where(sites["holiday"][:-1], np.nan, noise)
+    on_holiday, noise = (
+        noise[sites["holiday"][:-1] != 0],
+        np.where(sites["holiday"][:-1], np.nan, noise),
+    )
     rho, scale, expected, last = float(sites["ar_correlations"][0]), sites["noise_scale"], 0, None
     for time in np.flatnonzero(~np.isnan(noise)):
         steps = 10**6 if last is None else time - last

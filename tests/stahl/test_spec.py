@@ -82,3 +82,23 @@ def test_backtests_studies_and_refits_take_it():
         return {"y": seasonal + jax.random.normal(key, (120,)), "seasonal": seasonal}
 
     assert sx.study(design, sx.Stahl(4), 4).scores.loc["seasonal", "mse"] < 0.4
+
+
+def test_fiscal_periods_name_their_own_rows():
+    y = pd.Series(
+        np.random.default_rng(0).normal(size=80),
+        pd.period_range("1990Q1", periods=80, freq="Q-MAR"),
+    )
+    for span in (y.index[[60, 61]], y.index[[60, 61]].astype(str)):
+        table = sx.components(sx.fit(sx.Stahl(4, exclude=list(span), validation_date=span[0]), y))
+        assert list(np.flatnonzero(table["weight"].isna())) == [60, 61]
+        assert table["burn_in"].sum() == 61
+
+
+def test_years_and_other_dates_need_no_validation_date(monthly):
+    years = pd.Series(
+        np.random.default_rng(0).normal(size=60), pd.date_range("1960", periods=60, freq="YS")
+    )
+    assert sx.components(sx.fit(sx.Stahl(), years))["trend"].notna().all()
+    again = sx.refit(sx.fit(sx.Stahl(12), monthly["y"]), monthly["y"].to_numpy()[:50])
+    assert sx.summary(again)["validation_date"] == 49
