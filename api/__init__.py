@@ -30,7 +30,7 @@ if TYPE_CHECKING:
     from .series._datasets import us_births
     from .series._detect import detect_periods
     from .series._errors import DataWarning, InputError
-    from .series._read import read
+    from .series._files import read
 
 # Names are imported on first use, so that the command line starts without waiting for JAX.
 _HOMES = {
@@ -58,7 +58,7 @@ _HOMES = {
     "plot_inclusion": "._plot_inclusion",
     "plot_spectrum": "._plot_spectrum",
     "predict": ".inference._forecast",
-    "read": ".series._read",
+    "read": ".series._files",
     "refit": ".inference._fit",
     "residual_seasonality": ".inference._seasonality",
     "residuals": ".inference._residuals",

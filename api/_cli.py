@@ -1,6 +1,7 @@
 """The ``seasonax`` command."""
 
 import argparse
+import io
 import os
 import sys
 import warnings
@@ -18,12 +19,26 @@ _MODELS = {
     "stahl": "Stahl",
     "tbats": "Tbats",
 }
+_READING: dict[str, dict[str, Any]] = {
+    "time": {"action": "append", "metavar": "NAME", "help": "a column of times; repeat for parts"},
+    "dayfirst": {"action": argparse.BooleanOptionalAction, "help": "01/02/2024 is in February"},
+    "date_format": {"metavar": "FORMAT", "help": "for strptime, or 'excel' for serial numbers"},
+    "timezone": {"metavar": "ZONE", "help": "such as Europe/London"},
+    "decimal": {"metavar": "MARK", "help": "a point or a comma"},
+    "missing": {"action": "append", "metavar": "CODE", "help": "for a missing value; may repeat"},
+    "dash": {"choices": ("missing", "zero"), "help": "what a lone dash means"},
+    "separator": {"metavar": "CHARACTER", "help": "between cells"},
+    "encoding": {"metavar": "NAME", "help": "such as cp1252 or shift_jis"},
+    "sheet": {"metavar": "NAME", "help": "of a workbook"},
+}
 _DEMO_YEARS = slice("2011", "2014")
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run a command. The status is 0 on success, 2 for bad input and 1 for other failures."""
     options = _parser().parse_args(arguments)
+    if isinstance(sys.stdout, io.TextIOWrapper):  # The terminal may lack a name's script.
+        sys.stdout.reconfigure(errors="backslashreplace")
     try:
         with warnings.catch_warnings():
             warnings.showwarning = _show_warning
@@ -44,9 +59,9 @@ def _parser() -> argparse.ArgumentParser:
     commands = parser.add_subparsers(required=True, metavar="COMMAND")
     demo = commands.add_parser("demo", help="decompose four years of daily US births")
     demo.set_defaults(run=_demo)
-    decompose = commands.add_parser("decompose", help="decompose a series in a CSV file")
+    decompose = commands.add_parser("decompose", help="decompose a series in a file")
     decompose.set_defaults(run=_decompose)
-    decompose.add_argument("file", type=Path, help="CSV with a header, and ISO dates first")
+    decompose.add_argument("file", type=Path, help="CSV, TSV, Excel or Parquet")
     decompose.add_argument("--column", metavar="NAME", help="the values, if there are several")
     decompose.add_argument(
         "--model", choices=_MODELS, default="bastion", help="default: %(default)s"
@@ -54,7 +69,7 @@ def _parser() -> argparse.ArgumentParser:
     decompose.add_argument(
         "--periods",
         default="auto",
-        metavar="7,365.25",
+        metavar="7,year",
         help="steps in each seasonal cycle, or 1 for no season (detected)",
     )
     decompose.add_argument(
@@ -74,6 +89,9 @@ def _parser() -> argparse.ArgumentParser:
         ("thin", "sweeps for each stored draw"),
     ]:
         decompose.add_argument(f"--{name}", type=int, metavar="N", help=f"{meaning} (automatic)")
+    reading = decompose.add_argument_group("reading the file, where it leaves a doubt")
+    for name, settings in _READING.items():
+        reading.add_argument(f"--{name.replace('_', '-')}", **settings)
     for command in (demo, decompose):
         command.add_argument(
             "--out",
@@ -91,7 +109,7 @@ def _demo(options: argparse.Namespace) -> None:
 
 
 def _decompose(options: argparse.Namespace) -> None:
-    y = sx.read(options.file, options.column)
+    y = sx.read(options.file, options.column, **{name: getattr(options, name) for name in _READING})
     if y.ndim > 1 and options.model != "mbsts":
         raise sx.InputError(
             f"{options.file} has several value columns: {', '.join(y.columns)}. "
@@ -111,9 +129,10 @@ def _decompose(options: argparse.Namespace) -> None:
     _fit_and_write(model, y, options.out, options.horizon, **settings)
 
 
-def _periods(text: str) -> list[float] | str:
+def _periods(text: str) -> list[float | str] | str:
+    parts = [part.strip() for part in text.split(",")]
     try:
-        return text if text == "auto" else [float(part) for part in text.split(",")]
+        return text if text == "auto" else [own if own.isalpha() else float(own) for own in parts]
     except ValueError:
         raise sx.InputError(
             f"--periods is {text!r}. Give the steps in each "
@@ -147,7 +166,15 @@ def _write_table(table: Any, path: Path) -> None:
     from .series._write import replacing
 
     with replacing(path) as scratch:
-        table.to_csv(scratch, index_label="time" if table.index.dtype.kind == "i" else "date")
+        table.rename(columns=_inert).to_csv(
+            scratch, index_label="time" if table.index.dtype.kind == "i" else "date"
+        )
+
+
+def _inert(name: Any) -> Any:
+    """A spreadsheet would run a cell that starts like a formula, unless a quote comes first."""
+    is_live = isinstance(name, str) and name.lstrip().startswith(("=", "+", "-", "@"))
+    return f"'{name}" if is_live else name
 
 
 def _check_writable(out: Path) -> None:

@@ -18,7 +18,8 @@ def check_y(model: Model, y: Any) -> CheckedSeries:
 def prepare(
     model: Model, series: CheckedSeries, x: pd.DataFrame | None
 ) -> tuple[Model, CheckedSeries, pd.DataFrame | None]:
-    """Detect any periods that are left open, and look up the holidays."""
+    """Settle any periods that are named or left open, and look up the holidays."""
+    model = model._with_steps(series.index)
     if model._detects:
         model, findings = model._with_periods(series)
         series = replace(series, findings=series.findings + findings)

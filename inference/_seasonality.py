@@ -6,7 +6,7 @@ from scipy import special
 
 from ..series._detect import line_test
 from ..series._errors import InputError
-from ..series._periods import Periods, check_length, check_periods
+from ..series._periods import Periods, check_length, check_periods, resolved
 from ._result import InferenceData, Result
 
 
@@ -29,7 +29,7 @@ def residual_seasonality(idata: InferenceData, periods: Periods | None = None) -
     """
     result = Result.open(idata)
     tested = check_periods(result.periods if periods is None else periods)
-    if not isinstance(tested, tuple) or not tested:
+    if tested == "auto" or not (tested := resolved(tested, result.observed.index)):
         raise InputError("There is no period to test. Pass one, as in periods=12.")
     check_length(len(result.observed) + 2, tested)
     return result.joined({k: _of_one(one, tested) for k, one in result.each_series().items()})

@@ -13,7 +13,7 @@ from ..series._calendar._holiday import Holiday
 from ..series._detect import finding, found_periods
 from ..series._errors import InputError
 from ..series._input import CheckedSeries
-from ..series._periods import given_periods, period_name
+from ..series._periods import given_periods, is_settled, period_name, resolved
 from ..series._regressors import check_regressors
 from ._holidays import with_holidays
 
@@ -120,6 +120,7 @@ class Model(ABC):
     _methods: ClassVar[tuple[str, ...]]  # the first is the default
     _ar_is_noise: ClassVar[bool] = False  # or a component in its own right
     _mappings: ClassVar[tuple[str, ...]] = ()  # options that are held as pairs
+    _by_period: ClassVar[tuple[str, ...]] = ()  # those of them whose keys are periods
     _by_name: ClassVar[dict[str, type["Model"]]] = {}
 
     def __init_subclass__(cls) -> None:
@@ -136,6 +137,14 @@ class Model(ABC):
     @property
     def _detects(self) -> bool:
         return bool(self.periods == "auto")
+
+    def _with_steps(self, index: pd.Index) -> Self:
+        """The model with each named period as its steps on this grid."""
+        if self.periods == "auto" or is_settled(self.periods):
+            return self
+        options = {name: getattr(self, name) for name in ("periods", *self._by_period)}
+        named = {k: resolved(own, index) for k, own in options.items() if isinstance(own, tuple)}
+        return dataclasses.replace(self, **named)
 
     def _with_periods(self, series: CheckedSeries) -> tuple[Self, tuple[str, ...]]:
         """The model with the periods that the series shows, and notes on them."""

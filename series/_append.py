@@ -6,10 +6,12 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
+from ._containers import as_pandas, has_stamps
 from ._errors import InputError, first_few
-from ._frames import check_frame, later_rows
+from ._frames import later_rows
 from ._grid import following, on_clock_of
 from ._input import CheckedSeries, absence_note, as_numbers
+from ._limits import MOST_SERIES, check_rows
 from ._regressors import align_regressors
 
 
@@ -17,10 +19,10 @@ def append(
     old: pd.Series | pd.DataFrame, y_new: object, old_x: pd.DataFrame | None, x: object
 ) -> tuple[CheckedSeries, pd.DataFrame | None]:
     """The joined series and regressors. Values with no stamps follow on directly."""
-    has_stamps = isinstance(y_new, pd.Series | pd.DataFrame)
+    is_stamped = has_stamps(y_new, y_new := as_pandas(y_new, "y_new", MOST_SERIES))
     y_new = [y_new] if np.isscalar(y_new) else y_new
     new = as_numbers(y_new) if old.ndim == 1 else later_rows(y_new, list(old), "y_new")
-    if has_stamps:
+    if is_stamped:
         new.index = on_clock_of(old.index, new.index, "y_new")
     else:
         new.index = following(old.index, len(new))
@@ -30,7 +32,9 @@ def append(
             "Pass only later times, or an array of the next values. To revise old ones, fit again."
         )
     # Gaps may make up half of a grid, as in a fit.
-    ahead = following(old.index, len(old) + 2 * len(new))
+    ahead = following(old.index, len(new))
+    if not new.index.isin(ahead).all():
+        ahead = following(old.index, len(old) + 2 * len(new))
     if len(astray := new.index[~new.index.isin(ahead)]):
         raise InputError(
             f"y_new's stamps {first_few(astray)} are off the fit's grid or too far along it. "
@@ -43,8 +47,10 @@ def append(
     grid = old.index.append(ahead).rename(old.index.name)
     if isinstance(grid, pd.DatetimeIndex):
         grid = pd.DatetimeIndex(grid, freq=old.index.freq)
-    whole = pd.concat([old, new.reindex(ahead)]).set_axis(grid)
-    series = check_frame(whole.rename(old.name) if old.ndim == 1 else whole)
+    check_rows("y with y_new", len(grid))
+    values = np.concatenate([old.to_numpy(), new.reindex(ahead).to_numpy()])
+    name, columns = (old.name, None) if old.ndim == 1 else (None, tuple(old))
+    series = CheckedSeries(values, grid, name, grid, columns=columns)
     notes: tuple[str, ...] = ()
     notes += () if len(ahead) == len(new) else (absence_note(ahead[~ahead.isin(new.index)]),)
     if old.ndim > 1 and len(unseen := new.columns[new.isna().all()]):

@@ -26,6 +26,12 @@ def to_coordinate(index: pd.Index) -> tuple[np.ndarray, dict[str, Any]]:
             type(v) is int for v in index.freq.kwds.values()
         ):
             grid["frequency"] = {"n": index.freq.n, **index.freq.kwds}  # Its name does not parse.
+        if isinstance(index.freq, pd.offsets.CustomBusinessDay):
+            days = index.freq.calendar
+            grid["open"] = {
+                "weekmask": "".join(str(int(own)) for own in days.weekmask),
+                "holidays": days.holidays.astype(str).tolist(),
+            }
         naive = index if zone is None else index.tz_convert(None)
         return naive.to_numpy(), grid | {"unit": index.unit}
     return index.to_numpy(), {"kind": "integer", "name": name}
@@ -40,10 +46,13 @@ def from_coordinate(values: np.ndarray, grid: dict[str, Any]) -> pd.Index:
     index = index.as_unit(grid["unit"])
     if grid["zone"] is not None:
         index = index.tz_localize("UTC").tz_convert(grid["zone"])
-    # A selection of times, or a custom business calendar, has no such frequency.
+    # A selection of times has no such frequency.
     frequency = grid["frequency"]
     with contextlib.suppress(ValueError):
         offset = pd.DateOffset(**frequency) if isinstance(frequency, dict) else frequency
+        offset = offset and pd.tseries.frequencies.to_offset(offset)
+        if isinstance(offset, pd.offsets.CustomBusinessDay):
+            offset = type(offset)(offset.n, **grid["open"]) if "open" in grid else None
         index = pd.DatetimeIndex(index, freq=offset)
     return index
 

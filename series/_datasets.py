@@ -4,7 +4,7 @@ from importlib import resources
 
 import pandas as pd
 
-from ._read import read
+from ._files import read
 
 
 def us_births() -> pd.Series:

@@ -7,16 +7,18 @@ from numbers import Integral
 import numpy as np
 import pandas as pd
 
+from ._containers import as_pandas, has_stamps
 from ._errors import InputError, first_few
 from ._grid import as_stamps, on_clock_of
 from ._input import CheckedSeries, as_floats, check_series, check_values, on_grid
+from ._limits import MOST_SERIES
 
 Label = str | int
 
 
 def check_frame(y: object) -> CheckedSeries:
     """Accept a DataFrame, an array of shape (time, series), or one series. Never modifies it."""
-    if isinstance(y, Mapping):
+    if isinstance(y := as_pandas(y, "y", MOST_SERIES), Mapping):
         raise InputError("y is a mapping. Pass pandas.DataFrame(y), with a column for each series.")
     if not _is_table(y):
         return check_series(y)
@@ -70,8 +72,8 @@ def known_ahead(given: object, labels: Sequence[Label], future: pd.Index) -> pd.
     """The values that a forecast is conditioned on, with a row for each future time."""
     if given is None:
         return pd.DataFrame(np.nan, future, labels)
-    table = later_rows(given, labels, "given")
-    if isinstance(given, pd.Series | pd.DataFrame):
+    table = later_rows(converted := as_pandas(given, "given", MOST_SERIES), labels, "given")
+    if has_stamps(given, converted):
         table.index = on_clock_of(future, table.index, "given")
     elif len(table) <= len(future):
         table.index = future[: len(table)]

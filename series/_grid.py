@@ -1,14 +1,17 @@
 """Find the regular grid that a series' stamps lie on."""
 
 from string import digits
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from ._errors import InputError, first_few
+from ._limits import check_rows
+from ._sessions import Sessions
 
 _MONTHS = ("JAN", "FEB", "MAR", "APR", "MAY", "JUN", "JUL", "AUG", "SEP", "OCT", "NOV", "DEC")
-_CUSTOM_CALENDARS = ("C", "CBMS", "CBME", "cbh")
+_CUSTOM_CALENDARS = ("CBMS", "CBME", "cbh")
 # Below this, an absence of weekends could be chance.
 _FEWEST_BUSINESS_DAYS = 15
 
@@ -51,6 +54,13 @@ def complete_grid(stamps: pd.Index) -> pd.Index:
     return pd.RangeIndex(stamps[0], stamps[-1] + 1, step, name=stamps.name)
 
 
+def skips_holidays(grid: pd.Index) -> bool:
+    if not isinstance(offset := getattr(grid, "freq", None), pd.offsets.CustomBusinessDay):
+        return False
+    first, last = grid[[0, -1]].tz_localize(None).to_numpy("datetime64[D]")
+    return any(first < day < last for day in offset.calendar.holidays)
+
+
 def following(grid: pd.Index, count: int) -> pd.Index:
     """The ``count`` stamps after a complete grid."""
     if isinstance(grid, pd.PeriodIndex):
@@ -59,11 +69,19 @@ def following(grid: pd.Index, count: int) -> pd.Index:
         step = int(grid[1] - grid[0])
         return pd.RangeIndex(grid[-1] + step, grid[-1] + (count + 1) * step, step, name=grid.name)
     if grid.freq is None or grid.freqstr.lstrip(digits) in _CUSTOM_CALENDARS:
+        if sessions := Sessions.of(grid):
+            return sessions.after(grid, count)
         raise InputError(
             "The fit's dates follow a custom calendar, which is not stored, so its future dates "
             "are unknown. Fit y.to_numpy() to count in steps."
         )
-    stamps = pd.date_range(grid[-1], periods=count + 1, freq=grid.freq, name=grid.name)
+    try:
+        stamps = pd.date_range(grid[-1], periods=count + 1, freq=grid.freq, name=grid.name)
+    except (OverflowError, ValueError) as error:
+        raise InputError(
+            f"{count:,} steps after {first_few(grid[-1:])} cannot be dated ({error}). Pass fewer, "
+            "or fit y.to_numpy() to count in steps."
+        ) from None
     return stamps[1:].as_unit(grid.unit)
 
 
@@ -90,14 +108,17 @@ def _date_grid(stamps: pd.DatetimeIndex) -> pd.DatetimeIndex:
     if regular.freq is not None:
         return regular
     for candidate, shortest_step in _candidates(stamps):
-        _refuse_sparse(stamps, (stamps[-1] - stamps[0]) // shortest_step + 1)
-        grid = pd.date_range(stamps[0], stamps[-1], freq=candidate, name=stamps.name)
-        if stamps.isin(grid).all():
-            return grid.as_unit(stamps.unit)
+        if (length := (stamps[-1] - stamps[0]) // shortest_step + 1) <= 2 * len(stamps):
+            check_rows("y", length)
+            grid = pd.date_range(stamps[0], stamps[-1], freq=candidate, name=stamps.name)
+            if stamps.isin(grid).all():
+                return grid.as_unit(stamps.unit)
+    if (sessions := Sessions.of(stamps)) and stamps.isin(grid := sessions.through(stamps)).all():
+        return grid
     raise _irregular(stamps)
 
 
-def _candidates(stamps: pd.DatetimeIndex) -> list[tuple[str | pd.Timedelta, pd.Timedelta]]:
+def _candidates(stamps: pd.DatetimeIndex) -> list[tuple[Any, pd.Timedelta]]:
     """Frequencies that could hold stamps with gaps, each with its typical step."""
     clock = stamps.tz_localize(None)
     if (clock - clock.normalize()).nunique() > 1:
@@ -110,21 +131,26 @@ def _candidates(stamps: pd.DatetimeIndex) -> list[tuple[str | pd.Timedelta, pd.T
             anchor = _MONTHS[clock[0].month - 1]
             names = {3: f"Q{edge}-{anchor}", 12: f"Y{edge}-{anchor}"}
             return [(names.get(months, f"{months}M{edge}"), 30.4 * months * day)]
+    months = int(np.diff(clock.year * 12 + clock.month).min())
+    if clock.day.nunique() == 1 and clock[0].day <= 28:
+        return [(pd.DateOffset(months=months), 30.4 * months * day)]
     days = (clock[1:] - clock[:-1]).min().days
     if days == 1 and len(clock) >= _FEWEST_BUSINESS_DAYS and (clock.day_of_week < 5).all():
         return [("B", 1.4 * day)]
     weekly = f"W-{clock[0].day_name()[:3].upper()}"
-    return [(weekly if days == 7 else f"{days}D", days * day)]
+    ends = [(name, 30.4 * day) for name in ("BME", "BMS") if months == 1]
+    return [(weekly if days == 7 else f"{days}D", days * day), *ends]
 
 
 def _refuse_sparse(stamps: pd.Index, grid_length: int) -> None:
     if grid_length > 2 * len(stamps):
         raise _irregular(stamps)
+    check_rows("y", grid_length)
 
 
 def _irregular(stamps: pd.Index) -> InputError:
     return InputError(
         f"y's stamps ({first_few(stamps)}) do not fill half of any regular grid. Put them on "
         "one, for example with y.resample('D').mean(), or y.to_period('M') for monthly values "
-        "dated mid-month. To treat the rows as evenly spaced, pass y.to_numpy()."
+        "on varying days. To treat the rows as evenly spaced, pass y.to_numpy()."
     )

@@ -6,8 +6,10 @@ import numpy as np
 import pandas as pd
 
 from ._calendar._events import Calendar
+from ._containers import as_pandas
 from ._errors import InputError, first_few
-from ._grid import as_stamps, complete_grid
+from ._grid import as_stamps, complete_grid, skips_holidays
+from ._limits import MOST_SERIES
 
 _FEWEST_VALUES = 8
 
@@ -93,6 +95,11 @@ def on_grid(series: pd.Series | pd.DataFrame) -> CheckedSeries:
     grid = complete_grid(series.index)
     if len(grid) > len(series):
         notes.append(absence_note(grid[~grid.isin(series.index)]))
+    if skips_holidays(grid):
+        notes.append(
+            "y's calendar leaves out holidays, so a week is not a fixed number of steps. For a "
+            "weekly season pass y.asfreq('B'), which holds them as unobserved."
+        )
     name = None if series.ndim > 1 or series.name is None else str(series.name)
     return CheckedSeries(series.reindex(grid).to_numpy(copy=True), grid, name, rows, tuple(notes))
 
@@ -110,6 +117,7 @@ def as_numbers(y: object) -> pd.Series:
 
 
 def _as_series(y: object) -> pd.Series:
+    y = as_pandas(y, "y", MOST_SERIES)
     if isinstance(y, pd.DataFrame):
         if y.shape[1] != 1:
             raise InputError(

@@ -3,44 +3,91 @@
 import math
 from collections.abc import Iterable
 from numbers import Real
-from typing import Any, Literal
+from typing import Any
 
 import numpy as np
+import pandas as pd
 
+from ._calendar._units import CYCLES, Units
 from ._errors import InputError
+from ._grid import skips_holidays
+from ._limits import MOST_PERIOD
 
-Periods = float | Iterable[float] | Literal["auto"]
+Periods = float | str | Iterable[float | str]
 
 
-def check_periods(periods: object) -> tuple[float, ...] | Literal["auto"]:
-    """Periods as a tuple in the order given. A period of 1 means no season."""
+def check_periods(periods: object) -> Any:
+    """``"auto"``, or a tuple in the order given, which may hold names. 1 means no season."""
     if isinstance(periods, str) and periods == "auto":
         return "auto"
     is_several = isinstance(periods, Iterable) and not isinstance(periods, str)
-    checked: list[float] = []
+    checked: list[float | str] = []
     for period in periods if isinstance(periods, Iterable) and is_several else [periods]:
-        is_number = isinstance(period, Real) and not isinstance(period, bool)
-        value = float(period) if is_number else math.nan  # type: ignore[arg-type]
-        if not (value == 1 or 2 <= value < math.inf):
-            raise InputError(
-                f"periods holds {period!r}. A period is the number of steps in a cycle, at "
-                "least 2: for example periods=12 for monthly data, or (7, 365.25) for daily."
-            )
-        if value in checked:
+        if (value := _check_period(period)) in checked:
             raise InputError(f"periods holds {period_name(value)} twice. Give each once.")
-        checked.append(int(value) if value.is_integer() else value)
+        checked.append(value)
     return tuple(period for period in checked if period != 1)
 
 
-def given_periods(periods: object) -> tuple[float, ...]:
-    """Checked periods, which must not be ``"auto"``."""
-    if not isinstance(periods, tuple):
+def _check_period(period: Any) -> float | str:
+    if isinstance(period, str) and period in CYCLES:
+        return period
+    is_number = isinstance(period, Real) and not isinstance(period, bool)
+    if not (is_number and (period == 1 or 2 <= period <= MOST_PERIOD)):
         raise InputError(
-            "periods is 'auto', which only fit can settle. Use summary(idata)['model'], or give "
-            "the steps in each cycle: for example periods=12 for monthly data, (7, 365.25) for "
-            "daily, or () for no season."
+            f"periods holds {period!r}. A period is the number of steps in a cycle, from 2 to "
+            f"{MOST_PERIOD:,}, such as 12 for monthly data or (7, 365.25) for daily; or one of "
+            f"{', '.join(map(repr, CYCLES))}."
         )
-    return periods
+    return int(period) if period % 1 == 0 else float(period)
+
+
+def is_settled(periods: Any) -> bool:
+    """Whether checked periods are all numbers."""
+    return periods != "auto" and not any(isinstance(period, str) for period in periods)
+
+
+def steps_in(name: str, index: pd.Index) -> float:
+    """A named period on this grid."""
+    units = Units.of(index)
+    if units is None or (skips_holidays(index) and name != "day"):
+        cause, remedy = (
+            ("has no dates", "Index it by them")
+            if units is None
+            else ("skips holidays", "Pass y.asfreq('B')")
+        )
+        raise InputError(
+            f"periods holds {name!r}, but y {cause}. {remedy}, or give the steps in a cycle."
+        )
+    if (steps := units.period(name)) < 2:
+        raise InputError(
+            f"periods holds {name!r}, which is under two of y's steps. Name the cycle that "
+            "repeats, such as 'year' for monthly data or 'week' for daily."
+        )
+    return steps
+
+
+def resolved(value: Any, index: pd.Index) -> Any:
+    """Checked periods, or pairs that start with one, with each name as its steps."""
+    return tuple(
+        (*resolved(own[:1], index), *own[1:])
+        if isinstance(own, tuple)
+        else steps_in(own, index)
+        if isinstance(own, str)
+        else own
+        for own in value
+    )
+
+
+def given_periods(periods: Any) -> tuple[float, ...]:
+    """Checked periods, which must all be numbers."""
+    if not is_settled(periods):
+        raise InputError(
+            f"periods is {periods!r}, which only fit can settle. Use summary(idata)['model'], or "
+            "give the steps in each cycle: for example periods=12 for monthly data, (7, 365.25) "
+            "for daily, or () for no season."
+        )
+    return tuple(periods)
 
 
 def check_length(length: int, periods: tuple[float, ...]) -> None:
@@ -53,9 +100,9 @@ def check_length(length: int, periods: tuple[float, ...]) -> None:
         )
 
 
-def period_name(period: float) -> str:
+def period_name(period: float | str) -> str:
     """``7`` or ``365.25``, as in the column ``seasonal_7``."""
-    return np.format_float_positional(period, trim="-")
+    return period if isinstance(period, str) else np.format_float_positional(period, trim="-")
 
 
 def by_period(

@@ -6,9 +6,11 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 import pandas as pd
 
+from ._containers import as_pandas
 from ._errors import DataWarning, InputError, first_few
 from ._grid import as_stamps, on_clock_of
 from ._input import CheckedSeries, as_floats
+from ._limits import MOST_REGRESSORS
 
 
 def check_regressors(x: object, series: CheckedSeries) -> pd.DataFrame | None:
@@ -46,8 +48,10 @@ def align_regressors(
     An ``x`` with no stamps of its own is matched by position to ``rows``. ``names`` are the
     columns of an earlier fit.
     """
+    is_foreign = not isinstance(x, pd.Series | pd.DataFrame)
+    x = as_pandas(x, "x", MOST_REGRESSORS)
     table = _as_table(x, names)
-    if not _has_stamps(x, grid, rows):
+    if (is_foreign and grid.dtype.kind == "i") or not _has_stamps(x, grid, rows):
         if len(table) != len(rows):
             raise InputError(
                 f"x has {len(table)} rows, but {len(rows)} are needed. Pass one for each time, "
@@ -75,10 +79,6 @@ def _has_stamps(x: object, grid: pd.Index, rows: pd.Index) -> bool:
         return False
     if not x.index.equals(pd.RangeIndex(len(x))):
         return True
-    if isinstance(x, pd.DataFrame) and len(
-        dated := x.select_dtypes(["datetime", "datetimetz"]).columns
-    ):
-        raise InputError(f"x has dates in a column. Pass x.set_index({dated[0]!r}).")
     if grid.dtype.kind != "i":
         return False
     return len(x) != len(rows) or bool(rows.isin(x.index).all())

@@ -20,6 +20,8 @@ def replacing(path: Path) -> Iterator[Path]:
     scratch = path.with_name(f".{uuid.uuid4().hex}{path.suffix}")
     try:
         yield scratch
+        with scratch.open("rb+") as file:
+            os.fsync(file.fileno())  # A full disk may show only now, and a crash would leave zeros.
         scratch.replace(path)
     finally:
         scratch.unlink(missing_ok=True)

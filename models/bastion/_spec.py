@@ -12,7 +12,14 @@ from ...series._calendar._holiday import Holidays, check_holidays
 from ...series._checks import flag, is_whole
 from ...series._errors import InputError
 from ...series._input import check_series
-from ...series._periods import Periods, check_length, check_periods, given_periods, period_name
+from ...series._periods import (
+    Periods,
+    check_length,
+    check_periods,
+    given_periods,
+    is_settled,
+    period_name,
+)
 from ...series._regressors import align_regressors
 from .._harmonics import plan_seasons
 from .._protocol import GibbsModel, GibbsProblem
@@ -37,7 +44,7 @@ class Bastion(GibbsModel):
 
     Args:
         periods: the steps in each cycle, whole or not: ``12``, ``(7, 365.25)``, or ``()`` for
-            no season. ``"auto"`` detects them.
+            no season. Names such as ``"year"`` are read off the dates, and ``"auto"`` detects them.
         log: decompose log(y), for seasons and noise that grow with the level.
         holidays: names such as ``"easter"``, a country code such as ``"US"``, your own dates, or
             ``Holiday`` objects. Each day of a window gets a regressor.
@@ -66,6 +73,7 @@ class Bastion(GibbsModel):
 
     _methods = ("gibbs", "nuts", "vi")
     _ar_is_noise = True
+    _by_period = ("harmonics",)
 
     def __post_init__(self) -> None:
         periods = check_periods(self.periods)
@@ -79,7 +87,7 @@ class Bastion(GibbsModel):
         known = () if periods == "auto" else periods
         checked["ar_order"] = int(self.ar_order)
         checked["harmonics"] = _check_harmonics(self.harmonics, known)
-        if self._published and (fractional := [period for period in known if period % 1]):
+        if self._published and (fractional := [p for p in known if is_settled(known) and p % 1]):
             raise InputError(
                 f"periods holds {period_name(fractional[0])}, but the published model takes "
                 "whole periods only. Use Bastion(periods), which takes any."
@@ -224,9 +232,10 @@ def _check_harmonics(harmonics: Any, periods: tuple[float, ...]) -> tuple[tuple[
     for period, count in highest.items():
         if period not in periods:
             raise InputError(f"harmonics names {period!r}. Name only periods from {periods}.")
-        if not is_whole(count, 1, period / 2):
+        most = np.inf if isinstance(period, str) else period // 2
+        if not is_whole(count, 1, most):
             raise InputError(
                 f"harmonics gives {count!r} for period {period_name(period)}. "
-                f"Pass a whole number from 1 to {int(period / 2)}."
+                f"Pass a whole number from 1 to {most:.0f}."
             )
     return tuple((period, int(highest[period])) for period in periods if period in highest)

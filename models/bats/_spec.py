@@ -11,7 +11,14 @@ import pandas as pd
 from ...series._calendar._holiday import Holidays, check_holidays
 from ...series._checks import flag, is_whole, numbers_by_label
 from ...series._errors import InputError
-from ...series._periods import Periods, by_period, check_periods, given_periods, period_name
+from ...series._periods import (
+    Periods,
+    by_period,
+    check_periods,
+    given_periods,
+    is_settled,
+    period_name,
+)
 from .._surface import LikelihoodModel, Stepwise
 from . import _options
 from ._choices import DAMPED, NO_TREND, Candidate
@@ -167,7 +174,7 @@ class Bats(Innovations):
     def __post_init__(self) -> None:
         super().__post_init__()
         object.__setattr__(self, "seasonal", _options.check_switch("seasonal", self.seasonal))
-        periods = self.periods if isinstance(self.periods, tuple) else ()
+        periods = given_periods(self.periods) if is_settled(self.periods) else ()
         if broken := [period for period in periods if period % 1]:
             raise InputError(
                 f"periods holds {period_name(broken[0])}, but Bats takes whole periods only. Use "
@@ -214,17 +221,24 @@ class Tbats(Innovations):
     harmonics: int | Mapping[float, int] | tuple[Any, ...] | None = ()
 
     _is_trigonometric = True
+    _by_period = ("harmonics",)
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        periods = self.periods if isinstance(self.periods, tuple) else ()
+        periods: Any = self.periods
         given: Any = self.harmonics
-        if self.periods == "auto" and is_whole(given, 0, np.inf):
+        if not is_settled(periods) and is_whole(given, 0, np.inf):
             return
         given = dict.fromkeys(periods, given) if is_whole(given, 0, np.inf) else given
         counts = by_period("harmonics", () if given is None else given, periods, "{12: 5}")
         for period, count in counts.items():
-            if not is_whole(count, 0, most := len(own_harmonics(period, periods))):
+            if not is_whole(
+                count,
+                0,
+                most := len(own_harmonics(period, periods))
+                if is_settled(periods)
+                else _MOST_STATES,
+            ):
                 raise InputError(
                     f"harmonics gives {count!r} for period {period_name(period)}. Pass a whole "
                     f"number from 0 to {most}."

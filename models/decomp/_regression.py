@@ -10,7 +10,7 @@ import pandas as pd
 from ...series._checks import flag
 from ...series._errors import InputError
 from ...series._input import check_series
-from ...series._periods import check_periods, period_name
+from ...series._periods import check_periods, is_settled, period_name
 from .._terms import check_terms, frequencies, waves
 from ._design import distinct_columns
 
@@ -36,7 +36,7 @@ def trigonometric_regression(
         least; the ``chosen`` terms and their ``coefficients``; and how many ``models`` were tried.
     """
     values, periods = check_series(y).values, check_periods(period)
-    if not isinstance(periods, tuple) or len(periods) != 1:
+    if not is_settled(periods) or len(periods) != 1:
         raise InputError(f"period is {period!r}. Pass the steps in one cycle, at least 2.")
     every, observed = frequencies(periods[0]), ~np.isnan(values)
     terms = min(len(every), 400) if terms is None else terms

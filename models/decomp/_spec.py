@@ -10,7 +10,7 @@ import pandas as pd
 from ...series._calendar._holiday import Holidays, check_holidays
 from ...series._checks import flag, is_whole, whole
 from ...series._errors import InputError
-from ...series._periods import Periods, check_periods, given_periods
+from ...series._periods import Periods, check_periods, given_periods, is_settled
 from .._surface import Grid, LikelihoodModel
 from . import _options
 from ._candidates import candidates
@@ -72,6 +72,7 @@ class Decomp(LikelihoodModel):
 
     _methods = ("ml", "nuts")
     _mappings = ("terms", "coefficients", "fixed")
+    _by_period = ("terms", "coefficients")
     _simplify = (
         "Lower ar_order or trend_order, use log=True if the seasons grow with the level, or hold a "
         "troubled parameter with fixed=."
@@ -99,7 +100,7 @@ class Decomp(LikelihoodModel):
             checked["condition_on"] = whole("condition_on", self.condition_on, 1)
         for name, value in checked.items():
             object.__setattr__(self, name, value)
-        if periods != "auto":
+        if is_settled(periods):
             self._check_combination()
 
     def __call__(

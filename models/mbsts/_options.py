@@ -6,6 +6,7 @@ from typing import Any, NoReturn
 
 import numpy as np
 
+from ...series._calendar._units import CYCLES
 from ...series._checks import is_whole, positive
 from ...series._errors import InputError
 from ...series._periods import check_periods
@@ -61,7 +62,9 @@ def periods(name: str, value: Any) -> Any:
     return check_periods(value)
 
 
-def period_key(key: Any) -> float:
+def period_key(key: Any) -> float | str:
+    if isinstance(key, str) and key in CYCLES:
+        return key
     try:
         return int(float(key)) if float(key).is_integer() else float(key)
     except (TypeError, ValueError):

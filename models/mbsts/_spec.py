@@ -5,13 +5,14 @@ from dataclasses import KW_ONLY, dataclass, replace
 from typing import Any, TypeAlias, TypeVar, cast
 
 import numpy as np
+import pandas as pd
 
 from ...series._calendar._holiday import Holidays, check_holidays
 from ...series._checks import flag, positive
 from ...series._detect import finding, found_periods
 from ...series._errors import InputError
 from ...series._input import CheckedSeries
-from ...series._periods import Periods, given_periods
+from ...series._periods import Periods, given_periods, resolved
 from .._protocol import JointModel, Restartable, Table
 from . import _future, _options
 from ._options import by_key, by_series, number, optional
@@ -199,6 +200,19 @@ class Mbsts(JointModel):
     @property
     def _periods_given(self) -> list[Any]:
         return list(self.periods.values()) if isinstance(self.periods, Mapping) else [self.periods]
+
+    def _with_steps(self, index: pd.Index) -> "Mbsts":
+        def periods(own: Any) -> Any:
+            if isinstance(own, Mapping):
+                return {name: periods(each) for name, each in own.items()}
+            return own if own == "auto" else resolved(own, index)
+
+        def harmonics(own: Any) -> Any:
+            if _options.is_nested(own):
+                return {name: harmonics(each) for name, each in own.items()}
+            return dict(resolved(own.items(), index)) if isinstance(own, Mapping) else own
+
+        return replace(self, periods=periods(self.periods), harmonics=harmonics(self.harmonics))
 
     def _with_periods(self, series: CheckedSeries) -> tuple["Mbsts", tuple[str, ...]]:
         is_mapping, notes = isinstance(self.periods, Mapping), []

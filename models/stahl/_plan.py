@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 
 from ...series._calendar import _slots
 from ...series._calendar._events import Events
+from ...series._errors import InputError
 from ._loops import Procedure, Season, Window
 from ._options import RIGID, for_period
 from ._sample import BURN_IN_CYCLES, Sample, longest_cycle
@@ -14,6 +15,7 @@ from ._subseries import Subseries
 if TYPE_CHECKING:
     from ._spec import Stahl
 
+_MOST_WORK = 5e10  # about a minute for each of the fifty smoothings of the trend
 _LEAST_TREND_DAYS = 185  # twice the widest window, so that the trend cannot follow a holiday
 # One-sided passes need not settle, so they are few and never stop on the data.
 _PASSES = {  # inner and outer, by real_time and robust; in sample they are statsmodels'
@@ -46,6 +48,11 @@ def plan(model: "Stahl", sample: Sample, events: Sequence[Events]) -> Procedure:
     if year and not isinstance(model.trend_span, int):
         trend_span = max(trend_span, _odd(year * _LEAST_TREND_DAYS / 365))
 
+    if (work := len(sample.y) * min(trend_span, len(sample.y))) > _MOST_WORK:
+        raise InputError(
+            f"y's {len(sample.y):,} rows times the trend's span of {trend_span:,} is {work:.1e}, "
+            f"but the limit is {_MOST_WORK:.0e}. Pass longer steps, or omit the longest period."
+        )
     inner, outer = _PASSES[model.real_time, model.robust]
     if len(seasons) > 1 or holidays:
         outer = min(max(outer, _BACKFITTING_PASSES[0]), _BACKFITTING_PASSES[1])

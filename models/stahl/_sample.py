@@ -76,7 +76,7 @@ def _known_rows(model: "Stahl", index: pd.Index, units: Units | None, first: int
         return known
     if not model.real_time or (model.periods == "auto" and units is None):
         return len(index)
-    periods = model.periods if isinstance(model.periods, tuple) else ()
+    periods = () if model._detects else model._periods
     year = units.year if units and (model.holidays or model.periods == "auto") else None
     rows = max(round(BURN_IN_CYCLES * longest_cycle(periods, year)), _SHORTEST_BURN_IN)
     return min(first + rows, len(index))
@@ -84,7 +84,7 @@ def _known_rows(model: "Stahl", index: pd.Index, units: Units | None, first: int
 
 def _check_history(model: "Stahl", y: np.ndarray, known: int) -> None:
     seen = np.flatnonzero(~np.isnan(y[:known]))
-    longest = max(model.periods, default=0) if isinstance(model.periods, tuple) else 0
+    longest = 0 if model._detects else max(model._periods, default=0)
     where = "" if known == len(y) else " up to the validation date"
     remedy = "Pass a longer series" if known == len(y) else "Pass a later validation_date"
     remedy += ", exclude less" * bool(model.exclude)

@@ -12,7 +12,7 @@ from ...series._checks import check_probability, flag
 from ...series._detect import finding, found_periods
 from ...series._errors import InputError
 from ...series._input import CheckedSeries
-from ...series._periods import Periods, check_periods
+from ...series._periods import Periods, check_periods, is_settled
 from ...series._spans import Span, Time, check_spans, check_time, time_of
 from .._procedure import Adjustment, Outlook, Posterior, ProcedureModel
 from . import _learn, _options
@@ -80,7 +80,7 @@ class Stahl(ProcedureModel):
     fourier: bool = False
 
     _methods = ("loess", "nuts")
-    _mappings = ("seasonal_span", "low_pass_span")
+    _mappings = _by_period = ("seasonal_span", "low_pass_span")
 
     def __post_init__(self) -> None:
         periods, date = check_periods(self.periods), self.validation_date
@@ -104,7 +104,7 @@ class Stahl(ProcedureModel):
             object.__setattr__(self, name, value)
         if self.fourier and self.real_time:
             raise InputError("fourier is True, which looks ahead. Pass real_time=False as well.")
-        if self.fourier and periods != "auto" and not (len(periods) == 1 and periods[0] % 1):
+        if self.fourier and is_settled(periods) and not (len(periods) == 1 and periods[0] % 1):
             raise InputError(
                 f"fourier is True, but periods is {periods}. Pass one fractional period, such as "
                 "52.18 for weekly data."

@@ -7,8 +7,17 @@ import numpy as np
 import pandas as pd
 
 from .._errors import InputError
+from .._sessions import Sessions
 
 YEAR = 365.2425  # days
+CYCLES = {
+    "hour": 1 / 24,
+    "day": 1,
+    "week": 7,
+    "month": 365.25 / 12,
+    "quarter": 365.25 / 4,
+    "year": 365.25,
+}
 _NEARLY = 0.02  # so that 52 weeks and 53 are both a year
 _DAY = np.timedelta64(1, "D")
 
@@ -21,7 +30,8 @@ class Units:
     step: float  # the days in a row
     start: np.datetime64  # of the first unit: a day, or a month if rows hold months
     width: int  # the days or months in a unit
-    skips_weekends: bool = False
+    day: float  # the rows in a day that is open
+    open_days: int = 7  # in a week
 
     @classmethod
     def of(cls, index: pd.Index) -> "Units | None":
@@ -37,11 +47,12 @@ class Units:
         if step >= 28 and len(months) == 1 and (index.freqstr or "M")[-1] not in "Dh":
             is_late = not is_period and stamps[0].day > 15
             width = int(months[0])
-            return cls(clock, width * YEAR / 12, month - (width - 1) * is_late, width)
+            return cls(
+                clock, width * YEAR / 12, month - (width - 1) * is_late, width, 12 / YEAR / width
+            )
         width = max(round(step), 1)
         is_late = not is_period and width % 7 == 0
-        skips = (index.freqstr or "").upper() in ("B", "C", "BH")
-        return cls(clock, step, day - (width - 1) * is_late, width, skips)
+        return cls(clock, step, day - (width - 1) * is_late, width, *_opening(index, step))
 
     @classmethod
     def for_holidays(cls, index: pd.Index) -> "Units":
@@ -63,7 +74,13 @@ class Units:
     @property
     def year(self) -> float:
         """In rows."""
-        return round(YEAR / self.step * (5 / 7 if self.skips_weekends else 1), 6)
+        return round(YEAR * self.day * self.open_days / 7, 6)
+
+    def period(self, name: str) -> float:
+        """The rows in one of ``CYCLES``: whole if they nearly are, or else to two decimals."""
+        rows = CYCLES[name] * (self.day * self.open_days / 7 if CYCLES[name] > 1 else self.day)
+        rows = CYCLES[name] / self.step if name == "hour" else rows
+        return round(rows) if abs(rows / max(round(rows), 1) - 1) < 1e-4 else round(rows, 2)
 
     def is_year(self, period: float) -> bool:
         return abs(period / self.year - 1) < _NEARLY
@@ -92,3 +109,13 @@ class Units:
         """The units that a window of days can reach, counted from its event's."""
         days = round(self.days)
         return range(window[0] // days, -(-window[1] // days) + 1)
+
+
+def _opening(index: pd.Index, step: float) -> tuple[float, int]:
+    """The rows in an open day, and the open days in a week."""
+    if step < 1 and (index.freq is None or isinstance(index.freq, pd.offsets.BusinessHour)):
+        sessions = Sessions.of(index)
+        return (len(sessions.times), int(sessions.is_open.sum())) if sessions else (1 / step, 7)
+    if isinstance(index.freq, pd.offsets.CustomBusinessDay):
+        return 1 / step, int(index.freq.calendar.weekmask.sum())
+    return 1 / step, 5 if index.freqstr == "B" else 7

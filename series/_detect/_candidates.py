@@ -7,11 +7,11 @@ import pandas as pd
 from scipy import fft, ndimage
 
 from .._calendar._units import Units
+from .._grid import skips_holidays
 from ._lines import Changes, is_shared
 
 UNDATED = (4, 7, 12, 24, 52.18, 168, 365.25)
 _FRACTIONAL = (52.18, 365.25)
-_HOUR, _DAY, _WEEK, _MONTH, _QUARTER, _YEAR = 1 / 24, 1, 7, 365.25 / 12, 365.25 / 4, 365.25
 _OVERSAMPLING, _BACKGROUND = 16, 41
 _FEWEST_CYCLES, _HIGHEST_HARMONIC = 4, 12
 _RESOLUTION = 0.3  # cycles over the whole series
@@ -20,13 +20,12 @@ _RESOLUTION = 0.3  # cycles over the whole series
 def calendar_periods(index: pd.Index, length: int) -> list[float]:
     """The calendar's cycles that ``length`` rows hold twice, in rows and shortest first."""
     units = Units.of(index)
-    if units is None or (units.skips_weekends and units.step < 1):
+    if units is None or skips_holidays(index):
         return []
-    rows_in_day = (5 / 7 if units.skips_weekends else 1) / units.step
-    cycles = [_DAY, _WEEK, _YEAR] + [_HOUR] * (units.step < _HOUR / 3)
+    names = ["day", "week", "year"] + ["hour"] * (units.period("hour") > 3)
     if units.step == 1:  # A year holds a quarter's harmonics.
-        cycles += [_MONTH] + [_QUARTER] * (length < 2 * _YEAR * rows_in_day)
-    periods = [_tidy(days * rows_in_day) for days in sorted(cycles)]
+        names += ["month"] + ["quarter"] * (length < 2 * units.year)
+    periods = sorted(set(map(units.period, names)))
     return [period for period in periods if period >= 2 and length >= 2 * period]
 
 
@@ -50,7 +49,3 @@ def proposals(changes: Changes, found: list[float]) -> list[float]:
     ]
     is_near = any(abs(length / period - peak) < _RESOLUTION for period in near)
     return near if is_near else [float(own), *near]
-
-
-def _tidy(period: float) -> float:
-    return round(period) if abs(period / max(round(period), 1) - 1) < 1e-4 else round(period, 2)

@@ -44,12 +44,13 @@ def test_decompose_writes_a_table_a_picture_and_the_fit(folder, capsys):
 @pytest.mark.parametrize(
     ("options", "message"),
     [
-        ("absent.csv --periods 12", "Cannot read absent.csv"),
+        ("absent.csv --periods 12", "absent.csv: it cannot be read"),
         ("sales.csv --periods 12", "y, trend, seasonal. Choose one with --column"),
         ("sales.csv --column y --periods 12 --horizon 0", "--horizon is 0"),
         ("sales.csv --column y --holidays Narnia", "not a known holiday"),
         ("sales.csv --column y --validation-date 2017", "Add --model stahl"),
-        ("sales.csv --column y --periods week", "--periods is 'week'"),
+        ("sales.csv --column y --periods 7;12", "--periods is '7;12'"),
+        ("sales.csv --column y --periods week", "under two of y's steps"),
         ("sales.csv --column y --periods 100", "needs two cycles"),
         ("sales.csv --column seasonal --periods 12 --log", "zero or negative"),
         ("sales.csv --column y --periods 12 --out sales.csv/out", "not a writable folder"),
@@ -81,3 +82,23 @@ def test_stahl_with_holidays_and_detected_periods(tmp_path, capsys):
     table = pd.read_csv(tmp_path / "components.csv", index_col=0)
     assert table.loc["2014-11-27", "holiday"] < -0.2
     assert table.index[table["burn_in"]][-1] == "2012-12-31"
+
+
+def test_a_name_is_only_ever_text(monthly, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    names = ["=SUM(A1) $\\oops$", "../価格/m²"]
+    table = pd.DataFrame(
+        dict(zip(names, [monthly["y"], monthly["y"][::-1].to_numpy()], strict=True))
+    )
+    table.to_csv("both.csv", sep=";", decimal=",", date_format="%d/%m/%Y", na_rep="-999")
+    options = (
+        "--model mbsts --periods year --draws 4 --warmup 2 --horizon 2 --dayfirst --missing -999"
+    )
+    assert main(["decompose", "both.csv", *options.split(), "--out", "out"]) == 0
+    assert len([path for path in tmp_path.rglob("*") if path.is_file()]) == 5
+    for name in ("components", "forecast"):
+        assert list(
+            pd.read_csv(f"out/{name}.csv", header=[0, 1], index_col=0).columns.unique(0)
+        ) == [f"'{names[0]}", names[1]]
+    loaded = sx.components(sx.load("out/fit.nc")).xs("observed", axis=1, level=1)
+    pd.testing.assert_frame_equal(loaded, table, check_names=False, check_freq=False)

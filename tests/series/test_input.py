@@ -1,3 +1,5 @@
+import tracemalloc
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -8,6 +10,7 @@ from seasonax import InputError
 from seasonax.series._coordinate import from_coordinate, to_coordinate
 from seasonax.series._grid import following
 from seasonax.series._input import check_series
+from seasonax.series._periods import steps_in
 
 GRIDS = {
     **{
@@ -19,6 +22,7 @@ GRIDS = {
     "fixed offset": pd.date_range("2021-03-10T00:00+05:30", periods=40, freq="h"),
     "periods": pd.period_range("2021-03", periods=40, freq="M", name="month"),
     "weekly periods": pd.period_range("2021-03", periods=40, freq="W-SAT"),
+    "mid-month": pd.date_range("2021-03-15", periods=40, freq=pd.DateOffset(months=1)),
     "years": pd.Index(range(1950, 2150, 5)),
 }
 
@@ -84,7 +88,7 @@ def test_dates_may_be_iso_strings():
         (on(GRIDS["D"].insert(3, GRIDS["D"][3])), "repeats the stamps 2021-03-04"),
         (on(GRIDS["D"].insert(3, pd.NaT)), "no time stamp at positions 3"),
         (on(GRIDS["D"].strftime("%d/%m/%Y")), "01/03/2021.*neither ISO dates"),
-        (on(GRIDS["MS"] + pd.Timedelta(days=14)), "to_period"),
+        (on(GRIDS["MS"] + pd.to_timedelta(np.arange(40) % 9, "D")), "to_period"),
         (on(GRIDS["YS"].insert(1, GRIDS["YS"][0] + pd.Timedelta("1s"))), "regular grid"),
         (on(pd.Index([*range(9), 10**12])), "regular grid"),
     ],
@@ -104,4 +108,79 @@ def test_years_that_end_in_december_are_no_custom_calendar(frequency):
     dates = pd.date_range("2000", periods=12, freq=frequency)
     assert following(dates[:10], 2).equals(dates[10:])
     with pytest.raises(InputError, match="custom calendar"):
-        following(pd.date_range("2000", periods=12, freq="2C"), 2)
+        following(pd.date_range("2000", periods=12, freq="CBMS"), 2)
+
+
+def open_hours(days=15, zone=None):
+    every = pd.date_range("2024-03-25", periods=days * 48, freq="30min", tz=zone)
+    return every[(every.day_of_week < 5) & every.hour.isin([9, 10, 11, 13, 14])]
+
+
+@pytest.mark.parametrize("zone", [None, "Europe/Paris"])
+def test_closed_hours_are_no_rows_but_an_absent_day_is(zone):
+    full = open_hours(30, zone)
+    checked = check_series(on(full[3:-24][full[3:-24].day != 1]))
+    assert checked.index.equals(full[3:-24])
+    assert np.isnan(checked.values).sum() == 10
+    assert following(from_coordinate(*to_coordinate(checked.index)), 24).equals(full[-24:])
+
+
+def test_a_custom_business_calendar_is_stored_and_continued():
+    days = pd.bdate_range(
+        "2024-06-02",
+        periods=40,
+        freq="C",
+        weekmask="Sun Mon Tue Wed Thu",
+        holidays=["2024-06-16", "2024-07-21"],
+    )
+    assert "not a fixed number of steps" in check_series(on(days)).notes[0]
+    assert following(from_coordinate(*to_coordinate(days[:30])), 10).equals(days[30:])
+
+
+@pytest.mark.parametrize(
+    ("index", "expected"),
+    [
+        (GRIDS["D"], {"week": 7, "month": 30.44, "year": 365.25}),
+        (GRIDS["B"], {"week": 5, "year": 260.89}),
+        (GRIDS["W-SAT"], {"year": 52.18}),
+        (GRIDS["periods"], {"quarter": 3, "year": 12}),
+        (GRIDS["QE"], {"year": 4}),
+        (GRIDS["30min"], {"hour": 2, "day": 48, "week": 336, "year": 17532}),
+        (open_hours(), {"day": 10, "week": 50}),
+        (pd.date_range("2024-01-01 09:00", periods=90, freq="bh"), {"day": 8, "week": 40}),
+    ],
+)
+def test_named_periods(index, expected):
+    assert {name: steps_in(name, index) for name in expected} == expected
+
+
+def test_the_banks_calls_have_a_day_and_a_week(real_series):
+    checked = check_series(real_series("bank_calls"))
+    assert [steps_in(name, checked.index) for name in ("day", "week")] == [169, 845]
+    assert np.isnan(checked.values).sum() == 6 * 169
+
+
+@pytest.mark.parametrize(
+    ("y", "message"),
+    [
+        (range(10**12), "limit is 2,000,000"),
+        (np.broadcast_to(1.0, (10, 10**9)), "400 columns"),
+        (
+            on(pd.date_range("1980", "2020").insert(1, pd.Timestamp("1980-01-01 00:00:01"))),
+            "regular grid",
+        ),
+        (
+            on(pd.to_datetime(np.random.default_rng(0).choice(10**7, 500, False), unit="s")),
+            "resample",
+        ),
+    ],
+    ids=["rows", "columns", "a stray second", "irregular"],
+)
+def test_what_would_take_too_much_memory_is_refused_first(y, message):
+    tracemalloc.start()
+    try:
+        with pytest.raises(InputError, match=message):
+            check_series(y)
+        assert tracemalloc.get_traced_memory()[1] < 10**7
+    finally:
+        tracemalloc.stop()

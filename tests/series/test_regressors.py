@@ -50,7 +50,6 @@ def test_a_regressor_may_be_missing_only_where_y_is():
         (np.ones((10, 2, 2)), r"shape \(10, 2, 2\)"),
         (X.assign(price="high"), r"x\['price'\] holds 'high'"),
         (X.assign(price=np.inf), "infinite"),
-        (X[:10].reset_index(), r"x.set_index\('day'\)"),
         ([[1.0], [1.0, 2.0]], "different lengths"),
         (X.assign(one=1), "no variation in one"),
         (X[["price", "price"]], "distinct names"),

@@ -1,0 +1,64 @@
+"""Take xarray and Polars objects, and frames with their dates in a column, as pandas ones."""
+
+from typing import Any
+
+import pandas as pd
+
+from ._limits import check_shape
+
+
+def as_pandas(value: Any, name: str, most_columns: int) -> Any:
+    """Anything else is returned as it is. Neither library is imported."""
+    library = type(value).__module__.partition(".")[0]
+    if library == "polars" and type(value).__name__ == "LazyFrame":
+        value = value.collect()
+    if library == "xarray" and type(value).__name__ == "Dataset":
+        value = value.to_dataarray("series")
+    check_shape(name, _time_first(value) if library == "xarray" else value, most_columns)
+    if library == "xarray" and getattr(value, "ndim", 0) in (1, 2):
+        return _from_xarray(_time_first(value))
+    if library == "polars" and type(value).__name__ == "Series":
+        return _from_polars(value).rename(value.name or None)
+    if library == "polars" and type(value).__name__ == "DataFrame":
+        value = pd.DataFrame({column.name: _from_polars(column) for column in value})
+    return _by_date(value) if isinstance(value, pd.DataFrame) else value
+
+
+def has_stamps(given: Any, converted: Any) -> bool:
+    """Another library's rows have none unless they have dates."""
+    index = getattr(converted, "index", None)
+    is_dated = isinstance(index, pd.DatetimeIndex | pd.PeriodIndex)
+    return is_dated or isinstance(given, pd.Series | pd.DataFrame)
+
+
+def _time_first(array: Any) -> Any:
+    dims = getattr(array, "dims", ())
+    dated = [dim for dim in dims if dim == "time" or array[dim].dtype.kind == "M"]
+    others = [dim for dim in dims if dim != "series"]
+    return array.transpose(*(dated or others)[:1], ...) if dims else array
+
+
+def _from_xarray(array: Any) -> pd.Series | pd.DataFrame:
+    table = array.to_pandas()
+    table = table.rename(array.name) if array.ndim == 1 else table.rename_axis(columns=None)
+    is_dated = isinstance(table.index, pd.DatetimeIndex | pd.PeriodIndex)
+    return table if is_dated else table.reset_index(drop=True)
+
+
+def _from_polars(column: Any) -> pd.Series:
+    values = pd.Series(column.to_numpy())
+    zone = getattr(column.dtype, "time_zone", None)
+    return values if zone is None else values.dt.tz_localize("UTC").dt.tz_convert(zone)
+
+
+def _by_date(frame: pd.DataFrame) -> pd.DataFrame:
+    if frame.shape[1] < 2 or frame.index.dtype.kind != "i" or not frame.columns.is_unique:
+        return frame
+    dated = [name for name, column in frame.items() if _holds_dates(column)]
+    return frame.set_index(dated[0]) if len(dated) == 1 else frame
+
+
+def _holds_dates(column: pd.Series) -> bool:
+    kind = pd.api.types.infer_dtype(column)
+    is_iso = kind == "string" and column.dropna().str.match(r"\d{4}-\d\d").all()
+    return bool(is_iso) or kind in ("datetime64", "datetime", "date", "period")

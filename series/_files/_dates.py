@@ -1,0 +1,105 @@
+"""The usual spellings of a date, each turned into ISO text."""
+
+import datetime
+import functools
+import re
+from typing import NamedTuple
+
+from ._spellings import MONTHS, WEEKDAY, plain
+
+CLOCK = re.compile(
+    r"(?P<h>\d\d?)(?::(?P<m>\d\d)(?P<s>:\d\d(?:[.,]\d+)?)?|(?= ?[ap]\.?m))"
+    r" ?(?P<half>[ap]\.?m\.?)? ?(?P<zone>z|utc|gmt|(?:utc|gmt)?[+-]\d\d(?::?\d\d)?)?"
+)
+_WITH_CLOCK = re.compile(rf"(?P<date>.*?)(?:(?<=\d)t|,? +|_)(?P<clock>{CLOCK.pattern})")
+_QUARTERS = re.compile(r"(\d{4})[-/ ]?q([1-4])|q([1-4])[-/ ]?(\d{4})")
+_WEEKS = re.compile(r"(\d{4})[- ]?w(\d\d?)")
+_COMPACT = re.compile(r"([12]\d{3})(\d\d)(\d\d)")
+_TOKENS = re.compile(r"\d+|[a-z]+")
+_SHAPE = re.compile(r"[\da-z]+([-/., ]+[\da-z]+)*\.?")
+_FILLERS = {"st", "nd", "rd", "th", "of", "de", "m"}
+
+
+class Spelt(NamedTuple):
+    """A date's fields in the order written. ``order`` is None if they could be in several."""
+
+    fields: tuple[str, ...]
+    order: str | None  # such as "ymd" or "my"
+    clock: str = ""
+
+    def iso(self, order: str | None = None) -> str | None:
+        """None if there is no such date."""
+        named = dict(zip(self.order or order or "", self.fields, strict=False))
+        if len(named.get("y", "")) not in (2, 4) or len(named.get("d", "")) > 2:
+            return None
+        year = int(named["y"])
+        year += 0 if len(named["y"]) == 4 else 1900 if year >= 69 else 2000  # strptime's rule
+        try:
+            day = datetime.date(year, int(named["m"]), int(named.get("d", 1)))
+        except (ValueError, OverflowError):
+            return None
+        return _with_clock(day, self.clock) if self.clock else day.isoformat()
+
+
+def spelt(text: str) -> Spelt | None:
+    """None if the text is not shaped like a date."""
+    text = WEEKDAY.sub("", plain(text).lstrip("'"))
+    timed = _WITH_CLOCK.fullmatch(text)
+    date = _date(timed["date"] if timed else text)
+    return date._replace(clock=timed["clock"]) if date and timed else date
+
+
+@functools.lru_cache(maxsize=4096)
+def _date(text: str) -> Spelt | None:
+    text = re.sub("[年月日]", "-", text).strip("- ")
+    if found := _QUARTERS.fullmatch(text):
+        return Spelt((found[1] or found[4], str(3 * int(found[2] or found[3]) - 2)), "ym")
+    if found := _WEEKS.fullmatch(text):
+        try:
+            sunday = datetime.date.fromisocalendar(int(found[1]), int(found[2]), 7)
+        except ValueError:
+            return None
+        return Spelt(tuple(str(sunday).split("-")), "ymd")
+    if found := _COMPACT.fullmatch(text):
+        return Spelt(found.groups(), "ymd")
+    if not _SHAPE.fullmatch(text):
+        return None
+    tokens = [token for token in _TOKENS.findall(text) if token not in _FILLERS]
+    kinds = "".join(
+        "m" if t in MONTHS else "?" if t.isalpha() else "y" if len(t) == 4 else "n" for t in tokens
+    )
+    if any(len(token) not in (1, 2, 4) for token in tokens if token.isdigit()):
+        return None
+    fields = tuple(str(MONTHS.get(token, token)) for token in tokens)
+    if kinds in ("nny", "nnn"):
+        return Spelt(fields, None)
+    if kinds in ("yn", "ny") and re.fullmatch(r"\d+[.,]\d+|\d+ \d+", text):
+        return None  # a number
+    return Spelt(fields, _ORDERS[kinds]) if kinds in _ORDERS else None
+
+
+_ORDERS = {
+    **dict.fromkeys(("ynn", "ymn"), "ymd"),
+    **dict.fromkeys(("yn", "ym", "nm"), "ym"),
+    **dict.fromkeys(("ny", "my", "mn"), "my"),
+    **dict.fromkeys(("nmy", "nmn"), "dmy"),
+    **dict.fromkeys(("mny", "mnn"), "mdy"),
+}
+
+
+def _with_clock(day: datetime.date, clock: str) -> str | None:
+    parts = CLOCK.fullmatch(clock)
+    assert parts is not None
+    hour, minute, seconds = (
+        int(parts["h"]),
+        parts["m"] or "00",
+        (parts["s"] or "").replace(",", "."),
+    )
+    if parts["half"]:
+        if not 1 <= hour <= 12:
+            return None
+        hour = hour % 12 + 12 * parts["half"].startswith("p")
+    if (hour, minute) == (24, "00") and day < datetime.date.max:
+        day, hour = day + datetime.timedelta(1), 0
+    zone = parts["zone"] and (re.sub("utc|gmt|z", "", parts["zone"]) or "+00:00")
+    return f"{day}T{hour:02d}:{minute}{seconds}{zone or ''}"

@@ -1,0 +1,150 @@
+"""A layout's value columns as floats."""
+
+import re
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+
+from .._errors import InputError
+from ._options import Options
+from ._spellings import DASHES, MISSING
+
+if TYPE_CHECKING:
+    from ._layout import Layout
+
+_DRESS = re.compile(r"""^(?:'|=")|"$|[$€£¥₹%]|\b(?:USD|EUR|GBP|CHF)\b""")
+_SPACES = re.compile(r"[\s'\N{RIGHT SINGLE QUOTATION MARK}]")
+_SIGNS = {ord(sign): "-" for sign in ("\N{MINUS SIGN}", "\N{EN DASH}")}
+_SIGNS |= {ord(sign) + 0xFEE0: sign for sign in "+,-.0123456789"}  # their full-width forms
+_EXACT = re.compile(r"[+-]?\d+|-?\d\.\d{17}e[+-]\d+", re.ASCII)
+
+
+def _grammar(decimal: str, thousands: str) -> re.Pattern[str]:
+    three, two = rf"[{thousands}]\d{{3}}", rf"[{thousands}]\d\d"  # India groups by two.
+    grouped = rf"[1-9]\d{{0,2}}(?:(?:{two})*{three}|(?:{three})+|(?:_\d{{3}})+)"
+    return re.compile(
+        rf"[+-]?(?:(?:{grouped}|\d+)(?:[{decimal}]\d*)?|[{decimal}]\d+)(?:[eE][+-]?\d+)?", re.ASCII
+    )
+
+
+_GRAMMARS = {".": _grammar(".", ","), ",": _grammar(",", ".")}
+_CODE = re.compile(r"-?(9{3,}|[78]{4,})(\.9+)?|-99(\.9+)?|99\.9+|-9\.99+|-32768|-?1e\+(20|3\d)")
+_ENOUGH = 8  # values with exactly three digits after a mark, for it to be no accident
+
+
+def is_number(cell: str) -> bool:
+    return _value(cell, ".") is not None or _value(cell, ",") is not None
+
+
+def _value(cell: str, decimal: str) -> float | None:
+    if _EXACT.fullmatch(cell):
+        return float(cell)
+    if not _GRAMMARS[decimal].fullmatch(cell):
+        cell = _DRESS.sub("", cell).translate(_SIGNS).strip()
+        cell = re.sub(r"^\((.*)\)$|^(\d.*)-$", lambda own: f"-{own[1] or own[2]}", cell)
+        cell = _SPACES.sub("_", re.sub(r"^([+-])\s+", r"\1", cell).strip())
+        if not _GRAMMARS[decimal].fullmatch(cell):
+            return None
+    whole = cell.replace("_", "").replace("," if decimal == "." else ".", "")
+    return float(whole.replace(",", "."))
+
+
+def read_numbers(layout: "Layout", options: Options, notes: list[str]) -> dict[str, np.ndarray]:
+    codes = {str(code).strip().lower() for code in options.missing or ()}
+    columns = {}
+    for name, cells in layout.values.items():
+        lower = cells.str.lower()
+        is_dash = cells.isin(DASHES) & ~lower.isin(codes)
+        given = cells[~(lower.isin(MISSING | codes) | is_dash)]
+        values = _parse(name, given, layout, options, notes).reindex(cells.index)
+        if is_dash.any() and options.dash is None:
+            notes.append(
+                f"the dash in {name!r} on line {is_dash.idxmax()} was read as missing. If it means "
+                "zero, pass dash='zero' (--dash)."
+            )
+        values[is_dash] = 0.0 if options.dash == "zero" else np.nan
+        values = values.mask(
+            values.isin([own for code in codes if (own := _value(code, ".")) is not None])
+        )
+        if options.missing is None:
+            _check_codes(name, values)
+        columns[name] = values.to_numpy(float)
+    return columns
+
+
+def _parse(
+    name: str, cells: pd.Series, layout: "Layout", options: Options, notes: list[str]
+) -> pd.Series:
+    marks = [options.decimal] if options.decimal else list(_GRAMMARS)
+    readings = {}
+    for mark in marks:
+        readings[mark] = pd.Series([_value(cell, mark) for cell in cells], cells.index, float)
+        if readings[mark].notna().all() and not any(
+            re.search(r"[.,]\d{3}\b", cell) for cell in cells
+        ):
+            return readings[mark]
+    valid = {mark: own for mark, own in readings.items() if own.notna().all()}
+    if not valid:
+        line = max(readings.values(), key=pd.Series.count).isna().idxmax()
+        raise InputError(
+            f"{cells[line]!r} in column {name!r} on line {line} is not a number like the others. "
+            "Correct it, name it with missing= (--missing), or choose another column."
+        )
+    if len(valid) == 1 or valid["."].equals(valid[","]):
+        return next(iter(valid.values()))
+    line = (valid["."] != valid[","]).idxmax()
+    either = " or ".join(f"{own[line]:g}" for own in valid.values())
+    doubt = f"{cells[line]!r} in column {name!r} on line {line} may be {either}"
+    if shown := _mark_elsewhere(layout):
+        return valid[shown]
+    written = "," if "," in cells[line] else "."
+    if written == "." and layout.separator == "," and not _has_dotted_dates(layout):
+        return valid["."]
+    if (likely := _likely_mark(cells, written, layout)) is None:
+        raise InputError(f"{doubt}. Pass decimal='.' or ',' (--decimal).")
+    notes.append(
+        f"{doubt}. It was read as {valid[likely][line]:g}; if not, pass decimal= (--decimal)."
+    )
+    return valid[likely]
+
+
+def _mark_elsewhere(layout: "Layout") -> str | None:
+    """The decimal mark, if the file's other numbers allow only one."""
+    shown = {
+        mark
+        for cells in (*layout.values.values(), *layout.others)
+        for cell in cells[:1000]
+        for mark, other in (".,", ",.")
+        if _value(cell, mark) is not None and _value(cell, other) is None
+    }
+    return shown.pop() if len(shown) == 1 else None
+
+
+def _has_dotted_dates(layout: "Layout") -> bool:
+    return "date" in layout.times and bool(re.match(r"\d\d?\.", layout.times["date"].iloc[0]))
+
+
+def _likely_mark(cells: pd.Series, written: str, layout: "Layout") -> str | None:
+    """A spreadsheet with decimal points parts its cells by commas, and others by semicolons."""
+    is_marked = cells.str.contains(written, regex=False)
+    if is_marked.sum() >= _ENOUGH and not is_marked.all():  # such as 987 and 1,012
+        return "." if written == "," else ","
+    if written == ",":
+        return {",": ".", ";": ","}.get(layout.separator or "")
+    return None if layout.separator == ";" or _has_dotted_dates(layout) else "."
+
+
+def _check_codes(name: str, values: pd.Series) -> None:
+    """A run of nines that lies far outside the other values."""
+    ends = [end for end in (values.min(), values.max()) if _CODE.fullmatch(f"{end:.12g}")]
+    rest = values[~values.isin(ends)].dropna()
+    for end in ends:
+        reach = rest.max() - rest.min()
+        is_near = rest.min() - reach <= end <= rest.max() + reach and not end < 0 <= rest.min()
+        if not is_near and (len(rest) or end < 0):
+            raise InputError(
+                f"{end:.12g} in column {name!r} on line {(values == end).idxmax()} looks like a "
+                f"code for a missing value. If so, pass missing={end:.12g} (--missing={end:.12g}), "
+                "and otherwise missing=() (--missing=)."
+            )

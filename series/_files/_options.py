@@ -1,0 +1,64 @@
+"""The options of ``read``, checked."""
+
+import codecs
+from collections.abc import Iterable
+from numbers import Real
+from typing import Any, NamedTuple
+
+import pandas as pd
+
+from .._checks import flag
+from .._errors import InputError
+
+
+class Options(NamedTuple):
+    column: str | None
+    time: tuple[str, ...]
+    dayfirst: bool | None
+    date_format: str | None
+    timezone: str | None
+    decimal: str | None
+    missing: tuple[str | float, ...] | None
+    dash: str | None
+    separator: str | None
+    encoding: str | None
+    sheet: str | None
+
+    @classmethod
+    def checked(cls, *given: Any) -> "Options":
+        own = cls(*given)
+        for name in ("column", "date_format", "timezone", "separator", "encoding", "sheet"):
+            if not isinstance(value := getattr(own, name), str | None):
+                raise InputError(f"{name} is {value!r}. Pass text.")
+        for name, choices in [("decimal", (".", ",")), ("dash", ("missing", "zero"))]:
+            if (value := getattr(own, name)) not in (None, *choices):
+                raise InputError(f"{name} is {value!r}. Pass {choices[0]!r} or {choices[1]!r}.")
+        separator = "\t" if own.separator in ("\\t", "tab") else own.separator
+        if separator is not None and (len(separator) != 1 or separator in '"\r\n'):
+            raise InputError(f"separator is {separator!r}. Pass one character, such as ';'.")
+        _check_known(own.encoding, own.timezone)
+        missing = None if own.missing is None else _listed(own.missing)
+        if not all(isinstance(code, str | Real) for code in missing or ()):
+            raise InputError(f"missing is {own.missing!r}. Pass numbers or text, such as -999.")
+        return own._replace(
+            time=() if given[1] is None else tuple(map(str, _listed(own.time))),
+            dayfirst=None if own.dayfirst is None else flag("dayfirst", own.dayfirst),
+            missing=missing,
+            separator=separator,
+        )
+
+
+def _listed(value: Any) -> tuple[Any, ...]:
+    return tuple(value) if isinstance(value, Iterable) and not isinstance(value, str) else (value,)
+
+
+def _check_known(encoding: str | None, timezone: str | None) -> None:
+    try:
+        codecs.lookup(encoding or "ascii")
+        b"    ".decode(encoding or "ascii", "ignore")
+    except (LookupError, ValueError):
+        raise InputError(f"encoding is {encoding!r}. Pass one such as 'cp1252'.") from None
+    try:
+        pd.Timestamp(0, tz=timezone)
+    except (KeyError, ValueError, OSError):
+        raise InputError(f"timezone is {timezone!r}. Pass one such as 'Europe/London'.") from None
