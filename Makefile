@@ -5,7 +5,7 @@ PYTEST := $(BIN)/python -m pytest -q -n 2 --dist loadfile
 
 .PHONY: demo test test-all test-oldest lint notebooks bench bench-tables bench-nuts bench-forecasts \
 	bench-decomp bench-decomp-paper bench-bats bench-bats-accuracy bench-mbsts bench-mbsts-paper \
-	bench-stahl
+	bench-stahl bench-scaling
 
 demo: $(VENV)/.installed
 	$(BIN)/seasonax demo
@@ -59,6 +59,9 @@ bench-mbsts: $(VENV)/.with-test
 
 bench-stahl: $(VENV)/.with-test
 	$(BIN)/python benchmarks/stahl.py
+
+bench-scaling: $(VENV)/.with-test
+	$(BIN)/python benchmarks/scaling.py
 
 # statsforecast holds pandas back, so the peers get an environment of their own.
 bench-bats:

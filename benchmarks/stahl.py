@@ -68,7 +68,7 @@ def official():
     return pd.DataFrame({name: own.median() for name, own in rows.items()}).T
 
 
-def false(count=300):
+def false(count=200):
     """The share of series with no season in which one is found, and of idle holidays kept."""
     rng, rows = np.random.default_rng(0), {}
     days, months = pd.date_range("2010", "2016-12-31"), pd.period_range("2010", "2019-12", freq="M")

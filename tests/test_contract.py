@@ -226,7 +226,7 @@ def test_a_vast_horizon_is_refused(model):
 
 @pytest.mark.slow
 def test_a_long_gap_has_values_and_wider_bands(model):
-    y = values(600)
+    y = values(600) + np.random.default_rng(1).normal(0, 0.3, 600).cumsum().cumsum()
     y[250:450] = np.nan
     table = sx.components(fit(model, y))
     width = table["trend_upper"] - table["trend_lower"]

@@ -39,14 +39,14 @@ class Evidence:
     def of_days(self, offsets: np.ndarray) -> pd.Series:
         """P-values by offset, for those with enough events."""
         table = _table(self.errors, self.anchors, offsets)
-        return pd.Series(_p_values(table, np.nanstd(self.remainder)), offsets).dropna()
+        return pd.Series(_p_values(table, _rms(self.remainder)), offsets).dropna()
 
     def of_block(self, offsets: pd.Index) -> float:
         """The p-value of several days' mean."""
         if len(offsets) < 2:
             return 1.0
         means = pd.DataFrame(_table(self.errors, self.anchors, offsets.to_numpy())).mean(axis=1)
-        noise = pd.Series(self.remainder).rolling(len(offsets), min_periods=1).mean().std()
+        noise = _rms(pd.Series(self.remainder).rolling(len(offsets), min_periods=1).mean())
         return float(_p_values(means.to_numpy()[:, None], noise)[0])
 
 
@@ -103,6 +103,11 @@ def _reach(events: Events, others: Sequence[Events], units: Units) -> tuple[int,
     gaps = [own for other in others if (own := gap(events, other, units))]
     before = min([most, *((-own - 1) // 2 for own in gaps if own < 0)])
     return -before, min([most, *(own // 2 for own in gaps if own > 0)])
+
+
+def _rms(values: np.ndarray) -> float:
+    """About zero, since a curved trend leaves a bias in every row."""
+    return float(np.sqrt(np.nanmean(np.square(values))))
 
 
 def _table(values: np.ndarray, anchors: np.ndarray, offsets: np.ndarray) -> np.ndarray:

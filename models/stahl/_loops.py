@@ -101,6 +101,9 @@ def decompose(y: np.ndarray, procedure: Procedure) -> Decomposition:
     seasons = {period: Part(zeros, ones, y, zeros, y) for period in procedure.seasons}
     holidays = {label: Part(zeros, ones, y, zeros, y) for label in procedure.holidays}
     state = Decomposition(y, zeros, seasons, holidays, ones)
+    # From zero, a steep trend leaves a sawtooth in the season that a few passes do not remove.
+    for period, season in () if procedure.is_stl else procedure.seasons.items():
+        seasons[period].trend = procedure.trend_smoother(season.trend_span)(y, ones)
     if procedure.starts_jointly:
         period, season = list(procedure.seasons.items())[-1]
         _inner_loop(state, seasons[period], season, procedure)

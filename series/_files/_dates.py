@@ -12,6 +12,7 @@ CLOCK = re.compile(
     r" ?(?P<half>[ap]\.?m\.?)? ?(?P<zone>z|utc|gmt|(?:utc|gmt)?[+-]\d\d(?::?\d\d)?)?"
 )
 _WITH_CLOCK = re.compile(rf"(?P<date>.*?)(?:(?<=\d)t|,? +|_)(?P<clock>{CLOCK.pattern})")
+_BARE_HOUR = re.compile(r"^(\d{4}[-/]\d+[-/]\d+[ t]\d\d)(\d\d)?(?=$|[z+-])")
 _QUARTERS = re.compile(r"(\d{4})[-/ ]?q([1-4])|q([1-4])[-/ ]?(\d{4})")
 _WEEKS = re.compile(r"(\d{4})[- ]?w(\d\d?)")
 _COMPACT = re.compile(r"([12]\d{3})(\d\d)(\d\d)")
@@ -44,6 +45,7 @@ class Spelt(NamedTuple):
 def spelt(text: str) -> Spelt | None:
     """None if the text is not shaped like a date."""
     text = WEEKDAY.sub("", plain(text).lstrip("'"))
+    text = _BARE_HOUR.sub(lambda own: f"{own[1]}:{own[2] or '00'}", text)
     timed = _WITH_CLOCK.fullmatch(text)
     date = _date(timed["date"] if timed else text)
     return date._replace(clock=timed["clock"]) if date and timed else date

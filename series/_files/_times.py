@@ -14,7 +14,7 @@ from ._spellings import DATE_NAMES, MONTHS, plain
 
 _EXCEL_EPOCH, _EXCEL_DAYS = pd.Timestamp("1899-12-30"), (20_000, 60_000)  # 1954 to 2064
 _COMPACT = re.compile(
-    r"((?:18|19|20)\d\d)(0[1-9]|1[0-2])(?:([0-3]\d)(?:([0-2]\d)([0-5]\d)?([0-5]\d)?)?)?"
+    r"((?:1[6-9]|2[01])\d\d)(0[1-9]|1[0-2])(?:([0-3]\d)(?:([0-2]\d)([0-5]\d)?([0-5]\d)?)?)?"
 )
 _OFFSET = re.compile(r"T.*[+-]\d\d")
 _HELP = "Write it like 2024-03-31 14:00, or pass date_format= (--date-format)."
@@ -144,11 +144,7 @@ def _from_numbers(cells: pd.Series, name: str | None, notes: list[str]) -> pd.In
     """Counts or years; or dates that are written as numbers."""
     compact, lengths = [_COMPACT.fullmatch(cell) for cell in cells], set(map(len, cells))
     is_dated = plain(name or "") in DATE_NAMES
-    if (
-        len(lengths) == 1
-        and all(compact)
-        and (lengths != {6} or is_dated or cells.str[:4].nunique() > 1)
-    ):
+    if len(lengths) == 1 and all(compact) and (lengths != {6} or is_dated or _wraps(cells)):
         texts = [
             "{}-{}-{}T{}:{}:{}".format(*(g or d for g, d in zip(own.groups(), _START, strict=True)))
             for own in compact
@@ -183,6 +179,11 @@ def _from_numbers(cells: pd.Series, name: str | None, notes: list[str]) -> pd.In
         ],
     )
     raise InputError(f"its times mix dates and counts, from {cells.iloc[0]!r} on. {_HELP}")
+
+
+def _wraps(cells: pd.Series) -> bool:
+    """Whether six digits go from 202312 to 202401, as a count would not."""
+    return bool(cells.str[:4].nunique() > 1 and cells.str[4:].nunique() > 1)
 
 
 _START = ("", "", "01", "00", "00", "00")

@@ -16,6 +16,7 @@ ROOT = Path(__file__).parents[2]
         "docs/bats.md",
         "docs/samplers.md",
         "docs/forecasting.md",
+        "docs/input.md",
         "docs/stahl.md",
         pytest.param("docs/calendars.md", marks=pytest.mark.slow),
         pytest.param("docs/decomp.md", marks=pytest.mark.slow),

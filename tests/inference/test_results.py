@@ -134,6 +134,13 @@ def test_a_result_of_format_1_opens(request):
     assert sx.components(sx.update(idata, [16.0], draws=4))["observed"].iloc[-1] == 16
 
 
+def test_a_result_saved_under_arviz_1_opens(request):
+    """The series is 10 + t / 4 plus a season of (2, 0, -1, -1), with noise of 0.3."""
+    idata = sx.load(request.config.rootpath / "tests" / "saved" / "bastion-arviz-1.nc")
+    assert str(sx.components(idata).index[0]) == "2024-03-30 18:00:00+01:00"
+    np.testing.assert_allclose(sx.forecast(idata, 2)["median"], [18, 16.25], atol=1)
+
+
 def test_foreign_damaged_and_newer_files_are_refused(monthly, tmp_path):
     path, idata = tmp_path / "fit.nc", quick_fit(monthly["y"])
     with pytest.raises(sx.InputError, match="no file"):
@@ -156,13 +163,14 @@ def test_foreign_damaged_and_newer_files_are_refused(monthly, tmp_path):
         sx.load(path)
 
 
-def test_a_failed_save_keeps_the_earlier_file(monthly_fit, tmp_path, monkeypatch):
+@pytest.mark.parametrize("failure", [OSError, KeyboardInterrupt])
+def test_a_failed_save_keeps_the_earlier_file(monthly_fit, tmp_path, monkeypatch, failure):
     def fill_the_disk(tree, path, **options):
         path.write_bytes(b"half")
-        raise OSError("No space left on device")
+        raise failure("No space left on device")
 
     (tmp_path / "fit.nc").write_bytes(b"earlier")
     monkeypatch.setattr(xr.DataTree, "to_netcdf", fill_the_disk)
-    with pytest.raises(OSError, match="No space"):
+    with pytest.raises(failure, match="No space"):
         sx.save(monthly_fit, tmp_path / "fit.nc")
     assert [path.read_bytes() for path in tmp_path.iterdir()] == [b"earlier"]

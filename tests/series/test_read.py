@@ -92,7 +92,13 @@ def lines(*columns, separator=","):
         ),
         *(
             (HOURS, own)
-            for own in ("%m/%d/%Y %I:%M %p", "%d.%m.%Y %H:%M", "%Y%m%d%H", "%Y-%m-%dT%H:%M:%S.000")
+            for own in (
+                "%m/%d/%Y %I:%M %p",
+                "%d.%m.%Y %H:%M",
+                "%Y%m%d%H",
+                "%Y-%m-%d %H",
+                "%Y-%m-%dT%H:%M:%S.000",
+            )
         ),
         (MONTHS, lambda day: f"{GERMAN[day.month - 1]} {day.year}"),
         (MONTHS, lambda day: f"{day.year + (day.month - 1) / 12:.3f}"),
