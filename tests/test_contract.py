@@ -187,6 +187,19 @@ def test_a_nearly_constant_series_fits(model):
     np.testing.assert_allclose(sx.forecast(idata, 3)["median"], 5, atol=1e-5)
 
 
+@pytest.mark.filterwarnings("ignore::RuntimeWarning")
+@pytest.mark.parametrize("wild", [1e30, 1e160, 1.7e308])
+def test_a_result_is_finite_or_is_not_returned(model, wild):
+    try:
+        table = sx.components(fit(model, spoilt(wild)))
+    except (FloatingPointError, sx.InputError) as error:
+        table = str(error)
+    if isinstance(table, str):
+        assert "orders of magnitude" in table
+    else:
+        assert np.isfinite(table.astype(float)).all(axis=None)
+
+
 def spoilt(value):
     return pd.Series([*values()[:3], value, *values()[4:]], MONTHS)
 

@@ -94,7 +94,7 @@ def _keeping(earlier: Result, new: Adjustment) -> Adjustment:
 def _label(adjustment: Adjustment, series: CheckedSeries) -> dict[str, xr.Dataset]:
     """The posterior holds the estimates as one draw."""
     mean, time = adjustment.mean, to_coordinate(series.index)[0]
-    if not np.isfinite(mean["signal"][adjustment.rows["weight"].notna()]).any():
+    if not np.isfinite(mean["signal"][adjustment.rows["weight"].notna()]).all():
         raise FloatingPointError(
             "The smoothers became infinite or NaN, so there is no result. Look for values many "
             "orders of magnitude beyond the rest, and set them to NaN."

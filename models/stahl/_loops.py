@@ -14,6 +14,7 @@ from ._subseries import Subseries
 # After a lasting jump every past point may be an outlier, and a fit must still have something.
 _LEAST_WEIGHT = 0.01
 LEAST_SCALE = 1e-7  # of the series' spread: one that is mostly constant has a median error of 0
+_WILD = 30  # spreads from the median
 _NEGLIGIBLE = 1e-3  # STL's: a weight is 1 and 0 this close to the biweight's ends
 
 
@@ -97,13 +98,15 @@ class Decomposition:
 
 def decompose(y: np.ndarray, procedure: Procedure) -> Decomposition:
     """``y`` is standardised, with NaN where it is not to be used."""
-    zeros, ones = np.zeros(len(y)), np.ones(len(y))
-    seasons = {period: Part(zeros, ones, y, zeros, y) for period in procedure.seasons}
-    holidays = {label: Part(zeros, ones, y, zeros, y) for label in procedure.holidays}
-    state = Decomposition(y, zeros, seasons, holidays, ones)
+    zeros, weights = np.zeros(len(y)), np.ones(len(y))
+    if procedure.robust and not procedure.is_stl:  # A wild value would take many passes to undo.
+        weights /= np.fmax(np.abs(y) / _WILD, 1) ** 2
+    seasons = {period: Part(zeros, weights, y, zeros, y) for period in procedure.seasons}
+    holidays = {label: Part(zeros, weights, y, zeros, y) for label in procedure.holidays}
+    state = Decomposition(y, zeros, seasons, holidays, weights)
     # From zero, a steep trend leaves a sawtooth in the season that a few passes do not remove.
     for period, season in () if procedure.is_stl else procedure.seasons.items():
-        seasons[period].trend = procedure.trend_smoother(season.trend_span)(y, ones)
+        seasons[period].trend = procedure.trend_smoother(season.trend_span)(y, weights)
     if procedure.starts_jointly:
         period, season = list(procedure.seasons.items())[-1]
         _inner_loop(state, seasons[period], season, procedure)

@@ -18,6 +18,7 @@ from .._scaling import center_and_spread
 if TYPE_CHECKING:
     from ._spec import Stahl
 
+_WILDEST = 1e12  # spreads
 BURN_IN_CYCLES = 7  # STL's shortest seasonal window
 _USUAL_CYCLE, _FEWEST_VALUES, _SHORTEST_BURN_IN = 12, 8, 28
 
@@ -40,6 +41,11 @@ class Sample:
         known = _known_rows(model, index, units, int(np.argmax(~np.isnan(y))))
         _check_history(model, y, known)
         center, spread = center_and_spread(y[:known])
+        if (is_wild := np.abs(y - center) / _WILDEST > spread).any():
+            raise InputError(
+                f"y at {first_few(index[is_wild])} is many orders of magnitude beyond the rest, "
+                "which rounding would lose. Set those values to NaN, or pass log=True."
+            )
         return cls((y - center) / spread, float(center), float(spread), known, index, units)
 
     @property
