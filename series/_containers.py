@@ -41,8 +41,8 @@ def _time_first(array: Any) -> Any:
 def _from_xarray(array: Any) -> pd.Series | pd.DataFrame:
     table = array.to_pandas()
     table = table.rename(array.name) if array.ndim == 1 else table.rename_axis(columns=None)
-    is_dated = isinstance(table.index, pd.DatetimeIndex | pd.PeriodIndex)
-    return table if is_dated else table.reset_index(drop=True)
+    is_timed = table.index.dtype.kind == "i" or _holds_dates(table.index.to_series())
+    return table if is_timed else table.reset_index(drop=True)
 
 
 def _from_polars(column: Any) -> pd.Series:

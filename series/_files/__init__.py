@@ -9,9 +9,10 @@ from typing import Any
 import pandas as pd
 
 from .._errors import DataWarning, InputError, first_few
-from ._layout import Layout, NoSeriesError, is_mostly_data
+from ._layout import Layout
 from ._numbers import read_numbers
 from ._options import Options
+from ._rows import NoSeriesError, is_mostly_data
 from ._sheets import Sheet, load
 from ._times import read_times
 

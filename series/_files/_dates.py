@@ -8,12 +8,15 @@ from typing import NamedTuple
 from ._spellings import MONTHS, WEEKDAY, plain
 
 CLOCK = re.compile(
-    r"(?P<h>\d\d?)(?::(?P<m>\d\d)(?P<s>:\d\d(?:[.,]\d+)?)?|(?= ?[ap]\.?m))"
+    r"(?P<h>\d\d?)(?::(?P<m>\d\d?)(?::(?P<s>\d\d?(?:[.,]\d+)?))?|(?= ?[ap]\.?m))"
     r" ?(?P<half>[ap]\.?m\.?)? ?(?P<zone>z|utc|gmt|(?:utc|gmt)?[+-]\d\d(?::?\d\d)?)?"
 )
 _WITH_CLOCK = re.compile(rf"(?P<date>.*?)(?:(?<=\d)t|,? +|_)(?P<clock>{CLOCK.pattern})")
-_BARE_HOUR = re.compile(r"^(\d{4}[-/]\d+[-/]\d+[ t]\d\d)(\d\d)?(?=$|[z+-])")
-_QUARTERS = re.compile(r"(\d{4})[-/ ]?q([1-4])|q([1-4])[-/ ]?(\d{4})")
+_BARE_HOUR = re.compile(r"^(\d{4}[-/]\d+[-/]\d+[ t]\d\d)(\d\d)?(\d\d)?(?=$|[z+-])")
+_ASIDES = re.compile(
+    r"^'|^\d{4}-\d\d-\d\d/(?=\d{4}-)|\([月火水木金土日]\)"
+)  # a week's start; a weekday
+_QUARTERS = re.compile(r"(\d{4})[-/ ]?[qt]([1-4])|(?:[qt]([1-4])|([1-4])q)[-/ ]?(\d{4}|\d\d)")
 _WEEKS = re.compile(r"(\d{4})[- ]?w(\d\d?)")
 _COMPACT = re.compile(r"([12]\d{3})(\d\d)(\d\d)")
 _TOKENS = re.compile(r"\d+|[a-z]+")
@@ -44,8 +47,8 @@ class Spelt(NamedTuple):
 
 def spelt(text: str) -> Spelt | None:
     """None if the text is not shaped like a date."""
-    text = WEEKDAY.sub("", plain(text).lstrip("'"))
-    text = _BARE_HOUR.sub(lambda own: f"{own[1]}:{own[2] or '00'}", text)
+    text = WEEKDAY.sub("", _ASIDES.sub("", plain(text)))
+    text = _BARE_HOUR.sub(lambda own: f"{own[1]}:{own[2] or '00'}:{own[3] or '00'}", text)
     timed = _WITH_CLOCK.fullmatch(text)
     date = _date(timed["date"] if timed else text)
     return date._replace(clock=timed["clock"]) if date and timed else date
@@ -55,7 +58,9 @@ def spelt(text: str) -> Spelt | None:
 def _date(text: str) -> Spelt | None:
     text = re.sub("[年月日]", "-", text).strip("- ")
     if found := _QUARTERS.fullmatch(text):
-        return Spelt((found[1] or found[4], str(3 * int(found[2] or found[3]) - 2)), "ym")
+        return Spelt(
+            (found[1] or found[5], str(3 * int(found[2] or found[3] or found[4]) - 2)), "ym"
+        )
     if found := _WEEKS.fullmatch(text):
         try:
             sunday = datetime.date.fromisocalendar(int(found[1]), int(found[2]), 7)
@@ -92,11 +97,9 @@ _ORDERS = {
 def _with_clock(day: datetime.date, clock: str) -> str | None:
     parts = CLOCK.fullmatch(clock)
     assert parts is not None
-    hour, minute, seconds = (
-        int(parts["h"]),
-        parts["m"] or "00",
-        (parts["s"] or "").replace(",", "."),
-    )
+    hour, minute = int(parts["h"]), (parts["m"] or "0").zfill(2)
+    whole, _, fraction = (parts["s"] or "0").replace(",", ".").partition(".")
+    seconds = f":{whole:0>2}" + f".{fraction}" * bool(fraction)
     if parts["half"]:
         if not 1 <= hour <= 12:
             return None

@@ -8,7 +8,7 @@ import pandas as pd
 
 from .._errors import InputError
 from ._options import Options
-from ._spellings import DASHES, MISSING
+from ._spellings import DASHES, ERROR, MISSING
 
 if TYPE_CHECKING:
     from ._layout import Layout
@@ -31,6 +31,10 @@ def _grammar(decimal: str, thousands: str) -> re.Pattern[str]:
 _GRAMMARS = {".": _grammar(".", ","), ",": _grammar(",", ".")}
 _CODE = re.compile(r"-?(9{3,}|[78]{4,})(\.9+)?|-99(\.9+)?|99\.9+|-9\.99+|-32768|-?1e\+(20|3\d)")
 _ENOUGH = 8  # values with exactly three digits after a mark, for it to be no accident
+
+
+def is_missing(cell: str) -> bool:
+    return cell.lower() in MISSING or bool(ERROR.fullmatch(cell))
 
 
 def is_number(cell: str) -> bool:
@@ -56,7 +60,7 @@ def read_numbers(layout: "Layout", options: Options, notes: list[str]) -> dict[s
     for name, cells in layout.values.items():
         lower = cells.str.lower()
         is_dash = cells.isin(DASHES) & ~lower.isin(codes)
-        given = cells[~(lower.isin(MISSING | codes) | is_dash)]
+        given = cells[~(cells.map(is_missing) | lower.isin(codes) | is_dash)]
         values = _parse(name, given, layout, options, notes).reindex(cells.index)
         if is_dash.any() and options.dash is None:
             notes.append(
@@ -91,6 +95,8 @@ def _parse(
             f"{cells[line]!r} in column {name!r} on line {line} is not a number like the others. "
             "Correct it, name it with missing= (--missing), or choose another column."
         )
+    if len(valid) == 1 and not options.decimal:
+        _check_typo(name, cells, readings, next(iter(valid)), layout.separator)
     if len(valid) == 1 or valid["."].equals(valid[","]):
         return next(iter(valid.values()))
     line = (valid["."] != valid[","]).idxmax()
@@ -107,6 +113,30 @@ def _parse(
         f"{doubt}. It was read as {valid[likely][line]:g}; if not, pass decimal= (--decimal)."
     )
     return valid[likely]
+
+
+def _check_typo(
+    name: str, cells: pd.Series, readings: dict[str, pd.Series], mark: str, separator: str | None
+) -> None:
+    """A slip in one cell must not rescale the others by a thousand, nor pass for a thousand."""
+    own, other = readings[mark], readings["," if mark == "." else "."]
+    deciding, doubtful = other.isna(), other.notna() & (own != other)
+    if not doubtful.any():
+        return
+    is_decimal = mark in cells[doubtful].iloc[0]
+    is_lone = (
+        is_decimal
+        and deciding.sum() == 1
+        and doubtful.sum() > 1
+        and (mark, separator) != (".", ",")
+    )
+    is_apart = not is_decimal and own[doubtful].abs().min() > 100 * own[~doubtful].abs().max()
+    if is_lone or is_apart:
+        first, second = deciding.idxmax(), doubtful.idxmax()
+        raise InputError(
+            f"{cells[first]!r} on line {first} makes {cells[second]!r} on line {second} mean "
+            f"{own[second]:g}, in column {name!r}. Correct it or pass decimal={mark!r} (--decimal)."
+        )
 
 
 def _mark_elsewhere(layout: "Layout") -> str | None:

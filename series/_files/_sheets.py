@@ -25,6 +25,7 @@ class Sheet(NamedTuple):
     rows: dict[int, list[str]]  # by line number
     separator: str | None = None  # None if the cells had types
     zone: Any = None
+    has_header: bool = False  # or it is to be found
 
 
 def load(path: Path, options: Options, notes: list[str]) -> list[Sheet]:
@@ -36,9 +37,7 @@ def load(path: Path, options: Options, notes: list[str]) -> list[Sheet]:
         raise InputError("sheet is given, but the file is not a workbook. Leave it out.")
     if content.startswith(_PARQUET):
         return [_parquet(content)]
-    return [
-        Sheet("", *_text.split(_text.decode(content, options.encoding, notes), options.separator))
-    ]
+    return [Sheet("", *_text.split(_text.decode(content, options.encoding, notes), options))]
 
 
 def _bytes(path: Path) -> bytes:
@@ -104,7 +103,13 @@ def _parquet(content: bytes) -> Sheet:
     frame = frame if is_plain else frame.reset_index(allow_duplicates=True)
     zones = [zone for dtype in frame.dtypes if (zone := getattr(dtype, "tz", None))]
     rows = enumerate([names, *frame.astype(object).to_numpy()], start=1)
-    return Sheet("", {line: list(map(_as_text, row)) for line, row in rows}, None, *zones[:1])
+    return Sheet(
+        "",
+        {line: list(map(_as_text, row)) for line, row in rows},
+        None,
+        next(iter(zones), None),
+        True,
+    )
 
 
 def _as_text(value: Any) -> str:

@@ -19,9 +19,10 @@ MISSING = {
         "nd",
         "n.d.",
     ),
-    *("#n/a", "#na", "#nv", "#value!", "#div/0!", "#ref!", "#num!", "\\n", "(na)", "k.a."),
+    *("\\n", "(na)", "k.a."),
     *(".", "..", "...", "…", ":", "?", "--", "---"),
 }
+ERROR = re.compile(r"#(N/?A|NV|[A-Z/0]+[!?])", re.IGNORECASE)  # a spreadsheet's
 DASHES = {"-", "\N{EN DASH}", "\N{EM DASH}", "\N{MINUS SIGN}"}
 
 # English, German, French, Spanish, Italian, Portuguese and Dutch, with no accents.
@@ -53,7 +54,7 @@ WEEKDAY = re.compile(
 
 _PARTS = {
     "year": "year yr yyyy jahr annee ano anno jaar 年",
-    "quarter": "quarter qtr quartal trimestre",
+    "quarter": "quarter qtr quartal vierteljahr trimestre",
     "month": "month mon mo mm monat mois mes mese maand period 月",
     "week": "week wk woche kw semaine semana",
     "day": "day dd dy tag jour dia giorno dag 日",
@@ -63,6 +64,7 @@ _PARTS = {
 }
 PARTS = {name: part for part, names in _PARTS.items() for name in names.split()}
 DATE_NAMES = {"date", "datum", "fecha", "time", "month", "day", "week", "period", "timestamp", "ds"}
+TIME_NAMES = DATE_NAMES | set(PARTS)
 
 
 def plain(text: str) -> str:

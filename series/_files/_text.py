@@ -6,6 +6,8 @@ import io
 import re
 
 from .._errors import InputError
+from ._numbers import is_missing, is_number
+from ._options import Options
 
 _MARKS = [
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -43,14 +45,17 @@ def decode(content: bytes, encoding: str | None, notes: list[str]) -> str:
     return text.translate(_UNSEEN)
 
 
-def split(text: str, separator: str | None) -> tuple[dict[int, list[str]], str]:
+def split(text: str, options: Options) -> tuple[dict[int, list[str]], str]:
     """The cells of each line, by its number, and their separator."""
+    separator = options.separator
     lines = io.StringIO(text, newline="").readlines()
     if lines and (declared := re.fullmatch(r'"?sep=(.)"?\s*', lines[0], re.IGNORECASE)):
         separator, lines[0] = separator or declared[1], "\n"
     # A quotation mark in a comment must not swallow the lines below.
     lines = [line.replace('"', "") if line.startswith("#") else line for line in lines]
-    separator = separator or _separator(lines)
+    if lines and lines[-1].count('"') % 2 and re.search(r'"[\d.,]*$', lines[-1]):
+        raise InputError(f"line {len(lines)} ends within quotes, so it is cut off. Remove it.")
+    separator = separator or ("\t" if _is_one_column(lines, options) else _separator(lines))
     if separator == " ":
         lines = [line.strip() + "\n" for line in lines]
     reader, rows = csv.reader(lines, delimiter=separator, skipinitialspace=True), {}
@@ -88,6 +93,16 @@ def _decodes(content: bytes, encoding: str) -> bool:
     except UnicodeError:
         return False
     return True
+
+
+def _is_one_column(lines: list[str], options: Options) -> bool:
+    """Numbers that hold a comma or a space, under a single name."""
+    first, *rest = [line.strip() for line in lines[:_SAMPLED_LINES] if line.strip()] or [""]
+    is_headed = not re.search(r"^#|^\d|[,;|\t]", first) and (
+        " " not in first or "," in "".join(rest)
+    )
+    is_whole = all((is_number(line) and "\t" not in line) or is_missing(line) for line in rest)
+    return bool(is_whole and (is_headed or options.decimal == ","))
 
 
 def _separator(lines: list[str]) -> str:

@@ -2,11 +2,12 @@
 
 import datetime
 import re
+from itertools import pairwise
 
 import numpy as np
 import pandas as pd
 
-from .._errors import InputError
+from .._errors import InputError, first_few
 from ._dates import Spelt, spelt
 from ._layout import Layout
 from ._options import Options
@@ -16,6 +17,7 @@ _EXCEL_EPOCH, _EXCEL_DAYS = pd.Timestamp("1899-12-30"), (20_000, 60_000)  # 1954
 _COMPACT = re.compile(
     r"((?:1[6-9]|2[01])\d\d)(0[1-9]|1[0-2])(?:([0-3]\d)(?:([0-2]\d)([0-5]\d)?([0-5]\d)?)?)?"
 )
+_TYPED = re.compile(r"\d\.\d{17}e\+03")  # a decimal year from a workbook
 _OFFSET = re.compile(r"T.*[+-]\d\d")
 _HELP = "Write it like 2024-03-31 14:00, or pass date_format= (--date-format)."
 
@@ -32,13 +34,45 @@ def read_times(layout: Layout, options: Options, notes: list[str]) -> pd.Index:
         index = _from_numbers(parts["count"], layout.time_name, notes)
     else:
         index = _from_text(_joined(parts), options.dayfirst, notes)
+    if not options.date_format and isinstance(index, pd.DatetimeIndex):
+        index = _second_look(index, parts, options, notes)
     return _in_zone(index, options.timezone or layout.zone).rename(layout.time_name)
+
+
+def _second_look(
+    index: pd.DatetimeIndex, parts: dict[str, pd.Series], options: Options, notes: list[str]
+) -> pd.Index:
+    """What no one date shows, but their run does."""
+    cells = parts.get("month", next(iter(parts.values())))
+    if (np.abs(np.diff(index.year)) > 90).any() and not re.search(r"\d{4}", cells.iloc[0]):
+        notes.append(
+            "its two-digit years were read as 1969 to 2068. Write any earlier ones in full."
+        )
+    if (
+        index.tz
+        and not options.timezone
+        and cells.str.contains(r"00:00:00[+-]").all()
+        and index.hour.nunique() > 1
+    ):
+        notes.append("its offsets change, so its days are in UTC. Pass timezone= (--timezone).")
+    is_bare = (
+        cells.str.fullmatch(r"(\d{4}[-./]?)?[1-4]|(\d{4})?0[1-4]").all() and "day" not in parts
+    )
+    if is_bare and index.year.nunique() > 1 and index.month.max() == 4:
+        notes.append("its months run from 1 to 4 in each year, so they were read as quarters.")
+        months = 3 * index.month - 2
+        return _from_iso(cells, [f"{y}-{m:02d}" for y, m in zip(index.year, months, strict=True)])
+    return index
 
 
 def _joined(parts: dict[str, pd.Series]) -> pd.Series:
     """One text for each row. A year is often written only where it changes."""
+    parts = {
+        k: own if k in ("date", "clock") else own.str.replace(r"(\.0+|[年月日])$", "", regex=True)
+        for k, own in parts.items()
+    }
     if "date" in parts:
-        date = parts["date"]
+        date = parts["date"].str.removesuffix(" 00:00:00") if len(parts) > 1 else parts["date"]
     else:
         year = parts["year"].mask(parts["year"] == "").ffill().fillna("")
         year = year.map(lambda own: own if len(own) != 2 else ("19" if own >= "69" else "20") + own)
@@ -72,9 +106,14 @@ def _month(text: str) -> str:
 
 
 def _from_text(cells: pd.Series, dayfirst: bool | None, notes: list[str]) -> pd.Index:
+    spans = [re.fullmatch(r"(\d{4})[-/](\d\d)", cell) for cell in cells]
+    if len(spans) > 1 and all(own and (int(own[1]) + 1) % 100 == int(own[2]) for own in spans):
+        notes.append(f"times such as {cells.iloc[0]!r} were read as years, named by their start.")
+        return pd.Index(cells.str[:4].map(int).to_numpy(int))
     dates = [spelt(cell) for cell in cells]
     _check(cells, [date is not None for date in dates])
     known = [date for date in dates if date is not None]
+    _check_has_year(cells, known)
     orders: list[str | None] = [None]
     if any(date.order is None for date in known):
         orders = ["dmy", "mdy"] if dayfirst is None else ["dmy" if dayfirst else "mdy"]
@@ -99,6 +138,20 @@ def _from_text(cells: pd.Series, dayfirst: bool | None, notes: list[str]) -> pd.
     return _from_iso(cells, valid[0])
 
 
+def _check_has_year(cells: pd.Series, dates: list[Spelt]) -> None:
+    """Jan-13 is a month if the next row is Feb-13, and a day if it is Jan-14."""
+    if all(date.order in ("my", "ym") and max(map(len, date.fields)) < 4 for date in dates):
+        months = [date.fields[date.order == "ym"] for date in dates]
+        if (
+            sum(a == b for a, b in pairwise(months)) > len(months) / 2
+            and "q" not in cells.iloc[0].lower()
+        ):
+            raise InputError(
+                f"{cells.iloc[0]!r} may be a day with no year. Add the years, or for a month and a "
+                "year pass date_format= (--date-format), such as '%b-%y'."
+            )
+
+
 def _is_year_first(
     cells: pd.Series, dates: list[Spelt], others: dict[str | None, list[str | None]]
 ) -> bool:
@@ -112,10 +165,14 @@ def _is_year_first(
 
     if not is_ordered([date.iso("ymd") for date in dates]):
         return False
-    if (has_rival := any(map(is_ordered, others.values()))) and "-" in cells.iloc[0]:
+    if (
+        (has_rival := any(map(is_ordered, others.values())))
+        and len(dates) > 1
+        and "." not in cells.iloc[0][:8]
+    ):
         raise InputError(
             f"{cells.iloc[0]!r} may start with the year or end with it. Pass dayfirst=True or "
-            "False, or date_format='%y-%m-%d' (--dayfirst, --no-dayfirst, --date-format)."
+            "False, or a date_format such as '%y-%m-%d' (--dayfirst, --date-format)."
         )
     return not has_rival
 
@@ -142,6 +199,7 @@ def _from_iso(cells: pd.Series, texts: list[str] | list[str | None]) -> pd.Index
 
 def _from_numbers(cells: pd.Series, name: str | None, notes: list[str]) -> pd.Index:
     """Counts or years; or dates that are written as numbers."""
+    cells = cells.map(lambda cell: f"{float(cell):.10g}" if _TYPED.fullmatch(cell) else cell)
     compact, lengths = [_COMPACT.fullmatch(cell) for cell in cells], set(map(len, cells))
     is_dated = plain(name or "") in DATE_NAMES
     if len(lengths) == 1 and all(compact) and (lengths != {6} or is_dated or _wraps(cells)):
@@ -157,11 +215,15 @@ def _from_numbers(cells: pd.Series, name: str | None, notes: list[str]) -> pd.In
             notes.append(
                 "its times may be Excel's dates. If so, pass date_format='excel' (--date-format)."
             )
+        if not (counts.is_monotonic_increasing or counts.is_monotonic_decreasing):
+            notes.append(
+                f"its first column, {first_few(counts)}, is in no order, but was taken as times."
+            )
         return counts
     for unit, pattern in [("s", r"\d{9,10}"), ("ms", r"\d{12,13}")]:
         if all(re.fullmatch(pattern, cell) for cell in cells):
             return pd.to_datetime(cells.astype("int64").to_numpy(), unit=unit, utc=True)
-    for pattern, order in [(r"(\d\d?)\.(\d{4})", "my"), (r"(\d{4})\.(\d\d)", "ym")]:
+    for pattern, order in [(r"(\d\d?)\.(\d{4})", "my"), (r"(\d{4})\.(\d\d|[1-4])", "ym")]:
         found = [re.fullmatch(pattern, cell) for cell in cells]
         dates = [own and Spelt(own.groups(), order).iso() for own in found]
         if all(dates):

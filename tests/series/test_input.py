@@ -184,3 +184,9 @@ def test_what_would_take_too_much_memory_is_refused_first(y, message):
         assert tracemalloc.get_traced_memory()[1] < 10**7
     finally:
         tracemalloc.stop()
+
+
+def test_an_xarray_keeps_its_years():
+    checked = check_series(on(GRIDS["years"])[::-1].to_xarray())
+    assert checked.index.equals(GRIDS["years"])
+    assert checked.values[0] == 0

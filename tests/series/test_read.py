@@ -132,7 +132,7 @@ def test_dates_split_over_columns(file, header, index, parts):
 
 
 def test_two_digit_years_follow_strptime(file):
-    assert list(sx.read(file("t,a\n31/12/68,1\n31/12/69,2\n")).index.year) == [2068, 1969]
+    assert [sx.read(file(f"t,a\n31/12/{y},1\n")).index.year[0] for y in (68, 69)] == [2068, 1969]
 
 
 @pytest.mark.parametrize(
@@ -268,7 +268,7 @@ def test_options(file):
         ("date,a\n13/01/2024,1\n01/14/2024,1\n", "'01/14/2024' on line 3"),
         ("date,a\n2024-01-01 00:00Z,1\n2024-01-01 01:00,2\n", "line 3.*UTC offset"),
         ("t;a\n1;1,5\n2;2.5\n", "not a number like the others"),
-        ("name,2024-01,2024-02\nsales,1,2\n", "down a column"),
+        ("name,2024-01,2024-02\nsales,1,2\ncosts,3,4\n", "down a column"),
         ("t,a\n1,\0\n", "not text"),
     ],
 )
@@ -377,3 +377,99 @@ def test_the_shipped_births():
     assert births.index.equals(pd.date_range("2000-01-01", "2014-12-31"))
     assert births.iloc[:3].tolist() == [9083, 8006, 11363]
     assert births.notna().all()
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ('t,a\n1,"1,200"\n2,"1,23"\n3,"1,260"\n', "'1,23' on line 3 makes '1,200'"),
+        ("t;a\n1;1,5\n2;1.625\n3;1,75\n", "mean 1625"),
+        ('t,a\n1,"1,200"\n2,"1,5', "cut off"),
+        ("t,a\n2024-01-11,5\n2024-01-12,6\n2024-01-1", "line 4 has 1 cells"),
+        ("t,a\n2024-09,5\n########,6\n2024-11,7\n", "line 3 has '########'"),
+        ("a\n101\n102\nl04\n", "'l04'"),
+        ("a\n1O1\n102\n103\n", "'1O1'"),
+        ("t,a\n01-Jan,1\n02-Jan,2\n03-Jan,3\n", "a day with no year"),
+        ("t,a\n24/01/01,1\n24/02/01,2\n24/03/01,3\n", "start with the year"),
+        ("Date,a,Date,b\n2024-01,1,2023-01,7\n2024-02,2,2023-02,8\n", "two columns of times"),
+        ("Country,2020,2021,2022\nDE,101,102,103\nFR,201,202,203\n", "not across"),
+    ],
+)
+def test_a_slip_is_not_misread(file, text, message):
+    with pytest.raises(sx.InputError, match=message):
+        sx.read(file(text))
+
+
+@pytest.mark.parametrize(
+    ("text", "options", "time", "values"),
+    [
+        ("a\n100,5\n101,25\n", {}, 1, [100.5, 101.25]),
+        ("a\n1 234\n2 345\n", {}, 1, [1234, 2345]),
+        ('a\n""\n1\n#WERT!\n""\n', {}, 3, [np.nan, 1, np.nan, np.nan]),
+        (
+            "UPDATED,T,a\n17/01/24,2023-01,1\n17/01/24,2023-02,2\n",
+            {"column": "a"},
+            "2023-02",
+            [1, 2],
+        ),
+        (
+            "date,year,month,a\n20240101,2024,1,5\n20240102,2024,1,6\n",
+            {"column": "a"},
+            "2024-01-02",
+            [5, 6],
+        ),
+        (
+            "date,a,seen\n2024-01-01,5,09:30\n2024-01-02,6,09:40\n",
+            {"column": "a"},
+            "2024-01-02",
+            [5, 6],
+        ),
+        ("year,out,a\n2020,2024-05-01,5\n2021,2024-06-01,6\n", {"column": "a"}, 2021, [5, 6]),
+        ("t,month,a\n1,Jan,5\n2,Feb,6\n", {"column": "a"}, 2, [5, 6]),
+        ("date,a\n2024-01-01,5\n\n2024-01-02,\n", {}, "2024-01-02", [5, np.nan]),
+        ("date,a\n2024-01-01T010000,5\n2024-1-1 2:0:0,6\n", {}, "2024-01-01 02:00", [5, 6]),
+        (
+            '"Title","a"\n"Next","14 February 2024"\n"2023 JAN","5"\n"2023 FEB","6"\n',
+            {},
+            "2023-02",
+            [5, 6],
+        ),
+        ("Quarter,a\n,EUR bn\n1Q24,5\n2Q24,6\n", {}, "2024-04", [5, 6]),
+        ('"","year","a"\n"1",2020,5\n"2",2021,6\n', {}, 2021, [5, 6]),
+        ('"date" "a"\n"1" 2024-01-01 5\n"2" 2024-01-02 6\n', {}, "2024-01-02", [5, 6]),
+        ("d,HE,a\n20240101,1,5\n20240101,24,6\n", {"time": ["d", "HE"]}, "2024-01-02", [5, 6]),
+        ("y,m,a\n2024.0,1.0,5\n2024.0,2.0,6\n", {"time": ["y", "m"]}, "2024-02", [5, 6]),
+        (
+            "t,a\n01022024,5\n02022024,6\nSource: ONS 2024\n",
+            {"date_format": "%d%m%Y"},
+            "2024-02-02",
+            [5, 6],
+        ),
+        ("t,a\n2024-03-18/2024-03-24,5\n", {}, "2024-03-24", [5]),
+        ("年,月,a\n2024年,1月,5\n2024年,2月,6\n", {}, "2024-02", [5, 6]),
+    ],
+)
+def test_other_layouts(file, text, options, time, values):
+    y = sx.read(file(text), **options)
+    assert (y.name, y.index[-1]) == ("a", pd.Timestamp(time) if isinstance(time, str) else time)
+    np.testing.assert_array_equal(y, values)
+
+
+@pytest.mark.parametrize(
+    ("text", "message", "last"),
+    [
+        ("date,a\nJnauary 2024,5\nFeb 2024,6\nMar 2024,7\n", "line 2.*left out", "2024-03-01"),
+        ("year,period,a\n2010,3,1\n2010,4,2\n2011,1,3\n2011,2,4\n", "as quarters", "2011-04-01"),
+        ("t,a\n2008-09,1\n2009-10,2\n", "as years", "2009"),
+        ("t,a\nDec-68,1\nJan-69,2\n", "1969 to 2068", "1969-01-01"),
+        (
+            "t,a\n2024-03-08 00:00:00-05:00,1\n2024-03-11 00:00:00-04:00,2\n",
+            "timezone=",
+            "2024-03-11",
+        ),
+    ],
+)
+def test_what_the_run_of_dates_shows_is_said(file, text, message, last):
+    with pytest.warns(sx.DataWarning, match=message):
+        y = sx.read(file(text))
+    assert (y.name, str(y.index[-1]).split()[0]) == ("a", last)
