@@ -123,7 +123,7 @@ def find_key(rows: list[Row], options: Options) -> Key:
 def _are_times(row: Row) -> bool:
     years = [int(cell) for cell in row if re.fullmatch(r"(19|20)\d\d", cell)]
     is_yearly = len(years) > 2 and all(abs(b - a) == 1 for a, b in pairwise(years))
-    return is_yearly or sum(map(is_date, row)) > 2
+    return is_yearly or sum(map(is_date, row)) > 1
 
 
 def _format_test(pattern: str) -> Callable[[str], Any]:
