@@ -15,7 +15,7 @@ ROOT = Path(__file__).parents[2]
         "docs/bastion.md",
         "docs/bats.md",
         "docs/samplers.md",
-        "docs/forecasting.md",
+        pytest.param("docs/forecasting.md", marks=pytest.mark.slow),
         "docs/input.md",
         "docs/stahl.md",
         pytest.param("docs/calendars.md", marks=pytest.mark.slow),

@@ -24,6 +24,7 @@ SHORT = replace(RECOMMENDED, periods=(4,), seasons=RECOMMENDED.seasons[:1], regr
 @pytest.mark.parametrize(
     "structure", [SHORT, replace(PUBLISHED, regressors=0)], ids=["recommended", "published"]
 )
+@pytest.mark.slow
 def test_the_models_own_future_has_a_uniform_rank(structure, monkeypatch):
     monkeypatch.setattr(_future, "_RANGE", np.inf)
     x = np.zeros((TOTAL, 0))

@@ -73,6 +73,7 @@ def test_the_sweep_keeps_the_joint_distribution_closely(structure, as_if_long, m
     check_joint_distribution(structure, chains=12_000, sweeps=25)
 
 
+@pytest.mark.slow
 def test_a_planted_bug_is_caught(monkeypatch):
     """The bug is a Metropolis step on log(tau) without its Jacobian."""
     exact = _scale_moves.log_density

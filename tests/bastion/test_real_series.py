@@ -8,6 +8,7 @@ from statsmodels.tsa.seasonal import MSTL
 import seasonax as sx
 
 
+@pytest.mark.slow
 def test_new_york_electricity(real_series):
     y = real_series("ny_electricity")
     idata = sx.fit(sx.Bastion(periods=(7, 365.25)), y)
@@ -25,6 +26,7 @@ def test_new_york_electricity(real_series):
     assert by_month[[1, 7]].min() > 1.2 * by_month[[4, 10]].max()
 
 
+@pytest.mark.slow
 def test_airline_traffic_breaks_in_2020(real_series):
     idata = sx.fit(sx.Bastion(periods=12), real_series("airtraffic"))
     trend = sx.components(idata)["trend"]

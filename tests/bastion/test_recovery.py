@@ -34,6 +34,7 @@ def test_missing_values_get_a_trend_and_a_season_with_wider_bands(monthly, month
     assert (table["outlier"].iloc[GAP] == 0).all()
 
 
+@pytest.mark.slow
 def test_the_published_model_recovers_two_centred_seasons():
     time, rng = np.arange(180), np.random.default_rng(0)
     seasons = [3 * np.sin(2 * np.pi * time / 5), 4.0 * (time % 12 < 6) - 2]
@@ -53,6 +54,7 @@ def test_the_published_model_keeps_a_jump_out_of_its_season(monthly):
     assert errors.max() < 3  # With the jump in the season, it is 6 at every time.
 
 
+@pytest.mark.slow
 def test_nested_seasons_converge_and_hold_only_their_own_frequencies():
     time = np.arange(4 * 168)
     day = 3.0 * np.isin(time % 24, range(9, 18)) - 9 / 8

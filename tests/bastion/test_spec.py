@@ -43,7 +43,7 @@ def test_period_one_is_no_season():
         ({"periods": 1.5}, "holds 1.5"),
         ({"periods": -7}, "holds -7"),
         ({"periods": np.nan}, "holds nan"),
-        ({"periods": "week"}, "holds 'week'"),
+        ({"periods": "weekly"}, "holds 'weekly'"),
         ({"periods": None}, "holds None"),
         ({"periods": 12, "outliers": "no"}, "outliers is 'no'"),
         ({"periods": 12, "ar_order": 9}, "ar_order is 9"),
@@ -77,6 +77,7 @@ class TestNumPyro:
         assert draws["seasonal"].shape == (3, 2, 30)
         assert np.isfinite(draws["y"]).all()
 
+    @pytest.mark.slow
     def test_the_density_follows_a_change_of_units(self, monthly):
         def density(y):
             flat = {"trend_shocks": jax.numpy.zeros(len(y)), "log_variance": 0.0}

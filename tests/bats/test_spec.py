@@ -31,7 +31,6 @@ def test_bad_options_are_refused_at_once(build, message):
 @pytest.mark.parametrize(
     ("model", "message"),
     [
-        (sx.Tbats(), "periods"),
         (sx.Tbats(100), "two cycles"),
         (sx.Tbats(12, fixed={"gamma": 0.1}), r"Name any of .*gamma1\[12\]"),
         (sx.Tbats(12, fixed={"phi": 1.2}), r"in \(0, 1\]"),

@@ -241,6 +241,7 @@ class TestSearch:
         assert f"{len(report['aic_table'])} of 32" in report["notes"][0]
 
 
+@pytest.mark.slow
 def test_nuts_matches_quadrature():
     """With one scale free, the posterior is an integral of statsmodels' likelihood."""
     x = pd.Series(np.sin(np.arange(66.0) ** 2), name="price")

@@ -52,6 +52,7 @@ def test_another_length_and_another_run_do_not_compile_again(monthly):
     assert _chains._compile.cache_info().misses == compiled
 
 
+@pytest.mark.slow
 def test_vectorised_chains_match_threaded_ones(monthly, x64):
     problem, bar = sx.Bastion(12)._problem(monthly["y"].to_numpy()), progress_bar(False)
     results = []

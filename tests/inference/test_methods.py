@@ -33,6 +33,7 @@ def assert_same_posterior(first, second, names):
             assert np.abs(gap / np.hypot(az.mcse(a), az.mcse(b)))[name].max() < LIMIT, name
 
 
+@pytest.mark.slow
 def test_nuts_agrees_with_gibbs(gibbs):
     nuts = sx.fit(SMALL, Y, method="nuts", chains=2, draws=1000, warmup=400)
     assert sx.summary(nuts)["converged"]

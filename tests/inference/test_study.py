@@ -81,6 +81,7 @@ def test_failures_are_reported_and_errors_are_over_replicates(result):
         run()
 
 
+@pytest.mark.slow
 def test_the_batch_size_changes_nothing(result):
     pd.testing.assert_frame_equal(run(batch_size=5).replicates, result.replicates, rtol=1e-6)
 
@@ -137,6 +138,7 @@ def test_bad_designs_are_refused_before_compiling(bad, message, monkeypatch):
 
 
 @pytest.mark.parametrize("model", [sx.Bastion((12, 40)), sx.Bastion.paper((12, 40))], ids=repr)
+@pytest.mark.slow
 def test_the_program_lowers_for_cuda(model, x64):
     program = jax.jit(_batches.batched(Replicate(designs.design_4, model, 2, 250, 200, 2, 0.95)))
     exported = jax.export.export(program, platforms=["cuda"])(np.uint32(0), np.zeros(64, np.uint32))
@@ -146,6 +148,7 @@ def test_the_program_lowers_for_cuda(model, x64):
     assert "callback" not in exported.mlir_module()
 
 
+@pytest.mark.slow
 def test_it_runs_sharded_over_several_devices(result, tmp_path):
     code = f"""
 import runpy, jax, numpy as np

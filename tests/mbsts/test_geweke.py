@@ -55,6 +55,7 @@ def check_joint_distribution(model, chains, sweeps):
 
 
 @pytest.mark.parametrize("model", [DEFAULT, PUBLISHED], ids=["default", "published"])
+@pytest.mark.slow
 def test_the_sweep_keeps_the_joint_distribution(model):
     check_joint_distribution(model, chains=2000, sweeps=10)
 

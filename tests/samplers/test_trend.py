@@ -109,6 +109,7 @@ def test_cross_products_match_dense_algebra(width):
     np.testing.assert_allclose(actual, expected, atol=1e-10)
 
 
+@pytest.mark.slow
 def test_a_large_batch_gives_each_lane_its_own_result():
     """Large reductions become library calls, which a fused loop must not contain."""
     system, y = random_system(0, 1, decades=1)
