@@ -34,7 +34,10 @@ def _columns(events: Events, units: Units) -> Iterator[tuple[str, np.ndarray]]:
 
     if units.days > _LONGEST_WITH_OFFSETS:
         days = np.arange(events.window[0], events.window[1] + 1)
-        yield PREFIX + events.label, count(units.number(events.dates[:, None] + days)) / len(days)
+        yield (
+            PREFIX + events.label,
+            count(units.number(events.dates[:, None] + days.astype("timedelta64[D]"))) / len(days),
+        )
         return
     for offset in units.offsets(events.window):
         yield PREFIX + day_label(events, offset), count(units.number(events.dates) + offset)

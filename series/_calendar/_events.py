@@ -59,7 +59,7 @@ class Calendar:
             _check_years(own.holiday, last)
             source = _source(own.holiday, _years(self.until, until))
             _warn_if_run_out(own, last)
-            later = _between(source, self.until + 1, until)
+            later = _between(source, self.until + np.timedelta64(1, "D"), until)
             grown.append(own._replace(dates=np.append(own.dates, later)))
         return replace(self, events=tuple(grown), until=until)
 

@@ -40,7 +40,7 @@ def _fixed(month: int, day: int, window: tuple[int, int]) -> Source:
 def _from_thanksgiving(days: int, window: tuple[int, int]) -> Source:
     def dates(year: int) -> list[datetime.date]:
         thursday: Any = np.busday_offset(f"{year}-11", 3, roll="forward", weekmask="Thu")
-        return [(thursday + days).item()]
+        return [(thursday + np.timedelta64(days, "D")).item()]
 
     return Source(dates, range(1942, 10000), window)  # Earlier, it was not the fourth Thursday.
 

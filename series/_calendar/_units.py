@@ -48,11 +48,15 @@ class Units:
             is_late = not is_period and stamps[0].day > 15
             width = int(months[0])
             return cls(
-                clock, width * YEAR / 12, month - (width - 1) * is_late, width, 12 / YEAR / width
+                clock,
+                width * YEAR / 12,
+                month - np.timedelta64((width - 1) * is_late, "M"),
+                width,
+                12 / YEAR / width,
             )
         width = max(round(step), 1)
         is_late = not is_period and width % 7 == 0
-        return cls(clock, step, day - (width - 1) * is_late, width, *_opening(index, step))
+        return cls(clock, step, day - (width - 1) * is_late * _DAY, width, *_opening(index, step))
 
     @classmethod
     def for_holidays(cls, index: pd.Index) -> "Units":
