@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     from .inference._events import breaks, outliers
     from .inference._fit import fit, refit, update
     from .inference._forecast import forecast, predict
+    from .inference._many import fit_many
     from .inference._residuals import residuals
     from .inference._revisions import revisions
     from .inference._seasonality import residual_seasonality
@@ -50,6 +51,7 @@ _HOMES = {
     "components": ".inference._components",
     "detect_periods": ".series._detect",
     "fit": ".inference._fit",
+    "fit_many": ".inference._many",
     "forecast": ".inference._forecast",
     "gibbs_algorithm": ".inference._adapters",
     "load": ".inference._storage",
@@ -87,6 +89,7 @@ __all__ = [
     "components",
     "detect_periods",
     "fit",
+    "fit_many",
     "forecast",
     "gibbs_algorithm",
     "load",

@@ -1,6 +1,5 @@
 """A model's Gibbs sweep, for the runners of NumPyro and BlackJAX."""
 
-import warnings
 from typing import Any, NamedTuple
 
 import jax
@@ -11,7 +10,7 @@ from numpyro.infer.mcmc import MCMCKernel
 
 from ..models._protocol import Model, Problem
 from ..series._checks import whole
-from ..series._errors import DataWarning, InputError
+from ..series._errors import DataWarning, InputError, warn
 from ..series._regressors import check_regressors
 from ._arguments import check_gibbs_model
 from ._binding import bind, check_y, prepare
@@ -113,7 +112,7 @@ def _bind(model: Model, y: Any, x: Any) -> Problem:
         )
     series = check_y(model, y)
     for note in series.notes:
-        warnings.warn(note, DataWarning, stacklevel=3)
+        warn(note, DataWarning)
     return bind(*prepare(model, series, check_regressors(x, series)))
 
 

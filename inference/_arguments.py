@@ -3,6 +3,7 @@
 from ..models._protocol import GibbsModel, JointModel, Model
 from ..series._checks import whole
 from ..series._errors import InputError
+from ._labels import Settings
 from ._schedule import Request
 
 
@@ -29,6 +30,15 @@ def check_gibbs_model(model: Model, purpose: str) -> Model:
             "such as Bastion, or call fit."
         )
     return model
+
+
+def check_settings(
+    model: Model, method: str | None, chains: object, seed: object, *lengths: object
+) -> Settings:
+    """``lengths`` are the draws, the warm-up and the thinning."""
+    check_model(model)
+    method, request = check_method(model, method), check_request(*lengths)
+    return Settings(method, whole("chains", chains, 1), whole("seed", seed, 0), request)
 
 
 def check_request(draws: object, warmup: object, thin: object) -> Request:

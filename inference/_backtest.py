@@ -10,7 +10,7 @@ from ..models._protocol import Model
 from ..series._checks import check_probability, whole
 from ..series._origins import origin_places
 from ..series._regressors import align_regressors
-from ._arguments import check_method, check_model
+from ._arguments import check_settings
 from ._binding import check_y
 from ._forecast import forecast
 from ._result import InferenceData
@@ -34,6 +34,7 @@ def backtest(
     warmup: int | None = None,
     thin: int | None = None,
     seed: int = 0,
+    executor: Any = None,
     progress: bool | None = None,
 ) -> pd.DataFrame:
     """Rolling-origin forecasts beside what then happened.
@@ -50,6 +51,8 @@ def backtest(
         level: the probability within the bands.
         refit: search and estimate anew at each origin. If False, only the first origin does, and
             the later ones ``update`` its result, which is faster.
+        executor: a Dask client or any ``concurrent.futures`` executor. Each origin is a task, or
+            all are one if ``refit`` is False.
 
     Returns:
         A frame indexed by ``origin`` and ``time``, in the data's units. Its columns are ``step``,
@@ -57,25 +60,23 @@ def backtest(
         origin's fit ``converged``. Forecasts stop at y's end. For a frame of series the columns are
         (series, name).
     """
-    check_model(model)
-    start = {"method": check_method(model, method), "chains": chains, "seed": seed}
+    settings = check_settings(model, method, chains, seed, draws, warmup, thin)
     horizon, level = whole("horizon", horizon, 1), check_probability("level", level)
     series = check_y(model, y)
     places = origin_places(series.index, origins, horizon, step)
-    values, needed = series.to_pandas(), series.is_observed
+    needed = series.is_observed
     for place in places:
         needed[place + 1 : place + 1 + horizon] = True
     table = None if x is None else align_regressors(x, series.index, series.rows, needed)
-    sampling = {"draws": draws, "warmup": warmup, "thin": thin}
-    vintages = Vintages(model, series, table, refit, start, sampling)
+    vintages = Vintages(model, series, table, refit, settings)
 
     def read(idata: InferenceData, end: int) -> pd.DataFrame:
         later = slice(end, end + horizon)
-        actual = values.iloc[later]
+        actual = series.to_pandas().iloc[later]
         ahead = forecast(idata, len(actual), vintages.regressors(later), level=level, seed=seed)
         return _side_by_side(actual, ahead, has_converged(idata))
 
-    tables = vintages.map(read, places, progress)
+    tables = vintages.map(read, places, executor, progress)
     return pd.concat(tables, keys=series.index[places], names=["origin", "time"])
 
 

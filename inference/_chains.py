@@ -1,8 +1,7 @@
 """Drive any Markov kernel over several chains."""
 
 import functools
-from collections.abc import Callable, Mapping, Sequence
-from concurrent.futures import Future
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from operator import itemgetter
 from typing import Any, NamedTuple
@@ -13,8 +12,9 @@ import numpy as np
 from jax import Array, lax
 
 from ..models._protocol import Problem, Restartable, Sweep
-from ._compile import collector_paused, compile_program, lower_program
-from ._threads import Workers, in_background, wait_for
+from ..samplers._compiler import compiled, in_background, wait_for
+from ._result import while_compiling
+from ._threads import Workers
 
 # A call runs about this many sweeps times points, a fraction of a second. Longer calls would
 # delay Ctrl-C, and shorter ones would spend their time allocating.
@@ -33,17 +33,12 @@ class _Call(NamedTuple):
     tuning: float
 
 
-class _Programs(NamedTuple):
-    start: Callable[..., Any]
-    advance: Callable[..., Any]
-
-
 @dataclass
 class _Lane:
     """Chains that advance together: one on a CPU, and all of them under vmap elsewhere."""
 
     chains: int | slice
-    key: Array
+    words: Array  # of their keys
     state: Any
     sweeps: int = 0
 
@@ -65,23 +60,21 @@ class Chains:
         self._vectorize, self._snapshots = vectorize, snapshots
         self._lanes: list[_Lane] = []
         self._per_call = int(np.clip(_WORK_PER_CALL // problem.work, 1, _MOST_SWEEPS_PER_CALL))
-        leaves, layout = jax.tree.flatten(problem.data)
-        shapes = tuple(jax.ShapeDtypeStruct(leaf.shape, leaf.dtype) for leaf in leaves)
         records = tuple(
             (name, (self._per_call, *problem.shape(name, True))) for name in problem.variables
         )
-        batch = (count,) if vectorize else ()
-        self._lowered, self._programs = _compile(problem.sweep, layout, shapes, records, batch)
+        # The programs serve any number of draws and any series of this size.
+        self._begin = compiled(_start, problem.sweep, vectorize)
+        self._advance = compiled(_advance, problem.sweep, vectorize, records)
 
-    def wait_until_compiled(self, meanwhile: Callable[[], object] = lambda: None) -> None:
-        """Run ``meanwhile`` once the compiler has left Python idle."""
-        try:
-            wait_for(self._lowered)
-            meanwhile()
-            wait_for(self._programs)
-        except Exception:
-            _compile.cache_clear()
-            raise
+    def wait_until_compiled(self) -> None:
+        data, words = self.problem.data, np.zeros((self.count, 2), np.uint32)
+        with jax.enable_x64(True):
+            begin = self._begin.prepare(words if self._vectorize else words[0], data)
+            advance = self._advance.prepare(*wait_for(begin.shapes), data, _Call(0, 0, 1, 0, 0.0))
+        while_compiling()
+        wait_for(begin.executable)
+        wait_for(advance.executable)
 
     def allocate(self, draws: int) -> dict[str, np.ndarray]:
         """Room for ``draws`` of each variable, shape (chain, draw, ...)."""
@@ -103,7 +96,7 @@ class Chains:
         return [self.problem.snapshot(state) for lane in self._lanes for state in self._split(lane)]
 
     def _run(self, sweeps: int, thin: int, into: dict[str, np.ndarray] | None, bar: Any) -> None:
-        programs, data = self._programs.result(), self.problem.data
+        data = self.problem.data
         if not self._lanes:
             self._lanes = wait_for(in_background(self._start))
         workers, before, per_call = Workers(), self._sweeps_made(), self._per_call
@@ -115,7 +108,7 @@ class Chains:
                 count = min(per_call, sweeps - done)
                 call = _Call(lane.sweeps, count, thin, done % thin, float(into is None))
                 lane.state, records = jax.block_until_ready(
-                    programs.advance(lane.key, lane.state, data, call)
+                    self._advance(lane.words, lane.state, data, call)
                 )
                 lane.sweeps += count
                 if into is not None:
@@ -133,8 +126,7 @@ class Chains:
         first = self.problem.length * self.count % 2**31 if self._snapshots else 0
         words = np.array([(self._seed, first + chain) for chain in range(self.count)], np.uint32)
         groups: list[Any] = [slice(None)] if self._vectorize else list(range(self.count))
-        start = self._programs.result().start
-        lanes = [_Lane(chains, *start(words[chains], self.problem.data)) for chains in groups]
+        lanes = [_Lane(chains, *self._begin(words[chains], self.problem.data)) for chains in groups]
         saved = iter(self._snapshots)
         for lane in lanes if self._snapshots else ():
             assert isinstance(self.problem, Restartable)
@@ -179,41 +171,26 @@ def _stack(*parts: Any) -> np.ndarray:
     return np.stack(parts)
 
 
-@functools.lru_cache(maxsize=32)
-def _compile(
-    sweep: Sweep, layout: Any, leaves: tuple[Any, ...], records: Any, batch: tuple[int, ...]
-) -> tuple["Future[Any]", "Future[_Programs]"]:
-    """Start compiling. The programs serve any number of draws and any series of this size."""
-    start, advance = functools.partial(_start, sweep), functools.partial(_advance, sweep, records)
-    if batch:
-        start, advance = jax.vmap(start, (0, None)), jax.vmap(advance, (0, 0, None, None))
-
-    data, words = layout.unflatten(leaves), np.zeros((*batch, 2), np.uint32)
-
-    def lower() -> jax.stages.Lowered:
-        with collector_paused():
-            key, state = jax.eval_shape(start, words, data)
-        return lower_program(advance, key, state, data, _Call(0, 0, 1, 0, 0.0))
-
-    def build() -> _Programs:
-        program = lowered.result()
-        started = in_background(lambda: compile_program(start, words, data))
-        advancing = program.compile()
-        return _Programs(started.result(), advancing)
-
-    lowered = in_background(lower)
-    return lowered, in_background(build)
+def _start(sweep: Sweep, vectorize: bool, words: Array, data: Any) -> tuple[Array, Any]:
+    """The words of the chain's key, and its first state."""
+    if vectorize:
+        return jax.vmap(lambda own: _start(sweep, False, own, data))(words)
+    start_key, chain_key = jax.random.split(_key(words))
+    return jax.random.key_data(chain_key), sweep.init(start_key, data)
 
 
-def _start(sweep: Sweep, words: Array, data: Any) -> tuple[Array, Any]:
-    start_key, chain_key = jax.random.split(jax.random.wrap_key_data(words, impl="threefry2x32"))
-    return chain_key, sweep.init(start_key, data)
+def _key(words: Array) -> Array:
+    return jax.random.wrap_key_data(words, impl="threefry2x32")
 
 
 def _advance(
-    sweep: Sweep, shapes: Any, key: Array, state: Any, data: Any, call: _Call
+    sweep: Sweep, vectorize: bool, shapes: Any, words: Array, state: Any, data: Any, call: _Call
 ) -> tuple[Any, dict[str, Array]]:
     """Run ``call.sweeps`` sweeps. Each overwrites the record of the draw that it leads up to."""
+    if vectorize:
+        one = functools.partial(_advance, sweep, False, shapes)
+        return jax.vmap(one, (0, 0, None, None))(words, state, data, call)
+    key = _key(words)
 
     def one_sweep(i: Array, current: tuple[Any, dict[str, Array]]) -> tuple[Any, dict[str, Array]]:
         state, records = current

@@ -6,7 +6,15 @@ from scipy import special
 
 from ..models._procedure import ProcedureModel
 from ..series._checks import check_probability
-from ._result import ADJUSTMENT, MOMENTS, OTHER_TERMS, InferenceData, Result
+from ._result import (
+    ADJUSTMENT,
+    MOMENTS,
+    OTHER_TERMS,
+    InferenceData,
+    ManyResults,
+    Result,
+    side_by_side,
+)
 
 # Times summarised at once, which bounds the memory that derived draws take.
 _BLOCK = 512
@@ -16,7 +24,7 @@ def components(idata: InferenceData, level: float = 0.95) -> pd.DataFrame:
     """The decomposition, on the input's time grid and in its zone.
 
     Args:
-        idata: a result of ``fit`` or ``load``.
+        idata: a result of ``fit``, ``fit_many`` or ``load``.
         level: the probability within each pointwise, equal-tailed band.
 
     Returns:
@@ -36,6 +44,8 @@ def components(idata: InferenceData, level: float = 0.95) -> pd.DataFrame:
         others' components has zeros there.
     """
     level = check_probability("level", level)
+    if isinstance(idata, ManyResults):
+        return side_by_side(idata.components(level))
     result = Result.open(idata)
     return result.joined({k: of_one_series(one, level) for k, one in result.each_series().items()})
 

@@ -7,16 +7,17 @@ from ..models._procedure import ProcedureModel
 from ..models._protocol import Model
 from ..models._surface import LikelihoodModel
 from ..series._append import append
-from ..series._checks import flag, whole
+from ..series._checks import flag
 from ..series._coordinate import to_coordinate
 from ..series._regressors import check_regressors
-from ._arguments import check_method, check_model, check_request
+from ._arguments import check_request, check_settings
 from ._binding import check_y, prepare
 from ._labels import Settings
 from ._likelihood._run import fit_likelihood, update_likelihood
 from ._posterior import sample_posterior
 from ._procedure._run import fit_procedure
-from ._result import SAMPLER_STATE, InferenceData, Result
+from ._result import SAMPLER_STATE, Groups, InferenceData, Result, container
+from ._schedule import Request
 
 
 def fit(
@@ -72,13 +73,17 @@ def fit(
         ConvergenceWarning: if R-hat or ESS is bad, or an optimiser stops short.
         DataWarning: if rows were sorted or absent dates restored.
     """
-    check_model(model)
-    method, request = check_method(model, method), check_request(draws, warmup, thin)
-    settings = Settings(method, whole("chains", chains, 1), whole("seed", seed, 0), request)
+    settings = check_settings(model, method, chains, seed, draws, warmup, thin)
+    return container(fit_groups(model, y, x, settings, progress))
+
+
+def fit_groups(
+    model: Model, y: Any, x: Any, settings: Settings, progress: bool | None = False
+) -> Groups:
     series = check_y(model, y)
     table = check_regressors(x, series)
     to_coordinate(series.index)  # A zone that cannot be stored is refused now, not after the fit.
-    if isinstance(model, ProcedureModel) and method == "nuts":
+    if isinstance(model, ProcedureModel) and settings.method == "nuts":
         model = model._in_sample()
     model, series, table = prepare(model, series, table)
     if isinstance(model, ProcedureModel):
@@ -115,6 +120,17 @@ def update(
         reestimate: for ``"ml"``, maximise the likelihood again. Samplers always do as much.
     """
     result, request = Result.open(idata), check_request(draws, warmup, thin)
+    return container(update_groups(result, y_new, x, request, progress, reestimate))
+
+
+def update_groups(
+    result: Result,
+    y_new: Any,
+    x: Any,
+    request: Request,
+    progress: bool | None = False,
+    reestimate: bool = False,
+) -> Groups:
     run, chains = result.metadata["run"], result.posterior.sizes["chain"]
     reestimate, snapshots = flag("reestimate", reestimate), []
     if run["method"] == "gibbs":
@@ -161,7 +177,9 @@ def refit(
     series, table = result.model._with_holidays(series, check_regressors(x, series))
     to_coordinate(series.index)
     if isinstance(result.model, ProcedureModel):
-        return fit_procedure(result.model._suited_to(series), series, settings, progress)
-    if isinstance(result.model, LikelihoodModel):
-        return update_likelihood(result, series, table, settings, progress, reestimate)
-    return sample_posterior(result.model, series, table, settings, progress)
+        groups = fit_procedure(result.model._suited_to(series), series, settings, progress)
+    elif isinstance(result.model, LikelihoodModel):
+        groups = update_likelihood(result, series, table, settings, progress, reestimate)
+    else:
+        groups = sample_posterior(result.model, series, table, settings, progress)
+    return container(groups)

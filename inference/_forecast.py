@@ -1,7 +1,6 @@
 """``predict`` and ``forecast``: the posterior predictive distribution of future values."""
 
 import math
-import warnings
 from typing import Any
 
 import numpy as np
@@ -14,7 +13,7 @@ from ..models._protocol import ORIGIN, GibbsModel, JointModel, Table
 from ..series._append import later_regressors
 from ..series._calendar._columns import chosen_columns
 from ..series._checks import check_probability, whole
-from ..series._errors import InputError
+from ..series._errors import InputError, warn
 from ..series._frames import known_ahead
 from ..series._grid import following
 from ..series._input import positive_logs
@@ -22,7 +21,7 @@ from ._binding import as_table
 from ._diagnostics import LEAST_ESS, ConvergenceWarning
 from ._likelihood import _future
 from ._procedure import _run as _procedure
-from ._result import InferenceData, Result
+from ._result import InferenceData, ManyResults, Result, side_by_side
 
 _TRIMMED = 0.01
 _PATHS_FROM_ESTIMATES = 2000
@@ -95,10 +94,12 @@ def forecast(
     Returns:
         The columns ``mean``, ``median``, ``lower`` and ``upper``, in the data's units. They are
         exact for ``Stahl`` and after maximum likelihood. Otherwise the tails may be too heavy for a
-        plain mean, so ``mean`` leaves out 1% of the draws at each end. For a frame of series the
-        columns are (series, name).
+        plain mean, so ``mean`` leaves out 1% of the draws at each end. For a frame of series, or
+        the result of ``fit_many``, the columns are (series, name).
     """
     level = check_probability("level", level)
+    if isinstance(idata, ManyResults) and given is None:
+        return side_by_side(idata.forecast(horizon, x, level=level, seed=seed))
     result = Result.open(idata)
     if given is None and (not result.is_sampled or isinstance(result.model, ProcedureModel)):
         return _exact(result, horizon, x, level)
@@ -166,11 +167,10 @@ def _simulate_jointly(
     columns = as_table(x, len(y.values) + len(known))
     paths, worth = model._simulate_ahead(seed, _merged(result), y, columns, given)
     if worth < min(LEAST_ESS, len(paths) / 2):
-        warnings.warn(
+        warn(
             f"given is so unexpected or so long that only about {worth:.0f} posterior draws suit "
             "it, so the bands are rough. Check its values, or pass its first rows to update.",
             ConvergenceWarning,
-            stacklevel=4,
         )
     return np.where(known.isna(), result.transform.inverse(paths), known)
 

@@ -1,5 +1,6 @@
 """Label a fit's arrays, and put its groups together."""
 
+import functools
 import json
 from collections.abc import Mapping
 from importlib.metadata import version
@@ -15,8 +16,10 @@ from ..series._coordinate import to_coordinate
 from ..series._input import CheckedSeries
 from ..series._periods import period_name
 from ._holidays import split_draws
-from ._result import FORMAT_VERSION, METADATA, InferenceData, container
-from ._schedule import Request
+from ._result import FORMAT_VERSION, METADATA, Groups
+from ._schedule import DRAWS, Request
+
+_BYTES_PER_TIME, _BYTES_PER_DRAW = 30_000, 100
 
 
 class Settings(NamedTuple):
@@ -25,43 +28,55 @@ class Settings(NamedTuple):
     seed: int
     request: Request
 
+    @property
+    def is_light(self) -> bool:
+        """Whether a fit draws nothing, and so spends much of its time in Python."""
+        return self.method in ("ml", "loess") and self.request.draws is None
 
-def label_draws(
-    layout: Layout, draws: Mapping[str, np.ndarray], series: CheckedSeries
-) -> dict[str, xr.Dataset]:
+    def memory(self, length: int) -> int:
+        """Roughly the most bytes that a fit takes."""
+        draws = 0 if self.is_light else self.chains * (self.request.draws or DRAWS)
+        return length * (_BYTES_PER_TIME + _BYTES_PER_DRAW * draws)
+
+
+def label_draws(layout: Layout, draws: Mapping[str, np.ndarray], series: CheckedSeries) -> Groups:
     """Groups from arrays of shape (chain, draw, ...)."""
     chains, count = draws["trend"].shape[:2]
     time = to_coordinate(series.index)[0]
     coords = {"chain": np.arange(chains), "draw": np.arange(count), "time": time, **layout.coords}
-    groups: dict[str, dict[str, xr.DataArray]] = {}
+    groups: dict[str, dict[str, Any]] = {}
     for name, variable in layout.variables.items():
         dims = ("chain", "draw", *variable.dims)
         values = draws[name].astype(bool) if name == "diverging" else draws[name]
-        labelled = xr.DataArray(values, {dim: coords[dim] for dim in dims}, dims)
-        groups.setdefault(variable.group, {})[name] = labelled
-    return {group: xr.Dataset(variables) for group, variables in groups.items()}
+        groups.setdefault(variable.group, {})[name] = dims, values
+    return Groups(
+        {
+            group: (own, {dim: coords[dim] for dims, _ in own.values() for dim in dims})
+            for group, own in groups.items()
+        }
+    )
 
 
-def label_moments(mean: pd.DataFrame, variance: pd.DataFrame, time: Any) -> xr.Dataset:
+def label_moments(mean: pd.DataFrame, variance: pd.DataFrame, time: Any) -> tuple[Any, ...]:
     parts = {"mean": mean, "variance": variance}
     moments = {name: (("time", "component"), own.to_numpy()) for name, own in parts.items()}
-    return xr.Dataset(moments, {"time": time, "component": list(mean)})
+    return moments, {"time": time, "component": list(mean)}
 
 
 def assemble(
     model: Model,
     series: CheckedSeries,
     x: pd.DataFrame | None,
-    groups: dict[str, xr.Dataset],
+    groups: Groups,
     run: dict[str, Any],
     notes: list[str],
     **more: Any,
-) -> InferenceData:
+) -> Groups:
     """Add the data and the description of the fit, which ``more`` extends."""
     time, grid = to_coordinate(series.index)
     metadata = {
         "format": FORMAT_VERSION,
-        "version": version("seasonax"),
+        "version": _version(),
         "model": model._describe(),
         "grid": grid,
         "length": len(time),
@@ -77,12 +92,24 @@ def assemble(
     axes = {"time": time}
     if series.columns is not None:
         metadata["columns"], axes["series"] = series.columns, np.array(series.names)
-    attributes = {METADATA: json.dumps(metadata | more)}
-    data = {"observed_data": xr.Dataset({"y": (tuple(axes), series.values)}, axes, attributes)}
+    groups.model, groups.series, groups.metadata = model, series, metadata | more
+    attributes = {METADATA: json.dumps(groups.metadata)}
+    groups["observed_data"] = {"y": (tuple(axes), series.values)}, axes, attributes
     if x is not None:
         coords = {"time": time, "regressor": list(x)}
-        data["constant_data"] = xr.Dataset({"x": (tuple(coords), x.to_numpy())}, coords)
-    return container(groups | data)
+        groups["constant_data"] = {"x": (tuple(coords), x.to_numpy())}, coords
+    return groups
+
+
+@functools.cache
+def _version() -> str:
+    return version("seasonax")
+
+
+def label_table(table: pd.DataFrame, dim: str) -> tuple[Any, ...]:
+    """A variable for each column."""
+    columns = {name: (dim, column.to_numpy()) for name, column in table.items()}
+    return columns, {dim: table.index.to_numpy()}
 
 
 def row_labels(name: str, *coordinates: np.ndarray) -> list[str]:

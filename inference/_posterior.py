@@ -1,6 +1,5 @@
 """Run a method's chains on checked input, and say what went wrong."""
 
-import warnings
 from collections.abc import Sequence
 from dataclasses import replace
 from importlib import import_module
@@ -11,7 +10,7 @@ import pandas as pd
 import xarray as xr
 
 from ..models._protocol import JointModel, Model, Problem
-from ..series._errors import DataWarning, first_few
+from ..series._errors import DataWarning, first_few, warn
 from ..series._input import CheckedSeries
 from ._binding import bind
 from ._chains import Chains, Snapshots
@@ -19,7 +18,7 @@ from ._diagnostics import LEAST_ESS, MOST_R_HAT, ConvergenceWarning, doubtful, m
 from ._labels import Settings, assemble, label_draws
 from ._parameters import are_precise, doubtful_parameters
 from ._progress import progress_bar
-from ._result import SAMPLER_STATE, InferenceData, import_arviz
+from ._result import SAMPLER_STATE, Groups
 from ._schedule import Request, Run, check_room, run
 from ._threads import one_blas_thread
 
@@ -38,13 +37,13 @@ def sample_posterior(
     settings: Settings,
     progress: bool | None,
     snapshots: Snapshots = (),
-) -> InferenceData:
+) -> Groups:
     method, chains, seed, request = settings
     with jax.enable_x64(True):
         problem: Problem = bind(model, series, x)
     check_room(problem, chains, request)
     for note in series.notes:
-        warnings.warn(note, DataWarning, stacklevel=3)
+        warn(note, DataWarning)
 
     def is_enough(draws: dict[str, np.ndarray], diagnostics: pd.DataFrame) -> bool:
         return meets_goal(diagnostics) and are_precise(
@@ -65,14 +64,14 @@ def sample_posterior(
             with jax.enable_x64(True):
                 problem = kernel.rebind(problem, request.warmup)
         sampler = Chains(problem, chains, seed, snapshots=snapshots)
-        sampler.wait_until_compiled(meanwhile=import_arviz)
+        sampler.wait_until_compiled()
         with one_blas_thread():
             outcome = run(sampler, request, bar, bool(snapshots), goal)
 
     groups = label_draws(problem, outcome.draws, series)
     faults = doubtful_parameters(groups["posterior"]) if is_joint else []
     if message := advice(outcome, series, _remedy(method, outcome, is_joint), faults):
-        warnings.warn(message, ConvergenceWarning, stacklevel=3)
+        warn(message, ConvergenceWarning)
     if method == "gibbs":
         groups[SAMPLER_STATE] = _label_snapshots(sampler.snapshots())
     details = {"method": method, "seed": seed, "warmup": outcome.warmup, "thin": outcome.thin}

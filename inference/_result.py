@@ -1,8 +1,11 @@
 """Build and open results on ArviZ 0.x and 1.x alike."""
 
+import functools
 import json
 import warnings
-from collections.abc import Mapping
+from abc import abstractmethod
+from collections import UserDict
+from collections.abc import Hashable, Mapping
 from dataclasses import dataclass, replace
 from types import ModuleType
 from typing import Any, TypeAlias
@@ -12,9 +15,11 @@ import pandas as pd
 import xarray as xr
 
 from ..models._protocol import Model, restore_model
+from ..samplers._compiler import ROUTE, collector_paused
 from ..series._calendar._events import Calendar
 from ..series._coordinate import from_coordinate
 from ..series._errors import InputError
+from ..series._input import CheckedSeries
 from ..series._periods import period_name
 from ..series._transform import BoxCox
 
@@ -32,8 +37,66 @@ ADJUSTMENT = "adjustment"  # what a procedure says of each row; it has moments a
 OTHER_TERMS = ("holiday", "outlier", "ar", "cycle", "regression")
 
 
+class Groups(UserDict[str, Any]):
+    """A result before ArviZ holds it. Workers make these, and so need not import ArviZ.
+
+    A group may be set as the arguments of its Dataset, which is slow to build beside a small fit.
+    """
+
+    # What a runner knows, for those who need no labels. A loaded result lacks them.
+    model: Model
+    series: CheckedSeries
+    metadata: dict[str, Any]
+
+    def copied(self) -> "Groups":
+        """With the same arrays, so that labelling it leaves this one small."""
+        return Groups(self.data)
+
+    def __getitem__(self, name: str) -> xr.Dataset:
+        if isinstance(self.data[name], tuple):
+            self.data[name] = xr.Dataset(*self.data[name])
+        group: xr.Dataset = self.data[name]
+        return group
+
+
+class ManyResults(Mapping[Hashable, Any]):
+    """The results of ``fit_many``, as the functions of one result know them."""
+
+    @abstractmethod
+    def summary(self) -> pd.DataFrame: ...
+
+    @abstractmethod
+    def components(self, level: float | None = None) -> pd.DataFrame: ...
+
+    @abstractmethod
+    def forecast(
+        self,
+        horizon: int | None = None,
+        x: Any = None,
+        *,
+        level: float | None = None,
+        seed: int = 0,
+    ) -> pd.DataFrame: ...
+
+
+def side_by_side(table: pd.DataFrame) -> pd.DataFrame:
+    """From rows by (series, time) to columns by (series, name)."""
+    names = table.index.unique("series")
+    wide = table.unstack("series").sort_index()
+    wide = wide.reorder_levels([-1, *range(table.columns.nlevels)], axis=1)
+    order = [(name, *(own if isinstance(own, tuple) else [own])) for name in names for own in table]
+    return wide[order]
+
+
+def while_compiling() -> None:
+    """The compiler leaves Python idle, which is the time for a slow import."""
+    if ROUTE.get() is None:
+        import_arviz()
+
+
+@functools.cache
 def import_arviz() -> ModuleType:
-    with warnings.catch_warnings():
+    with warnings.catch_warnings(), collector_paused():
         # ArviZ 0.23 announces its next version on import, which is no concern of a fit.
         warnings.filterwarnings("ignore", category=FutureWarning, module="arviz")
         import arviz
@@ -50,10 +113,17 @@ def container(groups: Mapping[str, xr.Dataset]) -> InferenceData:
 
 
 def groups_of(idata: InferenceData) -> dict[str, xr.Dataset]:
+    if isinstance(idata, Groups):
+        return dict(idata)
     if isinstance(idata, xr.DataTree):
         return {name: node.to_dataset() for name, node in idata.children.items()}
     if type(idata).__name__ == "InferenceData":
         return {name: idata[name] for name in idata.groups()}
+    if isinstance(idata, ManyResults):
+        raise InputError(
+            "idata holds the fits of many series. Pass one of them, as in fits[name]. To save them "
+            "all, call fit_many with folder=."
+        )
     raise InputError(f"idata is a {type(idata).__name__}. Pass the result of seasonax.fit or load.")
 
 

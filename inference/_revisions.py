@@ -10,7 +10,7 @@ from ..models._protocol import Model
 from ..series._errors import InputError, first_few
 from ..series._origins import origin_places
 from ..series._regressors import check_regressors
-from ._arguments import check_method, check_model
+from ._arguments import check_settings
 from ._binding import check_y
 from ._components import components
 from ._result import InferenceData
@@ -32,6 +32,7 @@ def revisions(
     warmup: int | None = None,
     thin: int | None = None,
     seed: int = 0,
+    executor: Any = None,
     progress: bool | None = None,
 ) -> pd.DataFrame:
     """The revision history: each earlier estimate beside the one from the whole series.
@@ -49,12 +50,10 @@ def revisions(
         the ``estimate`` at that origin; the ``final`` one; and their difference, the ``revision``.
         For a frame of series the columns are (series, name).
     """
-    check_model(model)
-    start = {"method": check_method(model, method), "chains": chains, "seed": seed}
+    settings = check_settings(model, method, chains, seed, draws, warmup, thin)
     series = check_y(model, y)
     places = origin_places(series.index, origins, 1, step)
-    sampling = {"draws": draws, "warmup": warmup, "thin": thin}
-    vintages = Vintages(model, series, check_regressors(x, series), refit, start, sampling)
+    vintages = Vintages(model, series, check_regressors(x, series), refit, settings)
 
     def read(idata: InferenceData, _: int) -> pd.Series | pd.DataFrame:
         table = components(idata)
@@ -63,7 +62,9 @@ def revisions(
             raise InputError(f"component is {component!r}. Pass one of {first_few(names, 10)}.")
         return table[component] if series.columns is None else table.xs(component, axis=1, level=1)
 
-    *earlier, final = vintages.map(read, np.append(places, len(series.index) - 1), progress)
+    *earlier, final = vintages.map(
+        read, np.append(places, len(series.index) - 1), executor, progress
+    )
     tables = [_compared(estimate, final) for estimate in earlier]
     return pd.concat(tables, keys=series.index[places], names=["origin", "time"])
 

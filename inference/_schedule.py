@@ -14,7 +14,7 @@ from ._chains import Chains
 from ._diagnostics import diagnose, has_settled, meets_goal
 from ._result import named_components
 
-_DRAWS = 500
+DRAWS = 500
 _FEWEST_DRAWS = 100
 _WARMUP_PER_THIN, _RESTART_WARMUP_PER_THIN = 100, 20
 # Short series mix more slowly for each sweep, and their sweeps are cheap.
@@ -57,8 +57,8 @@ def run(
     size, notes = chains.problem.work, []
     thin = request.thin or int(np.clip(round(_POINTS_PER_DRAW / size), 1, _MOST_THIN))
     count = request.draws or _affordable_draws(chains)
-    if request.draws is None and count < _DRAWS:
-        thin = request.thin or thin * round(_DRAWS / count)
+    if request.draws is None and count < DRAWS:
+        thin = request.thin or thin * round(DRAWS / count)
         notes.append(f"To save memory, {count} draws a chain were stored. Pass draws= for more.")
     usual = thin * (_RESTART_WARMUP_PER_THIN if restarted else _WARMUP_PER_THIN)
     warmup = usual if request.warmup is None else request.warmup
@@ -104,7 +104,7 @@ def _bytes_per_draw(layout: Layout) -> int:
 
 def _affordable_draws(chains: Chains) -> int:
     one_draw = chains.count * _bytes_per_draw(chains.problem)
-    return int(np.clip(_MOST_BYTES // one_draw // 2 * 2, _FEWEST_DRAWS, _DRAWS))
+    return int(np.clip(_MOST_BYTES // one_draw // 2 * 2, _FEWEST_DRAWS, DRAWS))
 
 
 def _diagnose(chains: Chains, draws: dict[str, np.ndarray]) -> pd.DataFrame:

@@ -13,7 +13,7 @@ from ..models._protocol import JointModel
 from ._diagnostics import diagnose, doubtful
 from ._parameters import doubtful_parameters, parameter_table
 from ._residuals import diagnose_residuals, of_result
-from ._result import ESTIMATES, ORDERS, InferenceData, Result
+from ._result import ESTIMATES, ORDERS, InferenceData, ManyResults, Result
 from ._selection import by_predictor
 
 _FORMATS = {"r_hat": "{:.3f}".format, "worst_r_hat": "{:.3f}".format, "ess": "{:.0f}".format}
@@ -101,7 +101,7 @@ class Summary(dict[str, Any]):
         return tables
 
 
-def summary(idata: InferenceData) -> Summary:
+def summary(idata: InferenceData) -> Any:
     """Describe a fit, as a mapping that prints well.
 
     Returns:
@@ -121,7 +121,11 @@ def summary(idata: InferenceData) -> Summary:
         ``Stahl`` adds to that table whether each was ``kept`` and why, and has ``validation_date``,
         ``spans``, ``passes`` and ``cross_validation``. Its ``parameters`` hold the latest effect of
         each holiday's days.
+
+        The result of ``fit_many`` gives a table with a row for each series.
     """
+    if isinstance(idata, ManyResults):
+        return idata.summary()
     result = Result.open(idata)
     sizes, likelihood = result.posterior.sizes, result.metadata.get("likelihood")
     report = Summary(model=result.model)

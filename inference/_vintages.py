@@ -1,8 +1,8 @@
 """Fit a series as it stood at earlier times."""
 
-import warnings
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+import functools
+from collections.abc import Callable, Generator, Iterator, Sequence
+from contextlib import closing
 from dataclasses import dataclass
 from typing import Any
 
@@ -11,11 +11,16 @@ import pandas as pd
 
 from ..models._protocol import Model
 from ..series._checks import flag
-from ..series._errors import DataWarning, InputError, first_few
+from ..series._errors import DataWarning, InputError, collected_warnings, first_few, warn
 from ..series._input import CheckedSeries
-from ._fit import fit, update
+from ._fit import fit_groups, update_groups
+from ._labels import Settings
 from ._progress import progress_bar
-from ._result import InferenceData
+from ._result import InferenceData, Result
+from ._tasks import Resources, run_tasks
+
+Read = Callable[[InferenceData, int], Any]
+_Reading = tuple[int, Any, list[Warning]]  # the rows seen, what was read, and the warnings
 
 
 @dataclass(frozen=True)
@@ -24,47 +29,70 @@ class Vintages:
     series: CheckedSeries
     x: pd.DataFrame | None  # on the series' grid
     refit: bool
-    start: dict[str, Any]  # arguments of `fit` alone
-    sampling: dict[str, Any]  # and those of `update` too
+    settings: Settings
 
     def regressors(self, times: slice) -> pd.DataFrame | None:
         return None if self.x is None else self.x.iloc[times]
 
     def map(
-        self, read: Callable[[InferenceData, int], Any], places: np.ndarray, progress: bool | None
+        self, read: Read, places: np.ndarray, executor: Any, progress: bool | None
     ) -> list[Any]:
         """Call ``read`` with the fit up to each place, and the number of rows that it saw."""
-        refit, values = flag("refit", self.refit), self.series.to_pandas()
+        resources, ends = Resources(executor, vectorize=False), (places + 1).tolist()
+        flag("refit", self.refit)
         self.series.transformed(self.model.log)  # A bad value is refused now, not after many fits.
         for note in self.series.notes:
-            warnings.warn(note, DataWarning, stacklevel=3)
-        idata, seen, found = None, 0, []
-        settings: dict[str, Any] = self.sampling | {"progress": False}
-        with progress_bar(progress, "origin") as bar:
-            bar.reset(total=len(places))
-            for end in places + 1:
-                with _naming(self.series.index[end - 1 : end]):
-                    new, seen = slice(0 if refit else seen, end), end
-                    y, x = values.iloc[new], self.regressors(new)
-                    if refit or idata is None:
-                        idata = fit(self.model, y, x, **self.start, **settings)
-                    else:
-                        idata = update(idata, y, x, **settings)
-                    found.append(read(idata, end))
+            warn(note, DataWarning)
+        found = {}
+        with (
+            progress_bar(progress, "origin") as bar,
+            closing(self._all(read, ends, resources)) as every,
+        ):
+            bar.reset(total=len(ends))
+            for end, reading, warnings in every:
+                found[end] = reading, warnings
                 bar.set_description("fitting", refresh=False)
                 bar.update()
-        return found
+        for end in ends:
+            for warning in found[end][1]:
+                warn(f"{self._at(end)} {warning}", type(warning))
+        return [found[end][0] for end in ends]
 
+    def _all(self, read: Read, ends: list[int], resources: Resources) -> Generator[_Reading]:
+        if not self.refit and resources.executor is None:
+            yield from self._in_turn(read, ends)
+            return
+        runs = [[end] for end in ends] if self.refit else [ends]
+        tasks = run_tasks(
+            functools.partial(self._task, read),
+            runs.__getitem__,
+            range(len(runs)),
+            resources,
+            is_light=self.settings.is_light,
+            bytes_each=self.settings.memory(self.series.values.size),
+        )
+        with closing(tasks):
+            for _, outcome in tasks:
+                yield from outcome.result()
 
-@contextmanager
-def _naming(origin: pd.Index) -> Iterator[None]:
-    """Say at which origin a warning or an input error arose."""
-    prefix, caught = f"At the origin {first_few(origin)}:", []
-    try:
-        with warnings.catch_warnings(record=True) as caught:
-            warnings.simplefilter("always")
-            yield
-    except InputError as error:
-        raise InputError(f"{prefix} {error}") from None
-    for warning in caught:
-        warnings.warn(f"{prefix} {warning.message}", warning.category, stacklevel=5)
+    def _task(self, read: Read, ends: Sequence[int]) -> list[_Reading]:
+        return list(self._in_turn(read, ends))
+
+    def _in_turn(self, read: Read, ends: Sequence[int]) -> Iterator[_Reading]:
+        """A fit, and then its updates."""
+        groups, values = None, self.series.to_pandas()
+        for seen, end in zip([0, *ends], ends, strict=False):
+            y, x = values.iloc[seen:end], self.regressors(slice(seen, end))
+            try:
+                with collected_warnings() as warnings:
+                    if groups is None:
+                        groups = fit_groups(self.model, y, x, self.settings)
+                    else:
+                        groups = update_groups(Result.open(groups), y, x, self.settings.request)
+                    reading = read(groups, end)
+            except InputError as error:
+                raise InputError(f"{self._at(end)} {error}") from None
+            yield end, reading, warnings
+
+    def _at(self, end: int) -> str:
+        return f"At the origin {first_few(self.series.index[end - 1 : end])}:"

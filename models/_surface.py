@@ -8,7 +8,6 @@ from typing import Any, ClassVar, NamedTuple
 import numpy as np
 import pandas as pd
 from jax import Array
-from jax.stages import Lowered
 
 from ..series._transform import BoxCox
 from ._least_squares import Outcome, Squares, Trial
@@ -61,7 +60,7 @@ class Surface(Layout, ABC):
     transform: BoxCox  # from the data to the scale of the components
 
     @abstractmethod
-    def estimates(self, position: np.ndarray) -> pd.Series:
+    def estimates(self, position: np.ndarray) -> dict[str, float]:
         """The parameters by label, in the data's units."""
 
     @abstractmethod
@@ -105,17 +104,21 @@ class GridSurface(Surface):
     """One cell of a ``Grid``, with an objective that has no bounds."""
 
     objective: Callable[[Array, Any], Array]  # of (position, data); equal ones share a program
-    starts: np.ndarray  # (start, position), the most promising first
     units: np.ndarray  # (position,), rough standard errors; zero for one that does not move
     conditioned_on: int  # observations
+
+    @property
+    @abstractmethod
+    def starts(self) -> np.ndarray:
+        """Shape (start, position), the most promising first."""
 
     @abstractmethod
     def score(self, position: np.ndarray, objective: Callable[[Any], float]) -> Score:
         """``objective`` evaluates this position on other data of the same shapes."""
 
     @abstractmethod
-    def lower_smoother(self) -> Lowered:
-        """The program behind ``smooth``, so that it can be compiled before it is needed."""
+    def prepare_smoother(self) -> None:
+        """Start compiling whatever ``smooth`` will need."""
 
 
 class Earlier(NamedTuple):

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from typing import Any, TypeVar
 
 import jax
-from jax import lax
+from jax import Array, lax
 from jax.experimental.xla_metadata import set_xla_metadata
 
 Carry = TypeVar("Carry")
@@ -66,6 +66,17 @@ def fused_with_gradient(function: Callable[..., Output], first: Any, *others: An
     )
     outputs: Output = marked(first, others)
     return outputs
+
+
+def fused_scalar(function: Callable[..., Array], first: Any, *others: Any) -> Array:
+    """``fused_alone`` for a scalar, with its gradient in ``first`` from the same kernel."""
+    marked = jax.custom_vjp(lambda first, others: function(first, *others))
+    marked.defvjp(
+        lambda first, others: fused_alone(jax.value_and_grad(function), first, *others),
+        lambda gradient, weight: (jax.tree.map(lambda own: own * weight, gradient), None),
+    )
+    value: Array = marked(first, others)
+    return value
 
 
 def scan(

@@ -52,9 +52,16 @@ def numbers_by_label(name: str, value: Any, example: str) -> tuple[tuple[str, fl
     return tuple((str(label), float(number)) for label, number in given.items())
 
 
+def machine_memory() -> int:
+    """In bytes. It is a guess on Windows."""
+    if not hasattr(os, "sysconf"):
+        return 2**34
+    return os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")
+
+
 def check_memory(floats: int, cause: str, remedy: str) -> None:
     needed = 8 * floats
-    if hasattr(os, "sysconf") and needed > os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE"):
+    if hasattr(os, "sysconf") and needed > machine_memory():
         raise InputError(
             f"{cause}, which needs {needed / 1e9:,.0f} GB, more than this machine's memory. "
             f"{remedy}"

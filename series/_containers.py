@@ -9,19 +9,35 @@ from ._limits import check_shape
 
 def as_pandas(value: Any, name: str, most_columns: int) -> Any:
     """Anything else is returned as it is. Neither library is imported."""
-    library = type(value).__module__.partition(".")[0]
-    if library == "polars" and type(value).__name__ == "LazyFrame":
-        value = value.collect()
-    if library == "xarray" and type(value).__name__ == "Dataset":
-        value = value.to_dataarray("series")
-    check_shape(name, _time_first(value) if library == "xarray" else value, most_columns)
-    if library == "xarray" and getattr(value, "ndim", 0) in (1, 2):
-        return _from_xarray(_time_first(value))
-    if library == "polars" and type(value).__name__ == "Series":
-        return _from_polars(value).rename(value.name or None)
-    if library == "polars" and type(value).__name__ == "DataFrame":
-        value = pd.DataFrame({column.name: _from_polars(column) for column in value})
+    value = _whole(value)
+    check_shape(name, value, most_columns)
+    value = in_pandas(value)
     return _by_date(value) if isinstance(value, pd.DataFrame) else value
+
+
+def in_pandas(value: Any) -> Any:
+    """With no limits, and with any dates left in their column."""
+    value = _whole(value)
+    library, kind = _library(value), type(value).__name__
+    if library == "xarray" and getattr(value, "ndim", 0) in (1, 2):
+        return _from_xarray(value)
+    if library == "polars" and kind == "Series":
+        return _from_polars(value).rename(value.name or None)
+    if library == "polars" and kind == "DataFrame":
+        return pd.DataFrame({column.name: _from_polars(column) for column in value})
+    return value
+
+
+def _whole(value: Any) -> Any:
+    """With a shape, in which time comes first."""
+    library, kind = _library(value), type(value).__name__
+    if library == "xarray":
+        return _time_first(value.to_dataarray("series") if kind == "Dataset" else value)
+    return value.collect() if (library, kind) == ("polars", "LazyFrame") else value
+
+
+def _library(value: Any) -> str:
+    return type(value).__module__.partition(".")[0]
 
 
 def has_stamps(given: Any, converted: Any) -> bool:
@@ -41,7 +57,7 @@ def _time_first(array: Any) -> Any:
 def _from_xarray(array: Any) -> pd.Series | pd.DataFrame:
     table = array.to_pandas()
     table = table.rename(array.name) if array.ndim == 1 else table.rename_axis(columns=None)
-    is_timed = table.index.dtype.kind == "i" or _holds_dates(table.index.to_series())
+    is_timed = table.index.dtype.kind == "i" or holds_dates(table.index.to_series())
     return table if is_timed else table.reset_index(drop=True)
 
 
@@ -54,11 +70,11 @@ def _from_polars(column: Any) -> pd.Series:
 def _by_date(frame: pd.DataFrame) -> pd.DataFrame:
     if frame.shape[1] < 2 or frame.index.dtype.kind != "i" or not frame.columns.is_unique:
         return frame
-    dated = [name for name, column in frame.items() if _holds_dates(column)]
+    dated = [name for name, column in frame.items() if holds_dates(column)]
     return frame.set_index(dated[0]) if len(dated) == 1 else frame
 
 
-def _holds_dates(column: pd.Series) -> bool:
+def holds_dates(column: pd.Series) -> bool:
     kind = pd.api.types.infer_dtype(column)
     is_iso = kind == "string" and column.dropna().str.match(r"\d{4}-\d\d").all()
     return bool(is_iso) or kind in ("datetime64", "datetime", "date", "period")

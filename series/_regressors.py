@@ -1,13 +1,12 @@
 """Check regressors, and align them with a series by time and by name."""
 
-import warnings
 from collections.abc import Mapping, Sequence
 
 import numpy as np
 import pandas as pd
 
 from ._containers import as_pandas
-from ._errors import DataWarning, InputError, first_few
+from ._errors import DataWarning, InputError, first_few, warn
 from ._grid import as_stamps, on_clock_of
 from ._input import CheckedSeries, as_floats
 from ._limits import MOST_REGRESSORS
@@ -21,11 +20,10 @@ def check_regressors(x: object, series: CheckedSeries) -> pd.DataFrame | None:
     index = x.index if isinstance(x, pd.Series | pd.DataFrame) else pd.Index([])
     is_numbered = index.equals(pd.RangeIndex(len(index))) and series.index.dtype.kind == "i"
     if is_numbered and len(index) > len(series.index):
-        warnings.warn(
+        warn(
             f"x has {len(index)} numbered rows, of which those labelled {series.index[0]} to "
             f"{series.index[-1]}, like y's, were used. To match by position, pass an array.",
             DataWarning,
-            stacklevel=3,
         )
     table = align_regressors(x, series.index, series.rows, observed)
     if constant := [name for name, column in table[observed].items() if column.nunique() == 1]:

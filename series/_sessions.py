@@ -41,12 +41,12 @@ class Sessions(NamedTuple):
 
     def _days(self, stamps: pd.DatetimeIndex) -> int:
         first, last = stamps[[0, -1]].tz_localize(None).to_numpy("datetime64[D]")
-        return int(np.busday_count(first, last, self.is_open)) + 1
+        return int(np.busday_count(first, last, self.is_open.astype(int))) + 1
 
     def _from(self, start: pd.DatetimeIndex, count: int) -> pd.DatetimeIndex:
         check_rows("y", count * len(self.times))
         first = start.tz_localize(None).to_numpy("datetime64[D]")
-        days = np.busday_offset(first, np.arange(count), weekmask=self.is_open)
+        days = np.busday_offset(first, np.arange(count), weekmask=self.is_open.astype(int))
         clock = pd.DatetimeIndex((days[:, None] + self.times).ravel(), name=start.name)
         zoned = clock.tz_localize(start.tz, ambiguous=True, nonexistent="NaT")
         return zoned.dropna().as_unit(start.unit)

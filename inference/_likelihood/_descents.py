@@ -2,16 +2,14 @@
 
 import functools
 from collections.abc import Sequence
-from concurrent.futures import Future
 from typing import Any
 
 import jax
-import numpy as np
 
 from ...models._least_squares import Outcome, Squares, Trial
-from .._compile import collector_paused, lower_program
-from .._result import import_arviz
-from .._threads import Workers, in_background, wait_for
+from ...samplers._compiler import Program, compiled, wait_for
+from .._result import while_compiling
+from .._threads import Workers
 from ._gauss_newton import Pace, descend
 
 # A call runs about this many multiplications, a few seconds. Longer calls would delay Ctrl-C.
@@ -29,23 +27,16 @@ class Descents:
         """The trials must have equal shapes."""
         if not trials:
             return []
-        leaves, layout = jax.tree.flatten(trials[0])
-        compiling = _compile(
-            squares, layout, tuple((np.shape(x), np.result_type(x)) for x in leaves)
-        )
-        try:
-            with collector_paused():
-                import_arviz()  # while the compiler leaves Python idle
-            program = wait_for(compiling)
-        except Exception:
-            _compile.cache_clear()
-            raise
+        program = compiled(descend, squares)
+        build = program.prepare(trials[0], Pace(), 1)
+        while_compiling()
+        wait_for(build.executable)
         self._count += len(trials)
         self._bar.total = self._count
         self._bar.set_description("fitting")
         return self._workers.map(functools.partial(self._finish, program), trials)
 
-    def _finish(self, program: Any, trial: Trial) -> Outcome:
+    def _finish(self, program: Program, trial: Trial) -> Outcome:
         per_call, made, pace = max(int(_WORK_PER_CALL / trial.work), _FEWEST_PER_CALL), 0, Pace()
         while True:
             most = min(per_call, _MOST_EVALUATIONS - made)
@@ -57,11 +48,3 @@ class Descents:
                 finished: Outcome = outcome._replace(evaluations=made)
                 return finished
             trial = trial._replace(start=outcome.position)
-
-
-@functools.lru_cache(maxsize=32)
-def _compile(squares: Squares, layout: Any, leaves: Any) -> "Future[Any]":
-    trial = layout.unflatten([jax.ShapeDtypeStruct(*leaf) for leaf in leaves])
-    return in_background(
-        lower_program(functools.partial(descend, squares), trial, Pace(), 1).compile
-    )

@@ -2,7 +2,6 @@
 
 import functools
 from collections.abc import Sequence
-from concurrent.futures import Future
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -11,9 +10,9 @@ import numpy as np
 import pandas as pd
 
 from ...models._surface import GridSurface, Score
-from .._compile import lower_program
-from .._threads import Workers, in_background, wait_for
-from . import _lbfgs
+from ...samplers._compiler import compiled, wait_for
+from .._threads import Workers
+from . import _bfgs
 
 # A call runs about this many multiplications, about a second. Longer calls would delay Ctrl-C,
 # and shorter ones would spend their time allocating.
@@ -42,7 +41,11 @@ class Race:
 class _Climb:
     surface: GridSurface
     data: Any
-    state: _lbfgs.State
+    packed: np.ndarray
+
+    @property
+    def state(self) -> _bfgs.State:
+        return _bfgs.State.unpack(self.packed)
 
 
 class Optimizer:
@@ -50,23 +53,18 @@ class Optimizer:
 
     def __init__(self, example: GridSurface):
         """Traces the objective, and leaves it compiling."""
-        leaves, layout = jax.tree.flatten(example.data)
-        shapes = tuple(jax.ShapeDtypeStruct(leaf.shape, leaf.dtype) for leaf in leaves)
-        self._program = _compile(example.objective, layout, shapes, len(example.units))
-        self._workers = Workers()
+        self._program, self._workers = compiled(_bfgs.advance, example.objective), Workers()
+        zeros = np.zeros(len(example.units))
+        self._build = self._program.prepare(_bfgs.start(zeros), example.data, zeros, 1)
 
     def wait_until_compiled(self) -> None:
-        try:
-            wait_for(self._program)
-        except Exception:
-            _compile.cache_clear()
-            raise
+        wait_for(self._build.executable)
 
     def run(self, races: Sequence[Race]) -> list[Optimum]:
         fields = []
         for race in races:
             data = jax.device_put(race.surface.data)
-            fields.append([_Climb(race.surface, data, _lbfgs.start(s)) for s in race.starts])
+            fields.append([_Climb(race.surface, data, _bfgs.start(s)) for s in race.starts])
         pairs = list(zip(races, fields, strict=True))
         heats = [climb for race, field in pairs if len(field) > race.finishers for climb in field]
         self._workers.map(functools.partial(self._climb, _HEAT), heats)
@@ -78,9 +76,10 @@ class Optimizer:
     def score(self, surface: GridSurface, position: np.ndarray) -> Score:
         return surface.score(position, lambda data: -self._at(surface, position, data).loss.item())
 
-    def standard_errors(self, surface: GridSurface, position: np.ndarray) -> pd.Series:
-        """Of the estimates, from the curvature. A direction that is flat makes them vast."""
-        free, estimates = np.flatnonzero(surface.units), surface.estimates(position)
+    def estimates(self, surface: GridSurface, position: np.ndarray) -> pd.DataFrame:
+        """With standard errors from the curvature. A direction that is flat makes them vast."""
+        free, named = np.flatnonzero(surface.units), surface.estimates(position)
+        estimates = np.array([*named.values()])
         moves = np.diag(surface.units)[free]
         here, *moved = self._workers.map(
             lambda place: self._at(surface, place, surface.data).gradient[free],
@@ -91,16 +90,16 @@ class Optimizer:
         # Away from zero, so that a scale's absolute value has no kink within the difference.
         signs = np.where(position[free] < 0, -1.0, 1.0) * 10 * _DIFFERENCE
         slopes = [
-            (surface.estimates(position + s * m) - estimates) / s
+            ([*surface.estimates(position + s * m).values()] - estimates) / s
             for s, m in zip(signs, moves, strict=True)
         ]
         along = axes.T @ np.reshape(slopes, (len(free), len(estimates)))
-        return pd.Series(np.sqrt(1 / np.maximum(sizes, 1e-12) @ along**2), estimates.index)
+        errors = np.sqrt(1 / np.maximum(sizes, 1e-12) @ along**2)
+        return pd.DataFrame({"mean": estimates, "sd": errors}, list(named))
 
-    def _at(self, surface: GridSurface, position: np.ndarray, data: Any) -> _lbfgs.State:
-        state = self._program.result()(_lbfgs.start(position), data, surface.units, 1)
-        evaluated: _lbfgs.State = jax.device_get(state)
-        return evaluated
+    def _at(self, surface: GridSurface, position: np.ndarray, data: Any) -> _bfgs.State:
+        packed = self._program(_bfgs.start(position), data, surface.units, 1)
+        return _bfgs.State.unpack(np.asarray(packed))
 
     def _climb(self, evaluations: int, climb: _Climb) -> None:
         per_call = int(np.clip(_WORK_PER_CALL // climb.surface.work, 1, min(evaluations, 250)))
@@ -108,8 +107,8 @@ class Optimizer:
             if self._workers.is_stopping or climb.state.is_over:
                 return
             count = min(per_call, evaluations - made)
-            state = self._program.result()(climb.state, climb.data, climb.surface.units, count)
-            climb.state = jax.device_get(state)
+            packed = self._program(climb.packed, climb.data, climb.surface.units, count)
+            climb.packed = np.asarray(packed)
 
 
 def _leaders(field: list[_Climb], count: int) -> list[_Climb]:
@@ -121,12 +120,5 @@ def _loss(climb: _Climb) -> float:
     return float(climb.state.loss)
 
 
-def _optimum(state: _lbfgs.State) -> Optimum:
+def _optimum(state: _bfgs.State) -> Optimum:
     return Optimum(np.asarray(state.position), -float(state.loss), bool(state.has_arrived))
-
-
-@functools.lru_cache(maxsize=32)
-def _compile(objective: Any, layout: Any, leaves: Any, size: int) -> "Future[Any]":
-    advance, zeros = functools.partial(_lbfgs.advance, objective), np.zeros(size)
-    lowered = lower_program(advance, _lbfgs.start(zeros), layout.unflatten(leaves), zeros, 1)
-    return in_background(lowered.compile)

@@ -1,13 +1,11 @@
 """Fit checked input through the likelihood, and label the result."""
 
-import warnings
 from dataclasses import replace
 from typing import Any, cast
 
 import jax
 import numpy as np
 import pandas as pd
-import xarray as xr
 
 from ...models._surface import (
     Earlier,
@@ -18,16 +16,17 @@ from ...models._surface import (
     Smoothing,
     Surface,
 )
-from ...series._errors import DataWarning, InputError
+from ...series._coordinate import to_coordinate
+from ...series._errors import DataWarning, InputError, warn
 from ...series._input import CheckedSeries
 from .._chains import Chains
 from .._diagnostics import ConvergenceWarning, doubtful
 from .._holidays import split_moments
-from .._labels import Settings, assemble, label_draws, label_moments, row_labels
+from .._labels import Settings, assemble, label_draws, label_moments, label_table, row_labels
 from .._parameters import doubtful_parameters
 from .._posterior import advice, method_notes
 from .._progress import progress_bar
-from .._result import ESTIMATES, MOMENTS, ORDERS, RESIDUALS, InferenceData, Result
+from .._result import ESTIMATES, MOMENTS, ORDERS, RESIDUALS, Groups, Result
 from .._schedule import Request, Run, check_room, run
 from .._threads import one_blas_thread
 from . import _kernels
@@ -46,7 +45,7 @@ def fit_likelihood(
     settings: Settings,
     progress: bool | None,
     earlier: Earlier | None = None,
-) -> InferenceData:
+) -> Groups:
     method, chains, seed, request = settings
     candidates = model._candidates(series.transformed(model.log), x, series.index)
     largest = candidates.largest()
@@ -55,7 +54,7 @@ def fit_likelihood(
     if method == "nuts" or request.draws:
         check_room(largest, chains, request)
     for note in series.notes:
-        warnings.warn(note, DataWarning, stacklevel=3)
+        warn(note, DataWarning)
 
     with progress_bar(progress, "model") as bar, jax.enable_x64(True):
         if isinstance(candidates, Grid):
@@ -68,9 +67,11 @@ def fit_likelihood(
         surface = choice.surface
         with one_blas_thread():
             smoothing = surface.smooth(choice.position)
-    estimates = pd.concat(part for part in (choice.estimates, smoothing.coefficients) if len(part))
+    estimates = choice.estimates
+    if len(smoothing.coefficients):
+        estimates = pd.concat([estimates, smoothing.coefficients])
     for alert in choice.alerts:
-        warnings.warn(alert, DataWarning, stacklevel=3)
+        warn(alert, DataWarning)
     notes = [*choice.alerts, *choice.notes]
     notes += surface.notes(choice.position) if method == "ml" else []
     details: dict[str, Any] = {"method": method, "seed": seed, "warmup": 0, "thin": 1}
@@ -86,14 +87,14 @@ def fit_likelihood(
         longer = f"warmup={2 * max(outcome.warmup, 250)} and thin={4 * outcome.thin}"
         remedy = f"Run longer, with {longer}. That will not mend several modes. {model._simplify}"
         if message := advice(outcome, series, remedy, faults):
-            warnings.warn(message, ConvergenceWarning, stacklevel=3)
+            warn(message, ConvergenceWarning)
     elif not choice.converged:
-        warnings.warn(f"{_STOPPED_SHORT} {model._simplify}", ConvergenceWarning, stacklevel=3)
+        warn(f"{_STOPPED_SHORT} {model._simplify}", ConvergenceWarning)
 
-    time = groups["posterior"]["time"]
-    groups[ESTIMATES] = estimates.rename_axis("parameter").to_xarray()
-    groups[ORDERS] = choice.table.rename_axis("candidate").to_xarray()
-    groups[RESIDUALS] = xr.Dataset({"residual": ("time", smoothing.residuals)}, {"time": time})
+    time = to_coordinate(series.index)[0]
+    groups[ESTIMATES] = label_table(estimates, "parameter")
+    groups[ORDERS] = label_table(choice.table, "candidate")
+    groups[RESIDUALS] = {"residual": ("time", smoothing.residuals)}, {"time": time}
     if method == "ml":
         if series.calendar is not None:
             smoothing = split_moments(smoothing, x, series.calendar.columns)
@@ -110,7 +111,7 @@ def update_likelihood(
     settings: Settings,
     progress: bool | None,
     reestimate: bool,
-) -> InferenceData:
+) -> Groups:
     """Fit the result's model to another series, from its estimates or at them."""
     assert isinstance(result.model, LikelihoodModel)
     result.whole(ESTIMATES, "update")
@@ -125,7 +126,7 @@ def update_likelihood(
 
 def _sample(
     choice: Maximum, series: CheckedSeries, settings: Settings, progress: bool | None
-) -> tuple[dict[str, xr.Dataset], Run]:
+) -> tuple[Groups, Run]:
     method, chains, seed, request = settings
     may_extend = method == "nuts" and request == Request(None, None, None)
 
@@ -153,14 +154,15 @@ def _as_one_draw(
     surface: Surface, estimates: pd.DataFrame, smoothing: Smoothing
 ) -> dict[str, np.ndarray]:
     """The estimates and the smoothed means, with the dimensions of a sampled posterior."""
-    draws = {}
+    draws, mean = {}, smoothing.mean.to_numpy()
+    columns, values_of = smoothing.mean.columns, estimates["mean"].to_dict()
     for name, variable in surface.variables.items():
         if name == "seasonal":
-            values = smoothing.mean.filter(like="seasonal_").to_numpy().T
+            values = mean[:, [own.startswith("seasonal_") for own in columns]].T
         elif "time" in variable.dims:
-            values = smoothing.mean[name].to_numpy()
+            values = mean[:, columns.get_loc(name)]
         else:
             labels = row_labels(name, *(surface.coords[dim] for dim in variable.dims))
-            values = estimates.loc[labels, "mean"].to_numpy()
+            values = np.array([values_of[label] for label in labels])
         draws[name] = values.reshape(1, 1, *surface.shape(name)).copy()
     return draws

@@ -9,9 +9,8 @@ import numpy as np
 import pandas as pd
 
 from ...models._surface import Earlier, Grid, GridSurface, Maximum, Score
-from .._compile import collector_paused
-from .._result import import_arviz
-from .._threads import in_background, one_blas_thread, wait_for
+from .._result import while_compiling
+from .._threads import one_blas_thread
 from ._optimizer import Optimizer, Optimum, Race
 
 # Multiplications to spend beyond the least that each candidate gets: a few seconds of one core.
@@ -35,25 +34,22 @@ class Choice(NamedTuple):
 
 def maximize(grid: Grid, example: GridSurface, earlier: Earlier | None, bar: Any) -> Maximum:
     optimizer = Optimizer(example)
-    with collector_paused():
-        smoother = in_background(example.lower_smoother().compile)
-        import_arviz()  # while the compiler leaves Python idle
-    wait_for(smoother)
+    example.prepare_smoother()
+    while_compiling()
     optimizer.wait_until_compiled()
 
     bar.set_description("fitting")
     with one_blas_thread():
-        search = Search(grid, optimizer, bar)
+        search = Search(grid, example, optimizer, bar)
         if earlier is not None and earlier.is_held:
             choice = search.hold(earlier.estimates["mean"], earlier.converged)
         else:
             choice = search.run(None if earlier is None else earlier.estimates["mean"])
         surface, (position, _, converged), score = choice[:3]
-        estimates = surface.estimates(position).to_frame("mean")
         if earlier is not None and earlier.is_held:
-            estimates = earlier.estimates.loc[estimates.index]
+            estimates = earlier.estimates.loc[list(surface.estimates(position))]
         else:
-            estimates["sd"] = optimizer.standard_errors(surface, position)
+            estimates = optimizer.estimates(surface, position)
     figures = {
         "log_likelihood": score.log_likelihood,
         "aic": score.aic,
@@ -63,10 +59,11 @@ def maximize(grid: Grid, example: GridSurface, earlier: Earlier | None, bar: Any
 
 
 class Search:
-    def __init__(self, candidates: Grid, optimizer: Optimizer, bar: Any):
+    def __init__(self, candidates: Grid, largest: GridSurface, optimizer: Optimizer, bar: Any):
         self._candidates, self._optimizer, self._bar = candidates, optimizer, bar
         self._sizes = [len(orders) for orders in candidates.axes.values()]
         self._found: dict[Cell, tuple[Optimum, Score]] = {}
+        self._recent: dict[Cell, GridSurface] = {tuple(size - 1 for size in self._sizes): largest}
 
     def run(self, earlier: pd.Series | None = None) -> Choice:
         """``earlier`` holds estimates that are worth trying first, if there is one candidate."""
@@ -159,7 +156,11 @@ class Search:
         return {name: orders[place] for (name, orders), place in pairs}
 
     def _surface(self, cell: Cell) -> GridSurface:
-        return self._candidates.surface(self._orders(cell))
+        if cell not in self._recent:
+            if len(self._recent) >= _SMALL_GRID:  # Each may hold columns as long as the series.
+                del self._recent[next(iter(self._recent))]
+            self._recent[cell] = self._candidates.surface(self._orders(cell))
+        return self._recent[cell]
 
     def _best(self) -> Cell:
         criteria = {cell: score.aic for cell, (_, score) in sorted(self._found.items())}

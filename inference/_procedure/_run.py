@@ -1,21 +1,18 @@
 """Fit checked input by a model's procedure, and label the result."""
 
-import warnings
 from dataclasses import replace
 from typing import Any
 
 import jax
 import numpy as np
 import pandas as pd
-import xarray as xr
 
 from ...models._procedure import Adjustment, Outlook, ProcedureModel
 from ...series._coordinate import to_coordinate
-from ...series._errors import DataWarning, InputError
+from ...series._errors import DataWarning, InputError, warn
 from ...series._input import CheckedSeries
-from .._compile import enable_disk_cache
-from .._labels import Settings, assemble, label_moments
-from .._result import ADJUSTMENT, ESTIMATES, MOMENTS, InferenceData, Result
+from .._labels import Settings, assemble, label_moments, label_table
+from .._result import ADJUSTMENT, ESTIMATES, MOMENTS, Groups, Result
 from .._schedule import Request
 
 _IN_SAMPLE = "The posterior uses every value, so later ones will revise it."
@@ -27,7 +24,7 @@ def fit_procedure(
     settings: Settings,
     progress: bool | None,
     earlier: Result | None = None,
-) -> InferenceData:
+) -> Groups:
     """``earlier`` is a result that ``series`` continues, whose choices stand."""
     method, _, seed, request = settings
     if method != "nuts" and request != Request(None, None, None):
@@ -35,7 +32,6 @@ def fit_procedure(
             f"draws, warmup and thin are for samplers, but method is {method!r}. Leave them out, "
             "or pass method='nuts'."
         )
-    enable_disk_cache()
     with jax.enable_x64(True):
         if earlier is None:
             model, series, choices = model._learn(series, method == "nuts")
@@ -44,7 +40,7 @@ def fit_procedure(
             series, choices = replace(series, calendar=calendar), earlier.metadata["choices"]
         adjustment = None if method == "nuts" else model._adjust(series)
     for note in series.notes:
-        warnings.warn(note, DataWarning, stacklevel=3)
+        warn(note, DataWarning)
 
     details: dict[str, Any] = {"method": method, "seed": seed, "warmup": 0, "thin": 1}
     notes: list[str] = []
@@ -66,7 +62,6 @@ def outlook(result: Result, future: pd.Index) -> Outlook:
     result.whole("posterior", "a forecast")
     y = result.observed
     series = CheckedSeries(y.to_numpy(), y.index, None, y.index, calendar=result.calendar)
-    enable_disk_cache()
     with jax.enable_x64(True):
         return result.model._outlook(series, future)
 
@@ -91,7 +86,7 @@ def _keeping(earlier: Result, new: Adjustment) -> Adjustment:
     return Adjustment(mean, variance, rows, new.estimates)
 
 
-def _label(adjustment: Adjustment, series: CheckedSeries) -> dict[str, xr.Dataset]:
+def _label(adjustment: Adjustment, series: CheckedSeries) -> Groups:
     """The posterior holds the estimates as one draw."""
     mean, time = adjustment.mean, to_coordinate(series.index)[0]
     if not np.isfinite(mean["signal"][adjustment.rows["weight"].notna()]).all():
@@ -112,9 +107,11 @@ def _label(adjustment: Adjustment, series: CheckedSeries) -> dict[str, xr.Datase
         for name, (dims, values) in variables.items()
     }
     rows = {name: ("time", own.to_numpy()) for name, own in adjustment.rows.items()}
-    return {
-        "posterior": xr.Dataset(posterior, coords),
-        MOMENTS: label_moments(mean, adjustment.variance, time),
-        ADJUSTMENT: xr.Dataset(rows, {"time": time}),
-        ESTIMATES: adjustment.estimates.rename_axis("parameter").to_xarray(),
-    }
+    return Groups(
+        {
+            "posterior": (posterior, coords),
+            MOMENTS: label_moments(mean, adjustment.variance, time),
+            ADJUSTMENT: (rows, {"time": time}),
+            ESTIMATES: label_table(adjustment.estimates, "parameter"),
+        }
+    )

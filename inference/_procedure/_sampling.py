@@ -1,12 +1,10 @@
 """NUTS on a NumPyro function with fixed prior scales, in coordinates that its mode makes round."""
 
-import warnings
 from dataclasses import replace
 
 import jax
 import jax.numpy as jnp
 import numpy as np
-import xarray as xr
 from jax import Array
 from jax.flatten_util import ravel_pytree
 from numpyro import handlers
@@ -15,9 +13,10 @@ from scipy import linalg, optimize
 
 from ...models._procedure import Posterior
 from ...models._protocol import Problem, Variable
+from ...samplers._compiler import compile_program
+from ...series._errors import warn
 from ...series._input import CheckedSeries
 from .._chains import Chains
-from .._compile import compile_program
 from .._density import unconstrained
 from .._diagnostics import ConvergenceWarning, doubtful
 from .._labels import Settings, label_draws
@@ -25,6 +24,7 @@ from .._nuts import STATISTICS, Nuts
 from .._parameters import doubtful_parameters
 from .._posterior import advice, method_notes
 from .._progress import progress_bar
+from .._result import Groups
 from .._schedule import Request, Run, check_room, run
 from .._threads import one_blas_thread
 
@@ -36,7 +36,7 @@ _STEP, _LEAST_CURVATURE = 1e-4, 0.1
 
 def sample(
     posterior: Posterior, series: CheckedSeries, settings: Settings, progress: bool | None
-) -> tuple[dict[str, xr.Dataset], Run, list[str]]:
+) -> tuple[Groups, Run, list[str]]:
     _, chains, seed, request = settings
     check_room(posterior, chains, request)
     may_extend = request == Request(None, None, None)
@@ -63,7 +63,7 @@ def sample(
         )
     remedy = f"Run longer, with warmup={2 * max(warmup, 250)} and thin={4 * outcome.thin}."
     if message := advice(outcome, series, remedy, faults(outcome.draws)):
-        warnings.warn(message, ConvergenceWarning, stacklevel=4)
+        warn(message, ConvergenceWarning)
     notes = method_notes("nuts", outcome, "Run a longer warm-up.")
     return label_draws(problem, outcome.draws, series), outcome, notes
 

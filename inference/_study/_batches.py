@@ -1,18 +1,20 @@
 """Run replicates in batches under ``jit(vmap(...))``, over the devices or the cores."""
 
+import functools
 import math
-import queue
-import threading
-from collections import deque
+import uuid
 from collections.abc import Callable, Generator
+from contextlib import closing
+from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 import jax
 import numpy as np
 from jax.sharding import Mesh, PartitionSpec
 
-from .._compile import compile_program
-from .._threads import available_cores, in_background, wait_for
+from ...samplers._compiler import compiled
+from .._tasks import Resources, run_tasks
+from .._threads import available_cores
 from ._replicate import Replicate
 
 # A CPU gains nothing from wide batches, and narrow ones lose less to an interruption.
@@ -49,42 +51,40 @@ def batched(replicate: Replicate) -> Callable[..., Any]:
     return jax.shard_map(function, mesh=mesh, in_specs=inputs, out_specs=split, check_vma=False)
 
 
-def run_batches(replicate: Replicate, seed: int, numbers: list[int], size: int) -> Generator[Batch]:
+def run_batches(
+    replicate: Replicate, seed: int, numbers: list[int], size: int, executor: Any
+) -> Generator[Batch]:
     """Yield batches as they finish. Closing the iterator stops those not yet begun."""
-    devices = jax.local_devices()
-    size = math.ceil(min(size, len(numbers)) / len(devices)) * len(devices)
-    program = wait_for(in_background(lambda: _compile(replicate, size)))
-    waiting = deque(
-        np.array(numbers[i : i + size], np.uint32) for i in range(0, len(numbers), size)
+    size, workers = min(size, len(numbers)), None
+    if executor is None:
+        devices = jax.local_devices()
+        size = math.ceil(size / len(devices)) * len(devices)
+        workers = max(1, available_cores() // len(devices)) if devices[0].platform == "cpu" else 1
+    tasks = run_tasks(
+        functools.partial(_run_batch, _Study(replicate), seed, size),
+        lambda first: np.array(numbers[first : first + size], np.uint32),
+        range(0, len(numbers), size),
+        Resources(executor, workers, vectorize=False),
+        is_light=False,
     )
-    count, stop = len(waiting), threading.Event()
-    finished: queue.SimpleQueue[Batch] = queue.SimpleQueue()
-
-    def work() -> None:
-        while not stop.is_set():
-            try:
-                batch = waiting.popleft()
-            except IndexError:
-                return
-            outputs = program(np.uint32(seed), np.resize(batch, size))
-            finished.put(Batch(batch, *(np.asarray(part)[: len(batch)] for part in outputs)))
-
-    threads = max(1, available_cores() // len(devices)) if devices[0].platform == "cpu" else 1
-    workers = [in_background(work) for _ in range(threads)]
-    try:
-        while count:
-            try:
-                batch = finished.get(timeout=0.1)
-            except queue.Empty:
-                for worker in filter(lambda worker: worker.done(), workers):
-                    worker.result()
-            else:
-                count -= 1
-                yield batch
-    finally:
-        stop.set()
+    with closing(tasks):
+        for _, outcome in tasks:
+            yield outcome.result()
 
 
-def _compile(replicate: Replicate, size: int) -> jax.stages.Compiled:
-    # Traced on every call, since a design may read globals that a notebook has changed.
-    return compile_program(batched(replicate), np.uint32(0), np.zeros(size, np.uint32))
+@dataclass(frozen=True)
+class _Study:
+    """Each worker traces it once for each call, since a design may read globals that change."""
+
+    replicate: Replicate = field(compare=False)
+    call: uuid.UUID = field(default_factory=uuid.uuid4)
+
+
+def _run_batch(study: _Study, seed: int, size: int, numbers: np.ndarray) -> Batch:
+    size += -size % jax.local_device_count()
+    outputs = compiled(_replicates, study)(np.uint32(seed), np.resize(numbers, size))
+    return Batch(numbers, *(np.asarray(part)[: len(numbers)] for part in outputs))
+
+
+def _replicates(study: _Study, seed: Any, numbers: Any) -> Any:
+    return batched(study.replicate)(seed, numbers)

@@ -1,13 +1,12 @@
 """A study's finished replicates, as JSON lines after a line that identifies the study."""
 
-import json
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from ...series._errors import InputError
-from ...series._write import replacing
+from .. import _journal
 
 _FORMAT = 1
 
@@ -26,31 +25,23 @@ class Checkpoint:
         if path is None:
             return
         header = {"seasonax_study": _FORMAT, "settings": settings, "design": fingerprint}
-        lines = [json.dumps(header)]
+        lines = [header]
         if path.is_file() and path.stat().st_size:
-            lines = self._read(path, json.loads(lines[0]))
-        with replacing(path) as scratch:
-            scratch.write_text("".join(f"{line}\n" for line in lines), "utf-8")
+            lines = self._read(path, header)
+        _journal.rewrite(path, lines)
 
     def add(self, number: int, outcome: Outcome) -> None:
         self.outcomes[number] = outcome
         if self._path is not None:
             scores = None if outcome.failure else outcome.scores.tolist()
             row = {"replicate": number, "scores": scores, "failure": outcome.failure}
-            with self._path.open("a", encoding="utf-8") as file:
-                file.write(f"{json.dumps(row)}\n")
+            _journal.append(self._path, row)
 
-    def _read(self, path: Path, expected: dict[str, Any]) -> list[str]:
-        """The whole lines. One that a crash cut short is run again."""
+    def _read(self, path: Path, expected: dict[str, Any]) -> list[Any]:
         try:
-            lines = path.read_text("utf-8-sig").split("\n")[:-1]
-            header, *rows = (json.loads(line) for line in lines if line.strip())
-            version, settings = header["seasonax_study"], header["settings"]
-            differences = [
-                f"{name} {settings[name]}, not {value}"
-                for name, value in expected["settings"].items()
-                if settings[name] != value
-            ]
+            header, *rows = lines = _journal.read(path)
+            version = header["seasonax_study"]
+            differences = _journal.differences(header["settings"], expected["settings"])
             # The design is known by its numbers, which may differ in rounding between machines.
             if not differences and not np.allclose(header["design"], expected["design"], 1e-9, 0):
                 differences.append("another design")

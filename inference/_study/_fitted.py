@@ -1,49 +1,66 @@
 """Replicates of a model that is fitted with no sweep, whose search runs on the host."""
 
-import warnings
+import functools
 from collections.abc import Generator
+from contextlib import closing
+from typing import Any
 
 import jax
 import numpy as np
 from scipy import special
 
+from ...models._protocol import Model
+from ...samplers._compiler import compile_program
 from ...series._errors import InputError
-from .._diagnostics import ConvergenceWarning
-from .._fit import fit
+from .._arguments import check_settings
+from .._fit import fit_groups
 from .._result import MOMENTS, Result
+from .._summary import has_converged
+from .._tasks import Resources, run_tasks
 from ._batches import Batch
 from ._replicate import BAD_SERIES, BAD_TRUTH, NO_OPTIMUM, SCORES, Replicate
 
 
-def run_fits(replicate: Replicate, seed: int, numbers: list[int]) -> Generator[Batch]:
-    """One at a time, since each search uses all cores."""
-    simulate = jax.jit(lambda i: replicate.simulate(jax.random.fold_in(jax.random.key(seed), i)))
+def run_fits(
+    replicate: Replicate, seed: int, numbers: list[int], executor: Any
+) -> Generator[Batch]:
+    """The series are simulated here, so that only arrays travel."""
     with jax.enable_x64(True):
         names = replicate.describe()[0]
-    for number in numbers:
+        key = jax.random.key(seed)
+        simulate = compile_program(
+            lambda number: replicate.simulate(jax.random.fold_in(key, number)), np.uint32(0)
+        )
+
+    def item(number: int) -> tuple[np.ndarray, dict[str, np.ndarray]]:
         with jax.enable_x64(True):
             y, truth = jax.device_get(simulate(np.uint32(number)))
-        scores, failure = _score(replicate, y, {name: truth[name] for name in names})
-        scores = np.broadcast_to(scores, (1, len(names), len(SCORES)))
-        yield Batch(np.array([number]), scores, np.array([failure]))
+        return y, {name: truth[name] for name in names}
+
+    score = functools.partial(_score, replicate.model, replicate.level)
+    with closing(run_tasks(score, item, numbers, Resources(executor), is_light=True)) as tasks:
+        for number, outcome in tasks:
+            scores, failure = outcome.result()
+            scores = np.broadcast_to(scores, (1, len(names), len(SCORES)))
+            yield Batch(np.array([number]), scores, np.array([failure]))
 
 
-def _score(
-    replicate: Replicate, y: np.ndarray, truth: dict[str, np.ndarray]
-) -> tuple[np.ndarray | float, int]:
-    model = replicate.model
+def _score(model: Model, level: float, item: Any) -> tuple[np.ndarray | float, int]:
+    y, truth = item
     if np.isinf(y).any():
         return np.nan, BAD_SERIES
     if not np.isfinite(list(truth.values())).all():
         return np.nan, BAD_TRUTH
     try:
-        with warnings.catch_warnings(action="error", category=ConvergenceWarning):
-            result = Result.open(fit(model, np.exp(y) if model.log else y, progress=False))
+        settings = check_settings(model, None, 1, 0, None, None, None)
+        groups = fit_groups(model, np.exp(y) if model.log else y, None, settings)
     except InputError:
         return np.nan, BAD_SERIES
-    except (ConvergenceWarning, FloatingPointError):
+    except FloatingPointError:
         return np.nan, NO_OPTIMUM
-    bands, rows = _bands(result, replicate.level), []
+    if not has_converged(groups):
+        return np.nan, NO_OPTIMUM
+    bands, rows = _bands(Result.open(groups), level), []
     for name, values in truth.items():
         lower, center, upper = bands[name] - values
         covered = (lower <= 0) & (upper >= 0)

@@ -1,20 +1,20 @@
 """``study``: check the settings, run what is not yet done, and report."""
 
-import warnings
 from contextlib import closing
 from os import PathLike
 from pathlib import Path
+from typing import Any
 
 import jax
 import numpy as np
 
 from ...models._protocol import GibbsModel, JointModel, Model
 from ...series._checks import check_memory, check_probability, whole
-from ...series._errors import InputError, first_few
+from ...series._errors import InputError, first_few, warn
 from .._arguments import check_model
 from .._diagnostics import ConvergenceWarning
 from .._progress import progress_bar
-from .._threads import one_blas_thread
+from .._tasks import check_executor
 from ._batches import batch_size_for, run_batches
 from ._checkpoint import Checkpoint, Outcome
 from ._fitted import run_fits
@@ -36,12 +36,13 @@ def study(
     level: float = 0.95,
     batch_size: int | None = None,
     checkpoint: str | PathLike[str] | None = None,
+    executor: Any = None,
     progress: bool | None = None,
 ) -> Study:
     """Simulate many series, fit each, and score the components.
 
     With a Gibbs sweep, all three happen inside ``jit(vmap(...))``, and only the scores leave the
-    device. Other models are fitted in turn by their default method, with any search. They
+    device. Other models are fitted on all cores by their default method, with any search. They
     are scored on the trend and the seasons, and take no notice of the sampler's settings.
 
     Replicate ``i`` is ``design(jax.random.fold_in(jax.random.key(seed), i))`` in 64-bit mode.
@@ -61,6 +62,7 @@ def study(
         batch_size: replicates run together; by default, what suits the devices' memory.
         checkpoint: a file that keeps finished replicates. The same call then resumes an
             interrupted study, and one with more ``replicates`` extends it.
+        executor: a Dask client or any ``concurrent.futures`` executor, to run the batches on.
         progress: whether to show a bar; by default, in terminals and notebooks.
 
     Returns:
@@ -77,6 +79,7 @@ def study(
         raise InputError(f"design is a {type(design).__name__}. Pass a function of a JAX key.")
     check_model(model)
     model._check_undated()
+    check_executor(executor)
     count, seed = whole("replicates", replicates, 1), whole("seed", seed, 0)
     sampling = {
         "chains": whole("chains", chains, 1),
@@ -105,10 +108,10 @@ def study(
 
     if remaining := [number for number in range(count) if number not in done.outcomes]:
         if isinstance(model, GibbsModel | JointModel):
-            batches = run_batches(replicate, seed, remaining, batch_size)
+            batches = run_batches(replicate, seed, remaining, batch_size, executor)
         else:
-            batches = run_fits(replicate, seed, remaining)
-        with progress_bar(progress, "replicate") as bar, closing(batches), one_blas_thread():
+            batches = run_fits(replicate, seed, remaining, executor)
+        with progress_bar(progress, "replicate") as bar, closing(batches):
             bar.reset(total=len(remaining))
             for batch in batches:
                 for number, own, failure in zip(*batch, strict=True):
@@ -118,11 +121,10 @@ def study(
 
     result = report(done.outcomes, count, components, scores)
     if len(failed := result.failed):
-        warnings.warn(
+        warn(
             f"{len(failed)} of {count} replicates failed ({first_few(failed.index)}), the first "
             f"because {failed.iloc[0]}. The scores leave them out. See the result's `failed`.",
             ConvergenceWarning,
-            stacklevel=2,
         )
     return result
 

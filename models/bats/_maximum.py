@@ -58,7 +58,7 @@ class Proposals(Stepwise):
             raise self._inadmissible()
         surface = BatsSurface.bind(frame.narrowed(best.candidate), float(best.position[POWER]))
         position = np.append(best.position, self._noise(best))
-        estimates = surface.estimates(position).to_frame("mean")
+        estimates = pd.Series(surface.estimates(position)).to_frame("mean")
         if earlier is not None and is_kept:
             noise = {"noise_scale": estimates["mean"].iloc[-1]}
             estimates["mean"] = dict(earlier.estimates["mean"]) | noise

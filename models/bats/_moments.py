@@ -48,10 +48,8 @@ def before_start(frame: Frame) -> np.ndarray:
 def moments(frame: Frame, data: Data, position: np.ndarray, readouts: np.ndarray) -> Moments:
     """``readouts`` has a row of weights on the trend, each season, the ARMA part and regression."""
     length, states, observed = len(frame.y) - frame.lead, data.first_state.size, ~np.isnan(frame.y)
-    program = compiled(_programs.responses, 0)
-    columns, shock, gaps = jax.device_get(
-        program(frame.structure, position, data, membership(frame))
-    )
+    program = compiled(_programs.responses, frame.structure)
+    columns, shock, gaps = jax.device_get(program(position, data, membership(frame)))
     inflation = np.ones(length) if gaps is None else gaps.inflation[:length]
     used = np.flatnonzero(np.append(data.is_profiled, True))
     solution = np.zeros((columns.shape[-1], len(used)))

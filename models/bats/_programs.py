@@ -45,12 +45,12 @@ def draw(
 
 def draw_ahead(
     structure: Structure,
+    horizon: int,
+    count: int,
     seed: Array,
     positions: Array,
     data: Data,
     first: Array,
-    horizon: int,
-    count: int,
 ) -> Array:
     """Shape (position, at least ``count``, horizon), from time ``first`` on."""
     width, whole = min(count, _PATHS_AT_ONCE), jnp.ones((1, data.turns.shape[1]))

@@ -57,12 +57,12 @@ class BatsSurface(Surface):
             power=power,
         )
 
-    def estimates(self, position: np.ndarray) -> pd.Series:
+    def estimates(self, position: np.ndarray) -> dict[str, float]:
         parameters = self.frame.parameters
         values = parameters.values(position[:-1])
         named = {label: values[place] for label, place in parameters.labels(self.candidate).items()}
         noise = position[-1] * self.units.scale(self.power)[0]
-        return pd.Series(named | parameters.fixed | {"noise_scale": noise})
+        return named | parameters.fixed | {"noise_scale": noise}
 
     def position(self, estimates: Mapping[str, float]) -> np.ndarray:
         noise = estimates["noise_scale"] / self.units.scale(self.power)[0]
@@ -130,8 +130,8 @@ class BatsSurface(Surface):
 
     def draw_ahead(self, seed: int, positions: np.ndarray, horizon: int, count: int) -> np.ndarray:
         first, program = self.length - self.frame.lead - horizon, _programs.draw_ahead
-        paths = compiled(program, 0, 5, 6)(
-            self.frame.structure, np.uint32(seed), positions, self.data, first, horizon, count
+        paths = compiled(program, self.frame.structure, horizon, count)(
+            np.uint32(seed), positions, self.data, first
         )
         undone = []
         for power, values in zip(positions[:, POWER], jax.device_get(paths), strict=True):

@@ -9,7 +9,7 @@ import numpy as np
 from ...series._errors import InputError
 from .. import _levinson, structural
 from .._scaling import center_and_spread
-from . import _design
+from . import _design, _differences
 from ._options import CLASSICAL, ONE_FACTOR, TWO_STEP, Season
 from ._structure import LEAST_NOISE, Data, Structure
 
@@ -26,6 +26,7 @@ class Cell(NamedTuple):
     """One candidate. Its data are ``(y - center - curves) / unit``."""
 
     model: "Decomp"
+    orders: Mapping[str, int]
     data: Data
     center: float
     unit: float
@@ -35,6 +36,7 @@ class Cell(NamedTuple):
     fitted_terms: int  # coefficients estimated before the filter
     unknowns: int  # first states and coefficients with a flat prior
     is_exact: bool  # whether the columns alone fit y
+    operators: tuple[_differences.Polynomial, ...] | None  # if differencing gives the likelihood
 
 
 @dataclass(frozen=True)
@@ -88,9 +90,30 @@ class Frame:
             held,
         )
         model, residuals = self._resolved(orders), residuals / unit
-        return Cell(
-            model, data, center, unit, curves, residuals, labels, fitted_terms, unknowns, is_exact
-        )
+        operators = self._operators(orders["trend_order"], size)
+        data = self.with_y(data, data.y, operators)
+        rest = fitted_terms, unknowns, is_exact, operators
+        return Cell(model, orders, data, center, unit, curves, residuals, labels, *rest)
+
+    def with_y(
+        self, data: Data, y: np.ndarray, operators: tuple[_differences.Polynomial, ...] | None
+    ) -> Data:
+        if operators is None:
+            return data._replace(y=y)
+        lags = len(data.trend_coefficients) + len(data.held) - len(data.resolution)
+        window = lags + sum(len(season) - 1 for season in operators[1:]) + 1
+        return data._replace(y=y, differences=_differences.of(y, operators, window))
+
+    def _operators(self, trend_order: int, size: int) -> tuple[_differences.Polynomial, ...] | None:
+        """All candidates have them or none does, so that they share a program."""
+        seasons, order = self.structure.seasons, self.structure.seasonal_order
+        is_classical = all(season.kind == CLASSICAL for season in seasons)
+        is_plain = is_classical and not self.structure.seasonal_walk and not self.x.shape[1]
+        missing, multiplicity = np.isnan(self.y), max(self.highest["trend_order"], order)
+        has_gaps = missing[: np.sum(~missing)].any()
+        if has_gaps or not is_plain or not _differences.keeps_digits(size, multiplicity):
+            return None
+        return _differences.operators(trend_order, tuple(int(s.period) for s in seasons), order)
 
     def has_no_variance(self, orders: Mapping[str, int]) -> bool:
         fixed = dict(self.model.fixed)

@@ -1,7 +1,5 @@
 """The compiled work on a candidate at one position, in standardised units."""
 
-from functools import partial
-
 import jax
 import jax.numpy as jnp
 from jax import Array, lax
@@ -18,7 +16,6 @@ def component_names(structure: Structure) -> list[str]:
     return ["trend", *(season.name for season in structure.seasons), "ar", "regression"]
 
 
-@partial(jax.jit, static_argnums=0)
 def smooth(structure: Structure, position: Array, data: Data) -> tuple[kalman.Smoothed, Array]:
     """The components, the totals of ``Smoothing``; and the standardised one-step errors."""
     system, weights = _system_and_readouts(structure, position, data)
@@ -35,15 +32,14 @@ def draw(structure: Structure, key: Array, position: Array, data: Data) -> kalma
     return drawn
 
 
-@partial(jax.jit, static_argnums=(0, 5, 6))
 def draw_ahead(
     structure: Structure,
+    horizon: int,
+    count: int,
     seed: Array,
     positions: Array,
     data: Data,
     length: Array,
-    horizon: int,
-    count: int,
 ) -> Array:
     """Shape (position, horizon, count)."""
 

@@ -16,10 +16,14 @@ _SHARP_DAMPING = 0.995
 _PEAKS = 2
 
 
-def starts(cell: Cell, trend_order: int, ar_order: int) -> np.ndarray:
+def starts(cell: Cell) -> np.ndarray:
     """Positions of shape (start, position), the most often best first."""
     data, length = cell.data, int(np.sum(~np.isnan(cell.residuals)))
-    count = len(data.resolution)
+    count, trend_order, ar_order = (
+        len(data.resolution),
+        cell.orders["trend_order"],
+        cell.orders["ar_order"],
+    )
 
     def start(
         noise: float, span: float, ar: float = 0.0, lags: ArrayLike = (), season: float = _STEADY
@@ -28,8 +32,7 @@ def starts(cell: Cell, trend_order: int, ar_order: int) -> np.ndarray:
         values, kept = np.zeros(len(data.held)), np.ravel(lags)[:ar_order]
         values[:count] = noise, span ** -max(trend_order, 1), *[season] * (count - 3), ar
         values[count : count + len(kept)] = kept
-        position: np.ndarray = to_position(values, data)
-        return position
+        return values
 
     stiff, supple, loose = max(length / 10, 8.0), 4.0, 1.2
     if not ar_order:
@@ -50,8 +53,8 @@ def starts(cell: Cell, trend_order: int, ar_order: int) -> np.ndarray:
             start(0.3, loose, 0.4, [0.3, -0.5]),
             start(0.5, stiff, 0.3, [-0.98, 0.6]),
         ]
-    _, firsts = np.unique(every, axis=0, return_index=True)
-    return np.array(every)[np.sort(firsts)]
+    positions = to_position(np.array(every), data)
+    return np.array(list(dict.fromkeys(map(tuple, positions))))
 
 
 def _local_mean(series: np.ndarray) -> np.ndarray:

@@ -8,8 +8,10 @@ import numpy as np
 from jax import Array
 
 from ...samplers import kalman
+from ...samplers._loop import fused_scalar
 from ...series._periods import period_name
 from .. import structural
+from . import _differences
 from ._options import CLASSICAL, Season
 
 # Keeps the likelihood bounded for a series with no noise at all, in standardised units.
@@ -29,6 +31,7 @@ class Data(NamedTuple):
     resolution: Any  # (scale,), about the least value of each that the data would show
     is_free: Any  # (position,)
     held: Any  # (position,), the values of the parameters that are not
+    differences: _differences.Differences | None = None  # of y, if they give the likelihood
 
 
 @dataclass(frozen=True)
@@ -46,6 +49,10 @@ class Structure:
         return ["noise_scale", "trend_scale", *seasons, "ar_scale"]
 
     def __call__(self, position: Array, data: Data) -> Array:
+        if data.differences is not None:
+            # A fused kernel must use all that it is given.
+            needed = Data(None, (), None, None, None, *data[5:])
+            return fused_scalar(_of_differences, position, needed)
         system = self.system(parameters(position, data), data)
         return kalman.log_likelihood(system, data.y, self.identified_by)
 
@@ -75,6 +82,12 @@ class Structure:
         return structural.seasonal(int(season.period), scale, self.seasonal_order, season.name)
 
 
+def _of_differences(position: Array, data: Data) -> Array:
+    assert data.differences is not None
+    values, count = parameters(position, data), len(data.resolution)
+    return _differences.log_likelihood(values[:count], values[count:], data.differences)
+
+
 def parameters(position: Any, data: Data, xp: Any = jnp) -> Any:
     """The scales and partial autocorrelations at a position.
 
@@ -92,11 +105,12 @@ def parameters(position: Any, data: Data, xp: Any = jnp) -> Any:
 
 
 def to_position(values: Any, data: Data, xp: Any = np) -> Any:
-    """The inverse of ``parameters``."""
+    """The inverse of ``parameters``, along the last axis."""
     count, most = len(data.resolution), _MOST_PERSISTENCE
-    persistence = xp.arctanh(xp.clip(values[count:], -np.tanh(most), np.tanh(most)))
-    noise, *slow, ar = values[:count]
-    ar = ar * xp.prod(xp.where(data.is_free[count:], xp.cosh(persistence), 1.0))
-    scales = xp.stack([xp.sqrt(xp.maximum(noise**2 - LEAST_NOISE**2, 0)), *slow, ar])
+    persistence = xp.arctanh(xp.clip(values[..., count:], -np.tanh(most), np.tanh(most)))
+    noise, *slow, ar = values[..., :count].T
+    ar = ar * xp.prod(xp.where(data.is_free[count:], xp.cosh(persistence), 1.0), axis=-1)
+    scales = xp.stack([xp.sqrt(xp.maximum(noise**2 - LEAST_NOISE**2, 0)), *slow, ar], -1)
     angles = most * xp.arcsin(xp.clip(persistence / most, -1, 1))
-    return xp.where(data.is_free, xp.append(xp.arcsinh(scales / data.resolution), angles), 0.0)
+    position = xp.concatenate([xp.arcsinh(scales / data.resolution), angles], axis=-1)
+    return xp.where(data.is_free, position, 0.0)

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import jax
@@ -11,13 +12,14 @@ import pandas as pd
 from jax import Array
 
 from ...samplers._autoregression import stationary
+from ...samplers._compiler import compiled
 from ...series._trading_days import WEEKDAYS
 from ...series._transform import BoxCox
 from .. import _levinson
 from .._protocol import Variable
 from .._scaling import size_class
 from .._surface import Ahead, GridSurface, Score, Smoothing
-from . import _programs
+from . import _dense, _programs
 from ._frame import Cell, Frame
 from ._options import CLASSICAL
 from ._starts import starts
@@ -49,7 +51,6 @@ class DecompSurface(GridSurface):
             model=cell.model,
             objective=frame.structure,
             data=data,
-            starts=starts(cell, orders["trend_order"], orders["ar_order"]),
             units=units * data.is_free,
             work=_work(frame, data),
             free=int(data.is_free.sum()),
@@ -59,10 +60,14 @@ class DecompSurface(GridSurface):
             cell=cell,
         )
 
-    def estimates(self, position: np.ndarray) -> pd.Series:
+    @cached_property
+    def starts(self) -> np.ndarray:
+        return starts(self.cell)
+
+    def estimates(self, position: np.ndarray) -> dict[str, float]:
         scales, correlations = self._split(parameters(position, self.data, np))
         values = np.append(np.abs(scales) * self.cell.unit, _levinson.to_coefficients(correlations))
-        return pd.Series({label: values[place] for label, place in self.cell.labels.items()})
+        return {label: values[place] for label, place in self.cell.labels.items()}
 
     def position(self, estimates: Mapping[str, float]) -> np.ndarray:
         values = np.zeros(len(self.units))
@@ -99,7 +104,9 @@ class DecompSurface(GridSurface):
             data = data._replace(y=data.y - data.x @ best, x=np.zeros_like(data.x))
             rest = objective(data)
         is_first = np.pad(self.frame.given, (0, self.size - self.length))
-        first = objective(data._replace(y=np.where(is_first, data.y, np.nan)))
+        first = objective(
+            self.frame.with_y(data, np.where(is_first, data.y, np.nan), cell.operators)
+        )
         log_unit = np.log(cell.unit)
         return Score(
             whole - (count - cell.unknowns) * log_unit - np.log(self.frame.x_scale).sum(),
@@ -107,27 +114,28 @@ class DecompSurface(GridSurface):
             int(data.is_free.sum()) + regressors + cell.fitted_terms,
         )
 
-    def lower_smoother(self) -> jax.stages.Lowered:
-        return _programs.smooth.lower(self.frame.structure, self.starts[0], self.data)
+    def prepare_smoother(self) -> None:
+        if not self._is_dense:
+            compiled(_programs.smooth, self.frame.structure).prepare(self.units, self._for_filter)
 
     def smooth(self, position: np.ndarray) -> Smoothing:
         (mean, variance, beta, covariance), residuals = self._smoothed(position)
         cell, names = self.cell, [*_programs.component_names(self.frame.structure)]
         columns = [*names, "seasonal", "trend_and_seasonal", "signal"]
-        mean = pd.DataFrame(mean[: self.length] * cell.unit, columns=columns)
-        variance = pd.DataFrame(variance[: self.length] * cell.unit**2, columns=columns)
-        mean[["trend", "trend_and_seasonal", "signal"]] += cell.center
+        mean, variance = mean[: self.length] * cell.unit, variance[: self.length] * cell.unit**2
+        mean[:, [0, -2, -1]] += cell.center
         for name, curve in cell.curves.items():
-            mean[[name, "seasonal", "trend_and_seasonal", "signal"]] += curve[:, None]
-        mean.loc[np.isnan(self.frame.x).any(axis=1), ["regression", "signal"]] = np.nan
-        absent = [name for name in ("ar", "regression") if name not in self.variables]
+            mean[:, [names.index(name), -3, -2, -1]] += curve[:, None]
+        mean[np.ix_(np.isnan(self.frame.x).any(axis=1), [names.index("regression"), -1])] = np.nan
+        absent = {"ar", "regression"} - self.variables.keys()
+        kept = {place: name for place, name in enumerate(columns) if name not in absent}
 
         labels, weights = self._coefficient_weights(len(beta))
         first = len(beta) - self.data.x.shape[1]
         spread = np.sqrt(np.diag(weights @ covariance @ weights.T))
         return Smoothing(
-            mean.drop(columns=absent),
-            variance.drop(columns=absent),
+            pd.DataFrame(mean[:, list(kept)], columns=[*kept.values()]),
+            pd.DataFrame(variance[:, list(kept)], columns=[*kept.values()]),
             residuals[: self.length],
             pd.DataFrame({"mean": weights @ beta, "sd": spread}, labels),
             (self.data.x[: self.length], covariance[first:, first:] * cell.unit**2),
@@ -161,10 +169,9 @@ class DecompSurface(GridSurface):
         return Ahead(mean, variance + self.estimates(position)["noise_scale"] ** 2, self.transform)
 
     def draw_ahead(self, seed: int, positions: np.ndarray, horizon: int, count: int) -> np.ndarray:
-        past, data = self.length - horizon, jax.device_put(self.data)
-        paths = _programs.draw_ahead(
-            self.frame.structure, np.uint32(seed), positions, data, past, horizon, count
-        )
+        past = self.length - horizon
+        program = compiled(_programs.draw_ahead, self.frame.structure, horizon, count)
+        paths = program(np.uint32(seed), positions, self._for_filter, past)
         paths = np.moveaxis(np.asarray(paths), 1, 2).reshape(-1, horizon) * self.cell.unit
         paths += self.cell.center + sum(curve[past:] for curve in self.cell.curves.values())
         return self.transform.inverse(paths)
@@ -195,7 +202,20 @@ class DecompSurface(GridSurface):
         return values[:count], values[count:]
 
     def _smoothed(self, position: np.ndarray) -> Any:
-        return jax.device_get(_programs.smooth(self.frame.structure, position, self.data))
+        if self.cell.operators is not None and self._is_dense:
+            values = self._split(parameters(position, self.data, np))
+            if found := _dense.smooth(self.data.y[: self.length], self.cell.operators, *values):
+                return found
+        program = compiled(_programs.smooth, self.frame.structure)
+        return jax.device_get(program(position, self._for_filter))
+
+    @property
+    def _is_dense(self) -> bool:
+        return self.cell.operators is not None and self.size <= _dense.LONGEST
+
+    @property
+    def _for_filter(self) -> Data:
+        return self.cell.data._replace(differences=None)
 
     def _coefficient_weights(self, count: int) -> tuple[list[str], np.ndarray]:
         """The reported coefficients, in the data's units, as sums of the filter's ``count``."""

@@ -39,17 +39,17 @@ def simulate(
     with jax.enable_x64(True):
         if np.isnan(given).all():
             ahead = data._replace(y=None, x=data.x[length : length + horizon])
-            paths = compiled(_run_on, 0)(structure, np.uint32(seed), draws, ahead)
+            paths = compiled(_run_on, structure)(np.uint32(seed), draws, ahead)
         else:
             # The known values say a little about the parameters too, so the draws are resampled.
-            weights = special.softmax(compiled(_log_weights, 0)(structure, draws, data, length))
+            weights = special.softmax(compiled(_log_weights, structure)(draws, data, length))
             marks = (np.random.default_rng(seed).random() + np.arange(count)) / count
             chosen = np.minimum(np.searchsorted(np.cumsum(weights), marks), count - 1)
             draws, worth = (
                 {name: own[chosen] for name, own in draws.items()},
                 1 / (weights @ weights),
             )
-            paths = compiled(_fill_in, 0, 4)(structure, np.uint32(seed), draws, data, horizon)
+            paths = compiled(_fill_in, structure, horizon)(np.uint32(seed), draws, data)
     return scaling.center + scaling.unit * np.asarray(paths), worth
 
 
@@ -80,7 +80,7 @@ def _log_weights(structure: Structure, draws: Draws, data: Data, length: Array) 
     return jnp.asarray(lax.map(one, draws))
 
 
-def _fill_in(structure: Structure, seed: Array, draws: Draws, data: Data, horizon: int) -> Array:
+def _fill_in(structure: Structure, horizon: int, seed: Array, draws: Draws, data: Data) -> Array:
     def one(key: Array, values: Draws) -> Array:
         parameters, coefficients = _record.parameters(structure, values)
         system = _parameters.system(structure, parameters, data)

@@ -1,7 +1,6 @@
 """The dates of a fit's holidays. Once used they are stored, so that no upgrade can move them."""
 
 import math
-import warnings
 from collections.abc import Iterable, Iterator
 from dataclasses import asdict, dataclass, replace
 from typing import Any, NamedTuple
@@ -9,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from .._errors import DataWarning, InputError, first_few
+from .._errors import DataWarning, InputError, first_few, warn
 from ._holiday import LONGEST_REACH, Holiday
 from ._sources import NAMED, Source, check_country, listed, of_country
 from ._units import Units
@@ -141,9 +140,8 @@ def _check_years(holiday: Holiday, *days: np.datetime64) -> None:
 def _warn_if_run_out(own: Events, last: np.datetime64) -> None:
     dates = np.array(own.holiday.dates or [], "datetime64[D]")
     if len(dates) > 2 and last - dates[-1] > np.diff(dates).max():
-        warnings.warn(
+        warn(
             f"The dates of the holiday {own.label!r} end on {dates[-1]}, so it has no effect from "
             f"then to {last}. If it goes on, fit again with its later dates.",
             DataWarning,
-            stacklevel=2,
         )

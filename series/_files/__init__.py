@@ -1,6 +1,5 @@
 """Read a series from a file as a spreadsheet or an agency saved it, and guess nothing silently."""
 
-import warnings
 from collections.abc import Iterable
 from os import PathLike
 from pathlib import Path
@@ -8,7 +7,7 @@ from typing import Any
 
 import pandas as pd
 
-from .._errors import DataWarning, InputError, first_few
+from .._errors import DataWarning, InputError, first_few, warn
 from ._layout import Layout
 from ._numbers import read_numbers
 from ._options import Options
@@ -86,7 +85,7 @@ def read(
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
     for note in notes:
-        warnings.warn(f"{path}: {note}", DataWarning, stacklevel=2)
+        warn(f"{path}: {note}", DataWarning)
     return frame.iloc[:, 0] if frame.shape[1] == 1 else frame
 
 

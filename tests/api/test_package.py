@@ -80,7 +80,7 @@ def test_a_second_process_reuses_the_compiled_program(monthly_fit):
 def test_the_cache_can_be_turned_off_and_never_overrides_the_users(tmp_path):
     code = """
 import jax
-from seasonax.inference._compile import compile_program
+from seasonax.samplers._compiler import compile_program
 compile_program(lambda: 0)
 print(jax.config.jax_compilation_cache_dir)
 """

@@ -14,9 +14,9 @@ from support.bats import Dense, seasonal_series, transformed
 from support.statistics import LIMIT, assert_gaussian
 
 import seasonax as sx
-from seasonax.inference._compile import compile_program
 from seasonax.inference._diagnostics import r_hat_and_ess
 from seasonax.inference._likelihood._density import Density
+from seasonax.samplers._compiler import compile_program
 
 MODEL = sx.Tbats(12, harmonics=2, box_cox=False, trend=False, arma=(1, 0))
 VALUES = {"alpha": 0.3, "gamma1[12]": 0.02, "gamma2[12]": -0.01, "ar_coefficient[1]": 0.4}

@@ -9,13 +9,13 @@ import numpy as np
 from numpyro import handlers
 from numpyro.infer.util import log_density
 
-from seasonax.inference._compile import compile_program
 from seasonax.models._harmonics import Season
 from seasonax.models.bastion._model import model
 from seasonax.models.bastion._roughness import Roughness
 from seasonax.models.bastion._sites import sites_from_state, state_from_sites
 from seasonax.models.bastion._structure import Structure
 from seasonax.models.bastion._sweep import Sweep
+from seasonax.samplers._compiler import compile_program
 
 LENGTH, SIZE = 21, 32
 OBSERVED = ~np.isin(np.arange(LENGTH), [0, 9, 10, 20])

@@ -1,6 +1,5 @@
 """The penalised decomposition that users hold."""
 
-import warnings
 from dataclasses import dataclass
 from typing import Any
 
@@ -9,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from ....series._checks import positive, whole
-from ....series._errors import DataWarning, InputError
+from ....series._errors import DataWarning, InputError, warn
 from ....series._input import CheckedSeries, check_series
 from ._gaps import free_directions
 from ._identifiability import diagnose, shortest_length
@@ -128,7 +127,7 @@ class Penalized:
         series = check_series(y)
         self._check_unique(len(series.values))
         for note in series.notes:
-            warnings.warn(note, DataWarning, stacklevel=3)
+            warn(note, DataWarning)
         return series
 
     def _check_unique(self, length: int) -> None:

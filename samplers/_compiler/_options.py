@@ -1,7 +1,6 @@
 """XLA's options for programs that are long chains of small operations."""
 
 import functools
-from collections.abc import Callable
 from typing import Any
 
 import jax
@@ -32,9 +31,3 @@ def compiler_options() -> dict[str, Any]:
             continue
         known[name] = value
     return known
-
-
-@functools.cache
-def compiled(function: Callable[..., Any], *static: int) -> Callable[..., Any]:
-    """The options keep large sums out of library calls, which a fused loop cannot hold."""
-    return jax.jit(function, static_argnums=static, compiler_options=compiler_options())

@@ -1,39 +1,47 @@
-"""Optax's L-BFGS with a weak Wolfe line search, as a loop that evaluates at one place.
+"""BFGS with a weak Wolfe line search, as a loop that evaluates at one place.
 
-Optax's own line searches call the objective from three places, and each is compiled separately.
+Optax's line searches call the objective from three places, and each is compiled separately. Its
+L-BFGS step also costs more than a monthly series' likelihood.
 """
 
-import functools
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
-import optax
 from jax import Array, lax
 
-_DIRECTIONS = optax.scale_by_lbfgs(memory_size=20)
 _LEAST_DECREASE, _LEAST_FLATTENING = 1e-4, 0.9
 _LONGEST_STEP = 2.0  # along any coordinate of the position
 _TRIES_FOR_CURVATURE, _MOST_TRIES = 6, 20
 # A climb has arrived once so many steps together gain so little: at a peak, or along a ridge.
 _PATIENCE, _TOLERANCE = np.array([4, 50]), np.array([1e-6, 1e-3])
+_SCALARS = 9
 
 
 class State(NamedTuple):
-    """The loss is minus the objective. Gradients and directions are measured in ``units``."""
+    """The loss is minus the objective. Gradients and directions are measured in ``units``.
 
-    position: Array
-    loss: Array
-    gradient: Array
-    direction: Array
-    memory: Any
-    step: Array
-    bracket: Array  # steps known to be too short and too long
-    tries: Array  # of this line search
-    marks: Array  # the loss when each tolerance was last exceeded
-    idle: Array  # steps since then
+    Calls pass it as one vector, since each array that they move takes time.
+    """
+
+    position: Any
+    gradient: Any
+    direction: Any
+    inverse: Any  # of the Hessian
+    loss: Any
+    step: Any
+    tries: Any  # of this line search
+    bracket: Any  # steps known to be too short and too long
+    marks: Any  # the loss when each tolerance was last exceeded
+    idle: Any  # steps since then
+
+    @classmethod
+    def unpack(cls, vector: Any) -> "State":
+        size = round((len(vector) - _SCALARS + 2.25) ** 0.5 - 1.5)
+        rows, rest = vector[:-_SCALARS].reshape(-1, size), vector[-_SCALARS:]
+        return cls._make([*rows[:3], rows[3:], *rest[:3], *rest[3:].reshape(3, 2)])
 
     @property
     def has_arrived(self) -> Array:
@@ -46,23 +54,15 @@ class State(NamedTuple):
         return (self.idle >= _PATIENCE).any() | (self.tries >= _MOST_TRIES)
 
 
-def start(position: np.ndarray) -> State:
-    """In NumPy, which compiles nothing. The first evaluation is at ``position`` itself."""
-    zeros = np.zeros_like(position)
-    memory = jax.tree.map(lambda leaf: np.zeros(leaf.shape, leaf.dtype), _memory_shapes(len(zeros)))
-    parts: list[Any] = [position, np.float64(np.inf), zeros, zeros, memory, np.float64(1)]
-    parts += [np.array([0, np.inf]), np.int64(0), np.full(2, np.inf), np.zeros(2, np.int64)]
-    return State(*parts)
-
-
-@functools.cache
-def _memory_shapes(size: int) -> Any:
-    return jax.eval_shape(_DIRECTIONS.init, np.zeros(size))
+def start(position: np.ndarray) -> np.ndarray:
+    """A packed state, whose first evaluation is at ``position`` itself."""
+    size, scalars = len(position), [np.inf, 1, 0, 0, np.inf, np.inf, np.inf, 0, 0]
+    return np.concatenate([position, np.zeros(2 * size), np.eye(size).ravel(), scalars])
 
 
 def advance(
-    objective: Callable[[Array, Any], Array], state: State, data: Any, units: Array, most: Array
-) -> State:
+    objective: Callable[[Array, Any], Array], packed: Array, data: Any, units: Array, most: Array
+) -> Array:
     """Evaluate the objective up to ``most`` times. A coordinate whose unit is zero stays."""
 
     def evaluate(current: tuple[Array, State]) -> tuple[Array, State]:
@@ -74,7 +74,8 @@ def advance(
     def goes_on(current: tuple[Array, State]) -> Array:
         return (current[0] < most) & ~current[1].is_over
 
-    return lax.while_loop(goes_on, evaluate, (jnp.zeros((), int), state))[1]
+    end = lax.while_loop(goes_on, evaluate, (jnp.zeros((), int), State.unpack(packed)))[1]
+    return jnp.concatenate([part.ravel() for part in end])
 
 
 def _judge(state: State, trial: Array, loss: Array, gradient: Array, units: Array) -> State:
@@ -89,14 +90,20 @@ def _judge(state: State, trial: Array, loss: Array, gradient: Array, units: Arra
     step = jnp.where(jnp.isfinite(long), short + 0.3 * (long - short), 4 * state.step)
     again = state._replace(step=step, bracket=jnp.array([short, long]), tries=state.tries + 1)
 
-    # A step over which the loss bent downward would spoil the memory, so it starts afresh.
-    memory = optax.tree.where(flattens, state.memory, _DIRECTIONS.init(trial))
-    downhill, memory = _DIRECTIONS.update(gradient, memory, trial / jnp.where(units > 0, units, 1))
+    inverse = _updated(state.inverse, state.step * state.direction, gradient - state.gradient)
     gains = state.marks - loss > _TOLERANCE
     marks, idle = jnp.where(gains, loss, state.marks), jnp.where(gains, 0, state.idle + 1)
-    fresh = jnp.ones(()), jnp.array([0, jnp.inf]), jnp.zeros((), int)
-    moved = State(trial, loss, gradient, -downhill, memory, *fresh, marks, idle)
+    fresh = jnp.ones(()), jnp.zeros(()), jnp.array([0, jnp.inf])
+    moved = State(trial, gradient, -inverse @ gradient, inverse, loss, *fresh, marks, idle)
 
-    chosen: State = optax.tree.where(accept, moved, again)
+    chosen: State = jax.tree.map(lambda new, old: jnp.where(accept, new, old), moved, again)
     longest = _LONGEST_STEP / jnp.abs(chosen.direction * units).max()
     return chosen._replace(step=jnp.minimum(chosen.step, longest))
+
+
+def _updated(inverse: Array, move: Array, turn: Array) -> Array:
+    """A step over which the loss bent downward would spoil it, and is passed over."""
+    bend, expected = move @ turn, inverse @ turn
+    weight = jnp.where(bend > 1e-14, 1 / bend, 0)
+    half = weight * ((1 + weight * (turn @ expected)) / 2 * move - expected)
+    return inverse + (jnp.outer(half, move) + jnp.outer(move, half))

@@ -1,0 +1,92 @@
+"""Run tasks on this machine: on threads, and in further processes where those would queue."""
+
+import contextlib
+import functools
+import pickle
+import queue
+import threading
+from collections.abc import Callable, Generator
+from concurrent.futures import wait
+from typing import Any
+
+from ...samplers._compiler import in_background
+from ._batch import Job, Outcome, pack
+from ._processes import Process, WorkerDiedError
+from ._queue import Queue, lost
+
+_SECONDS_TO_STOP = 2
+
+
+class Local:
+    def __init__(self, job: Job, item: Callable[[int], Any], waiting: Queue):
+        self._job, self._item, self._waiting = job, item, waiting
+        self._stop = threading.Event()
+        self._busy: set[Process] = set()
+
+    def run(self, threads: int, cores: int, processes: int) -> Generator[tuple[int, Outcome]]:
+        """Each thread's task may use so many ``cores``."""
+        count, self._workers = len(self._waiting), threads + processes
+        # Workers wait while it is full, so results cannot pile up.
+        self._finished: queue.Queue[tuple[int, Outcome]] = queue.Queue(8 * self._workers)
+        own = [in_background(functools.partial(self._here, cores)) for _ in range(threads)]
+        others = [in_background(self._elsewhere) for _ in range(processes)]
+        try:
+            while count:
+                try:
+                    finished = self._finished.get(timeout=0.1)
+                except queue.Empty:
+                    for worker in filter(lambda worker: worker.done(), own + others):
+                        worker.result()
+                else:
+                    count -= 1
+                    yield finished
+        finally:
+            self._stop.set()
+            for process in list(self._busy):
+                process.close()
+            wait(own, _SECONDS_TO_STOP)
+
+    def _here(self, cores: int) -> None:
+        while places := self._take(from_end=False):
+            self._report(places, self._job.run(list(map(self._item, places)), cores, self._stop))
+
+    def _elsewhere(self) -> None:
+        """From the other end, where the sizes differ, so that two programs compile at once."""
+        try:
+            self._ask([])  # It takes no work until its imports are done.
+        except (OSError, WorkerDiedError):
+            return  # Where Python cannot be started, the threads do everything.
+        while places := self._take(from_end=True):
+            try:
+                self._report(places, self._ask(places))
+            except WorkerDiedError:
+                for place in places:
+                    self._retry(place)
+
+    def _retry(self, place: int) -> None:
+        if not self._stop.is_set():
+            try:
+                self._report([place], self._ask([place]))
+            except WorkerDiedError as error:
+                self._report([place], [lost(error)])
+
+    def _ask(self, places: list[int]) -> list[Outcome]:
+        packed = pack(self._job, list(map(self._item, places)))
+        process = Process.acquire(JAX_PLATFORMS="cpu")
+        self._busy |= {process} if places else set()
+        try:
+            outcomes: list[Outcome] = pickle.loads(process.run(packed))
+        finally:
+            self._busy.discard(process)
+        process.release()
+        return outcomes
+
+    def _take(self, from_end: bool) -> list[int]:
+        return [] if self._stop.is_set() else self._waiting.take(self._workers, from_end)
+
+    def _report(self, places: list[int], outcomes: list[Outcome]) -> None:
+        for finished in zip(places, outcomes, strict=True):
+            while not self._stop.is_set():
+                with contextlib.suppress(queue.Full):
+                    self._finished.put(finished, timeout=0.1)
+                    break
