@@ -4,6 +4,7 @@ Choose a model such as ``Bastion(periods=(7, 365.25))``, ``fit`` it to a series,
 result to ``components``, ``summary``, ``plot``, ``forecast`` or ``save``.
 """
 
+import gc as _gc
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
@@ -117,7 +118,13 @@ def __getattr__(name: str) -> Any:
     if name == "__version__":
         return import_module("importlib.metadata").version("seasonax")
     if name in _HOMES:
-        return getattr(import_module(_HOMES[name], __name__), name)
+        was_collecting = _gc.isenabled()
+        _gc.disable()  # It would spend a fifth of the imports' time, and find nothing.
+        try:
+            return getattr(import_module(_HOMES[name], __name__), name)
+        finally:
+            if was_collecting:
+                _gc.enable()
     if name in __all__:
         return import_module(f".{name}", __name__)
     raise AttributeError(f"module 'seasonax' has no attribute {name!r}")

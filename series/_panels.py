@@ -37,7 +37,7 @@ class Panel:
         try:
             y = as_pandas(y, "y", MOST_SERIES)
             y = y if isinstance(y, pd.Series | pd.DataFrame) else pd.Series(y)
-            stamps, seen = as_stamps(y.index), pd.DataFrame(y).notna().to_numpy().any(axis=1)
+            stamps, seen = as_stamps(y.index), y.notna().to_numpy().reshape(len(y), -1).any(axis=1)
         except (TypeError, ValueError):
             return Member(name, y, x, x)  # Its fit will say what is wrong.
         y, past = y.rename(str(name)) if y.ndim == 1 else y, x

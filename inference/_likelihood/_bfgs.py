@@ -54,16 +54,25 @@ class State(NamedTuple):
         return (self.idle >= _PATIENCE).any() | (self.tries >= _MOST_TRIES)
 
 
-def start(position: np.ndarray) -> np.ndarray:
-    """A packed state, whose first evaluation is at ``position`` itself."""
-    size, scalars = len(position), [np.inf, 1, 0, 0, np.inf, np.inf, np.inf, 0, 0]
-    return np.concatenate([position, np.zeros(2 * size), np.eye(size).ravel(), scalars])
+def start(positions: np.ndarray) -> np.ndarray:
+    """A packed state for each row, whose first evaluation is at that position itself."""
+    (count, size), scalars = positions.shape, [np.inf, 1, 0, 0, np.inf, np.inf, np.inf, 0, 0]
+    rest = np.concatenate([np.zeros(2 * size), np.eye(size).ravel(), scalars])
+    return np.hstack([positions, np.tile(rest, (count, 1))])
 
 
 def advance(
-    objective: Callable[[Array, Any], Array], packed: Array, data: Any, units: Array, most: Array
+    objective: Callable[[Array, Any], Array],
+    rows: Array,
+    count: Array,
+    data: Any,
+    units: Array,
+    most: Array,
 ) -> Array:
-    """Evaluate the objective up to ``most`` times. A coordinate whose unit is zero stays."""
+    """Evaluate up to ``most`` times for each of the first ``count`` packed states.
+
+    A coordinate whose unit is zero stays.
+    """
 
     def evaluate(current: tuple[Array, State]) -> tuple[Array, State]:
         made, state = current
@@ -74,8 +83,11 @@ def advance(
     def goes_on(current: tuple[Array, State]) -> Array:
         return (current[0] < most) & ~current[1].is_over
 
-    end = lax.while_loop(goes_on, evaluate, (jnp.zeros((), int), State.unpack(packed)))[1]
-    return jnp.concatenate([part.ravel() for part in end])
+    def climb(row: Array, rows: Array) -> Array:
+        end = lax.while_loop(goes_on, evaluate, (jnp.zeros((), int), State.unpack(rows[row])))[1]
+        return rows.at[row].set(jnp.concatenate([part.ravel() for part in end]))
+
+    return jnp.asarray(lax.fori_loop(0, count, climb, rows))
 
 
 def _judge(state: State, trial: Array, loss: Array, gradient: Array, units: Array) -> State:

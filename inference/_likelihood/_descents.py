@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from typing import Any
 
 import jax
+import numpy as np
 
 from ...models._least_squares import Outcome, Squares, Trial
 from ...samplers._compiler import Program, compiled, wait_for
@@ -40,7 +41,7 @@ class Descents:
         per_call, made, pace = max(int(_WORK_PER_CALL / trial.work), _FEWEST_PER_CALL), 0, Pace()
         while True:
             most = min(per_call, _MOST_EVALUATIONS - made)
-            outcome, pace = jax.device_get(program(trial, Pace(*map(float, pace)), most))
+            outcome, pace = jax.tree.map(np.asarray, program(trial, Pace(*map(float, pace)), most))
             made += int(outcome.evaluations)
             is_over = outcome.converged or outcome.was_abandoned or made >= _MOST_EVALUATIONS
             if is_over or self._workers.is_stopping:

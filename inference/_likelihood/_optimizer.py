@@ -2,16 +2,15 @@
 
 import functools
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
-import jax
 import numpy as np
 import pandas as pd
 
 from ...models._surface import GridSurface, Score
 from ...samplers._compiler import compiled, wait_for
-from .._threads import Workers
+from .._threads import Workers, available_cores
 from . import _bfgs
 
 # A call runs about this many multiplications, about a second. Longer calls would delay Ctrl-C,
@@ -20,6 +19,9 @@ _WORK_PER_CALL = 1.5e8
 _HEAT, _MOST_EVALUATIONS = 20, 2000
 _OUT_OF_REACH = 50.0  # in log-likelihood, behind the leader after the heat
 _DIFFERENCE = 1e-3
+_ROWS = 12  # the most climbs in one call
+
+Field = tuple[GridSurface, np.ndarray]  # with a packed state in each row
 
 
 class Optimum(NamedTuple):
@@ -37,54 +39,41 @@ class Race:
     finishers: int
 
 
-@dataclass
-class _Climb:
-    surface: GridSurface
-    data: Any
-    packed: np.ndarray
-
-    @property
-    def state(self) -> _bfgs.State:
-        return _bfgs.State.unpack(self.packed)
-
-
 class Optimizer:
     """For surfaces with one objective and equal shapes. Results do not depend on scheduling."""
 
     def __init__(self, example: GridSurface):
         """Traces the objective, and leaves it compiling."""
         self._program, self._workers = compiled(_bfgs.advance, example.objective), Workers()
-        zeros = np.zeros(len(example.units))
-        self._build = self._program.prepare(_bfgs.start(zeros), example.data, zeros, 1)
+        rows = _bfgs.start(np.zeros((_ROWS, len(example.units))))
+        self._build = self._program.prepare(rows, 1, example.data, example.units, 1)
 
     def wait_until_compiled(self) -> None:
         wait_for(self._build.executable)
 
     def run(self, races: Sequence[Race]) -> list[Optimum]:
-        fields = []
-        for race in races:
-            data = jax.device_put(race.surface.data)
-            fields.append([_Climb(race.surface, data, _bfgs.start(s)) for s in race.starts])
+        fields = [(race.surface, _bfgs.start(np.array(race.starts))) for race in races]
         pairs = list(zip(races, fields, strict=True))
-        heats = [climb for race, field in pairs if len(field) > race.finishers for climb in field]
-        self._workers.map(functools.partial(self._climb, _HEAT), heats)
-        finals = [_leaders(field, race.finishers) for race, field in pairs]
-        every = [climb for final in finals for climb in final]
-        self._workers.map(functools.partial(self._climb, _MOST_EVALUATIONS), every)
-        return [_optimum(min(final, key=_loss).state) for final in finals]
+        self._climb([field for race, field in pairs if len(race.starts) > race.finishers], _HEAT)
+        finals = [(surface, _leaders(rows, race.finishers)) for race, (surface, rows) in pairs]
+        self._climb(finals, _MOST_EVALUATIONS)
+        return [_optimum(_leaders(rows, 1)[0]) for _, rows in finals]
 
     def score(self, surface: GridSurface, position: np.ndarray) -> Score:
-        return surface.score(position, lambda data: -self._at(surface, position, data).loss.item())
+        def objective(data: Any) -> float:
+            self._advance(1, (replace(surface, data=data), rows := _bfgs.start(position[None])))
+            return -float(_bfgs.State.unpack(rows[0]).loss)
+
+        return surface.score(position, objective)
 
     def estimates(self, surface: GridSurface, position: np.ndarray) -> pd.DataFrame:
         """With standard errors from the curvature. A direction that is flat makes them vast."""
         free, named = np.flatnonzero(surface.units), surface.estimates(position)
         estimates = np.array([*named.values()])
         moves = np.diag(surface.units)[free]
-        here, *moved = self._workers.map(
-            lambda place: self._at(surface, place, surface.data).gradient[free],
-            [position, *(position + _DIFFERENCE * moves)],
-        )
+        rows = _bfgs.start(np.vstack([position, position + _DIFFERENCE * moves]))
+        self._climb([(surface, rows)], 1)
+        here, *moved = (_bfgs.State.unpack(row).gradient[free] for row in rows)
         curvature = (np.reshape(moved, (len(free), len(free))) - here) / _DIFFERENCE
         sizes, axes = np.linalg.eigh((curvature + curvature.T) / 2)
         # Away from zero, so that a scale's absolute value has no kink within the difference.
@@ -97,28 +86,37 @@ class Optimizer:
         errors = np.sqrt(1 / np.maximum(sizes, 1e-12) @ along**2)
         return pd.DataFrame({"mean": estimates, "sd": errors}, list(named))
 
-    def _at(self, surface: GridSurface, position: np.ndarray, data: Any) -> _bfgs.State:
-        packed = self._program(_bfgs.start(position), data, surface.units, 1)
-        return _bfgs.State.unpack(np.asarray(packed))
+    def _climb(self, fields: Sequence[Field], evaluations: int) -> None:
+        """In place. One core is spared most calls, which cost as much as several evaluations."""
+        step = _ROWS if available_cores() == 1 else 1
+        parts = [
+            (surface, rows[first : first + step])
+            for surface, rows in fields
+            for first in range(0, len(rows), step)
+        ]
+        self._workers.map(functools.partial(self._advance, evaluations), parts)
 
-    def _climb(self, evaluations: int, climb: _Climb) -> None:
-        per_call = int(np.clip(_WORK_PER_CALL // climb.surface.work, 1, min(evaluations, 250)))
+    def _advance(self, evaluations: int, field: Field) -> None:
+        surface, rows = field
+        per_call = int(np.clip(_WORK_PER_CALL // surface.work // len(rows), 1, 250))
         for made in range(0, evaluations, per_call):
-            if self._workers.is_stopping or climb.state.is_over:
+            is_over = made and all(_bfgs.State.unpack(row).is_over for row in rows)
+            if is_over or self._workers.is_stopping:
                 return
-            count = min(per_call, evaluations - made)
-            packed = self._program(climb.packed, climb.data, climb.surface.units, count)
-            climb.packed = np.asarray(packed)
+            padded, count = (
+                np.resize(rows, (_ROWS, rows.shape[1])),
+                min(per_call, evaluations - made),
+            )
+            moved = self._program(padded, len(rows), surface.data, surface.units, count)
+            rows[:] = np.asarray(moved)[: len(rows)]
 
 
-def _leaders(field: list[_Climb], count: int) -> list[_Climb]:
-    best = sorted(field, key=_loss)[:count]
-    return [climb for climb in best if _loss(climb) <= _loss(best[0]) + _OUT_OF_REACH]
+def _leaders(rows: np.ndarray, count: int) -> np.ndarray:
+    losses = np.array([_bfgs.State.unpack(row).loss for row in rows])
+    best = np.argsort(losses, kind="stable")[:count]
+    return np.asarray(rows[best[losses[best] <= losses[best[0]] + _OUT_OF_REACH]])
 
 
-def _loss(climb: _Climb) -> float:
-    return float(climb.state.loss)
-
-
-def _optimum(state: _bfgs.State) -> Optimum:
-    return Optimum(np.asarray(state.position), -float(state.loss), bool(state.has_arrived))
+def _optimum(row: np.ndarray) -> Optimum:
+    state = _bfgs.State.unpack(row)
+    return Optimum(state.position, -float(state.loss), bool(state.has_arrived))

@@ -6,6 +6,7 @@ and one that dies takes its whole pool with it.
 
 import atexit
 import contextlib
+import gc
 import os
 import pickle
 import subprocess
@@ -18,7 +19,7 @@ from ._batch import run_packed
 
 _IDLE_SECONDS = 120  # that a process keeps its compiled programs for another call
 _SERVE = (
-    "import os, signal, sys; signal.signal(signal.SIGINT, signal.SIG_IGN); "
+    "import gc, os, signal, sys; gc.disable(); signal.signal(signal.SIGINT, signal.SIG_IGN); "
     f"replies = os.fdopen(os.dup(1), 'wb'); os.dup2(2, 1); from {__name__} import serve; "
     "serve(sys.stdin.buffer, replies)"
 )
@@ -103,6 +104,8 @@ def close_all() -> None:
 
 
 def serve(requests: IO[bytes], replies: IO[bytes]) -> None:
+    gc.freeze()  # What the imports made lasts, so no collection need search it.
+    gc.enable()
     with contextlib.suppress(EOFError, BrokenPipeError):
         while True:
             _send(run_packed(pickle.load(requests)), replies)

@@ -26,16 +26,21 @@ class Parameters:
         self.lags = max(largest.p, largest.q, MOST_SEARCHED_ORDER)
         self.first_lag = GAMMAS + seasons.loadings.shape[-1]
         self.size = self.first_lag + 2 * self.lags
+        # A search asks for these hundreds of times.
+        self._labels: dict[Candidate, dict[str, int]] = {}
+        self._bounds: dict[Candidate, np.ndarray] = {}
 
     def labels(self, candidate: Candidate) -> dict[str, int]:
         """Each one that the candidate has, and its place."""
+        if candidate in self._labels:
+            return self._labels[candidate]
         labels = {"box_cox": POWER} if candidate.box_cox else {}
         labels |= dict([("alpha", ALPHA), ("beta", BETA), ("phi", PHI)][: 1 + candidate.trend])
         labels |= {k: GAMMAS + i for k, i in self._seasons.gammas(candidate.harmonics).items()}
         for side, (name, order) in enumerate([("ar", candidate.p), ("ma", candidate.q)]):
             first = self.first_lag + side * self.lags
             labels |= {f"{name}_coefficient[{lag + 1}]": first + lag for lag in range(order)}
-        return labels
+        return self._labels.setdefault(candidate, labels)
 
     def free(self, candidate: Candidate) -> dict[str, int]:
         return {k: place for k, place in self.labels(candidate).items() if k not in self.fixed}
@@ -59,13 +64,15 @@ class Parameters:
 
     def bounds(self, candidate: Candidate) -> np.ndarray:
         """The lower and the upper, shape (2, position). They meet for one that is not free."""
+        if candidate in self._bounds:
+            return self._bounds[candidate].copy()
         widest = np.tile([[-np.inf], [np.inf]], self.size)
         widest[:, POWER], widest[:, PHI] = self._model.box_cox_bounds, DAMPING_BOUNDS
         widest[:, self.first_lag :] = [[-1], [1]]
         bounds = np.tile(self.position(candidate, self.fixed), (2, 1))
         free = list(self.free(candidate).values())
         bounds[:, free] = widest[:, free]
-        return bounds
+        return self._bounds.setdefault(candidate, bounds).copy()
 
     def cold(self, alpha: float, gamma: float = 0.0) -> np.ndarray:
         """A start for any candidate, from which it takes what it has. ``gamma`` is BATS's."""

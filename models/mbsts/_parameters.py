@@ -113,4 +113,6 @@ def log_prior_of_logits(structure: Structure, logits: Array) -> Array:
 
 def _split_position(structure: Structure, position: Array) -> list[Array]:
     entries = structure.size * (structure.size + 1) // 2
-    return jnp.split(position, [entries, entries + len(structure.scale_series)])
+    parts = jnp.split(position, [entries, entries + len(structure.scale_series)])
+    # On a machine with one core, XLA fails to compile an empty slice of joined arrays.
+    return [part if part.size else jnp.zeros(0) for part in parts]
