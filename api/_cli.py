@@ -59,10 +59,14 @@ def _parser() -> argparse.ArgumentParser:
     commands = parser.add_subparsers(required=True, metavar="COMMAND")
     demo = commands.add_parser("demo", help="decompose four years of daily US births")
     demo.set_defaults(run=_demo)
-    decompose = commands.add_parser("decompose", help="decompose a series in a file")
+    decompose = commands.add_parser("decompose", help="decompose the series in a file")
     decompose.set_defaults(run=_decompose)
     decompose.add_argument("file", type=Path, help="CSV, TSV, Excel or Parquet")
-    decompose.add_argument("--column", metavar="NAME", help="the values, if there are several")
+    decompose.add_argument(
+        "--column",
+        metavar="NAME",
+        help="the values to fit; by default each column, or all together for mbsts",
+    )
     decompose.add_argument(
         "--model", choices=_MODELS, default="bastion", help="default: %(default)s"
     )
@@ -83,6 +87,7 @@ def _parser() -> argparse.ArgumentParser:
         "--horizon", type=int, metavar="N", help="steps to write to forecast.csv"
     )
     decompose.add_argument("--seed", type=int, default=0, help="default: %(default)s")
+    decompose.add_argument("--workers", type=int, metavar="N", help="cores for many columns (all)")
     for name, meaning in [
         ("draws", "draws stored from each chain"),
         ("warmup", "sweeps discarded first"),
@@ -104,17 +109,16 @@ def _parser() -> argparse.ArgumentParser:
 
 
 def _demo(options: argparse.Namespace) -> None:
+    from ._cli_output import write_one  # --help does without Matplotlib.
+
     print("Daily US births, 2011 to 2014, from the Social Security Administration.", flush=True)
-    _fit_and_write(sx.Bastion(periods=(7, 365.25)), sx.us_births()[_DEMO_YEARS], options.out)
+    write_one(sx.Bastion(periods=(7, 365.25)), sx.us_births()[_DEMO_YEARS], options.out)
 
 
 def _decompose(options: argparse.Namespace) -> None:
+    from ._cli_output import write_many, write_one
+
     y = sx.read(options.file, options.column, **{name: getattr(options, name) for name in _READING})
-    if y.ndim > 1 and options.model != "mbsts":
-        raise sx.InputError(
-            f"{options.file} has several value columns: {', '.join(y.columns)}. "
-            "Choose one with --column, or fit them together with --model mbsts."
-        )
     if options.horizon is not None and options.horizon < 1:
         raise sx.InputError(f"--horizon is {options.horizon}. Give a number of steps from 1 up.")
     own = {"log": options.log}
@@ -126,7 +130,10 @@ def _decompose(options: argparse.Namespace) -> None:
         own["validation_date"] = options.validation_date
     model = getattr(sx, _MODELS[options.model])(_periods(options.periods), **own)
     settings = {name: getattr(options, name) for name in ("seed", "draws", "warmup", "thin")}
-    _fit_and_write(model, y, options.out, options.horizon, **settings)
+    if y.ndim > 1 and options.model != "mbsts":
+        write_many(model, y, options.out, options.horizon, workers=options.workers, **settings)
+    else:
+        write_one(model, y, options.out, options.horizon, **settings)
 
 
 def _periods(text: str) -> list[float | str] | str:
@@ -138,50 +145,6 @@ def _periods(text: str) -> list[float | str] | str:
             f"--periods is {text!r}. Give the steps in each "
             "cycle: --periods 12 for monthly data, 7,365.25 for daily, or 1 for no season."
         ) from None
-
-
-def _fit_and_write(
-    model: Any, y: Any, out: Path, horizon: int | None = None, **settings: Any
-) -> None:
-    import matplotlib
-
-    from .series._write import replacing
-
-    _check_writable(out)
-    idata = sx.fit(model, y, **settings)
-    out.mkdir(parents=True, exist_ok=True)
-    sx.save(idata, out / "fit.nc")
-    _write_table(sx.components(idata), out / "components.csv")
-    matplotlib.use("agg")
-    with replacing(out / "decomposition.png") as scratch:
-        sx.plot(idata).savefig(scratch, dpi=150)
-    if horizon:
-        _write_table(sx.forecast(idata, horizon), out / "forecast.csv")
-    print(sx.summary(idata))
-    tables = "components.csv, forecast.csv" if horizon else "components.csv"
-    print(f"\nWrote {out / 'decomposition.png'}, with {tables} and fit.nc beside it.")
-
-
-def _write_table(table: Any, path: Path) -> None:
-    from .series._write import replacing
-
-    with replacing(path) as scratch:
-        table.rename(columns=_inert).to_csv(
-            scratch, index_label="time" if table.index.dtype.kind == "i" else "date"
-        )
-
-
-def _inert(name: Any) -> Any:
-    """A spreadsheet would run a cell that starts like a formula, unless a quote comes first."""
-    is_live = isinstance(name, str) and name.lstrip().startswith(("=", "+", "-", "@"))
-    return f"'{name}" if is_live else name
-
-
-def _check_writable(out: Path) -> None:
-    """Fail before the fit rather than after it."""
-    nearest = next(path for path in (out, *out.absolute().parents) if path.exists())
-    if not nearest.is_dir() or not os.access(nearest, os.W_OK):
-        raise sx.InputError(f"--out is {out}, but {nearest} is not a writable folder. Give one.")
 
 
 def _show_warning(message: Warning | str, *details: Any, **more: Any) -> None:

@@ -1,7 +1,7 @@
 """Split a wide frame, a long frame or a mapping into series, each of which is checked later."""
 
-from collections.abc import Callable, Hashable, Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Hashable, Mapping, Sequence, Sized
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -11,8 +11,7 @@ from ._containers import as_pandas, holds_dates, in_pandas
 from ._errors import InputError, first_few
 from ._grid import as_stamps
 from ._limits import MOST_SERIES
-
-_USUAL_NAMES = ("unique_id", "ds", "y"), ("id", "time", "value"), ("series", "time", "value")
+from ._long import Roles, as_long, listed
 
 
 @dataclass(frozen=True)
@@ -49,104 +48,47 @@ class Panel:
 
 def split(frame: Any, x: Any, id: Any, time: Any, value: Any) -> Panel:
     """``id``, ``time`` and ``value`` name the columns of a long frame, or are None."""
-    roles = {"id": id, "time": time, "value": value}
+    roles = Roles(id, time, value)
     if isinstance(frame, Mapping) and type(frame).__name__ != "Dataset":
-        names, members = list(frame), list(frame.values())
-        lengths = [len(own) if hasattr(own, "__len__") else 0 for own in members]
-        return _panel(names, lengths, members.__getitem__, x)
+        if roles.are_given:
+            raise InputError(
+                "frame is a mapping, which has no columns. Leave out id, time and value."
+            )
+        members = list(frame.values())
+        lengths = [len(own) if isinstance(own, Sized) else 0 for own in members]
+        return _panel(list(frame), lengths, members.__getitem__, x)
     table = _as_table(frame)
-    if (columns := _long_columns(table, roles)) is not None:
-        return _from_long(table.reset_index() if _is_labelled(table) else table, x, *columns)
+    if (long := as_long(table, roles, listed(x) if _are_names(x) else [])) is not None:
+        return _from_long(*long, x)
     table = _by_time(table)
     return _panel(list(table), table.count().tolist(), lambda place: table.iloc[:, place], x)
 
 
 def _as_table(frame: Any) -> pd.DataFrame:
     table = in_pandas(frame)
-    if isinstance(table, pd.Series) or len(getattr(table, "shape", ())) == 2:
-        table = pd.DataFrame(
-            table if isinstance(table, pd.Series | pd.DataFrame) else np.ma.asarray(table)
-        )
-    if not isinstance(table, pd.DataFrame):
-        raise InputError(
-            f"frame is a {type(frame).__name__}. Pass a DataFrame with a column for each series, "
-            "one with the columns id, time and value, or a mapping from names to series."
-        )
-    return table
-
-
-def _is_labelled(table: pd.DataFrame) -> bool:
-    """Whether its index holds more than the rows' numbers."""
-    index = table.index
-    is_repeated = set(index.names) & set(table.columns)
-    return not is_repeated and (index.dtype.kind != "i" or index.name is not None)
-
-
-def _long_columns(table: pd.DataFrame, roles: dict[str, Any]) -> tuple[Any, Any, Any] | None:
-    """Those of the names, the times and the values; or None for a wide frame."""
-    is_asked = any(name is not None for name in roles.values())
-    index = table.index
-    is_wide = index.is_unique and index.nlevels == 1 and holds_dates(index.to_series())
-    if not is_asked and (is_wide or table.columns.nlevels > 1):
-        return None
-    flat = table.iloc[:, :] if not _is_labelled(table) else table.reset_index()
-    for role, names in roles.items():
-        for name in _listed(names):
-            if name not in flat.columns:
-                raise InputError(f"{role} is {name!r}. Pass one of {first_few(flat.columns, 10)}.")
-    for usual in _USUAL_NAMES:
-        if set(usual) <= set(flat.columns):
-            given = zip(roles.values(), usual, strict=True)
-            id, time, value = (own if own is not None else name for own, name in given)
-            return id, time, value
-
-    taken = [name for names in roles.values() for name in _listed(names)]
-    rest = [name for name in flat.columns if name not in taken]
-    if not flat.columns.is_unique or (not is_asked and len(rest) != 3):
-        return None
-    dated = [name for name in rest if holds_dates(flat[name])]
-    texts = [name for name in rest if name not in dated and flat[name].dtype.kind == "O"]
-    found = dict(roles)
-    if found["id"] is None:
-        found["id"] = index.names[0] or "level_0" if index.nlevels == 2 else _only(texts)
-    numbers = [name for name in rest if name not in dated + texts and name != found["id"]]
-    if found["time"] is None:
-        counted = [name for name in numbers if flat[name].dtype.kind == "i"]
-        found["time"] = _only(dated or counted)
-    if found["value"] is None:
-        found["value"] = _only([name for name in numbers if name != found["time"]])
-    if unknown := [role for role, name in found.items() if name is None]:
-        if is_asked or index.nlevels > 1 or (len(texts) == 1 and flat[texts[0]].duplicated().any()):
-            raise InputError(
-                f"frame looks long, but its columns {first_few(flat.columns, 10)} leave a doubt. "
-                f"Name one with {' and '.join(f'{role}=' for role in unknown)}."
-            )
-        return None
-    is_repeated = is_asked or index.nlevels > 1 or flat[found["id"]].duplicated().any()
-    return (found["id"], found["time"], found["value"]) if is_repeated else None
-
-
-def _from_long(table: pd.DataFrame, x: Any, id: Any, time: Any, value: Any) -> Panel:
-    if (nameless := table[_listed(id)].isna().any(axis=1)).any():
-        raise InputError(
-            f"frame has no {id!r} in the rows at {first_few(np.flatnonzero(nameless).tolist())}. "
-            "Name their series, or drop them."
-        )
-    groups = table.groupby(id, sort=False, observed=True).indices
-    names, rows = (
-        zip(*sorted(groups.items(), key=lambda group: group[1][0]), strict=True)
-        if groups
-        else ((), ())
+    if isinstance(table, pd.Series | pd.DataFrame):
+        return pd.DataFrame(table)
+    if len(getattr(table, "shape", ())) == 2:
+        return pd.DataFrame(np.asanyarray(table))
+    raise InputError(
+        f"frame is a {type(frame).__name__}. Pass a DataFrame with a column for each series, "
+        "one with the columns id, time and value, or a mapping from names to series."
     )
-    table = table.set_index(time)
-    values = table[value]
-    panel = _panel(names, list(map(len, rows)), lambda place: values.iloc[rows[place]], x)
-    if not _are_names(x):
-        return panel
-    if unknown := [name for name in _listed(x) if name not in table]:
-        raise InputError(f"x names {unknown[0]!r}. Pass any of {first_few(table.columns, 10)}.")
-    own = table[_listed(x)]
-    return Panel(panel.names, panel.lengths, panel._y, lambda place: own.iloc[rows[place]])
+
+
+def _from_long(table: pd.DataFrame, roles: Roles, x: Any) -> Panel:
+    if (nameless := table[listed(roles.id)].isna().any(axis=1)).any():
+        raise InputError(
+            f"frame has no {roles.id!r} in the rows at "
+            f"{first_few(np.flatnonzero(nameless).tolist())}. Name their series, or drop them."
+        )
+    groups = table.groupby(roles.id, observed=True, sort=False).indices
+    names = sorted(groups, key=lambda name: groups[name][0])
+    rows, table = [groups[name] for name in names], table.set_index(roles.time)
+    values, own = table[roles.value], table[listed(x)] if _are_names(x) else None
+    shared = x if own is None else None
+    panel = _panel(names, list(map(len, rows)), lambda place: values.iloc[rows[place]], shared)
+    return panel if own is None else replace(panel, _x=lambda place: own.iloc[rows[place]])
 
 
 def _by_time(table: pd.DataFrame) -> pd.DataFrame:
@@ -173,7 +115,11 @@ def _panel(labels: Sequence[Any], lengths: list[int], y: Callable[[int], Any], x
             f"frame has more than one series named {names[repeated.argmax()]!r}. Give each its own "
             "name, which also seeds its random numbers."
         )
-    if isinstance(x, Mapping) and (strangers := [name for name in x if name not in set(names)]):
+    if _are_names(x):
+        raise InputError(
+            f"x is {x!r}, but frame is wide, or a mapping. Pass the regressors' values."
+        )
+    if isinstance(x, Mapping) and (strangers := list(x.keys() - names)):
         raise InputError(
             f"x has the key {strangers[0]!r}, which names no series. Pass a mapping from series to "
             "their regressors, or one DataFrame for all."
@@ -205,11 +151,3 @@ def _plain(label: Any) -> Hashable:
 
 def _are_names(x: Any) -> bool:
     return isinstance(x, str) or (isinstance(x, list) and all(isinstance(own, str) for own in x))
-
-
-def _listed(names: Any) -> list[Any]:
-    return [] if names is None else names if isinstance(names, list) else [names]
-
-
-def _only(names: list[Any]) -> Any:
-    return names[0] if len(names) == 1 else None

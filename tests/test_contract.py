@@ -14,6 +14,7 @@ import polars as pl
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from support.compiling import compilations
 
 import seasonax as sx
 
@@ -321,3 +322,30 @@ def test_several_series_each_use_the_rows_that_they_have():
 def test_undefined_residuals_are_masked():
     errors = sx.residuals(fit(MODELS["Decomp"], values()))
     assert list(errors.isna()) == [True] * 13 + [False] * 107
+
+
+def many():
+    return pd.DataFrame(
+        {"a": pd.Series(values(), MONTHS), "b": pd.Series(values(101, seed=1), MONTHS[9:110])}
+    )
+
+
+def test_each_of_many_is_fitted_as_it_would_be_alone_and_by_the_same_programs(model):
+    reference(model)
+    with compilations() as compiled:
+        fits = sx.fit_many(model, many(), chains=2, **sampling(model))
+    assert not compiled
+    for name, seed in fits.summary()["seed"].items():
+        alone = sx.fit(model, many()[name].dropna(), chains=2, seed=seed, **sampling(model))
+        pd.testing.assert_frame_equal(
+            sx.components(fits[name]), sx.components(alone), check_exact=True
+        )
+
+
+@pytest.mark.slow
+def test_many_under_vmap_agree_with_those_on_the_cores(model):
+    batched, plain = (
+        sx.fit_many(model, many(), chains=2, vectorize=own, **sampling(model)).components()
+        for own in (True, False)
+    )
+    np.testing.assert_allclose(batched["trend"], plain["trend"], rtol=1e-5)

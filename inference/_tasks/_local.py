@@ -15,8 +15,8 @@ from ._processes import Process, WorkerDiedError
 from ._queue import Queue, lost
 
 _SECONDS_TO_STOP = 2
-# With every core busy, handing each call to a thread of XLA's costs a fifth of a small fit. The
-# setting is global, so it is for our own processes alone.
+# With every core busy, handing each call to a thread of XLA's slows a small fit. The setting is
+# global, so it is for our own processes alone.
 _SETTINGS = {"JAX_PLATFORMS": "cpu", "JAX_CPU_ENABLE_ASYNC_DISPATCH": "false"}
 
 
@@ -27,13 +27,12 @@ class Local:
         self._busy: set[Process] = set()
 
     def run(self, threads: int, cores: int, processes: int) -> Generator[tuple[int, Outcome]]:
-        """Each thread's task may use so many ``cores``. Threads stop once all processes work."""
-        count, self._workers = len(self._waiting), processes or threads
-        self._starting = set(range(max(processes, 1)))
+        """Each thread's task may use so many ``cores``."""
+        count, self._workers = len(self._waiting), threads + processes
         # Workers wait while it is full, so results cannot pile up.
         self._finished: queue.Queue[tuple[int, Outcome]] = queue.Queue(8 * self._workers)
         own = [in_background(functools.partial(self._here, cores)) for _ in range(threads)]
-        others = [in_background(functools.partial(self._elsewhere, i)) for i in range(processes)]
+        others = [in_background(self._elsewhere) for _ in range(processes)]
         try:
             while count:
                 try:
@@ -51,17 +50,16 @@ class Local:
             wait(own, _SECONDS_TO_STOP)
 
     def _here(self, cores: int) -> None:
-        while self._starting and (places := self._take(from_end=False)):
+        while places := self._take(from_end=False):
             self._report(places, self._job.run(list(map(self._item, places)), cores, self._stop))
 
-    def _elsewhere(self, number: int) -> None:
-        """Half start from the end, where the sizes differ, so that two programs compile at once."""
+    def _elsewhere(self) -> None:
+        """From the other end, where the sizes differ, so that two programs compile at once."""
         try:
             self._ask([])  # It takes no work until its imports are done.
         except (OSError, WorkerDiedError):
             return  # Where Python cannot be started, the threads do everything.
-        self._starting.remove(number)
-        while places := self._take(from_end=number % 2 == 0):
+        while places := self._take(from_end=True):
             try:
                 self._report(places, self._ask(places))
             except WorkerDiedError:

@@ -17,7 +17,7 @@ from ._remote import check_executor, on_executor
 
 _WIDTH, _LIGHT_BATCH = 64, 8
 _MEMORY_SHARE, _BYTES_PER_PROCESS = 0.5, 2**29
-_ITEMS_PER_PROCESS = 32  # Fewer would be done before it had started.
+_ITEMS_PER_PROCESS = 16  # Fewer would be done before it had started.
 
 
 @dataclass(frozen=True)
@@ -81,7 +81,7 @@ def run_tasks(
     local = Local(job, item, waiting)
     if vectorize:
         yield from local.run(1, 1, 0)
-    elif is_light and (processes := min(workers, len(waiting) // _ITEMS_PER_PROCESS)) > 1:
-        yield from local.run(1, 1, processes)
+    elif is_light and len(waiting) >= 2 * _ITEMS_PER_PROCESS:
+        yield from local.run(1, 1, min(workers, len(waiting) // _ITEMS_PER_PROCESS) - 1)
     else:
         yield from local.run(workers, -(-cores // workers), 0)

@@ -45,8 +45,8 @@ def product(polynomials: Any) -> np.ndarray:
 def of(y: np.ndarray, polynomials: tuple[Polynomial, ...], window: int) -> Differences:
     """``window`` is more than the degrees of the polynomials and of the AR part together."""
     whole, *rest = _arrays(polynomials, window)
-    values = np.convolve(y, whole, "valid")
-    return Differences(np.append(values, np.full(len(y) - len(values), np.nan)), *rest)
+    padding = np.full(len(polynomials[0]) - 2, np.nan)  # Every trend order gives one length.
+    return Differences(np.append(np.convolve(y, whole, "valid"), padding), *rest)
 
 
 def log_likelihood(scales: Array, correlations: Array, data: Differences) -> Array:

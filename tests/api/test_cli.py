@@ -45,7 +45,7 @@ def test_decompose_writes_a_table_a_picture_and_the_fit(folder, capsys):
     ("options", "message"),
     [
         ("absent.csv --periods 12", "absent.csv: it cannot be read"),
-        ("sales.csv --periods 12", "y, trend, seasonal. Choose one with --column"),
+        ("sales.csv --periods 12 --workers 0", "workers is 0"),
         ("sales.csv --column y --periods 12 --horizon 0", "--horizon is 0"),
         ("sales.csv --column y --holidays Narnia", "not a known holiday"),
         ("sales.csv --column y --validation-date 2017", "Add --model stahl"),
@@ -102,3 +102,21 @@ def test_a_name_is_only_ever_text(monthly, tmp_path, monkeypatch):
         ) == [f"'{names[0]}", names[1]]
     loaded = sx.components(sx.load("out/fit.nc")).xs("observed", axis=1, level=1)
     pd.testing.assert_frame_equal(loaded, table, check_names=False, check_freq=False)
+
+
+def test_every_column_of_a_file_goes_into_one_table(monthly, tmp_path, capsys):
+    y = monthly["y"]
+    frame = pd.DataFrame({"=late": y[24:], "whole": y, "flat": 1.0})
+    frame.to_csv(file := tmp_path / "many.csv")
+    options = ["--model", "stahl", "--periods", "12", "--horizon", "2", "--out", str(tmp_path)]
+    assert main(["decompose", str(file), *options]) == 0
+    assert "1 of 3 series failed (flat)" in capsys.readouterr().err
+    table = pd.read_csv(tmp_path / "components.csv", index_col=["series", "date"])
+    assert table.groupby("series").size().to_dict() == {"'=late": 96, "whole": 120}
+    expected = sx.components(sx.fit(sx.Stahl(12), y))["trend"]
+    assert table.loc["whole", "trend"].to_numpy() == pytest.approx(expected.to_numpy())
+    assert len(pd.read_csv(tmp_path / "forecast.csv")) == 4
+    assert "constant" in pd.read_csv(tmp_path / "summary.csv", index_col=0).loc["flat", "failure"]
+    assert set(sx.load(tmp_path / "fits")) == {"=late", "whole"}
+    options[3], options[-1] = "100", str(tmp_path / "none")
+    assert main(["decompose", str(file), *options]) == 2

@@ -8,6 +8,7 @@ import jax
 import numpy as np
 import pandas as pd
 import pytest
+from support.compiling import compilations
 from support.series import quick_fit
 
 import seasonax as sx
@@ -47,9 +48,9 @@ def test_results_follow_a_change_of_units(monthly, factor, shift):
 
 def test_another_length_and_another_run_do_not_compile_again(monthly):
     quick_fit(monthly["y"])
-    compiled = _chains._compile.cache_info().misses
-    quick_fit(monthly["y"][:100], chains=3, draws=7, seed=5)
-    assert _chains._compile.cache_info().misses == compiled
+    with compilations() as compiled:
+        quick_fit(monthly["y"][:100], chains=3, draws=7, seed=5)
+    assert not compiled
 
 
 @pytest.mark.slow
@@ -144,6 +145,6 @@ def test_progress_shows_only_when_asked_or_watched(monthly, capsys):
     ],
 )
 def test_bad_settings_are_refused_before_compiling(monthly, monkeypatch, settings, message):
-    monkeypatch.setattr(_chains, "_compile", None)
+    monkeypatch.setattr(_chains, "compiled", None)
     with warnings.catch_warnings(action="error"), pytest.raises(sx.InputError, match=message):
         quick_fit(monthly["y"], **settings)

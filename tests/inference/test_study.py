@@ -132,7 +132,7 @@ def test_a_checkpoint_of_another_study_is_refused_and_kept(tmp_path):
     ],
 )
 def test_bad_designs_are_refused_before_compiling(bad, message, monkeypatch):
-    monkeypatch.setattr(_batches, "_compile", None)
+    monkeypatch.setattr(_batches, "compiled", None)
     with pytest.raises(sx.InputError, match=message):
         sx.study(bad, MODEL)
 
@@ -157,7 +157,8 @@ test = runpy.run_path({__file__!r})
 np.save({str(tmp_path / "scores.npy")!r}, test["run"](7).replicates)
 replicate = test["Replicate"](test["design"], test["MODEL"], **test["SETTINGS"], level=0.95)
 with jax.enable_x64(True):
-    print(len(_batches._compile(replicate, 3).output_shardings[0].device_set))
+    program = jax.jit(_batches.batched(replicate)).lower(np.uint32(0), np.zeros(3, np.uint32))
+    print(len(program.compile().output_shardings[0].device_set))
 """
     environment = os.environ | {"JAX_NUM_CPU_DEVICES": "3"}
     done = subprocess.run(
