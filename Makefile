@@ -5,7 +5,7 @@ PYTEST := $(BIN)/python -m pytest -q -n 2 --dist loadfile
 
 .PHONY: demo test test-all test-oldest lint notebooks bench bench-tables bench-nuts bench-forecasts \
 	bench-decomp bench-decomp-paper bench-bats bench-bats-accuracy bench-mbsts bench-mbsts-paper \
-	bench-stahl bench-scaling
+	bench-stahl bench-long peers
 
 demo: $(VENV)/.installed
 	$(BIN)/seasonax demo
@@ -35,8 +35,13 @@ lint: $(VENV)/.with-lint
 notebooks: $(VENV)/.with-notebooks
 	PATH="$(abspath $(BIN)):$$PATH" $(BIN)/python notebooks/execute.py
 
-bench: $(VENV)/.with-test
-	$(BIN)/python benchmarks/bastion_speed.py
+# statsforecast holds pandas back, so the peers get an environment of their own.
+PEERS := .venv-peers/bin/python
+peers:
+	$(MAKE) .venv-peers/.with-peers VENV=.venv-peers
+
+bench: peers
+	$(PEERS) benchmarks/suite.py $(PARTS)
 
 REPLICATES ?= 200
 bench-tables: $(VENV)/.with-test
@@ -60,23 +65,19 @@ bench-mbsts: $(VENV)/.with-test
 bench-stahl: $(VENV)/.with-test
 	$(BIN)/python benchmarks/stahl.py
 
-bench-scaling: $(VENV)/.with-test
-	$(BIN)/python benchmarks/scaling.py
+bench-long: $(VENV)/.with-test
+	$(BIN)/python benchmarks/long_series.py
 
-# statsforecast holds pandas back, so the peers get an environment of their own.
-bench-bats:
-	$(MAKE) .venv-peers/.with-peers VENV=.venv-peers
-	.venv-peers/bin/python benchmarks/bats_speed.py
+bench-bats: peers
+	$(PEERS) benchmarks/bats_speed.py
 
-bench-bats-accuracy:
-	$(MAKE) .venv-peers/.with-peers VENV=.venv-peers
-	.venv-peers/bin/python benchmarks/bats_accuracy.py
+bench-bats-accuracy: peers
+	$(PEERS) benchmarks/bats_accuracy.py
 
-bench-mbsts-paper:
-	$(MAKE) .venv-peers/.with-peers VENV=.venv-peers
-	.venv-peers/bin/python benchmarks/mbsts_designs.py
-	.venv-peers/bin/python benchmarks/mbsts_forecasts.py
-	.venv-peers/bin/python benchmarks/mbsts_banks.py
+bench-mbsts-paper: peers
+	$(PEERS) benchmarks/mbsts_designs.py
+	$(PEERS) benchmarks/mbsts_forecasts.py
+	$(PEERS) benchmarks/mbsts_banks.py
 
 $(VENV)/.installed: pyproject.toml
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Seasonax needs Python 3.11 or newer. Name one, as in: make demo PYTHON=python3.12")'

@@ -1,6 +1,6 @@
-"""Time STAHL beside statsmodels' MSTL, and compare it with two official adjustments.
+"""Compare STAHL with two official adjustments, and count its false findings.
 
-    SEASONAX_DATA=folder python benchmarks/stahl.py [speed] [official] [false]
+    SEASONAX_DATA=folder python benchmarks/stahl.py [official] [false]
 
 The folder holds the files that docs/development.md lists.
 """
@@ -12,8 +12,6 @@ import pandas as pd
 from dateutil.easter import easter
 from real_series import load
 from scipy import signal
-from statsmodels.tsa.seasonal import MSTL
-from timing import in_fresh_process, timed
 
 import seasonax as sx
 
@@ -23,23 +21,6 @@ NO_SEASON = {
     "random walk": np.cumsum,
     "line and noise": lambda noise: noise + np.linspace(0, 50, len(noise)),
 }
-
-
-def speed():
-    """MSTL's time over ours. Ours include cross-validation, and a fresh process its imports."""
-    y, rows = load("ny_electricity"), {}
-    for real_time in (True, False):
-        source = f"sx.Stahl((7, 365), real_time={real_time})"
-        model, fresh = eval(source), in_fresh_process(source, "load('ny_electricity')")["seconds"]
-        peer = timed(MSTL(y.to_numpy(), periods=(7, 365), stl_kwargs={"robust": True}).fit)[0]
-        earlier = sx.fit(model, y[:-1])
-        rows[source] = {
-            "MSTL seconds": peer,
-            "compiled": peer / timed(lambda model=model: sx.fit(model, y), 5)[0],
-            "fresh": peer / fresh,
-            "update": peer / timed(lambda earlier=earlier: sx.update(earlier, y[-1:]), 5)[0],
-        }
-    return pd.DataFrame(rows).T
 
 
 def official():
@@ -90,7 +71,7 @@ def false(count=200):
 
 
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (speed, official, false)}
+    parts = {part.__name__: part for part in (official, false)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", default=list(parts))
     for name in parser.parse_args().parts:

@@ -1,23 +1,22 @@
-"""Time a call in this process, or a first fit in a new one."""
+"""Time a call in this process, or run a function in a new one."""
 
 import json
 import os
+import resource
 import subprocess
 import sys
 import time
+from pathlib import Path
 
 import numpy as np
 
 CHILD = """
-import json, resource, sys, time
-import seasonax as sx
-from real_series import *
-report = sx.summary(idata := sx.fit({model}, {series}, progress=False))
-seconds = time.time() - {launched}
-sx.components(idata)
-unit = 1 if sys.platform == "darwin" else 1024
-peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * unit
-print(json.dumps({{"seconds": seconds, "peak GB": peak / 1e9, "converged": report["converged"]}}))
+import json, os, warnings
+if {cores}:
+    os.sched_setaffinity(0, sorted(os.sched_getaffinity(0))[:{cores}])
+warnings.simplefilter("ignore")
+from {module} import {name}
+print(json.dumps({name}(*{arguments!r})))
 """
 
 
@@ -31,15 +30,47 @@ def timed(function, repeats=1):
     return np.median(seconds), result
 
 
-def in_fresh_process(model, series):
-    """Both are source code. The time includes imports, and there is no disk cache.
+def apart(function, *arguments, cache="off", cores=0):
+    """The result of a benchmark's function, as JSON from a new process. ``cores`` needs Linux."""
+    module = Path(function.__code__.co_filename).stem
+    code = CHILD.format(module=module, name=function.__name__, arguments=arguments, cores=cores)
+    path = os.pathsep.join(filter(None, [str(Path(__file__).parent), os.environ.get("PYTHONPATH")]))
+    own = {"PYTHONPATH": path, "SEASONAX_CACHE_DIR": cache, "LAUNCHED": str(time.time())}
+    environment = {k: v for k, v in (os.environ | own).items() if k != "JAX_COMPILATION_CACHE_DIR"}
+    command = [sys.executable, "-c", code]
+    done = subprocess.run(command, env=environment, stdout=subprocess.PIPE, check=True)
+    return json.loads(done.stdout.splitlines()[-1])
 
-    A child inherits its parent's peak memory, so call this before fitting anything here.
-    """
-    code = CHILD.format(model=model, series=series, launched=time.time())
-    path = os.pathsep.join(filter(None, [sys.path[0], os.environ.get("PYTHONPATH")]))
-    environment = os.environ | {"PYTHONPATH": path, "SEASONAX_CACHE_DIR": "off"}
-    done = subprocess.run(
-        [sys.executable, "-c", code], env=environment, stdout=subprocess.PIPE, check=True
-    )
-    return json.loads(done.stdout)
+
+def since_launch():
+    """Seconds, within ``apart``."""
+    return time.time() - float(os.environ["LAUNCHED"])
+
+
+def peak_memory(process="self"):
+    """In GB. Outside Linux it is this process's, and no less than its parent's."""
+    if (status := Path(f"/proc/{process}/status")).exists():
+        return int(status.read_text().split("VmHWM:")[1].split()[0]) * 1024 / 1e9
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e9
+
+
+def in_fresh_process(model, series):
+    """Both are source code. The time includes imports, and there is no disk cache."""
+    return apart(_first_fit, model, series)
+
+
+def _first_fit(model, series):
+    import real_series
+
+    import seasonax as sx
+
+    report = sx.summary(idata := sx.fit(*eval(f"{model}, {series}", vars(real_series))))
+    seconds = since_launch()
+    sx.components(idata)
+    return {"seconds": seconds, "peak GB": peak_memory(), "converged": report["converged"]}
+
+
+def print_parts(parts, names):
+    for name in names or parts:
+        table = parts[name]().to_string(float_format="{:.3g}".format, na_rep="")
+        print(f"\n{parts[name].__doc__}\n{table}", flush=True)

@@ -254,7 +254,8 @@ class Result:
             return None
         x = self.whole("constant_data", "a model with regressors")["x"].transpose("time", ...)
         names = list(map(str, x["regressor"].values))
-        table = pd.DataFrame(x.to_numpy(), self.observed.index, names)
+        # A file changes the order in memory, which would change how sums are rounded.
+        table = pd.DataFrame(np.asfortranarray(x), self.observed.index, names)
         table = table.drop(columns=list(self.calendar.columns) if self.calendar else [])
         return table if table.shape[1] else None
 

@@ -105,7 +105,7 @@ def test_a_name_is_only_ever_text(monthly, tmp_path, monkeypatch):
 
 
 def test_every_column_of_a_file_goes_into_one_table(monthly, tmp_path, capsys):
-    y = monthly["y"]
+    y = monthly["y"].bfill()
     frame = pd.DataFrame({"=late": y[24:], "whole": y, "flat": 1.0})
     frame.to_csv(file := tmp_path / "many.csv")
     options = ["--model", "stahl", "--periods", "12", "--horizon", "2", "--out", str(tmp_path)]

@@ -18,6 +18,7 @@ ROOT = Path(__file__).parents[2]
         pytest.param("docs/forecasting.md", marks=pytest.mark.slow),
         "docs/input.md",
         "docs/stahl.md",
+        pytest.param("docs/many.md", marks=pytest.mark.slow),
         pytest.param("docs/calendars.md", marks=pytest.mark.slow),
         pytest.param("docs/decomp.md", marks=pytest.mark.slow),
         pytest.param("docs/mbsts.md", marks=pytest.mark.slow),
