@@ -117,8 +117,10 @@ def _demo(options: argparse.Namespace) -> None:
 
 def _decompose(options: argparse.Namespace) -> None:
     from ._cli_output import write_many, write_one
+    from .series._files import Options, joined, read_columns
 
-    y = sx.read(options.file, options.column, **{name: getattr(options, name) for name in _READING})
+    reading = Options.checked(*(getattr(options, name) for name in Options._fields))
+    columns = read_columns(options.file, reading)
     if options.horizon is not None and options.horizon < 1:
         raise sx.InputError(f"--horizon is {options.horizon}. Give a number of steps from 1 up.")
     own = {"log": options.log}
@@ -130,10 +132,12 @@ def _decompose(options: argparse.Namespace) -> None:
         own["validation_date"] = options.validation_date
     model = getattr(sx, _MODELS[options.model])(_periods(options.periods), **own)
     settings = {name: getattr(options, name) for name in ("seed", "draws", "warmup", "thin")}
-    if y.ndim > 1 and options.model != "mbsts":
-        write_many(model, y, options.out, options.horizon, workers=options.workers, **settings)
+    if len(columns) > 1 and options.model != "mbsts":
+        write_many(
+            model, columns, options.out, options.horizon, workers=options.workers, **settings
+        )
     else:
-        write_one(model, y, options.out, options.horizon, **settings)
+        write_one(model, joined(columns), options.out, options.horizon, **settings)
 
 
 def _periods(text: str) -> list[float | str] | str:

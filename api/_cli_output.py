@@ -27,11 +27,11 @@ def write_one(model: Any, y: Any, out: Path, horizon: int | None = None, **setti
     print(f"\nWrote {out / 'decomposition.png'}, with {tables} and fit.nc beside it.")
 
 
-def write_many(model: Any, frame: Any, out: Path, horizon: int | None, **settings: Any) -> None:
+def write_many(model: Any, columns: Any, out: Path, horizon: int | None, **settings: Any) -> None:
     _check_writable(out)
-    print(f"Fitting each of {frame.shape[1]} columns. To fit one, pass --column.", flush=True)
+    print(f"Fitting each of {len(columns)} columns. To fit one, pass --column.", flush=True)
     settings |= {"keep": "components", "horizon": horizon, "folder": out / "fits"}
-    fits = sx.fit_many(model, frame, **settings)
+    fits = sx.fit_many(model, columns, **settings)
     with replacing(out / "summary.csv") as scratch:
         fits.summary().rename(index=_inert).map(_inert).to_csv(scratch)
     if not fits:

@@ -33,10 +33,14 @@ class Settings(NamedTuple):
         """Whether a fit draws nothing, and so spends much of its time in Python."""
         return self.method in ("ml", "loess") and self.request.draws is None
 
+    @property
+    def stored_draws(self) -> int:
+        """Over all chains."""
+        return 1 if self.is_light else self.chains * (self.request.draws or DRAWS)
+
     def memory(self, length: int) -> int:
         """Roughly the most bytes that a fit takes."""
-        draws = 0 if self.is_light else self.chains * (self.request.draws or DRAWS)
-        return length * (_BYTES_PER_TIME + _BYTES_PER_DRAW * draws)
+        return length * (_BYTES_PER_TIME + _BYTES_PER_DRAW * self.stored_draws)
 
 
 def label_draws(layout: Layout, draws: Mapping[str, np.ndarray], series: CheckedSeries) -> Groups:

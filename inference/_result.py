@@ -82,6 +82,11 @@ class ManyResults(Mapping[Hashable, Any]):
 def side_by_side(table: pd.DataFrame) -> pd.DataFrame:
     """From rows by (series, time) to columns by (series, name)."""
     names = table.index.unique("series")
+    if table.index.levels[1].dtype == object:
+        raise InputError(
+            "The series have different kinds of time, so they cannot stand side by side. Use the "
+            "result's own methods, as in fits.components() and fits.forecast(horizon)."
+        )
     wide = table.unstack("series").sort_index()
     wide = wide.reorder_levels([-1, *range(table.columns.nlevels)], axis=1)
     order = [(name, *(own if isinstance(own, tuple) else [own])) for name in names for own in table]

@@ -85,7 +85,8 @@ def on_grid(series: pd.Series | pd.DataFrame) -> CheckedSeries:
         repeated = series.index[series.index.duplicated()].unique()
         raise InputError(
             f"y repeats the stamps {first_few(repeated)}. Keep one row for each, for example "
-            "with y.groupby(level=0).mean(). If a clock change caused it, give y a time zone."
+            "with y.groupby(level=0).mean(). If a clock change caused it, give y a time zone. "
+            "If the rows belong to several series, give each its own column, for fit_many."
         )
 
     rows, notes = series.index, []

@@ -30,6 +30,7 @@ _USUAL = (
     Roles("id", "time", "value"),
     Roles("series", "time", "value"),
 )
+_FEWEST_ROWS = 8  # of a series
 
 
 def as_long(
@@ -37,7 +38,7 @@ def as_long(
 ) -> tuple[pd.DataFrame, Roles] | None:
     """The frame with any index among its columns, and their roles. None if it is wide."""
     index, is_plain = table.index, table.columns.nlevels == 1 and table.columns.is_unique
-    is_long = given.are_given or index.nlevels > 1
+    is_long = given.id is not None or given.value is not None or index.nlevels > 1
     if not is_plain or (not is_long and index.is_unique and holds_dates(index.to_series())):
         return None
     is_labelled = index.dtype.kind != "i" or index.name is not None
@@ -53,17 +54,30 @@ def as_long(
 
     taken = [name for _, names in named for name in listed(names)]
     rest = flat.drop(columns=taken)
-    if not is_long and rest.shape[1] != 3:
-        return None
     found = _by_type(rest, given)
-    if unknown := [f"{role}=" for role, name in found._asdict().items() if name is None]:
-        if not is_long:
-            return None
+    unknown = [f"{role}=" for role, name in found._asdict().items() if name is None]
+    if not unknown and (
+        is_long
+        or (rest.shape[1] + len(listed(given.time)) == 3 and flat[found.id].duplicated().any())
+    ):
+        return flat, found
+    if is_long or (given.time is None and any(_could_name(column) for _, column in rest.items())):
         raise InputError(
-            f"frame is long, but its columns {first_few(flat.columns, 10)} leave a doubt. Name one "
-            f"with {' and '.join(unknown)}."
+            f"frame seems long, but its columns {first_few(flat.columns, 10)} leave a doubt. Name "
+            f"one with {' and '.join(unknown or ['id='])}. If it is wide, pass time= alone."
         )
-    return (flat, found) if is_long or flat[found.time].duplicated().any() else None
+    return None
+
+
+def _could_name(column: pd.Series) -> bool:
+    """Whether it holds a few labels, or a few whole numbers in one run each."""
+    if column.dtype.kind not in "Oiu" or holds_dates(column):
+        return False
+    labels = column.astype(str)
+    count, runs = labels.nunique(), (labels != labels.shift()).sum()
+    return bool(
+        1 < count <= len(column) / _FEWEST_ROWS and (column.dtype.kind == "O" or runs == count)
+    )
 
 
 def listed(names: Any) -> list[Any]:

@@ -1,5 +1,6 @@
 """Split a wide frame, a long frame or a mapping into series, each of which is checked later."""
 
+import contextlib
 from collections.abc import Callable, Hashable, Mapping, Sequence, Sized
 from dataclasses import dataclass, replace
 from typing import Any
@@ -9,9 +10,11 @@ import pandas as pd
 
 from ._containers import as_pandas, holds_dates, in_pandas
 from ._errors import InputError, first_few
-from ._grid import as_stamps
+from ._grid import as_stamps, complete_grid
 from ._limits import MOST_SERIES
 from ._long import Roles, as_long, listed
+
+_FEWEST_FOR_A_GRID = 8
 
 
 @dataclass(frozen=True)
@@ -33,6 +36,8 @@ class Panel:
 
     def member(self, place: int) -> Member:
         name, y, x = self.names[place], self._y(place), self._x(place)
+        if isinstance(y, InputError):  # A column that could not be read.
+            return Member(name, y, x, x)
         try:
             y = as_pandas(y, "y", MOST_SERIES)
             y = y if isinstance(y, pd.Series | pd.DataFrame) else pd.Series(y)
@@ -60,8 +65,23 @@ def split(frame: Any, x: Any, id: Any, time: Any, value: Any) -> Panel:
     table = _as_table(frame)
     if (long := as_long(table, roles, listed(x) if _are_names(x) else [])) is not None:
         return _from_long(*long, x)
-    table = _by_time(table)
-    return _panel(list(table), table.count().tolist(), lambda place: table.iloc[:, place], x)
+    table = _by_time(table, time)
+    return _panel(
+        list(table), table.count().tolist(), lambda place: _on_own_grid(table.iloc[:, place]), x
+    )
+
+
+def _on_own_grid(column: pd.Series) -> pd.Series:
+    """Such as quarters among the months of a wide frame."""
+    stamps = column.index[column.notna()].sort_values()
+    if len(stamps) < _FEWEST_FOR_A_GRID:
+        return column
+    rows = np.sum((column.index >= stamps[0]) & (column.index <= stamps[-1]))
+    if 2 * len(stamps) <= rows + 1:
+        with contextlib.suppress(InputError):
+            if len(grid := complete_grid(stamps)) < rows:
+                return column[column.index.isin(grid)]
+    return column
 
 
 def _as_table(frame: Any) -> pd.DataFrame:
@@ -91,11 +111,13 @@ def _from_long(table: pd.DataFrame, roles: Roles, x: Any) -> Panel:
     return panel if own is None else replace(panel, _x=lambda place: own.iloc[rows[place]])
 
 
-def _by_time(table: pd.DataFrame) -> pd.DataFrame:
+def _by_time(table: pd.DataFrame, time: Any) -> pd.DataFrame:
     dated = [
         name for name, column in table.items() if column.dtype.kind != "f" and holds_dates(column)
     ]
-    if len(dated) == 1 and table.index.dtype.kind == "i":
+    if time is not None and time in table:
+        table = table.set_index(time)
+    elif len(dated) == 1 and table.index.dtype.kind == "i":
         table = table.set_index(dated)
     if table.index.has_duplicates or table.index.nlevels > 1:
         raise InputError(

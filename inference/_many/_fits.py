@@ -10,7 +10,7 @@ from typing import Any
 import pandas as pd
 
 from ...series._checks import check_probability, whole
-from ...series._errors import InputError, first_few, warn
+from ...series._errors import DataWarning, InputError, first_few, warn
 from ...series._panels import regressors_of
 from .._components import components
 from .._forecast import forecast
@@ -92,9 +92,7 @@ class Fits(ManyResults):
             tables = dict(self)
         tables = tables or self._each(functools.partial(_components, level), None, "components")
         names = _merged([list(table) for table in tables.values()])
-        return _stacked(
-            {k: own.reindex(columns=names, fill_value=0.0) for k, own in tables.items()}
-        )
+        return _stacked({name: _with_zeros(table, names) for name, table in tables.items()})
 
     def forecast(
         self,
@@ -115,9 +113,8 @@ class Fits(ManyResults):
             whole("seed", seed, 0),
         )
         is_like = x is None and (level, seed) == (self._keeping.level, 0)
-        if made and is_like and (horizon == made or (horizon < made and not self._has_results)):
-            kept = {name: own.ahead for name, own in self._entries.items() if own.ahead}
-            return _stacked({name: own.unpacked().iloc[:horizon] for name, own in kept.items()})
+        if made and is_like and horizon <= made:
+            return _stacked({name: own.iloc[:horizon] for name, own in self._made().items()})
         function = functools.partial(_forecast, horizon, level, seed)
         return _stacked(self._each(function, x, "this forecast"))
 
@@ -137,6 +134,16 @@ class Fits(ManyResults):
     @property
     def _has_results(self) -> bool:
         return self._keeping.what == RESULTS or self._folder is not None
+
+    def _made(self) -> dict[Hashable, pd.DataFrame]:
+        """The forecasts that came with the fits."""
+        made = {name: own.ahead for name, own in self._entries.items()}
+        if lacking := [name for name, own in made.items() if isinstance(own, str)]:
+            message = f"There is no forecast of {first_few(lacking)}. {made[lacking[0]]!s}"
+            if len(lacking) == len(made):
+                raise InputError(message)
+            warn(message, DataWarning)
+        return {name: own.unpacked() for name, own in made.items() if isinstance(own, Packed)}
 
     def _level(self, level: float | None) -> float:
         return self._keeping.level if level is None else check_probability("level", level)
@@ -191,12 +198,21 @@ def _merged(orders: list[list[Any]]) -> list[Any]:
     return merged
 
 
+def _with_zeros(table: pd.DataFrame, names: list[Any]) -> pd.DataFrame:
+    """A joint fit gets none for the members of other fits."""
+    if table.columns.nlevels > 1:
+        names = [name for name in names if name[0] in table]
+    return table.reindex(columns=names, fill_value=0.0)
+
+
 def _stacked(tables: Mapping[Hashable, pd.DataFrame]) -> pd.DataFrame:
     if not tables:
         raise InputError(
             "No series has a result, so there is no table. See the attribute `failed`."
         )
     table = pd.concat(tables.values())
+    if table.columns.nlevels > 1:
+        table = table.rename_axis(columns=["member", None])
     names = _index(tables).repeat([len(own) for own in tables.values()])
     return table.set_axis(pd.MultiIndex.from_arrays([names, table.index], names=["series", "time"]))
 

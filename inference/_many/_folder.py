@@ -23,6 +23,7 @@ _FILE_NAME = re.compile(r"[a-zA-Z0-9_]*-[0-9a-f]+\.nc")
 class Folder:
     def __init__(self, path: Path, settings: dict[str, Any] | None = None):
         """With ``settings`` it is made or resumed, and without it is only read."""
+        path = path.absolute()  # Workers, and later calls, may have another working directory.
         self.path, self._index = path, path / INDEX
         self.records: dict[str, dict[str, Any]] = {}  # by the text of each name
         header = {"seasonax_fits": _FORMAT, "settings": settings}
@@ -99,18 +100,25 @@ def fingerprint(member: Member) -> str | None:
     y, x = member.y, member.x
     if not isinstance(y, pd.Series | pd.DataFrame):
         return None
-    parts = [y.to_csv(lineterminator="\n", header=y.ndim > 1, index_label=False)]
+    parts = [_text(y, header=y.ndim > 1)]
     if isinstance(x, pd.Series | pd.DataFrame):
         seen = x.index.isin(y.index)  # Rows for a forecast are no part of the fit.
-        parts.append((x[seen] if seen.sum() == len(y) else x).to_csv(lineterminator="\n"))
+        parts.append(_text(x[seen] if seen.sum() == len(y) else x, header=True))
+        parts += [] if seen.sum() == len(y) else [repr(list(y.index))]
     elif x is not None:
-        parts.append(repr(np.asarray(x, object).tolist()))
+        parts.append(repr([np.asarray(x, object).tolist(), list(y.index)]))
     return _digest(ascii(parts))
+
+
+def _text(table: Any, header: bool) -> str:
+    """The same for any order of the rows, since a database may change that."""
+    lines = table.to_csv(lineterminator="\n", header=header, index_label=False).splitlines()
+    return "".join(f"{line}\n" for line in sorted(lines))
 
 
 def _storable(name: Hashable) -> Any:
     parts = name if isinstance(name, tuple) else (name,)
-    return name if all(isinstance(part, str | int) for part in parts) else str(name)
+    return name if all(isinstance(part, str | int | float | None) for part in parts) else str(name)
 
 
 def _digest(text: str) -> str:

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from ...models._protocol import Model
-from ...series._checks import check_probability, whole
+from ...series._checks import check_memory, check_probability, whole
 from ...series._errors import DataWarning, InputError, first_few, warn
 from ...series._panels import Member, Panel, split
 from .._arguments import check_settings
@@ -18,6 +18,8 @@ from .._tasks import Resources, run_tasks
 from ._fits import Fits
 from ._folder import Folder, fingerprint
 from ._task import KEPT, RESULTS, Entry, Keeping, Saved, Task
+
+_FEWEST_COMPONENTS = 2
 
 
 def fit_many(
@@ -53,7 +55,7 @@ def fit_many(
         frame: a wide frame, with a column for each series; a long one, with columns of names,
             times and values; or a mapping from names to anything that ``fit`` takes.
         x: regressors: one frame for all series, a mapping from their names, or a list of a long
-            frame's columns. With ``horizon`` they need rows for the future too.
+            frame's columns. With ``horizon`` they must be indexed by time, and reach that far.
         id: a long frame's column of names, or a list of several. It, ``time`` and ``value`` are
             needed only where the columns leave a doubt. For ``Mbsts``, ``value`` may be a list.
         keep: what stays in memory of each series: its whole result (``"results"``), its table of
@@ -87,6 +89,12 @@ def fit_many(
         Resources(executor, workers, batch_size, vectorize),
         split(frame, x, id, time, value),
     )
+    if keep == RESULTS and folder is None:
+        check_memory(
+            _FEWEST_COMPONENTS * settings.stored_draws * sum(panel.lengths),
+            f"keep is 'results' for {len(panel.names):,} series",
+            "Pass keep='components' or keep='summaries', or save the results with folder=.",
+        )
     described = {"model": repr(model), **settings._asdict(), **asdict(settings.request)}
     del described["request"]
     store = None if folder is None else Folder(Path(folder), described)
@@ -131,9 +139,9 @@ def _run(
         bar.reset(total=len(places))
         for place, outcome in tasks:
             if outcome.error is None:
-                outcomes[place], file = outcome.value
-                if folder is not None and file is not None:
-                    folder.add(names[place], data[place], outcome.value[0].row, file)
+                outcomes[place], new = outcome.value
+                if folder is not None and new is not None:
+                    folder.add(names[place], data[place], *new)
             else:
                 outcomes[place] = _reason(outcome.error)
             bar.set_description("fitting", refresh=False)

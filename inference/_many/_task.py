@@ -42,7 +42,7 @@ class Entry(NamedTuple):
 
     row: dict[str, Any]  # of the summary
     kept: Groups | Packed | None  # None for a result that is in the folder
-    ahead: Packed | None
+    ahead: Packed | str | None  # the forecast, or why there is none
 
 
 @dataclass(frozen=True)
@@ -62,7 +62,8 @@ class Keeping:
         try:
             return Entry(row, kept, Packed.of(forecast(groups, self.horizon, x, level=self.level)))
         except InputError as error:
-            raise InputError(f"It cannot be forecast: {error}") from None
+            remarks = f"{row['warnings']} It has no forecast: {error}".lstrip()
+            return Entry(row | {"warnings": remarks}, kept, str(error))
 
 
 class Saved(NamedTuple):
@@ -79,15 +80,18 @@ class Task:
     settings: Settings
     keeping: Keeping
 
-    def __call__(self, item: Member | Saved) -> tuple[Entry, bytes | None]:
-        """Also a new file for the folder, which the worker may not be able to see."""
+    def __call__(self, item: Member | Saved) -> tuple[Entry, tuple[dict[str, Any], bytes] | None]:
+        """Also a new row and file for the folder, which the worker may not be able to see."""
         if isinstance(item, Saved):
             return self.keeping.entry(item.row, _from_bytes(item.file), item.later_x), None
+        if isinstance(item.y, InputError):
+            raise item.y
         seed = series_seed(self.settings.seed, item.name)
         with collected_warnings() as warnings:
             groups = fit_groups(self.model, item.y, item.x, self.settings._replace(seed=seed))
-        entry = self.keeping.entry(_row(groups, warnings), groups, item.later_x)
-        return entry, _to_bytes(groups) if self.keeping.is_saved else None
+        row = _row(groups, warnings)
+        entry = self.keeping.entry(row, groups, item.later_x)
+        return entry, (row, _to_bytes(groups)) if self.keeping.is_saved else None
 
 
 def series_seed(seed: int, name: Hashable) -> int:

@@ -77,7 +77,8 @@ def pack(job: Job, items: Sequence[Any]) -> bytes:
 
 def run_packed(packed: bytes) -> bytes:
     job, items = pickle.loads(packed)
-    return pickle.dumps([own._replace(error=_portable(own.error)) for own in job.run(items)])
+    outcomes = [own._replace(error=_portable(own.error)) for own in job.run(items)]
+    return bytes(cloudpickle.dumps(outcomes))
 
 
 def _portable(error: Exception | None) -> Exception | None:

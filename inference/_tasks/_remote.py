@@ -22,6 +22,8 @@ def check_executor(executor: Any) -> Any:
             f"executor is {executor!r}. Pass a dask.distributed.Client, as in Client(cluster), or "
             "a concurrent.futures executor, as in ProcessPoolExecutor(4)."
         )
+    if getattr(executor, "status", None) == "closed":
+        raise InputError("executor is a Dask client that has been closed. Pass an open one.")
     return executor
 
 
@@ -44,6 +46,10 @@ def on_executor(
                 except BrokenExecutor:
                     again.extend(places)
                     raise
+                except RuntimeError as error:
+                    raise InputError(
+                        f"executor takes no work ({error}). Pass one that is running."
+                    ) from None
                 submitted[future] = places
             for future in wait(submitted, 0.5, FIRST_COMPLETED).done:
                 try:

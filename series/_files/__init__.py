@@ -76,17 +76,38 @@ def read(
         encoding,
         sheet,
     )
+    return joined(read_columns(Path(path), options))
+
+
+def joined(columns: dict[str, Any]) -> pd.Series | pd.DataFrame:
+    for own in columns.values():
+        if isinstance(own, InputError):
+            raise own
+    first, *others = columns.values()
+    return (
+        pd.DataFrame({k: own.to_numpy() for k, own in columns.items()}, first.index)
+        if others
+        else first
+    )
+
+
+def read_columns(path: Path, options: Options) -> dict[str, pd.Series | InputError]:
+    """A column with a cell that is no number gives its error, and the others stand."""
     notes: list[str] = []
     try:
-        layout = _choose(load(Path(path), options, notes), options)
+        layout = _choose(load(path, options, notes), options)
         notes += layout.notes
-        index = read_times(layout, options, notes)
-        frame = pd.DataFrame(read_numbers(layout, options, notes), index)
+        index, columns = read_times(layout, options, notes), read_numbers(layout, options, notes)
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
     for note in notes:
         warn(f"{path}: {note}", DataWarning)
-    return frame.iloc[:, 0] if frame.shape[1] == 1 else frame
+    return {
+        name: InputError(f"{path}: {own}")
+        if isinstance(own, InputError)
+        else pd.Series(own, index, name=name)
+        for name, own in columns.items()
+    }
 
 
 def _choose(sheets: list[Sheet], options: Options) -> Layout:

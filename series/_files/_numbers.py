@@ -1,7 +1,7 @@
 """A layout's value columns as floats."""
 
 import re
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -54,14 +54,23 @@ def _value(cell: str, decimal: str) -> float | None:
     return float(whole.replace(",", "."))
 
 
-def read_numbers(layout: "Layout", options: Options, notes: list[str]) -> dict[str, np.ndarray]:
+class BadCellError(InputError):
+    """A fault of one column, which leaves no doubt about the others."""
+
+
+def read_numbers(layout: "Layout", options: Options, notes: list[str]) -> dict[str, Any]:
+    """Each column's values, or an InputError for a cell that is no number."""
     codes = {str(code).strip().lower() for code in options.missing or ()}
-    columns = {}
+    columns: dict[str, Any] = {}
     for name, cells in layout.values.items():
         lower = cells.str.lower()
         is_dash = cells.isin(DASHES) & ~lower.isin(codes)
         given = cells[~(cells.map(is_missing) | lower.isin(codes) | is_dash)]
-        values = _parse(name, given, layout, options, notes).reindex(cells.index)
+        try:
+            values = _parse(name, given, layout, options, notes).reindex(cells.index)
+        except BadCellError as error:
+            columns[name] = InputError(str(error))
+            continue
         if is_dash.any() and options.dash is None:
             notes.append(
                 f"the dash in {name!r} on line {is_dash.idxmax()} was read as missing. If it means "
@@ -91,7 +100,7 @@ def _parse(
     valid = {mark: own for mark, own in readings.items() if own.notna().all()}
     if not valid:
         line = max(readings.values(), key=pd.Series.count).isna().idxmax()
-        raise InputError(
+        raise BadCellError(
             f"{cells[line]!r} in column {name!r} on line {line} is not a number like the others. "
             "Correct it, name it with missing= (--missing), or choose another column."
         )

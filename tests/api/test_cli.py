@@ -106,17 +106,20 @@ def test_a_name_is_only_ever_text(monthly, tmp_path, monkeypatch):
 
 def test_every_column_of_a_file_goes_into_one_table(monthly, tmp_path, capsys):
     y = monthly["y"].bfill()
-    frame = pd.DataFrame({"=late": y[24:], "whole": y, "flat": 1.0})
+    frame = pd.DataFrame({"=late": y[24:], "whole": y, "flat": 1.0, "typo": y.astype(object)})
+    frame.iloc[5, -1] = "oops"
     frame.to_csv(file := tmp_path / "many.csv")
     options = ["--model", "stahl", "--periods", "12", "--horizon", "2", "--out", str(tmp_path)]
     assert main(["decompose", str(file), *options]) == 0
-    assert "1 of 3 series failed (flat)" in capsys.readouterr().err
+    assert "2 of 4 series failed (flat, typo)" in capsys.readouterr().err
     table = pd.read_csv(tmp_path / "components.csv", index_col=["series", "date"])
     assert table.groupby("series").size().to_dict() == {"'=late": 96, "whole": 120}
     expected = sx.components(sx.fit(sx.Stahl(12), y))["trend"]
     assert table.loc["whole", "trend"].to_numpy() == pytest.approx(expected.to_numpy())
     assert len(pd.read_csv(tmp_path / "forecast.csv")) == 4
-    assert "constant" in pd.read_csv(tmp_path / "summary.csv", index_col=0).loc["flat", "failure"]
+    failures = pd.read_csv(tmp_path / "summary.csv", index_col=0)["failure"]
+    assert "constant" in failures["flat"]
+    assert "'oops' in column 'typo' on line 7" in failures["typo"]
     assert set(sx.load(tmp_path / "fits")) == {"=late", "whole"}
     options[3], options[-1] = "100", str(tmp_path / "none")
     assert main(["decompose", str(file), *options]) == 2

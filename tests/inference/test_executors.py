@@ -47,6 +47,8 @@ def outcomes(function, count, resources, is_light=True):
 def test_threads_of_the_users(expected):
     with ThreadPoolExecutor(3) as pool:
         assert_same(sx.fit_many(MODEL, FRAME.iloc[:, ::-1], executor=pool, batch_size=3), expected)
+    with pytest.raises(sx.InputError, match="takes no work"):
+        sx.fit_many(MODEL, FRAME, executor=pool)
 
 
 @pytest.mark.skipif("fork" not in multiprocessing.get_all_start_methods(), reason="needs fork")

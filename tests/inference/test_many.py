@@ -61,6 +61,35 @@ def test_a_component_that_a_series_lacks_is_zero():
     assert fits.forecast(1, {"s1": np.ones(1)}).shape == (2, 4)
 
 
+def test_a_fit_outlasts_a_forecast_that_fails():
+    x = pd.DataFrame(
+        {"price": np.cos(np.arange(len(FRAME) + 2))},
+        pd.date_range("2015", periods=len(FRAME) + 2, freq="MS"),
+    )
+    with pytest.warns(sx.DataWarning, match="It has no forecast"):
+        fits = sx.fit_many(MODEL, FRAME[["s0", "s1"]], {"s0": x, "s1": x[:64]}, horizon=2)
+    assert list(fits) == ["s0", "s1"]
+    with pytest.warns(sx.DataWarning, match="no forecast of s1. x has no value"):
+        assert len(fits.forecast(1).loc["s0"]) == 1
+
+
+def test_different_kinds_of_time_share_only_a_long_table():
+    fits = sx.fit_many(MODEL, {"dated": FRAME["s0"], "numbered": FRAME["s0"].to_numpy()})
+    assert list(fits.forecast(1).index.levels[1]) == [pd.Timestamp("2020-05-01"), 64]
+    with pytest.raises(sx.InputError, match="different kinds of time"):
+        sx.forecast(fits, 1)
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore::seasonax.ConvergenceWarning")
+def test_groups_are_fitted_jointly_and_gain_no_members():
+    groups = {"g": FRAME[["s0", "s1"]], "h": FRAME[["s2", "s3"]]}
+    fits = sx.fit_many(sx.Mbsts(12), groups, draws=4, warmup=4)
+    assert fits.components().loc["g", "s2"].isna().all(axis=None)
+    assert fits.components().loc["g", ("s1", "trend")].notna().all()
+    assert sx.forecast(fits, 1).columns.names == ["series", "member", None]
+
+
 def test_bad_series_are_named_and_the_rest_finish(fits):
     short = FRAME["s0"].where(FRAME.index < "2015-05")
     frame = FRAME.assign(flat=1.0, short=short, empty=np.nan, text="x", wild=np.inf)
@@ -138,6 +167,7 @@ def test_summaries_alone_are_small_and_can_come_with_forecasts(fits):
         ({"batch_size": 1.5}, "batch_size is 1.5"),
         ({"horizon": 0}, "horizon is 0"),
         ({"method": "gibbs"}, "does not offer"),
+        ({"draws": 10**9}, "keep is 'results' for 4 series, which needs"),
         ({"folder": 3}, "folder is a int"),
         ({"folder": __file__}, "cannot be written"),
     ],
@@ -176,6 +206,8 @@ class TestFolder:
     def test_only_changed_or_damaged_series_are_fitted_again(self, fitted, tmp_path):
         sx.fit_many(MODEL, FRAME.iloc[:, :3], folder=tmp_path)
         frame = FRAME.assign(s0=FRAME["s0"] * 2)
+        assert not sx.fit_many(MODEL, FRAME.iloc[::-1, :3], folder=tmp_path).failed.size
+        assert len(fitted) == 3
         next(tmp_path.glob("s1-*.nc")).write_bytes(b"")
         fitted.clear()
         with pytest.warns(sx.DataWarning, match="s0, s1 are of other data, or are damaged"):
@@ -197,8 +229,14 @@ class TestFolder:
             with pytest.raises(sx.InputError, match="damaged, or needs a newer"):
                 sx.load(tmp_path)
 
+    def test_a_change_of_directory_does_not_move_it(self, fits, tmp_path, monkeypatch):
+        monkeypatch.chdir(tmp_path)
+        saved = sx.fit_many(MODEL, FRAME[["s0"]], folder="fits")
+        monkeypatch.chdir(tmp_path.parent)
+        assert sx.summary(saved["s0"])["aic"] == fits.summary().loc["s0", "aic"]
+
     def test_a_name_is_never_a_path(self, tmp_path):
-        names = ["../価格/m²", "A", "a", ("x", 1), 7]
+        names = ["../価格/m²", "A", "a", ("x", 1), 7.5]
         sx.fit_many(MODEL, dict.fromkeys(names, FRAME["s0"]), folder=tmp_path / "fits")
         assert [path.name for path in tmp_path.iterdir()] == ["fits"]
         assert len({path.name.lower() for path in tmp_path.glob("fits/*.nc")}) == len(names)

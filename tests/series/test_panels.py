@@ -9,6 +9,7 @@ from seasonax.series._panels import split
 
 WIDE = panel(3).rename_axis("month")
 LONG = WIDE.reset_index().melt("month", var_name="shop", value_name="sales").dropna()
+IN_TURN = pd.DataFrame({"month": WIDE.index, "shop": np.arange(len(WIDE)) // 30, "sales": 1.5})
 
 
 def members(frame, x=None, id=None, time=None, value=None):
@@ -83,7 +84,19 @@ def test_regressors_follow_their_series():
 
 
 def test_a_wide_frame_with_a_column_of_text_is_still_wide():
-    assert list(members(WIDE[["s0"]].assign(note="a").reset_index())) == ["s0", "note"]
+    assert list(members(WIDE.assign(note="a").reset_index())) == [*WIDE, "note"]
+
+
+def test_a_wide_frame_may_name_its_times():
+    assert list(members(IN_TURN, time="month")) == ["shop", "sales"]
+    years = pd.DataFrame({"year": [2001, 2002], "a": [1.0, 2], "b": [3, 4]})
+    assert members(years, time="year")["b"].y.to_dict() == {2001: 3, 2002: 4}
+
+
+def test_quarters_among_months_keep_their_own_grid():
+    quarters = WIDE["s0"][::3].dropna().mask(lambda own: own.index == "2016-01-01")
+    found = members(WIDE.assign(q=quarters))["q"].y
+    pd.testing.assert_series_equal(found, quarters, check_names=False, check_freq=False)
 
 
 @pytest.mark.parametrize(
@@ -92,9 +105,16 @@ def test_a_wide_frame_with_a_column_of_text_is_still_wide():
         ([1.0, 2.0], {}, "frame is a list"),
         (WIDE[[]], {}, "no series"),
         (WIDE.set_axis([1, "1", 2], axis=1), {}, "more than one series named '1'"),
-        (LONG.assign(price=1.0), {}, "id=, time= and value="),
+        (LONG.assign(price=1.0), {}, "Name one with value="),
+        (IN_TURN, {}, "Name one with id="),
+        (
+            LONG.assign(month=LONG["month"].astype(str).mask(LONG.index == 5, "oops")),
+            {},
+            "seems long",
+        ),
         (LONG.assign(price=1.0), {"id": "shop"}, "Name one with value="),
-        (LONG.assign(shop=LONG["shop"].str[1].astype(int)), {}, "id=, time= and value="),
+        (LONG.assign(shop=LONG["shop"].str[1].astype(int)), {}, "Name one with id="),
+        (pd.concat([WIDE, WIDE]), {}, "id=, time= and value="),
         (LONG, {"id": "store"}, "id is 'store'"),
         (LONG.assign(shop=LONG["shop"].mask(LONG.index == 5)), {}, "no 'shop' in the rows at 5"),
         (LONG, {"x": ["price"]}, "x names 'price'"),
