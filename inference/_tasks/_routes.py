@@ -2,7 +2,7 @@
 
 import threading
 from collections import defaultdict
-from concurrent.futures import Future
+from concurrent.futures import Future, wait
 from operator import itemgetter
 from typing import Any
 
@@ -12,6 +12,7 @@ import numpy as np
 from ...samplers._compiler import Build, Program, signature, wait_for
 
 _Call = tuple[Program, tuple[Any, ...], "Future[Any]"]
+_PATIENCE_IN_SECONDS = 2
 
 
 class Abandoned(BaseException):
@@ -60,16 +61,19 @@ class Lockstep(Direct):
             return super().call(program, arguments)
         result: Future[Any] = Future()
         self._note([(program, arguments, result)], finished=0)
+        # A task that waits for a lock of this one's would never come.
+        while not wait([result], _PATIENCE_IN_SECONDS).done:
+            self._note([], finished=0, is_overdue=True)
         return result.result()
 
     def leave(self) -> None:
         self._note([], finished=1)
 
-    def _note(self, calls: list[_Call], finished: int) -> None:
+    def _note(self, calls: list[_Call], finished: int, is_overdue: bool = False) -> None:
         with self._lock:
             self._waiting += calls
             self._tasks -= finished
-            if len(self._waiting) < self._tasks:
+            if len(self._waiting) < self._tasks and not is_overdue:
                 return
             ready, self._waiting = self._waiting, []
         alike = defaultdict(list)

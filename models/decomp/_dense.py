@@ -13,7 +13,7 @@ from .. import _levinson
 from ._differences import Polynomial, product
 
 LONGEST = 320
-_MOST_CANCELLATION = 1e10  # a value's prior variance over its variance given the past
+_MOST_CANCELLATION = 1e8  # a value's prior variance over its variance given the past
 
 
 def smooth(

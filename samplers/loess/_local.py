@@ -1,6 +1,6 @@
 """Local lines through several series at once, in JAX or in NumPy."""
 
-from functools import cached_property, lru_cache
+from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -41,6 +41,8 @@ class Local:
         )
         self._windows = Windows(time, values, weights, first.ravel(), end.ravel(), radius.ravel())
         self._least_spread = (NEGLIGIBLE * xp.maximum(extent[:, : self._length], 1)) ** 2
+        self._own = self._sums(False)
+        self._line = self._fit_line()
 
     def value(self) -> Any:
         total, mean, per_spread = self._line
@@ -62,12 +64,7 @@ class Local:
         scale = xp.sqrt(xp.maximum(unexplained, 0) / room)
         return Fit(self.value(), scale, room * total / square, norm, leverage)
 
-    @cached_property
-    def _own(self) -> list[Any]:
-        return self._sums(False)
-
-    @cached_property
-    def _line(self) -> tuple[Any, Any, Any]:
+    def _fit_line(self) -> tuple[Any, Any, Any]:
         """The total weight, the mean offset, and one over the offsets' spread or 0 for no slope."""
         xp, (total, first, second) = self._xp, self._own[:3]
         total = xp.where(total > 0, total, np.nan)

@@ -65,9 +65,9 @@ def test_both_agree_with_the_filter(model, length):
                 surface._smoothed(position),
                 smooth(structure, position, plain),
             )
-            assert_allclose(found.mean, own.mean[:length], atol=1e-4)
-            assert_allclose(found.variance, own.variance[:length], rtol=1e-3, atol=1e-5)
-            assert_allclose(errors, own_errors[:length], atol=1e-4)
+            assert_allclose(found.mean[:length], own.mean[:length], atol=1e-4)
+            assert_allclose(found.variance[:length], own.variance[:length], rtol=1e-3, atol=1e-5)
+            assert_allclose(errors[:length], own_errors[:length], atol=1e-4)
 
 
 @pytest.mark.parametrize(

@@ -16,7 +16,8 @@ from support.many import MODEL, assert_same, panel
 import seasonax as sx
 from seasonax.inference._many import _folder
 from seasonax.inference._tasks import Resources, _processes, run_tasks
-from seasonax.samplers._compiler import Program
+from seasonax.samplers._compiler import Program, compiled
+from seasonax.samplers._stationary import log_likelihood
 
 FRAME = panel(40)
 
@@ -144,6 +145,20 @@ def test_like_calls_run_under_one_vmap(expected, monkeypatch):
     assert_frame_equal(table, expected.components().loc[list(batched)], rtol=1e-3, atol=1e-3)
     reordered = sx.fit_many(MODEL, FRAME.iloc[:, 5::-2], vectorize=True, batch_size=4).components()
     assert_frame_equal(reordered, table.loc[["s5", "s3", "s1"]], check_exact=True)
+
+
+def test_a_batch_does_not_wait_for_ever_on_a_task_that_is_blocked(monkeypatch):
+    monkeypatch.setattr("seasonax.inference._tasks._routes._PATIENCE_IN_SECONDS", 0.01)
+    lock = threading.Lock()
+
+    def task(number):
+        with lock:
+            return compiled(log_likelihood)(
+                np.array([1.0, 0]), np.zeros(1), np.full(2, number, float)
+            )
+
+    for number, outcome in outcomes(task, 3, Resources(vectorize=True)).items():
+        assert outcome.result() == pytest.approx(-np.log(2 * np.pi) - number**2)
 
 
 class TestDask:
