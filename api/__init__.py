@@ -11,10 +11,12 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from . import models, samplers
     from ._plot import plot
+    from ._plot_comparison import plot_comparison
     from ._plot_inclusion import plot_inclusion
     from ._plot_spectrum import plot_spectrum
     from .inference._adapters import GibbsKernel, gibbs_algorithm
     from .inference._backtest import backtest
+    from .inference._compare import compare
     from .inference._components import components
     from .inference._diagnostics import ConvergenceWarning
     from .inference._events import breaks, outliers
@@ -49,6 +51,7 @@ _HOMES = {
     "Tbats": ".models",
     "backtest": ".inference._backtest",
     "breaks": ".inference._events",
+    "compare": ".inference._compare",
     "components": ".inference._components",
     "detect_periods": ".series._detect",
     "fit": ".inference._fit",
@@ -58,6 +61,7 @@ _HOMES = {
     "load": ".inference._storage",
     "outliers": ".inference._events",
     "plot": "._plot",
+    "plot_comparison": "._plot_comparison",
     "plot_inclusion": "._plot_inclusion",
     "plot_spectrum": "._plot_spectrum",
     "predict": ".inference._forecast",
@@ -87,6 +91,7 @@ __all__ = [
     "Tbats",
     "backtest",
     "breaks",
+    "compare",
     "components",
     "detect_periods",
     "fit",
@@ -97,6 +102,7 @@ __all__ = [
     "models",
     "outliers",
     "plot",
+    "plot_comparison",
     "plot_inclusion",
     "plot_spectrum",
     "predict",

@@ -72,40 +72,44 @@ def chosen_series(each: dict[Any, Result], series: Any) -> list[Result]:
 
 
 def _decomposition(panels: Iterator[Axes], result: Result, table: pd.DataFrame) -> None:
-    time, has_own_ar = _time_axis(table.index), "ar" in table and not result.model._ar_is_noise
+    time, has_own_ar = time_axis(table.index), "ar" in table and not result.model._ar_is_noise
     name = result.transform.name(
         "Data" if result.observed.name is None else str(result.observed.name)
     )
 
     ax = panel(next(panels), f"{name} and trend")
     ax.plot(
-        time, result.modelled, color=GREY, linewidth=_line_width(time), marker=".", markersize=1
+        time, result.modelled, color=GREY, linewidth=line_width(time), marker=".", markersize=1
     )
     ax.plot(time, table["trend"], color=BLUE, linewidth=1.5)
-    _band(panel(next(panels), "Trend"), time, table, "trend", BLUE, 1.5)
+    draw_band(panel(next(panels), "Trend"), time, table, "trend", BLUE, 1.5)
     for period in result.periods:
-        _season(panel(next(panels), f"Season, period {period_name(period)}"), time, table, period)
+        draw_season(panel(next(panels), f"Season, period {period_name(period)}"), time, table, period)
     for name, color in _OTHERS.items():
         if name in table:
-            _band(panel(next(panels), name.title()), time, table, name, color, _line_width(time))
+            draw_band(panel(next(panels), name.title()), time, table, name, color, line_width(time))
     if "outlier" in table:
         _outliers(panel(next(panels), "Outliers"), time, table)
     title, noise = "Noise", table["remainder"]
     if has_own_ar:
-        _band(panel(next(panels), "AR process"), time, table, "ar", PURPLE, _line_width(time))
+        draw_band(panel(next(panels), "AR process"), time, table, "ar", PURPLE, line_width(time))
     elif "ar" in table:
         title, noise = "Noise (AR part and remainder)", noise + table["ar"]
     ax = panel(next(panels), title)
-    ax.plot(time, noise, color=GREY, linewidth=_line_width(time), marker=".", markersize=1)
+    ax.plot(time, noise, color=GREY, linewidth=line_width(time), marker=".", markersize=1)
     if has_own_ar:
         _keep_in_view(ax, table["ar"].std() / 4)
     if "volatility" in table:
         ax = panel(next(panels), "Volatility (standard deviation of the remainder)")
-        _band(ax, time, table, "volatility", PURPLE, 1.0)
+        draw_band(ax, time, table, "volatility", PURPLE, 1.0)
         ax.set_ylim(bottom=0)
 
     if "burn_in" in table:
         _mark_burn_in(ax.figure.axes, time[table["burn_in"]])
+    label_times(ax, time)
+
+
+def label_times(ax: Axes, time: np.ndarray) -> None:
     ax.set_xlim(time[0], time[-1])
     if time.dtype.kind == "M":
         locator = mdates.AutoDateLocator()
@@ -135,7 +139,7 @@ def legend_above(ax: Axes, **options: Any) -> None:
     legend.set_in_layout(False)
 
 
-def _time_axis(index: pd.Index) -> np.ndarray:
+def time_axis(index: pd.Index) -> np.ndarray:
     """Positions on the user's own clock."""
     if isinstance(index, pd.PeriodIndex):
         index = index.to_timestamp()
@@ -155,11 +159,11 @@ def panel(ax: Axes, title: str) -> Axes:
     return ax
 
 
-def _line_width(time: np.ndarray) -> float:
+def line_width(time: np.ndarray) -> float:
     return float(np.clip(500 / len(time), 0.35, 0.9))
 
 
-def _band(
+def draw_band(
     ax: Axes,
     time: np.ndarray,
     table: pd.DataFrame,
@@ -173,10 +177,10 @@ def _band(
     ax.plot(time, table[name], color=color, linewidth=width, label=label)
 
 
-def _season(ax: Axes, time: np.ndarray, table: pd.DataFrame, period: float) -> None:
+def draw_season(ax: Axes, time: np.ndarray, table: pd.DataFrame, period: float) -> None:
     name, crowded = f"seasonal_{period_name(period)}", len(time) / period > _MOST_CYCLES
     if not crowded or period % 1 or period > len(_PHASE_COLORS):
-        _band(ax, time, table, name, GREEN, 0.4 if crowded else 1.0)
+        draw_band(ax, time, table, name, GREEN, 0.4 if crowded else 1.0)
         return
     step = int(period)
     labels = {phase: f"step {phase + 1}" for phase in range(step)}
@@ -185,7 +189,7 @@ def _season(ax: Axes, time: np.ndarray, table: pd.DataFrame, period: float) -> N
         if days[:step].is_unique and (days[step:] == days[:-step]).all():
             labels = {int(i): calendar.day_abbr[days[i]] for i in np.argsort(days[:step])}
     for (phase, label), color in zip(labels.items(), _PHASE_COLORS, strict=False):
-        _band(ax, time[phase::step], table.iloc[phase::step], name, color, 1.0, label)
+        draw_band(ax, time[phase::step], table.iloc[phase::step], name, color, 1.0, label)
     legend_above(ax, ncols=step)
 
 

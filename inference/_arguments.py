@@ -1,5 +1,9 @@
 """Checks on the arguments that several public functions share."""
 
+from collections import Counter
+from collections.abc import Callable, Iterable, Mapping
+from typing import Any
+
 from ..models._protocol import GibbsModel, JointModel, Model
 from ..series._checks import whole
 from ..series._errors import InputError
@@ -39,6 +43,26 @@ def check_settings(
     check_model(model)
     method, request = check_method(model, method), check_request(*lengths)
     return Settings(method, whole("chains", chains, 1), whole("seed", seed, 0), request)
+
+
+def by_name(
+    argument: str, items: Any, short: Callable[[Any], str], full: Callable[[Any], str]
+) -> dict[str, Any]:
+    """A mapping as it is. In a list, each has its ``short`` name unless another shares that."""
+    is_one_result = type(items).__name__ in ("InferenceData", "DataTree")
+    if is_one_result or isinstance(items, str) or not isinstance(items, Iterable):
+        raise InputError(f"{argument} is a {type(items).__name__}. Pass a list, or a mapping.")
+    if isinstance(items, Mapping):
+        names, items = list(map(str, items)), list(items.values())
+    else:
+        counts = Counter(map(short, items := list(items)))
+        names = [short(own) if counts[short(own)] == 1 else full(own) for own in items]
+    if not names:
+        raise InputError(f"{argument} is empty. Pass at least one.")
+    name, count = Counter(names).most_common(1)[0]
+    if count > 1:
+        raise InputError(f"{argument} holds {name} twice. Pass a mapping, with a name for each.")
+    return dict(zip(names, items, strict=True))
 
 
 def check_request(draws: object, warmup: object, thin: object) -> Request:

@@ -8,6 +8,7 @@ import pandas as pd
 
 from ..models._protocol import Model
 from ..series._checks import check_probability, whole
+from ..series._input import CheckedSeries
 from ..series._origins import origin_places
 from ..series._regressors import align_regressors
 from ._arguments import check_settings
@@ -64,11 +65,7 @@ def backtest(
     horizon, level = whole("horizon", horizon, 1), check_probability("level", level)
     series = check_y(model, y)
     places = origin_places(series.index, origins, horizon, step)
-    needed = series.is_observed
-    for place in places:
-        needed[place + 1 : place + 1 + horizon] = True
-    table = None if x is None else align_regressors(x, series.index, series.rows, needed)
-    vintages = Vintages(model, series, table, refit, settings)
+    vintages = Vintages(model, series, regressors_for(x, series, places, horizon), refit, settings)
 
     def read(idata: InferenceData, end: int) -> pd.DataFrame:
         later = slice(end, end + horizon)
@@ -78,6 +75,16 @@ def backtest(
 
     tables = vintages.map(read, places, executor, progress)
     return pd.concat(tables, keys=series.index[places], names=["origin", "time"])
+
+
+def regressors_for(
+    x: Any, series: CheckedSeries, places: np.ndarray, horizon: int
+) -> pd.DataFrame | None:
+    """They are needed wherever y is observed or forecast."""
+    needed = series.is_observed
+    for place in places:
+        needed[place + 1 : place + 1 + horizon] = True
+    return None if x is None else align_regressors(x, series.index, series.rows, needed)
 
 
 def _side_by_side(actual: Any, ahead: pd.DataFrame, converged: bool) -> pd.DataFrame:

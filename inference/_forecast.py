@@ -10,6 +10,7 @@ from scipy import special
 from ..models._holidays import join
 from ..models._procedure import ProcedureModel
 from ..models._protocol import ORIGIN, GibbsModel, JointModel, Table
+from ..models._surface import Ahead
 from ..series._append import later_regressors
 from ..series._calendar._columns import chosen_columns
 from ..series._checks import check_probability, whole
@@ -101,7 +102,7 @@ def forecast(
     if isinstance(idata, ManyResults) and given is None:
         return side_by_side(idata.forecast(horizon, x, level=level, seed=seed))
     result = Result.open(idata)
-    if given is None and (not result.is_sampled or isinstance(result.model, ProcedureModel)):
+    if given is None and _is_normal(result):
         return _exact(result, horizon, x, level)
     paths = _paths(result, horizon, x, given, seed)
     return result.joined({label: _summarize(own, level) for label, own in paths.items()})
@@ -116,15 +117,32 @@ def _summarize(paths: pd.DataFrame, level: float) -> pd.DataFrame:
     return pd.DataFrame(table, paths.index)
 
 
-def _exact(result: Result, horizon: int, x: Any, level: float) -> pd.DataFrame:
+def quantiles(result: Result, horizon: int, x: Any, shares: np.ndarray, seed: int) -> np.ndarray:
+    """Of one series' future values, shape (horizon, share)."""
+    if not _is_normal(result):
+        (paths,) = _paths(result, horizon, x, None, seed).values()
+        return np.quantile(paths.to_numpy(), shares, axis=1).T
+    center, variance, transform = _moments(result, horizon, x)[1]
+    return transform.inverse(center[:, None] + np.outer(np.sqrt(variance), special.ndtri(shares)))
+
+
+def _is_normal(result: Result) -> bool:
+    """Whether its future values are, once transformed."""
+    return not result.is_sampled or isinstance(result.model, ProcedureModel)
+
+
+def _moments(result: Result, horizon: int, x: Any) -> tuple[pd.Index, Ahead]:
     future, table = _horizon(result, horizon, x, _PATHS_FROM_ESTIMATES)
     if isinstance(result.model, ProcedureModel):
-        center, variance, transform = _procedure.outlook(result, future).ahead
-    else:
-        center, variance, transform = _future.moments(result, future, table)
+        return future, _procedure.outlook(result, future).ahead
+    return future, _future.moments(result, future, table)
+
+
+def _exact(result: Result, horizon: int, x: Any, level: float) -> pd.DataFrame:
+    future, (center, variance, transform) = _moments(result, horizon, x)
     reach = special.ndtri((1 + level) / 2) * np.sqrt(variance)
-    quantiles = {"median": center, "lower": center - reach, "upper": center + reach}
-    columns = {name: transform.inverse(values) for name, values in quantiles.items()}
+    ends = {"median": center, "lower": center - reach, "upper": center + reach}
+    columns = {name: transform.inverse(values) for name, values in ends.items()}
     return pd.DataFrame({"mean": transform.mean(center, variance), **columns}, future)
 
 

@@ -1,0 +1,157 @@
+"""``compare``: score several models' backtests beside the seasonal naive forecast."""
+
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..models._protocol import Model
+from ..series._checks import check_probability, whole
+from ..series._detect import found_periods
+from ..series._errors import DataWarning, InputError, collected_warnings, first_few, warn
+from ..series._input import CheckedSeries, check_series
+from ..series._origins import origin_places
+from . import _naive
+from ._arguments import by_name, check_settings
+from ._backtest import regressors_for
+from ._forecast import quantiles
+from ._result import InferenceData, Result
+from ._summary import has_converged
+from ._vintages import Vintages
+
+NAIVE = "seasonal naive"
+# CRPS is twice the mean quantile loss. Unlike a mean over draws, this one survives heavy tails.
+_SHARES = (np.arange(200) + 0.5) / 200
+
+
+def compare(
+    models: Iterable[Model] | Mapping[str, Model],
+    y: Any,
+    x: Any = None,
+    *,
+    horizon: int,
+    origins: int | Iterable[Any],
+    step: int | None = None,
+    period: int | None = None,
+    level: float = 0.95,
+    refit: bool = True,
+    chains: int = 4,
+    draws: int | None = None,
+    warmup: int | None = None,
+    thin: int | None = None,
+    seed: int = 0,
+    executor: Any = None,
+    progress: bool | None = None,
+) -> pd.DataFrame:
+    """Backtest each model on one series, and score them all on the same values.
+
+    Other arguments are those of ``backtest``. ``draws``, ``warmup`` and ``thin`` apply only to the
+    models that are sampled.
+
+    Args:
+        models: a list, or a mapping from the names to show.
+        period: the steps that the seasonal naive forecast looks back. By default it is the shortest
+            period that a model names, or else that y shows up to the first origin, or else 1.
+
+    Returns:
+        A row for each model and for ``"seasonal naive"``, with the least CRPS first. ``mase`` is
+        the median's absolute error, over the naive forecast's mean one before that origin (Hyndman
+        and Koehler 2006). ``crps`` is the continuous ranked probability score, in y's units, and
+        ``crps_se`` is the standard error over the origins of its excess over the first row's.
+        ``coverage`` and ``width`` are the bands', and ``converged`` is the share of fits that did.
+        ``attrs["period"]`` has the naive forecast's period.
+    """
+    named = by_name("models", models, lambda model: type(model).__name__, repr)
+    if NAIVE in named:
+        raise InputError(f"models has the name {NAIVE!r}, which is always added. Choose another.")
+    settings = {}
+    for name, model in named.items():
+        own = check_settings(model, None, chains, seed, None, None, None)
+        lengths = (None,) * 3 if own.is_light else (draws, warmup, thin)
+        settings[name] = check_settings(model, None, chains, seed, *lengths)
+    horizon, level = whole("horizon", horizon, 1), check_probability("level", level)
+    series = check_series(y)
+    places = origin_places(series.index, origins, horizon, step)
+    table = regressors_for(x, series, places, horizon)
+    period = _period(named.values(), series, places[0] + 1) if period is None else period
+    period, values = whole("period", period, 1), series.values
+    if not _naive.changes(values[: places[0] + 1], period).any():
+        raise InputError(
+            f"y shows no change over {period} steps up to the first origin, so MASE has no scale. "
+            "Pass later origins, or another period."
+        )
+
+    shares = np.append([0.5, (1 - level) / 2, (1 + level) / 2], _SHARES)
+    actuals = {end: values[end : end + horizon] for end in places + 1}
+    naive = [(_naive.quantiles(values[:k], period, len(a), shares), 1) for k, a in actuals.items()]
+    scored = [~np.isnan(a + own[:, 0]) for a, (own, _) in zip(actuals.values(), naive, strict=True)]
+    if not np.concatenate(scored).any():
+        raise InputError("y has no value to score after the origins. Pass other origins.")
+    for note in series.notes:
+        warn(note, DataWarning)
+
+    forecasts = {NAIVE: naive}
+    for name, model in named.items():
+        vintages = Vintages(model, series, table, refit, settings[name])
+        forecasts[name] = _forecasts(name, vintages, horizon, shares, places, executor, progress)
+    scales = [np.abs(_naive.changes(values[:end], period)).mean() for end in actuals]
+    rows = {
+        name: pd.concat(map(_scores, own, actuals.values(), scored, scales), keys=list(actuals))
+        for name, own in forecasts.items()
+    }
+    report = _report(rows)
+    report.attrs["period"] = period
+    return report
+
+
+def _period(models: Iterable[Model], series: CheckedSeries, end: int) -> int:
+    named = [own._with_steps(series.index)._periods for own in models if not own._detects]
+    periods = sum(named, ()) or found_periods(series.values[:end], series.index[:end])
+    return round(min(periods, default=1))
+
+
+def _forecasts(
+    name: str, vintages: Vintages, horizon: int, shares: np.ndarray, *running: Any
+) -> list[Any]:
+    """At each origin, the quantiles and whether the fit converged."""
+    length = len(vintages.series.index)
+
+    def read(idata: InferenceData, end: int) -> tuple[np.ndarray, bool]:
+        x, count = vintages.regressors(slice(end, end + horizon)), min(horizon, length - end)
+        own = quantiles(Result.open(idata), count, x, shares, vintages.settings.seed)
+        return own, has_converged(idata)
+
+    try:
+        with collected_warnings() as warnings:
+            found = vintages.map(read, *running)
+    except InputError as error:
+        raise InputError(f"For {name}: {error}") from None
+    for warning in warnings:
+        if str(warning) not in vintages.series.notes:
+            warn(f"For {name}: {warning}", type(warning))
+    return found
+
+
+def _scores(forecast: Any, actual: np.ndarray, is_scored: np.ndarray, scale: float) -> pd.DataFrame:
+    """A row for each value after one origin."""
+    errors = (actual[:, None] - forecast[0])[is_scored]
+    (median, lower, upper), rest = errors.T[:3], errors[:, 3:]
+    return pd.DataFrame(
+        {
+            "mase": np.abs(median) / scale,
+            "crps": 2 * np.mean(rest * (_SHARES - (rest < 0)), axis=1),
+            "coverage": (lower >= 0) & (upper <= 0),
+            "width": lower - upper,
+            "converged": forecast[1],
+        },
+        dtype=float,
+    )
+
+
+def _report(rows: dict[str, pd.DataFrame]) -> pd.DataFrame:
+    report = pd.DataFrame({name: own.mean() for name, own in rows.items()}).T
+    report = report.sort_values("crps", kind="stable").rename_axis("model")
+    by_origin = pd.DataFrame({k: own["crps"].groupby(level=0).mean() for k, own in rows.items()})
+    report.insert(2, "crps_se", by_origin.sub(by_origin[report.index[0]], axis=0).sem())
+    return report
