@@ -5,6 +5,8 @@ import functools
 import pickle
 import queue
 import threading
+from collections import deque
+from itertools import chain
 from collections.abc import Callable, Generator
 from concurrent.futures import wait
 from typing import Any
@@ -15,6 +17,7 @@ from ._processes import Process, WorkerDiedError
 from ._queue import Queue, lost
 
 _SECONDS_TO_STOP = 2
+_BATCHES_IN_HAND = 2  # so that a process never waits for its next
 # With every core busy, handing each call to a thread of XLA's slows a small fit. The setting is
 # global, so it is for our own processes alone.
 _SETTINGS = {"JAX_PLATFORMS": "cpu", "JAX_CPU_ENABLE_ASYNC_DISPATCH": "false"}
@@ -56,33 +59,45 @@ class Local:
     def _elsewhere(self) -> None:
         """From the other end, where the sizes differ, so that two programs compile at once."""
         try:
-            self._ask([])  # It takes no work until its imports are done.
+            self._feed(deque([[]]), may_take=False)  # It gets no work until its imports are done.
         except (OSError, WorkerDiedError):
             return  # Where Python cannot be started, the threads do everything.
-        while places := self._take(from_end=True):
+        while self._waiting and not self._stop.is_set():
+            sent: deque[list[int]] = deque()
             try:
-                self._report(places, self._ask(places))
+                self._feed(sent, may_take=True)
             except WorkerDiedError:
-                for place in places:
+                for place in chain(*sent):
                     self._retry(place)
 
     def _retry(self, place: int) -> None:
         if not self._stop.is_set():
             try:
-                self._report([place], self._ask([place]))
+                self._feed(deque([[place]]), may_take=False)
             except WorkerDiedError as error:
                 self._report([place], [lost(error)])
 
-    def _ask(self, places: list[int]) -> list[Outcome]:
-        packed = pack(self._job, list(map(self._item, places)))
+    def _feed(self, sent: deque[list[int]], may_take: bool) -> None:
+        """Run batches in one process. If it dies, ``sent`` holds those that it had."""
         process = Process.acquire(**_SETTINGS)
-        self._busy |= {process} if places else set()
         try:
-            outcomes: list[Outcome] = pickle.loads(process.run(packed))
-        finally:
+            for places in sent:
+                process.send(pack(self._job, list(map(self._item, places))))
+            while True:
+                while may_take and len(sent) < _BATCHES_IN_HAND and (places := self._take(True)):
+                    sent.append(places)
+                    process.send(pack(self._job, list(map(self._item, places))))
+                if not sent:
+                    break
+                self._busy |= {process} if sent[0] else set()
+                outcomes = pickle.loads(process.receive())
+                self._busy -= {process} if len(sent) == 1 else set()
+                self._report(sent.popleft(), outcomes)
+        except BaseException:
             self._busy.discard(process)
+            process.close()
+            raise
         process.release()
-        return outcomes
 
     def _take(self, from_end: bool) -> list[int]:
         return [] if self._stop.is_set() else self._waiting.take(self._workers, from_end)

@@ -12,6 +12,8 @@ import pickle
 import subprocess
 import sys
 import threading
+import traceback
+from concurrent.futures import Future, ThreadPoolExecutor
 from typing import IO
 
 from ...samplers._compiler import cache_setting
@@ -51,11 +53,15 @@ class Process:
                 return process
         return cls(environment)
 
-    def run(self, packed: bytes) -> bytes:
+    def send(self, packed: bytes) -> None:
+        """It may be busy. If it has died, ``receive`` will say so."""
         assert self._child.stdin is not None
+        with contextlib.suppress(OSError, ValueError):
+            _write(packed, self._child.stdin)
+
+    def receive(self) -> bytes:
         assert self._child.stdout is not None
         try:
-            _send(packed, self._child.stdin)
             reply: bytes = pickle.load(self._child.stdout)
         except (EOFError, OSError, ValueError, pickle.UnpicklingError):
             self.close()
@@ -104,14 +110,26 @@ def close_all() -> None:
 
 
 def serve(requests: IO[bytes], replies: IO[bytes]) -> None:
+    """Other threads read and write, since a parent that is fitting too is slow to answer."""
     gc.freeze()  # What the imports made lasts, so no collection need search it.
     gc.enable()
-    with contextlib.suppress(EOFError, BrokenPipeError):
+    worker, writer = ThreadPoolExecutor(1), ThreadPoolExecutor(1)
+
+    def reply(work: "Future[bytes]") -> None:
+        try:
+            _write(work.result(), replies)
+        except BrokenPipeError:
+            os._exit(0)
+        except BaseException:
+            traceback.print_exc()
+            os._exit(1)
+
+    with contextlib.suppress(EOFError, pickle.UnpicklingError):
         while True:
-            _send(run_packed(pickle.load(requests)), replies)
-    os._exit(0)  # A normal exit would spend a second tearing down XLA.
+            writer.submit(reply, worker.submit(run_packed, pickle.load(requests)))
+    os._exit(0)  # A normal exit would finish the batch, and spend a second tearing down XLA.
 
 
-def _send(message: bytes, stream: IO[bytes]) -> None:
+def _write(message: bytes, stream: IO[bytes]) -> None:
     pickle.dump(message, stream)
     stream.flush()

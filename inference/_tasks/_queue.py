@@ -6,7 +6,7 @@ from collections.abc import Iterable
 
 from ._batch import Outcome
 
-_BATCHES_PER_WORKER = 4  # of what is left, so that all workers end together
+_BATCHES_PER_WORKER = 6  # of what is left, so that all workers end together
 
 
 class Queue:

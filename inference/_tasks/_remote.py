@@ -83,7 +83,8 @@ def seasonax_batch(packed: bytes) -> bytes:
     if type(multiprocessing.current_process()).__name__ != "ForkProcess":
         return run_packed(packed)
     process = Process.acquire()  # JAX's threads do not survive a fork, so it would hang here.
-    reply = process.run(packed)
+    process.send(packed)
+    reply = process.receive()
     process.release()
     return reply
 

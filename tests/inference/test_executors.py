@@ -60,11 +60,11 @@ def test_processes_that_were_forked_after_jax_had_started(expected):
 
 
 def test_our_own_processes(expected, monkeypatch):
-    answered, run = threading.Event(), _processes.Process.run
+    answered, run = threading.Event(), _processes.Process.receive
     replies = []
 
-    def noted(process, packed):
-        replies.append(run(process, packed))
+    def noted(process):
+        replies.append(run(process))
         if len(replies) > 1:
             answered.set()
         return replies[-1]
@@ -73,7 +73,7 @@ def test_our_own_processes(expected, monkeypatch):
         assert answered.wait(120)
         return call(program, *arguments)
 
-    monkeypatch.setattr(_processes.Process, "run", noted)
+    monkeypatch.setattr(_processes.Process, "receive", noted)
     monkeypatch.setattr(Program, "run", after_a_process_has_worked)
     assert_same(sx.fit_many(MODEL, FRAME, workers=2), expected)
 
