@@ -78,13 +78,13 @@ def _decomposition(panels: Iterator[Axes], result: Result, table: pd.DataFrame) 
     )
 
     ax = panel(next(panels), f"{name} and trend")
-    ax.plot(
-        time, result.modelled, color=GREY, linewidth=line_width(time), marker=".", markersize=1
-    )
+    draw_values(ax, time, result.modelled)
     ax.plot(time, table["trend"], color=BLUE, linewidth=1.5)
     draw_band(panel(next(panels), "Trend"), time, table, "trend", BLUE, 1.5)
     for period in result.periods:
-        draw_season(panel(next(panels), f"Season, period {period_name(period)}"), time, table, period)
+        draw_season(
+            panel(next(panels), f"Season, period {period_name(period)}"), time, table, period
+        )
     for name, color in _OTHERS.items():
         if name in table:
             draw_band(panel(next(panels), name.title()), time, table, name, color, line_width(time))
@@ -96,7 +96,7 @@ def _decomposition(panels: Iterator[Axes], result: Result, table: pd.DataFrame) 
     elif "ar" in table:
         title, noise = "Noise (AR part and remainder)", noise + table["ar"]
     ax = panel(next(panels), title)
-    ax.plot(time, noise, color=GREY, linewidth=line_width(time), marker=".", markersize=1)
+    draw_values(ax, time, noise)
     if has_own_ar:
         _keep_in_view(ax, table["ar"].std() / 4)
     if "volatility" in table:
@@ -161,6 +161,11 @@ def panel(ax: Axes, title: str) -> Axes:
 
 def line_width(time: np.ndarray) -> float:
     return float(np.clip(500 / len(time), 0.35, 0.9))
+
+
+def draw_values(ax: Axes, time: np.ndarray, values: Any) -> None:
+    """With dots, so that a value between two gaps shows."""
+    ax.plot(time, values, color=GREY, linewidth=line_width(time), marker=".", markersize=1)
 
 
 def draw_band(

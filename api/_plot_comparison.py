@@ -7,7 +7,15 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from ._plot import BLUE, GREY, draw_band, draw_season, label_times, line_width, panel, time_axis
+from ._plot import (
+    BLUE,
+    draw_band,
+    draw_season,
+    draw_values,
+    label_times,
+    panel,
+    time_axis,
+)
 from .inference._arguments import by_name
 from .inference._components import of_one_series
 from .inference._result import InferenceData, Result
@@ -52,10 +60,9 @@ def plot_comparison(
         layout="constrained",
     )
     time = time_axis(observed.index)
-    dots = {"color": GREY, "linewidth": line_width(time), "marker": ".", "markersize": 1}
     for (top, *seasons, bottom), (name, result) in zip(axes.T, results.items(), strict=True):
         table = _in_data_units(result, level)
-        panel(top, f"{name}: data and trend").plot(time, observed, **dots)
+        draw_values(panel(top, f"{name}: data and trend"), time, observed)
         draw_band(top, time, table, "trend", BLUE, 1.5)
         for ax, period in zip(seasons, periods, strict=True):
             title = f"Season, period {period_name(period)}"
@@ -63,7 +70,7 @@ def plot_comparison(
                 draw_season(panel(ax, title), time, table, period)
             else:
                 panel(ax, f"{title}: not in this model")
-        panel(bottom, "The rest").plot(time, table["rest"], **dots)
+        draw_values(panel(bottom, "The rest"), time, table["rest"])
         label_times(bottom, time)
     return figure
 
@@ -73,9 +80,13 @@ def _shared_series(results: Mapping[str, Result]) -> pd.Series:
     for name, result in results.items():
         own = result.observed
         if own.ndim > 1:
-            raise InputError(f"{name} is a fit of a frame. Select one, as in idata.sel(series=name).")
+            raise InputError(
+                f"{name} is a fit of a frame. Select one, as in idata.sel(series=name)."
+            )
         if not own.index.equals(first.index) or not np.array_equal(own, first, equal_nan=True):
-            raise InputError(f"{name} is a fit of other data than the first. Pass fits of one series.")
+            raise InputError(
+                f"{name} is a fit of other data than the first. Pass fits of one series."
+            )
     return first
 
 

@@ -14,7 +14,7 @@ CHILD = """
 import json, os, warnings
 if {cores}:
     os.sched_setaffinity(0, sorted(os.sched_getaffinity(0))[:{cores}])
-warnings.simplefilter("ignore")
+warnings.showwarning = lambda *_, **__: None  # statsmodels resets the filters
 from {module} import {name}
 print(json.dumps({name}(*{arguments!r})))
 """

@@ -9,7 +9,7 @@ import pandas as pd
 from ..models._protocol import Model
 from ..series._checks import check_probability, whole
 from ..series._detect import found_periods
-from ..series._errors import DataWarning, InputError, collected_warnings, first_few, warn
+from ..series._errors import DataWarning, InputError, collected_warnings, warn
 from ..series._input import CheckedSeries, check_series
 from ..series._origins import origin_places
 from . import _naive

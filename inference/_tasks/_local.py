@@ -6,9 +6,9 @@ import pickle
 import queue
 import threading
 from collections import deque
-from itertools import chain
 from collections.abc import Callable, Generator
 from concurrent.futures import wait
+from itertools import chain
 from typing import Any
 
 from ...samplers._compiler import in_background

@@ -1,6 +1,5 @@
 import matplotlib.pyplot as plt
 import numpy as np
-import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 from scipy import stats
@@ -38,7 +37,9 @@ def test_the_naive_forecast_is_a_seasonal_random_walk():
     past[-3] = np.nan
     peer = SARIMAX(past, order=(0, 0, 0), seasonal_order=(0, 1, 0, 12))
     ahead = peer.smooth([np.nanmean((past[12:] - past[:-12]) ** 2)]).get_forecast(26)
-    assert_allclose(_naive.quantiles(past, 12, 26, np.array([0.025, 0.975])), ahead.conf_int(), 1e-6)
+    assert_allclose(
+        _naive.quantiles(past, 12, 26, np.array([0.025, 0.975])), ahead.conf_int(), 1e-6
+    )
 
 
 @pytest.mark.filterwarnings("ignore::seasonax.ConvergenceWarning")
