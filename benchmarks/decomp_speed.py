@@ -1,6 +1,6 @@
 """Time DECOMP beside statsmodels in one run, and compare their optima.
 
-    SEASONAX_DATA=folder python benchmarks/decomp_speed.py [memory] [fresh] [hourly] [optima]
+    SEASONAX_DATA=folder python benchmarks/decomp_speed.py [memory] [hourly] [optima]
 
 The folder holds the files that docs/development.md lists. Peak memory needs a Unix system.
 """
@@ -105,14 +105,6 @@ def optima():
     return pd.DataFrame(rows).T
 
 
-def fresh():
-    """A default monthly fit in a new process with no cache, imports included."""
-    names = ["blsallfood", "whard", "co2_ryori"]
-    return pd.DataFrame(
-        {name: in_fresh_process("sx.Decomp(12)", f"load({name!r})") for name in names}
-    ).T
-
-
 def memory():
     """18,900 temperatures with a classical day, 14 annual terms and AR 15, in a new process."""
     model = "sx.Decomp((12, 4383), trend_order=1, ar_order=15, terms={4383: 14})"
@@ -120,7 +112,7 @@ def memory():
 
 
 def main():
-    parts = {part.__name__: part for part in (memory, fresh, hourly, optima)}
+    parts = {part.__name__: part for part in (memory, hourly, optima)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", metavar="PART", help=f"any of {list(parts)}")
     os.environ["SEASONAX_CACHE_DIR"] = "off"

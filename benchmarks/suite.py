@@ -46,7 +46,7 @@ def peers_calls(name):
 def models():
     """The peer's time over ours. A first and a cached call are fresh processes, with imports."""
     rows = {}
-    print(f"The daily series is {daily().name}. Set SEASONAX_DATA for {DAILY}, as in the docs.")
+    print(f"The daily series is {daily().name}: {DAILY} if SEASONAX_DATA has it, or else births.")
     for name in MODELS:
         with tempfile.TemporaryDirectory() as cache:
             cold, peer = apart(our_calls, name, cache=cache), apart(peers_calls, name)
