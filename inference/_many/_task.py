@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 import pandas as pd
 
 from ...models._protocol import Model
-from ...series._errors import InputError, collected_warnings
+from ...series._errors import InputError, collected_warnings, first_few
 from ...series._panels import Member
 from .._components import components
 from .._diagnostics import ConvergenceWarning
@@ -105,8 +105,8 @@ def _row(groups: Groups, warnings: list[Warning]) -> dict[str, Any]:
         "converged": not any(isinstance(own, ConvergenceWarning) for own in warnings),
         "observations": int(observed.sum()),
         "missing": int((~observed).sum()),
-        "first": str(groups.series.index[0]).removesuffix(" 00:00:00"),
-        "last": str(groups.series.index[-1]).removesuffix(" 00:00:00"),
+        "first": first_few(groups.series.index[:1]),
+        "last": first_few(groups.series.index[-1:]),
         **{name: float(likelihood[name]) for name in ("log_likelihood", "aic") if likelihood},
         "model": repr(groups.model),
         "seed": groups.metadata["run"]["seed"],

@@ -89,9 +89,11 @@ class Local:
                     process.send(pack(self._job, list(map(self._item, places))))
                 if not sent:
                     break
-                self._busy |= {process} if sent[0] else set()
+                if sent[0]:  # One that is only starting may serve a later call.
+                    self._busy.add(process)
                 outcomes = pickle.loads(process.receive())
-                self._busy -= {process} if len(sent) == 1 else set()
+                if len(sent) == 1:
+                    self._busy.discard(process)
                 self._report(sent.popleft(), outcomes)
         except BaseException:
             self._busy.discard(process)
