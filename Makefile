@@ -3,9 +3,9 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 PYTEST := $(BIN)/python -m pytest -q -n 2 --dist loadfile
 
-.PHONY: demo test test-all test-oldest lint notebooks bench bench-tables bench-nuts bench-forecasts \
+.PHONY: demo test test-all test-oldest lint notebooks reference bench bench-tables bench-nuts bench-forecasts \
 	bench-decomp bench-decomp-paper bench-bats bench-bats-accuracy bench-mbsts bench-mbsts-paper \
-	bench-stahl bench-long peers
+	bench-auto bench-stahl bench-long peers
 
 demo: $(VENV)/.installed
 	$(BIN)/seasonax demo
@@ -34,6 +34,9 @@ lint: $(VENV)/.with-lint
 # Stores the outputs. With SEASONAX_QUICK=1 it runs short chains and stores nothing.
 notebooks: $(VENV)/.with-notebooks
 	PATH="$(abspath $(BIN)):$$PATH" $(BIN)/python notebooks/execute.py
+
+reference: $(VENV)/.installed
+	$(BIN)/python docs/reference.py
 
 # statsforecast holds pandas back, so the peers get an environment of their own.
 PEERS := .venv-peers/bin/python
@@ -67,6 +70,9 @@ bench-stahl: $(VENV)/.with-test
 
 bench-long: $(VENV)/.with-test
 	$(BIN)/python benchmarks/long_series.py
+
+bench-auto: peers
+	$(PEERS) benchmarks/auto_accuracy.py
 
 bench-bats: peers
 	$(PEERS) benchmarks/bats_speed.py

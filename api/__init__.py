@@ -23,13 +23,14 @@ if TYPE_CHECKING:
     from .inference._fit import fit, refit, update
     from .inference._forecast import forecast, predict
     from .inference._many import fit_many
+    from .inference._predictive import with_predictive
     from .inference._residuals import residuals
     from .inference._revisions import revisions
     from .inference._seasonality import residual_seasonality
     from .inference._storage import load, save
     from .inference._study import study
     from .inference._summary import summary
-    from .models import Bastion, Bats, Decomp, Mbsts, Stahl, Tbats
+    from .models import Auto, Bastion, Bats, Decomp, Mbsts, Stahl, Tbats, parts
     from .series._calendar._holiday import Holiday
     from .series._datasets import us_births
     from .series._detect import detect_periods
@@ -38,6 +39,7 @@ if TYPE_CHECKING:
 
 # Names are imported on first use, so that the command line starts without waiting for JAX.
 _HOMES = {
+    "Auto": ".models",
     "Bastion": ".models",
     "Bats": ".models",
     "ConvergenceWarning": ".inference._diagnostics",
@@ -60,6 +62,7 @@ _HOMES = {
     "gibbs_algorithm": ".inference._adapters",
     "load": ".inference._storage",
     "outliers": ".inference._events",
+    "parts": ".models",
     "plot": "._plot",
     "plot_comparison": "._plot_comparison",
     "plot_inclusion": "._plot_inclusion",
@@ -75,9 +78,11 @@ _HOMES = {
     "summary": ".inference._summary",
     "update": ".inference._fit",
     "us_births": ".series._datasets",
+    "with_predictive": ".inference._predictive",
 }
 
 __all__ = [
+    "Auto",
     "Bastion",
     "Bats",
     "ConvergenceWarning",
@@ -101,6 +106,7 @@ __all__ = [
     "load",
     "models",
     "outliers",
+    "parts",
     "plot",
     "plot_comparison",
     "plot_inclusion",
@@ -117,6 +123,7 @@ __all__ = [
     "summary",
     "update",
     "us_births",
+    "with_predictive",
 ]
 
 

@@ -12,6 +12,7 @@ from typing import Any
 import seasonax as sx
 
 _MODELS = {
+    "auto": "Auto",
     "bastion": "Bastion",
     "bats": "Bats",
     "decomp": "Decomp",
@@ -123,7 +124,7 @@ def _decompose(options: argparse.Namespace) -> None:
     columns = read_columns(options.file, reading)
     if options.horizon is not None and options.horizon < 1:
         raise sx.InputError(f"--horizon is {options.horizon}. Give a number of steps from 1 up.")
-    own = {"log": options.log}
+    own: dict[str, Any] = {"log": True} if options.log else {}
     if options.holidays is not None:
         own["holidays"] = [name.strip() for name in options.holidays.split(",")]
     if options.validation_date is not None:

@@ -45,7 +45,7 @@ def plot(idata: InferenceData, level: float = 0.95, *, series: Any = None) -> Fi
     shown = chosen_series(result.each_series(), series)
     extras = sum(name in result.posterior for name in (*_OTHERS, "outlier", "volatility"))
     extras += "ar" in result.posterior and not result.model._ar_is_noise
-    heights = [1.6, 1.0, *[1.15] * len(result.periods), 0.9, *[0.9] * extras]
+    heights = [1.6, 1.0, *[1.15] * len(result.periods), *[0.9] * (extras + result.adds_up)]
     figure, axes = plt.subplots(
         len(heights),
         len(shown),
@@ -73,13 +73,16 @@ def chosen_series(each: dict[Any, Result], series: Any) -> list[Result]:
 
 def _decomposition(panels: Iterator[Axes], result: Result, table: pd.DataFrame) -> None:
     time, has_own_ar = time_axis(table.index), "ar" in table and not result.model._ar_is_noise
-    name = result.transform.name(
-        "Data" if result.observed.name is None else str(result.observed.name)
-    )
+    label = "Data" if result.observed.name is None else str(result.observed.name)
+    name = result.transform.name(label)
 
-    ax = panel(next(panels), f"{name} and trend")
-    draw_values(ax, time, result.modelled)
-    ax.plot(time, table["trend"], color=BLUE, linewidth=1.5)
+    y, trend = result.modelled, table["trend"].to_numpy()
+    if (np.isnan(y) != result.observed.isna()).any():  # Zero counts have no log, and must show.
+        name, y, trend = label, result.observed.to_numpy(), result.transform.inverse(trend)
+    ax = panel(next(panels), f"{name} and trend" if result.adds_up else name)
+    draw_values(ax, time, y)
+    if result.adds_up:
+        ax.plot(time, trend, color=BLUE, linewidth=1.5)
     draw_band(panel(next(panels), "Trend"), time, table, "trend", BLUE, 1.5)
     for period in result.periods:
         draw_season(
@@ -90,15 +93,15 @@ def _decomposition(panels: Iterator[Axes], result: Result, table: pd.DataFrame) 
             draw_band(panel(next(panels), name.title()), time, table, name, color, line_width(time))
     if "outlier" in table:
         _outliers(panel(next(panels), "Outliers"), time, table)
-    title, noise = "Noise", table["remainder"]
+    title, noise = "Noise", table.get("remainder")
     if has_own_ar:
         draw_band(panel(next(panels), "AR process"), time, table, "ar", PURPLE, line_width(time))
     elif "ar" in table:
         title, noise = "Noise (AR part and remainder)", noise + table["ar"]
-    ax = panel(next(panels), title)
-    draw_values(ax, time, noise)
-    if has_own_ar:
-        _keep_in_view(ax, table["ar"].std() / 4)
+    if result.adds_up:
+        draw_values(ax := panel(next(panels), title), time, noise)
+        if has_own_ar:
+            _keep_in_view(ax, table["ar"].std() / 4)
     if "volatility" in table:
         ax = panel(next(panels), "Volatility (standard deviation of the remainder)")
         draw_band(ax, time, table, "volatility", PURPLE, 1.0)
@@ -206,7 +209,7 @@ def _outliers(ax: Axes, time: np.ndarray, table: pd.DataFrame) -> None:
     ax.vlines(time[clear], lower, upper, color=RED, alpha=0.25, linewidth=3)
     ax.plot(time[clear], table["outlier"][clear], ".", color=RED, markersize=4)
     ax.axhline(0, color=RED, linewidth=0.5)
-    _keep_in_view(ax, 2 * table["remainder"].std())
+    _keep_in_view(ax, 2 * table.get("remainder", table["outlier"]).std())
 
 
 def _keep_in_view(ax: Axes, reach: float) -> None:

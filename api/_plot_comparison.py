@@ -43,8 +43,8 @@ def plot_comparison(
     named = by_name(
         "fits",
         fits,
-        lambda idata: type(Result.open(idata).model).__name__,
-        lambda idata: repr(Result.open(idata).model),
+        lambda idata: Result.open(idata).specification._name,
+        lambda idata: repr(Result.open(idata).specification),
     )
     results = {name: Result.open(idata) for name, idata in named.items()}
     observed = _shared_series(results)
@@ -79,6 +79,8 @@ def _shared_series(results: Mapping[str, Result]) -> pd.Series:
     first = next(iter(results.values())).observed
     for name, result in results.items():
         own = result.observed
+        if not result.adds_up:
+            raise InputError(f"{name} has components that do not add up to y. Use plot for it.")
         if own.ndim > 1:
             raise InputError(
                 f"{name} is a fit of a frame. Select one, as in idata.sel(series=name)."

@@ -20,7 +20,7 @@ def plot_inclusion(idata: InferenceData, top: int = 15) -> Figure:
     posterior mean is positive, and left if it is negative.
 
     Args:
-        idata: a result of ``Mbsts`` with predictors.
+        idata: a result of ``Mbsts`` with predictors, or of a sum with ``spike_and_slab``.
         top: the most predictors to show for a series.
     """
     result, top = Result.open(idata), whole("top", top, 1)

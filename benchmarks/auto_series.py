@@ -1,4 +1,4 @@
-"""The series on which ``Auto`` is scored. Its rules were chosen on others: see ``held_out``."""
+"""The series on which ``Auto`` is scored. Its rules were chosen on others."""
 
 from typing import NamedTuple
 
@@ -36,7 +36,7 @@ class Case(NamedTuple):
 
 
 def held_out(offset=7):
-    """25 monthly, 25 quarterly and 5 yearly series of each competition, then the long ones' ends."""
+    """25 monthly, 25 quarterly and 5 yearly series of each competition, then the long ones."""
     yield from short(25, offset, ("monthly", "quarterly"))
     yield from short(5, offset, ("yearly",))
     yield from long()

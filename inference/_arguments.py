@@ -4,25 +4,38 @@ from collections import Counter
 from collections.abc import Callable, Iterable, Mapping
 from typing import Any
 
+from ..models._function import Function
 from ..models._protocol import GibbsModel, JointModel, Model
 from ..series._checks import whole
 from ..series._errors import InputError
 from ._labels import Settings
+from ._result import Result
 from ._schedule import Request
 
 
 def check_model(model: object) -> None:
     if not isinstance(model, Model):
         shown = model.__name__ if isinstance(model, type) else f"a {type(model).__name__}"
+        only_fit = " Only fit takes a NumPyro function." * is_function(model)
         raise InputError(
             f"model is {shown}, not a model specification. Pass one such as Bastion(periods=12)."
+            + only_fit
         )
+
+
+def is_function(model: object) -> bool:
+    """A user's NumPyro function. Our own, such as a part that was not called, are not."""
+    is_ours = str(getattr(model, "__module__", "")).startswith("seasonax.")
+    return callable(model) and not (isinstance(model, Model | type) or is_ours)
 
 
 def check_method(model: Model, method: str | None) -> str:
     if method is not None and method not in model._methods:
-        name, offered = type(model).__name__, " or ".join(map(repr, model._methods))
-        raise InputError(f"method is {method!r}, which {name} does not offer. Pass {offered}.")
+        offered = " or ".join(map(repr, model._methods))
+        raise InputError(
+            f"method is {method!r}, which {model._name} does not offer. {model._why_no_other}"
+            f"Pass {offered}."
+        )
     return method or model._methods[0]
 
 
@@ -43,6 +56,17 @@ def check_settings(
     check_model(model)
     method, request = check_method(model, method), check_request(*lengths)
     return Settings(method, whole("chains", chains, 1), whole("seed", seed, 0), request)
+
+
+def settings_of(result: Result, request: Request, purpose: str) -> Settings:
+    """For running a result's model again."""
+    if isinstance(result.model, Function):
+        raise InputError(
+            f"{purpose} needs {result.model._name} itself, but a result holds no code. Call fit "
+            "again. To forecast, end y with NaN, and read those times in posterior_predictive."
+        )
+    run, chains = result.metadata["run"], result.posterior.sizes["chain"]
+    return Settings(run["method"], chains, run["seed"], request)
 
 
 def by_name(

@@ -17,12 +17,11 @@ from ._arguments import by_name, check_settings
 from ._backtest import regressors_for
 from ._forecast import quantiles
 from ._result import InferenceData, Result
+from ._scores import scores, shares_for
 from ._summary import has_converged
 from ._vintages import Vintages
 
 NAIVE = "seasonal naive"
-# CRPS is twice the mean quantile loss. Unlike a mean over draws, this one survives heavy tails.
-_SHARES = (np.arange(200) + 0.5) / 200
 
 
 def compare(
@@ -62,7 +61,7 @@ def compare(
         ``coverage`` and ``width`` are the bands', and ``converged`` is the share of fits that did.
         ``attrs["period"]`` has the naive forecast's period.
     """
-    named = by_name("models", models, lambda model: type(model).__name__, repr)
+    named = by_name("models", models, lambda model: getattr(model, "_name", ""), repr)
     if NAIVE in named:
         raise InputError(f"models has the name {NAIVE!r}, which is always added. Choose another.")
     settings = {}
@@ -82,7 +81,7 @@ def compare(
             "Pass later origins, or another period."
         )
 
-    shares = np.append([0.5, (1 - level) / 2, (1 + level) / 2], _SHARES)
+    shares = shares_for(level)
     actuals = {end: values[end : end + horizon] for end in places + 1}
     naive = [(_naive.quantiles(values[:k], period, len(a), shares), 1) for k, a in actuals.items()]
     scored = [~np.isnan(a + own[:, 0]) for a, (own, _) in zip(actuals.values(), naive, strict=True)]
@@ -135,18 +134,8 @@ def _forecasts(
 
 def _scores(forecast: Any, actual: np.ndarray, is_scored: np.ndarray, scale: float) -> pd.DataFrame:
     """A row for each value after one origin."""
-    errors = (actual[:, None] - forecast[0])[is_scored]
-    (median, lower, upper), rest = errors.T[:3], errors[:, 3:]
-    return pd.DataFrame(
-        {
-            "mase": np.abs(median) / scale,
-            "crps": 2 * np.mean(rest * (_SHARES - (rest < 0)), axis=1),
-            "coverage": (lower >= 0) & (upper <= 0),
-            "width": lower - upper,
-            "converged": forecast[1],
-        },
-        dtype=float,
-    )
+    table = scores(forecast[0][is_scored], actual[is_scored], scale)
+    return table.assign(converged=float(forecast[1]))
 
 
 def _report(rows: dict[str, pd.DataFrame]) -> pd.DataFrame:

@@ -52,6 +52,8 @@ def components(idata: InferenceData, level: float = 0.95) -> pd.DataFrame:
 
 def of_one_series(result: Result, level: float) -> pd.DataFrame:
     table = _from_draws(result, level) if result.is_sampled else _from_moments(result, level)
+    if not result.adds_up:
+        table = table.drop(columns=table.filter(regex="^(remainder|adjusted)").columns)
     table = table.set_axis(result.observed.index)
     table.insert(0, "observed", result.observed)
     return table

@@ -91,6 +91,10 @@ def _merged(result: Result, name: str) -> np.ndarray:
 
 
 def _noise_scale(result: Result) -> np.ndarray:
+    if not {"volatility", "noise_scale"} & result.posterior.keys():
+        raise InputError(
+            f"idata's model, {result.model!r}, has no noise to measure events by. Fit Bastion."
+        )
     scale = result.posterior["volatility" if "volatility" in result.posterior else "noise_scale"]
     return np.broadcast_to(scale.mean(("chain", "draw")), len(result.observed))
 

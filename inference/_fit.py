@@ -3,14 +3,17 @@
 from dataclasses import replace
 from typing import Any
 
+from ..models._combination import CombinedModel
+from ..models._function import Function, FunctionModel
 from ..models._procedure import ProcedureModel
 from ..models._protocol import Model
 from ..models._surface import LikelihoodModel
 from ..series._append import append
 from ..series._checks import flag
 from ..series._coordinate import to_coordinate
+from ..series._input import CheckedSeries
 from ..series._regressors import check_regressors
-from ._arguments import check_request, check_settings
+from ._arguments import check_request, check_settings, is_function, settings_of
 from ._binding import check_y, prepare
 from ._labels import Settings
 from ._likelihood._run import fit_likelihood, update_likelihood
@@ -21,7 +24,7 @@ from ._schedule import Request
 
 
 def fit(
-    model: Model,
+    model: Any,
     y: Any,
     x: Any = None,
     *,
@@ -41,7 +44,8 @@ def fit(
     likewise, until it has converged.
 
     Args:
-        model: such as ``Bastion(periods=(7, 365.25))``.
+        model: such as ``Bastion(periods=(7, 365.25))``, ``Auto()`` or a sum of ``parts``. Or your
+            own NumPyro function, which is called with y, and with x if that is given.
         y: a pandas Series or a one-dimensional array; for ``Mbsts``, also a DataFrame or an array
             of shape (time, series). NaN and absent dates are unobserved.
         x: regressors: a DataFrame or Series, aligned on time, or an array with a row for each
@@ -73,6 +77,7 @@ def fit(
         ConvergenceWarning: if R-hat or ESS is bad, or an optimiser stops short.
         DataWarning: if rows were sorted or absent dates restored.
     """
+    model = Function.of(model) if is_function(model) else model
     settings = check_settings(model, method, chains, seed, draws, warmup, thin)
     return container(fit_groups(model, y, x, settings, progress))
 
@@ -85,12 +90,26 @@ def fit_groups(
     to_coordinate(series.index)  # A zone that cannot be stored is refused now, not after the fit.
     if isinstance(model, ProcedureModel) and settings.method == "nuts":
         model = model._in_sample()
-    model, series, table = prepare(model, series, table)
+    return _run(*prepare(model, series, table), settings, progress)
+
+
+def _run(
+    model: Model, series: CheckedSeries, x: Any, settings: Settings, progress: bool | None
+) -> Groups:
+    """Hand a model whose periods are settled to the runner for its kind."""
     if isinstance(model, ProcedureModel):
         return fit_procedure(model, series, settings, progress)
     if isinstance(model, LikelihoodModel):
-        return fit_likelihood(model, series, table, settings, progress)
-    return sample_posterior(model, series, table, settings, progress)
+        return fit_likelihood(model, series, x, settings, progress)
+    if isinstance(model, CombinedModel):
+        from ._auto._run import fit_combined  # It fits its members through this module.
+
+        return fit_combined(model, series, x, settings, progress)
+    if isinstance(model, FunctionModel):
+        from ._function._run import fit_function  # NumPyro and BlackJAX are slow to import.
+
+        return fit_function(model, series, x, settings, progress)
+    return sample_posterior(model, series, x, settings, progress)
 
 
 def update(
@@ -131,23 +150,26 @@ def update_groups(
     progress: bool | None = False,
     reestimate: bool = False,
 ) -> Groups:
-    run, chains = result.metadata["run"], result.posterior.sizes["chain"]
+    settings = settings_of(result, request, "update")
     reestimate, snapshots = flag("reestimate", reestimate), []
-    if run["method"] == "gibbs":
+    if result.method == "gibbs":
         saved = result.whole(SAMPLER_STATE, "update")
         for chain in result.posterior["chain"].to_numpy():
             snapshots.append({str(k): v.to_numpy() for k, v in saved.sel(chain=chain).items()})
     series, table = append(result.observed, y_new, result.regressors, x)
     findings = tuple(result.metadata.get("findings", ()))
     series = replace(series, calendar=result.calendar, findings=findings)
+    if result.combination:
+        return _refit_combined(result, series, table, request, reestimate)
     series, table = result.model._with_holidays(series, table)
-    settings = Settings(run["method"], chains, run["seed"], request)
     if isinstance(result.model, ProcedureModel):
         result.whole("posterior", "update")
         return fit_procedure(result.model, series, settings, progress, result)
     if isinstance(result.model, LikelihoodModel):
         return update_likelihood(result, series, table, settings, progress, reestimate)
-    return sample_posterior(result.model, series, table, settings, progress, snapshots)
+    if snapshots:
+        return sample_posterior(result.model, series, table, settings, progress, snapshots)
+    return _run(result.model, series, table, settings, progress)
 
 
 def refit(
@@ -171,15 +193,27 @@ def refit(
         reestimate: for ``"ml"``, maximise the likelihood again, with the old estimates as a start.
     """
     result, reestimate = Result.open(idata), flag("reestimate", reestimate)
-    run, chains = result.metadata["run"], result.posterior.sizes["chain"]
-    settings = Settings(run["method"], chains, run["seed"], check_request(None, None, None))
+    return container(refit_groups(result, y, x, reestimate, progress))
+
+
+def refit_groups(result: Result, y: Any, x: Any, reestimate: bool, progress: bool | None) -> Groups:
+    settings = settings_of(result, Request(None, None, None), "refit")
     series = check_y(result.model, y)
-    series, table = result.model._with_holidays(series, check_regressors(x, series))
-    to_coordinate(series.index)
-    if isinstance(result.model, ProcedureModel):
-        groups = fit_procedure(result.model._suited_to(series), series, settings, progress)
-    elif isinstance(result.model, LikelihoodModel):
-        groups = update_likelihood(result, series, table, settings, progress, reestimate)
-    else:
-        groups = sample_posterior(result.model, series, table, settings, progress)
-    return container(groups)
+    table, _ = check_regressors(x, series), to_coordinate(series.index)
+    if result.combination:
+        return _refit_combined(result, series, table, settings.request, reestimate)
+    series, table = result.model._with_holidays(series, table)
+    if isinstance(result.model, LikelihoodModel):
+        return update_likelihood(result, series, table, settings, progress, reestimate)
+    model = (
+        result.model._suited_to(series)
+        if isinstance(result.model, ProcedureModel)
+        else result.model
+    )
+    return _run(model, series, table, settings, progress)
+
+
+def _refit_combined(*arguments: Any) -> Groups:
+    from ._auto._run import refit_combined  # It fits its members through this module.
+
+    return refit_combined(*arguments)

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
+from ..models._function import FunctionModel
 from ..models._holidays import join
 from ..models._procedure import ProcedureModel
 from ..models._protocol import ORIGIN, GibbsModel, JointModel, Table
@@ -18,11 +19,16 @@ from ..series._errors import InputError, warn
 from ..series._frames import known_ahead
 from ..series._grid import following
 from ..series._input import positive_logs
+from ._arguments import settings_of
+from ._auto import _members
+from ._auto._pooled import Pooled
 from ._binding import as_table
 from ._diagnostics import LEAST_ESS, ConvergenceWarning
 from ._likelihood import _future
 from ._procedure import _run as _procedure
 from ._result import InferenceData, ManyResults, Result, side_by_side
+from ._schedule import Request
+from ._scores import shares_for
 
 _TRIMMED = 0.01
 _PATHS_FROM_ESTIMATES = 2000
@@ -56,18 +62,27 @@ def predict(
 
 def _paths(result: Result, horizon: int, x: Any, given: Any, seed: int) -> dict[Any, pd.DataFrame]:
     seed = whole("seed", seed, 0)
+    if result.combination and given is None:
+        return {result.labels[0]: _pooled_paths(result, horizon, x, seed)}
     count = result.posterior.sizes["chain"] * result.posterior.sizes["draw"]
     count = count if result.is_sampled else _PATHS_FROM_ESTIMATES
+    if isinstance(result.model, FunctionModel):
+        draws, run = result.posterior.sizes["draw"], result.metadata["run"]
+        settings = settings_of(result, Request(draws, run["warmup"], run["thin"]), "A forecast")
     future, table = _horizon(result, horizon, x, count * len(result.labels))
     if isinstance(result.model, JointModel):
         known = known_ahead(given, result.labels, future)
         paths = _simulate_jointly(result, result.model, seed, known, table)
     elif given is not None:
         raise InputError(
-            f"given is for Mbsts, not {result.model!r}. To use new values, call update first."
+            f"given is for Mbsts, not {result.specification!r}. Pass new values to update."
         )
     elif isinstance(result.model, ProcedureModel):
         paths = _procedure.paths(result, future, seed, count)
+    elif isinstance(result.model, FunctionModel):
+        from ._function._run import sample_ahead  # NumPyro and BlackJAX are slow to import.
+
+        paths = sample_ahead(result, future, table, settings._replace(seed=seed))
     elif isinstance(result.model, GibbsModel):
         paths = _simulate(result, result.model, np.random.default_rng(seed), len(future), table)
     else:
@@ -102,6 +117,11 @@ def forecast(
     if isinstance(idata, ManyResults) and given is None:
         return side_by_side(idata.forecast(horizon, x, level=level, seed=seed))
     result = Result.open(idata)
+    if given is None and result.combination:
+        future, pooled = _pooled(result, horizon, x)
+        quantiles = pooled.quantiles(shares_for(level))
+        columns = dict(zip(("median", "lower", "upper"), quantiles.T, strict=False))
+        return pd.DataFrame({"mean": quantiles[:, 3:].mean(axis=1), **columns}, future)
     if given is None and _is_normal(result):
         return _exact(result, horizon, x, level)
     paths = _paths(result, horizon, x, given, seed)
@@ -119,11 +139,34 @@ def _summarize(paths: pd.DataFrame, level: float) -> pd.DataFrame:
 
 def quantiles(result: Result, horizon: int, x: Any, shares: np.ndarray, seed: int) -> np.ndarray:
     """Of one series' future values, shape (horizon, share)."""
+    if result.combination:
+        return _pooled(result, horizon, x)[1].quantiles(shares)
     if not _is_normal(result):
         (paths,) = _paths(result, horizon, x, None, seed).values()
         return np.quantile(paths.to_numpy(), shares, axis=1).T
-    center, variance, transform = _moments(result, horizon, x)[1]
-    return transform.inverse(center[:, None] + np.outer(np.sqrt(variance), special.ndtri(shares)))
+    return moments(result, horizon, x)[1].at(special.ndtri(shares))
+
+
+def _pooled(result: Result, horizon: int, x: Any) -> tuple[pd.Index, Pooled]:
+    assert result.combination is not None
+    members = result.combination["members"].values()
+    future, _ = _horizon(result, horizon, x, _PATHS_FROM_ESTIMATES * len(members))
+    forecasts = [moments(*_members.asked(result, own, future, x))[1] for own in members]
+    weights = np.array([own["weight"] for own in members])
+    # A member that is not on the log scale knows nothing of zero.
+    floor = 0.0 if any(own.transform.power == 0 for own in forecasts) else -np.inf
+    return future, Pooled(forecasts, weights, result.combination["stretch"], floor)
+
+
+def _pooled_paths(result: Result, horizon: int, x: Any, seed: int) -> pd.DataFrame:
+    """The combination's own values at each time, in the order of the best member's paths."""
+    assert result.combination is not None
+    future, pooled = _pooled(result, horizon, x)
+    best = next(iter(result.combination["members"].values()))
+    (paths,) = _paths(*_members.asked(result, best, future, x), None, seed).values()
+    ranks = paths.to_numpy().argsort().argsort()
+    values = pooled.quantiles((np.arange(paths.shape[1]) + 0.5) / paths.shape[1])
+    return pd.DataFrame(np.take_along_axis(values, ranks, axis=1), future, paths.columns)
 
 
 def _is_normal(result: Result) -> bool:
@@ -131,7 +174,7 @@ def _is_normal(result: Result) -> bool:
     return not result.is_sampled or isinstance(result.model, ProcedureModel)
 
 
-def _moments(result: Result, horizon: int, x: Any) -> tuple[pd.Index, Ahead]:
+def moments(result: Result, horizon: int, x: Any) -> tuple[pd.Index, Ahead]:
     future, table = _horizon(result, horizon, x, _PATHS_FROM_ESTIMATES)
     if isinstance(result.model, ProcedureModel):
         return future, _procedure.outlook(result, future).ahead
@@ -139,7 +182,7 @@ def _moments(result: Result, horizon: int, x: Any) -> tuple[pd.Index, Ahead]:
 
 
 def _exact(result: Result, horizon: int, x: Any, level: float) -> pd.DataFrame:
-    future, (center, variance, transform) = _moments(result, horizon, x)
+    future, (center, variance, transform) = moments(result, horizon, x)
     reach = special.ndtri((1 + level) / 2) * np.sqrt(variance)
     ends = {"median": center, "lower": center - reach, "upper": center + reach}
     columns = {name: transform.inverse(values) for name, values in ends.items()}

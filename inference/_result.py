@@ -28,10 +28,14 @@ InferenceData: TypeAlias = Any
 
 FORMAT_VERSION = 1
 METADATA = "seasonax"  # the attribute of `observed_data` that describes the fit, as JSON
+COMBINATION = "combination"  # its key for the members of Auto
 SAMPLER_STATE = "sampler_state"  # the group from which Gibbs chains restart
 # The groups of a fit through the likelihood.
 ESTIMATES, MOMENTS, ORDERS, RESIDUALS = "estimates", "moments", "orders", "residuals"
 ADJUSTMENT = "adjustment"  # what a procedure says of each row; it has moments and estimates too
+# ArviZ's names for the groups of its model checks.
+PRIOR, PRIOR_PREDICTIVE = "prior", "prior_predictive"
+POSTERIOR_PREDICTIVE, LOG_LIKELIHOOD = "posterior_predictive", "log_likelihood"
 
 # Terms of the decomposition after the trend and the seasons, in the order of `components`.
 OTHER_TERMS = ("holiday", "outlier", "ar", "cycle", "regression")
@@ -164,7 +168,7 @@ def _as_pandas(y: xr.DataArray, index: pd.Index, metadata: Mapping[str, Any]) ->
 class Result:
     """A fit, read back from its container."""
 
-    model: Model
+    model: Model  # whose components these are
     observed: pd.Series | pd.DataFrame  # in the data's units, on the user's grid and in their zone
     posterior: xr.Dataset
     metadata: dict[str, Any]
@@ -186,7 +190,10 @@ class Result:
                 values = groups["observed_data"]["y"].sel(time=posterior["time"])
                 index = from_coordinate(posterior["time"].to_numpy(), metadata["grid"])
                 observed = _as_pandas(values, index, metadata)
-                return cls(restore_model(metadata["model"]), observed, posterior, metadata, groups)
+                own = metadata
+                if combination := metadata.get(COMBINATION):
+                    own = combination["members"][combination["lead"]]["metadata"]
+                return cls(restore_model(own["model"]), observed, posterior, metadata, groups)
         except (KeyError, TypeError, ValueError) as error:
             raise InputError(
                 f"{source} is damaged, has lost a dimension or needs a newer Seasonax "
@@ -244,6 +251,15 @@ class Result:
         return list(self.observed) if self.observed.ndim > 1 else [self.observed.name or "y"]
 
     @property
+    def specification(self) -> Model:
+        """What the user fitted. For a combination, ``model`` is only one of its members."""
+        return restore_model(self.metadata["model"])
+
+    @property
+    def combination(self) -> dict[str, Any] | None:
+        return self.metadata.get(COMBINATION)
+
+    @property
     def method(self) -> str:
         return str(self.metadata["run"]["method"])
 
@@ -255,7 +271,7 @@ class Result:
     @property
     def regressors(self) -> pd.DataFrame | None:
         """The user's own, without those that stand for holidays."""
-        if "coefficient" not in self.posterior:
+        if "regressor" not in self.posterior.dims:
             return None
         x = self.whole("constant_data", "a model with regressors")["x"].transpose("time", ...)
         names = list(map(str, x["regressor"].values))
@@ -287,5 +303,17 @@ class Result:
 
     @property
     def modelled(self) -> np.ndarray:
-        """The data on the scale of the components."""
-        return self.transform.forward(self.observed.to_numpy())
+        """The data on the scale of the components. A count of zero has no log, and is NaN."""
+        values = self.transform.forward(self.observed.to_numpy())
+        return np.where(np.isinf(values), np.nan, values)
+
+    @property
+    def adds_up(self) -> bool:
+        """Whether the components are on the scale of ``modelled``. A user's own may not be."""
+        return bool(self.metadata.get("adds_up", True))
+
+    @property
+    def series(self) -> CheckedSeries:
+        y, columns = self.observed, None if self.observed.ndim == 1 else tuple(self.labels)
+        name, calendar = self.metadata["name"], self.calendar
+        return CheckedSeries(y.to_numpy(), y.index, name, y.index, (), columns, calendar)

@@ -8,8 +8,11 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
+from ..models._function import FunctionModel
 from ..models._procedure import ProcedureModel
 from ..models._protocol import JointModel
+from ..series._calendar._columns import PREFIX
+from ._auto import _members
 from ._diagnostics import diagnose, doubtful
 from ._parameters import doubtful_parameters, parameter_table
 from ._residuals import diagnose_residuals, of_result
@@ -67,6 +70,7 @@ class Summary(dict[str, Any]):
 
     def _tables(self) -> list[tuple[str, pd.DataFrame, dict[str, Any]]]:
         titles = {
+            "members": "Members (scores in the backtest)",
             "holidays": "Holidays (first and last day of each window)",
             "spans": "Spans (points in each LOESS window)",
             "diagnostics": "Components (over time: 95th percentile of R-hat, 5th of ESS)",
@@ -74,16 +78,18 @@ class Summary(dict[str, Any]):
             "residual_tests": "Tests of the one-step errors",
         }
         shown = dict(self)
+        if "members" in self:
+            shown["members"] = self["members"].drop(columns=["converged", "model"])
+            del shown["parameters"]
         if "spans" in self:
             shown.pop("spans" if "diagnostics" in self else "parameters")
         for key in ("holidays", "spans") & shown.keys():
             shown[key] = shown[key].astype("string").fillna("")
         if "inclusion" in self:
             likely = self["inclusion"].stack().loc[lambda chance: chance >= _LEAST_SHOWN].index
-            rows, kept = (
-                self["parameters"].index,
-                [f"coefficient[{s},{name}]" for name, s in likely],
-            )
+            rows = self["parameters"].index
+            kept = [f"coefficient[{own}]" for name, s in likely for own in (f"{s},{name}", name)]
+            kept += list(rows[rows.str.startswith(f"coefficient[{PREFIX}")])
             is_repeated = rows.str.startswith(("coefficient", "noise_covariance"))
             shown["parameters"] = self["parameters"][~is_repeated | rows.isin(kept)]
         tables = [
@@ -122,13 +128,16 @@ def summary(idata: InferenceData) -> Any:
         ``spans``, ``passes`` and ``cross_validation``. Its ``parameters`` hold the latest effect of
         each holiday's days.
 
+        ``Auto`` has ``members``, with each one's ``weight``, scores and ``model``, and the bands'
+        ``stretch``. Its ``parameters`` are those of the member that ``components`` shows.
+
         The result of ``fit_many`` gives a table with a row for each series.
     """
     if isinstance(idata, ManyResults):
         return idata.summary()
     result = Result.open(idata)
     sizes, likelihood = result.posterior.sizes, result.metadata.get("likelihood")
-    report = Summary(model=result.model)
+    report = Summary(model=result.specification)
     if not result.is_sampled:
         report.update(converged=_converged(result), parameters=_estimates(result))
     else:
@@ -138,6 +147,8 @@ def summary(idata: InferenceData) -> Any:
         report.update(parameters=parameter_table(result.posterior))
     if isinstance(result.model, JointModel):
         report.update(_joint_tables(result, report["parameters"]))
+    elif "included" in result.posterior:
+        report["inclusion"] = by_predictor(result, "included")
     report.update(
         observations=int(np.sum(result.observed.notna().to_numpy())),
         missing=int(np.sum(result.observed.isna().to_numpy())),
@@ -150,6 +161,9 @@ def summary(idata: InferenceData) -> Any:
         }
         windows = {own.label: own.window for own in calendar.events}
         report["holidays"] = pd.DataFrame.from_dict(windows, "index", columns=["first", "last"])
+    if combination := result.combination:  # The rest would describe only one member.
+        report.update(members=_members.table_of(combination), stretch=combination["stretch"])
+        return report
     if isinstance(result.model, ProcedureModel):
         report.update(result.model._tables(result.metadata["choices"]))
     if likelihood:
@@ -169,11 +183,13 @@ def has_converged(idata: InferenceData) -> bool:
 
 
 def _converged(result: Result, diagnostics: pd.DataFrame | None = None) -> bool:
+    if result.combination:
+        return bool(_members.table_of(result.combination)["converged"].all())
     likelihood = result.metadata.get("likelihood", {})
     if diagnostics is None:
         return bool(likelihood.get("converged", True))  # A fixed number of passes always ends.
     # With the states integrated out, the parameters are what a chain has to explore.
-    is_judged = likelihood or isinstance(result.model, JointModel | ProcedureModel)
+    is_judged = likelihood or isinstance(result.model, JointModel | ProcedureModel | FunctionModel)
     is_sound = not (is_judged and doubtful_parameters(result.posterior))
     return bool(doubtful(diagnostics).empty and is_sound)
 

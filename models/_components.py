@@ -40,6 +40,15 @@ def adaptive_trend(
     return _integrate_twice(shocks)
 
 
+def gaussian_trend(
+    name: str, length: int, prior_scale: Scale, level_sd: float, slope_sd: float
+) -> Array:
+    """A path whose second differences are normal, with one scale (Kitagawa's equation 2)."""
+    shared = jnp.full(length - 2, half_cauchy(f"{name}_global", prior_scale))
+    scale = jnp.append(jnp.array([level_sd, slope_sd]), shared)
+    return _integrate_twice(normal(f"{name}_shocks", scale))
+
+
 def level_shifts(name: str, length: int, prior_scale: Scale, most_scale: Scale) -> Array:
     """A path from zero with a horseshoe on its first differences, whose global scale is bounded."""
     prior = dist.TruncatedCauchy(0.0, prior_scale, low=0.0, high=most_scale)
@@ -109,6 +118,13 @@ def holiday_windows(name: str, falls_on: np.ndarray, prior_scale: Array) -> Arra
 def regression(name: str, x: np.ndarray) -> Array:
     """The effect of standardised columns, shape (time, regressor), under a horseshoe."""
     return jnp.asarray(x) @ normal(f"{name}_coefficients", horseshoe(name, 1.0, x.shape[1]))
+
+
+def selection(x: np.ndarray, inclusion: float) -> Array:
+    """The effect of standardised columns, whose coefficients are zero or N(0, 1)."""
+    with numpyro.plate("candidate", x.shape[1]):
+        included = numpyro.sample("included", dist.Bernoulli(inclusion))
+    return jnp.asarray(x) @ (included * normal("slab", jnp.ones(x.shape[1])))
 
 
 def outliers(name: str, length: int, prior_scale: Scale, least_scale: Scale) -> Array:

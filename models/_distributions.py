@@ -10,6 +10,7 @@ from jax import Array, lax
 
 from ..samplers import kalman
 from ..samplers._autoregression import predictor
+from ..series._errors import InputError
 
 
 class Autoregressive(dist.Distribution):
@@ -101,9 +102,10 @@ class StateSpace(dist.Distribution):
         shape: of the series, (time,) or (time, series).
         identified_by: as in ``kalman.log_likelihood``.
         loc: a known part of the series, which broadcasts to ``shape``.
+        readouts: the components that ``fit`` reports, as ``Component.readouts`` gives them.
     """
 
-    pytree_data_fields = ("system", "loc")
+    pytree_data_fields = ("system", "loc", "readouts")
     pytree_aux_fields = ("identified_by",)
 
     def __init__(
@@ -112,8 +114,10 @@ class StateSpace(dist.Distribution):
         shape: tuple[int, ...],
         identified_by: int | None = None,
         loc: Any = 0.0,
+        readouts: dict[str, Array] | None = None,
     ) -> None:
         self.system, self.identified_by, self.loc = system, identified_by, loc
+        self.readouts = readouts
         super().__init__(event_shape=tuple(shape))
 
     @property
@@ -132,3 +136,15 @@ class StateSpace(dist.Distribution):
         if value.shape != self.event_shape:
             raise ValueError(f"The series has shape {value.shape}. Pass {self.event_shape}.")
         return kalman.log_likelihood(self.system, value - self.loc, self.identified_by)
+
+    def _given(self, key: Array, y: Array) -> tuple[dict[str, Array], dist.Normal]:
+        """A draw of each readout given ``y``, and the distribution of ``y`` given those."""
+        if not self.readouts:
+            raise InputError(
+                "StateSpace has no readouts, so its components are unknown. Pass them, or build it "
+                "with the method distribution of seasonax.models.structural."
+            )
+        weights = jnp.stack(list(self.readouts.values()), axis=-2)
+        values = kalman.draw(key, self.system, y - self.loc, weights).values
+        noise = dist.Normal(self.loc + values.sum(axis=1), jnp.sqrt(self.system.noise_variance))
+        return dict(zip(self.readouts, values.T, strict=True)), noise

@@ -34,12 +34,13 @@ class Season:
     harmonics: tuple[int, ...]  # cycles per period
     spacing: int  # times in each segment of the drift
     edges: int = 0  # phases at which the shape may jump: all or none
+    is_fixed: bool = False  # the same in every cycle
 
     @property
     def drifting(self) -> int:
         """How many of the first terms drift."""
-        is_short = self.period <= _LONGEST_SHORT_PERIOD
-        return min(len(self.harmonics), _MOST_DRIFTING) if is_short else 0
+        drifts = self.period <= _LONGEST_SHORT_PERIOD and not self.is_fixed
+        return min(len(self.harmonics), _MOST_DRIFTING) if drifts else 0
 
     @property
     def drift_prior(self) -> np.ndarray:
@@ -74,6 +75,11 @@ class Season:
         envelopes = np.cos(np.pi * np.outer(modes, np.minimum(time / length, 1)))
         return np.stack([np.cos(2 * np.pi * cycles), sines], axis=1) * envelopes[:, None]
 
+    def scaled_waves(self, length: int) -> np.ndarray:
+        """The waves that are not zero, each times its weight, shape (wave, time)."""
+        waves = (self.waves(length, length) * self.weights[:, None, None]).reshape(-1, length)
+        return np.asarray(waves[waves.any(axis=1)])
+
     def drifting_waves(self, size: int) -> np.ndarray:
         """The drifting terms, shape (term, 2, segment, spacing)."""
         segments = self.segments(size)
@@ -82,7 +88,8 @@ class Season:
 
     @property
     def _terms(self) -> list[tuple[int, int]]:
-        sway = [] if self.drifting else [term for term in _SWAY if term[0] in self.harmonics]
+        sways = not (self.drifting or self.is_fixed)
+        sway = [term for term in _SWAY if sways and term[0] in self.harmonics]
         return [(harmonic, 0) for harmonic in self.harmonics] + sway
 
 

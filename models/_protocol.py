@@ -108,6 +108,14 @@ class GibbsProblem(Restartable):
         """The sweep's record, less its statistics, from the value of every site of ``model``."""
 
 
+class Errors(NamedTuple):
+    """The Student-t distribution of each time's remainder, given a draw and the earlier ones."""
+
+    center: Any
+    scale: Any
+    freedom: Any = np.inf
+
+
 @dataclasses.dataclass(frozen=True)
 class Model(ABC):
     """An immutable specification. Calling it runs its NumPyro model function."""
@@ -118,6 +126,7 @@ class Model(ABC):
     holidays: Any = ()
 
     _methods: ClassVar[tuple[str, ...]]  # the first is the default
+    _why_no_other: ClassVar[str] = ""
     _ar_is_noise: ClassVar[bool] = False  # or a component in its own right
     _mappings: ClassVar[tuple[str, ...]] = ()  # options that are held as pairs
     _by_period: ClassVar[tuple[str, ...]] = ()  # those of them whose keys are periods
@@ -125,6 +134,11 @@ class Model(ABC):
 
     def __init_subclass__(cls) -> None:
         Model._by_name.setdefault(cls.__name__, cls)
+
+    @property
+    def _name(self) -> str:
+        """For messages and legends."""
+        return type(self).__name__
 
     @property
     def _holidays(self) -> tuple[str | Holiday, ...]:
@@ -178,6 +192,16 @@ class Model(ABC):
                 "holidays is given, but a simulated or traced series has no dates. Leave holidays "
                 "out, or pass y as a Series."
             )
+
+    def _proper(self, y: pd.Series | pd.DataFrame, x: pd.DataFrame | None) -> None:
+        """Run the NumPyro function, with priors that can be sampled."""
+        self(y, x)  # type: ignore[operator]
+
+    def _errors(
+        self, draws: Mapping[str, np.ndarray], remainder: np.ndarray, series: CheckedSeries
+    ) -> Errors:
+        """Of one series. ``remainder`` has shape (chain, draw, time)."""
+        return Errors(0.0, draws.get("volatility", draws["noise_scale"][..., None]))
 
     def __repr__(self) -> str:
         """The periods, and the options that are not at their defaults."""

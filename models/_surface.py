@@ -45,6 +45,10 @@ class Ahead(NamedTuple):
     variance: np.ndarray
     transform: BoxCox
 
+    def at(self, scores: np.ndarray) -> np.ndarray:
+        """The quantiles at standard normal scores, in the data's units: (horizon, score)."""
+        return self.transform.inverse(self.mean[:, None] + np.outer(np.sqrt(self.variance), scores))
+
 
 @dataclass(frozen=True)
 class Surface(Layout, ABC):
@@ -170,6 +174,10 @@ class LikelihoodModel(Model):
     """A model that is fitted through its likelihood."""
 
     _simplify: ClassVar[str]  # advice for a fit that has not converged
+
+    def _proper(self, y: pd.Series | pd.DataFrame, x: pd.DataFrame | None) -> None:
+        spread = np.nanstd(BoxCox.of(self.log).forward(y.to_numpy()))
+        self(y, x, prior_scale=float(spread))  # type: ignore[operator]
 
     @abstractmethod
     def _candidates(

@@ -28,6 +28,7 @@ from ..samplers import kalman
 from ..samplers._autoregression import stationary
 from ..series._checks import whole
 from ..series._errors import InputError
+from ..series._periods import period_name
 from ._terms import check_terms, frequencies, waves
 
 if TYPE_CHECKING:
@@ -56,11 +57,13 @@ class _States(NamedTuple):
     initial_factor: Array
     diffuse: Any
     level: Any = 0.0  # the weights of the part of its value that counts as trend
+    period: float | None = None  # of a season
 
 
 class _Columns(NamedTuple):
     name: str
     values: Array  # (time, regressor)
+    period: float | None = None
 
 
 @dataclass(frozen=True)
@@ -93,12 +96,17 @@ class Component:
         )
 
     def distribution(
-        self, length: int, noise_scale: Scale, prior_scale: Scale | None = None
+        self, length: int, noise_scale: Scale, prior_scale: Scale | None = None, loc: Any = 0.0
     ) -> "StateSpace":
-        """The NumPyro distribution of ``length`` values from ``system``."""
+        """The NumPyro distribution of ``length`` values from ``system``, plus ``loc``.
+
+        If a function observes y through it, ``fit`` draws the components given y.
+        """
         from ._distributions import StateSpace
 
-        return StateSpace(self.system(noise_scale, prior_scale), (length,))
+        named = Component(*(tuple(map(_by_period, own)) for own in (self._states, self._columns)))
+        readouts = {name: own for name, own in named.readouts().items() if name}
+        return StateSpace(self.system(noise_scale, prior_scale), (length,), None, loc, readouts)
 
     def readouts(self) -> dict[str, Array]:
         """Each name's weights on the states and coefficients, as ``kalman.smooth`` takes them.
@@ -144,7 +152,7 @@ def seasonal(period: int, scale: Scale, order: int = 1, name: str = "seasonal") 
     polynomial = np.polynomial.polynomial.polypow(
         np.ones(whole("period", period, 2)), whole("order", order, 1)
     )
-    return _companion(name, -polynomial[1:], scale, np.eye(len(polynomial) - 1))
+    return _of_period(_companion(name, -polynomial[1:], scale, np.eye(len(polynomial) - 1)), period)
 
 
 def seasonal_walk(period: int, scale: Scale, name: str = "seasonal") -> Component:
@@ -155,7 +163,7 @@ def seasonal_walk(period: int, scale: Scale, name: str = "seasonal") -> Componen
     """
     period = whole("period", period, 2)
     (part,) = _companion(name, np.eye(period)[-1], scale, np.eye(period)[:, :-1])._states
-    return Component((part._replace(level=np.full(period, 1 / period)),))
+    return Component((part._replace(level=np.full(period, 1 / period), period=period),))
 
 
 def trigonometric(
@@ -172,7 +180,8 @@ def trigonometric(
     the ``shorter`` periods shares are passed over (section 4).
     """
     check_terms("terms", terms, period, shorter)
-    return regression(waves(frequencies(period, shorter)[:terms], period, length), scale, name)
+    columns = waves(frequencies(period, shorter)[:terms], period, length)
+    return _of_period(regression(columns, scale, name), period)
 
 
 def regression(x: Any, scale: Scale | None = None, name: str = "regression") -> Component:
@@ -236,6 +245,18 @@ def _companion(name: str, coefficients: Any, scale: Scale, diffuse: Any) -> Comp
     first = np.eye(len(coefficients))[0]
     block, shock = kalman.Companion(jnp.asarray(coefficients)), scale * jnp.asarray(first)
     return Component((_States(name, block, shock**2, first, shock[:, None], diffuse),))
+
+
+def _of_period(season: Component, period: float) -> Component:
+    return Component(
+        tuple(part._replace(period=period) for part in season._states),
+        tuple(part._replace(period=period) for part in season._columns),
+    )
+
+
+def _by_period(part: Any) -> Any:
+    is_season = part.name == "seasonal" and part.period
+    return part._replace(name=f"seasonal_{period_name(part.period)}") if is_season else part
 
 
 def _side_by_side(parts: list[Any]) -> Array:

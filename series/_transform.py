@@ -47,7 +47,7 @@ class BoxCox(NamedTuple):
             mean[time] = self.inverse(center[time] + spread[time] * _QUANTILES).mean()
         return mean
 
-    def remove(self, y: np.ndarray, part: np.ndarray) -> np.ndarray:
+    def remove(self, y: np.ndarray | float, part: np.ndarray) -> np.ndarray:
         """``inverse(forward(y) - part)``, without the digits that the round trip would lose."""
         if self.power is None:
             return np.asarray(y - part)
@@ -57,7 +57,7 @@ class BoxCox(NamedTuple):
         """What the seasons multiply a typical y by, on average over the last axis."""
         if self.power is None:
             return np.ones((*seasonal.shape[:-1], 1))
-        typical = np.nanmedian(y)
+        typical = np.nanmedian(y) if self.power else 1.0  # The median of counts may be zero.
         return np.asarray(self.remove(typical, -seasonal).mean(axis=-1, keepdims=True) / typical)
 
     def name(self, series: str) -> str:

@@ -22,10 +22,10 @@ def held(surface: Surface, position: np.ndarray) -> Problem:
 
 def sampled(surface: Surface, position: np.ndarray, warmup: int) -> Problem:
     """NUTS on the NumPyro function, from around ``position``."""
-    from .._nuts import STATISTICS, Nuts  # BlackJAX and NumPyro are slow to import.
+    from .._nuts import STATISTICS, Nuts, Tuning  # BlackJAX and NumPyro are slow to import.
     from ._density import Density
 
-    kernel = Nuts(Density(surface, position), warmup, _TARGET_ACCEPTANCE, is_dense=True)
+    kernel = Nuts(Density(surface, position), Tuning(warmup, _TARGET_ACCEPTANCE, is_dense=True))
     return _problem(surface, kernel, (), STATISTICS, _PASSES_PER_NUTS_STEP)
 
 

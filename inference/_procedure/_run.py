@@ -60,10 +60,8 @@ def fit_procedure(
 def outlook(result: Result, future: pd.Index) -> Outlook:
     assert isinstance(result.model, ProcedureModel)
     result.whole("posterior", "a forecast")
-    y = result.observed
-    series = CheckedSeries(y.to_numpy(), y.index, None, y.index, calendar=result.calendar)
     with jax.enable_x64(True):
-        return result.model._outlook(series, future)
+        return result.model._outlook(result.series, future)
 
 
 def paths(result: Result, future: pd.Index, seed: int, count: int) -> np.ndarray:

@@ -20,7 +20,7 @@ from .._chains import Chains
 from .._density import unconstrained
 from .._diagnostics import ConvergenceWarning, doubtful
 from .._labels import Settings, label_draws
-from .._nuts import STATISTICS, Nuts
+from .._nuts import STATISTICS, Nuts, Tuning
 from .._parameters import doubtful_parameters
 from .._posterior import advice, method_notes
 from .._progress import progress_bar
@@ -48,7 +48,7 @@ def sample(
 
     with progress_bar(progress, "draw") as bar, one_blas_thread():
         with jax.enable_x64(True):
-            kernel = Nuts(Whitened(posterior), warmup, _TARGET_ACCEPTANCE)
+            kernel = Nuts(Whitened(posterior), Tuning(warmup, _TARGET_ACCEPTANCE))
         layout = posterior.length, posterior.size, variables, posterior.coords
         problem = Problem(*layout, kernel, (), _SWEEPS_PER_STEP * posterior.length)
         sampler = Chains(problem, chains, seed)

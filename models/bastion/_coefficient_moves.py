@@ -3,8 +3,9 @@
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
+from scipy import special
 
-from ...samplers import _regression, horseshoe
+from ...samplers import _regression, horseshoe, spike_slab
 from ...samplers._random import split, standard_normal
 from ...samplers._trend_filter import cross_products
 from . import _harmonic_seasons
@@ -36,6 +37,9 @@ def step(key: Array, structure: Structure, state: State, data: Data) -> State:
         score = score - gram @ (loadings @ edges)
 
     def one_round(state: State, key: Array) -> tuple[State, None]:
+        if structure.selected:
+            key, selection_key = split(key)
+            state = _select(selection_key, structure, state, gram, score)
         draw_key, season_key, regression_key = split(key, 3)
         normals = standard_normal(draw_key, score.shape)
         drawn = _regression.from_normals(normals, gram, score, prior_scale(structure, state))
@@ -45,9 +49,10 @@ def step(key: Array, structure: Structure, state: State, data: Data) -> State:
             shrinkage = _harmonic_seasons.step_shrinkage(season_key, structure, seasons, data)
             state = state._replace(seasons=seasons._replace(shrinkage=shrinkage))
         if state.regression is not None:
-            every = jnp.ones(structure.regressors, bool)
-            scales, _ = horseshoe.step(regression_key, state.regression.shrinkage, values, every)
-            state = state._replace(regression=Regression(values, scales))
+            _, scales, included = state.regression
+            if structure.selected < structure.regressors:
+                scales, _ = horseshoe.step(regression_key, scales, values, ~structure.is_selected)
+            state = state._replace(regression=Regression(values, scales, included))
         return state, None
 
     keys = split(rounds_key, _ROUNDS_IF_LONG if data.is_long else _SHRINKAGE_ROUNDS)
@@ -57,6 +62,18 @@ def step(key: Array, structure: Structure, state: State, data: Data) -> State:
         change = _harmonic_seasons.fixed_part(structure, new - old, data)
         state = state._replace(seasonal=state.seasonal + change)
     return state
+
+
+def _select(key: Array, structure: Structure, state: State, gram: Array, score: Array) -> State:
+    """Draw the indicators with every coefficient integrated out."""
+    assert state.regression is not None
+    assert state.regression.included is not None
+    first, count = len(score) - structure.regressors, structure.selected
+    others = prior_scale(structure, state).at[first : first + count].set(0.0)
+    evidence = _regression.integrate(gram, score, others, np.eye(len(score), count, -first))
+    prior = spike_slab.Prior(jnp.full(count, special.logit(structure.inclusion)), jnp.eye(count))
+    included = spike_slab.step(key, state.regression.included, prior, *evidence).included
+    return state._replace(regression=state.regression._replace(included=included))
 
 
 def normal_equations(structure: Structure, state: State, data: Data) -> tuple[Array, Array]:
@@ -82,5 +99,7 @@ def prior_scale(structure: Structure, state: State) -> Array:
         shared = _harmonic_seasons.prior_scale(structure, state.seasons.shrinkage)
         scales.append(jnp.repeat(shared, 2))
     if state.regression is not None:
-        scales.append(state.regression.shrinkage.scale)
+        _, shrinkage, included = state.regression
+        own = shrinkage.scale
+        scales.append(own if included is None else own.at[: len(included)].set(included))
     return jnp.concatenate(scales)

@@ -27,7 +27,7 @@ def simulate(
         local = np.abs(rng.standard_cauchy((factors, *shape))).prod(axis=0)
         return np.minimum(global_scale[:, None] * local, cap) * rng.normal(size=shape)
 
-    turns = shocks(draws["trend_scale"], largest / _FEWEST_STEPS_TO_CROSS)
+    turns = shocks(draws["trend_scale"], largest / _FEWEST_STEPS_TO_CROSS, int(structure.adaptive))
     moves = draws["slope"][:, None] + turns.cumsum(axis=1)
     if structure.level_shifts:
         moves += shocks(draws["shift_scale"])

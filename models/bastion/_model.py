@@ -42,9 +42,8 @@ def model(
     unit, slow_unit = (prior_unit(structure, sigma, guess) for guess in roughness)
     start = structure.first_level_sd, structure.first_slope_sd
 
-    trend = components.adaptive_trend(
-        "trend", length, slow_unit * structure.trend_prior(length), *start
-    )
+    kind = components.adaptive_trend if structure.adaptive else components.gaussian_trend
+    trend = kind("trend", length, slow_unit * structure.trend_prior(length), *start)
     if structure.level_shifts:
         trend += components.level_shifts("shift", length, *shift_prior(roughness, length))
 
@@ -69,14 +68,18 @@ def model(
     numpyro.deterministic("trend", center + scale * trend)
     numpyro.deterministic("seasonal", scale * seasonal)
     if structure.regressors:
-        effect = scale * components.regression("regression", x)
-        signal += numpyro.deterministic("regression", effect) / scale
+        effect, (candidates, others) = jnp.zeros(length), np.hsplit(x, [structure.selected])
+        if candidates.size:
+            effect += components.selection(candidates, structure.inclusion)
+        if others.size:
+            effect += components.regression("regression", others)
+        signal += numpyro.deterministic("regression", scale * effect) / scale
     if structure.outliers:
         prior = structure.outlier_prior * unit, structure.least_outlier * unit / length
         outlier = observed * components.outliers("outlier", length, *prior)
         signal += numpyro.deterministic("outlier", scale * outlier) / scale
 
-    noise_scale = jnp.full(length, scale * sigma)
+    noise_scale = jnp.full(length, numpyro.deterministic("noise_scale", scale * sigma))
     if structure.volatility:
         limits = structure.volatility_prior, structure.volatility_limit
         noise_scale *= jnp.exp(components.log_volatility("volatility", length, *limits) / 2)

@@ -26,6 +26,8 @@ def record(structure: Structure, state: State, data: Data) -> dict[str, Array]:
     if state.regression is not None:
         values["regression"] = data.x @ state.regression.coefficients
         values["coefficient"] = state.regression.coefficients
+        if (included := state.regression.included) is not None:
+            values["included"] = jnp.ones(structure.regressors).at[: len(included)].set(included)
     if state.outlier is not None:
         values["outlier"] = state.path.outlier
         values["outlier_scale"] = state.outlier.global_scale
@@ -81,6 +83,7 @@ def variables(
         (structure.regressors, "regression", path._replace(offset=unknown)),
         (structure.volatility, "volatility", path),
         (structure.regressors, "coefficient", Variable(("regressor",), spread / x_scale)),
+        (structure.selected, "included", Variable(("regressor",))),
         (True, "noise_scale", scale),
         (structure.ar_order, "ar_coefficient", Variable(("lag",))),
         (structure.volatility, "volatility_persistence", Variable()),

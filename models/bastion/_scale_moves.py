@@ -18,10 +18,12 @@ def step_local(key: Array, structure: Structure, state: State, data: Data) -> St
     """Update the local scale of every slope change, level shift and outlier."""
     slope, shift, outlier = state.slope, state.shift, state.outlier
     priors = trend.PriorScales(
-        slope.global_scale * data.within(2),
+        slope.global_scale * data.within(2) if structure.adaptive else None,
         None if shift is None else shift.global_scale * data.within(1),
         None if outlier is None else outlier.global_scale * outlier.mixing_scale * data.observed,
     )
+    if all(prior is None for prior in priors):
+        return state
     pass_key, swap_key, split_key = split(key, 3)
     y = adjusted(state, data)
     system = trend.update_scales(pass_key, trend_system(structure, state, data), y, priors)
@@ -30,7 +32,8 @@ def step_local(key: Array, structure: Structure, state: State, data: Data) -> St
         outlier=None if outlier is None else outlier.global_scale * data.observed
     )
     swap = partial(swap_scales, swap_key, y=y, priors=unmixed)
-    system = every(5, swap, system, state, data)
+    if structure.adaptive or structure.level_shifts:
+        system = every(5, swap, system, state, data)
     variances = system.slope_variance, system.level_variance, system.outlier_variance
     for name, prior, variance in zip(("slope", "shift", "outlier"), priors, variances, strict=True):
         if prior is not None and variance is not None:

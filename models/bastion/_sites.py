@@ -36,8 +36,14 @@ def state_from_sites(structure: Structure, sites: Sites, data: Data) -> State:
         local, mixing = padded("outlier_local", 0, 1.0), padded("outlier_mixing", 0, 1.0)
         outlier = horseshoe.PlusState(sites["outlier_global"], local, mixing)
     if structure.regressors:
-        shrinkage = horseshoe.State(sites["regression_global"], sites["regression_local"])
-        regression = Regression(sites["regression_coefficients"], shrinkage)
+        included = sites["included"] > 0 if structure.selected else None
+        chosen = jnp.zeros(0) if included is None else included * sites["slab"]
+        local = _pad(
+            sites.get("regression_local", jnp.zeros(0)), structure.regressors, len(chosen), 1
+        )
+        shrinkage = horseshoe.State(sites.get("regression_global", jnp.ones(())), local)
+        values = jnp.append(chosen, sites.get("regression_coefficients", jnp.zeros(0)))
+        regression = Regression(values, shrinkage, included)
     return State(
         path=trend.Path(level, shocks.at[0].set(0.0), shifts, outliers, noise),
         seasonal=seasonal,
@@ -89,8 +95,11 @@ def sites_from_state(
         sites["outlier_mixing"] = state.outlier.mixing_scale[inside]
         sites["outlier_shocks"] = path.outlier[inside]
     if state.regression is not None:
-        sites["regression_coefficients"] = state.regression.coefficients
-        sites["regression_global"], sites["regression_local"] = state.regression.shrinkage
+        values, (scale, local), included = state.regression
+        sites["slab"], sites["regression_coefficients"] = jnp.split(values, [structure.selected])
+        sites["regression_global"], sites["regression_local"] = scale, local[structure.selected :]
+        if included is not None:
+            sites["included"] = included.astype(int)
     return (
         sites if state.seasons is None else sites | _season_sites(structure, state.seasons, length)
     )

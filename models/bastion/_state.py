@@ -62,6 +62,7 @@ class CycleSeasons(NamedTuple):
 class Regression(NamedTuple):
     coefficients: Array  # (regressor,)
     shrinkage: horseshoe.State
+    included: Array | None = None  # (selected,), booleans
 
 
 class State(NamedTuple):

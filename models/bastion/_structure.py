@@ -37,6 +37,9 @@ class Structure:
     level_shifts: bool
     ar_order: int
     regressors: int = 0
+    selected: int = 0  # the first regressors, which have a spike and slab in place of the horseshoe
+    inclusion: float = 0.5  # the prior probability of each of those
+    adaptive: bool = True  # or else the trend's local scales are all one
     # Prior standard deviations of the first level and the first slope.
     first_level_sd: float = 10.0
     first_slope_sd: float = 1.0
@@ -49,6 +52,10 @@ class Structure:
         return [slice(first, end) for first, end in zip([0, *ends], ends, strict=False)]
 
     @property
+    def is_selected(self) -> np.ndarray:
+        return np.arange(self.regressors) < self.selected
+
+    @property
     def edge_loadings(self) -> np.ndarray:
         """Of all harmonic seasons, shape (2 * term, edge)."""
         loadings: np.ndarray = block_diag(*(season.edge_loadings for season in self.seasons))
@@ -59,6 +66,8 @@ class Structure:
 
         Changes of slope add up twice, so under the paper's 1 / N even a straight line wiggles.
         """
+        if not self.adaptive:  # With no local scales to raise them, small shocks must do it all.
+            return 1 / capped(length)
         return 1 / length if self.published else 0.25 / capped(length) ** 2
 
     def log_variance_prior(self, roughness: Array | float) -> tuple[Array | float, float]:

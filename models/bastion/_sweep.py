@@ -86,7 +86,8 @@ class Sweep:
         outlier = horseshoe.PlusState(outlier_scale, wild, ones)
         shift = horseshoe.State(shift_prior(data.roughness, data.length)[1] / 2, ones)
         columns = jnp.ones(structure.regressors)
-        regression = Regression(0 * columns, horseshoe.State(sigma, columns))
+        included = jnp.zeros(structure.selected, bool) if structure.selected else None
+        regression = Regression(0 * columns, horseshoe.State(sigma, columns), included)
         state = State(
             path=trend.Path(*[zeros] * 5),
             seasonal=jnp.zeros((count, len(zeros))),

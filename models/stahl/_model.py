@@ -21,7 +21,7 @@ from .. import _components
 from .._distributions import StudentAutoregressive
 from .._harmonics import plan_seasons
 from .._procedure import Posterior
-from .._protocol import Variable
+from .._protocol import ORIGIN, Errors, Variable
 from ._plan import plan, true_period
 from ._sample import Sample
 
@@ -30,6 +30,7 @@ if TYPE_CHECKING:
 
 _KNOTS_PER_SPAN, _FEWEST_BETWEEN_KNOTS, _MOST_PIECES = 2, 4, 400
 _HOLIDAY_SCALE = 3.0  # in standard deviations of the series
+_AS_IF_NORMAL = 1e12  # degrees of freedom
 _FREEDOM_PRIOR = 2.0, 0.1  # Juárez and Steel's gamma, here on the excess over 1
 
 
@@ -47,8 +48,7 @@ class Design(NamedTuple):
         periods = tuple(true_period(model, sample, period) for period in model._periods)
         waves = {}
         for period, season in zip(model._periods, plan_seasons(periods, {}), strict=True):
-            own = (season.waves(length, length) * season.weights[:, None, None]).reshape(-1, length)
-            waves[period] = own[own.any(axis=1)]
+            waves[period] = season.scaled_waves(length)
         for holiday in events:
             assert sample.units is not None
             phases = procedure.holidays[holiday.label].subseries.phases
@@ -88,6 +88,30 @@ def model(design: Design, y: Any, used: np.ndarray, center: float, scale: float)
         numpyro.sample("y_holiday", dist.Normal(mean[in_window], spread), obs=y[in_window])
 
 
+def errors(
+    spec: "Stahl",
+    sample: Sample,
+    events: tuple[Events, ...],
+    draws: Mapping[str, np.ndarray],
+    remainder: np.ndarray,
+) -> Errors:
+    """Those of ``model``. A row that does not count is judged as if it did."""
+    design, time = Design.of(spec, sample, events), np.arange(len(sample.y))
+    in_window = (design.falls_on >= 0).any(axis=0)
+    used = np.where(~np.isnan(sample.y) & ~in_window, time, -1)
+    last = np.append(-1, np.maximum.accumulate(used)[:-1])
+    correlation = draws["ar_coefficient"]
+    carried = correlation ** (time - last) * ((last >= 0) & ~in_window)
+    variance = draws["noise_scale"][..., None] ** 2 * (1 - carried**2) / (1 - correlation**2)
+    if design.days:
+        if "holiday_noise" not in draws:
+            raise InputError("idata lacks the holidays' own noise. Fit it again.")
+        excess = np.pad(draws["holiday_noise"] ** 2, ((0, 0), (0, 0), (0, 1)))
+        variance *= 1 + excess[..., design.falls_on].sum(axis=-2)
+    freedom = np.where(in_window, _AS_IF_NORMAL, draws["tail_freedom"][..., None])
+    return Errors(carried * np.nan_to_num(remainder[..., last]), np.sqrt(variance), freedom)
+
+
 def run(spec: "Stahl", y: Any, length: int | None, center: Any, scale: Any) -> None:
     """The model in the data's own units. Arguments are those of ``Stahl.__call__``."""
     spec, events = spec._in_sample(), tuple[Events, ...]()
@@ -122,6 +146,7 @@ class StahlPosterior(Posterior):
             (design.waves, "seasonal", Variable(("period", "time"), unit)),
             (events is not None, "holiday", Variable(("time",), unit)),
             (design.days, "holiday_effect", Variable(("holiday_day",), unit)),
+            (design.days, "holiday_noise", Variable(("holiday_day",), group=ORIGIN)),
             (True, "noise_scale", Variable((), unit)),
             (True, "ar_coefficient", Variable(("lag",))),
             (True, "tail_freedom", Variable()),

@@ -4,6 +4,7 @@ from collections.abc import Iterable, Mapping
 from dataclasses import KW_ONLY, dataclass, replace
 from typing import Any, cast
 
+import numpy as np
 import pandas as pd
 
 from ...series._calendar._events import Events
@@ -15,6 +16,7 @@ from ...series._input import CheckedSeries
 from ...series._periods import Periods, check_periods, is_settled
 from ...series._spans import Span, Time, check_spans, check_time, time_of
 from .._procedure import Adjustment, Outlook, Posterior, ProcedureModel
+from .._protocol import Errors
 from . import _learn, _options
 from ._adjust import adjust
 from ._future import outlook
@@ -194,6 +196,16 @@ class Stahl(ProcedureModel):
     def _outlook(self, series: CheckedSeries, future: pd.Index) -> Outlook:
         calendar = series.calendar and series.calendar.extended(series.index.append(future))
         return outlook(self, Sample.of(self, series), calendar.events if calendar else (), future)
+
+    def _proper(self, y: pd.Series | pd.DataFrame, x: pd.DataFrame | None) -> None:
+        self(y)
+
+    def _errors(
+        self, draws: Mapping[str, np.ndarray], remainder: np.ndarray, series: CheckedSeries
+    ) -> Errors:
+        from ._model import errors
+
+        return errors(self, Sample.of(self, series), _events(series) or (), draws, remainder)
 
     def _posterior(self, series: CheckedSeries) -> Posterior:
         from ._model import StahlPosterior

@@ -1,36 +1,48 @@
 import re
+import runpy
 from pathlib import Path
 
 import matplotlib.pyplot as plt
 import pytest
 
 ROOT = Path(__file__).parents[2]
+PAGES = ["README.md", *sorted(f"docs/{own.name}" for own in (ROOT / "docs").glob("*.md"))]
+QUICK = {"bastion", "bats", "guide", "input", "samplers", "stahl"}
+
+
+def text(page):
+    return (ROOT / page).read_text("utf-8")
+
+
+def marks(name):
+    return [pytest.mark.slow] * (name not in QUICK) + [pytest.mark.arviz] * (name == "guide")
 
 
 @pytest.mark.parametrize(
     "page",
-    [
-        pytest.param("README.md", marks=pytest.mark.slow),
-        pytest.param("docs/guide.md", marks=pytest.mark.arviz),
-        "docs/bastion.md",
-        "docs/bats.md",
-        "docs/samplers.md",
-        pytest.param("docs/forecasting.md", marks=pytest.mark.slow),
-        "docs/input.md",
-        "docs/stahl.md",
-        pytest.param("docs/many.md", marks=pytest.mark.slow),
-        pytest.param("docs/calendars.md", marks=pytest.mark.slow),
-        pytest.param("docs/decomp.md", marks=pytest.mark.slow),
-        pytest.param("docs/mbsts.md", marks=pytest.mark.slow),
-        pytest.param("docs/state_space.md", marks=pytest.mark.slow),
-        pytest.param("docs/methods.md", marks=pytest.mark.slow),
-        pytest.param("docs/studies.md", marks=pytest.mark.slow),
-    ],
+    [pytest.param(own, marks=marks(Path(own).stem)) for own in PAGES if "```python" in text(own)],
 )
 @pytest.mark.filterwarnings("error::seasonax.ConvergenceWarning")
 def test_examples_run(page, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
-    examples = re.findall(r"```python\n(.*?)```", (ROOT / page).read_text("utf-8"), re.DOTALL)
+    examples = re.findall(r"```python\n(.*?)```", text(page), re.DOTALL)
     exec("\n".join(examples), {})
     plt.close("all")
     assert capsys.readouterr().out
+
+
+def test_the_reference_is_that_of_the_code():
+    page = runpy.run_path(ROOT / "docs/reference.py")["page"]()
+    assert page == text("docs/api.md"), "Run `make reference`."
+
+
+@pytest.mark.parametrize(
+    "page", PAGES + sorted(f"notebooks/{own.name}" for own in ROOT.glob("notebooks/*.ipynb"))
+)
+def test_links_lead_somewhere(page):
+    for file, anchor in re.findall(r"\]\(([\w./-]*)(?:#([\w-]+))?\)", text(page)):
+        target = (ROOT / page).parent / (file or Path(page).name)
+        assert target.exists(), file
+        if anchor:
+            titles = re.findall(r"^#+ (.*)", text(target), re.MULTILINE)
+            assert anchor in [re.sub(r"[^\w -]", "", own).lower().replace(" ", "-") for own in titles]

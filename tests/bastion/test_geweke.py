@@ -4,11 +4,13 @@ Alternating a sweep with a fresh series from the NumPyro model must leave the pr
 Many short, independent chains start from the prior, so standard errors are exact.
 """
 
+from dataclasses import replace
+
 import jax
 import jax.numpy as jnp
 import numpy as np
 import pytest
-from support.bastion import OBSERVED, PLAIN, PUBLISHED, RECOMMENDED, Problem, for_each, prior_draws
+from support.bastion import OBSERVED, PLAIN, PUBLISHED, RECOMMENDED, SELECTING, Problem, for_each, prior_draws
 from support.statistics import assert_mean
 
 from seasonax.models.bastion import _scale_moves, _state
@@ -27,6 +29,7 @@ def features(problem, sites):
     summaries = {}
     for name, value in (sites | {"innovations": innovations[kept], "y": sites["y"][kept]}).items():
         value = value[OBSERVED] if name.startswith("outlier") and value.ndim else value
+        value = value + 1.0 if name == "included" else value
         size = jnp.arctan(jnp.log(jnp.abs(value)) / 2).ravel()
         parts = (
             jnp.arctan(value).mean(),
@@ -53,7 +56,7 @@ def check_joint_distribution(structure, chains, sweeps):
         return jax.tree.map(jnp.subtract, features(problem, end), features(problem, start))
 
     for name, change in for_each(chain, prior_draws(problem, chains)).items():
-        assert np.mean(change[:, 1] != 0) > 0.9, f"{name} does not move"
+        assert np.mean(change[:, 1] != 0) > (0.1 if name == "included" else 0.9), f"{name} does not move"
         assert_mean(change, name=name)
 
 
@@ -65,8 +68,8 @@ def test_the_sweep_keeps_the_joint_distribution(structure):
 @pytest.mark.slow
 @pytest.mark.parametrize(
     ("structure", "as_if_long"),
-    [(RECOMMENDED, False), (RECOMMENDED, True), (PUBLISHED, False), (PLAIN, True)],
-    ids=["recommended", "recommended-long", "published", "plain-long"],
+    [(RECOMMENDED, False), (RECOMMENDED, True), (PUBLISHED, False), (PLAIN, True), (SELECTING, False), (replace(SELECTING, level_shifts=True, outliers=True, ar_order=1), False)],
+    ids=["recommended", "recommended-long", "published", "plain-long", "selecting", "selecting-shifts"],
 )
 def test_the_sweep_keeps_the_joint_distribution_closely(structure, as_if_long, monkeypatch):
     monkeypatch.setattr(_state, "_LONG", 0 if as_if_long else 10**6)

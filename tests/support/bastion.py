@@ -44,6 +44,14 @@ PLAIN = replace(
     volatility=False,
     ar_order=0,
 )
+SELECTING = replace(
+    PLAIN,
+    seasons=(Season(4, (1, 2), 8, is_fixed=True),),
+    regressors=3,
+    selected=2,
+    inclusion=0.3,
+    adaptive=False,
+)
 
 
 @dataclass(frozen=True)
@@ -83,7 +91,7 @@ class Problem:
         values = {name: site["value"] for name, site in given.items()}
         return state_from_sites(self.structure, values, self.data(sites))
 
-    def sites(self, state, before):
+    def sites(self, state, before, key=None):
         """The inverse of ``state``. What the sweep does not hold is carried over from before."""
         sites = sites_from_state(self.structure, state, self.data(before), LENGTH)
         sites["y"] = jnp.where(OBSERVED, before["y"], sites["y"])
@@ -93,11 +101,14 @@ class Problem:
             )
             unseen = before["outlier_shocks"] / old_scale * state.outlier.scale[:LENGTH]
             sites["outlier_shocks"] = jnp.where(OBSERVED, sites["outlier_shocks"], unseen)
+        if self.structure.selected:  # A slab that is left out keeps its prior.
+            unseen = jax.random.normal(key, before["slab"].shape)
+            sites["slab"] = jnp.where(sites["included"], sites["slab"], unseen)
         return {name: sites[name] for name in before}
 
     def move(self, step, key, sites):
         """Apply ``step(key, state, data) -> state`` to sites."""
-        return self.sites(step(key, self.state(sites), self.data(sites)), sites)
+        return self.sites(step(key, self.state(sites), self.data(sites)), sites, jax.random.fold_in(key, 99))
 
 
 def for_each(function, sites):

@@ -1,0 +1,54 @@
+"""Write api.md from the public names' signatures and docstrings: `make reference`."""
+
+import importlib
+import inspect
+from pathlib import Path
+
+MODULES = {
+    "seasonax": "[Fitting and results](guide.md) introduces these.",
+    "seasonax.models.parts": "Also `sx.parts`. See [your own model](own_models.md#add-parts).",
+    "seasonax.models.priors": "See [your own model](own_models.md#write-a-numpyro-function).",
+    "seasonax.models.structural": "See [state-space components](state_space.md).",
+    "seasonax.models.bastion.penalized": "See [penalised decompositions](penalized.md).",
+    "seasonax.models.bastion.designs": "See [simulation studies](studies.md).",
+    "seasonax.models.decomp": "See [DECOMP](decomp.md).",
+    "seasonax.models.mbsts.designs": "See [MBSTS](mbsts.md).",
+    "seasonax.samplers.kalman": "See [the Kalman core](state_space.md#the-kalman-core).",
+} | {
+    f"seasonax.samplers.{name}": "See [samplers](samplers.md)."
+    for name in ("banded", "horseshoe", "loess", "seasonal", "spike_slab", "trend", "volatility")
+}
+HEAD = """# API reference
+
+Every public name, with its arguments. `help(name)` gives each argument's meaning, shape and unit.
+`make reference` writes this page from the code.
+"""
+
+
+def signature(thing):
+    if isinstance(thing, type) and issubclass(thing, Exception):
+        return ""
+    shown = [
+        own.replace(annotation=own.empty)
+        for own in inspect.signature(thing).parameters.values()
+        if not own.name.startswith("_")
+    ]
+    return str(inspect.Signature(shown))
+
+
+def section(path, pointer):
+    module, lines = importlib.import_module(path), [f"\n## `{path}`\n\n{pointer}\n"]
+    for name in sorted(module.__all__):
+        thing = getattr(module, name)
+        if callable(thing) and (path == "seasonax" or name != "Decomp"):
+            summary = " ".join(inspect.getdoc(thing).split("\n\n")[0].split()).replace("``", "`")
+            lines.append(f"- **`{name}`**`{signature(thing)}`<br>{summary}".replace("**``<", "**<"))
+    return "\n".join(lines) + "\n"
+
+
+def page():
+    return HEAD + "".join(section(*item) for item in MODULES.items())
+
+
+if __name__ == "__main__":
+    Path(__file__).with_name("api.md").write_text(page(), "utf-8")

@@ -1,0 +1,1 @@
+"""Fit a model that is only a NumPyro function."""

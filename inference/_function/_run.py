@@ -1,0 +1,109 @@
+"""Sample a function by NUTS, and label the result."""
+
+import functools
+from typing import Any
+
+import jax
+import numpy as np
+import pandas as pd
+
+from ...models._function import FunctionModel
+from ...models._protocol import Layout, Variable
+from ...series._errors import DataWarning, InputError, first_few, warn
+from ...series._input import CheckedSeries
+from .._labels import Settings, assemble
+from .._nuts import Tuning, sample
+from .._prior import prior_groups
+from .._result import LOG_LIKELIHOOD, POSTERIOR_PREDICTIVE, Groups, Result
+from .._schedule import check_room
+from . import _sites
+from ._target import Target
+
+_WARMUP, _TARGET_ACCEPTANCE = 600, 0.9
+_LARGEST_DENSE = 150  # coordinates; a warm-up cannot learn the covariance of more
+_SWEEPS_PER_STEP = 10  # in cost
+_PRIOR_DRAWS = 500
+_NO_LINK = (
+    "The components add up neither to y's centre nor to its log, so there is no remainder and no "
+    "adjusted series. If a term is missing, record it as 'regression'."
+)
+
+
+def fit_function(
+    model: FunctionModel,
+    series: CheckedSeries,
+    x: pd.DataFrame | None,
+    settings: Settings,
+    progress: bool | None,
+) -> Groups:
+    """It also makes the predictive groups, since a result cannot hold a user's function."""
+    function = functools.partial(model._run, series.values.copy(), x)
+    groups, target, details, notes = _sample(function, series, x, settings, progress)
+    try:
+        groups |= prior_groups(function, series, _PRIOR_DRAWS, settings.seed)
+    except InputError as error:
+        notes.append(f"There are no prior draws. {error}")
+    if target.link is None:
+        notes.append(_NO_LINK)
+    elif target.link == "log" and (is_zero := series.values <= 0).any():
+        notes.append(f"y has no log, and so no remainder, at {first_few(series.index[is_zero])}.")
+    more = {"power": 0.0 if target.link == "log" else None, "adds_up": target.link is not None}
+    return assemble(model, series, x, groups, details, notes, **more)
+
+
+def sample_ahead(
+    result: Result, future: pd.Index, x: pd.DataFrame | None, settings: Settings
+) -> np.ndarray:
+    """Paths of shape (draw, horizon), from sampling afresh with the future unobserved."""
+    assert isinstance(result.model, FunctionModel)
+    result.whole("posterior", "a forecast")
+    y, times = result.observed, result.observed.index.append(future)
+    series = CheckedSeries(y.reindex(times).to_numpy(), times, None, times)
+    function = functools.partial(result.model._run, series.values, x)
+    new = _sample(function, series, x, settings, False)[0][POSTERIOR_PREDICTIVE]["y"]
+    return np.asarray(new[..., len(y) :]).reshape(-1, len(future))
+
+
+def _sample(
+    function: Any, series: CheckedSeries, x: pd.DataFrame | None, settings: Settings, progress: Any
+) -> tuple[Groups, Target, dict[str, Any], list[str]]:
+    if x is not None and (is_missing := x.isna().any(axis=1)).any():
+        raise InputError(
+            f"x is missing at {first_few(x.index[is_missing])}, but a model that is fitted through "
+            "its NumPyro function needs every row. Give values there."
+        )
+    with jax.enable_x64(True):
+        target = Target(function, series)
+        layout = _layout(target, len(series.index), x)
+    check_room(layout, settings.chains, settings.request)
+    for note in series.notes:
+        warn(note, DataWarning)
+    tuning = Tuning(_WARMUP, _TARGET_ACCEPTANCE, target.size <= _LARGEST_DENSE, is_relative=True)
+    work = _SWEEPS_PER_STEP * layout.length
+    groups, details, notes = sample(target, tuning, layout, work, series, settings, progress)
+    groups[POSTERIOR_PREDICTIVE] = groups[POSTERIOR_PREDICTIVE].rename({_sites.REPLICATE: "y"})
+    if LOG_LIKELIHOOD in groups:
+        own = groups[LOG_LIKELIHOOD].rename({_sites.LOG_LIKELIHOOD: "y"})
+        groups[LOG_LIKELIHOOD] = own.isel(time=series.is_observed)
+    return groups, target, details, notes
+
+
+def _layout(target: Target, length: int, x: pd.DataFrame | None) -> Layout:
+    coords = {"period": np.array(list(_sites.periods_of(target.values).values()))}
+    variables = {}
+    for name, value in _sites.with_seasons_stacked(target.values, length).items():
+        dims = [f"{name}_dim_{axis}" for axis in range(value.ndim)]
+        if name == "coefficient" and x is not None and value.shape == x.shape[1:]:
+            dims, coords["regressor"] = ["regressor"], np.array(list(x))
+        elif value.shape[-1:] == (length,):
+            dims[-2:] = ["period", "time"] if name == "seasonal" else [*dims[-2:-1], "time"]
+        coords = {k: np.arange(n) for k, n in zip(dims, value.shape, strict=True)} | coords
+        variables[name] = Variable(tuple(dims))
+    for name, group in {
+        _sites.REPLICATE: POSTERIOR_PREDICTIVE,
+        _sites.LOG_LIKELIHOOD: LOG_LIKELIHOOD,
+    }.items():
+        if name in variables:
+            variables[name] = variables[name]._replace(group=group)
+    coords.pop("time")
+    return Layout(length, length, variables, coords)

@@ -1,0 +1,78 @@
+"""The specification that users hold."""
+
+from dataclasses import KW_ONLY, dataclass, replace
+from typing import Any, NoReturn
+
+import pandas as pd
+
+from ...series._calendar._holiday import Holidays, check_holidays
+from ...series._checks import flag, whole
+from ...series._errors import InputError
+from ...series._input import CheckedSeries
+from ...series._periods import Periods, check_length, check_periods
+from .._combination import CombinedModel, Pool
+from . import _choices
+from ._members import members
+
+
+@dataclass(frozen=True, repr=False)
+class Auto(CombinedModel):
+    """Forecasts with no choices to make: a weighted combination of the models that suit the series.
+
+    ``fit`` finds the periods and the transform, backtests each model on the end of the series,
+    weights them by their scores, and widens the bands by what the backtest shows. ``summary`` says
+    what it chose and why. ``components`` and ``plot`` show the best member's decomposition.
+
+    Args:
+        periods: the steps in each cycle; ``()`` for no season; or ``"auto"``.
+        log: True puts every member on the log scale, False none, and None chooses.
+        holidays: names such as ``"easter"``, a country code such as ``"US"``, your own dates, or
+            ``Holiday`` objects.
+        horizon: the steps that the backtest forecasts; by default two of the shortest cycles.
+            Pass the horizon that you need. You can still forecast any other.
+
+    >>> Auto(horizon=18)
+    Auto(periods='auto', horizon=18)
+    """
+
+    periods: Periods = "auto"
+    _: KW_ONLY
+    log: bool | None = None  # type: ignore[assignment]
+    holidays: Holidays = ()
+    horizon: int | None = None
+
+    def __post_init__(self) -> None:
+        checked = {
+            "periods": check_periods(self.periods),
+            "log": None if self.log is None else flag("log", self.log),
+            "holidays": check_holidays(self.holidays),
+            "horizon": None if self.horizon is None else whole("horizon", self.horizon, 1),
+        }
+        for name, value in checked.items():
+            object.__setattr__(self, name, value)
+
+    def __call__(self, *arguments: Any, **options: Any) -> NoReturn:
+        raise InputError(
+            "Auto combines several models, and has no NumPyro function of its own. Call one of "
+            "those in summary(idata)['members']['model']."
+        )
+
+    def _with_periods(self, series: CheckedSeries) -> tuple["Auto", tuple[str, ...]]:
+        periods, note = _choices.periods(series, self.log)
+        return replace(self, periods=periods), (note,)
+
+    def _with_holidays(
+        self, series: CheckedSeries, x: pd.DataFrame | None
+    ) -> tuple[CheckedSeries, pd.DataFrame | None]:
+        return series, x  # Each member looks up its own.
+
+    def _pool(self, series: CheckedSeries, has_x: bool) -> tuple["Auto", Pool]:
+        check_length(len(series.index), self._periods)
+        series.transformed(bool(self.log))  # A bad value is refused now, and not by each member.
+        log, notes = self.log, []
+        if log is None:
+            log, note = _choices.transform(series.values, self._periods)
+            notes.append(note)
+        horizon = self.horizon or _choices.horizon(len(series.index), self._periods)
+        chosen, reasons = members(self, log, len(series.index), has_x)
+        return replace(self, horizon=horizon), Pool(chosen, horizon, notes + reasons)

@@ -1,0 +1,183 @@
+"""A user's own NumPyro function, passed to ``fit``."""
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+import numpyro
+import numpyro.distributions as dist
+import pandas as pd
+import pytest
+from numpyro.infer import Predictive
+from scipy import stats
+from support.statistics import LIMIT, assert_mean
+
+import seasonax as sx
+from seasonax.inference._diagnostics import r_hat_and_ess
+from seasonax.models import priors
+from seasonax.models import structural as st
+
+pytestmark = pytest.mark.filterwarnings("error::seasonax.ConvergenceWarning")
+
+TIME = np.arange(96)
+MONTHS = pd.date_range("2015-01-01", periods=96, freq="MS")
+TREND, SEASON = 0.8 + np.sin(TIME / 30) / 2, 0.7 * np.cos(TIME * np.pi / 6)
+COUNTS = pd.Series(np.random.default_rng(0).poisson(np.exp(TREND + SEASON)), MONTHS, float)
+COUNTS.iloc[[0, 40, 41, -2, -1]] = np.nan
+
+
+def poisson(y):
+    log_rate = priors.smooth_trend(len(y), terms=6) + priors.trigonometric(12, len(y), 1)
+    numpyro.sample("y", dist.Poisson(jnp.exp(log_rate)), obs=y)
+
+
+@pytest.fixture(scope="module")
+def counts_fit():
+    return sx.fit(poisson, COUNTS, chains=2)
+
+
+def test_poisson_components_are_found_on_the_log_scale(counts_fit):
+    table = sx.components(counts_fit)
+    for name, truth in {"trend": TREND, "seasonal_12": SEASON}.items():
+        sd = (table[f"{name}_upper"] - table[f"{name}_lower"]) / 3.92
+        assert (abs(table[name] - truth) < LIMIT * sd).all()
+        assert sd.mean() < 0.15
+    total, is_positive = table[["trend", "seasonal", "remainder"]].sum(axis=1), COUNTS > 0
+    np.testing.assert_allclose(np.exp(total[is_positive]), COUNTS[is_positive])
+    assert table["remainder"].notna().equals(is_positive)
+    assert (table["adjusted"][COUNTS == 0] == 0).all()
+    assert "has no log" in repr(sx.summary(counts_fit))
+
+
+def test_the_plot_shows_zero_counts(counts_fit):
+    np.testing.assert_array_equal(sx.plot(counts_fit).axes[0].lines[0].get_ydata(), COUNTS)
+
+
+@pytest.mark.arviz
+def test_its_predictive_groups_follow_the_function_and_are_saved(counts_fit, tmp_path):
+    sx.save(counts_fit, tmp_path / "own.nc")
+    idata, seen = sx.load(tmp_path / "own.nc"), COUNTS.notna().to_numpy()
+    rate = np.exp(idata.posterior["trend"] + idata.posterior["seasonal"].sum("period")).to_numpy()
+    expected = stats.poisson.logpmf(COUNTS[seen], rate[..., seen])
+    np.testing.assert_allclose(idata.log_likelihood["y"], expected)
+    errors = ((idata.posterior_predictive["y"] - rate) / np.sqrt(rate)).to_numpy()
+    assert_mean(errors.reshape(-1, 96))
+    assert_mean(errors.ravel() ** 2, 1)
+    assert_mean(idata.prior["trend_scale"][0] ** 2, 1)
+    assert idata.prior_predictive["y"].shape == (1, 500, 96)
+    pd.testing.assert_frame_equal(sx.components(idata), sx.components(counts_fit))
+
+
+@pytest.mark.parametrize("call", [sx.forecast, sx.update, sx.refit])
+def test_what_needs_the_function_says_so(counts_fit, call):
+    with pytest.raises(sx.InputError, match=r"needs poisson itself.*end y with NaN"):
+        call(counts_fit, 3)
+
+
+def assert_near(draws, mean):
+    ess = r_hat_and_ess(draws)[1]
+    assert (abs(draws.mean((0, 1)) - mean) < LIMIT * draws.std((0, 1)) / np.sqrt(ess)).all()
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("unit", [1.0, 1e7])
+def test_a_conjugate_posterior_is_exact_in_any_unit(unit):
+    def line(y):
+        slope = numpyro.sample("slope", dist.Normal(0, 100 * unit))
+        numpyro.sample("seen", dist.Normal(numpyro.deterministic("trend", slope * TIME), unit), obs=y)
+
+    draws = sx.fit(line, COUNTS * unit).posterior["slope"].to_numpy()[..., None] / unit
+    precision = 1e-4 + np.sum(TIME[COUNTS.notna()] ** 2)
+    mean = np.nansum(TIME * COUNTS) / precision
+    assert_near(draws, mean)
+    assert_near((draws - mean) ** 2, 1 / precision)
+
+
+@pytest.mark.slow
+def test_states_that_were_integrated_out_are_drawn():
+    def parts():
+        return st.trend(1, 0.3) + st.seasonal(4, 0.1) + st.trigonometric(12, 2, 96)
+
+    def model(y):
+        noise = numpyro.sample("noise_scale", dist.Uniform(1.4999, 1.5001))
+        numpyro.sample("y", parts().distribution(len(y), noise), obs=y)
+
+    idata = sx.fit(model, COUNTS)
+    with jax.enable_x64(True):
+        means = jax.device_get(parts().smooth(COUNTS.to_numpy(), 1.5)[0])
+    assert list(idata.posterior["period"]) == [4, 12]
+    assert_near(idata.posterior["trend"].to_numpy(), means["trend"])
+    assert_near(idata.posterior["seasonal"].sum("period").to_numpy(), means["seasonal"])
+    assert "no prior draws" in repr(sx.summary(idata))
+
+
+@pytest.mark.slow
+def test_components_on_another_scale_have_no_remainder():
+    def shares(y):
+        numpyro.sample("y", dist.Binomial(20, logits=priors.smooth_trend(len(y), terms=3)), obs=y)
+
+    idata = sx.fit(shares, COUNTS)
+    assert not {"remainder", "adjusted"} & set(sx.components(idata))
+    assert len(sx.plot(idata).axes) == 2
+
+
+def test_the_smooth_trend_has_normal_second_differences(x64):
+    """With all of its modes, they are white: so with the slowest, their spectrum is cut off."""
+
+    def model():
+        priors.smooth_trend(40, terms=10, noise=0.01)
+
+    draws = Predictive(model, num_samples=4000)(jax.random.key(0))
+    differences = np.diff(np.eye(40), 2, axis=0)
+    directions, strengths, _ = np.linalg.svd(differences)
+    changes = draws["trend"] @ differences.T @ directions / draws["trend_scale"][:, None]
+    assert_mean(changes[:, -10:] ** 2, 40 * strengths[-1] ** 2)
+    np.testing.assert_allclose(changes[:, :-10], 0, atol=1e-6)
+
+
+def test_holidays_regressors_and_volatility_have_their_priors(x64):
+    days = pd.date_range("2021-12-01", periods=60)
+    x = np.column_stack([np.arange(60.0) * 1000, np.arange(60) == 7])
+
+    def model():
+        priors.holidays(days, ["2021-12-25"], 2.0), priors.regression(x, 3.0), priors.volatility(60)
+
+    draws = Predictive(model, num_samples=4000)(jax.random.key(0))
+    assert list(np.flatnonzero(draws["holiday"].any(axis=0))) == [24]
+    assert_mean(draws["holiday"][:, 24] ** 2, 4)
+    assert_mean((draws["coefficient"] * np.array([x[:, 0].std(), 1])) ** 2, 9)
+    logs = 2 * np.log(draws["volatility"][:, ::2] / draws["noise_scale"][:, None])
+    assert_mean((logs / draws["volatility_scale"][:, None]) ** 2, 1)
+
+
+def observing(y, series=dist.Normal, name="trend", value=None):
+    level = numpyro.sample(name, dist.Normal())
+    numpyro.sample("y", series(level if value is None else value), obs=y)
+
+
+def whole_series(level):
+    return priors.Autoregressive(jnp.full(96, level), jnp.ones(96), jnp.zeros(1))
+
+
+@pytest.mark.parametrize(
+    ("function", "message"),
+    [
+        (lambda: None, r"cannot be called as <lambda>\(y\)"),
+        (lambda y: priors.smooth_trend(len(y)), "observes 0 sites"),
+        (lambda y: observing(y, name="level"), "records no trend"),
+        (lambda y: observing(y, name="seasonal"), "as in 'seasonal_12'"),
+        (lambda y: observing(y + 1), "other values than y"),
+        (lambda y: observing(y, dist.LogNormal), "y is 0.0.*LogNormal cannot give"),
+        (lambda y: observing(y, whole_series), "missing at 2015-01-01.*needs every value"),
+        (lambda y: observing(y, value=jnp.ones(()) / 0), "not finite"),
+        (lambda y: (numpyro.sample("k", dist.Bernoulli(0.5)), observing(y)), "'k' is discrete"),
+    ],
+    ids=lambda own: own if isinstance(own, str) else "",
+)
+def test_a_bad_function_is_explained(function, message):
+    with pytest.raises(sx.InputError, match=message):
+        sx.fit(function, COUNTS)
+
+
+def test_only_fit_takes_a_function():
+    with pytest.raises(sx.InputError, match="Only fit takes a NumPyro function"):
+        sx.backtest(poisson, COUNTS, horizon=1, origins=1)

@@ -1,0 +1,141 @@
+"""Sums of parts. Their sweep's joint distribution is checked with BASTION's."""
+
+import itertools
+
+import jax
+import numpy as np
+import pandas as pd
+import pytest
+from numpyro.infer import Predictive
+from scipy import special
+from support.bastion import SELECTING, Problem, prior_draws
+from support.statistics import assert_mean
+
+import seasonax as sx
+from seasonax import parts as p
+from seasonax.models.bastion import _coefficient_moves
+
+MIXED = p.smooth_trend() + p.trigonometric("year", 2) + p.holidays("easter") + p.spike_and_slab(0.2)
+MONTHS = pd.date_range("2010-01-01", periods=126, freq="MS")
+TIME = np.arange(126)
+X = pd.DataFrame(np.random.default_rng(0).normal(size=(126, 4)), MONTHS, list("abcd"))
+TREND = 50 + 6 * np.sin(TIME / 25)
+SIGNAL = TREND + 4 * np.cos(TIME * np.pi / 6) + 2 * X["b"]
+Y = (SIGNAL + np.random.default_rng(1).normal(size=126))[:120]
+
+
+@pytest.fixture(scope="module")
+def mixed():
+    return sx.fit(MIXED, Y, X)
+
+
+def test_a_sum_across_papers_is_sampled_by_gibbs_and_finds_the_truth(mixed):
+    report, table = sx.summary(mixed), sx.components(mixed)
+    assert (report["sampling"]["method"], report["converged"]) == ("gibbs", True)
+    assert list(report["inclusion"]["y"].round()) == [0, 1, 0, 0]
+    effect = report["parameters"].loc["coefficient[b]"]
+    assert abs(effect["mean"] - 2) < 5 * effect["sd"] < 1
+    truth = TREND[:120] + 2 * X["b"][:120].quantile(0.5, "lower")
+    assert (abs(table["trend"] - truth) < 1.3 * (table["trend_upper"] - table["trend_lower"])).all()
+    terms = ["trend", "seasonal", "holiday", "regression", "remainder"]
+    np.testing.assert_allclose(table[terms].sum(axis=1), Y)
+    np.testing.assert_allclose(table["seasonal_12"][12:], table["seasonal_12"][:-12], atol=1e-9)
+    assert "coefficient[holiday:easter]" in repr(report)
+    assert len(sx.plot_inclusion(mixed).axes[0].patches) == 4
+
+
+def test_a_sum_is_saved_forecast_and_updated(mixed, tmp_path):
+    sx.save(mixed, tmp_path / "sum.nc")
+    loaded = sx.load(tmp_path / "sum.nc")
+    assert sx.summary(loaded)["model"] == sx.summary(mixed)["model"]
+    pd.testing.assert_frame_equal(ahead := sx.forecast(loaded, 6, X), sx.forecast(mixed, 6, X))
+    assert SIGNAL[120:].between(ahead["lower"], ahead["upper"]).all()
+    grown = sx.update(loaded, SIGNAL[120:], X)
+    assert sx.summary(grown)["inclusion"].loc["b", "y"] == 1
+
+
+def test_a_sum_is_a_numpyro_function(x64):
+    model = p.smooth_trend() + p.spike_and_slab(0.2)
+    draws = Predictive(model, num_samples=2000)(jax.random.key(0), x=X[:30], length=30)
+    assert_mean(draws["included"], 0.2)
+    assert_mean(np.diff(draws["trend"], 2) ** 2 / draws["trend_global"][:, None] ** 2, 1)
+
+
+@pytest.mark.slow
+def test_the_indicators_follow_their_enumerated_conditional(x64):
+    problem = Problem(SELECTING)
+    sites = jax.tree.map(lambda own: own[3], prior_draws(problem, 4))
+    state, data = problem.state(sites), problem.data(sites)
+    gram, score = _coefficient_moves.normal_equations(SELECTING, state, data)
+    scale, logs = np.array(_coefficient_moves.prior_scale(SELECTING, state)), []
+    choices = np.array(list(itertools.product([0, 1], repeat=2)))
+    for included in choices:
+        scale[-3:-1] = included
+        precision = np.eye(len(scale)) + scale[:, None] * gram * scale
+        evidence = scale * score @ np.linalg.solve(precision, scale * score)
+        prior = included.sum() * special.logit(SELECTING.inclusion)
+        logs.append(prior + (evidence - np.linalg.slogdet(precision)[1]) / 2)
+
+    def chain(key):
+        def step(now, key):
+            return _coefficient_moves._select(key, SELECTING, now, gram, score), None
+
+        return jax.lax.scan(step, state, jax.random.split(key, 10))[0].regression.included
+
+    draws = jax.vmap(chain)(jax.random.split(jax.random.key(0), 4000))
+    assert_mean(draws, special.softmax(logs) @ choices)
+
+
+def test_order_changes_only_how_a_sum_prints():
+    first, second = p.volatility() + p.horseshoe_trend(), p.horseshoe_trend() + p.volatility()
+    assert repr(first) == "volatility() + horseshoe_trend()"
+    assert first._structure(50, 0) == second._structure(50, 0)
+
+
+def test_all_of_bastions_parts_are_bastion():
+    every = p.horseshoe_trend() + p.level_shifts() + p.trigonometric(12, drift=True)
+    every += p.outliers() + p.volatility() + p.autoregression(1)
+    assert every._structure(100, 2) == sx.Bastion(12)._structure(100, 2)
+
+
+@pytest.mark.parametrize(
+    ("attempt", "message"),
+    [
+        (lambda: p.smooth_trend() + p.horseshoe_trend(), "already. Keep one"),
+        (lambda: p.trigonometric(12) + p.trigonometric(12, 2), "12 twice"),
+        (lambda: p.smooth_trend() + sx.Bastion(12), "not a part"),
+        (lambda: p.trigonometric(12, 7), "from 1 to 6"),
+        (lambda: p.trigonometric("auto"), "steps in one cycle"),
+        (lambda: p.autoregression(5), "order is 5"),
+        (lambda: p.spike_and_slab(3), "inclusion is 3"),
+        (lambda: p.poisson() + p.spike_and_slab(), "need NUTS. But spike_and_slab.*no gradient"),
+        (lambda: p.horseshoe_trend() + p.poisson(), "need NUTS.*Use smooth_trend"),
+        (lambda: p.volatility() + p.negative_binomial(), "which counts lack"),
+        (lambda: sx.fit(p.trigonometric(12), Y), "has no trend"),
+        (lambda: sx.fit(p.smooth_trend, Y), "not a model specification"),
+        (lambda: sx.fit(p.smooth_trend() + p.spike_and_slab(), Y), "Pass them as x"),
+        (lambda: sx.fit(MIXED, Y, X, method="nuts"), "no gradient. Pass 'gibbs'"),
+        (lambda: sx.fit(p.smooth_trend() + p.poisson(), Y, method="gibbs"), "not normal.*'nuts'"),
+        (lambda: sx.fit(p.smooth_trend() + p.poisson(), Y), "2010-01-01.*Poisson cannot give"),
+    ],
+    ids=lambda own: own if isinstance(own, str) else "",
+)
+def test_a_bad_sum_is_explained(attempt, message):
+    with pytest.raises(sx.InputError, match=message):
+        attempt()
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("error::seasonax.ConvergenceWarning")
+def test_counts_are_fitted_saved_and_forecast(tmp_path):
+    mean = np.exp(2 + TIME / 100 + np.cos(TIME * np.pi / 6) / 2 + 0.3 * X["a"])
+    counts = pd.Series(np.random.default_rng(0).negative_binomial(16, 16 / (16 + mean)), MONTHS)
+    model = p.smooth_trend() + p.trigonometric("year", 2) + p.holidays("easter")
+    sx.save(sx.fit(model + p.negative_binomial(), counts[:120], X), tmp_path / "counts.nc")
+    rows = sx.summary(idata := sx.load(tmp_path / "counts.nc"))["parameters"]
+    for name, truth in {"overdispersion": 0.25, "coefficient[a]": 0.3}.items():
+        assert abs(rows.loc[name, "mean"] - truth) < 5 * rows.loc[name, "sd"] < 0.3
+    assert "holiday" in sx.components(idata)
+    ahead = sx.forecast(idata, 6, X)
+    assert mean[120:].between(ahead["lower"], ahead["upper"]).all()
+    np.testing.assert_allclose(ahead["mean"], mean[120:], rtol=0.4)
