@@ -25,7 +25,7 @@ from jax import Array
 from jax.scipy.linalg import block_diag
 
 from ..samplers import kalman
-from ..samplers._autoregression import stationary
+from ..samplers._levinson import stationary
 from ..series._checks import whole
 from ..series._errors import InputError
 from ._terms import check_terms, frequencies, waves

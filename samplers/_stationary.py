@@ -39,25 +39,3 @@ def log_likelihood(covariances: Array, coefficients: Array, series: Array) -> Ar
     errors, variances = lax.scan(step, start, jnp.where(observed, series, 0))[1].T
     errors, variances = jnp.where(observed, errors, 0), jnp.where(observed, variances, 1)
     return -jnp.sum(errors**2 / variances + jnp.log(variances) + observed * jnp.log(2 * jnp.pi)) / 2
-
-
-def autoregression(partial_correlations: Array, count: int) -> tuple[Array, Array]:
-    """The coefficients, and the first ``count`` autocorrelations, by Levinson's recursion."""
-    order = len(partial_correlations)
-
-    def step(known: Any, partial: Array) -> tuple[Any, Array]:
-        # The weights of the forward and the backward predictors, on the latest lags.
-        forward, backward, latest, variance = known
-        correlation = jnp.sum(forward * latest) + partial * variance
-        later = (
-            forward + partial * backward,
-            jnp.append(-partial, (backward + partial * forward)[:-1]),
-            jnp.append(correlation, latest[:-1]),
-            variance * (1 - partial**2),
-        )
-        return later, latest[0]
-
-    first = jnp.eye(order)[0]
-    start = jnp.zeros(order), first, first, jnp.ones(())
-    end, correlations = lax.scan(step, start, jnp.pad(partial_correlations, (0, count - order)))
-    return end[0], correlations

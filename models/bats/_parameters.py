@@ -5,8 +5,8 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from ...samplers import _levinson
 from ...series._errors import InputError
-from .. import _levinson
 from ._choices import MOST_SEARCHED_ORDER, NO_TREND, Candidate, Choices, unknown_label
 from ._seasons import Seasons
 from ._structure import ALPHA, BETA, GAMMAS, LEAST_ARMA_ROOT, PHI, POWER, lag_coefficients

@@ -10,6 +10,7 @@ import numpy as np
 from jax import Array
 from jax.scipy.linalg import cho_solve, solve_triangular
 
+from ...samplers._levinson import to_coefficients
 from ...samplers._loop import fused
 from .._least_squares import Quadratic, Walls
 from . import _filter, _roots
@@ -153,11 +154,7 @@ def system(position: Array, turns: Array, loadings: Array) -> System:
 
 def lag_coefficients(correlations: Any) -> Any:
     """The AR and the MA coefficients, shape (2, lag), in NumPy or JAX as the argument is."""
-    xp, order = correlations.__array_namespace__(), correlations.shape[1]
-    values = correlations[:, :1]
-    for lag in range(1, order):
-        last = correlations[:, lag : lag + 1]
-        values = xp.concatenate([values - last * values[:, ::-1], last], axis=1)
+    values, order = to_coefficients(correlations), correlations.shape[1]
     return values * np.array([[1], [-1]]) / LEAST_ARMA_ROOT ** np.arange(1, order + 1)
 
 

@@ -8,8 +8,8 @@ import functools
 import numpy as np
 from scipy import linalg
 
+from ...samplers import _levinson
 from ...samplers.kalman import Smoothed
-from .. import _levinson
 from ._differences import Polynomial, product
 
 LONGEST = 320

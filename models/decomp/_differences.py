@@ -12,7 +12,7 @@ import numpy as np
 from jax import Array
 from numpy.polynomial.polynomial import polypow
 
-from ...samplers import _stationary
+from ...samplers import _levinson, _stationary
 
 # A root of multiplicity k makes the covariances' condition number about (times / 3)^(2 k).
 _MOST_CONDITION = 1e10
@@ -50,7 +50,7 @@ def of(y: np.ndarray, polynomials: tuple[Polynomial, ...], window: int) -> Diffe
 
 
 def log_likelihood(scales: Array, correlations: Array, data: Differences) -> Array:
-    coefficients, own = _stationary.autoregression(correlations, data.ar_covariances.shape[1])
+    coefficients, own = _levinson.autocorrelations(correlations, data.ar_covariances.shape[1])
     ar_variance = scales[-1] ** 2 / jnp.prod(1 - correlations**2)
     covariances = scales[:-1] ** 2 @ data.shock_covariances
     covariances += ar_variance * (data.ar_covariances @ own)

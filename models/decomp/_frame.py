@@ -6,8 +6,9 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
+from ...samplers import _levinson
 from ...series._errors import InputError
-from .. import _levinson, structural
+from .. import structural
 from .._scaling import center_and_spread
 from . import _design, _differences
 from ._options import CLASSICAL, ONE_FACTOR, TWO_STEP, Season

@@ -11,11 +11,10 @@ import numpy as np
 import pandas as pd
 from jax import Array
 
-from ...samplers._autoregression import stationary
+from ...samplers import _levinson
 from ...samplers._compiler import compiled
 from ...series._trading_days import WEEKDAYS
 from ...series._transform import BoxCox
-from .. import _levinson
 from .._protocol import Variable
 from .._scaling import size_class
 from .._surface import Ahead, GridSurface, Score, Smoothing
@@ -158,7 +157,7 @@ class DecompSurface(GridSurface):
             "trend_scale": jnp.abs(trend),
             "seasonal_scale": jnp.abs(jnp.array(seasons))[changing],
             "ar_scale": jnp.abs(ar),
-            "ar_coefficient": stationary(correlations)[0][: len(self.coords["lag"])],
+            "ar_coefficient": _levinson.stationary(correlations)[0][: len(self.coords["lag"])],
         }
         return {name: record[name] for name in self.variables}
 

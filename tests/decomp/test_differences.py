@@ -9,9 +9,8 @@ from scipy import linalg, stats
 from statsmodels.tsa.arima_process import arma_acovf
 
 import seasonax as sx
-from seasonax.models import _levinson
 from seasonax.models.decomp import _dense, _programs
-from seasonax.samplers import _stationary
+from seasonax.samplers import _levinson, _stationary
 
 pytestmark = pytest.mark.usefixtures("x64")
 
@@ -27,7 +26,7 @@ def surface_of(model, length=100, x=None, missing=()):
 def test_schurs_algorithm_gives_the_dense_density():
     correlations, series = np.array([0.8, -0.5]), np.random.default_rng(0).normal(size=30)
     ar = np.append(1, -_levinson.to_coefficients(correlations))
-    coefficients, own = _stationary.autoregression(correlations, 9)
+    coefficients, own = _levinson.autocorrelations(correlations, 9)
     assert_allclose(coefficients, -ar[1:])
     assert_allclose(own, arma_acovf(ar, [1], 9) * np.prod(1 - correlations**2))
     covariances = arma_acovf(ar, [1, 0.4, 0, -0.3], 30)
