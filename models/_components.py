@@ -10,7 +10,7 @@ import numpyro.distributions as dist
 from jax import Array
 
 from ..samplers import _drift
-from ..samplers.volatility import _PERSISTENCE_PRIOR
+from ..samplers.volatility import PERSISTENCE_PRIOR
 from ._distributions import Autoregressive
 from ._harmonics import Season
 
@@ -122,7 +122,7 @@ def outliers(name: str, length: int, prior_scale: Scale, least_scale: Scale) -> 
 
 def log_volatility(name: str, length: int, prior_scale: float, max_scale: float) -> Array:
     """log(nu[t]^2), a stationary AR(1) path with mean zero (4.3)."""
-    persistence = correlations(f"{name}_persistence", *_PERSISTENCE_PRIOR, 1)
+    persistence = correlations(f"{name}_persistence", *PERSISTENCE_PRIOR, 1)
     prior = dist.HalfNormal(prior_scale)
     if max_scale < jnp.inf:
         prior = dist.TruncatedNormal(0.0, prior_scale, low=0.0, high=max_scale)

@@ -73,7 +73,7 @@ def step_sparse(
     overall, _ = horseshoe.step_global(
         first_key,
         overall,
-        lambda x: jnp.sum(horseshoe._log_prior(scales, x)),
+        lambda x: jnp.sum(horseshoe.log_prior(scales, x)),
         prior_scale,
         steps / 3,
     )

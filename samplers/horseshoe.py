@@ -91,7 +91,7 @@ def step_plus(
 
 
 @jax.jit
-def _resplit(key: Array, state: PlusState) -> PlusState:
+def resplit(key: Array, state: PlusState) -> PlusState:
     """Share each product m of local and mixing scale between the two afresh, exactly.
 
     Given m, s = mixing_scale^2 has density proportional to 1 / ((1 + s)(m^2 + s)), which inverts.
@@ -119,13 +119,13 @@ def step_global(
 
     def log_density(log_scale: Array) -> Array:
         scale = jnp.exp(log_scale)
-        return log_likelihood(scale) + _log_prior(scale, prior_scale) + log_scale
+        return log_likelihood(scale) + log_prior(scale, prior_scale) + log_scale
 
     log_scale, acceptance = walk(key, jnp.log(global_scale), log_density, step_sizes)
     return jnp.exp(log_scale), Info(jnp.mean(acceptance))
 
 
-def _log_prior(scale: Array, prior_scale: Array | float) -> Array:
+def log_prior(scale: Array, prior_scale: Array | float) -> Array:
     """The half-Cauchy log density."""
     return jnp.log(2 / jnp.pi * prior_scale / (prior_scale**2 + scale**2))
 

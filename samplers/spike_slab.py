@@ -71,11 +71,6 @@ def step(key: Array, included: Array, prior: Prior, gram: Array, score: Array) -
     return State(included, included * solve_triangular(factor, white, lower=True, trans=1))
 
 
-def _flip_log_odds(included: Array, prior: Prior, gram: Array, score: Array) -> Array:
-    """The log posterior odds of changing each indicator alone. Arguments are as in ``step``."""
-    return _log_odds(included, _swept(included, prior, gram), prior, score)
-
-
 def _swept(included: Array, prior: Prior, gram: Array) -> Array:
     """The posterior's and the prior's precision, with what is included swept in."""
 
@@ -94,6 +89,7 @@ def _pull(included: Array, prior: Prior, score: Array) -> Array:
 
 
 def _log_odds(included: Array, swept: Array, prior: Prior, score: Array) -> Array:
+    """The log posterior odds of changing each indicator alone."""
     sign, pull = jnp.where(included, -1, 1), _pull(included, prior, score)
     pivots = jnp.diagonal(swept, axis1=1, axis2=2)
     unexplained, change = ~included * pull - swept[0] @ (included * pull), jnp.zeros(())

@@ -21,7 +21,7 @@ from ._random import exponential, half_integer_gamma, open_uniform, split, stand
 
 __all__ = ["Info", "State", "step"]
 
-_PERSISTENCE_PRIOR = (5.0, 1.5)
+PERSISTENCE_PRIOR = (5.0, 1.5)
 
 # Weight, mean and variance of the normal mixture for log chi-squared with one degree of
 # freedom: Table 1 of Omori, Chib, Shephard and Nakajima (2007).
@@ -172,7 +172,7 @@ def _given_log_variance(
 
     def persistence_weight(phi: Array) -> Array:
         """Its prior and the first value's density, which the proposal leaves out."""
-        above, below = _PERSISTENCE_PRIOR
+        above, below = PERSISTENCE_PRIOR
         log_prior = (above - 1) * jnp.log1p(phi) + (below - 1) * jnp.log1p(-phi)
         return log_prior + (jnp.log1p(-(phi**2)) + (phi * path[0]) ** 2) / 2
 

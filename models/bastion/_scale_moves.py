@@ -38,7 +38,7 @@ def step_local(key: Array, structure: Structure, state: State, data: Data) -> St
             local = jnp.where(prior > 0, jnp.sqrt(variance) / prior, old.local_scale)
             state = state._replace(**{name: old._replace(local_scale=local)})
     if state.outlier is not None:
-        state = state._replace(outlier=horseshoe._resplit(split_key, state.outlier))
+        state = state._replace(outlier=horseshoe.resplit(split_key, state.outlier))
     return state
 
 
@@ -85,7 +85,7 @@ def log_density(structure: Structure, state: State, data: Data) -> Array:
     scales = level_log_prior(structure, state, data, state.noise.level)
     if state.shift is not None:
         scale, (prior, most) = state.shift.global_scale, shift_prior(data.roughness, data.length)
-        scales += jnp.where(scale < most, horseshoe._log_prior(scale, prior), -jnp.inf)
+        scales += jnp.where(scale < most, horseshoe.log_prior(scale, prior), -jnp.inf)
     return log_likelihood + log_jacobian + correlations + scales
 
 
@@ -99,15 +99,15 @@ def level_log_prior(structure: Structure, state: State, data: Data, level: Array
     sigma = jnp.exp(level / 2)
     unit = prior_unit(structure, sigma, data.roughness.fast)
     slow_unit = prior_unit(structure, sigma, data.roughness.slow)
-    total = horseshoe._log_prior(
+    total = horseshoe.log_prior(
         state.slope.global_scale, slow_unit * structure.trend_prior(data.length)
     )
     if isinstance(state.seasons, CycleSeasons):
         scales = state.seasons.shrinkage.global_scale
-        total += jnp.sum(horseshoe._log_prior(scales, unit / data.length))
+        total += jnp.sum(horseshoe.log_prior(scales, unit / data.length))
     if state.outlier is not None:
         scale = state.outlier.global_scale
-        total += horseshoe._log_prior(scale, unit * structure.outlier_prior)
+        total += horseshoe.log_prior(scale, unit * structure.outlier_prior)
         total = jnp.where(scale > structure.least_outlier * unit / data.length, total, -jnp.inf)
     mean, sd = structure.log_variance_prior(data.roughness.fast)
     own = -(((level - mean) / sd) ** 2) / 2

@@ -225,9 +225,11 @@ def test_selection_and_coefficients_against_enumeration(is_collapsed, sites):
 
     models = np.array(list(product([False, True], repeat=4)))
     logs, means, precisions = map(np.array, zip(*map(integrated, models * 1), strict=True))
-    odds = jax.jit(jax.vmap(lambda own: spike_slab._flip_log_odds(own, data.slab, gram, score)))(
-        models
-    )
+
+    def flip_odds(own):
+        return spike_slab._log_odds(own, spike_slab._swept(own, data.slab, gram), data.slab, score)
+
+    odds = jax.jit(jax.vmap(flip_odds))(models)
     assert_allclose(odds, logs[np.arange(16)[:, None] ^ [8, 4, 2, 1]] - logs[:, None], 1e-6, 1e-8)
 
     chances = special.softmax(logs)
