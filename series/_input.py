@@ -9,9 +9,7 @@ from ._calendar._events import Calendar
 from ._containers import as_pandas
 from ._errors import InputError, first_few
 from ._grid import as_stamps, complete_grid, skips_holidays
-from ._limits import MOST_SERIES
-
-_FEWEST_VALUES = 8
+from ._limits import FEWEST_VALUES, MOST_SERIES
 
 
 @dataclass(frozen=True)
@@ -68,10 +66,10 @@ def check_series(y: object) -> CheckedSeries:
 
 
 def check_values(series: pd.Series, name: str) -> None:
-    if series.count() < _FEWEST_VALUES:
+    if series.count() < FEWEST_VALUES:
         raise InputError(
             f"{name} has {series.count()} observed values in {len(series)} rows. "
-            f"Pass at least {_FEWEST_VALUES} that are not missing."
+            f"Pass at least {FEWEST_VALUES} that are not missing."
         )
     if series.min() == series.max():
         raise InputError(

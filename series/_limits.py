@@ -1,7 +1,11 @@
-"""Sizes far above real use. Past them, input is refused before any memory is taken for it."""
+"""The sizes of input that are taken.
+
+The largest are far above real use. Past them, input is refused before any memory is taken for it.
+"""
 
 from ._errors import InputError
 
+FEWEST_VALUES = 8  # observed, in a series
 MOST_ROWS = 2_000_000  # on the grid, with any absent stamps
 MOST_PERIOD = MOST_ROWS // 2
 MOST_SERIES, MOST_REGRESSORS = 400, 10_000

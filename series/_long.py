@@ -6,6 +6,7 @@ import pandas as pd
 
 from ._containers import holds_dates
 from ._errors import InputError, first_few
+from ._limits import FEWEST_VALUES
 
 
 class Roles(NamedTuple):
@@ -30,7 +31,6 @@ _USUAL = (
     Roles("id", "time", "value"),
     Roles("series", "time", "value"),
 )
-_FEWEST_ROWS = 8  # of a series
 
 
 def as_long(
@@ -76,7 +76,7 @@ def _could_name(column: pd.Series) -> bool:
     labels = column.astype(str)
     count, runs = labels.nunique(), (labels != labels.shift()).sum()
     return bool(
-        1 < count <= len(column) / _FEWEST_ROWS and (column.dtype.kind == "O" or runs == count)
+        1 < count <= len(column) / FEWEST_VALUES and (column.dtype.kind == "O" or runs == count)
     )
 
 

@@ -11,10 +11,8 @@ import pandas as pd
 from ._containers import as_pandas, holds_dates, in_pandas
 from ._errors import InputError, first_few
 from ._grid import as_stamps, complete_grid
-from ._limits import MOST_SERIES
+from ._limits import FEWEST_VALUES, MOST_SERIES
 from ._long import Roles, as_long, listed
-
-_FEWEST_FOR_A_GRID = 8
 
 
 @dataclass(frozen=True)
@@ -74,7 +72,7 @@ def split(frame: Any, x: Any, id: Any, time: Any, value: Any) -> Panel:
 def _on_own_grid(column: pd.Series) -> pd.Series:
     """Such as quarters among the months of a wide frame."""
     stamps = column.index[column.notna()].sort_values()
-    if len(stamps) < _FEWEST_FOR_A_GRID:
+    if len(stamps) < FEWEST_VALUES:
         return column
     rows = np.sum((column.index >= stamps[0]) & (column.index <= stamps[-1]))
     if 2 * len(stamps) <= rows + 1:

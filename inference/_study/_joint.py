@@ -10,8 +10,9 @@ from jax import Array
 
 from ...models._protocol import JointModel, Problem, Table
 from ...series._errors import InputError
+from ...series._limits import FEWEST_VALUES
 from .._labels import row_labels
-from ._replicate import FEWEST_VALUES, Replicate
+from ._replicate import Replicate
 
 
 class JointReplicate(Replicate):

@@ -14,6 +14,7 @@ from jax import Array, lax
 from ...models._protocol import GibbsModel, Model, Problem
 from ...models._surface import LikelihoodModel
 from ...series._errors import InputError
+from ...series._limits import FEWEST_VALUES
 from .._chains import tuning_rate
 
 Design = Callable[[Array], Mapping[str, Array]]
@@ -30,7 +31,6 @@ FAILURES = (
 )
 BAD_SERIES, BAD_TRUTH, NOT_FINITE, NO_OPTIMUM = range(1, len(FAILURES))
 
-FEWEST_VALUES = 8
 _FIT_STREAM = 2**32 - 1  # far from the streams that a design's own splits use
 
 

@@ -3,19 +3,16 @@
 from collections.abc import Callable, Mapping
 from typing import TYPE_CHECKING, Any
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 import numpyro
 import numpyro.distributions as dist
-import pandas as pd
 from jax import Array, lax
 
 from ...samplers._loop import fused_with_gradient
-from ...series._checks import is_whole, positive
+from ...series._checks import positive
 from ...series._errors import InputError
-from ...series._input import check_series
-from ...series._regressors import align_regressors
+from .._call import has_values, series_of
 from .._components import correlations
 from ._distribution import InnovationsSeries, call_plainly
 from ._frame import Frame
@@ -49,17 +46,8 @@ def run(
     prior_scale: float | None,
 ) -> None:
     """The model in the data's own units. Arguments are those of ``Innovations.__call__``."""
-    is_known = y is not None and not isinstance(y, jax.core.Tracer)
-    if is_known:
-        series = check_series(y)
-        y, x, index = series.transformed(spec.log), spec._regressors(x, series), series.index
-    else:
-        spec._check_undated()
-        length = length if y is None else len(y)
-        if not is_whole(length, 8, np.inf):
-            raise InputError(f"length is {length!r}. Pass y, or a length of at least 8.")
-        index, y = pd.RangeIndex(length), jnp.log(y) if spec.log and y is not None else y
-        x = None if x is None else align_regressors(np.asarray(x), index, index, index >= 0)
+    is_known = has_values(y)
+    y, x, index = series_of(spec, y, x, length)
     frame = Frame.bind(spec, y if is_known else np.ones(len(index)), x, index)
     if not frame.choices.is_settled:
         raise InputError(

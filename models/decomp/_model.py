@@ -2,17 +2,14 @@
 
 from typing import TYPE_CHECKING, Any
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 import numpyro
 import numpyro.distributions as dist
-import pandas as pd
 
-from ...series._checks import is_whole, positive
+from ...series._checks import positive
 from ...series._errors import InputError
-from ...series._input import check_series
-from ...series._regressors import align_regressors
+from .._call import has_values, series_of
 from .._components import correlations
 from .._distributions import StateSpace
 from ._candidates import plan
@@ -59,16 +56,11 @@ def run(
     prior_scale: float | None,
 ) -> None:
     """The model in the data's own units. Arguments are those of ``Decomp.__call__``."""
-    is_known = y is not None and not isinstance(y, jax.core.Tracer)
-    if is_known:
-        series = check_series(y)
-        y, x, index = series.transformed(spec.log), spec._regressors(x, series), series.index
-    else:
-        spec._check_undated()
-        index = _index_without_values(spec, y, length)
-        y = jnp.log(y) if spec.log and y is not None else y
-        x = None if x is None else align_regressors(np.asarray(x), index, index, index >= 0)
+    if not (is_known := has_values(y)):
+        if any(season.kind in (TWO_STEP, ONE_FACTOR) for season in spec._seasons):
+            raise InputError(f"{spec!r} takes its seasonal curve from the data. Pass y as values.")
         scale = 1.0 if scale is None else scale
+    y, x, index = series_of(spec, y, x, length)
     frame, axes = plan(spec, y if is_known else np.zeros(len(index)), x, index)
     if searched := [name for name, orders in axes.items() if len(orders) > 1]:
         raise InputError(
@@ -83,12 +75,3 @@ def run(
     offset = (cell.center if center is None else center) + sum(cell.curves.values())
     data = cell.data._replace(x=cell.data.x * frame.x_scale)
     model(frame.structure, data, y, cell.unit, offset, prior_scale)
-
-
-def _index_without_values(spec: "Decomp", y: Any, length: int | None) -> pd.Index:
-    if any(season.kind in (TWO_STEP, ONE_FACTOR) for season in spec._seasons):
-        raise InputError(f"{spec!r} takes its seasonal curve from the data. Pass y as values.")
-    length = length if y is None else len(y)
-    if not is_whole(length, 8, np.inf):
-        raise InputError(f"length is {length!r}. Pass y, or a length of at least 8.")
-    return pd.RangeIndex(length)

@@ -2,7 +2,6 @@
 
 from typing import TYPE_CHECKING, Any
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 import numpyro
@@ -16,7 +15,9 @@ from ...samplers.kalman import _path
 from ...series._checks import is_whole
 from ...series._errors import InputError
 from ...series._frames import check_frame
+from ...series._limits import FEWEST_VALUES
 from ...series._regressors import align_regressors
+from .._call import has_values
 from .._distributions import StateSpace
 from .._protocol import Table
 from .._scaling import regressor_scaling
@@ -55,7 +56,7 @@ def bind(
     spec: "Mbsts", y: Any, x: Any, shape: Any, units: dict[str, Any]
 ) -> tuple[Plan, Scaling, Data, Any]:
     """The arrays in the data's own units, and the value of the site ``y``."""
-    if is_known := y is not None and not isinstance(y, jax.core.Tracer):
+    if is_known := has_values(y):
         series = check_frame(y)
         x, names = spec._regressors(x, series), series.names
         y = values = series.transformed(spec.log).reshape(len(series.index), -1)
@@ -86,8 +87,12 @@ def bind(
 
 def _checked_shape(shape: Any) -> tuple[int, int]:
     is_pair = isinstance(shape, tuple | list) and len(shape) == 2
-    if not (is_pair and is_whole(shape[0], 8, np.inf) and is_whole(shape[1], 1, np.inf)):
-        raise InputError(f"shape is {shape!r}. Pass y, or (time, series) with at least 8 times.")
+    if not (
+        is_pair and is_whole(shape[0], FEWEST_VALUES, np.inf) and is_whole(shape[1], 1, np.inf)
+    ):
+        raise InputError(
+            f"shape is {shape!r}. Pass y, or (time, series) with at least {FEWEST_VALUES} times."
+        )
     return shape[0], shape[1]
 
 

@@ -4,20 +4,18 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, NamedTuple
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 import numpyro
 import numpyro.distributions as dist
-import pandas as pd
 from jax import Array
 
 from ...series._calendar._columns import day_label
 from ...series._calendar._events import Calendar, Events
-from ...series._checks import is_whole, positive
-from ...series._errors import InputError
+from ...series._checks import positive
 from ...series._input import check_series
 from .. import _components
+from .._call import has_values, series_of
 from .._distributions import StudentAutoregressive
 from .._harmonics import plan_seasons
 from .._procedure import Posterior
@@ -91,17 +89,14 @@ def model(design: Design, y: Any, used: np.ndarray, center: float, scale: float)
 def run(spec: "Stahl", y: Any, length: int | None, center: Any, scale: Any) -> None:
     """The model in the data's own units. Arguments are those of ``Stahl.__call__``."""
     spec, events = spec._in_sample(), tuple[Events, ...]()
-    if y is not None and not isinstance(y, jax.core.Tracer):
+    if has_values(y):
         sample = Sample.of(spec, series := check_series(y))
         y, used = series.transformed(spec.log), ~np.isnan(sample.y)
         events = Calendar.of(spec._holidays, series.index).events if spec.holidays else ()
     else:
-        spec._check_undated()
-        if not is_whole(length := length if y is None else len(y), 8, np.inf):
-            raise InputError(f"length is {length!r}. Pass y, or a length of at least 8.")
-        assert length is not None
-        sample = Sample(np.zeros(length), 0.0, 1.0, length, pd.RangeIndex(length), None)
-        y, used = jnp.log(y) if spec.log and y is not None else y, np.ones(length, bool)
+        y, _, rows = series_of(spec, y, None, length)
+        sample = Sample(np.zeros(len(rows)), 0.0, 1.0, len(rows), rows, None)
+        used = np.ones(len(rows), bool)
     center = sample.center if center is None else center
     scale = sample.spread if scale is None else positive("scale", scale)
     model(Design.of(spec, sample, events), y, used, center, scale)

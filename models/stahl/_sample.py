@@ -11,6 +11,7 @@ from ...series._calendar._units import Units
 from ...series._errors import InputError, first_few
 from ...series._grid import following
 from ...series._input import CheckedSeries
+from ...series._limits import FEWEST_VALUES
 from ...series._periods import period_name
 from ...series._spans import rows_through, time_of, within
 from .._scaling import center_and_spread
@@ -20,7 +21,7 @@ if TYPE_CHECKING:
 
 _WILDEST = 1e12  # spreads
 BURN_IN_CYCLES = 7  # STL's shortest seasonal window
-_USUAL_CYCLE, _FEWEST_VALUES, _SHORTEST_BURN_IN = 12, 8, 28
+_USUAL_CYCLE, _SHORTEST_BURN_IN = 12, 28
 
 
 @dataclass(frozen=True)
@@ -94,9 +95,9 @@ def _check_history(model: "Stahl", y: np.ndarray, known: int) -> None:
     where = "" if known == len(y) else " up to the validation date"
     remedy = "Pass a longer series" if known == len(y) else "Pass a later validation_date"
     remedy += ", exclude less" * bool(model.exclude)
-    if len(seen) < _FEWEST_VALUES:
+    if len(seen) < FEWEST_VALUES:
         raise InputError(
-            f"y has {len(seen)} values to use{where}, but needs {_FEWEST_VALUES}. {remedy}."
+            f"y has {len(seen)} values to use{where}, but needs {FEWEST_VALUES}. {remedy}."
         )
     if (rows := seen[-1] - seen[0] + 1) < 2 * math.floor(longest):
         raise InputError(
