@@ -24,6 +24,12 @@ def frequencies(period: float, shorter: Sequence[float] = ()) -> np.ndarray:
     return terms[terms != -period / 2]  # That sine is zero at every time.
 
 
+def own_harmonics(period: float, periods: Sequence[float]) -> np.ndarray:
+    """The period's harmonics that no shorter one of ``periods`` has."""
+    terms = frequencies(period, [other for other in periods if other < period])
+    return terms[terms > 0]
+
+
 def waves(terms: np.ndarray, period: float, length: int) -> np.ndarray:
     """The values of some of ``frequencies``, shape (time, term)."""
     angles = 2 * np.pi * (np.outer(np.arange(1, length + 1), np.abs(terms)) % period / period)

@@ -41,6 +41,8 @@ def walk(
     return position, accepted[1:].astype(position.dtype)
 
 
-def tune(step_size: Array, acceptance: Array, rate: Array) -> Array:
+def tune(
+    step_size: Array, acceptance: Array, rate: Array, target: float = _TARGET_ACCEPTANCE
+) -> Array:
     """One Robbins-Monro update of step sizes. A zero rate or NaN acceptance changes nothing."""
-    return step_size * jnp.exp(rate * jnp.nan_to_num(acceptance - _TARGET_ACCEPTANCE))
+    return step_size * jnp.exp(rate * jnp.nan_to_num(acceptance - target))

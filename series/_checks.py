@@ -13,10 +13,12 @@ def is_whole(value: object, low: float, high: float) -> bool:
     return isinstance(value, Integral) and not isinstance(value, bool) and low <= int(value) <= high
 
 
-def whole(name: str, value: Any, least: int) -> int:
-    if is_whole(value, least, 2**32 - 1):
+def whole(name: str, value: Any, least: int, most: int | None = None) -> int:
+    if is_whole(value, least, most or 2**32 - 1):
         return int(value)
-    raise InputError(f"{name} is {value!r}. Pass a whole number from {least} to 2**32 - 1.")
+    raise InputError(
+        f"{name} is {value!r}. Pass a whole number from {least} to {most or '2**32 - 1'}."
+    )
 
 
 def flag(name: str, value: object) -> bool:

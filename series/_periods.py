@@ -105,6 +105,11 @@ def period_name(period: float | str) -> str:
     return period if isinstance(period, str) else np.format_float_positional(period, trim="-")
 
 
+def season_name(period: float) -> str:
+    """The season's column among the components."""
+    return f"seasonal_{period_name(period)}"
+
+
 def by_period(
     name: str, value: Any, periods: tuple[float, ...] | str, example: str
 ) -> dict[float, Any]:

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...series._periods import period_name
-from .._terms import frequencies
+from .._terms import own_harmonics
 
 # A search screens at most this many harmonics: of one period, and of all.
 _MOST_OF_A_PERIOD, _MOST_OF_ALL = 44, 63
@@ -72,12 +72,6 @@ class Seasons(NamedTuple):
         """As the paper counts it, redundant states included."""
         pairs = zip(self.periods, counts, strict=True)
         return sum(2 * k if self.is_trigonometric else int(period) * (k > 0) for period, k in pairs)
-
-
-def own_harmonics(period: float, periods: Sequence[float]) -> np.ndarray:
-    """Those that no shorter period has."""
-    terms = frequencies(period, [other for other in periods if other < period])
-    return terms[terms > 0]
 
 
 def screened_counts(

@@ -20,11 +20,12 @@ from ...series._periods import (
     period_name,
 )
 from .._surface import LikelihoodModel, Stepwise
+from .._terms import own_harmonics
 from . import _options
 from ._choices import DAMPED, NO_TREND, Candidate
 from ._frame import Frame
 from ._maximum import Proposals
-from ._seasons import own_harmonics, screened_counts
+from ._seasons import screened_counts
 
 # Profiling the first state costs the square of this for each observation.
 _MOST_STATES = 1000

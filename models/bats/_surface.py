@@ -11,7 +11,7 @@ import pandas as pd
 from jax import Array
 
 from ...samplers._compiler import compiled
-from ...series._periods import period_name
+from ...series._periods import season_name
 from ...series._transform import BoxCox
 from .._protocol import Variable
 from .._surface import Ahead, Smoothing, Surface
@@ -155,7 +155,7 @@ class BatsSurface(Surface):
         return position_at(self.frame, sites)
 
     def _readouts(self) -> dict[str, np.ndarray]:
-        seasons = [f"seasonal_{period_name(period)}" for period in self.coords["period"]]
+        seasons = [season_name(period) for period in self.coords["period"]]
         names = ["trend", *seasons, "ar", "regression"]
         readouts = dict(zip(names, np.eye(len(names)), strict=True))
         seasonal = sum((readouts[name] for name in seasons), np.zeros(len(names)))

@@ -6,7 +6,7 @@ from typing import Any, Literal, NamedTuple
 
 from ...series._checks import is_whole, numbers_by_label
 from ...series._errors import InputError
-from ...series._periods import by_period, period_name
+from ...series._periods import by_period, period_name, season_name
 from .._terms import check_terms, frequencies
 
 Orders = int | tuple[int, ...] | Literal["auto"]
@@ -28,7 +28,7 @@ class Season(NamedTuple):
 
     @property
     def name(self) -> str:
-        return f"seasonal_{period_name(self.period)}"
+        return season_name(self.period)
 
     @property
     def axis(self) -> str:

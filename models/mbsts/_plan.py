@@ -10,7 +10,7 @@ import numpy as np
 from ...series._calendar._columns import PREFIX
 from ...series._errors import InputError, first_few
 from ...series._periods import check_length, given_periods, period_name
-from .._terms import frequencies
+from .._terms import own_harmonics
 from ._options import is_nested
 from ._structure import Season, Structure
 
@@ -149,8 +149,7 @@ def _seasons(model: "Mbsts", length: int, series: Names) -> tuple[Season, ...]:
 
 def _harmonics(period: float, periods: tuple[float, ...], count: Any) -> tuple[int, ...] | None:
     """A harmonic that a shorter period has is skipped."""
-    terms = frequencies(period, [other for other in periods if other < period])
-    own = tuple(terms[terms > 0].tolist())
+    own = tuple(own_harmonics(period, periods).tolist())
     may_be_classical = period % 1 == 0 and len(own) == math.floor(period / 2)
     if may_be_classical and (
         count == "classical" or (count is None and period <= _LONGEST_CLASSICAL)

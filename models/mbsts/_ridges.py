@@ -15,6 +15,7 @@ import numpy as np
 from jax import Array, lax
 from jax.scipy.linalg import cho_solve
 
+from ...samplers import _metropolis
 from ...samplers._random import open_uniform, split, standard_normal
 from . import _parameters, _spectra
 from ._data import Data
@@ -54,7 +55,7 @@ def tune(
         weight = jnp.where(guide.is_set, rate**2, 1)
         logs = jnp.log(_spectra.precisions(structure, now, 2 * guide.log_precisions.shape[1]))
         scales = jnp.append(jnp.linalg.norm(now.noise, axis=1), now.scales)
-        steps = guide.step_sizes * jnp.exp(rate * jnp.nan_to_num(acceptance - _TARGET_ACCEPTANCE))
+        steps = _metropolis.tune(guide.step_sizes, acceptance, rate, _TARGET_ACCEPTANCE)
         averages = (
             old + weight * (new - old) for old, new in zip(guide[:2], (logs, scales), strict=True)
         )

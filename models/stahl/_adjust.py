@@ -8,7 +8,7 @@ import pandas as pd
 
 from ...series._calendar._columns import day_label
 from ...series._calendar._events import Events
-from ...series._periods import period_name
+from ...series._periods import season_name
 from .._procedure import Adjustment
 from ._fourier import refit_season
 from ._loops import Window, decompose
@@ -35,7 +35,7 @@ def adjust(model: "Stahl", sample: Sample, events: Sequence[Events] | None) -> A
     parts = {"trend": np.stack([state.trend, trend.variance(noise)])}
     for period in model._periods:
         own = state.seasons[period].values, seasons[period].variance(noise)
-        parts[f"seasonal_{period_name(period)}"] = np.stack(own)
+        parts[season_name(period)] = np.stack(own)
     parts["seasonal"] = sum(list(parts.values())[1:], np.zeros_like(parts["trend"]))
     parts["trend_and_seasonal"] = parts["signal"] = parts["trend"] + parts["seasonal"]
     if events is not None:

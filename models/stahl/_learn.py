@@ -10,7 +10,7 @@ from ...series._calendar._events import Calendar, Events
 from ...series._calendar._slots import calendar_months
 from ...series._errors import first_few
 from ...series._input import CheckedSeries
-from ...series._periods import period_name
+from ...series._periods import period_name, season_name
 from ...series._spans import time_of
 from .._holidays import week_notes
 from . import _bandwidths, _barnacle
@@ -67,7 +67,7 @@ def learn(
         if is_dated
         else time_of(series.index, sample.known - 1),
         seasonal_span={
-            period: for_period(model.seasonal_span, period) or spans[_column(period)]
+            period: for_period(model.seasonal_span, period) or spans[season_name(period)]
             for period in model._periods
         },
         degree=degree,
@@ -179,7 +179,7 @@ def _cross_validate(
 ) -> tuple[int | None, dict[str, dict[int, float]]]:
     """The model's degree, and the errors of each span that is to be chosen, by component."""
     spans = {
-        _column(period): _bandwidths.candidates(
+        season_name(period): _bandwidths.candidates(
             history.cycles(period), period < max(model._periods)
         )
         for period in model._periods
@@ -192,7 +192,9 @@ def _cross_validate(
     if not spans:
         return model.degree, {}
     (state, pilot), degree = _pilot(model, history, kept), plan(model, history, kept).degree
-    parts = {_column(p): [(own.subseries, state.seasons[p])] for p, own in pilot.seasons.items()}
+    parts = {
+        season_name(p): [(own.subseries, state.seasons[p])] for p, own in pilot.seasons.items()
+    }
     parts["holiday"] = [(own.subseries, state.holidays[k]) for k, own in pilot.holidays.items()]
     is_open = model.degree is None and model.seasonal_span is None and not model.real_time
     errors = {
@@ -206,10 +208,6 @@ def _cross_validate(
     return degree if is_open else model.degree, errors[degree]
 
 
-def _column(period: float) -> str:
-    return f"seasonal_{period_name(period)}"
-
-
 def _row(events: Events, verdict: Verdict, history: Sample) -> list[Any]:
     assert history.units is not None
     count = len(_barnacle.observed_anchors(events, history.units))
@@ -218,7 +216,7 @@ def _row(events: Events, verdict: Verdict, history: Sample) -> list[Any]:
 
 def _span_rows(procedure: Procedure) -> dict[str, list[int | None]]:
     rows: dict[str, list[int | None]] = {
-        _column(period): list(own[1:]) for period, own in procedure.seasons.items()
+        season_name(period): list(own[1:]) for period, own in procedure.seasons.items()
     }
     for own in list(procedure.holidays.values())[:1]:
         rows["holiday"] = [own.span, None, procedure.trend_span]

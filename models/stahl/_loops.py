@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ._joint_start import joint_start
-from ._low_pass import centred
+from ._low_pass import centered
 from ._smoother import Smoother
 from ._subseries import Subseries
 
@@ -131,7 +131,7 @@ def _inner_loop(state: Decomposition, part: Part, season: Season, procedure: Pro
     for _ in range(procedure.inner_passes):
         part.target = y - part.trend - cycles.off_center(part.table)
         smoothed = smoother(cycles.table(part.target), cycles.table(part.weights))
-        part.table = centred(smoothed, cycles, season.low_pass_span, procedure.one_sided)
+        part.table = centered(smoothed, cycles, season.low_pass_span, procedure.one_sided)
         part.values = cycles.at_rows(part.table) + cycles.off_center(smoothed)
         adjusted = y - np.nan_to_num(part.values)
         part.trend = procedure.trend_smoother(season.trend_span)(adjusted, part.weights)

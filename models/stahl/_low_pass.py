@@ -6,7 +6,7 @@ from ._smoother import Smoother
 from ._subseries import LEAD, Subseries
 
 
-def centred(table: np.ndarray, cycles: Subseries, span: int, one_sided: bool) -> np.ndarray:
+def centered(table: np.ndarray, cycles: Subseries, span: int, one_sided: bool) -> np.ndarray:
     """``table`` less its moving averages of one cycle, one cycle and 3, smoothed by LOESS.
 
     Phases with no value are left out of the averages, which then weigh less in the LOESS.

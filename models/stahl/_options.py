@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from ...series._checks import is_whole
+from ...series._checks import is_whole, whole
 from ...series._errors import InputError
 from ...series._periods import by_period
 
@@ -32,9 +32,7 @@ def check_trend_span(value: Any) -> int | str | None:
 
 
 def check_count(name: str, value: Any, least: int, most: int = _MOST_PASSES) -> int | None:
-    if value is not None and not is_whole(value, least, most):
-        raise InputError(f"{name} is {value!r}. Pass a whole number from {least} to {most}.")
-    return None if value is None else int(value)
+    return None if value is None else whole(name, value, least, most)
 
 
 def for_period(option: Any, period: float) -> int | None:
