@@ -1,8 +1,9 @@
 """Refuse unusable numbers, and sizes that would exhaust the machine."""
 
 import os
+from collections.abc import Iterable
 from numbers import Integral, Real
-from typing import Any
+from typing import Any, TypeGuard
 
 import numpy as np
 
@@ -11,6 +12,16 @@ from ._errors import InputError
 
 def is_whole(value: object, low: float, high: float) -> bool:
     return isinstance(value, Integral) and not isinstance(value, bool) and low <= int(value) <= high
+
+
+def is_listed(value: object) -> TypeGuard[Iterable[Any]]:
+    """Whether it holds several values, as text does not."""
+    return isinstance(value, Iterable) and not isinstance(value, str)
+
+
+def listed(value: Any) -> list[Any]:
+    """One value or several."""
+    return list(value) if is_listed(value) else [value]
 
 
 def whole(name: str, value: Any, least: int, most: int | None = None) -> int:

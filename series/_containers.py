@@ -4,6 +4,7 @@ from typing import Any
 
 import pandas as pd
 
+from ._grid import is_dated
 from ._limits import check_shape
 
 
@@ -42,9 +43,9 @@ def _library(value: Any) -> str:
 
 def has_stamps(given: Any, converted: Any) -> bool:
     """Another library's rows have none unless they have dates."""
-    index = getattr(converted, "index", None)
-    is_dated = isinstance(index, pd.DatetimeIndex | pd.PeriodIndex)
-    return is_dated or isinstance(given, pd.Series | pd.DataFrame)
+    return is_dated(getattr(converted, "index", None)) or isinstance(
+        given, pd.Series | pd.DataFrame
+    )
 
 
 def _time_first(array: Any) -> Any:

@@ -10,7 +10,6 @@ from ._errors import InputError, first_few
 from ._limits import check_rows
 from ._sessions import Sessions
 
-_MONTHS = ("JAN", "FEB", "MAR", "APR", "MAY", "JUN", "JUL", "AUG", "SEP", "OCT", "NOV", "DEC")
 _CUSTOM_CALENDARS = ("CBMS", "CBME", "cbh")
 # Below this, an absence of weekends could be chance.
 _FEWEST_BUSINESS_DAYS = 15
@@ -23,7 +22,7 @@ def as_stamps(index: pd.Index, name: str = "y") -> pd.Index:
     if index.hasnans:
         rows = first_few(np.flatnonzero(index.isna()).tolist())
         raise InputError(f"{name} has no time stamp at positions {rows}. Fill in or drop them.")
-    if isinstance(index, pd.DatetimeIndex | pd.PeriodIndex):
+    if is_dated(index):
         return index
     if index.inferred_type == "integer":
         return index.astype("int64")
@@ -37,6 +36,15 @@ def as_stamps(index: pd.Index, name: str = "y") -> pd.Index:
         f"Convert them with pandas.to_datetime({name}.index, format=...), or pass "
         f"{name}.to_numpy() if the rows are evenly spaced."
     )
+
+
+def is_dated(index: Any) -> bool:
+    return isinstance(index, pd.DatetimeIndex | pd.PeriodIndex)
+
+
+def as_dates(index: pd.Index) -> pd.DatetimeIndex:
+    """Of one that ``is_dated``. A period stands at its start."""
+    return index.to_timestamp() if isinstance(index, pd.PeriodIndex) else index
 
 
 def complete_grid(stamps: pd.Index) -> pd.Index:
@@ -128,7 +136,7 @@ def _candidates(stamps: pd.DatetimeIndex) -> list[tuple[Any, pd.Timedelta]]:
     for edge, on_edge in (("S", clock.day == 1), ("E", clock.day == clock.days_in_month)):
         if on_edge.all():
             months = int(np.diff(clock.year * 12 + clock.month).min())
-            anchor = _MONTHS[clock[0].month - 1]
+            anchor = clock[0].month_name()[:3].upper()
             names = {3: f"Q{edge}-{anchor}", 12: f"Y{edge}-{anchor}"}
             return [(names.get(months, f"{months}M{edge}"), 30.4 * months * day)]
     months = int(np.diff(clock.year * 12 + clock.month).min())

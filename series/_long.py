@@ -44,7 +44,7 @@ def as_long(
     is_labelled = index.dtype.kind != "i" or index.name is not None
     flat = table.reset_index() if is_labelled and not set(index.names) & set(table) else table
     named = [*given._asdict().items(), ("x", regressors)]
-    for role, name in ((role, name) for role, names in named for name in listed(names)):
+    for role, name in ((role, name) for role, names in named for name in as_columns(names)):
         if name not in flat.columns:
             verb = "names" if role == "x" else "is"
             raise InputError(f"{role} {verb} {name!r}. Pass one of {first_few(flat.columns, 10)}.")
@@ -52,13 +52,13 @@ def as_long(
         if set(usual) <= set(flat.columns):
             return flat, given.filled(usual)
 
-    taken = [name for _, names in named for name in listed(names)]
+    taken = [name for _, names in named for name in as_columns(names)]
     rest = flat.drop(columns=taken)
     found = _by_type(rest, given)
     unknown = [f"{role}=" for role, name in found._asdict().items() if name is None]
     if not unknown and (
         is_long
-        or (rest.shape[1] + len(listed(given.time)) == 3 and flat[found.id].duplicated().any())
+        or (rest.shape[1] + len(as_columns(given.time)) == 3 and flat[found.id].duplicated().any())
     ):
         return flat, found
     if is_long or (given.time is None and any(_could_name(column) for _, column in rest.items())):
@@ -80,7 +80,7 @@ def _could_name(column: pd.Series) -> bool:
     )
 
 
-def listed(names: Any) -> list[Any]:
+def as_columns(names: Any) -> list[Any]:
     return [] if names is None else names if isinstance(names, list) else [names]
 
 

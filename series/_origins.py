@@ -1,21 +1,20 @@
 """The times from which a backtest forecasts."""
 
-from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from ._checks import whole
+from ._checks import is_listed, whole
 from ._errors import InputError, first_few
 
 
 def origin_places(grid: pd.Index, origins: Any, horizon: int, step: int | None) -> np.ndarray:
     """Ascending positions on ``grid``, from a count or from a list of times."""
-    if isinstance(origins, Iterable) and not isinstance(origins, str):
+    if is_listed(origins):
         if step is not None:
             raise InputError("step is given, but origins lists its times. Leave step out.")
-        return _listed(grid, list(origins))
+        return _places(grid, list(origins))
     if isinstance(origins, str | pd.Timestamp | pd.Period):
         raise InputError(f"origins is {origins!r}. Pass a count, or a list such as [{origins!r}].")
     count, step = whole("origins", origins, 1), whole("step", horizon if step is None else step, 1)
@@ -28,7 +27,7 @@ def origin_places(grid: pd.Index, origins: Any, horizon: int, step: int | None) 
     return np.arange(first, last + 1, step)
 
 
-def _listed(grid: pd.Index, times: list[Any]) -> np.ndarray:
+def _places(grid: pd.Index, times: list[Any]) -> np.ndarray:
     places = np.array([_place(grid, time) for time in times], int)
     if not len(places) or (np.diff(places) <= 0).any():
         raise InputError(

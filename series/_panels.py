@@ -12,7 +12,7 @@ from ._containers import as_pandas, holds_dates, in_pandas
 from ._errors import InputError, first_few
 from ._grid import as_stamps, complete_grid
 from ._limits import FEWEST_VALUES, MOST_SERIES
-from ._long import Roles, as_long, listed
+from ._long import Roles, as_columns, as_long
 
 
 @dataclass(frozen=True)
@@ -61,7 +61,7 @@ def split(frame: Any, x: Any, id: Any, time: Any, value: Any) -> Panel:
         lengths = [len(own) if isinstance(own, Sized) else 0 for own in members]
         return _panel(list(frame), lengths, members.__getitem__, x)
     table = _as_table(frame)
-    if (long := as_long(table, roles, listed(x) if _are_names(x) else [])) is not None:
+    if (long := as_long(table, roles, as_columns(x) if _are_names(x) else [])) is not None:
         return _from_long(*long, x)
     table = _by_time(table, time)
     return _panel(
@@ -95,7 +95,7 @@ def _as_table(frame: Any) -> pd.DataFrame:
 
 
 def _from_long(table: pd.DataFrame, roles: Roles, x: Any) -> Panel:
-    if (nameless := table[listed(roles.id)].isna().any(axis=1)).any():
+    if (nameless := table[as_columns(roles.id)].isna().any(axis=1)).any():
         raise InputError(
             f"frame has no {roles.id!r} in the rows at "
             f"{first_few(np.flatnonzero(nameless).tolist())}. Name their series, or drop them."
@@ -103,7 +103,7 @@ def _from_long(table: pd.DataFrame, roles: Roles, x: Any) -> Panel:
     groups = table.groupby(roles.id, observed=True, sort=False).indices
     names = sorted(groups, key=lambda name: groups[name][0])
     rows, table = [groups[name] for name in names], table.set_index(roles.time)
-    values, own = table[roles.value], table[listed(x)] if _are_names(x) else None
+    values, own = table[roles.value], table[as_columns(x)] if _are_names(x) else None
     shared = x if own is None else None
     panel = _panel(names, list(map(len, rows)), lambda place: values.iloc[rows[place]], shared)
     return panel if own is None else replace(panel, _x=lambda place: own.iloc[rows[place]])

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from ._calendar._units import CYCLES, Units
+from ._checks import listed
 from ._errors import InputError
 from ._grid import skips_holidays
 from ._limits import MOST_PERIOD
@@ -20,9 +21,8 @@ def check_periods(periods: object) -> Any:
     """``"auto"``, or a tuple in the order given, which may hold names. 1 means no season."""
     if isinstance(periods, str) and periods == "auto":
         return "auto"
-    is_several = isinstance(periods, Iterable) and not isinstance(periods, str)
     checked: list[float | str] = []
-    for period in periods if isinstance(periods, Iterable) and is_several else [periods]:
+    for period in listed(periods):
         if (value := _check_period(period)) in checked:
             raise InputError(f"periods holds {period_name(value)} twice. Give each once.")
         checked.append(value)

@@ -8,7 +8,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ._checks import is_listed, listed
 from ._errors import InputError
+from ._grid import as_dates, is_dated
 
 Time = str | int
 Span = tuple[Time | None, Time | None]
@@ -37,11 +39,11 @@ def check_time(name: str, value: Any, is_last: bool = True) -> Time:
 
 def check_spans(name: str, value: Any) -> tuple[Span, ...]:
     """One pair of times or several. None leaves an end open."""
-    spans = [] if value is None else list(value) if _is_listed(value) else [value]
-    spans = [spans] if len(spans) == 2 and not any(map(_is_listed, spans)) else spans
+    spans = [] if value is None else listed(value)
+    spans = [spans] if len(spans) == 2 and not any(map(is_listed, spans)) else spans
     checked = []
     for span in spans:
-        ends = list(span) if _is_listed(span) else []
+        ends = list(span) if is_listed(span) else []
         if len(ends) != 2:
             raise InputError(
                 f"{name} holds {span!r}. Pass pairs of a first and a last time, as in "
@@ -71,33 +73,28 @@ def within(index: pd.Index, spans: Iterable[Span], name: str) -> np.ndarray:
 
 def time_of(index: pd.Index, row: int) -> Time:
     """The time through which there are ``row + 1`` rows."""
-    if not isinstance(index, pd.DatetimeIndex | pd.PeriodIndex):
+    if not is_dated(index):
         return int(index[row])
-    stamps = index.to_timestamp() if isinstance(index, pd.PeriodIndex) else index
+    stamps = as_dates(index)
     is_daily = stamps[:64].normalize().is_unique
     return str(stamps[row].date()) if is_daily else str(stamps[row].isoformat())
 
 
 def _rows(index: pd.Index, time: Time, name: str, side: str) -> int:
-    is_dated = isinstance(index, pd.DatetimeIndex | pd.PeriodIndex)
-    if is_dated != isinstance(time, str):
-        kind, example = ("dates", "'2020-03-15'") if is_dated else ("whole numbers", index[-1])
+    if (has_dates := is_dated(index)) != isinstance(time, str):
+        kind, example = ("dates", "'2020-03-15'") if has_dates else ("whole numbers", index[-1])
         raise InputError(
             f"{name} holds {time!r}, but y is indexed by {kind}. Pass one such as {example}."
         )
-    if not is_dated:
+    if not has_dates:
         return int(index.searchsorted(time, side))
-    stamps = index.to_timestamp() if isinstance(index, pd.PeriodIndex) else index
+    stamps = as_dates(index)
     if stamps.tz is not None and pd.Timestamp(time).tz is not None:
         return int(stamps.searchsorted(pd.Timestamp(time).tz_convert(stamps.tz), side))
     is_fiscal = "Q" in str(time) and isinstance(index, pd.PeriodIndex) and index.freqstr[0] == "Q"
     clock, span = stamps.tz_localize(None), pd.Period(time, index.freq if is_fiscal else None)
     # A clock that is put back repeats itself, so count and do not search.
     return int(np.sum(clock < span.start_time if side == "left" else clock <= span.end_time))
-
-
-def _is_listed(value: Any) -> bool:
-    return isinstance(value, Iterable) and not isinstance(value, str)
 
 
 def _is_reversed(first: Time, last: Time) -> bool:

@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 from ._errors import InputError
+from ._grid import as_dates, is_dated
 
 WEEKDAYS = ("Monday", "Tuesday", "Wednesday", "Thursday", "Friday", "Saturday", "Sunday")
 _MONTHS_IN_A_SPAN = (1, 3)
@@ -18,10 +19,8 @@ def trading_days(index: pd.Index) -> np.ndarray:
 
 def _bounds(index: pd.Index) -> tuple[pd.DatetimeIndex, pd.DatetimeIndex]:
     """The first day of each span, and the first after it."""
-    if isinstance(index, pd.DatetimeIndex | pd.PeriodIndex):
-        dates = (
-            index.to_timestamp() if isinstance(index, pd.PeriodIndex) else index.tz_localize(None)
-        )
+    if is_dated(index):
+        dates = as_dates(index).tz_localize(None)
         months = dates.to_period("M")
         steps = np.unique(np.diff(months.asi8))
         if len(steps) == 1 and steps[0] in _MONTHS_IN_A_SPAN:

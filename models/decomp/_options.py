@@ -1,10 +1,9 @@
 """Check Decomp's options, and put them in one hashable form."""
 
 import math
-from collections.abc import Iterable
 from typing import Any, Literal, NamedTuple
 
-from ...series._checks import is_whole, numbers_by_label
+from ...series._checks import is_whole, listed, numbers_by_label
 from ...series._errors import InputError
 from ...series._periods import by_period, period_name, season_name
 from .._terms import check_terms, frequencies
@@ -48,7 +47,7 @@ def check_orders(name: str, value: Any, highest: float) -> Orders:
     """One order, several to compare, or ``"auto"``."""
     if isinstance(value, str) and value == "auto":
         return "auto"
-    orders = list(value) if isinstance(value, Iterable) and not isinstance(value, str) else [value]
+    orders = listed(value)
     if not orders or not all(is_whole(order, 0, highest) for order in orders):
         limit = f"from 0 to {highest}" if math.isfinite(highest) else "from 0 up"
         raise InputError(
@@ -100,7 +99,7 @@ def plan_seasons(periods: tuple[float, ...], terms: Any, coefficients: Any) -> t
         is_short = is_own and period <= _LONGEST_CLASSICAL_BY_DEFAULT and period not in named
         count = terms.get(period, CLASSICAL if is_short else "auto")
         if count != CLASSICAL:
-            for order in () if count == "auto" else count if isinstance(count, tuple) else [count]:
+            for order in () if count == "auto" else listed(count):
                 check_terms("terms", order, period, shorter)
             usual = coefficients if isinstance(coefficients, str) else CONSTANT
             seasons.append(Season(period, named.get(period, usual), count, shorter))

@@ -10,7 +10,7 @@ import pandas as pd
 
 from .._errors import DataWarning, InputError, first_few, warn
 from ._holiday import LONGEST_REACH, Holiday
-from ._sources import NAMED, Source, check_country, listed, of_country
+from ._sources import NAMED, Source, check_country, of_country, of_days
 from ._units import Units
 
 _YEARS_AHEAD = 40
@@ -107,10 +107,10 @@ def _each(holiday: Holiday, years: range) -> Iterator[tuple[Holiday, Source]]:
 
 def _source(holiday: Holiday, years: range) -> Source:
     if holiday.dates is not None:
-        return listed(holiday.dates, joins=False)
+        return of_days(holiday.dates, joins=False)
     if holiday.country is None:
         return NAMED[holiday.name]
-    ended = listed([], check_country(holiday.country))
+    ended = of_days([], check_country(holiday.country))
     return of_country(holiday.country, years).get(holiday.name, ended)
 
 

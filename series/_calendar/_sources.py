@@ -117,7 +117,7 @@ def of_country(code: str, years: range) -> dict[str, Source]:
             days.setdefault(ON_WEEKEND + WEEKDAYS[day.weekday()], set()).add(day)
     # The order must not depend on the years, since holidays are fitted in turn.
     names = sorted(days, key=lambda name: name * name.startswith(ON_WEEKEND))
-    return {name: listed(days[name], known, not is_single_day(name)) for name in names}
+    return {name: of_days(days[name], known, not is_single_day(name)) for name in names}
 
 
 def is_single_day(name: str) -> bool:
@@ -131,7 +131,7 @@ def _is_fixed(day: datetime.date, days: set[datetime.date]) -> bool:
     return all((shift, day.month, day.day) in others for shift in (-1, 1))
 
 
-def listed(days: Iterable[Any], years: range = range(1, 10000), joins: bool = True) -> Source:
+def of_days(days: Iterable[Any], years: range = range(1, 10000), joins: bool = True) -> Source:
     """``joins`` makes one event of consecutive days, with their usual number as its window."""
     dates = np.unique(np.array(list(days), "datetime64[D]"))
     firsts = np.flatnonzero(np.append(True, np.diff(dates).astype(int) > joins)[: len(dates)])

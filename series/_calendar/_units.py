@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from .._errors import InputError
+from .._grid import as_dates, is_dated
 from .._sessions import Sessions
 
 YEAR = 365.2425  # days
@@ -36,10 +37,10 @@ class Units:
     @classmethod
     def of(cls, index: pd.Index) -> "Units | None":
         """A week's stamp is its last day, as in pandas. None if the index has no dates."""
-        if not isinstance(index, pd.DatetimeIndex | pd.PeriodIndex):
+        if not is_dated(index):
             return None
         is_period = isinstance(index, pd.PeriodIndex)
-        stamps = index.to_timestamp() if is_period else index
+        stamps = as_dates(index)
         clock = stamps.tz_localize(None).to_numpy()
         day, month = clock[0].astype("datetime64[D]"), clock[0].astype("datetime64[M]")
         step = float(np.median(np.diff(clock[:64]) / _DAY))

@@ -36,13 +36,17 @@ class Spelt(NamedTuple):
         named = dict(zip(self.order or order or "", self.fields, strict=False))
         if len(named.get("y", "")) not in (2, 4) or len(named.get("d", "")) > 2:
             return None
-        year = int(named["y"])
-        year += 0 if len(named["y"]) == 4 else 1900 if year >= 69 else 2000  # strptime's rule
         try:
-            day = datetime.date(year, int(named["m"]), int(named.get("d", 1)))
+            day = datetime.date(int(full_year(named["y"])), int(named["m"]), int(named.get("d", 1)))
         except (ValueError, OverflowError):
             return None
         return _with_clock(day, self.clock) if self.clock else day.isoformat()
+
+
+def full_year(year: str) -> str:
+    """Two digits follow strptime's rule, and any others stay."""
+    is_short = len(year) == 2 and year.isdecimal()
+    return ("19" if int(year) >= 69 else "20") + year if is_short else year
 
 
 def spelt(text: str) -> Spelt | None:

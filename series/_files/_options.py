@@ -1,13 +1,12 @@
 """The options of ``read``, checked."""
 
 import codecs
-from collections.abc import Iterable
 from numbers import Real
 from typing import Any, NamedTuple
 
 import pandas as pd
 
-from .._checks import flag
+from .._checks import flag, listed
 from .._errors import InputError
 
 
@@ -37,19 +36,15 @@ class Options(NamedTuple):
         if separator is not None and (len(separator) != 1 or separator in '"\r\n'):
             raise InputError(f"separator is {separator!r}. Pass one character, such as ';'.")
         _check_known(own.encoding, own.timezone)
-        missing = None if own.missing is None else _listed(own.missing)
+        missing = None if own.missing is None else tuple(listed(own.missing))
         if not all(isinstance(code, str | Real) for code in missing or ()):
             raise InputError(f"missing is {own.missing!r}. Pass numbers or text, such as -999.")
         return own._replace(
-            time=() if given[1] is None else tuple(map(str, _listed(own.time))),
+            time=() if own.time is None else tuple(map(str, listed(own.time))),
             dayfirst=None if own.dayfirst is None else flag("dayfirst", own.dayfirst),
             missing=missing,
             separator=separator,
         )
-
-
-def _listed(value: Any) -> tuple[Any, ...]:
-    return tuple(value) if isinstance(value, Iterable) and not isinstance(value, str) else (value,)
 
 
 def _check_known(encoding: str | None, timezone: str | None) -> None:

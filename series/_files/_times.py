@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from .._errors import InputError, first_few
-from ._dates import Spelt, spelt
+from ._dates import Spelt, full_year, spelt
 from ._layout import Layout
 from ._options import Options
 from ._spellings import DATE_NAMES, MONTHS, plain
@@ -74,8 +74,7 @@ def _joined(parts: dict[str, pd.Series]) -> pd.Series:
     if "date" in parts:
         date = parts["date"].str.removesuffix(" 00:00:00") if len(parts) > 1 else parts["date"]
     else:
-        year = parts["year"].mask(parts["year"] == "").ffill().fillna("")
-        year = year.map(lambda own: own if len(own) != 2 else ("19" if own >= "69" else "20") + own)
+        year = parts["year"].mask(parts["year"] == "").ffill().fillna("").map(full_year)
         if "day_of_year" in parts and "day" not in parts:
             date = _by_format(year + " " + parts["day_of_year"], "%Y %j").strftime("%Y-%m-%d")
             date = pd.Series(date, year.index)
