@@ -69,14 +69,13 @@ def steps_in(name: str, index: pd.Index) -> float:
 
 def resolved(value: Any, index: pd.Index) -> Any:
     """Checked periods, or pairs that start with one, with each name as its steps."""
-    return tuple(
-        (*resolved(own[:1], index), *own[1:])
-        if isinstance(own, tuple)
-        else steps_in(own, index)
-        if isinstance(own, str)
-        else own
-        for own in value
-    )
+
+    def one(own: Any) -> Any:
+        if isinstance(own, tuple):
+            return one(own[0]), *own[1:]
+        return steps_in(own, index) if isinstance(own, str) else own
+
+    return tuple(map(one, value))
 
 
 def given_periods(periods: Any) -> tuple[float, ...]:

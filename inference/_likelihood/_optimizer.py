@@ -103,10 +103,8 @@ class Optimizer:
             is_over = made and all(_bfgs.State.unpack(row).is_over for row in rows)
             if is_over or self._workers.is_stopping:
                 return
-            padded, count = (
-                np.resize(rows, (_ROWS, rows.shape[1])),
-                min(per_call, evaluations - made),
-            )
+            padded = np.resize(rows, (_ROWS, rows.shape[1]))
+            count = min(per_call, evaluations - made)
             moved = self._program(padded, len(rows), surface.data, surface.units, count)
             rows[:] = np.asarray(moved)[: len(rows)]
 

@@ -108,10 +108,8 @@ class Fits(ManyResults):
         series, or a mapping from their names.
         """
         made, level = self._keeping.horizon, self._level(level)
-        horizon, seed = (
-            whole("horizon", made if horizon is None else horizon, 1),
-            whole("seed", seed, 0),
-        )
+        horizon = whole("horizon", made if horizon is None else horizon, 1)
+        seed = whole("seed", seed, 0)
         is_like = x is None and (level, seed) == (self._keeping.level, 0)
         if made and is_like and horizon <= made:
             return _stacked({name: own.iloc[:horizon] for name, own in self._made().items()})

@@ -52,8 +52,7 @@ class Folder:
         return dict(self.records[str(name)]["summary"])
 
     def names(self) -> list[Hashable]:
-        names = [record["name"] for record in self.records.values()]
-        return [tuple(name) if isinstance(name, list) else name for name in names]
+        return list(map(_name, self.records.values()))
 
     def add(self, name: Hashable, data: str | None, row: dict[str, Any], file: bytes) -> None:
         """A crash at any point leaves the earlier result or this one."""
@@ -66,8 +65,7 @@ class Folder:
         record = {"name": _storable(name), "file": path.name, "checksum": zlib.crc32(file)}
         self.records[str(name)] = record = record | {"data": data, "summary": row}
         _journal.append(self._index, record)
-        if earlier not in (None, path):
-            assert earlier is not None
+        if earlier is not None and earlier != path:
             earlier.unlink(missing_ok=True)
 
     def _read(self, settings: dict[str, Any]) -> Any:
@@ -76,8 +74,7 @@ class Folder:
             is_known = header["seasonax_fits"] == _FORMAT
             differences = _journal.differences(header["settings"], settings)
             for record in records:
-                name = record["name"]
-                self.records[str(tuple(name) if isinstance(name, list) else name)] = record
+                self.records[str(_name(record))] = record
                 is_known &= bool(_FILE_NAME.fullmatch(record["file"]))
                 is_known &= {"checksum", "data", "summary"} <= record.keys()
         except (KeyError, OSError, TypeError, ValueError):
@@ -119,6 +116,11 @@ def _text(table: Any, header: bool) -> str:
 def _storable(name: Hashable) -> Any:
     parts = name if isinstance(name, tuple) else (name,)
     return name if all(isinstance(part, str | int | float | None) for part in parts) else str(name)
+
+
+def _name(record: dict[str, Any]) -> Any:
+    """JSON holds a tuple as a list."""
+    return tuple(name) if isinstance(name := record["name"], list) else name
 
 
 def _digest(text: str) -> str:

@@ -85,10 +85,8 @@ def fit_many(
         raise InputError(f"folder is a {type(folder).__name__}. Pass a path.")
     horizon = None if horizon is None else whole("horizon", horizon, 1)
     keeping = Keeping(keep, horizon, check_probability("level", level), folder is not None)
-    resources, panel = (
-        Resources(executor, workers, batch_size, vectorize),
-        split(frame, x, id, time, value),
-    )
+    resources = Resources(executor, workers, batch_size, vectorize)
+    panel = split(frame, x, id, time, value)
     if keep == RESULTS and folder is None:
         check_memory(
             _FEWEST_COMPONENTS * settings.stored_draws * sum(panel.lengths),

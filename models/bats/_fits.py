@@ -45,9 +45,8 @@ class Fits:
 
     def admit(self, candidate: Candidate) -> bool:
         frame, least = self.frame, self.frame.choices.smallest
-        if not frame.seasons.is_trigonometric and any(candidate.harmonics) > all(
-            candidate.harmonics
-        ):
+        is_partial = any(candidate.harmonics) and not all(candidate.harmonics)
+        if is_partial and not frame.seasons.is_trigonometric:
             return False
         is_optional = candidate.p + candidate.q > least.p + least.q
         if is_optional and frame.estimated(candidate) > _MOST_SHARE_WITH_ARMA * frame.count:

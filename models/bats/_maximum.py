@@ -80,10 +80,8 @@ class Proposals(Stepwise):
     def _standard_errors(self, fit: Fit) -> pd.Series:
         """From the curvature, as if there were no walls. A flat direction makes them vast."""
         parameters = self.frame.parameters
-        free, labels = (
-            list(parameters.free(fit.candidate).values()),
-            parameters.labels(fit.candidate),
-        )
+        free = list(parameters.free(fit.candidate).values())
+        labels = parameters.labels(fit.candidate)
         curvature = fit.outcome.quadratic.curvature[np.ix_(free, free)] / 2
         scales = np.sqrt(np.maximum(np.diag(curvature), 1e-12))
         sizes, axes = np.linalg.eigh(curvature / scales / scales[:, None])

@@ -233,13 +233,8 @@ class Tbats(Innovations):
         given = dict.fromkeys(periods, given) if is_whole(given, 0, np.inf) else given
         counts = by_period("harmonics", () if given is None else given, periods, "{12: 5}")
         for period, count in counts.items():
-            if not is_whole(
-                count,
-                0,
-                most := len(own_harmonics(period, periods))
-                if is_settled(periods)
-                else _MOST_STATES,
-            ):
+            most = len(own_harmonics(period, periods)) if is_settled(periods) else _MOST_STATES
+            if not is_whole(count, 0, most):
                 raise InputError(
                     f"harmonics gives {count!r} for period {period_name(period)}. Pass a whole "
                     f"number from 0 to {most}."

@@ -19,11 +19,9 @@ _PEAKS = 2
 def starts(cell: Cell) -> np.ndarray:
     """Positions of shape (start, position), the most often best first."""
     data, length = cell.data, int(np.sum(~np.isnan(cell.residuals)))
-    count, trend_order, ar_order = (
-        len(data.resolution),
-        cell.orders["trend_order"],
-        cell.orders["ar_order"],
-    )
+    count = len(data.resolution)
+    trend_order = cell.orders["trend_order"]
+    ar_order = cell.orders["ar_order"]
 
     def start(
         noise: float, span: float, ar: float = 0.0, lags: ArrayLike = (), season: float = _STEADY

@@ -7,6 +7,7 @@ from scipy import special
 
 from ...samplers import _covariance, spike_slab
 from .._scaling import center_and_spread, regressor_scaling
+from ._structure import Structure
 
 if TYPE_CHECKING:
     from ._plan import Plan
@@ -14,7 +15,7 @@ if TYPE_CHECKING:
 # The first level and seasons have this standard deviation, in spreads; a slope, in usual changes.
 FIRST_SPREADS, FIRST_CHANGES = 5.0, 2.0
 # The scales of the half-t priors, in usual changes.
-SHOCK_SCALES = {"level": 0.5, "slope": 0.1, "seasonal": 0.1, "cycle": 0.5}
+_SHOCK_SCALES = {"level": 0.5, "slope": 0.1, "seasonal": 0.1, "cycle": 0.5}
 # In squared spreads. With less noise, the filter would lose all digits to the first states' prior.
 LEAST_SCATTER = 1e-8
 _COLLINEAR, _FALLBACK_RIDGE = 1e-8, 0.5
@@ -90,6 +91,11 @@ def arrays(plan: "Plan", scaling: Scaling, y: Any, x: Any, size: int) -> Data:
     )
 
 
+def shock_shares(structure: Structure) -> np.ndarray:
+    """The scale of each one's half-t prior, in usual changes."""
+    return np.array([_SHOCK_SCALES[kind] for kind, own in structure.scales.items() for _ in own])
+
+
 def _noise_prior(plan: "Plan", scaling: Scaling) -> _covariance.Prior:
     size, model, unit = plan.structure.size, plan.model, scaling.unit
     floor = LEAST_SCATTER * np.eye(size) * (scaling.spread / unit) ** 2
@@ -101,10 +107,10 @@ def _noise_prior(plan: "Plan", scaling: Scaling) -> _covariance.Prior:
 
 
 def _scale_prior(plan: "Plan", scaling: Scaling) -> _covariance.Prior:
-    scales, series = plan.structure.scales, plan.structure.scale_series
+    series = plan.structure.scale_series
     unit = scaling.unit[series]
     if plan.model.state_prior is None:
-        shares = np.array([SHOCK_SCALES[kind] for kind, own in scales.items() for _ in own])
+        shares = shock_shares(plan.structure)
         return _covariance.half_t(shares * scaling.change[series] / unit, 1, 0 * unit)
     freedom, scatter = plan.model.state_prior
     return _covariance.Prior(freedom, scatter / unit**2, 0 * unit)

@@ -45,10 +45,8 @@ def simulate(
             weights = special.softmax(compiled(_log_weights, structure)(draws, data, length))
             marks = (np.random.default_rng(seed).random() + np.arange(count)) / count
             chosen = np.minimum(np.searchsorted(np.cumsum(weights), marks), count - 1)
-            draws, worth = (
-                {name: own[chosen] for name, own in draws.items()},
-                1 / (weights @ weights),
-            )
+            draws = {name: own[chosen] for name, own in draws.items()}
+            worth = 1 / (weights @ weights)
             paths = compiled(_fill_in, structure, horizon)(np.uint32(seed), draws, data)
     return scaling.center + scaling.unit * np.asarray(paths), worth
 
@@ -56,10 +54,8 @@ def simulate(
 def _run_on(structure: Structure, seed: Array, draws: Draws, data: Data) -> Array:
     def one(key: Array, values: Draws) -> Array:
         parameters, coefficients = _record.parameters(structure, values)
-        system, shape = (
-            _parameters.system(structure, parameters, data),
-            (len(data.x) + 1, structure.size),
-        )
+        system = _parameters.system(structure, parameters, data)
+        shape = len(data.x) + 1, structure.size
         path = _path.from_prior(key, system, shape, values["last_state"])
         return _path.series(system, path)[1:] + _conditionals.regression(
             structure, coefficients, data

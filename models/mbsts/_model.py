@@ -148,15 +148,11 @@ def _dynamics(structure: Structure, bounds: np.ndarray) -> Array:
 def _coefficients(structure: Structure, prior: spike_slab.Prior) -> Array:
     """Equations 12 and 13. What is left out keeps a prior of its own, which nothing else sees."""
     shape = structure.size, structure.regressors
-    places, size = (
-        np.ravel_multi_index((structure.owners, structure.columns), shape),
-        shape[0] * shape[1],
-    )
+    places = np.ravel_multi_index((structure.owners, structure.columns), shape)
+    size = shape[0] * shape[1]
     chances, mean, precision = np.zeros(size), np.zeros(size), np.eye(size)
-    chances[places], precision[np.ix_(places, places)] = (
-        special.expit(prior.log_odds),
-        prior.precision,
-    )
+    chances[places] = special.expit(prior.log_odds)
+    precision[np.ix_(places, places)] = prior.precision
     mean[places] = 0 if prior.mean is None else prior.mean
     with numpyro.plate("series", shape[0], dim=-2), numpyro.plate("regressor", shape[1]):
         included = jnp.ravel(numpyro.sample("included", dist.Bernoulli(chances.reshape(shape))))

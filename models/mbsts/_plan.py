@@ -81,10 +81,8 @@ class Plan:
                 f"covariance_weight is {weight:g}. Pass more than {len(series) + 1}, which is one "
                 "more than the number of series."
             )
-        slopes, means = (
-            each("long_run_slope"),
-            _by_predictor(model, "prior_mean", series, regressors),
-        )
+        slopes = each("long_run_slope")
+        means = _by_predictor(model, "prior_mean", series, regressors)
         return cls(
             model=model,
             structure=structure,
@@ -114,10 +112,8 @@ def _is_holiday(model: "Mbsts", regressors: Names) -> np.ndarray:
 
 def _inclusion(model: "Mbsts", series: Names, regressors: Names) -> np.ndarray:
     """Prior probabilities, shape (series, regressor). A size is that expected of the others."""
-    offered, given = (
-        pools(model, series, regressors),
-        _by_predictor(model, "inclusion", series, regressors),
-    )
+    offered = pools(model, series, regressors)
+    given = _by_predictor(model, "inclusion", series, regressors)
     given[np.isnan(given) & _is_holiday(model, regressors)] = _HOLIDAY_INCLUSION
     sizes = _for_each_series(model, "expected_size", series)
     for name, row, pool, size in zip(series, given, offered, sizes, strict=True):
@@ -127,9 +123,8 @@ def _inclusion(model: "Mbsts", series: Names, regressors: Names) -> np.ndarray:
                 f"expected_size is {size:g}, but {name!r} has {count} predictors to choose from. "
                 f"Pass at most {count}."
             )
-        row[np.isnan(row)] = (min(count / 2, _MOST_EXPECTED) if size is None else size) / max(
-            count, 1
-        )
+        expected = min(count / 2, _MOST_EXPECTED) if size is None else size
+        row[np.isnan(row)] = expected / max(count, 1)
     return np.asarray(given * offered)
 
 

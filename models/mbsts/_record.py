@@ -31,10 +31,8 @@ def record(
     values = {name: weights @ states.T for name, weights in structure.readouts.items()}
     if structure.regressors:
         values["regression"] = _conditionals.regression(structure, selection.coefficients, data).T
-        empty, places = (
-            jnp.zeros((structure.size, structure.regressors)),
-            (structure.owners, structure.columns),
-        )
+        empty = jnp.zeros((structure.size, structure.regressors))
+        places = structure.owners, structure.columns
         values["coefficient"] = empty.at[places].set(selection.coefficients)
         values["included"] = empty.at[places].set(selection.included)
     covariance = now.noise @ now.noise.T

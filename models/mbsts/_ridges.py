@@ -126,11 +126,9 @@ class _Proposer(NamedTuple):
 
     def _variance(self, here: Array, steps: Array, shares: Array, stays: Array) -> Any:
         """It steps by its root, whose prior is flat near zero. The information is Whittle's."""
-        is_variance, leads, series = (
-            _parameters.is_variance(self.structure),
-            steps != 0,
-            self._series,
-        )
+        is_variance = _parameters.is_variance(self.structure)
+        leads = steps != 0
+        series = self._series
         most = 1 / shares.max(axis=1)  # More would exceed the spectrum somewhere.
         shares *= most[:, None]
         information = (shares @ shares.T) * (series == series[:, None])

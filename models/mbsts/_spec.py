@@ -225,9 +225,8 @@ class Mbsts(JointModel):
                 periods[name] = found_periods(values, series.index)
                 notes.append(finding(periods[name], f" in {name!r}"))
         is_shared = not is_mapping and len(set(periods.values())) == 1
-        return replace(self, periods=periods[series.names[0]] if is_shared else periods), tuple(
-            notes
-        )
+        periods = periods[series.names[0]] if is_shared else periods
+        return replace(self, periods=periods), tuple(notes)
 
     def _problem(self, y: Table, x: Table) -> Restartable:
         return MbstsProblem.bind(Plan.of(self, len(y.values), y.names, x.names), y, x)

@@ -15,7 +15,7 @@ from ...samplers._random import light_key, split, standard_normal
 from ...samplers.kalman import _path
 from ...samplers.kalman._likelihood import normal_equations
 from . import _conditionals, _parameters, _record, _ridges
-from ._data import SHOCK_SCALES, Data
+from ._data import Data, shock_shares
 from ._parameters import Parameters
 from ._structure import Structure
 
@@ -40,7 +40,7 @@ class Sweep:
         structure = self.structure
         size, count = structure.size, len(structure.scale_series)
         normals = standard_normal(light_key(key), (size + count + sum(structure.is_sampled),))
-        shares = [SHOCK_SCALES[kind] for kind, own in structure.scales.items() for _ in own]
+        shares = shock_shares(structure)
         changes = data.change[np.append(np.arange(size), structure.scale_series)]
         scales = (
             changes * np.append(np.ones(size), shares) * jnp.exp(normals[: size + count] / 2 - 1)

@@ -55,10 +55,8 @@ def adjust(model: "Stahl", sample: Sample, events: Sequence[Events] | None) -> A
         rows["burn_in"] = rows.index < sample.known
     estimates = {"noise_scale": (noise, np.nan)}
     for holiday in events or ():
-        values, errors = (
-            state.holidays[holiday.label].values,
-            holidays[holiday.label].variance(noise),
-        )
+        values = state.holidays[holiday.label].values
+        errors = holidays[holiday.label].variance(noise)
         for label, row in _latest_rows(holiday, procedure.holidays[holiday.label], sample).items():
             estimates[f"holiday_effect[{label}]"] = values[row], np.sqrt(errors[row])
     table = pd.DataFrame(list(estimates.values()), list(estimates), ["mean", "sd"])

@@ -53,9 +53,8 @@ class Local:
         xp, own, (total, mean, per_spread) = self._xp, self._own, self._line
         square, first, second = self._sums(True)[:3]
         first, second = first - mean * square, second - 2 * mean * first + mean**2 * square
-        tilt = (
-            -mean * per_spread
-        )  # A point's share is its weight times 1 / total + tilt (d - mean).
+        # A point's share is its weight times 1 / total + tilt (d - mean).
+        tilt = -mean * per_spread
         norm = xp.sqrt(xp.abs(square / total**2 + 2 * tilt / total * first + tilt**2 * second))
         unexplained = own[5] - own[3] ** 2 / total - per_spread * (own[4] - mean * own[3]) ** 2
         room = total - square / total - per_spread * second  # its mean, for noise of unit variance

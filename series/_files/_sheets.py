@@ -123,11 +123,7 @@ def _as_text(value: Any) -> str:
         return str(int(number)) if number.is_integer() and abs(number) < 1e15 else f"{number:.17e}"
     if isinstance(value, pd.Period):
         value = value.end_time.normalize() if value.freqstr[0] == "W" else value.start_time
-    if (
-        isinstance(value, datetime.datetime)
-        and value.tzinfo is None
-        and type(value) is datetime.datetime
-    ):
+    if type(value) is datetime.datetime and value.tzinfo is None:
         value = pd.Timestamp(value).round("10ms")  # A spreadsheet's times are fractions of a day.
     if isinstance(value, datetime.timedelta):
         return "{:d}:{:02d}".format(*divmod(round(value.total_seconds() / 60), 60))

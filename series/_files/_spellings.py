@@ -4,22 +4,8 @@ import re
 import unicodedata
 
 MISSING = {
-    *(
-        "",
-        "na",
-        "n/a",
-        "n.a.",
-        "n.a",
-        "nan",
-        "<na>",
-        "null",
-        "none",
-        "nil",
-        "missing",
-        "nd",
-        "n.d.",
-    ),
-    *("\\n", "(na)", "k.a."),
+    *("", "na", "n/a", "n.a.", "n.a", "nan", "<na>", "(na)", "null", "none", "nil", "missing"),
+    *("nd", "n.d.", "k.a.", "\\n"),
     *(".", "..", "...", "…", ":", "?", "--", "---"),
 }
 ERROR = re.compile(r"#(N/?A|NV|[A-Z/0]+[!?])", re.IGNORECASE)  # a spreadsheet's
