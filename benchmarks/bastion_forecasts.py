@@ -3,11 +3,9 @@
 SEASONAX_DATA=folder python benchmarks/bastion_forecasts.py
 """
 
-import os
-from pathlib import Path
-
 import numpy as np
 import pandas as pd
+from real_series import path_of
 
 import seasonax as sx
 
@@ -38,7 +36,7 @@ def score(model, y):
 def main():
     rows = {}
     for name, log in SERIES.items():
-        path = Path(os.environ.get("SEASONAX_DATA", ""), f"{name}.csv")
+        path = path_of(name)
         if not path.is_file():
             print(f"Skipped: set SEASONAX_DATA to a folder that holds {path.name}.")
             continue

@@ -5,7 +5,6 @@
 The folder holds the files that docs/development.md lists. Peak memory needs a Unix system.
 """
 
-import argparse
 import os
 import warnings
 
@@ -15,7 +14,7 @@ import pandas as pd
 from numpyro.infer.util import log_density
 from real_series import hourly_demand, load, two_hourly_temperature
 from statsmodels.tsa.statespace.structural import UnobservedComponents
-from timing import in_fresh_process, timed
+from timing import in_fresh_process, run_parts, timed
 
 import seasonax as sx
 
@@ -111,17 +110,6 @@ def memory():
     return pd.Series(in_fresh_process(model, f"{two_hourly_temperature.__name__}()"))
 
 
-def main():
-    parts = {part.__name__: part for part in (memory, hourly, optima)}
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("parts", nargs="*", metavar="PART", help=f"any of {list(parts)}")
-    os.environ["SEASONAX_CACHE_DIR"] = "off"
-    for name in parser.parse_args().parts or parts:
-        print(
-            f"\n{parts[name].__doc__}\n{parts[name]().to_string(float_format='{:.3g}'.format)}",
-            flush=True,
-        )
-
-
 if __name__ == "__main__":
-    main()
+    os.environ["SEASONAX_CACHE_DIR"] = "off"
+    run_parts(__doc__, memory, hourly, optima)

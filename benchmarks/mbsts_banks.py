@@ -10,15 +10,13 @@ converge over. So its level is constant, as in the likelier mode, unless --cof-l
 """
 
 import argparse
-import resource
-import sys
 
 import numpy as np
 import pandas as pd
 from mbsts_bank_data import BANKS, DAYS_AHEAD, bank_data
 from mbsts_growing import growing, growing_alone
 from statsmodels.tsa.api import VAR, AutoReg
-from timing import timed
+from timing import peak_memory, timed
 
 import seasonax as sx
 
@@ -78,11 +76,8 @@ def main():
     seconds, idata = timed(lambda: sx.fit(model, y[:first], x))
     report = sx.summary(idata)
     sx.components(idata)
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (
-        1 if sys.platform == "darwin" else 1024
-    )
     print(f"{report}\n\n{first} days, {report['inclusion'].count().sum()} candidates: ", end="")
-    print(f"{seconds:.0f} s and {peak / 1e9:.2f} GB", flush=True)
+    print(f"{seconds:.0f} s and {peak_memory():.2f} GB", flush=True)
     if days:
         print(backtests(model, y, x, pools, first, idata).round(3).to_string(na_rep=""))
 

@@ -3,7 +3,6 @@
 python benchmarks/mbsts_speed.py [sweep] [mixing] [defaults]
 """
 
-import argparse
 import warnings
 from dataclasses import replace
 
@@ -11,8 +10,8 @@ import jax
 import numpy as np
 import pandas as pd
 from scipy import linalg
-from statsmodels.tsa.statespace.mlemodel import MLEModel
-from timing import timed
+from suite_cases import QUARTERS, simulation_smoother
+from timing import run_parts, timed
 
 import seasonax as sx
 from seasonax.models.mbsts.designs import MODELS, design_7
@@ -40,14 +39,13 @@ def peer_smoother(y):
     """Design 7's nine states: two trends, a season of four and a cycle."""
     angle = np.pi / 10
     turn = 0.5 * np.array([[np.cos(angle), np.sin(angle)], [-np.sin(angle), np.cos(angle)]])
-    season = [[-1, -1, -1], [1, 0, 0], [0, 1, 0]]
-    model = MLEModel(y, k_states=9, k_posdef=7, initialization="approximate_diffuse")
-    model["transition"] = linalg.block_diag([[1, 1], [0, 0.6]], [[1, 1], [0, 1]], season, turn)
-    model["design"] = np.eye(9)[[0, 2]] + np.eye(9)[[4, 7]]
-    model["selection"] = np.eye(9)[:, [0, 1, 2, 3, 4, 7, 8]]
-    model["state_cov"] = np.diag([0.5, 0.08, 1, 0.16, 0.01, 0.01, 0.01]) ** 2
-    model["obs_cov"] = np.array([[1.1, 0.7], [0.7, 0.9]])
-    return model.simulation_smoother(simulation_output=1)  # the states alone, its least work
+    return simulation_smoother(
+        y,
+        transition=linalg.block_diag([[1, 1], [0, 0.6]], [[1, 1], [0, 1]], QUARTERS, turn),
+        design=np.eye(9)[[0, 2]] + np.eye(9)[[4, 7]],
+        selection=np.eye(9)[:, [0, 1, 2, 3, 4, 7, 8]],
+        state_cov=np.diag([0.5, 0.08, 1, 0.16, 0.01, 0.01, 0.01]) ** 2,
+    )
 
 
 def sweep():
@@ -101,14 +99,6 @@ def defaults():
     return pd.DataFrame(rows).T
 
 
-def main():
-    parts = {part.__name__: part for part in (sweep, mixing, defaults)}
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("parts", nargs="*", metavar="PART", help=f"any of {list(parts)}")
-    warnings.simplefilter("ignore", sx.ConvergenceWarning)  # The tables show what it would say.
-    for name in parser.parse_args().parts or parts:
-        print(f"\n{parts[name].__doc__}\n{parts[name]().round(2).to_string()}", flush=True)
-
-
 if __name__ == "__main__":
-    main()
+    warnings.simplefilter("ignore", sx.ConvergenceWarning)  # The tables show what it would say.
+    run_parts(__doc__, sweep, mixing, defaults)

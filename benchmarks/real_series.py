@@ -9,8 +9,12 @@ import numpy as np
 import seasonax as sx
 
 
+def path_of(name):
+    return Path(os.environ.get("SEASONAX_DATA", ""), f"{name}.csv")
+
+
 def load(name):
-    path = Path(os.environ.get("SEASONAX_DATA", ""), f"{name}.csv")
+    path = path_of(name)
     if not path.is_file():
         print(f"Skipped: set SEASONAX_DATA to a folder that holds {name}.csv.")
         sys.exit(0)

@@ -5,13 +5,12 @@
 The folder holds the files that docs/development.md lists.
 """
 
-import argparse
-
 import numpy as np
 import pandas as pd
 from dateutil.easter import easter
 from real_series import load
 from scipy import signal
+from timing import run_parts
 
 import seasonax as sx
 
@@ -71,8 +70,4 @@ def false(count=200):
 
 
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (official, false)}
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("parts", nargs="*", default=list(parts))
-    for name in parser.parse_args().parts:
-        print(parts[name].__doc__, parts[name]().round(3).to_string(), "", sep="\n", flush=True)
+    run_parts(__doc__, official, false)

@@ -5,7 +5,6 @@
 It needs the extra `peers`. Each measurement has a process of its own.
 """
 
-import argparse
 import importlib
 import subprocess
 import sys
@@ -15,7 +14,7 @@ import many_series
 import numpy as np
 import pandas as pd
 from suite_cases import DAILY, MODELS, OURS, PEERS, SETTLED, daily, monthly, series_for
-from timing import apart, peak_memory, print_parts, since_launch, timed
+from timing import apart, peak_memory, run_parts, since_launch, timed
 
 import seasonax as sx
 
@@ -118,7 +117,4 @@ def growth():
 
 if __name__ == "__main__":
     many = many_series.throughput, many_series.cores, many_series.memory
-    parts = {part.__name__: part for part in (models, startup, growth, *many)}
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("parts", nargs="*", metavar="PART", help=f"any of {list(parts)}")
-    print_parts(parts, parser.parse_args().parts)
+    run_parts(__doc__, models, startup, growth, *many)

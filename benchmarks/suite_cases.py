@@ -1,19 +1,19 @@
 """The series, the model and the peer of each row of the suite. Imports wait until they count."""
 
-import os
-from pathlib import Path
-
 import numpy as np
+from real_series import path_of
 
 import seasonax as sx
 
 MODELS = ("Bastion", "Stahl", "Decomp", "Bats", "Tbats", "Mbsts")
 DAILY = "ny_electricity"
 STORED_DRAWS = 2000
+QUARTERS = [[-1, -1, -1], [1, 0, 0], [0, 1, 0]]  # the transition of a season of four
+NOISE = np.array([[1.1, 0.7], [0.7, 0.9]])
 
 
 def daily():
-    path = Path(os.environ.get("SEASONAX_DATA", ""), f"{DAILY}.csv")
+    path = path_of(DAILY)
     return sx.read(path).rename(DAILY) if path.is_file() else sx.us_births()["2006":]
 
 
@@ -26,7 +26,7 @@ def correlated():
     """Two quarterly series of 500 values, each driven by two of eight predictors."""
     rng = np.random.default_rng(0)
     x, levels = rng.normal(size=(500, 8)), rng.normal(0, 0.5, (500, 2)).cumsum(axis=0)
-    noise = rng.multivariate_normal([0, 0], [[1.1, 0.7], [0.7, 0.9]], 500)
+    noise = rng.multivariate_normal([0, 0], NOISE, 500)
     season = np.resize([1.0, -2, 0.5, 0.5], 500)[:, None]
     return levels + season + 2 * x[:, :2] - x[:, 2:4] + noise, x
 
@@ -67,18 +67,29 @@ def auto_tbats(y):
     AutoTBATS([12]).fit(np.asarray(y, float))
 
 
+def simulation_smoother(y, **matrices):
+    """statsmodels', for two series. It draws the states alone, which is its least work."""
+    from statsmodels.tsa.statespace.mlemodel import MLEModel
+
+    states, shocks = matrices["selection"].shape
+    model = MLEModel(y, k_states=states, k_posdef=shocks, initialization="approximate_diffuse")
+    for name, matrix in (matrices | {"obs_cov": NOISE}).items():
+        model[name] = matrix
+    return model.simulation_smoother(simulation_output=1)
+
+
 def state_draws(y, x):
     """As many as we store, at fixed parameters: the least that a Gibbs sampler on it would do."""
     from scipy import linalg
-    from statsmodels.tsa.statespace.mlemodel import MLEModel
 
-    one = linalg.block_diag([[1, 1], [0, 0.6]], [[-1, -1, -1], [1, 0, 0], [0, 1, 0]])
-    model = MLEModel(y, k_states=10, k_posdef=6, initialization="approximate_diffuse")
-    model["transition"] = np.kron(np.eye(2), one)
-    model["design"] = np.kron(np.eye(2), [1, 0, 1, 0, 0])
-    model["selection"] = np.kron(np.eye(2), np.eye(5)[:, :3])
-    model["state_cov"], model["obs_cov"] = 0.1 * np.eye(6), np.array([[1.1, 0.7], [0.7, 0.9]])
-    smoother = model.simulation_smoother(simulation_output=1)
+    one = linalg.block_diag([[1, 1], [0, 0.6]], QUARTERS)
+    smoother = simulation_smoother(
+        y,
+        transition=np.kron(np.eye(2), one),
+        design=np.kron(np.eye(2), [1, 0, 1, 0, 0]),
+        selection=np.kron(np.eye(2), np.eye(5)[:, :3]),
+        state_cov=0.1 * np.eye(6),
+    )
     for _ in range(STORED_DRAWS):
         smoother.simulate()
 

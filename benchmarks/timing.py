@@ -1,5 +1,6 @@
 """Time a call in this process, or run a function in a new one."""
 
+import argparse
 import json
 import os
 import resource
@@ -70,7 +71,11 @@ def _first_fit(model, series):
     return {"seconds": seconds, "peak GB": peak_memory(), "converged": report["converged"]}
 
 
-def print_parts(parts, names):
-    for name in names or parts:
-        table = parts[name]().to_string(float_format="{:.3g}".format, na_rep="")
+def run_parts(description, *functions):
+    """Print the table of each function that the command line names, or of all."""
+    parts = {part.__name__: part for part in functions}
+    parser = argparse.ArgumentParser(description=description)
+    parser.add_argument("parts", nargs="*", metavar="PART", help=f"any of {list(parts)}")
+    for name in parser.parse_args().parts or parts:
+        table = parts[name]().to_string(float_format="{:.4g}".format, na_rep="")
         print(f"\n{parts[name].__doc__}\n{table}", flush=True)
