@@ -1,3 +1,4 @@
+import gc
 import os
 from pathlib import Path
 
@@ -9,6 +10,7 @@ from support.series import simulated_monthly
 
 import seasonax as sx
 
+gc.set_threshold(100_000)  # Tracing makes many lasting objects, which it would search in vain.
 matplotlib.use("agg")
 settings.register_profile("quick", derandomize=True, deadline=None, max_examples=25, database=None)
 settings.load_profile("quick")

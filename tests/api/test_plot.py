@@ -31,7 +31,7 @@ def test_a_name_is_never_markup(monthly):
 
 
 def test_a_crowded_week_gets_a_line_for_each_day():
-    idata = quick_fit(sx.us_births()["2013-07-04":], sx.Bastion(7))
+    idata = sx.fit(sx.Stahl(7), sx.us_births()["2013-07-04":])
     lines, weekly = sx.plot(idata).axes[2].lines, sx.components(idata)["seasonal_7"]
     assert [line.get_label() for line in lines] == ["Mon", "Tue", "Wed", "Thu", "Fri", "Sat", "Sun"]
     np.testing.assert_array_equal(lines[6].get_ydata(), weekly[weekly.index.day_of_week == 6])

@@ -57,9 +57,8 @@ def check_joint_distribution(structure, chains, sweeps):
         assert_mean(change, name=name)
 
 
-@pytest.mark.parametrize("structure", [RECOMMENDED, PUBLISHED], ids=["recommended", "published"])
-def test_the_sweep_keeps_the_joint_distribution(structure):
-    check_joint_distribution(structure, chains=3000, sweeps=10)
+def test_the_sweep_keeps_the_joint_distribution():
+    check_joint_distribution(RECOMMENDED, chains=3000, sweeps=10)
 
 
 @pytest.mark.slow

@@ -1,4 +1,5 @@
 import dataclasses
+import operator
 
 import jax
 import numpy as np
@@ -71,11 +72,15 @@ def test_a_shared_frequency_goes_to_the_shorter_period():
 @pytest.mark.usefixtures("x64")
 class TestNumPyro:
     @pytest.mark.parametrize("model", [sx.Bastion((4, 6.5)), sx.Bastion.paper((4, 6))], ids=repr)
-    def test_the_prior_can_be_sampled(self, model):
-        draws = Predictive(model, num_samples=3)(jax.random.key(0), length=30, center=5.0)
+    @pytest.mark.parametrize(
+        "run", [jax.eval_shape, pytest.param(operator.call, marks=pytest.mark.slow)]
+    )
+    def test_the_prior_can_be_sampled(self, model, run):
+        predictive = Predictive(model, num_samples=3)
+        draws = run(lambda key: predictive(key, length=30, center=5.0), jax.random.key(0))
         assert draws["y"].shape == draws["trend"].shape == draws["volatility"].shape == (3, 30)
         assert draws["seasonal"].shape == (3, 2, 30)
-        assert np.isfinite(draws["y"]).all()
+        assert run is jax.eval_shape or np.isfinite(draws["y"]).all()
 
     @pytest.mark.slow
     def test_the_density_follows_a_change_of_units(self, monthly):

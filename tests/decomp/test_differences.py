@@ -40,8 +40,8 @@ def test_schurs_algorithm_gives_the_dense_density():
 @pytest.mark.parametrize(
     ("model", "length"),
     [
-        (sx.Decomp(12, ar_order=2), 100),
         (sx.Decomp((3, 4), trend_order=(1, 3), ar_order=1, seasonal_order=2), 60),
+        pytest.param(sx.Decomp(12, ar_order=2), 100, marks=pytest.mark.slow),
         pytest.param(sx.Decomp((), trend_order=0, ar_order=7), 30, marks=pytest.mark.slow),
         pytest.param(sx.Decomp(12, ar_order=2), 896, marks=pytest.mark.slow),
         pytest.param(sx.Decomp(12, ar_order=2), 320, marks=pytest.mark.slow),

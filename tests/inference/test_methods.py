@@ -80,6 +80,17 @@ def test_the_sweep_is_a_numpyro_kernel(gibbs, chain_method, x64):
     assert_near(runner.get_samples()["trend"], gibbs)
 
 
+def test_blackjax_can_drive_the_sweep(x64):
+    """Only traced, since the kernel above runs the same algorithm."""
+    algorithm = sx.gibbs_algorithm(SMALL, Y)
+    _, (states, info) = jax.eval_shape(
+        lambda key: run_inference_algorithm(key, algorithm, 5, initial_position={}),
+        jax.random.key(0),
+    )
+    assert (states.position["trend"].shape, info["acceptance_rate"].shape) == ((5, 24), (5,))
+
+
+@pytest.mark.slow
 def test_the_sweep_is_a_blackjax_algorithm(gibbs, x64):
     algorithm = sx.gibbs_algorithm(SMALL, Y, warmup=100)
     _, (states, info) = run_inference_algorithm(

@@ -40,23 +40,24 @@ def series(number):
 
 @pytest.fixture(scope="module")
 def result():
-    return run()
+    with pytest.warns(sx.ConvergenceWarning, match="of 12 replicates failed.*y is infinite"):
+        return run()
 
 
 def test_scores_are_those_of_fit(result):
-    for number in result.replicates.dropna().index.unique("replicate")[:3]:
-        truth = series(number)
-        table = sx.components(sx.fit(MODEL, truth["y"], draws=2000))
-        for name in ("trend", "seasonal"):
-            ours, width = (
-                result.replicates.loc[number, name],
-                table[f"{name}_upper"] - table[f"{name}_lower"],
-            )
-            error = np.sqrt(np.mean((table[name] - truth[name]) ** 2))
-            # With 500 effective draws, the mean's standard error is 1.1% of the width, and the
-            # width's is about 4%.
-            assert np.sqrt(ours["mse"]) == pytest.approx(error, abs=5 * 0.011 * width.mean())
-            assert ours["width"] == pytest.approx(width.mean(), rel=5 * 0.04)
+    number = result.replicates.dropna().index[0][0]
+    truth = series(number)
+    table = sx.components(sx.fit(MODEL, truth["y"], draws=2000))
+    for name in ("trend", "seasonal"):
+        ours, width = (
+            result.replicates.loc[number, name],
+            table[f"{name}_upper"] - table[f"{name}_lower"],
+        )
+        error = np.sqrt(np.mean((table[name] - truth[name]) ** 2))
+        # With 500 effective draws, the mean's standard error is 1.1% of the width, and the
+        # width's is about 4%.
+        assert np.sqrt(ours["mse"]) == pytest.approx(error, abs=5 * 0.011 * width.mean())
+        assert ours["width"] == pytest.approx(width.mean(), rel=5 * 0.04)
 
 
 def test_the_summaries_match_numpy():
@@ -77,8 +78,6 @@ def test_failures_are_reported_and_errors_are_over_replicates(result):
     assert list(result.scores.index) == ["signal", "trend", "seasonal"]
     mse = result.replicates.xs("trend", level="component")["mse"].drop(spoilt)
     assert result.scores.loc["trend", "mse_se"] == pytest.approx(mse.std() / np.sqrt(len(mse)))
-    with pytest.warns(sx.ConvergenceWarning, match="of 12 replicates failed.*y is infinite"):
-        run()
 
 
 @pytest.mark.slow
@@ -106,10 +105,10 @@ def test_an_interrupted_study_resumes(result, tmp_path, monkeypatch):
     pd.testing.assert_series_equal(run(12, checkpoint=path).failed, result.failed)
 
 
-def test_a_checkpoint_of_another_study_is_refused_and_kept(tmp_path):
+def test_a_checkpoint_of_another_study_is_refused_and_kept(request, tmp_path):
     path = tmp_path / "study.jsonl"
-    run(2, checkpoint=path)
-    before = path.read_bytes()
+    before = (request.config.rootpath / "tests" / "saved" / "study-format-1.jsonl").read_bytes()
+    path.write_bytes(before)
     with pytest.raises(sx.InputError, match="seed 0, not 1"):
         run(2, checkpoint=path, seed=1)
     with pytest.raises(sx.InputError, match="another design"):

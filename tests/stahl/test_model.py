@@ -15,8 +15,14 @@ def test_the_likelihood_is_student_t_about_the_sum_of_the_parts(x64):
     y = daily(2)["y"]
     y.iloc[100:102] = np.nan
     model = sx.Stahl(7, holidays=sx.Holiday("easter", window=(-2, 1)), exclude=("2011-12-31", None))
-    sites = {k: v["value"] for k, v in handlers.trace(handlers.seed(model, 0)).get_trace(y).items()}
-    trace = handlers.trace(handlers.substitute(model, sites)).get_trace(y)
+
+    @jax.jit
+    def run(key):
+        trace = handlers.trace(handlers.seed(model, key)).get_trace(y)
+        logs = {k: trace[k]["fn"].log_prob(trace[k]["value"]) for k in ("y", "y_holiday")}
+        return {name: site["value"] for name, site in trace.items()}, logs
+
+    sites, logs = jax.device_get(run(jax.random.key(0)))
     assert list(y.index[np.flatnonzero(sites["holiday"])].strftime("%m-%d")[:4]) == [
         "04-02", "04-03", "04-04", "04-05",
     ]  # fmt: skip
@@ -33,21 +39,21 @@ def test_the_likelihood_is_student_t_about_the_sum_of_the_parts(x64):
         center = rho**steps * noise[last or 0]
         expected += stats.t.logpdf(noise[time], sites["excess_freedom"] + 1, center, spread)
         last = time
-    assert trace["y"]["fn"].log_prob(trace["y"]["value"]) == pytest.approx(expected, rel=1e-9)
+    assert logs["y"] == pytest.approx(expected, rel=1e-9)
     spread = scale * np.sqrt((1 + np.tile(sites["holiday_noise"], 2) ** 2) / (1 - rho**2))
-    found = trace["y_holiday"]["fn"].log_prob(trace["y_holiday"]["value"])
-    np.testing.assert_allclose(found, stats.norm.logpdf(on_holiday, 0, spread))
+    np.testing.assert_allclose(logs["y_holiday"], stats.norm.logpdf(on_holiday, 0, spread))
 
 
 def test_the_noise_is_drawn_as_its_density_says(x64):
     series = StudentAutoregressive(np.zeros(3), 2.0, np.float64(0.6), 12.0, np.ones(3, bool))
-    draws = series.sample(jax.random.key(0), (20_000,))
+    draws = np.asarray(jax.jit(lambda key: series.sample(key, (20_000,)))(jax.random.key(0)))
     variance = 4 / (1 - 0.36) * 12 / 10
     assert_mean(draws * draws[:, :1], variance * 0.6 ** np.arange(3))
 
 
 def test_it_can_be_sampled_from(x64):
-    draws = Predictive(sx.Stahl(4), num_samples=3)(jax.random.key(0), length=30)
+    predictive = Predictive(sx.Stahl(4), num_samples=3)
+    draws = jax.eval_shape(lambda key: predictive(key, length=30), jax.random.key(0))
     assert draws["y"].shape == (3, 30)
     assert draws["seasonal"].shape == (3, 1, 30)
     with pytest.raises(sx.InputError, match="has no dates"):
