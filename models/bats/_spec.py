@@ -184,7 +184,7 @@ class Bats(Innovations):
         self._check_size(sum(periods), "Use Tbats, which holds a long season in a few harmonics.")
 
     def _usable(self, periods: tuple[float, ...]) -> tuple[float, ...]:
-        rounded = np.round(periods).astype(int)
+        rounded = np.unique(np.round(periods)).astype(int)
         return tuple(rounded[np.cumsum(rounded) <= _MOST_STATES].tolist())
 
     def _harmonic_choices(self, observations: int) -> tuple[range, ...]:

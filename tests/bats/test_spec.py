@@ -4,6 +4,7 @@ import pytest
 from support.bats import seasonal_series
 
 import seasonax as sx
+from seasonax.series._input import check_series
 
 Y = seasonal_series()
 SETTLED = {"box_cox": False, "trend": False, "arma": False, "harmonics": 1}
@@ -64,3 +65,10 @@ def test_every_candidate_obeys_the_options(options, pattern):
     report = sx.summary(sx.fit(sx.Tbats(12, **options), Y))
     assert all(pd.Series([report["descriptor"], *report["aic_table"].index]).str.count(pattern))
     assert eval(repr(report["model"]), vars(sx) | {"Tbats": sx.Tbats}) == report["model"]
+
+
+def test_detected_periods_that_round_alike_become_one():
+    angles, noise = 2 * np.pi * np.arange(4000), np.random.default_rng(0).normal(size=4000)
+    y = np.sin(angles / 6.6) + np.sin(angles / 7.4) + noise
+    assert sx.detect_periods(y)["found"].sum() == 2
+    assert sx.Bats()._with_periods(check_series(y))[0].periods == (7,)
