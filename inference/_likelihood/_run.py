@@ -31,6 +31,7 @@ from .._schedule import Request, Run, check_room, run
 from .._threads import one_blas_thread
 from . import _kernels
 from ._descents import Descents
+from ._search import maximize
 
 _NUTS_WARMUP = 500
 _STOPPED_SHORT = (
@@ -58,8 +59,6 @@ def fit_likelihood(
 
     with progress_bar(progress, "model") as bar, jax.enable_x64(True):
         if isinstance(candidates, Grid):
-            from ._search import maximize  # Optax is slow to import.
-
             choice = maximize(candidates, cast(GridSurface, largest), earlier, bar)
         else:
             with one_blas_thread():
