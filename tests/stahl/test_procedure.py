@@ -8,7 +8,7 @@ from support.statistics import LIMIT
 
 import seasonax as sx
 from seasonax.models.stahl import _fourier
-from seasonax.models.stahl._low_pass import centred
+from seasonax.models.stahl._low_pass import centered
 from seasonax.models.stahl._smoother import Smoother
 from seasonax.models.stahl._subseries import LEAD, Subseries
 from seasonax.series._calendar._slots import Slots
@@ -53,7 +53,7 @@ def test_the_one_sided_low_pass_extrapolates_each_phase(x64):
         ahead = 2 * past[-width:] - past[-2 * width : -width]
         slow.append(kernel @ np.append(past[-width - 1 :], ahead))
     expected = Smoother(5, 1, True, 1)(np.array(slow), np.ones(count))
-    found = cycles.at_rows(table - centred(table, cycles, 5, True))
+    found = cycles.at_rows(table - centered(table, cycles, 5, True))
     np.testing.assert_allclose(found, expected, atol=1e-10)
 
 
