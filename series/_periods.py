@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from ._calendar._units import CYCLES, Units
+from ._checks import listed
 from ._errors import InputError
 from ._grid import skips_holidays
 from ._limits import MOST_PERIOD
@@ -20,9 +21,8 @@ def check_periods(periods: object) -> Any:
     """``"auto"``, or a tuple in the order given, which may hold names. 1 means no season."""
     if isinstance(periods, str) and periods == "auto":
         return "auto"
-    is_several = isinstance(periods, Iterable) and not isinstance(periods, str)
     checked: list[float | str] = []
-    for period in periods if isinstance(periods, Iterable) and is_several else [periods]:
+    for period in listed(periods):
         if (value := _check_period(period)) in checked:
             raise InputError(f"periods holds {period_name(value)} twice. Give each once.")
         checked.append(value)
@@ -69,14 +69,13 @@ def steps_in(name: str, index: pd.Index) -> float:
 
 def resolved(value: Any, index: pd.Index) -> Any:
     """Checked periods, or pairs that start with one, with each name as its steps."""
-    return tuple(
-        (*resolved(own[:1], index), *own[1:])
-        if isinstance(own, tuple)
-        else steps_in(own, index)
-        if isinstance(own, str)
-        else own
-        for own in value
-    )
+
+    def one(own: Any) -> Any:
+        if isinstance(own, tuple):
+            return one(own[0]), *own[1:]
+        return steps_in(own, index) if isinstance(own, str) else own
+
+    return tuple(map(one, value))
 
 
 def given_periods(periods: Any) -> tuple[float, ...]:
@@ -103,6 +102,11 @@ def check_length(length: int, periods: tuple[float, ...]) -> None:
 def period_name(period: float | str) -> str:
     """``7`` or ``365.25``, as in the column ``seasonal_7``."""
     return period if isinstance(period, str) else np.format_float_positional(period, trim="-")
+
+
+def season_name(period: float) -> str:
+    """The season's column among the components."""
+    return f"seasonal_{period_name(period)}"
 
 
 def by_period(

@@ -20,11 +20,12 @@ from ...series._periods import (
     period_name,
 )
 from .._surface import LikelihoodModel, Stepwise
+from .._terms import own_harmonics
 from . import _options
 from ._choices import DAMPED, NO_TREND, Candidate
 from ._frame import Frame
 from ._maximum import Proposals
-from ._seasons import own_harmonics, screened_counts
+from ._seasons import screened_counts
 
 # Profiling the first state costs the square of this for each observation.
 _MOST_STATES = 1000
@@ -183,7 +184,7 @@ class Bats(Innovations):
         self._check_size(sum(periods), "Use Tbats, which holds a long season in a few harmonics.")
 
     def _usable(self, periods: tuple[float, ...]) -> tuple[float, ...]:
-        rounded = np.round(periods).astype(int)
+        rounded = np.unique(np.round(periods)).astype(int)
         return tuple(rounded[np.cumsum(rounded) <= _MOST_STATES].tolist())
 
     def _harmonic_choices(self, observations: int) -> tuple[range, ...]:
@@ -232,13 +233,8 @@ class Tbats(Innovations):
         given = dict.fromkeys(periods, given) if is_whole(given, 0, np.inf) else given
         counts = by_period("harmonics", () if given is None else given, periods, "{12: 5}")
         for period, count in counts.items():
-            if not is_whole(
-                count,
-                0,
-                most := len(own_harmonics(period, periods))
-                if is_settled(periods)
-                else _MOST_STATES,
-            ):
+            most = len(own_harmonics(period, periods)) if is_settled(periods) else _MOST_STATES
+            if not is_whole(count, 0, most):
                 raise InputError(
                     f"harmonics gives {count!r} for period {period_name(period)}. Pass a whole "
                     f"number from 0 to {most}."
