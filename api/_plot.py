@@ -16,7 +16,7 @@ from .inference._components import of_one_series
 from .inference._result import InferenceData, Result
 from .series._checks import check_probability
 from .series._errors import InputError
-from .series._periods import period_name
+from .series._periods import period_name, season_name
 
 # From Okabe and Ito's palette, which survives colour blindness.
 BLUE, GREEN, RED, PURPLE, GREY = "#0072B2", "#009E73", "#D55E00", "#A8508A", "#8C8C8C"
@@ -186,7 +186,7 @@ def draw_band(
 
 
 def draw_season(ax: Axes, time: np.ndarray, table: pd.DataFrame, period: float) -> None:
-    name, crowded = f"seasonal_{period_name(period)}", len(time) / period > _MOST_CYCLES
+    name, crowded = season_name(period), len(time) / period > _MOST_CYCLES
     if not crowded or period % 1 or period > len(_PHASE_COLORS):
         draw_band(ax, time, table, name, GREEN, 0.4 if crowded else 1.0)
         return

@@ -20,7 +20,7 @@ from ..series._calendar._events import Calendar
 from ..series._coordinate import from_coordinate
 from ..series._errors import InputError
 from ..series._input import CheckedSeries
-from ..series._periods import period_name
+from ..series._periods import season_name
 from ..series._transform import BoxCox
 
 # An arviz.InferenceData on ArviZ 0.x, and an xarray.DataTree on 1.x.
@@ -151,7 +151,7 @@ def named_components(
         }
     named = {"trend": draws["trend"]}
     for i, period in enumerate(periods):
-        named[f"seasonal_{period_name(period)}"] = draws["seasonal"][:, :, i]
+        named[season_name(period)] = draws["seasonal"][:, :, i]
     return named | {name: draws[name] for name in (*OTHER_TERMS, "volatility") if name in draws}
 
 

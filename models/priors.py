@@ -30,7 +30,8 @@ from ..series._calendar._holiday import Holidays, check_holidays
 from ..series._checks import is_whole, positive, whole
 from ..series._errors import InputError
 from ..series._input import CheckedSeries
-from ..series._periods import check_periods, given_periods, period_name
+from ..series._limits import FEWEST_VALUES
+from ..series._periods import check_periods, given_periods, season_name
 from . import _components
 from ._distributions import Autoregressive, StateSpace
 from ._harmonics import Season, plan_seasons
@@ -72,7 +73,7 @@ def smooth_trend(
         noise: roughly one value's error about the trend; by default a fifth of ``scale``. It
             changes how fast NUTS runs, and not the model.
     """
-    length, scale = whole("length", length, 8), positive("scale", scale)
+    length, scale = whole("length", length, FEWEST_VALUES), positive("scale", scale)
     noise = scale / 5 if noise is None else positive("noise", noise)
     modes, weights = _modes(length, min(whole("terms", terms, 1), length // _POINTS_PER_MODE))
     sizes = numpyro.sample("trend_scale", dist.HalfNormal(scale)) * weights
@@ -108,7 +109,7 @@ def trigonometric(
         )
     listed = listed if isinstance(harmonics, Iterable) else tuple(range(1, harmonics + 1))
     waves = Season(period, listed, 1, is_fixed=True).scaled_waves(whole("length", length, 1))
-    name = f"seasonal_{period_name(period)}"
+    name = season_name(period)
     return _recorded(name, positive("scale", scale) * _components.fixed_season(f"_{name}", waves))
 
 
@@ -150,7 +151,7 @@ def volatility(length: int, scale: float = 1.0, *, spacing: int | None = None) -
     Their typical size is ``noise_scale`` ~ C+(0, scale). The process has a value in every
     ``spacing`` steps, by default 30 values in all, and is linear between them.
     """
-    length = whole("length", length, 8)
+    length = whole("length", length, FEWEST_VALUES)
     spacing = -(-length // 30) if spacing is None else whole("spacing", spacing, 1)
     knots = -(-(length - 1) // spacing) + 1
     size = numpyro.sample("volatility_scale", dist.HalfNormal(1.0))

@@ -28,7 +28,7 @@ from ..samplers import kalman
 from ..samplers._levinson import stationary
 from ..series._checks import whole
 from ..series._errors import InputError
-from ..series._periods import period_name
+from ..series._periods import season_name
 from ._terms import check_terms, frequencies, waves
 
 if TYPE_CHECKING:
@@ -137,14 +137,14 @@ class Component:
 
     def _some_states(self) -> tuple[_States, ...]:
         """The filter needs a state, if only one that is always zero."""
-        return self._states or _companion("", np.zeros(1), 0.0, np.zeros((1, 0)))._states
+        return self._states or companion("", np.zeros(1), 0.0, np.zeros((1, 0)))._states
 
 
 def trend(order: int, scale: Scale, name: str = "trend") -> Component:
     """A path whose ``order``-th differences are shocks (equation 2). Order 0 is a constant."""
     order = whole("order", order, 0)
-    coefficients, directions = _trend_arrays(order, max(order, 1))
-    return _companion(name, coefficients, scale if order else 0.0, directions)
+    coefficients, directions = trend_arrays(order, max(order, 1))
+    return companion(name, coefficients, scale if order else 0.0, directions)
 
 
 def seasonal(period: int, scale: Scale, order: int = 1, name: str = "seasonal") -> Component:
@@ -152,7 +152,7 @@ def seasonal(period: int, scale: Scale, order: int = 1, name: str = "seasonal") 
     polynomial = np.polynomial.polynomial.polypow(
         np.ones(whole("period", period, 2)), whole("order", order, 1)
     )
-    return _of_period(_companion(name, -polynomial[1:], scale, np.eye(len(polynomial) - 1)), period)
+    return _of_period(companion(name, -polynomial[1:], scale, np.eye(len(polynomial) - 1)), period)
 
 
 def seasonal_walk(period: int, scale: Scale, name: str = "seasonal") -> Component:
@@ -162,7 +162,7 @@ def seasonal_walk(period: int, scale: Scale, name: str = "seasonal") -> Componen
     component's mean over its latest cycle.
     """
     period = whole("period", period, 2)
-    (part,) = _companion(name, np.eye(period)[-1], scale, np.eye(period)[:, :-1])._states
+    (part,) = companion(name, np.eye(period)[-1], scale, np.eye(period)[:, :-1])._states
     return Component((part._replace(level=np.full(period, 1 / period), period=period),))
 
 
@@ -207,7 +207,7 @@ def autoregression(partial_correlations: Any, scale: Scale, name: str = "ar") ->
     if not len(correlations):
         return Component()
     coefficients, factor = stationary(correlations)
-    (part,) = _companion(name, coefficients, scale, np.zeros((len(factor), 0)))._states
+    (part,) = companion(name, coefficients, scale, np.zeros((len(factor), 0)))._states
     return Component((part._replace(initial_factor=scale * factor),))
 
 
@@ -230,7 +230,7 @@ def __getattr__(name: str) -> Any:
     raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
 
 
-def _trend_arrays(order: int, size: int) -> tuple[np.ndarray, np.ndarray]:
+def trend_arrays(order: int, size: int) -> tuple[np.ndarray, np.ndarray]:
     """Coefficients and diffuse directions, padded so that several orders share a program.
 
     The directions are polynomials, since the lags themselves would be nearly collinear.
@@ -241,7 +241,7 @@ def _trend_arrays(order: int, size: int) -> tuple[np.ndarray, np.ndarray]:
     return np.array(coefficients, float), np.array(directions, float)
 
 
-def _companion(name: str, coefficients: Any, scale: Scale, diffuse: Any) -> Component:
+def companion(name: str, coefficients: Any, scale: Scale, diffuse: Any) -> Component:
     first = np.eye(len(coefficients))[0]
     block, shock = kalman.Companion(jnp.asarray(coefficients)), scale * jnp.asarray(first)
     return Component((_States(name, block, shock**2, first, shock[:, None], diffuse),))
@@ -256,7 +256,7 @@ def _of_period(season: Component, period: float) -> Component:
 
 def _by_period(part: Any) -> Any:
     is_season = part.name == "seasonal" and part.period
-    return part._replace(name=f"seasonal_{period_name(part.period)}") if is_season else part
+    return part._replace(name=season_name(part.period)) if is_season else part
 
 
 def _side_by_side(parts: list[Any]) -> Array:

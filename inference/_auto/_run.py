@@ -81,7 +81,7 @@ def refit_combined(
 def _backtest(
     member: Member, y: pd.Series, x: pd.DataFrame | None, ends: list[int], horizon: int, seed: int
 ) -> tuple[Groups, list[Ahead]]:
-    """The fit to all of y, and the forecasts from each origin. The first one's estimates are held."""
+    """The fit to all of y, and the forecasts from each origin, with the first one's estimates."""
     x = _members.with_drift(x, y.index, 0, member.has_drift)
     settings = check_settings(member.model, None, 1, seed, None, None, None)
 

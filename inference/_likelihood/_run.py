@@ -12,28 +12,23 @@ from ...models._surface import (
     Grid,
     GridSurface,
     LikelihoodModel,
-    Maximum,
     Smoothing,
     Surface,
 )
 from ...series._coordinate import to_coordinate
 from ...series._errors import DataWarning, InputError, warn
 from ...series._input import CheckedSeries
-from .._chains import Chains
-from .._diagnostics import ConvergenceWarning, doubtful
+from .._diagnostics import ConvergenceWarning
 from .._holidays import split_moments
 from .._labels import Settings, assemble, label_draws, label_moments, label_table, row_labels
-from .._parameters import doubtful_parameters
-from .._posterior import advice, method_notes
 from .._progress import progress_bar
 from .._result import ESTIMATES, MOMENTS, ORDERS, RESIDUALS, Groups, Result
-from .._schedule import Request, Run, check_room, run
+from .._schedule import check_room
 from .._threads import one_blas_thread
-from . import _kernels
+from . import _sampling
 from ._descents import Descents
 from ._search import maximize
 
-_NUTS_WARMUP = 500
 _STOPPED_SHORT = (
     "The optimiser stopped where the likelihood still rises, so the estimates may be off."
 )
@@ -74,20 +69,14 @@ def fit_likelihood(
     notes = [*choice.alerts, *choice.notes]
     notes += surface.notes(choice.position) if method == "ml" else []
     details: dict[str, Any] = {"method": method, "seed": seed, "warmup": 0, "thin": 1}
-    if method == "nuts" or request.draws:
-        groups, outcome = _sample(choice, series, settings, progress)
-        details |= {"warmup": outcome.warmup, "thin": outcome.thin}
-        notes += method_notes(method, outcome, "Run a longer warm-up, or simplify the model.")
+    if method == "nuts":
+        groups, details, more_notes = _sampling.sampled(choice, series, settings, progress)
+        notes += more_notes
+    elif request.draws:
+        groups = _sampling.held(choice, series, settings, progress)
     else:
         groups = label_draws(surface, _as_one_draw(surface, estimates, smoothing), series)
-
-    if method == "nuts":
-        faults = doubtful_parameters(groups["posterior"])
-        longer = f"warmup={2 * max(outcome.warmup, 250)} and thin={4 * outcome.thin}"
-        remedy = f"Run longer, with {longer}. That will not mend several modes. {model._simplify}"
-        if message := advice(outcome, series, remedy, faults):
-            warn(message, ConvergenceWarning)
-    elif not choice.converged:
+    if method == "ml" and not choice.converged:
         warn(f"{_STOPPED_SHORT} {model._simplify}", ConvergenceWarning)
 
     time = to_coordinate(series.index)[0]
@@ -121,32 +110,6 @@ def update_likelihood(
     is_held = result.method == "ml" and not reestimate and likelihood["free"] > 0
     earlier = Earlier(result.table(ESTIMATES), likelihood["converged"], is_held)
     return fit_likelihood(result.model, series, x, settings, progress, earlier)
-
-
-def _sample(
-    choice: Maximum, series: CheckedSeries, settings: Settings, progress: bool | None
-) -> tuple[Groups, Run]:
-    method, chains, seed, request = settings
-    may_extend = method == "nuts" and request == Request(None, None, None)
-
-    def has_converged(draws: dict[str, np.ndarray], diagnostics: pd.DataFrame) -> bool:
-        posterior = label_draws(problem, draws, series)["posterior"]
-        return doubtful(diagnostics).empty and not doubtful_parameters(posterior)
-
-    with progress_bar(progress, "draw") as bar:
-        with jax.enable_x64(True):
-            if method == "nuts":
-                warmup = _NUTS_WARMUP if request.warmup is None else request.warmup
-                request = replace(request, warmup=warmup, thin=request.thin or 1)
-                problem = _kernels.sampled(choice.surface, choice.position, warmup)
-            else:
-                request = Request(request.draws, 0, 1)
-                problem = _kernels.held(choice.surface, choice.position)
-        sampler = Chains(problem, chains, seed)
-        sampler.wait_until_compiled()
-        with one_blas_thread():
-            outcome = run(sampler, request, bar, is_enough=has_converged if may_extend else None)
-    return label_draws(problem, outcome.draws, series), outcome
 
 
 def _as_one_draw(

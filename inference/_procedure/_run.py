@@ -45,10 +45,11 @@ def fit_procedure(
     details: dict[str, Any] = {"method": method, "seed": seed, "warmup": 0, "thin": 1}
     notes: list[str] = []
     if adjustment is None:
-        from ._sampling import sample  # BlackJAX and NumPyro are slow to import.
+        from ._sampling import sample_procedure  # BlackJAX and NumPyro are slow to import.
 
-        groups, outcome, notes = sample(model._posterior(series), series, settings, progress)
-        details |= {"warmup": outcome.warmup, "thin": outcome.thin}
+        groups, details, notes = sample_procedure(
+            model._posterior(series), series, settings, progress
+        )
         notes.insert(0, _IN_SAMPLE)
     else:
         if earlier is not None and model._is_final:

@@ -1,6 +1,6 @@
 """NUTS on a NumPyro function with fixed prior scales, in coordinates that its mode makes round."""
 
-from dataclasses import replace
+from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -12,20 +12,13 @@ from numpyro.infer.util import constrain_fn, potential_energy
 from scipy import linalg, optimize
 
 from ...models._procedure import Posterior
-from ...models._protocol import Problem, Variable
 from ...samplers._compiler import compile_program
-from ...series._errors import warn
 from ...series._input import CheckedSeries
-from .._chains import Chains
 from .._density import unconstrained
-from .._diagnostics import ConvergenceWarning, doubtful
-from .._labels import Settings, label_draws
-from .._nuts import STATISTICS, Nuts, Tuning
-from .._parameters import doubtful_parameters
-from .._posterior import advice, method_notes
-from .._progress import progress_bar
+from .._labels import Settings
+from .._nuts import Tuning, sample
 from .._result import Groups
-from .._schedule import Request, Run, check_room, run
+from .._schedule import check_room
 from .._threads import one_blas_thread
 
 _WARMUP, _TARGET_ACCEPTANCE = 300, 0.85
@@ -34,38 +27,14 @@ _ROUNDS, _STEPS_PER_ROUND = 3, 150
 _STEP, _LEAST_CURVATURE = 1e-4, 0.1
 
 
-def sample(
+def sample_procedure(
     posterior: Posterior, series: CheckedSeries, settings: Settings, progress: bool | None
-) -> tuple[Groups, Run, list[str]]:
-    _, chains, seed, request = settings
-    check_room(posterior, chains, request)
-    may_extend = request == Request(None, None, None)
-    warmup = _WARMUP if request.warmup is None else request.warmup
-    variables = {**posterior.variables, **dict.fromkeys(STATISTICS, Variable(group="sample_stats"))}
-
-    def faults(draws: dict[str, np.ndarray]) -> list[str]:
-        return doubtful_parameters(label_draws(problem, draws, series)["posterior"])
-
-    with progress_bar(progress, "draw") as bar, one_blas_thread():
-        with jax.enable_x64(True):
-            kernel = Nuts(Whitened(posterior), Tuning(warmup, _TARGET_ACCEPTANCE))
-        layout = posterior.length, posterior.size, variables, posterior.coords
-        problem = Problem(*layout, kernel, (), _SWEEPS_PER_STEP * posterior.length)
-        sampler = Chains(problem, chains, seed)
-        sampler.wait_until_compiled()
-        outcome = run(
-            sampler,
-            replace(request, warmup=warmup, thin=request.thin or 1),
-            bar,
-            is_enough=(lambda d, table: doubtful(table).empty and not faults(d))
-            if may_extend
-            else None,
-        )
-    remedy = f"Run longer, with warmup={2 * max(warmup, 250)} and thin={4 * outcome.thin}."
-    if message := advice(outcome, series, remedy, faults(outcome.draws)):
-        warn(message, ConvergenceWarning)
-    notes = method_notes("nuts", outcome, "Run a longer warm-up.")
-    return label_draws(problem, outcome.draws, series), outcome, notes
+) -> tuple[Groups, dict[str, Any], list[str]]:
+    check_room(posterior, settings.chains, settings.request)
+    with one_blas_thread(), jax.enable_x64(True):
+        target = Whitened(posterior)
+    tuning, work = Tuning(_WARMUP, _TARGET_ACCEPTANCE), _SWEEPS_PER_STEP * posterior.length
+    return sample(target, tuning, posterior, work, series, settings, progress)
 
 
 class Whitened:

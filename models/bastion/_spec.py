@@ -117,7 +117,7 @@ class Bastion(Swept):
         return f"Bastion{'.paper' if self._published else ''}({options})"
 
     def _usable(self, periods: tuple[float, ...]) -> tuple[float, ...]:
-        return tuple(map(round, periods)) if self._published else periods
+        return tuple(dict.fromkeys(map(round, periods))) if self._published else periods
 
     def _structure(self, length: int, regressors: int, holidays: int = 0) -> Structure:
         periods = given_periods(self.periods)

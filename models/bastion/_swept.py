@@ -8,13 +8,13 @@ import jax
 import numpy as np
 import pandas as pd
 
+from ...samplers._levinson import to_correlations
 from ...series._calendar._columns import PREFIX
-from ...series._checks import is_whole
+from ...series._checks import is_whole, positive, whole
 from ...series._errors import InputError
-from ...series._input import CheckedSeries, check_series
-from ...series._periods import period_name
-from ...series._regressors import align_regressors
-from .._levinson import to_correlations
+from ...series._input import CheckedSeries
+from ...series._periods import by_period, period_name
+from .._call import has_values, series_of
 from .._protocol import Errors, GibbsModel, GibbsProblem
 from .._scaling import center_and_spread, regressor_scaling
 from . import _future
@@ -64,30 +64,17 @@ class Swept(GibbsModel):
         """
         from ._model import model  # Fitting does not need NumPyro, which is slow to import.
 
-        is_known = y is not None and not isinstance(y, jax.core.Tracer)
-        if not is_known:
-            self._check_undated()
-        if is_known:
-            series = check_series(y)
-            y, x = series.transformed(self.log), self._regressors(x, series)
-            observed = ~np.isnan(y)
-        elif y is not None:
-            y, observed = jax.numpy.log(y) if self.log else y, np.ones(len(y), bool)
-        elif length is not None and is_whole(length, 8, np.inf):
-            observed = np.ones(length, bool)
-        else:
-            raise InputError(f"length is {length!r}. Pass y, or a length of at least 8.")
-        if x is not None and not is_known:
-            rows = pd.RangeIndex(len(observed))
-            x = align_regressors(np.asarray(x), rows, rows, observed)
+        is_known = has_values(y)
+        y, x, times = series_of(self, y, x, length)
+        observed = ~np.isnan(y) if is_known else np.ones(len(times), bool)
         columns = np.zeros((len(observed), 0)) if x is None else x.to_numpy()
         x_center, x_scale = regressor_scaling(columns)
         columns = np.nan_to_num((columns - x_center) / x_scale)
         structure = self._structure(len(columns), columns.shape[1], _holiday_columns(x))
         own_center, own_scale = center_and_spread(y) if is_known else (0.0, 1.0)
         center = own_center if center is None else center
-        scale = own_scale if scale is None else scale
-        guess = Roughness(roughness or 0.1, roughness or 0.1)
+        scale = own_scale if scale is None else positive("scale", scale)
+        guess = Roughness(*[0.1 if roughness is None else positive("roughness", roughness)] * 2)
         if roughness is None and is_known:
             guess = guess_roughness(y / scale, structure.periods)
         model(structure, y, observed, columns, guess, center, scale)
@@ -119,29 +106,19 @@ class Swept(GibbsModel):
 
 
 def check_ar_order(name: str, order: Any) -> int:
-    if not is_whole(order, 0, _HIGHEST_AR_ORDER):
-        raise InputError(f"{name} is {order!r}. Pass a whole number from 0 to {_HIGHEST_AR_ORDER}.")
-    return int(order)
+    return whole(name, order, 0, _HIGHEST_AR_ORDER)
 
 
 def check_harmonics(harmonics: Any, periods: tuple[float, ...]) -> tuple[tuple[float, int], ...]:
-    try:
-        highest = dict(harmonics)
-    except (TypeError, ValueError):
-        raise InputError(
-            f"harmonics is {harmonics!r}. Map periods to their highest harmonic, as in "
-            "{365.25: 40}."
-        ) from None
+    highest = by_period("harmonics", harmonics, periods, "{365.25: 40}")
     for period, count in highest.items():
-        if period not in periods:
-            raise InputError(f"harmonics names {period!r}. Name only periods from {periods}.")
         most = np.inf if isinstance(period, str) else period // 2
         if not is_whole(count, 1, most):
             raise InputError(
                 f"harmonics gives {count!r} for period {period_name(period)}. "
                 f"Pass a whole number from 1 to {most:.0f}."
             )
-    return tuple((period, int(highest[period])) for period in periods if period in highest)
+    return tuple((period, int(count)) for period, count in highest.items())
 
 
 def _holiday_columns(x: pd.DataFrame | None) -> int:

@@ -83,7 +83,7 @@ class Frame:
             np.pad(y, (0, size - len(y)), constant_values=np.nan),
             tuple(columns),
             np.pad(np.nan_to_num(self.x), ((0, size - len(y)), (0, 0))),
-            *structural._trend_arrays(
+            *structural.trend_arrays(
                 orders["trend_order"], max(self.highest["trend_order"], _LEAST_TREND_STATES)
             ),
             self._resolution(orders["trend_order"], int(observed.sum())),

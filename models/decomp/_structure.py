@@ -68,7 +68,7 @@ class Structure:
             scale = next(scales) if season.changes else None
             total += self._season(season, scale, columns)
             trend_scale = scale if season.has_level else trend_scale
-        trend = structural._companion(
+        trend = structural.companion(
             "trend", data.trend_coefficients, trend_scale, data.trend_directions
         )
         total = trend + total + structural.autoregression(values[count:], ar_scale)

@@ -13,6 +13,7 @@ from jax import Array
 from ...series._calendar._columns import day_label
 from ...series._calendar._events import Calendar, Events
 from ...series._checks import positive
+from ...series._errors import InputError
 from ...series._input import check_series
 from .. import _components
 from .._call import has_values, series_of

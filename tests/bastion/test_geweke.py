@@ -10,7 +10,16 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 import pytest
-from support.bastion import OBSERVED, PLAIN, PUBLISHED, RECOMMENDED, SELECTING, Problem, for_each, prior_draws
+from support.bastion import (
+    OBSERVED,
+    PLAIN,
+    PUBLISHED,
+    RECOMMENDED,
+    SELECTING,
+    Problem,
+    for_each,
+    prior_draws,
+)
 from support.statistics import assert_mean
 
 from seasonax.models.bastion import _scale_moves, _state
@@ -56,7 +65,9 @@ def check_joint_distribution(structure, chains, sweeps):
         return jax.tree.map(jnp.subtract, features(problem, end), features(problem, start))
 
     for name, change in for_each(chain, prior_draws(problem, chains)).items():
-        assert np.mean(change[:, 1] != 0) > (0.1 if name == "included" else 0.9), f"{name} does not move"
+        assert np.mean(change[:, 1] != 0) > (0.1 if name == "included" else 0.9), (
+            f"{name} does not move"
+        )
         assert_mean(change, name=name)
 
 
@@ -67,8 +78,22 @@ def test_the_sweep_keeps_the_joint_distribution():
 @pytest.mark.slow
 @pytest.mark.parametrize(
     ("structure", "as_if_long"),
-    [(RECOMMENDED, False), (RECOMMENDED, True), (PUBLISHED, False), (PLAIN, True), (SELECTING, False), (replace(SELECTING, level_shifts=True, outliers=True, ar_order=1), False)],
-    ids=["recommended", "recommended-long", "published", "plain-long", "selecting", "selecting-shifts"],
+    [
+        (RECOMMENDED, False),
+        (RECOMMENDED, True),
+        (PUBLISHED, False),
+        (PLAIN, True),
+        (SELECTING, False),
+        (replace(SELECTING, level_shifts=True, outliers=True, ar_order=1), False),
+    ],
+    ids=[
+        "recommended",
+        "recommended-long",
+        "published",
+        "plain-long",
+        "selecting",
+        "selecting-shifts",
+    ],
 )
 def test_the_sweep_keeps_the_joint_distribution_closely(structure, as_if_long, monkeypatch):
     monkeypatch.setattr(_state, "_LONG", 0 if as_if_long else 10**6)

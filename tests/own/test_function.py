@@ -83,7 +83,9 @@ def assert_near(draws, mean):
 def test_a_conjugate_posterior_is_exact_in_any_unit(unit):
     def line(y):
         slope = numpyro.sample("slope", dist.Normal(0, 100 * unit))
-        numpyro.sample("seen", dist.Normal(numpyro.deterministic("trend", slope * TIME), unit), obs=y)
+        numpyro.sample(
+            "seen", dist.Normal(numpyro.deterministic("trend", slope * TIME), unit), obs=y
+        )
 
     draws = sx.fit(line, COUNTS * unit).posterior["slope"].to_numpy()[..., None] / unit
     precision = 1e-4 + np.sum(TIME[COUNTS.notna()] ** 2)

@@ -108,7 +108,9 @@ class Problem:
 
     def move(self, step, key, sites):
         """Apply ``step(key, state, data) -> state`` to sites."""
-        return self.sites(step(key, self.state(sites), self.data(sites)), sites, jax.random.fold_in(key, 99))
+        return self.sites(
+            step(key, self.state(sites), self.data(sites)), sites, jax.random.fold_in(key, 99)
+        )
 
 
 def for_each(function, sites):
