@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
+from ...samplers.loess import Fit
 from ...series._calendar._events import Events
 from ...series._calendar._holiday import LONGEST_REACH
 from ...series._calendar._sources import is_single_day
@@ -41,6 +42,22 @@ class Evidence:
         table = _table(self.errors, self.anchors, offsets)
         return pd.Series(_p_values(table, _rms(self.remainder)), offsets).dropna()
 
+    def of_events(self, offsets: np.ndarray, level: float) -> dict[str, np.ndarray]:
+        """The intervals behind ``of_days``, each (event, offset), and NaN where there is none."""
+        table = _table(self.errors, self.anchors, offsets)
+        fit, tail = _smoothed(table), (1 + level) / 2
+        plain = special.stdtrit(fit.freedom, tail) * np.maximum(fit.scale, LEAST_SCALE)
+        whole = special.ndtri(tail) * max(_rms(self.remainder), LEAST_SCALE)
+        plain = np.where(np.isnan(plain), np.inf, plain)
+        parts = {
+            "value": table,
+            "effect": fit.value,
+            "margin": fit.norm * plain,
+            "adjusted_margin": fit.norm * np.maximum(plain, whole),
+        }
+        is_tested = ~np.isnan(table) & (np.sum(~np.isnan(table), axis=0) >= FEWEST_EVENTS)
+        return {name: np.where(is_tested, own, np.nan) for name, own in parts.items()}
+
     def of_block(self, offsets: pd.Index) -> float:
         """The p-value of several days' mean."""
         if len(offsets) < 2:
@@ -50,16 +67,21 @@ class Evidence:
         return float(_p_values(means.to_numpy()[:, None], noise)[0])
 
 
-def search(
-    events: Events, others: Sequence[Events], units: Units, evidence: Evidence, level: float
-) -> Verdict:
+class Trial(NamedTuple):
+    """What a holiday's last search saw."""
+
+    evidence: Evidence
+    offsets: np.ndarray
+
+
+def search(events: Events, trial: Trial, units: Units, level: float) -> Verdict:
     """Grow a window day by day from those of the holiday's usual days that are significant.
 
     The paper starts from the event's own day. That may be quiet, as Easter Sunday is for lorries,
     and in a noisy series only the mean of several days may show.
     """
-    first, last = _reach(events, others, units)
-    chances, size = evidence.of_days(np.arange(first, last + 1)), 1 - level
+    evidence, size = trial.evidence, 1 - level
+    chances = evidence.of_days(trial.offsets)
     usual = chances.index.intersection(units.offsets(events.usual))
     if usual.empty:
         return TOO_FEW
@@ -97,12 +119,12 @@ def gap(events: Events, other: Events, units: Units) -> int | None:
     return int(gaps[0]) if (gaps == gaps[0]).all() else None
 
 
-def _reach(events: Events, others: Sequence[Events], units: Units) -> tuple[int, int]:
-    """Holidays that move together cannot be told apart, so each date goes to the nearest."""
+def reach(events: Events, others: Sequence[Events], units: Units) -> np.ndarray:
+    """The offsets to test. Of holidays that move together, the nearest gets each date."""
     most = 0 if is_single_day(events.holiday.name) else LONGEST_REACH // round(units.days)
     gaps = [own for other in others if (own := gap(events, other, units))]
     before = min([most, *((-own - 1) // 2 for own in gaps if own < 0)])
-    return -before, min([most, *(own // 2 for own in gaps if own > 0)])
+    return np.arange(-before, min([most, *(own // 2 for own in gaps if own > 0)]) + 1)
 
 
 def _rms(values: np.ndarray) -> float:
@@ -118,13 +140,17 @@ def _table(values: np.ndarray, anchors: np.ndarray, offsets: np.ndarray) -> np.n
     return np.where(is_own, values.take(places, mode="clip"), np.nan)
 
 
+def _smoothed(table: np.ndarray) -> Fit:
+    return Smoother(2 * len(table), degree=0).fit(table, np.ones_like(table))
+
+
 def _p_values(table: np.ndarray, noise: float) -> np.ndarray:
     """For each offset, the level at which enough of its events' adjusted intervals leave out 0."""
     chances, counts = np.full(table.shape[1], np.nan), np.sum(~np.isnan(table), axis=0)
     if not (is_tested := counts >= FEWEST_EVENTS).any():
         return chances
     table = table[:, is_tested]
-    fit = Smoother(2 * len(table), degree=0).fit(table, np.ones_like(table))
+    fit = _smoothed(table)
     scores = np.abs(fit.value) / fit.norm
     plain = 2 * special.stdtr(fit.freedom, -scores / np.maximum(fit.scale, LEAST_SCALE))
     # The adjustment: a holiday in a quiet stretch is also held to the whole series' noise.

@@ -14,9 +14,9 @@ from ...series._periods import period_name
 from ...series._spans import time_of
 from .._holidays import week_notes
 from . import _bandwidths, _barnacle
-from ._barnacle import Verdict
-from ._loops import Decomposition, Procedure, decompose
-from ._options import for_period
+from ._barnacle import Trial, Verdict
+from ._loops import Decomposition, Procedure, decompose, passes_to_settle
+from ._options import AUTO, for_period
 from ._plan import plan, true_period
 from ._precision import unseen_remainder
 from ._sample import BURN_IN_CYCLES, Sample
@@ -38,6 +38,8 @@ _LATER = (
     "Not adjusted, being new or renamed after the validation date: {}. To adjust one, add "
     "Holiday(name, country=..., window=(0, 0))."
 )
+_MOST_AUTO_PASSES = 30
+_UNSETTLED = f"outer_passes='auto' did not settle in {_MOST_AUTO_PASSES}, so the default is used."
 _SEASONAL = Verdict(None, "part of the yearly season")
 
 
@@ -45,14 +47,14 @@ def learn(
     model: "Stahl", series: CheckedSeries, is_sampled: bool
 ) -> tuple["Stahl", CheckedSeries, dict[str, Any]]:
     sample = Sample.of(model, series)
-    history, calendar, verdicts = sample.history, None, {}
+    history, calendar, verdicts = sample.history, None, dict[str, Verdict]()
     asked: tuple[Events, ...] = ()
     if model.holidays:
         calendar = Calendar.of(model._holidays, history.index)
         asked = calendar.events
         later = [own.label for own in Calendar.of(model._holidays, series.index).events]
         later = [label for label in later if label not in [own.label for own in asked]]
-        verdicts = _select(model, history, asked)
+        verdicts, _ = select(model, history, asked)
     if is_sampled and history.units and history.units.step <= 1:  # Harmonics cannot hold one day.
         fixed = [own for own in asked if verdicts[own.label] is _SEASONAL]
         verdicts |= {own.label: Verdict(own.usual, "fixed date") for own in fixed}
@@ -73,6 +75,9 @@ def learn(
         degree=degree,
         holiday_span=spans.get("holiday", model.holiday_span),
     )
+    if model.outer_passes == AUTO:
+        longest = replace(plan(resolved, history, kept), outer_passes=_MOST_AUTO_PASSES)
+        resolved = replace(resolved, outer_passes=passes_to_settle(history.y, longest))
     procedure = plan(resolved, history, kept)
     choices = {
         "holidays": {own.label: _row(own, verdicts[own.label], history) for own in asked},
@@ -83,6 +88,8 @@ def learn(
         },
     }
     findings = (*series.findings, *_notes(model, sample, is_sampled))
+    if model.outer_passes == AUTO and resolved.outer_passes is None:
+        findings += (_UNSETTLED,)
     if calendar is not None:
         calendar = replace(calendar, events=kept).extended(series.index)
         findings += week_notes(series.index) + (_LATER.format(first_few(later, 8)),) * bool(later)
@@ -104,10 +111,13 @@ def tables(choices: Mapping[str, Any]) -> dict[str, Any]:
     }
 
 
-def _select(model: "Stahl", history: Sample, asked: Sequence[Events]) -> dict[str, Verdict]:
+def select(
+    model: "Stahl", history: Sample, asked: Sequence[Events]
+) -> tuple[dict[str, Verdict], dict[str, Trial]]:
+    """By label: a verdict for each holiday, and a trial for each that was searched."""
     units = history.units
     assert units is not None
-    verdicts = dict[str, Verdict]()
+    verdicts, trials = dict[str, Verdict](), dict[str, Trial]()
     if any(map(units.is_year, model._periods)):
         asked = [own._replace(usual=(0, 0)) if _barely_moves(own) else own for own in asked]
     for own in asked:
@@ -123,10 +133,9 @@ def _select(model: "Stahl", history: Sample, asked: Sequence[Events]) -> dict[st
             others = [other for other in kept if other.label != own.label]
             errors = _barnacle.by_unit(state.remainder + state.holidays[own.label].values, units)
             evidence = _barnacle.Evidence(_barnacle.observed_anchors(own, units), errors, remainder)
-            verdicts[own.label] = _barnacle.search(
-                own, others, units, evidence, model.holiday_level
-            )
-    return verdicts
+            trial = trials[own.label] = Trial(evidence, _barnacle.reach(own, others, units))
+            verdicts[own.label] = _barnacle.search(own, trial, units, model.holiday_level)
+    return verdicts, trials
 
 
 def _barely_moves(events: Events) -> bool:

@@ -1,6 +1,6 @@
 """The inner seasonal loop, the holiday loop and the robustness loop (section 3)."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -15,6 +15,7 @@ from ._subseries import Subseries
 _LEAST_WEIGHT = 0.01
 LEAST_SCALE = 1e-7  # of the series' spread: one that is mostly constant has a median error of 0
 _WILD = 30  # spreads from the median
+_SETTLED = 0.01  # the largest change in a pass, as a share of the component's range
 _NEGLIGIBLE = 1e-3  # STL's: a weight is 1 and 0 this close to the biweight's ends
 
 
@@ -98,6 +99,25 @@ class Decomposition:
 
 def decompose(y: np.ndarray, procedure: Procedure) -> Decomposition:
     """``y`` is standardised, with NaN where it is not to be used."""
+    *_, state = _after_each_pass(y, procedure)
+    return state
+
+
+def passes_to_settle(y: np.ndarray, procedure: Procedure) -> int | None:
+    """The first outer pass that leaves the trend, seasons and holidays settled (section 5)."""
+    before = None
+    for done, state in enumerate(_after_each_pass(y, procedure)):
+        now = np.stack([state.trend, state.seasonal, state.holiday])
+        if before is not None:
+            limits = np.maximum(_SETTLED * np.ptp(before, axis=1), LEAST_SCALE)
+            if (np.abs(now - before).max(axis=1) < limits).all():
+                return done
+        before = now
+    return None
+
+
+def _after_each_pass(y: np.ndarray, procedure: Procedure) -> Iterator[Decomposition]:
+    """The one state, which the next pass changes."""
     zeros, weights = np.zeros(len(y)), np.ones(len(y))
     if procedure.robust and not procedure.is_stl:  # A wild value would take many passes to undo.
         weights /= np.fmax(np.abs(y) / _WILD, 1) ** 2
@@ -121,7 +141,7 @@ def decompose(y: np.ndarray, procedure: Procedure) -> Decomposition:
             _inner_loop(state, seasons[period], season, procedure)
         if holidays or not seasons:
             _holiday_loop(state, procedure)
-    return state
+        yield state
 
 
 def _inner_loop(state: Decomposition, part: Part, season: Season, procedure: Procedure) -> None:

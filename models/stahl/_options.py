@@ -6,7 +6,7 @@ from ...series._checks import is_whole
 from ...series._errors import InputError
 from ...series._periods import by_period
 
-RIGID = "rigid"
+AUTO, RIGID = "auto", "rigid"
 _LONGEST_SPAN, _MOST_PASSES = 10**7, 1000
 
 
@@ -31,10 +31,19 @@ def check_trend_span(value: Any) -> int | str | None:
     return RIGID if is_rigid else check_span("trend_span", value, f", or {RIGID!r}")
 
 
-def check_count(name: str, value: Any, least: int, most: int = _MOST_PASSES) -> int | None:
+def check_count(
+    name: str, value: Any, least: int, most: int = _MOST_PASSES, or_else: str = ""
+) -> int | None:
     if value is not None and not is_whole(value, least, most):
-        raise InputError(f"{name} is {value!r}. Pass a whole number from {least} to {most}.")
+        raise InputError(
+            f"{name} is {value!r}. Pass a whole number from {least} to {most}{or_else}."
+        )
     return None if value is None else int(value)
+
+
+def check_outer_passes(value: Any) -> int | str | None:
+    is_auto = isinstance(value, str) and value == AUTO
+    return AUTO if is_auto else check_count("outer_passes", value, 0, or_else=f", or {AUTO!r}")
 
 
 def for_period(option: Any, period: float) -> int | None:

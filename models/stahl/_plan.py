@@ -64,7 +64,7 @@ def plan(model: "Stahl", sample: Sample, events: Sequence[Events]) -> Procedure:
         one_sided=model.real_time,
         known=sample.known,
         inner_passes=model.inner_passes or inner,
-        outer_passes=outer if model.outer_passes is None else model.outer_passes,
+        outer_passes=model.outer_passes if isinstance(model.outer_passes, int) else outer,
         robust=model.robust,
         starts_jointly=bool(
             holidays and units and units.step > 1 and any(map(units.is_year, periods[-1:]))

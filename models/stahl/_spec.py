@@ -53,6 +53,7 @@ class Stahl(ProcedureModel):
         inner_passes: of each seasonal loop; by default 2, or 5 if neither robust nor in real time.
         outer_passes: after the first; by default 3, or 7 if robust and not in real time. One season
             with no holidays takes 0 if not robust, and otherwise 15 if not in real time.
+            ``"auto"`` takes as many as the rows up to the validation date need to settle.
         holiday_level: the probability within the intervals that test a holiday's days.
         fourier: resample one fractional period to a whole one through the spectrum, as the paper
             does for weekly data. This looks ahead, so it needs ``real_time=False``.
@@ -75,7 +76,7 @@ class Stahl(ProcedureModel):
     low_pass_span: int | Mapping[float, int] | tuple[Any, ...] | None = None
     degree: int | None = None
     inner_passes: int | None = None
-    outer_passes: int | None = None
+    outer_passes: int | str | None = None
     holiday_level: float = 0.95
     fourier: bool = False
 
@@ -93,7 +94,7 @@ class Stahl(ProcedureModel):
             "trend_span": _options.check_trend_span(self.trend_span),
             "degree": _options.check_count("degree", self.degree, 0, 1),
             "inner_passes": _options.check_count("inner_passes", self.inner_passes, 1),
-            "outer_passes": _options.check_count("outer_passes", self.outer_passes, 0),
+            "outer_passes": _options.check_outer_passes(self.outer_passes),
             "holiday_level": check_probability("holiday_level", self.holiday_level),
         }
         for name in ("log", "real_time", "robust", "fourier"):
