@@ -5,7 +5,7 @@ PYTEST := $(BIN)/python -m pytest -q -n 2 --dist loadfile
 
 .PHONY: demo test test-all test-oldest lint notebooks bench bench-tables bench-nuts bench-forecasts \
 	bench-decomp bench-decomp-paper bench-bats bench-bats-accuracy bench-mbsts bench-mbsts-paper \
-	bench-stahl bench-long peers
+	bench-real bench-stahl bench-long peers
 
 demo: $(VENV)/.installed
 	$(BIN)/seasonax demo
@@ -53,6 +53,9 @@ bench-nuts: $(VENV)/.with-test
 bench-forecasts: $(VENV)/.with-test
 	$(BIN)/python benchmarks/bastion_forecasts.py
 
+bench-real: $(VENV)/.with-test
+	$(BIN)/python benchmarks/bastion_real.py
+
 bench-decomp: $(VENV)/.with-test
 	$(BIN)/python benchmarks/decomp_speed.py
 
@@ -64,6 +67,7 @@ bench-mbsts: $(VENV)/.with-test
 
 bench-stahl: $(VENV)/.with-test
 	$(BIN)/python benchmarks/stahl.py
+	$(BIN)/python benchmarks/stahl_examples.py
 
 bench-long: $(VENV)/.with-test
 	$(BIN)/python benchmarks/long_series.py
@@ -76,7 +80,9 @@ bench-bats-accuracy: peers
 
 bench-mbsts-paper: peers
 	$(PEERS) benchmarks/mbsts_designs.py
+	$(PEERS) benchmarks/mbsts_designs.py --shuffled 0.9
 	$(PEERS) benchmarks/mbsts_forecasts.py
+	$(PEERS) benchmarks/mbsts_bank_choices.py
 	$(PEERS) benchmarks/mbsts_banks.py
 
 $(VENV)/.installed: pyproject.toml

@@ -5,8 +5,11 @@ import pandas as pd
 import talib
 from real_series import load
 
+import seasonax as sx
+
 BANKS = ["bac", "cof", "jpm", "wfc"]
 DAYS_AHEAD = 5
+_WEEKDAYS_IN_YEAR = 260.89
 _START, _WINDOW = "2006-11-27", 10
 
 
@@ -45,8 +48,24 @@ def _yang_zhang(opening, high, low, close):
     return np.sqrt(variance + (1 - weight) * ranges.rolling(_WINDOW).mean())
 
 
-def bank_data():
+def bank_data(deseasonalize=False):
     """y, x and each bank's pool. Rows are numbered by trading day."""
+    y, x, pools = _dated()
+    if deseasonalize:  # As in the paper, this STL looks ahead.
+        stl = sx.Stahl(_WEEKDAYS_IN_YEAR, real_time=False, robust=False, seasonal_span=7)
+        for name in x.columns[has_yearly_season()]:
+            x[name] = sx.components(sx.fit(stl, x[name].asfreq("B")))["adjusted"]
+    numbers = pd.RangeIndex(1, len(y) + 1, name="trading_day")
+    return y.set_axis(numbers), x.set_axis(numbers), pools
+
+
+def has_yearly_season():
+    """For each predictor."""
+    x = _dated()[1].asfreq("B")
+    return x.apply(lambda own: sx.detect_periods(own)["found"][_WEEKDAYS_IN_YEAR])
+
+
+def _dated():
     stocks, trends = load("bank_stocks").dropna(how="all"), load("google_domestic_trends")
     y, x, pools = {}, [trends], {}
     for bank in BANKS:
@@ -58,6 +77,5 @@ def bank_data():
         y[bank], pools[bank] = target(quotes), [*trends, *own]
         x.append(own)
     days = stocks[_START : trends.index[-1]].index
-    numbers = pd.RangeIndex(1, len(days) + 1, name="trading_day")
     x = pd.concat([own.reindex(days) for own in x], axis=1)
-    return pd.DataFrame(y).loc[days].set_axis(numbers), x.set_axis(numbers), pools
+    return pd.DataFrame(y).loc[days], x, pools

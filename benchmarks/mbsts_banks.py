@@ -1,6 +1,7 @@
 """Rebuild the MBSTS paper's four-bank study, as it was run and with an honest gap.
 
     SEASONAX_DATA=folder python benchmarks/mbsts_banks.py [--days 100] [--cof-level]
+                                                          [--deseasonalize] [--latest 500]
 
 A target looks five days ahead. So the one-step forecast of the paper has seen four of the five
 prices that it predicts, and the latest target that is really known is five steps old.
@@ -23,6 +24,7 @@ from timing import timed
 import seasonax as sx
 
 LEVEL, LAGS = 0.4, 5
+COST = 0.01  # the log return that makes a trade worth its cost; the paper names none
 TAILS = [(1 - LEVEL) / 2, 0.5, (1 + LEVEL) / 2]
 
 
@@ -44,13 +46,24 @@ def autoregressions(y, x, pools, end):
     }
 
 
+def signals(lower, median, actual):
+    """Section 4.4.2's rules, and the targets that followed each."""
+    names = np.select([lower > COST, median > 0], ["buy", "weak buy"], "sell")
+    table = pd.DataFrame(
+        {"mean target (%)": 100 * actual.ravel(), "over cost": actual.ravel() > COST}
+    )
+    groups = table.groupby(names.ravel())
+    return groups.mean().assign(count=groups.size())
+
+
 def backtests(model, y, x, pools, first, idata):
+    """The errors of Figure 11, and what became of MBSTS's signals."""
     ends = np.arange(first, len(y) - DAYS_AHEAD + 1)
     paths = {
         "MBSTS": growing(model, y, x, first, DAYS_AHEAD, idata, draws=15),
         "BSTS": growing_alone(model, y, x, first, DAYS_AHEAD),
     }
-    peers, rows = [autoregressions(y, x, pools, end) for end in ends], {}
+    peers, rows, trades = [autoregressions(y, x, pools, end) for end in ends], {}, {}
     for protocol, step in {"one step, as in the paper": 0, "with the gap": DAYS_AHEAD - 1}.items():
         actual = y.to_numpy()[ends + step]
         for name, own in paths.items():
@@ -59,20 +72,26 @@ def backtests(model, y, x, pools, first, idata):
             )
             covered = np.mean((lower <= actual) & (actual <= upper))
             rows[protocol, name] = [100 * np.abs(actual - median).mean(), covered]
+            if name == "MBSTS":
+                trades[protocol] = signals(lower, median, actual)
         for name in peers[0]:
             forecasts = np.array([own[name][step] for own in peers])
             rows[protocol, name] = [100 * np.abs(actual - forecasts).mean(), np.nan]
-    return pd.DataFrame(rows, ["mean absolute error (%)", "coverage of the 40% band"]).T
+    errors = pd.DataFrame(rows, ["mean absolute error (%)", "coverage of the 40% band"]).T
+    return errors, pd.concat(trades)
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--days", type=int, default=100, help="origins; 0 only fits")
     parser.add_argument("--cof-level", action="store_true")
+    parser.add_argument("--deseasonalize", action="store_true", help="the seasonal predictors")
+    parser.add_argument("--latest", type=int, default=0, help="keep only so many trading days")
     options = parser.parse_args()
     days, trend = options.days, dict.fromkeys(BANKS, "level")
     trend["cof"] = "level" if options.cof_level else "constant"
-    y, x, pools = bank_data()
+    y, x, pools = bank_data(options.deseasonalize)
+    y, x = y[-options.latest :], x[-options.latest :]
     model = sx.Mbsts((), trend=trend, cycle=274, damping=0.95, predictors=pools)
     first = len(y) - DAYS_AHEAD + 1 - days if days else len(y)
     seconds, idata = timed(lambda: sx.fit(model, y[:first], x))
@@ -84,7 +103,8 @@ def main():
     print(f"{report}\n\n{first} days, {report['inclusion'].count().sum()} candidates: ", end="")
     print(f"{seconds:.0f} s and {peak / 1e9:.2f} GB", flush=True)
     if days:
-        print(backtests(model, y, x, pools, first, idata).round(3).to_string(na_rep=""))
+        for table in backtests(model, y, x, pools, first, idata):
+            print(table.round(3).to_string(na_rep=""))
 
 
 if __name__ == "__main__":

@@ -1,8 +1,10 @@
 """Rebuild the MBSTS paper's Figures 2 to 4: error, spread, coverage and selection.
 
     python benchmarks/mbsts_designs.py [--replicates 20] [--lengths 50 800] [--designs 1 7]
+                                       [--shuffled 0.9]
 
-Designs 1 to 4 run at each length, and the others at 500. Bands are the paper's 90%.
+Designs 1 to 4 run at each length, and the others at 500. Bands are the paper's 90%. With
+--shuffled, design 7 is Figure 4's, and each coefficient gets a row of its own.
 """
 
 import argparse
@@ -15,9 +17,11 @@ import seasonax as sx
 from seasonax.models.mbsts import designs
 
 
-def run(design, length, replicates):
+def run(design, length, replicates, **options):
     """A row for each replicate and coefficient, with its kind."""
-    study = sx.study(partial(design, length=length), designs.MODELS[design], replicates, level=0.9)
+    study = sx.study(
+        partial(design, length=length, **options), designs.MODELS[design], replicates, level=0.9
+    )
     table = study.replicates.reset_index().query("component.str.startswith('coefficient')")
     error = np.sqrt(table["mse"])
     # The truth is the estimate plus or minus its error.
@@ -49,7 +53,12 @@ def main():
     parser.add_argument("--replicates", type=int, default=20)
     parser.add_argument("--lengths", type=int, nargs="+", default=[50 * 2**i for i in range(7)])
     parser.add_argument("--designs", type=int, nargs="+", default=range(1, 8))
+    parser.add_argument("--shuffled", type=float, help="the share of rows, in design 7 alone")
     options, rows = parser.parse_args(), {}
+    if options.shuffled is not None:
+        table, _ = run(designs.design_7, 500, options.replicates, shuffled=options.shuffled)
+        print(table.groupby("component")[["estimate", "coverage", "inclusion"]].mean().round(2))
+        return
     for number in options.designs:
         for length in options.lengths if number <= 4 else [500]:
             table, failed = run(getattr(designs, f"design_{number}"), length, options.replicates)

@@ -1,6 +1,8 @@
-"""Rebuild the MBSTS paper's Figure 6: one-step errors on design 7, by error correlation.
+"""Rebuild the MBSTS paper's Figures 5 and 6: one-step errors by design, and by error correlation.
 
-    python benchmarks/mbsts_forecasts.py [--steps 100] [--correlations 0 0.8]
+    python benchmarks/mbsts_forecasts.py [--steps 100] [--designs 1 6] [--correlations 0 0.8]
+
+The correlations are those of design 7. Give either list empty to skip its figure.
 
 MBSTS is updated at every step. The peers are fitted at the first, and then only filter. The log
 score is that of a normal with the forecast's joint moments, and higher is better. As in the paper,
@@ -20,19 +22,26 @@ from scipy import stats
 from statsmodels.tsa.statespace.sarimax import SARIMAX
 from statsmodels.tsa.statespace.varmax import VARMAX
 
-from seasonax.models.mbsts.designs import MODELS, design_7
+from seasonax.models.mbsts import designs
 
 FIRST = 400
+# The ARIMA orders of a trend plus noise. A slope that reverts also leaves a constant.
+LEVEL, REVERTING, WALKING = (0, 1, 1), (1, 1, 2), (0, 2, 2)
+ORDERS = dict.fromkeys((2, 3, 4, 7), (REVERTING, WALKING)) | {
+    1: (WALKING, LEVEL),
+    5: (REVERTING, WALKING, REVERTING),
+    6: (REVERTING, WALKING, REVERTING, REVERTING),
+}
 
 
 def moments(paths):
     return [(own[0].mean(axis=1), np.cov(own[0])) for own in paths]
 
 
-def sarimax(y, exog):
-    """The first series needs one difference, and the second, whose slope walks, two."""
+def sarimax(y, exog, orders):
     means, variances = [], []
-    for own, order, trend in zip(y.T, [(1, 1, 2), (0, 2, 2)], "cn", strict=True):
+    for own, order in zip(y.T, orders, strict=True):
+        trend = "c" if order == REVERTING else "n"
         model = SARIMAX(own[:FIRST], exog[:FIRST], order=order, trend=trend)
         fitted = model.fit(disp=False, maxiter=300).append(own[FIRST:], exog[FIRST:])
         means.append(fitted.get_prediction(FIRST).predicted_mean)
@@ -40,10 +49,10 @@ def sarimax(y, exog):
     return list(zip(np.transpose(means), map(np.diag, np.transpose(variances)), strict=True))
 
 
-def varmax(y, exog):
+def varmax(y, exog, orders):
     """VMA(2) on those differences, less their regression, which VARMAX would treat as an input."""
-    left, past = np.zeros((len(y) - 2, 2)), FIRST - 2
-    for series, order in enumerate([1, 2]):
+    left, past = np.zeros((len(y) - 2, len(orders))), FIRST - 2
+    for series, (_, order, _) in enumerate(orders):
         changes, inputs = (np.diff(own, order, axis=0)[2 - order :] for own in (y[:, series], exog))
         errors = SARIMAX(changes[:past], inputs[:past], order=(0, 0, 2)).fit(
             disp=False, maxiter=300
@@ -56,20 +65,23 @@ def varmax(y, exog):
     )
 
 
-def compare(correlation, steps, seed):
+def compare(number, steps, seed, **options):
+    design = getattr(designs, f"design_{number}")
+    model = designs.MODELS[design]
     with jax.enable_x64(True):
-        design = partial(design_7, length=FIRST + steps, correlation=correlation)
+        design = partial(design, length=FIRST + steps, **options)
         design = jax.device_get(jax.jit(design)(jax.random.key(seed)))
     y, x = pd.DataFrame(design["y"]), pd.DataFrame(design["x"])
     x.index += 1  # so that rows are matched by label, and never by position
     y.index += 1
-    exog = np.hstack([x, np.eye(4)[np.arange(len(y)) % 4, 1:]])
+    exog = np.hstack([x, np.eye(4)[np.arange(len(y)) % 4, 1:]]) if model.periods else x.to_numpy()
     forecasts = {
-        "MBSTS": moments(growing(MODELS[design_7], y, x, FIRST, 1)),
-        "BSTS": moments(growing_alone(MODELS[design_7], y, x, FIRST, 1)),
+        "MBSTS": moments(growing(model, y, x, FIRST, 1)),
+        "BSTS": moments(growing_alone(model, y, x, FIRST, 1)),
     }
     with warnings.catch_warnings(action="ignore"):
-        forecasts |= {"SARIMAX": sarimax(design["y"], exog), "VARMAX": varmax(design["y"], exog)}
+        for name, peer in {"SARIMAX": sarimax, "VARMAX": varmax}.items():
+            forecasts[name] = peer(design["y"], exog, ORDERS[number])
     scores = {}
     for name, own in forecasts.items():
         pairs = list(zip(design["y"][FIRST:], own, strict=True))
@@ -80,22 +92,29 @@ def compare(correlation, steps, seed):
     return pd.DataFrame(scores)
 
 
-def main():
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--steps", type=int, default=100)
-    parser.add_argument(
-        "--correlations", type=float, nargs="+", default=[0, 0.2, -0.3, 0.5, -0.6, 0.8]
-    )
-    options = parser.parse_args()
-    tables = {
-        own: compare(own, options.steps, seed) for seed, own in enumerate(options.correlations)
-    }
-    for score in ("absolute error", "log score"):
-        table = pd.concat(tables)[score]
+def report(label, tables):
+    for score in ("absolute error", "log score") if tables else ():
+        table = pd.concat(tables, names=[label, "step"])[score]
         gaps = table.drop(columns="MBSTS").sub(table["MBSTS"], axis=0).groupby(level=0, sort=False)
         shown = gaps.mean().map("{:+.3f}".format) + gaps.sem().map(" ({:.3f})".format)
         shown.insert(0, "MBSTS", table["MBSTS"].groupby(level=0).mean().round(3))
         print(f"\nMean {score}: MBSTS's, and the others' less that (standard error)\n{shown}")
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--steps", type=int, default=100)
+    parser.add_argument("--designs", type=int, nargs="*", default=range(1, 7), choices=ORDERS)
+    parser.add_argument(
+        "--correlations", type=float, nargs="*", default=[0, 0.2, -0.3, 0.5, -0.6, 0.8]
+    )
+    options = parser.parse_args()
+    report("design", {own: compare(own, options.steps, own) for own in options.designs})
+    correlations = enumerate(options.correlations)
+    report(
+        "correlation",
+        {own: compare(7, options.steps, seed, correlation=own) for seed, own in correlations},
+    )
 
 
 if __name__ == "__main__":

@@ -24,12 +24,12 @@ NO_SEASON = {
 
 
 def official():
-    """Median absolute log errors, in real time with default settings."""
+    """Median log errors, absolute and signed, in real time with default settings."""
 
     def errors(model, table):
         y, adjusted = (table[name] for name in table)
         ours = sx.components(sx.fit(model, y))["adjusted"]
-        return np.log(pd.DataFrame({"Stahl": ours, "unadjusted": y}).div(adjusted, axis=0)).abs()
+        return np.log(pd.DataFrame({"Stahl": ours, "unadjusted": y}).div(adjusted, axis=0))
 
     covid = ("2020-03", "2021-06")
     model = sx.Stahl(52.18, log=True, holidays="US", validation_date="2009-04", exclude=covid)
@@ -42,11 +42,13 @@ def official():
     ]
     rows = {
         "claims, May 2009 to 2019": claims["2009-05":"2019"],
+        "claims, 2020 and 2021": claims["2020":"2021"],
         "claims, 2022 to October 2023": claims["2022":"2023-10"],
         "trucks, 2017 to 2019": trucks,
         "trucks, four holidays": trucks.loc[pd.DatetimeIndex(days)],
     }
-    return pd.DataFrame({name: own.median() for name, own in rows.items()}).T
+    table = pd.DataFrame({name: own.abs().median() for name, own in rows.items()}).T
+    return table.assign(signed=[own["Stahl"].median() for own in rows.values()])
 
 
 def false(count=200):
