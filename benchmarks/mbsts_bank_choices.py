@@ -48,7 +48,7 @@ def damping():
     for own in DAMPINGS:
         model = sx.Mbsts((), trend="level", cycle=274, damping=own)
         paths = growing(model, y, x, len(y) - DAYS, 1, draws=15)
-        errors[own] = 100 * np.abs(y["bac"].to_numpy()[-DAYS:] - np.median(paths, axis=(1, 2, 3)))
+        errors[own] = 100 * np.abs(y["bac"].to_numpy()[-DAYS:] - list(map(np.median, paths)))
     table = pd.DataFrame(errors)
     excess = table.sub(table[table.mean().idxmin()], axis=0)
     return pd.DataFrame({"error": table.mean(), "standard error of its excess": excess.sem()})
