@@ -6,7 +6,7 @@ from ...series._checks import is_whole, whole
 from ...series._errors import InputError
 from ...series._periods import by_period
 
-RIGID = "rigid"
+AUTO, RIGID = "auto", "rigid"
 _LONGEST_SPAN, _MOST_PASSES = 10**7, 1000
 
 
@@ -33,6 +33,14 @@ def check_trend_span(value: Any) -> int | str | None:
 
 def check_count(name: str, value: Any, least: int, most: int = _MOST_PASSES) -> int | None:
     return None if value is None else whole(name, value, least, most)
+
+
+def check_outer_passes(value: Any) -> int | str | None:
+    if not isinstance(value, str):
+        return check_count("outer_passes", value, 0)
+    if value != AUTO:
+        raise InputError(f"outer_passes is {value!r}. Pass a whole number, or {AUTO!r}.")
+    return AUTO
 
 
 def for_period(option: Any, period: float) -> int | None:
