@@ -4,6 +4,8 @@ import importlib
 import inspect
 from pathlib import Path
 
+import seasonax
+
 MODULES = {
     "seasonax": "[Fitting and results](guide.md) introduces these.",
     "seasonax.models.parts": "Also `sx.parts`. See [your own model](own_models.md#add-parts).",
@@ -13,6 +15,7 @@ MODULES = {
     "seasonax.models.bastion.designs": "See [simulation studies](studies.md).",
     "seasonax.models.decomp": "See [DECOMP](decomp.md).",
     "seasonax.models.mbsts.designs": "See [MBSTS](mbsts.md).",
+    "seasonax.models.stahl": "See [STAHL](stahl.md).",
     "seasonax.samplers.kalman": "See [the Kalman core](state_space.md#the-kalman-core).",
 } | {
     f"seasonax.samplers.{name}": "See [samplers](samplers.md)."
@@ -40,7 +43,7 @@ def section(path, pointer):
     module, lines = importlib.import_module(path), [f"\n## `{path}`\n\n{pointer}\n"]
     for name in sorted(module.__all__):
         thing = getattr(module, name)
-        if callable(thing) and (path == "seasonax" or name != "Decomp"):
+        if callable(thing) and (path == "seasonax" or getattr(seasonax, name, None) is not thing):
             summary = " ".join(inspect.getdoc(thing).split("\n\n")[0].split()).replace("``", "`")
             lines.append(f"- **`{name}`**`{signature(thing)}`<br>{summary}".replace("**``<", "**<"))
     return "\n".join(lines) + "\n"

@@ -60,7 +60,7 @@ def with_predictive(
 def _from_posterior(result: Result, rng: np.random.Generator) -> dict[str, xr.Dataset]:
     posterior, observed = result.posterior, result.groups["observed_data"]["y"]
     signal = sum((posterior[k] for k in OTHER_TERMS if k in posterior), posterior["trend"])
-    signal += posterior["seasonal"].sum("period") if "seasonal" in posterior else 0.0
+    signal = signal + (posterior["seasonal"].sum("period") if "seasonal" in posterior else 0.0)
     signal = signal.transpose("chain", "draw", "time", ...)
     y = result.modelled.reshape(signal.shape[2:])
     remainder = y - signal.to_numpy()

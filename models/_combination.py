@@ -12,12 +12,14 @@ class Member(NamedTuple):
 
     name: str
     model: Model
+    prior: float = 1.0  # its relative weight before the backtest
     has_drift: bool = False  # time is one more regressor
 
 
 class Pool(NamedTuple):
     members: list[Member]
     horizon: int  # of the backtest
+    stretch: float  # of the members' standard deviations, before the backtest
     notes: list[str]  # on each choice
 
 

@@ -9,7 +9,7 @@ from scipy import special
 from ...models._surface import Ahead
 
 # The weight left out at each end, so that one runaway forecast cannot carry the rest.
-_TRIMMED = 0.2
+_TRIMMED = 0.25
 # Estimated models have heavier tails than they claim. These are a Student-t's, of unit variance.
 _FREEDOM = 6
 

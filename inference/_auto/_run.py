@@ -32,7 +32,8 @@ def fit_combined(
     progress: bool | None,
 ) -> Groups:
     _check_request(settings.request)
-    model, (members, horizon, notes) = model._pool(series, x is not None)
+    model, pool = model._pool(series, x is not None)
+    members, horizon, _, notes = pool
     ends = _weights.origins(series.values, model._periods, horizon)
     fits, forecasts, failures = {}, {}, dict[str, Exception]()
     with progress_bar(progress, "model") as bar:
@@ -56,7 +57,7 @@ def fit_combined(
         ends = []
 
     period = round(min(model._periods, default=1))
-    table, stretch = _weights.weigh(forecasts, series.values, ends, period)
+    table, stretch = _weights.weigh(pool, forecasts, series.values, ends, period)
     table["has_drift"] = pd.Series({own.name: own.has_drift for own in members})
     table = table.sort_values("weight", ascending=False, kind="stable")
     notes.append(_method(series, ends, horizon, stretch))
@@ -143,7 +144,7 @@ def _stalled(fits: Mapping[str, Groups], names: Iterable[str]) -> list[str]:
 
 def _method(series: CheckedSeries, ends: list[int], horizon: int, stretch: float) -> str:
     if not ends:
-        return "y is too short for a backtest of every member, so their weights are equal."
+        return "y is too short for a backtest of every member, so they keep their usual weights."
     return (
         f"Weights fall with the square of CRPS, in a backtest of up to {horizon} steps from "
         f"{len(ends)} origins since {first_few(series.index[ends[0] - 1 :][:1])}. The members' "

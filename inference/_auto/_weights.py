@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
+from ...models._combination import Pool
 from ...models._surface import Ahead
 from .. import _naive
 from .._scores import scores, shares_for
@@ -14,7 +15,6 @@ from ._pooled import Pooled
 _ORIGINS, _HORIZONS_BACK, _SPARE_ROWS = 5, 4, 8
 # A backtest this short is noisy, so both rules go only part of the way that it points.
 _WEIGHT_POWER, _STRETCH_POWER = 2.0, 0.3
-USUAL_STRETCH = 1.1
 _SCORES = np.linspace(-6, 6, 49)
 _LEAST_ERROR = 0.2  # in standard deviations
 
@@ -29,12 +29,17 @@ def origins(y: np.ndarray, periods: tuple[float, ...], horizon: int) -> list[int
 
 
 def weigh(
-    forecasts: Mapping[str, Sequence[Ahead]], y: np.ndarray, ends: Sequence[int], period: int
+    pool: Pool,
+    forecasts: Mapping[str, Sequence[Ahead]],
+    y: np.ndarray,
+    ends: Sequence[int],
+    period: int,
 ) -> tuple[pd.DataFrame, float]:
     """Each member's ``weight`` and scores, and the stretch of the bands."""
     table = pd.DataFrame(np.nan, list(forecasts), ["weight", "mase", "crps", "coverage"])
+    priors = np.array([own.prior for own in pool.members if own.name in forecasts])
     if not ends:
-        return table.assign(weight=1 / len(table)), USUAL_STRETCH
+        return table.assign(weight=priors / priors.sum()), pool.stretch
     first = next(iter(forecasts.values()))
     actual = np.concatenate(
         [y[end:][: len(own.mean)] for end, own in zip(ends, first, strict=True)]
@@ -45,7 +50,7 @@ def weigh(
         quantiles = np.vstack([ahead.at(special.ndtri(shares_for(0.95))) for ahead in own])
         table.loc[name] = scores(quantiles[is_seen], actual[is_seen], scale).mean()
     loss = np.maximum(table["crps"].to_numpy(), np.finfo(float).tiny)
-    weights = (loss.min() / loss) ** _WEIGHT_POWER
+    weights = priors * (loss.min() / loss) ** _WEIGHT_POWER
     table["weight"] = weights = weights / weights.sum()
 
     grids = np.vstack(
@@ -56,4 +61,4 @@ def weigh(
         for value, grid in zip(actual[is_seen], grids[is_seen], strict=True)
     ]
     size = max(np.mean(np.abs(errors)) * np.sqrt(np.pi / 2), _LEAST_ERROR)
-    return table, float(USUAL_STRETCH * size**_STRETCH_POWER)
+    return table, float(pool.stretch * size**_STRETCH_POWER)

@@ -10,7 +10,7 @@ import numpyro.distributions as dist
 from jax import Array
 from jax.flatten_util import ravel_pytree
 from numpyro import handlers
-from numpyro.infer import init_to_sample
+from numpyro.infer import init_to_median, init_to_sample
 from numpyro.infer.util import constrain_fn, potential_energy
 from numpyro.primitives import Messenger
 
@@ -29,13 +29,13 @@ class Target:
 
     def __init__(self, function: Callable[[], None], series: CheckedSeries):
         self._function, self._length = function, len(series.index)
-        trace = handlers.trace(_from_prior(function, jax.random.key(0))).get_trace()
+        trace = handlers.trace(_from_prior(function, jax.random.key(0), init_to_median)).get_trace()
         self._name = _sites.observed_site(trace, self._length)
         _check_sites(trace, self._name, series)
         self._model = _WithoutGaps(function, self._name, series.is_observed)
 
         def draw(key: Array) -> dict[str, Array]:
-            return unconstrained(_from_prior(function, key))
+            return unconstrained(_from_prior(function, key, init_to_sample))
 
         draws = jax.device_get(
             jax.jit(jax.vmap(draw))(jax.random.split(jax.random.key(0), _PRIOR_DRAWS))
@@ -109,9 +109,9 @@ class _WithoutGaps(Messenger):
             message["fn"] = series.mask(jnp.asarray(seen))
 
 
-def _from_prior(function: Callable[[], None], key: Array) -> Any:
+def _from_prior(function: Callable[[], None], key: Array, strategy: Any) -> Any:
     """A site with a flat prior is drawn near zero."""
-    return handlers.substitute(handlers.seed(function, key), substitute_fn=init_to_sample)
+    return handlers.substitute(handlers.seed(function, key), substitute_fn=strategy)
 
 
 def _check_sites(trace: _sites.Trace, name: str, series: CheckedSeries) -> None:

@@ -8,6 +8,7 @@ from ...series._periods import period_name
 
 # To a forecast, a season that is missed costs more than a false one.
 _WEAK_EVIDENCE = 0.5
+_HORIZONS = 6, 48
 
 
 def periods(series: CheckedSeries, log: bool | None) -> tuple[tuple[float, ...], str]:
@@ -44,4 +45,4 @@ def transform(y: np.ndarray, periods: tuple[float, ...]) -> tuple[bool, str]:
 
 def horizon(length: int, periods: tuple[float, ...]) -> int:
     cycle = min(periods, default=1)
-    return int(np.clip(round(max(2 * cycle, 6)), 1, max(length // 4, 1)))
+    return min(int(np.clip(round(2 * cycle), *_HORIZONS)), length // 4)

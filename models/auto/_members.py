@@ -1,8 +1,12 @@
-"""The models that suit a series."""
+"""The models that suit a series. Their errors differ in kind, which is why combining them pays."""
 
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
+
+from ...series._periods import period_name
 from .._combination import Member
+from .._terms import frequencies
 from ..bats import Bats, Tbats
 from ..decomp import Decomp
 from ..stahl import Stahl
@@ -10,36 +14,60 @@ from ..stahl import Stahl
 if TYPE_CHECKING:
     from ._spec import Auto
 
-_LONGEST_CLASSICAL = 24
-_TERMS = 20
-_LONGEST_FOR_BATS = 400
-_LONGEST_SEARCHED = 2000
+_LONGEST_CLASSICAL, _MOST_TERMS = 12, 20
+_LONGEST_FOR_BATS = 340  # a week of half hours, and not a year of days
+_MOST_ROWS_FOR_TBATS = 10_000
 
 
-def members(auto: "Auto", log: bool, length: int, has_x: bool) -> tuple[list[Member], list[str]]:
-    """With a note on any that is left out."""
-    periods, notes = auto._periods, list[str]()
-    chosen: dict[str, Any] = {"log": log, "holidays": auto.holidays}
-    # Growth at a steady rate compounds, and rarely lasts. So a slope is not on the log unless asked.
-    sloped = chosen | {"log": bool(auto.log)}
-    terms = {p: min(_TERMS, int(p) - 3) for p in periods if p % 1 or p > _LONGEST_CLASSICAL}
-    walk: dict[str, Any] = {"trend_order": 1, "terms": terms, "ar_order": 2 if terms else 0}
-    walk["seasonal_walk"] = len(periods) == 1 and not terms
-    whole = tuple(p for p in periods if p % 1 == 0 and p <= _LONGEST_FOR_BATS)
+def is_simple(periods: tuple[float, ...]) -> bool:
+    """At most one short, whole season, as in monthly data. Such series are mostly short too."""
+    return len(periods) < 2 and all(map(_is_classical, periods))
+
+
+def members(auto: "Auto", log: bool, y: np.ndarray, has_x: bool) -> tuple[list[Member], list[str]]:
+    """With a note on whatever is left out."""
+    periods, notes, simple = auto._periods, list[str](), is_simple(auto._periods)
+    level: dict[str, Any] = {"log": log, "holidays": auto.holidays}
+    # A slope on the log scale compounds, and such growth rarely lasts. So it is only on request.
+    sloped: dict[str, Any] = level | {"log": bool(auto.log)}
+    walk = _walk(periods, y)
+    whole = tuple(own for own in periods if own % 1 == 0 and own <= _LONGEST_FOR_BATS)
     plain: dict[str, Any] = {"box_cox": False, "arma": False}
     pool = [
-        Member("walk with drift", Decomp(periods, **walk, **sloped), has_drift=True),
-        Member("walk", Decomp(periods, **walk, **chosen)),
-        Member("ses", Bats(whole, trend=False, **plain, **chosen)),
-        Member("damped", Bats(whole, damped=True, **plain, **sloped)),
-        Member("tbats", Tbats(periods, box_cox=None if auto.log is None else False, **sloped)),
-        Member("stahl", Stahl(periods, real_time=False, **chosen)),
+        Member("random walk", Decomp(periods, **walk, **level)),
+        Member("smoothed level", Bats(whole, trend=False, **plain, **level)),
+        Member("damped trend", Bats(whole, damped=True, **plain, **sloped)),
     ]
-    if length < 500 and not terms:
-        pool += [
-            Member("smooth", Decomp(periods, ar_order=1, **chosen)),
-            Member("nodrift", Decomp((), trend_order=1, ar_order=0, **sloped), True),
-        ]
+    if others := [period_name(own) for own in periods if own not in whole]:
+        notes.append(f"smoothed level and damped trend cannot take the period {', '.join(others)}.")
+    if simple:
+        pool.append(Member("walk with drift", Decomp(periods, **walk, **sloped), 2.0, True))
+    if len(y) > _MOST_ROWS_FOR_TBATS:
+        notes.append(f"TBATS is left out, since its search is slow on {len(y):,} rows.")
+    else:  # Its search has much to choose from, which pays only on long series.
+        searched = Tbats(periods, box_cox=None if auto.log is None else False, **sloped)
+        pool.append(Member("TBATS", searched, 0.5 if simple else 2.0))
+    if has_x:
+        notes.append("STAHL is left out, since it takes no regressors.")
     else:
-        pool += [Member("arbats", Bats(whole, trend=False, box_cox=False, arma=(2, 0), **chosen))]
+        pool.append(Member("STAHL", Stahl(periods, real_time=False, **level)))
     return pool, notes
+
+
+def _walk(periods: tuple[float, ...], y: np.ndarray) -> dict[str, Any]:
+    """Decomp's options for a level that walks, with seasons that the data can determine."""
+    terms: dict[float, int | str] = {}
+    for period in periods:
+        phases = np.unique(np.flatnonzero(~np.isnan(y)) % round(period))
+        if period % 1 == 0 and len(phases) < min(period, _MOST_TERMS + 1):
+            terms[period] = "auto"
+        elif not _is_classical(period):
+            shorter = [other for other in periods if other < period]
+            terms[period] = min(_MOST_TERMS, len(frequencies(period, shorter)))
+    walks = len(periods) == 1 and not terms
+    lags = 0 if is_simple(periods) else 2
+    return {"trend_order": 1, "ar_order": lags, "terms": terms, "seasonal_walk": walks}
+
+
+def _is_classical(period: float) -> bool:
+    return period % 1 == 0 and period <= _LONGEST_CLASSICAL

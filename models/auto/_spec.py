@@ -12,7 +12,10 @@ from ...series._input import CheckedSeries
 from ...series._periods import Periods, check_length, check_periods
 from .._combination import CombinedModel, Pool
 from . import _choices
-from ._members import members
+from ._members import is_simple, members
+
+# The members' bands leave out the error in their estimates, which matters on short series.
+_STRETCH_IF_SIMPLE = 1.15
 
 
 @dataclass(frozen=True, repr=False)
@@ -28,8 +31,8 @@ class Auto(CombinedModel):
         log: True puts every member on the log scale, False none, and None chooses.
         holidays: names such as ``"easter"``, a country code such as ``"US"``, your own dates, or
             ``Holiday`` objects.
-        horizon: the steps that the backtest forecasts; by default two of the shortest cycles.
-            Pass the horizon that you need. You can still forecast any other.
+        horizon: the steps that the backtest forecasts; by default two of the shortest cycles,
+            from 6 to 48. Pass the horizon that you need. You can still forecast any other.
 
     >>> Auto(horizon=18)
     Auto(periods='auto', horizon=18)
@@ -74,5 +77,6 @@ class Auto(CombinedModel):
             log, note = _choices.transform(series.values, self._periods)
             notes.append(note)
         horizon = self.horizon or _choices.horizon(len(series.index), self._periods)
-        chosen, reasons = members(self, log, len(series.index), has_x)
-        return replace(self, horizon=horizon), Pool(chosen, horizon, notes + reasons)
+        chosen, reasons = members(self, log, series.values, has_x)
+        stretch = _STRETCH_IF_SIMPLE if is_simple(self._periods) else 1.0
+        return replace(self, horizon=horizon), Pool(chosen, horizon, stretch, notes + reasons)

@@ -24,24 +24,25 @@ def signal_of(draw):
 
 
 @pytest.mark.arviz
-def test_bastions_densities_add_up_to_its_likelihood_and_arviz_takes_them(monthly, monthly_fit):
-    idata = sx.with_predictive(monthly_fit, prior_draws=50)
+def test_bastions_densities_add_up_to_its_likelihood_and_arviz_takes_them(monthly):
+    y = monthly["y"].interpolate(limit_direction="both")
+    idata = sx.with_predictive(fit := sx.fit(sx.Bastion(12), y), prior_draws=50)
     draw = idata.posterior.isel(chain=1, draw=7)
     center = signal_of(draw) + draw["outlier"].to_numpy()
     with jax.enable_x64(True):
         noise = Autoregressive(center, draw["volatility"].values, draw["ar_coefficient"].values)
-        expected = float(noise.log_prob(monthly["y"].to_numpy()))
+        expected = float(noise.log_prob(y.to_numpy()))
     assert float(idata.log_likelihood["y"][1, 7].sum()) == pytest.approx(expected)
 
     every = idata.posterior
     center = signal_of(every) + every["outlier"] + every["ar"]
     errors = ((idata.posterior_predictive["y"] - center) / every["volatility"])[..., 1:]
     assert_mean(errors.to_numpy().ravel() ** 2, 1)
-    assert idata.prior_predictive["y"].shape == (1, 50, len(monthly["y"]))
+    assert idata.prior_predictive["y"].shape == (1, 50, len(y))
     assert idata.prior["noise_scale"].shape == (1, 50)
     with pytest.warns(UserWarning, match="Pareto"):  # A planted outlier has a term of its own.
         assert np.isfinite(az.loo(idata, pointwise=True).pareto_k).any()
-    assert "log_likelihood" not in monthly_fit
+    assert not hasattr(fit, "log_likelihood")
 
 
 def test_under_a_log_the_density_is_that_of_y_and_gaps_are_left_out():
@@ -58,8 +59,9 @@ def test_under_a_log_the_density_is_that_of_y_and_gaps_are_left_out():
 def test_each_of_several_series_is_judged_given_the_others():
     frame = FRAME.copy()
     frame.iloc[1, 1] = np.nan
-    fit = sx.fit(sx.Mbsts(12, trend="level"), frame, **SHORT)
+    before = sx.components(fit := sx.fit(sx.Mbsts(12, trend="level"), frame, **SHORT))
     idata = sx.with_predictive(fit, prior=False)
+    pd.testing.assert_frame_equal(sx.components(fit), before)
     draw, found = idata.posterior.isel(chain=1, draw=3), idata.log_likelihood["y"][1, 3].to_numpy()
     errors, covariance = frame.to_numpy() - signal_of(draw).T, draw["noise_covariance"].to_numpy()
     joint = stats.multivariate_normal.logpdf(errors[0], cov=covariance)

@@ -151,9 +151,9 @@ def test_holidays_regressors_and_volatility_have_their_priors(x64):
     assert_mean((logs / draws["volatility_scale"][:, None]) ** 2, 1)
 
 
-def observing(y, series=dist.Normal, name="trend", value=None):
+def observing(y, series=dist.Normal, name="trend"):
     level = numpyro.sample(name, dist.Normal())
-    numpyro.sample("y", series(level if value is None else value), obs=y)
+    numpyro.sample("y", series(level), obs=y)
 
 
 def whole_series(level):
@@ -170,7 +170,7 @@ def whole_series(level):
         (lambda y: observing(y + 1), "other values than y"),
         (lambda y: observing(y, dist.LogNormal), "y is 0.0.*LogNormal cannot give"),
         (lambda y: observing(y, whole_series), "missing at 2015-01-01.*needs every value"),
-        (lambda y: observing(y, value=jnp.ones(()) / 0), "not finite"),
+        (lambda y: (observing(y), numpyro.factor("f", y.mean())), "not finite"),
         (lambda y: (numpyro.sample("k", dist.Bernoulli(0.5)), observing(y)), "'k' is discrete"),
     ],
     ids=lambda own: own if isinstance(own, str) else "",

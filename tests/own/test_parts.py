@@ -21,7 +21,7 @@ TIME = np.arange(126)
 X = pd.DataFrame(np.random.default_rng(0).normal(size=(126, 4)), MONTHS, list("abcd"))
 TREND = 50 + 6 * np.sin(TIME / 25)
 SIGNAL = TREND + 4 * np.cos(TIME * np.pi / 6) + 2 * X["b"]
-Y = (SIGNAL + np.random.default_rng(1).normal(size=126))[:120]
+Y = (SIGNAL + np.random.default_rng(1).normal(size=126))[:120].rename("y")
 
 
 @pytest.fixture(scope="module")

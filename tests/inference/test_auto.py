@@ -1,0 +1,173 @@
+"""``Auto``: its choices, its arithmetic against the members' own fits, and the shared calls."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy import stats
+from support.statistics import assert_mean
+
+import seasonax as sx
+from seasonax.inference._auto import _weights
+from seasonax.inference._auto._pooled import Pooled
+from seasonax.models._combination import Member, Pool
+from seasonax.models._surface import Ahead
+from seasonax.models.auto import _choices
+from seasonax.series._input import check_series
+from seasonax.series._transform import BoxCox
+
+MONTHS = pd.date_range("2010-01-01", periods=123, freq="MS")
+
+
+def growing(seed=0, length=123):
+    rng, time = np.random.default_rng(seed), np.arange(length)
+    level = rng.normal(0.012, 0.02, length).cumsum()
+    logs = level + 0.2 * np.cos(time * np.pi / 6) + rng.normal(0, 0.03, length)
+    return pd.Series(100 * np.exp(logs), MONTHS[:length], name="sales")
+
+
+Y = growing()[:108]
+
+
+@pytest.fixture(scope="module")
+def idata():
+    return sx.fit(sx.Auto(), Y)
+
+
+def test_it_says_what_it_chose_and_why(idata):
+    report = sx.summary(idata)
+    assert (report["model"], report["converged"]) == (sx.Auto(12, horizon=24), True)
+    for phrase in ("found the period 12", "The log is used", "5 origins", "show the decomposition"):
+        assert phrase in repr(report)
+    members = report["members"]
+    priors = members["weight"] * members["crps"] ** 2
+    expected = {"walk with drift": 2, "TBATS": 0.5, "STAHL": 1, "damped trend": 1}
+    assert (priors / priors["random walk"])[list(expected)].to_dict() == pytest.approx(expected)
+    assert members["weight"].sum() == pytest.approx(1)
+    assert sx.components(idata)["observed"].equals(Y)
+
+
+def test_a_members_score_is_that_of_its_own_backtest(idata):
+    row, origins = sx.summary(idata)["members"].loc["random walk"], Y.index[[71, 78, 85, 93, 100]]
+    table = sx.backtest(row["model"], Y, horizon=24, origins=origins, refit=False)
+    error = (table["actual"] - table["median"]).abs().mean()
+    assert row["mase"] == pytest.approx(error / Y.diff(12).abs().mean())
+
+
+def test_the_median_is_the_trimmed_mean_of_the_members_own(idata):
+    members, medians = sx.summary(idata)["members"], []
+    for name, model in members["model"].items():
+        x = np.arange(111.0)[:, None] if name == "walk with drift" else None
+        past, later = (None, None) if x is None else (x[:108], x[108:])
+        medians.append(sx.forecast(sx.fit(model, Y, past), 3, later)["median"])
+    copies = np.repeat(medians, (10_000 * members["weight"]).round().astype(int), axis=0)
+    found = sx.forecast(idata, 3)["median"]
+    np.testing.assert_allclose(found, stats.trim_mean(copies, 0.25), rtol=1e-3)
+
+
+def test_paths_have_the_forecasts_bands_and_move_together(idata):
+    ahead, paths = sx.forecast(idata, 3, level=0.8), sx.predict(idata, 3)
+    found = np.quantile(paths, [0.5, 0.1, 0.9], axis=1).T
+    np.testing.assert_allclose(found, ahead[["median", "lower", "upper"]], rtol=1e-3)
+    np.testing.assert_allclose(paths.mean(axis=1), ahead["mean"], rtol=1e-3)
+    assert paths.T.corr().iloc[1, 2] > 0.15
+
+
+def test_it_is_saved_and_updated_with_the_same_weights(idata, tmp_path):
+    sx.save(idata, tmp_path / "auto.nc")
+    loaded = sx.load(tmp_path / "auto.nc")
+    pd.testing.assert_frame_equal(sx.forecast(loaded, 3), sx.forecast(idata, 3), check_exact=True)
+    grown = sx.update(loaded, 1.5 * growing()[108:120])
+    assert sx.summary(grown)["members"]["weight"].equals(sx.summary(idata)["members"]["weight"])
+    np.testing.assert_allclose(sx.forecast(grown, 3)["median"], 1.5 * growing()[120:], rtol=0.2)
+    assert repr(sx.summary(grown)).count("The log is used") == 1
+
+
+def normal(mean, sd=1.0):
+    return Ahead(np.atleast_1d(mean) * 1.0, np.full(np.size(mean), sd**2), BoxCox())
+
+
+def test_one_runaway_member_is_trimmed_and_the_tails_are_students():
+    pooled = Pooled([normal(0)] * 4 + [normal(1e9)], np.full(5, 0.2), stretch=2.0)
+    expected = stats.t.ppf([0.5, 0.99], 6, scale=2 / stats.t.std(6))
+    np.testing.assert_allclose(pooled.quantiles(np.array([0.5, 0.99]))[0], expected, atol=1e-9)
+
+
+def test_bands_are_stretched_towards_the_backtests_errors():
+    y = 2 * stats.norm.ppf((np.arange(1000) + 0.5) / 1000)
+    pool = Pool([Member("only", sx.Decomp())], 1000, 1.0, [])
+    stretch = _weights.weigh(pool, {"only": [normal(0 * y)]}, y, [0], 1)[1]
+    assert stretch == pytest.approx(2**0.3, rel=0.01)
+
+
+def test_the_log_is_chosen_when_changes_grow_with_the_level():
+    assert _choices.transform(Y.to_numpy(), (12,))[0]
+    additive = np.linspace(10, 300, 108) + np.random.default_rng(0).normal(size=108)
+    assert not _choices.transform(additive, (12,))[0]
+    assert "not always positive" in _choices.transform(additive - 50, ())[1]
+
+
+def test_a_weak_season_is_kept_and_said_to_be():
+    y = pd.Series(np.random.default_rng(1).normal(size=60), MONTHS[:60])
+    y += 0.7 * np.cos(np.arange(60) * np.pi / 6)
+    assert not sx.detect_periods(y)["found"].any()
+    periods, note = _choices.periods(check_series(y), None)
+    assert periods == (12,)
+    assert "weak signs" in note
+
+
+@pytest.mark.parametrize(
+    ("attempt", "message"),
+    [
+        (lambda: sx.Auto(log="yes"), "log is 'yes'"),
+        (lambda: sx.Auto(horizon=0), "horizon is 0"),
+        (lambda: sx.Auto()(Y), "no NumPyro function"),
+        (lambda: sx.fit(sx.Auto(70), Y), "two cycles"),
+        (lambda: sx.fit(sx.Auto(12, log=True), Y - 200), "needs positive values"),
+        (lambda: sx.fit(sx.Auto(12), Y, draws=10), "Auto has none"),
+    ],
+    ids=lambda own: own if isinstance(own, str) else "",
+)
+def test_bad_input_is_explained(attempt, message):
+    with pytest.raises(sx.InputError, match=message):
+        attempt()
+
+
+@pytest.mark.slow
+def test_it_follows_a_change_of_units(idata):
+    scaled = sx.forecast(sx.fit(sx.Auto(), 1e9 * Y), 6)
+    np.testing.assert_allclose(scaled / 1e9, sx.forecast(idata, 6), rtol=1e-3)
+
+
+@pytest.mark.slow
+def test_regressors_holidays_and_gaps_reach_the_members(tmp_path):
+    x = pd.DataFrame({"offer": np.arange(123) % 7 == 3}, MONTHS)
+    y = (Y * (1 + x["offer"][:108])).mask(np.isin(range(108), [0, 50, 99, 107]))
+    sx.save(sx.fit(sx.Auto(holidays="easter"), y, x), tmp_path / "auto.nc")
+    idata = sx.load(tmp_path / "auto.nc")
+    assert "STAHL is left out" in repr(sx.summary(idata))
+    ratio = sx.forecast(idata, 1, x)["median"] / sx.forecast(idata, 1, x * 0)["median"]
+    assert 1.4 < ratio.item() < 2.2
+    assert "holiday" in sx.components(sx.update(idata, [300.0], x))
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("periods", "length"), [((), 8), ("auto", 14), (12, 24), (12, 36)])
+def test_short_series_are_forecast(periods, length):
+    ahead = sx.forecast(sx.fit(sx.Auto(periods), Y[:length]), 2)
+    assert ((ahead["lower"] < ahead["median"]) & (ahead["median"] < ahead["upper"])).all()
+    np.testing.assert_allclose(ahead["median"], Y[length : length + 2], rtol=0.5)
+
+
+@pytest.mark.slow
+def test_it_beats_the_naive_forecast_and_its_bands_cover():
+    tables = [sx.compare([sx.Auto()], growing(seed), horizon=12, origins=1) for seed in range(25)]
+    assert_mean([own.loc["Auto", "coverage"] for own in tables], 0.95)
+    gains = [own.loc["seasonal naive", "mase"] - own.loc["Auto", "mase"] for own in tables]
+    assert np.mean(gains) > 3 * stats.sem(gains)
+
+
+@pytest.mark.slow
+def test_many_series_each_get_their_own_combination(idata):
+    fits = sx.fit_many(sx.Auto(), pd.DataFrame({"sales": Y, "other": growing(1)[:108]}))
+    assert fits.summary()["model"].str.startswith("Auto(").all()
+    np.testing.assert_allclose(fits.forecast(3).loc["sales"], sx.forecast(idata, 3))
