@@ -77,13 +77,14 @@ def _decomposition(panels: Iterator[Axes], result: Result, table: pd.DataFrame) 
     name = result.transform.name(label)
 
     y, trend = result.modelled, table["trend"].to_numpy()
-    if (np.isnan(y) != result.observed.isna()).any():  # Zero counts have no log, and must show.
+    if has_zeros := (np.isnan(y) != result.observed.isna()).any():  # They have no log to show.
         name, y, trend = label, result.observed.to_numpy(), result.transform.inverse(trend)
     ax = panel(next(panels), f"{name} and trend" if result.adds_up else name)
     draw_values(ax, time, y)
     if result.adds_up:
         ax.plot(time, trend, color=BLUE, linewidth=1.5)
-    draw_band(panel(next(panels), "Trend"), time, table, "trend", BLUE, 1.5)
+    title = "Trend" + " (this and the rest are logs)" * int(has_zeros)
+    draw_band(panel(next(panels), title), time, table, "trend", BLUE, 1.5)
     for period in result.periods:
         draw_season(
             panel(next(panels), f"Season, period {period_name(period)}"), time, table, period
@@ -93,7 +94,7 @@ def _decomposition(panels: Iterator[Axes], result: Result, table: pd.DataFrame) 
             draw_band(panel(next(panels), name.title()), time, table, name, color, line_width(time))
     if "outlier" in table:
         _outliers(panel(next(panels), "Outliers"), time, table)
-    title, noise = "Noise", table.get("remainder")
+    title, noise = "Noise" + " where the count is not zero" * int(has_zeros), table.get("remainder")
     if has_own_ar:
         draw_band(panel(next(panels), "AR process"), time, table, "ar", PURPLE, line_width(time))
     elif "ar" in table:

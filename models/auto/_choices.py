@@ -37,10 +37,10 @@ def transform(y: np.ndarray, periods: tuple[float, ...]) -> tuple[bool, str]:
         return False, "No transform is used, since y's changes show nothing of their size."
     jacobian = np.mean((logs[lag:] + logs[:-lag])[seen]) / 2 - np.nanmax(logs)
     gain = seen.sum() * (np.log(changes[seen].std() / log_changes[seen].std()) - jacobian)
-    evidence = f"(the log {'gains' if gain > 0 else 'loses'} {abs(gain):.1f} in log-likelihood)"
+    evidence = f"(it {'gains' if gain > 0 else 'loses'} {abs(gain):.1f} in log-likelihood)"
     if gain > 0:
-        return True, f"The log is used, since y's changes grow with its level {evidence}."
-    return False, f"The log is not used, since y's changes do not grow with its level {evidence}."
+        return True, f"The log is used, since y's changes are more even with it {evidence}."
+    return False, f"The log is not used, since y's changes are more even without {evidence}."
 
 
 def horizon(length: int, periods: tuple[float, ...]) -> int:

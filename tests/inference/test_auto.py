@@ -140,12 +140,12 @@ def test_it_follows_a_change_of_units(idata):
 
 @pytest.mark.slow
 def test_regressors_holidays_and_gaps_reach_the_members(tmp_path):
-    x = pd.DataFrame({"offer": np.arange(123) % 7 == 3}, MONTHS)
+    x = pd.DataFrame({"offer": np.random.default_rng(0).random(123) < 0.2}, MONTHS)
     y = (Y * (1 + x["offer"][:108])).mask(np.isin(range(108), [0, 50, 99, 107]))
     sx.save(sx.fit(sx.Auto(holidays="easter"), y, x), tmp_path / "auto.nc")
     idata = sx.load(tmp_path / "auto.nc")
     assert "STAHL is left out" in repr(sx.summary(idata))
-    ratio = sx.forecast(idata, 1, x)["median"] / sx.forecast(idata, 1, x * 0)["median"]
+    ratio = sx.forecast(idata, 1, [[1]])["median"] / sx.forecast(idata, 1, [[0]])["median"]
     assert 1.4 < ratio.item() < 2.2
     assert "holiday" in sx.components(sx.update(idata, [300.0], x))
 

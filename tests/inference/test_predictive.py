@@ -43,6 +43,12 @@ def test_bastions_densities_add_up_to_its_likelihood_and_arviz_takes_them(monthl
     with pytest.warns(UserWarning, match="Pareto"):  # A planted outlier has a term of its own.
         assert np.isfinite(az.loo(idata, pointwise=True).pareto_k).any()
     assert not hasattr(fit, "log_likelihood")
+    for group in ("prior", "posterior"):
+        if az.__version__.startswith("0."):
+            assert az.plot_ppc(idata, group=group, num_pp_samples=3).lines
+        else:
+            drawn = az.plot_ppc_dist(idata, group=f"{group}_predictive", num_samples=3)
+            assert drawn.viz["figure"].item().axes[0].lines
 
 
 def test_under_a_log_the_density_is_that_of_y_and_gaps_are_left_out():
