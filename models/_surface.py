@@ -121,6 +121,10 @@ class GridSurface(Surface):
         """``objective`` evaluates this position on other data of the same shapes."""
 
     @abstractmethod
+    def objection(self, position: np.ndarray) -> str | None:
+        """Why the search should pass over these estimates, unless their AIC is far the best."""
+
+    @abstractmethod
     def prepare_smoother(self) -> None:
         """Start compiling whatever ``smooth`` will need."""
 

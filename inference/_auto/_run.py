@@ -124,13 +124,8 @@ def _assemble(
     metadata = groups.metadata | {
         "model": model._describe(),
         "findings": series.findings,
-        "notes": [
-            *series.findings,
-            *combination["notes"],
-            shown,
-            *groups.metadata["notes"],
-            *series.notes,
-        ],
+        # A member's own notes advise options that only it has.
+        "notes": [*series.findings, *combination["notes"], shown, *series.notes],
         COMBINATION: {**combination, "members": members, "lead": lead},
     }
     groups["observed_data"].attrs[METADATA] = json.dumps(metadata)

@@ -18,6 +18,7 @@ _BUDGET, _SHARE_FOR_ONE = 1.2e9, 1 / 3
 _EVALUATIONS_PER_CLIMB, _WORK_PER_EVALUATION = 60, 20_000
 _SMALL_GRID, _CELLS_AT_ONCE = 8, 16
 _GAIN = 1e-3
+_DECISIVE = 10  # in AIC
 # A scale of exactly zero has no gradient, so it could never leave.
 _NUDGE = 0.02
 
@@ -63,6 +64,7 @@ class Search:
         self._candidates, self._optimizer, self._bar = candidates, optimizer, bar
         self._sizes = [len(orders) for orders in candidates.axes.values()]
         self._found: dict[Cell, tuple[Optimum, Score]] = {}
+        self._objections: dict[Cell, str | None] = {}
         self._recent: dict[Cell, GridSurface] = {tuple(size - 1 for size in self._sizes): largest}
 
     def run(self, earlier: pd.Series | None = None) -> Choice:
@@ -141,6 +143,7 @@ class Search:
             elif not optimum.value > self._found[cell][0].value + _GAIN:
                 continue
             self._found[cell] = optimum, self._optimizer.score(race.surface, optimum.position)
+            self._objections[cell] = race.surface.objection(optimum.position)
             improved.append(cell)
         return improved
 
@@ -163,8 +166,11 @@ class Search:
         return self._recent[cell]
 
     def _best(self) -> Cell:
-        criteria = {cell: score.aic for cell, (_, score) in sorted(self._found.items())}
-        return min(criteria, key=lambda cell: (not np.isfinite(criteria[cell]), criteria[cell]))
+        def rank(cell: Cell) -> tuple[bool, float]:
+            aic = self._found[cell][1].aic
+            return not np.isfinite(aic), aic + _DECISIVE * bool(self._objections.get(cell))
+
+        return min(sorted(self._found), key=rank)
 
     def _choice(self) -> Choice:
         best, rows = self._best(), []
@@ -177,6 +183,9 @@ class Search:
                 "values many orders of magnitude beyond the rest, or fixed scales of zero."
             )
         notes = []
+        aics = {cell: self._found[cell][1].aic for cell, why in self._objections.items() if why}
+        if aics and aics[lowest := min(aics, key=aics.__getitem__)] < self._found[best][1].aic:
+            notes.append(f"The lowest AIC is passed over. {self._objections[lowest]}")
         if len(rows) < (cells := math.prod(self._sizes)):
             notes.append(
                 f"To save time, one order was varied at a time: {len(rows)} of {cells} candidates "

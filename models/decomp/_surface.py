@@ -18,6 +18,7 @@ from ...series._transform import BoxCox
 from .._protocol import Variable
 from .._scaling import size_class
 from .._surface import Ahead, GridSurface, Score, Smoothing
+from .._terms import frequencies
 from . import _dense, _programs
 from ._frame import Cell, Frame
 from ._options import CLASSICAL
@@ -80,18 +81,30 @@ class DecompSurface(GridSurface):
     def notes(self, position: np.ndarray) -> list[str]:
         if self.cell.is_exact:
             return ["y follows the trend and seasons exactly, so there is no noise to estimate."]
-        correlations = self._split(parameters(position, self.data, np))[1]
-        if (np.abs(correlations[self._split(self.data.is_free)[1]]) < _UNDAMPED).all():
+        if (frequency := self._undamped_frequency(position)) is None:
             return []
-        roots = np.roots([1, *-_levinson.to_coefficients(correlations)])
-        angle = abs(np.angle(roots[np.abs(roots).argmax()]))
         cause = "acts as a second trend"
-        if angle * self.length > 2 * np.pi:
+        if season := self._season_at(frequency):
             cause = (
-                f"repeats every {2 * np.pi / angle:.3g} steps. That may be a season that is "
+                f"takes part of {season}, which then stays in adjusted. If the season grows with "
+                "the level, pass log=True"
+            )
+        elif frequency * self.length > 1:
+            cause = (
+                f"repeats every {1 / frequency:.3g} steps. That may be a season that is "
                 "missing from the model, trading days (2.87 months), or chance"
             )
         return [f"The AR process is all but undamped, so its intervals are too narrow. It {cause}."]
+
+    def objection(self, position: np.ndarray) -> str | None:
+        frequency = self._undamped_frequency(position)
+        if (
+            self.frame.model.ar_order == "auto"
+            and frequency
+            and (own := self._season_at(frequency))
+        ):
+            return f"Its AR process would take part of {own}. To allow that, pass ar_order."
+        return None
 
     def score(self, position: np.ndarray, objective: Callable[[Any], float]) -> Score:
         """The conditional likelihood holds the regression at its estimate, and counts it."""
@@ -199,6 +212,24 @@ class DecompSurface(GridSurface):
     def _split(self, values: Any) -> tuple[Any, Any]:
         count = len(self.data.resolution)
         return values[:count], values[count:]
+
+    def _undamped_frequency(self, position: np.ndarray) -> float | None:
+        """In cycles per step, if the AR process has an estimated root on the unit circle."""
+        correlations = self._split(parameters(position, self.data, np))[1]
+        if (np.abs(correlations[self._split(self.data.is_free)[1]]) < _UNDAMPED).all():
+            return None
+        roots = np.roots([1, *-_levinson.to_coefficients(correlations)])
+        return float(abs(np.angle(roots[np.abs(roots).argmax()])) / (2 * np.pi))
+
+    def _season_at(self, frequency: float) -> str | None:
+        """The one with a term that stays within half a cycle of this wave, over the series."""
+        for season in self.frame.structure.seasons:
+            terms = frequencies(season.period, season.shorter)[
+                : self.frame.highest.get(season.axis)
+            ]
+            if (np.abs(np.abs(terms) / season.period - frequency) * self.length < 0.5).any():
+                return season.name
+        return None
 
     def _smoothed(self, position: np.ndarray) -> Any:
         if self.cell.operators is not None and self._is_dense:

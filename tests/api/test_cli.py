@@ -21,6 +21,14 @@ def test_decompose_takes_another_model(folder, capsys):
     assert "trend_upper" in sx.read(folder / "seasonax-output" / "components.csv")
 
 
+def test_decompose_forecasts_with_auto(folder, capsys):
+    assert main(["decompose", "sales.csv", "--column", "y", "--model", "auto", "--horizon", "3"]) == 0
+    assert "walk with drift" in capsys.readouterr().out
+    out = folder / "seasonax-output"
+    expected = sx.forecast(sx.load(out / "fit.nc"), 3)
+    assert sx.read(out / "forecast.csv").to_numpy() == pytest.approx(expected.to_numpy())
+
+
 def test_decompose_writes_a_table_a_picture_and_the_fit(folder, capsys):
     command = "decompose sales.csv --column y --periods 12 --draws 20 --horizon 3 --out a/b"
     assert main(command.split()) == 0

@@ -71,4 +71,5 @@ def test_detected_periods_that_round_alike_become_one():
     angles, noise = 2 * np.pi * np.arange(4000), np.random.default_rng(0).normal(size=4000)
     y = np.sin(angles / 6.6) + np.sin(angles / 7.4) + noise
     assert sx.detect_periods(y)["found"].sum() == 2
-    assert sx.Bats()._with_periods(check_series(y))[0].periods == (7,)
+    for model in (sx.Bats(), sx.Bastion.paper()):
+        assert model._with_periods(check_series(y))[0].periods == (7,)

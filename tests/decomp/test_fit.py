@@ -178,6 +178,16 @@ def test_an_undamped_cycle_is_pointed_out():
     assert "repeats every 5 steps" in report["notes"][0]
 
 
+def test_an_ar_process_takes_part_of_a_season_only_on_strong_evidence(real_series):
+    y = real_series("airpassengers")
+    report, listed = (
+        sx.summary(sx.fit(sx.Decomp(12, log=True, ar_order=own), y)) for own in ("auto", range(4))
+    )
+    assert (report["model"].ar_order, listed["model"].ar_order) == (1, 2)
+    assert "would take part of seasonal_12" in report["notes"][0]
+    assert "pass log=True" in sx.summary(sx.fit(sx.Decomp(12), y))["notes"][0]
+
+
 def test_an_optimiser_that_stops_short_says_so(monkeypatch):
     monkeypatch.setattr(_optimizer, "_MOST_EVALUATIONS", 3)
     with pytest.warns(sx.ConvergenceWarning, match="still rises"):
