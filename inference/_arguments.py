@@ -61,10 +61,7 @@ def check_settings(
 def settings_of(result: Result, request: Request, purpose: str) -> Settings:
     """For running a result's model again."""
     if isinstance(result.model, Function):
-        raise InputError(
-            f"{purpose} needs {result.model._name} itself, but a result holds no code. Call fit "
-            "again. To forecast, end y with NaN, and read those times in posterior_predictive."
-        )
+        raise result.model._without_code(purpose)
     run, chains = result.metadata["run"], result.posterior.sizes["chain"]
     return Settings(run["method"], chains, run["seed"], request)
 

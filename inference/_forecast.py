@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+import xarray as xr
 from scipy import special
 
 from ..models._function import FunctionModel
@@ -19,7 +20,6 @@ from ..series._errors import InputError, warn
 from ..series._frames import known_ahead
 from ..series._grid import following
 from ..series._input import positive_logs
-from ._arguments import settings_of
 from ._auto import _members
 from ._auto._pooled import Pooled
 from ._binding import as_table
@@ -27,7 +27,6 @@ from ._diagnostics import LEAST_ESS, ConvergenceWarning
 from ._likelihood import _future
 from ._procedure import _run as _procedure
 from ._result import InferenceData, ManyResults, Result, side_by_side
-from ._schedule import Request
 from ._scores import shares_for
 
 _TRIMMED = 0.01
@@ -66,9 +65,8 @@ def _paths(result: Result, horizon: int, x: Any, given: Any, seed: int) -> dict[
         return {result.labels[0]: _pooled_paths(result, horizon, x, seed)}
     count = result.posterior.sizes["chain"] * result.posterior.sizes["draw"]
     count = count if result.is_sampled else _PATHS_FROM_ESTIMATES
-    if isinstance(result.model, FunctionModel):
-        draws, run = result.posterior.sizes["draw"], result.metadata["run"]
-        settings = settings_of(result, Request(draws, run["warmup"], run["thin"]), "A forecast")
+    if isinstance(result.model, FunctionModel) and given is None:
+        return {result.labels[0]: _of_function(result, horizon, x, seed)[0]}
     future, table = _horizon(result, horizon, x, count * len(result.labels))
     if isinstance(result.model, JointModel):
         known = known_ahead(given, result.labels, future)
@@ -79,10 +77,6 @@ def _paths(result: Result, horizon: int, x: Any, given: Any, seed: int) -> dict[
         )
     elif isinstance(result.model, ProcedureModel):
         paths = _procedure.paths(result, future, seed, count)
-    elif isinstance(result.model, FunctionModel):
-        from ._function._run import sample_ahead  # NumPyro and BlackJAX are slow to import.
-
-        paths = sample_ahead(result, future, table, settings._replace(seed=seed))
     elif isinstance(result.model, GibbsModel):
         paths = _simulate(result, result.model, np.random.default_rng(seed), len(future), table)
     else:
@@ -124,6 +118,10 @@ def forecast(
         return pd.DataFrame({"mean": quantiles[:, 3:].mean(axis=1), **columns}, future)
     if given is None and _is_normal(result):
         return _exact(result, horizon, x, level)
+    if given is None and isinstance(result.model, FunctionModel):
+        # Trimming small counts themselves would take only zeros from one end.
+        values, means = _of_function(result, horizon, x, whole("seed", seed, 0))
+        return _summarize(values, level).assign(mean=_summarize(means, level)["mean"])
     paths = _paths(result, horizon, x, given, seed)
     return result.joined({label: _summarize(own, level) for label, own in paths.items()})
 
@@ -167,6 +165,16 @@ def _pooled_paths(result: Result, horizon: int, x: Any, seed: int) -> pd.DataFra
     ranks = paths.to_numpy().argsort().argsort()
     values = pooled.quantiles((np.arange(paths.shape[1]) + 0.5) / paths.shape[1])
     return pd.DataFrame(np.take_along_axis(values, ranks, axis=1), future, paths.columns)
+
+
+def _of_function(result: Result, horizon: int, x: Any, seed: int) -> list[pd.DataFrame]:
+    """The paths, and their means given the components."""
+    assert isinstance(result.model, FunctionModel)
+    posterior = result.whole("posterior", "a forecast")
+    future, table = _horizon(result, horizon, x, posterior.sizes["chain"] * posterior.sizes["draw"])
+    columns = as_table(table, len(result.observed) + len(future)).values
+    ahead = result.model._ahead(np.random.default_rng(seed), _flat(posterior), len(future), columns)
+    return [pd.DataFrame(own.T, future).rename_axis(columns="draw") for own in ahead]
 
 
 def _is_normal(result: Result) -> bool:
@@ -242,8 +250,11 @@ def _merged(result: Result) -> dict[str, np.ndarray]:
     origin = result.whole(ORIGIN, "a forecast").sel(
         chain=posterior["chain"], draw=posterior["draw"]
     )
+    return _flat(posterior) | _flat(origin)
+
+
+def _flat(group: xr.Dataset) -> dict[str, np.ndarray]:
     return {
         str(name): values.transpose("chain", "draw", ...).to_numpy().reshape(-1, *values.shape[2:])
-        for group in (posterior, origin)
         for name, values in group.items()
     }

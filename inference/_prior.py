@@ -31,9 +31,13 @@ def prior_groups(
         draw = jax.jit(lambda keys: lax.map(lambda key: _one_draw(function, length, key), keys))
         for key in jax.random.split(jax.random.key(seed), _MOST_ROUNDS):
             try:
-                values, y, is_kept = jax.device_get(draw(jax.random.split(key, count)))
+                values, y, log_chance, is_kept = jax.device_get(draw(jax.random.split(key, count)))
             except (NotImplementedError, ValueError) as error:
                 raise InputError(f"The prior cannot be sampled: {error or 'it is flat.'}") from None
+            if (log_chance > 0).any():
+                raise InputError(
+                    "A factor of the prior is above zero, so rejection cannot sample it."
+                )
             kept.append(jax.tree.map(lambda own, rows=is_kept: own[rows], (values, y)))
             if (found := sum(len(y) for _, y in kept)) >= count:
                 break
@@ -53,7 +57,7 @@ def prior_groups(
     }
 
 
-def _one_draw(function: Callable[[], None], length: int, key: Array) -> tuple[Any, Array, Array]:
+def _one_draw(function: Callable[[], None], length: int, key: Array) -> tuple[Any, ...]:
     site_key, keep_key = jax.random.split(key)
     trace = handlers.trace(handlers.seed(unobserved := _Unobserved(function), site_key)).get_trace()
     name = "y" if "y" in unobserved.sites else observed_site(unobserved.sites, length)
@@ -65,11 +69,10 @@ def _one_draw(function: Callable[[], None], length: int, key: Array) -> tuple[An
             site["type"] == "sample" and np.size(site["value"]) < length // 2
         ):  # Each time's own shocks would only take up room.
             values[label] = jnp.asarray(site["value"])
-    hidden = [
-        label for label in values if label.startswith(("_", "y_")) or label in unobserved.sites
-    ]
+    hidden = {"y_missing", *unobserved.sites}
+    values = {k: v for k, v in values.items() if not (k.startswith("_") or k in hidden)}
     is_kept = jnp.log(jax.random.uniform(keep_key)) < log_chance
-    return {k: v for k, v in values.items() if k not in hidden}, trace[name]["value"], is_kept
+    return values, trace[name]["value"], log_chance, is_kept
 
 
 class _Unobserved(Messenger):

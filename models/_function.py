@@ -2,15 +2,22 @@
 
 import inspect
 from abc import abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import KW_ONLY, dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from ..series._errors import InputError
 from ._protocol import Model
+
+
+class Future(NamedTuple):
+    """Each has shape (draw, horizon)."""
+
+    values: np.ndarray
+    means: np.ndarray  # of the values, given the components
 
 
 class FunctionModel(Model):
@@ -21,6 +28,18 @@ class FunctionModel(Model):
     @abstractmethod
     def _run(self, y: np.ndarray, x: pd.DataFrame | None) -> None:
         """``y`` is in the data's units, and NaN where unobserved."""
+
+    def _ahead(
+        self, rng: np.random.Generator, draws: Mapping[str, np.ndarray], horizon: int, x: np.ndarray
+    ) -> Future:
+        """``x`` holds the past and the future."""
+        raise self._without_code("A forecast")
+
+    def _without_code(self, purpose: str) -> InputError:
+        return InputError(
+            f"{purpose} needs {self._name} itself, but a result holds no code. Call fit again. To "
+            "forecast, end y with NaN, and read those times in posterior_predictive."
+        )
 
 
 @dataclass(frozen=True, repr=False)

@@ -8,7 +8,7 @@ from scipy import special
 
 from ...models._surface import Ahead
 
-# The weight left out at each end, so that one runaway forecast cannot carry the rest.
+# The weight left out at each end, so that a lighter member cannot carry the forecast away.
 _TRIMMED = 0.25
 # Estimated models have heavier tails than they claim. These are a Student-t's, of unit variance.
 _FREEDOM = 6

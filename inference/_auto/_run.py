@@ -49,7 +49,7 @@ def fit_combined(
             bar.update()
     if not (leads := {own.name for own in members if not own.has_drift} & fits.keys()):
         raise next(iter(failures.values()))
-    notes += [f"{name} is left out: {error}" for name, error in failures.items()]
+    notes += _left_out(failures)
     if leads.difference(stalled := _stalled(fits, fits)):
         notes += [f"{name} is left out, since its optimiser stopped short." for name in stalled]
         forecasts = {name: own for name, own in forecasts.items() if name not in stalled}
@@ -71,12 +71,31 @@ def refit_combined(
     """The same members and weights on another series. ``anew`` estimates their parameters again."""
     _check_request(request)
     assert result.combination is not None
-    y, fits = series.to_pandas(), {}
-    for name, member in result.combination["members"].items():
+    series.transformed(bool(result.specification.log))
+    y, members, fits, failures = series.to_pandas(), result.combination["members"], {}, {}
+    for name, member in members.items():
         own = _members.with_drift(x, y.index, 0, member["has_drift"])
-        with collected_warnings():
-            fits[name] = refit_groups(_members.restore(result, member), y, own, anew, False)
-    return _assemble(result.specification, series, fits, result.combination)
+        try:
+            with collected_warnings():
+                fits[name] = refit_groups(_members.restore(result, member), y, own, anew, False)
+        except (InputError, FloatingPointError) as error:
+            failures[name] = error
+    if all(members[name]["has_drift"] for name in fits):
+        raise next(iter(failures.values()))
+    total = sum(members[name]["weight"] for name in fits) if failures else 1.0
+    kept = {name: members[name] | {"weight": members[name]["weight"] / total} for name in fits}
+    for note in (notes := _left_out(failures)):
+        warn(note, DataWarning)
+    changed = {"members": kept, "notes": [*result.combination["notes"], *notes]}
+    return _assemble(result.specification, series, fits, {**result.combination, **changed})
+
+
+def _left_out(failures: Mapping[str, Exception]) -> list[str]:
+    """Each cause, without its remedy, which is an option that only the member has."""
+    return [
+        f"{name} is left out: {str(error).partition('. ')[0].rstrip('.')}."
+        for name, error in failures.items()
+    ]
 
 
 def _backtest(

@@ -1,7 +1,6 @@
 """Sample a function by NUTS, and label the result."""
 
 import functools
-from typing import Any
 
 import jax
 import numpy as np
@@ -14,7 +13,7 @@ from ...series._input import CheckedSeries
 from .._labels import Settings, assemble
 from .._nuts import Tuning, sample
 from .._prior import prior_groups
-from .._result import LOG_LIKELIHOOD, POSTERIOR_PREDICTIVE, Groups, Result
+from .._result import LOG_LIKELIHOOD, POSTERIOR_PREDICTIVE, Groups
 from .._schedule import check_room
 from . import _sites
 from ._target import Target
@@ -37,8 +36,27 @@ def fit_function(
     progress: bool | None,
 ) -> Groups:
     """It also makes the predictive groups, since a result cannot hold a user's function."""
+    if x is not None and (is_missing := x.isna().any(axis=1)).any():
+        raise InputError(
+            f"x is missing at {first_few(x.index[is_missing])}, but a model that is fitted through "
+            "its NumPyro function needs every row. Give values there."
+        )
     function = functools.partial(model._run, series.values.copy(), x)
-    groups, target, details, notes = _sample(function, series, x, settings, progress)
+    with jax.enable_x64(True):
+        target = Target(function, series)
+        layout = _layout(target, len(series.index), x)
+    check_room(layout, settings.chains, settings.request)
+    for note in series.notes:
+        warn(note, DataWarning)
+    tuning = Tuning(_WARMUP, _TARGET_ACCEPTANCE, target.size <= _LARGEST_DENSE, is_relative=True)
+    work = _SWEEPS_PER_STEP * layout.length
+    groups, details, notes = sample(target, tuning, layout, work, series, settings, progress)
+
+    groups[POSTERIOR_PREDICTIVE] = groups[POSTERIOR_PREDICTIVE].rename({_sites.REPLICATE: "y"})
+    if LOG_LIKELIHOOD in groups:
+        own = groups[LOG_LIKELIHOOD].rename({_sites.LOG_LIKELIHOOD: "y"})
+        # It is zero in a gap, and wherever the function masks y.
+        groups[LOG_LIKELIHOOD] = own.isel(time=own["y"].any(("chain", "draw")))
     try:
         groups |= prior_groups(function, series, _PRIOR_DRAWS, settings.seed)
     except InputError as error:
@@ -49,43 +67,6 @@ def fit_function(
         notes.append(f"y has no log, and so no remainder, at {first_few(series.index[is_zero])}.")
     more = {"power": 0.0 if target.link == "log" else None, "adds_up": target.link is not None}
     return assemble(model, series, x, groups, details, notes, **more)
-
-
-def sample_ahead(
-    result: Result, future: pd.Index, x: pd.DataFrame | None, settings: Settings
-) -> np.ndarray:
-    """Paths of shape (draw, horizon), from sampling afresh with the future unobserved."""
-    assert isinstance(result.model, FunctionModel)
-    result.whole("posterior", "a forecast")
-    y, times = result.observed, result.observed.index.append(future)
-    series = CheckedSeries(y.reindex(times).to_numpy(), times, None, times)
-    function = functools.partial(result.model._run, series.values, x)
-    new = _sample(function, series, x, settings, False)[0][POSTERIOR_PREDICTIVE]["y"]
-    return np.asarray(new[..., len(y) :]).reshape(-1, len(future))
-
-
-def _sample(
-    function: Any, series: CheckedSeries, x: pd.DataFrame | None, settings: Settings, progress: Any
-) -> tuple[Groups, Target, dict[str, Any], list[str]]:
-    if x is not None and (is_missing := x.isna().any(axis=1)).any():
-        raise InputError(
-            f"x is missing at {first_few(x.index[is_missing])}, but a model that is fitted through "
-            "its NumPyro function needs every row. Give values there."
-        )
-    with jax.enable_x64(True):
-        target = Target(function, series)
-        layout = _layout(target, len(series.index), x)
-    check_room(layout, settings.chains, settings.request)
-    for note in series.notes:
-        warn(note, DataWarning)
-    tuning = Tuning(_WARMUP, _TARGET_ACCEPTANCE, target.size <= _LARGEST_DENSE, is_relative=True)
-    work = _SWEEPS_PER_STEP * layout.length
-    groups, details, notes = sample(target, tuning, layout, work, series, settings, progress)
-    groups[POSTERIOR_PREDICTIVE] = groups[POSTERIOR_PREDICTIVE].rename({_sites.REPLICATE: "y"})
-    if LOG_LIKELIHOOD in groups:
-        own = groups[LOG_LIKELIHOOD].rename({_sites.LOG_LIKELIHOOD: "y"})
-        groups[LOG_LIKELIHOOD] = own.isel(time=series.is_observed)
-    return groups, target, details, notes
 
 
 def _layout(target: Target, length: int, x: pd.DataFrame | None) -> Layout:

@@ -18,6 +18,7 @@ Trace = Mapping[str, dict[str, Any]]
 
 REPLICATE, LOG_LIKELIHOOD = "_replicate", "_log_likelihood"
 _SEASON = re.compile(r"seasonal_(\d+(?:\.\d+)?)")
+_WRAPPERS = dist.Independent, dist.MaskedDistribution, dist.ExpandedDistribution
 _RESERVED = ("chain", "draw", "time", "period", "series", "regressor", "seasonal", "included")
 
 
@@ -40,10 +41,15 @@ def observed_site(trace: Trace, length: int) -> str:
 
 
 def unwrapped(distribution: dist.Distribution) -> dist.Distribution:
-    wrappers = dist.Independent, dist.MaskedDistribution, dist.ExpandedDistribution
-    while isinstance(distribution, wrappers):
+    while isinstance(distribution, _WRAPPERS):
         distribution = distribution.base_dist
     return distribution
+
+
+def _mask(distribution: dist.Distribution) -> Any:
+    if not isinstance(distribution, _WRAPPERS):
+        return True
+    return getattr(distribution, "_mask", True) & _mask(distribution.base_dist)
 
 
 def named_values(trace: Trace, name: str, key: Array) -> dict[str, Array]:
@@ -61,7 +67,7 @@ def named_values(trace: Trace, name: str, key: Array) -> dict[str, Array]:
         values |= {label: values.get(label, 0.0) + own for label, own in states.items()}
     values[REPLICATE] = series.expand(y.shape[: y.ndim - series.event_dim]).sample(noise_key)
     if not series.event_shape:
-        is_seen = ~jnp.isnan(y)
+        is_seen = ~jnp.isnan(y) & _mask(trace[name]["fn"])
         filled = jnp.where(is_seen, y, series.support.feasible_like(y))
         values[LOG_LIKELIHOOD] = jnp.where(is_seen, series.log_prob(filled), 0.0)
     return values

@@ -103,6 +103,10 @@ class Decomp(LikelihoodModel):
         if is_settled(periods):
             self._check_combination()
 
+    def _proper(self, y: pd.Series | pd.DataFrame, x: pd.DataFrame | None) -> None:
+        # The coefficients share the first states' prior, which must not depend on x's units.
+        super()._proper(y, None if x is None else x / x.std())
+
     def __call__(
         self,
         y: Any = None,

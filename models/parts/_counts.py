@@ -1,4 +1,6 @@
-"""The NumPyro function of a sum of parts for counts."""
+"""The NumPyro function of a sum of parts for counts, and its future."""
+
+from collections.abc import Mapping
 
 import jax.numpy as jnp
 import numpy as np
@@ -7,15 +9,21 @@ import numpyro.distributions as dist
 import pandas as pd
 
 from .. import priors
+from .._function import Future
 from .._harmonics import Season
+
+# Over N times, the slowest mode of normal second differences has the precision (this / N)^4.
+_SLOWEST_MODE = 4.73
+_HIGHEST_LOG_MEAN = 40.0  # A count must fit an integer.
 
 
 def model(
     seasons: tuple[Season, ...], is_overdispersed: bool, y: np.ndarray, x: pd.DataFrame | None
 ) -> None:
     """The priors are on the log of the mean, where one is a large change."""
-    usual = np.nanmean(np.abs(y))
-    noise = np.sqrt(1 / usual + is_overdispersed * np.nanmean(np.diff(y) ** 2) / 4 / usual**2)
+    seen = y[~np.isnan(y)]
+    usual = np.mean(np.abs(seen))
+    noise = np.sqrt(1 / usual + is_overdispersed * np.mean(np.diff(seen) ** 2) / 4 / usual**2)
     log_mean = priors.smooth_trend(len(y), np.log(usual), noise=noise)
     for season in seasons:
         log_mean += priors.trigonometric(season.period, len(y), season.harmonics)
@@ -26,3 +34,30 @@ def model(
         excess = numpyro.sample("overdispersion", dist.HalfNormal(1.0))
         counts = dist.NegativeBinomial2(jnp.exp(log_mean), excess**-2)
     numpyro.sample("y", counts, obs=y)
+
+
+def ahead(
+    seasons: tuple[Season, ...],
+    rng: np.random.Generator,
+    draws: Mapping[str, np.ndarray],
+    horizon: int,
+    x: np.ndarray,
+) -> Future:
+    """``x`` holds the past and the future. The trend goes on with normal second differences."""
+    trend = draws["trend"]
+    count, length = trend.shape
+    shock_scale = draws["trend_scale"][:, None] * _SLOWEST_MODE**2 / length**1.5
+    slope = np.diff(trend[:, -2:]) + shock_scale * rng.normal(size=(horizon, count)).cumsum(0).T
+    log_mean = trend[:, -1:] + slope.cumsum(axis=1)
+    for place, season in enumerate(sorted(seasons, key=lambda own: own.period)):
+        waves = season.scaled_waves(length + horizon)
+        past = draws["seasonal"][:, place]
+        log_mean += past @ np.linalg.pinv(waves[:, :length]) @ waves[:, length:]
+    if x.size:
+        last = sum(draws[name][:, -1:] for name in ("regression", "holiday") if name in draws)
+        log_mean += last + draws["coefficient"] @ (x[length:] - x[length - 1]).T
+    mean = rate = np.exp(np.minimum(log_mean, _HIGHEST_LOG_MEAN))
+    if "overdispersion" in draws:
+        variance = draws["overdispersion"][:, None] ** 2
+        rate = np.minimum(rng.gamma(1 / variance, mean * variance), np.exp(_HIGHEST_LOG_MEAN))
+    return Future(rng.poisson(rate).astype(float), mean)

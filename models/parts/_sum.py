@@ -1,5 +1,6 @@
 """Add parts, and find the sampler that suits their sum."""
 
+from collections.abc import Mapping
 from dataclasses import KW_ONLY, dataclass, fields, replace
 from typing import Any
 
@@ -10,7 +11,7 @@ from ...series._calendar._holiday import check_holidays
 from ...series._errors import InputError
 from ...series._input import check_series
 from ...series._periods import check_length, check_periods, given_periods
-from .._function import FunctionModel
+from .._function import FunctionModel, Future
 from .._harmonics import Season, plan_seasons
 from .._protocol import Model
 from ..bastion._structure import Structure
@@ -154,6 +155,13 @@ class CountSum(Parts, FunctionModel):
 
         self._check_whole()
         model(self._seasons(len(y)), self.counts != "poisson", y, x)
+
+    def _ahead(
+        self, rng: np.random.Generator, draws: Mapping[str, np.ndarray], horizon: int, x: np.ndarray
+    ) -> Future:
+        from ._counts import ahead
+
+        return ahead(self._seasons(draws["trend"].shape[1]), rng, draws, horizon, x)
 
 
 def part(written: str, **options: Any) -> Parts:

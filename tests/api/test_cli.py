@@ -22,7 +22,9 @@ def test_decompose_takes_another_model(folder, capsys):
 
 
 def test_decompose_forecasts_with_auto(folder, capsys):
-    assert main(["decompose", "sales.csv", "--column", "y", "--model", "auto", "--horizon", "3"]) == 0
+    assert (
+        main(["decompose", "sales.csv", "--column", "y", "--model", "auto", "--horizon", "3"]) == 0
+    )
     assert "walk with drift" in capsys.readouterr().out
     out = folder / "seasonax-output"
     expected = sx.forecast(sx.load(out / "fit.nc"), 3)

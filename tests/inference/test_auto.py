@@ -82,6 +82,16 @@ def test_it_is_saved_and_updated_with_the_same_weights(idata, tmp_path):
     assert repr(sx.summary(grown)).count("The log is used") == 1
 
 
+def test_an_update_leaves_out_the_members_that_cannot_take_it(idata):
+    with pytest.warns(sx.DataWarning, match="is left out: .* positive values") as caught:
+        grown = sx.update(idata, [0.0])
+    assert "Fit with" not in str(caught[0].message)
+    before, after = (sx.summary(own)["members"]["weight"] for own in (idata, grown))
+    assert {"damped trend", "walk with drift"} <= set(after.index) < set(before.index)
+    np.testing.assert_allclose(after, before[after.index] / before[after.index].sum())
+    assert np.isfinite(sx.forecast(grown, 3)).all(axis=None)
+
+
 def normal(mean, sd=1.0):
     return Ahead(np.atleast_1d(mean) * 1.0, np.full(np.size(mean), sd**2), BoxCox())
 

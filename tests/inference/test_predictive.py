@@ -1,5 +1,7 @@
 """``with_predictive``, against the densities of the NumPyro functions and dense algebra."""
 
+import warnings
+
 import arviz as az
 import jax
 import numpy as np
@@ -51,6 +53,7 @@ def test_bastions_densities_add_up_to_its_likelihood_and_arviz_takes_them(monthl
             assert drawn.viz["figure"].item().axes[0].lines
 
 
+@pytest.mark.arviz
 def test_under_a_log_the_density_is_that_of_y_and_gaps_are_left_out():
     y = FRAME["a"].mask(np.arange(120) == 9)
     fit = sx.fit(sx.Bastion(12, log=True), y, **SHORT)
@@ -60,6 +63,10 @@ def test_under_a_log_the_density_is_that_of_y_and_gaps_are_left_out():
     expected = stats.lognorm.logpdf(y, draw["volatility"], scale=median)[seen]
     np.testing.assert_allclose(idata.log_likelihood["y"][0, 0, 1:], expected[1:])
     assert 90 < idata.posterior_predictive["y"][..., 9].median() < 110
+    observed = idata.sel(time=idata.log_likelihood["time"])
+    with warnings.catch_warnings(action="ignore"):  # The chains are too short for its weights.
+        shares = az.loo_pit(observed, y="y") if az.__version__ < "1" else az.loo_pit(observed)["y"]
+    assert shares.shape == (119,)
 
 
 def test_each_of_several_series_is_judged_given_the_others():
@@ -107,6 +114,14 @@ def test_new_series_cover_the_data_and_the_prior_is_wider(model):
         for group in (idata.prior_predictive, idata.posterior_predictive)
     ]
     assert widths[0] > 3 * widths[1]
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("model", [sx.Decomp(12, ar_order=0), sx.Tbats(12, arma=False)], ids=repr)
+def test_the_prior_ignores_the_units_of_x(model):
+    fits = [sx.fit(model, FRAME["a"], unit * NOISE[::-1], draws=10) for unit in (1, 1e6)]
+    first, second = (sx.with_predictive(own, prior_draws=20).prior_predictive["y"] for own in fits)
+    np.testing.assert_allclose(first, second, rtol=1e-4)
 
 
 def test_estimates_alone_are_refused():

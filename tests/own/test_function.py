@@ -122,6 +122,18 @@ def test_components_on_another_scale_have_no_remainder():
     assert len(sx.plot(idata).axes) == 2
 
 
+@pytest.mark.slow
+def test_a_mask_and_a_factor_are_not_taken_for_data_or_for_a_constraint():
+    def held_out(y):
+        level = numpyro.sample("trend", dist.Normal())
+        numpyro.factor("more", dist.Normal(0, 0.05).log_prob(level))
+        numpyro.sample("y", dist.Normal(level).mask(TIME < 30), obs=y)
+
+    idata = sx.fit(held_out, COUNTS)
+    assert list(idata.log_likelihood["time"].to_index()) == list(MONTHS[1:30])
+    assert "factor of the prior is above zero" in repr(sx.summary(idata))
+
+
 def test_the_smooth_trend_has_normal_second_differences(x64):
     """With all of its modes, they are white: so with the slowest, their spectrum is cut off."""
 

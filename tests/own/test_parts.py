@@ -125,6 +125,36 @@ def test_a_bad_sum_is_explained(attempt, message):
         attempt()
 
 
+def test_counts_go_on_as_their_prior_has_it(x64):
+    model, count = p.smooth_trend() + p.trigonometric(12, 2) + p.negative_binomial(), 8000
+    season, x = np.sin(TIME * np.pi / 3), X[["a"]].to_numpy()
+    one = {
+        "trend": TIME[:120] / 100,
+        "seasonal": season[None, :120],
+        "regression": 0.3 * (x[:120, 0] - 1),
+        "coefficient": [0.3],
+        "trend_scale": 2.0,
+        "overdispersion": 0.5,
+    }
+    draws = {name: np.repeat([own], count, axis=0) for name, own in one.items()}
+    values, means = model._ahead(np.random.default_rng(0), draws, 6, x)
+    strays = np.log(means) - (TIME / 100 + season + 0.3 * (x[:, 0] - 1))[120:]
+    slowest = np.linalg.svd(np.diff(np.eye(120), 2, axis=0))[1][-1]
+    assert_mean(strays)
+    assert_mean(np.diff(strays, 2, prepend=np.zeros((count, 2))) ** 2, 4 * 120 * slowest**2)
+    assert_mean((values - means) ** 2 / (means + means**2 / 4), 1)
+
+
+@pytest.mark.slow
+def test_rare_counts_with_gaps_have_the_mean_of_their_paths():
+    counts = np.random.default_rng(0).poisson(0.05, 600).astype(float)
+    counts[1::2] = np.nan
+    idata = sx.fit(p.smooth_trend() + p.poisson(), counts, draws=2000)
+    ahead = sx.forecast(idata, 3)
+    assert_mean(sx.predict(idata, 3).to_numpy().T, ahead["mean"].to_numpy())
+    np.testing.assert_allclose(sx.forecast(idata, 300)["mean"][:3], ahead["mean"])
+
+
 @pytest.mark.slow
 @pytest.mark.filterwarnings("error::seasonax.ConvergenceWarning")
 def test_counts_are_fitted_saved_and_forecast(tmp_path):
