@@ -59,6 +59,8 @@ def plot(idata: InferenceData, level: float = 0.95, *, series: Any = None) -> Fi
         _decomposition(iter(column), one, of_one_series(one, level))
     kind = _KINDS.get(result.method, "posterior")
     model = textwrap.shorten(repr(result.model), _LONGEST_CAPTION, placeholder=" ...)")
+    if result.combination:
+        model = f"Auto's member {result.combination['lead']!r}, {model}"
     caption = f"{model}: {kind} means and {100 * level:g}% bands".replace("$", r"\$")
     figure.supxlabel(caption, fontsize=8, color="#555555", wrap=True)
     return figure
@@ -77,7 +79,7 @@ def _decomposition(panels: Iterator[Axes], result: Result, table: pd.DataFrame) 
     name = result.transform.name(label)
 
     y, trend = result.modelled, table["trend"].to_numpy()
-    if has_zeros := (np.isnan(y) != result.observed.isna()).any():  # They have no log to show.
+    if has_zeros := result.has_zeros:
         name, y, trend = label, result.observed.to_numpy(), result.transform.inverse(trend)
     ax = panel(next(panels), f"{name} and trend" if result.adds_up else name)
     draw_values(ax, time, y)

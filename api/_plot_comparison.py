@@ -1,5 +1,6 @@
 """Several models' decompositions of one series, side by side."""
 
+import textwrap
 from collections.abc import Iterable, Mapping
 
 import matplotlib.pyplot as plt
@@ -22,6 +23,8 @@ from .inference._result import InferenceData, Result
 from .series._checks import check_probability
 from .series._errors import InputError
 from .series._periods import period_name
+
+_TITLE_WIDTH = 42  # characters
 
 
 def plot_comparison(
@@ -62,7 +65,8 @@ def plot_comparison(
     time = time_axis(observed.index)
     for (top, *seasons, bottom), (name, result) in zip(axes.T, results.items(), strict=True):
         table = _in_data_units(result, level)
-        draw_values(panel(top, f"{name}: data and trend"), time, observed)
+        title = textwrap.fill(f"{name}: data and trend", _TITLE_WIDTH, max_lines=4)
+        draw_values(panel(top, title), time, observed)
         draw_band(top, time, table, "trend", BLUE, 1.5)
         for ax, period in zip(seasons, periods, strict=True):
             title = f"Season, period {period_name(period)}"

@@ -13,20 +13,24 @@ from ._result import Result
 from ._schedule import Request
 
 
-def check_model(model: object) -> None:
+def check_model(model: Any) -> Model:
     if not isinstance(model, Model):
-        shown = model.__name__ if isinstance(model, type) else f"a {type(model).__name__}"
-        only_fit = " Only fit takes a NumPyro function." * is_function(model)
-        raise InputError(
-            f"model is {shown}, not a model specification. Pass one such as Bastion(periods=12)."
-            + only_fit
-        )
+        shown, remedy = f"of type {type(model).__name__}", "Pass one such as Bastion(periods=12)."
+        if is_function(model):
+            remedy += " Only fit takes a NumPyro function."
+        elif callable(model) and _is_ours(model):
+            shown, remedy = model.__name__, f"Call it, as in {model.__name__}()."
+        raise InputError(f"model is {shown}, not a model specification. {remedy}")
+    return model
 
 
 def is_function(model: object) -> bool:
     """A user's NumPyro function. Our own, such as a part that was not called, are not."""
-    is_ours = str(getattr(model, "__module__", "")).startswith("seasonax.")
-    return callable(model) and not (isinstance(model, Model | type) or is_ours)
+    return callable(model) and not (isinstance(model, Model | type) or _is_ours(model))
+
+
+def _is_ours(value: object) -> bool:
+    return str(getattr(value, "__module__", "")).startswith("seasonax.")
 
 
 def check_method(model: Model, method: str | None) -> str:

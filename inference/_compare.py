@@ -13,7 +13,7 @@ from ..series._errors import DataWarning, InputError, collected_warnings, warn
 from ..series._input import CheckedSeries, check_series
 from ..series._origins import origin_places
 from . import _naive
-from ._arguments import by_name, check_settings
+from ._arguments import by_name, check_model, check_settings
 from ._backtest import regressors_for
 from ._forecast import quantiles
 from ._result import InferenceData, Result
@@ -61,7 +61,7 @@ def compare(
         ``coverage`` and ``width`` are the bands', and ``converged`` is the share of fits that did.
         ``attrs["period"]`` has the naive forecast's period.
     """
-    named = by_name("models", models, lambda model: getattr(model, "_name", ""), repr)
+    named = by_name("models", models, lambda model: check_model(model)._name, repr)
     if NAIVE in named:
         raise InputError(f"models has the name {NAIVE!r}, which is always added. Choose another.")
     settings = {}

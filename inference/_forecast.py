@@ -151,8 +151,7 @@ def _pooled(result: Result, horizon: int, x: Any) -> tuple[pd.Index, Pooled]:
     future, _ = _horizon(result, horizon, x, _PATHS_FROM_ESTIMATES * len(members))
     forecasts = [moments(*_members.asked(result, own, future, x))[1] for own in members]
     weights = np.array([own["weight"] for own in members])
-    # A member that is not on the log scale knows nothing of zero.
-    floor = 0.0 if any(own.transform.power == 0 for own in forecasts) else -np.inf
+    floor = 0.0 if result.observed.min() >= 0 else -np.inf
     return future, Pooled(forecasts, weights, result.combination["stretch"], floor)
 
 

@@ -12,6 +12,8 @@ _GOAL_ESS = 2 * LEAST_ESS
 
 def parameter_table(posterior: xr.Dataset) -> pd.DataFrame:
     columns = parameter_draws(posterior.drop_vars("included", errors="ignore"))
+    if not columns:  # A user's function may have only components.
+        return pd.DataFrame([], None, ["mean", "sd", "lower", "upper", "r_hat", "ess"], float)
     draws = np.stack(list(columns.values()), axis=-1)
     lower, upper = np.quantile(draws, [0.025, 0.975], axis=(0, 1))
     r_hat, ess = r_hat_and_ess(draws)

@@ -43,6 +43,11 @@ def with_predictive(
     prior, prior_draws = flag("prior", prior), whole("prior_draws", prior_draws, 1)
     if isinstance(result.model, FunctionModel):
         return container(result.groups)
+    if result.combination:
+        raise InputError(
+            "idata combines several models, and has no draws. Check its forecasts with compare, or "
+            "fit one of summary(idata)['members']['model'] with method='nuts'."
+        )
     if result.posterior.sizes["chain"] * result.posterior.sizes["draw"] == 1:
         raise InputError(
             "idata holds estimates, but predictive checks need draws. Fit with method='nuts'."

@@ -133,7 +133,9 @@ def groups_of(idata: InferenceData) -> dict[str, xr.Dataset]:
             "idata holds the fits of many series. Pass one of them, as in fits[name]. To save them "
             "all, call fit_many with folder=."
         )
-    raise InputError(f"idata is a {type(idata).__name__}. Pass the result of seasonax.fit or load.")
+    raise InputError(
+        f"idata is of type {type(idata).__name__}. Pass the result of seasonax.fit or load."
+    )
 
 
 def named_components(
@@ -254,6 +256,11 @@ class Result:
     def specification(self) -> Model:
         """What the user fitted. For a combination, ``model`` is only one of its members."""
         return restore_model(self.metadata["model"])
+
+    @property
+    def has_zeros(self) -> bool:
+        """Whether some counts have no log, and so are NaN in ``modelled``."""
+        return bool((np.isnan(self.modelled) != self.observed.isna().to_numpy()).any())
 
     @property
     def combination(self) -> dict[str, Any] | None:

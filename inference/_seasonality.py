@@ -16,7 +16,8 @@ def residual_seasonality(idata: InferenceData, periods: Periods | None = None) -
     QS is the Ljung-Box sum over the lags of one and two cycles, to the nearest step. It counts
     only positive autocorrelations, and is 0 unless the first is; its p-value is from chi-square(2).
     The spectral test is that of ``detect_periods``. A small p-value after adjustment means that a
-    season is left. The model's shorter seasons are removed before a longer one is tested.
+    season is left. The model's shorter seasons are removed before a longer one is tested. Counts
+    that include zeros are tested in their own units.
 
     Args:
         idata: a result of ``fit``, ``update`` or ``load``.
@@ -47,10 +48,13 @@ def before_and_after(result: Result, period: float) -> dict[str, np.ndarray]:
         return np.asarray(draws.mean(axis=(0, 1)).reshape(-1, len(y)))
 
     seasons = mean("seasonal")
-    return {
-        "before": y - seasons[result.periods < period].sum(axis=0),
-        "after": y - seasons.sum(axis=0) - mean("holiday").sum(axis=0),
+    removed = {
+        "before": seasons[result.periods < period].sum(axis=0),
+        "after": seasons.sum(axis=0) + mean("holiday").sum(axis=0),
     }
+    if result.has_zeros:  # Zeros fall in the low season, so without them it would seem to remain.
+        return {stage: result.observed.to_numpy() / np.exp(own) for stage, own in removed.items()}
+    return {stage: y - own for stage, own in removed.items()}
 
 
 def _of_one(result: Result, periods: tuple[float, ...]) -> pd.DataFrame:

@@ -79,7 +79,9 @@ class Summary(dict[str, Any]):
         }
         shown = dict(self)
         if "members" in self:
-            shown["members"] = self["members"].drop(columns=["converged", "model"])
+            shown["members"] = (
+                self["members"].drop(columns=["converged", "model"]).dropna(axis=1, how="all")
+            )
             del shown["parameters"]
         if "spans" in self:
             shown.pop("spans" if "diagnostics" in self else "parameters")
@@ -128,8 +130,8 @@ def summary(idata: InferenceData) -> Any:
         ``spans``, ``passes`` and ``cross_validation``. Its ``parameters`` hold the latest effect of
         each holiday's days.
 
-        ``Auto`` has ``members``, with each one's ``weight``, scores and ``model``, and the bands'
-        ``stretch``. Its ``parameters`` are those of the member that ``components`` shows.
+        ``Auto`` has ``members``, with each one's ``weight``, scores, ``scale`` and ``model``, and
+        the bands' ``stretch``. Its ``parameters`` are those of the member in ``components``.
 
         The result of ``fit_many`` gives a table with a row for each series.
     """

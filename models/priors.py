@@ -16,6 +16,7 @@ of it, on the scale where the components add up. The default of 1 suits a log.
 
 import functools
 from collections.abc import Iterable
+from numbers import Real
 from typing import Any
 
 import jax.numpy as jnp
@@ -73,7 +74,9 @@ def smooth_trend(
         noise: roughly one value's error about the trend; by default a fifth of ``scale``. It
             changes how fast NUTS runs, and not the model.
     """
-    length, scale = whole("length", length, FEWEST_VALUES), positive("scale", scale)
+    length, scale = _checked_length(length, FEWEST_VALUES), positive("scale", scale)
+    if isinstance(center, Real) and not np.isfinite(center):
+        raise InputError(f"center is {center}. If y has gaps, take np.nanmean(y).")
     noise = scale / 5 if noise is None else positive("noise", noise)
     modes, weights = _modes(length, min(whole("terms", terms, 1), length // _POINTS_PER_MODE))
     sizes = numpyro.sample("trend_scale", dist.HalfNormal(scale)) * weights
@@ -97,7 +100,7 @@ def trigonometric(
         length: the number of times.
         harmonics: the highest, or a list. Periods up to 53 default to all, and longer ones to 20.
     """
-    if len(periods := given_periods(check_periods([period]))) != 1:
+    if isinstance(period, str) or len(periods := given_periods(check_periods([period]))) != 1:
         raise InputError(f"period is {period!r}. Pass the steps in one cycle, such as 12.")
     (period,) = periods
     if harmonics is None:
@@ -108,7 +111,7 @@ def trigonometric(
             f"harmonics is {harmonics!r}. Pass whole numbers from 1 to {period // 2:g}."
         )
     listed = listed if isinstance(harmonics, Iterable) else tuple(range(1, harmonics + 1))
-    waves = Season(period, listed, 1, is_fixed=True).scaled_waves(whole("length", length, 1))
+    waves = Season(period, listed, 1, is_fixed=True).scaled_waves(_checked_length(length, 1))
     name = season_name(period)
     return _recorded(name, positive("scale", scale) * _components.fixed_season(f"_{name}", waves))
 
@@ -151,7 +154,7 @@ def volatility(length: int, scale: float = 1.0, *, spacing: int | None = None) -
     Their typical size is ``noise_scale`` ~ C+(0, scale). The process has a value in every
     ``spacing`` steps, by default 30 values in all, and is linear between them.
     """
-    length = whole("length", length, FEWEST_VALUES)
+    length = _checked_length(length, FEWEST_VALUES)
     spacing = -(-length // 30) if spacing is None else whole("spacing", spacing, 1)
     knots = -(-(length - 1) // spacing) + 1
     size = numpyro.sample("volatility_scale", dist.HalfNormal(1.0))
@@ -163,6 +166,12 @@ def volatility(length: int, scale: float = 1.0, *, spacing: int | None = None) -
     logs = size * jnp.interp(np.arange(length) / spacing, np.arange(knots), path)
     usual = _components.half_cauchy("noise_scale", positive("scale", scale))
     return _recorded("volatility", usual * jnp.exp(logs / 2))
+
+
+def _checked_length(length: Any, least: int) -> int:
+    if np.ndim(length):
+        raise InputError("length is an array. Pass the number of times, as in len(y).")
+    return whole("length", length, least)
 
 
 def _recorded(name: str, values: Array) -> Array:

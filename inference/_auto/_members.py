@@ -38,10 +38,16 @@ def has_converged(metadata: Mapping[str, Any]) -> bool:
     return bool(metadata.get("likelihood", {}).get("converged", True))
 
 
+def scale_of(metadata: Mapping[str, Any]) -> str:
+    power = metadata.get("power", 0 if metadata["model"]["options"]["log"] else None)
+    return "data" if power is None else f"Box-Cox {power:.2g}" if power else "log"
+
+
 def table_of(combination: Mapping[str, Any]) -> pd.DataFrame:
     """For the summary."""
     members = pd.DataFrame.from_dict(combination["members"], "index")
     return members[["weight", "mase", "crps", "coverage"]].assign(
+        scale=members["metadata"].map(scale_of),
         converged=members["metadata"].map(has_converged),
         model=[restore_model(own["model"]) for own in members["metadata"]],
     )

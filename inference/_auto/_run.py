@@ -16,9 +16,9 @@ from .._fit import fit_groups, refit_groups
 from .._forecast import moments
 from .._labels import Settings
 from .._progress import progress_bar
-from .._result import COMBINATION, METADATA, Groups, Result
+from .._result import COMBINATION, METADATA, RESIDUALS, Groups, Result
 from .._schedule import Request
-from . import _members, _weights
+from . import _members, _notes, _weights
 
 # On a longer series, the backtest's last rows would hardly change the estimates.
 _LONGEST_SEARCHED_TWICE = 500
@@ -34,33 +34,36 @@ def fit_combined(
     _check_request(settings.request)
     model, pool = model._pool(series, x is not None)
     members, horizon, _, notes = pool
-    ends = _weights.origins(series.values, model._periods, horizon)
-    fits, forecasts, failures = {}, {}, dict[str, Exception]()
+    ends = _weights.origins(series.values, x, model._periods, horizon)
+    fits, forecasts, failures, refusal = {}, {}, dict[str, Exception](), None
     with progress_bar(progress, "model") as bar:
         bar.reset(total=len(members))
         for member in members:
             bar.set_description(member.name)
             try:
-                fits[member.name], forecasts[member.name] = _backtest(
+                fits[member.name], forecasts[member.name], early = _backtest(
                     member, series.to_pandas(), x, ends, horizon, settings.seed
                 )
+                refusal = refusal or early
             except (InputError, FloatingPointError) as error:
                 failures[member.name] = error
             bar.update()
     if not (leads := {own.name for own in members if not own.has_drift} & fits.keys()):
         raise next(iter(failures.values()))
-    notes += _left_out(failures)
+    notes += _notes.left_out(failures)
     if leads.difference(stalled := _stalled(fits, fits)):
         notes += [f"{name} is left out, since its optimiser stopped short." for name in stalled]
         forecasts = {name: own for name, own in forecasts.items() if name not in stalled}
-    if any(len(own) < len(ends) for own in forecasts.values()):
-        ends = []
+    ends = [] if refusal else ends
 
     period = round(min(model._periods, default=1))
     table, stretch = _weights.weigh(pool, forecasts, series.values, ends, period)
     table["has_drift"] = pd.Series({own.name: own.has_drift for own in members})
     table = table.sort_values("weight", ascending=False, kind="stable")
-    notes.append(_method(series, ends, horizon, stretch))
+    if ends:
+        notes.append(_notes.backtest(series, ends, horizon, stretch))
+    else:
+        notes.append(_notes.no_backtest(refusal, x is not None))
     combination = {"members": table.to_dict("index"), "stretch": stretch, "notes": notes}
     return _assemble(model, series, fits, combination)
 
@@ -84,24 +87,16 @@ def refit_combined(
         raise next(iter(failures.values()))
     total = sum(members[name]["weight"] for name in fits) if failures else 1.0
     kept = {name: members[name] | {"weight": members[name]["weight"] / total} for name in fits}
-    for note in (notes := _left_out(failures)):
+    for note in (notes := _notes.left_out(failures)):
         warn(note, DataWarning)
     changed = {"members": kept, "notes": [*result.combination["notes"], *notes]}
     return _assemble(result.specification, series, fits, {**result.combination, **changed})
 
 
-def _left_out(failures: Mapping[str, Exception]) -> list[str]:
-    """Each cause, without its remedy, which is an option that only the member has."""
-    return [
-        f"{name} is left out: {str(error).partition('. ')[0].rstrip('.')}."
-        for name, error in failures.items()
-    ]
-
-
 def _backtest(
     member: Member, y: pd.Series, x: pd.DataFrame | None, ends: list[int], horizon: int, seed: int
-) -> tuple[Groups, list[Ahead]]:
-    """The fit to all of y, and the forecasts from each origin, with the first one's estimates."""
+) -> tuple[Groups, list[Ahead], InputError | None]:
+    """The fit to all of y; and each origin's forecast, with the first's estimates, or why not."""
     x = _members.with_drift(x, y.index, 0, member.has_drift)
     settings = check_settings(member.model, None, 1, seed, None, None, None)
 
@@ -111,7 +106,7 @@ def _backtest(
             return fit_groups(member.model, *past, settings)
         return refit_groups(Result.open(earlier), *past, False, False)
 
-    groups, forecasts = None, []
+    groups, forecasts, refusal = None, [], None
     with collected_warnings():
         try:
             for end in ends:
@@ -119,9 +114,10 @@ def _backtest(
                 # A regressor may be missing only where y is, and no such time is scored.
                 later = None if x is None else x.iloc[end : end + count].fillna(0.0)
                 forecasts.append(moments(Result.open(groups), count, later)[1])
-        except InputError:  # Too little comes before the origins, as when a regressor starts late.
-            groups, forecasts = None, []
-        return fit(len(y), groups if len(y) > _LONGEST_SEARCHED_TWICE else None), forecasts
+        except InputError as error:
+            groups, forecasts, refusal = None, [], error
+        whole = fit(len(y), groups if len(y) > _LONGEST_SEARCHED_TWICE else None)
+    return whole, forecasts, refusal
 
 
 def _assemble(
@@ -131,7 +127,14 @@ def _assemble(
         name: row | _members.describe(fits[name]) for name, row in combination["members"].items()
     }
     lead = next(name for name, row in members.items() if not row["has_drift"])
-    for note in series.notes:
+    groups, alerts = fits[lead], [*series.notes]
+    filtered = [fits[name] for name in members if RESIDUALS in fits[name]]
+    if filtered:
+        groups[RESIDUALS] = filtered[0][RESIDUALS]
+        alerts += _notes.wild_values(
+            groups[RESIDUALS]["residual"].to_numpy(), series, model.horizon
+        )
+    for note in alerts:
         warn(note, DataWarning)
     if stalled := _stalled(fits, members):
         warn(
@@ -139,12 +142,13 @@ def _assemble(
             "Look for wild values, and set them to NaN.",
             ConvergenceWarning,
         )
-    groups, shown = fits[lead], f"components and plot show the decomposition of {lead}."
+    # A member's findings are of its holidays. Its other notes advise options that only it has.
+    findings = dict.fromkeys(note for own in filtered for note in own.metadata["findings"])
+    shown = f"components and plot show the decomposition of {lead}, on its scale."
     metadata = groups.metadata | {
         "model": model._describe(),
         "findings": series.findings,
-        # A member's own notes advise options that only it has.
-        "notes": [*series.findings, *combination["notes"], shown, *series.notes],
+        "notes": [*series.findings, *findings, *combination["notes"], shown, *alerts],
         COMBINATION: {**combination, "members": members, "lead": lead},
     }
     groups["observed_data"].attrs[METADATA] = json.dumps(metadata)
@@ -154,16 +158,6 @@ def _assemble(
 
 def _stalled(fits: Mapping[str, Groups], names: Iterable[str]) -> list[str]:
     return [name for name in names if not _members.has_converged(fits[name].metadata)]
-
-
-def _method(series: CheckedSeries, ends: list[int], horizon: int, stretch: float) -> str:
-    if not ends:
-        return "y is too short for a backtest of every member, so they keep their usual weights."
-    return (
-        f"Weights fall with the square of CRPS, in a backtest of up to {horizon} steps from "
-        f"{len(ends)} origins since {first_few(series.index[ends[0] - 1 :][:1])}. The members' "
-        f"standard deviations are multiplied by {stretch:.2f}, given their errors there."
-    )
 
 
 def _check_request(request: Request) -> None:

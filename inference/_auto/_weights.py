@@ -19,10 +19,15 @@ _SCORES = np.linspace(-6, 6, 49)
 _LEAST_ERROR = 0.2  # in standard deviations
 
 
-def origins(y: np.ndarray, periods: tuple[float, ...], horizon: int) -> list[int]:
+def origins(
+    y: np.ndarray, x: pd.DataFrame | None, periods: tuple[float, ...], horizon: int
+) -> list[int]:
     """The rows that each fit of the backtest sees. A very short series has none."""
     seen = np.flatnonzero(~np.isnan(y))
     end, needed = seen[-1] + 1, 2 * max(periods, default=1) + _SPARE_ROWS + seen[0]
+    if x is not None:  # Each regressor must have moved, or its effect cannot be estimated.
+        values = x.to_numpy()[seen]
+        needed = max(needed, seen[(values != values[0]).argmax(axis=0).max()] + 1)
     span = min((end - seen[0]) // 3, _HORIZONS_BACK * horizon, int(end - needed))
     ends = {int(end - round(span * k / _ORIGINS)) for k in range(1, _ORIGINS + 1) if span > 0}
     return sorted(own for own in ends if not np.isnan(y[own : own + horizon]).all())

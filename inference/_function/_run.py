@@ -13,7 +13,7 @@ from ...series._input import CheckedSeries
 from .._labels import Settings, assemble
 from .._nuts import Tuning, sample
 from .._prior import prior_groups
-from .._result import LOG_LIKELIHOOD, POSTERIOR_PREDICTIVE, Groups
+from .._result import LOG_LIKELIHOOD, OTHER_TERMS, POSTERIOR_PREDICTIVE, Groups
 from .._schedule import check_room
 from . import _sites
 from ._target import Target
@@ -22,9 +22,10 @@ _WARMUP, _TARGET_ACCEPTANCE = 600, 0.9
 _LARGEST_DENSE = 150  # coordinates; a warm-up cannot learn the covariance of more
 _SWEEPS_PER_STEP = 10  # in cost
 _PRIOR_DRAWS = 500
-_NO_LINK = (
-    "The components add up neither to y's centre nor to its log, so there is no remainder and no "
-    "adjusted series. If a term is missing, record it as 'regression'."
+_LOPSIDED = 0.95  # of the values on one side of their predictive medians
+_OFF_LEVEL = (
+    "Nearly all of y lies on one side of the fit, so the priors keep the components from the data. "
+    "Give those of seasonax.models.priors a center and a scale in y's units."
 )
 
 
@@ -57,16 +58,34 @@ def fit_function(
         own = groups[LOG_LIKELIHOOD].rename({_sites.LOG_LIKELIHOOD: "y"})
         # It is zero in a gap, and wherever the function masks y.
         groups[LOG_LIKELIHOOD] = own.isel(time=own["y"].any(("chain", "draw")))
+    sides = np.sign(series.values - np.median(groups[POSTERIOR_PREDICTIVE]["y"], axis=(0, 1)))
+    if max(np.mean(sides[series.is_observed] == side) for side in (-1, 1)) > _LOPSIDED:
+        warn(_OFF_LEVEL, DataWarning)
+        notes.insert(0, _OFF_LEVEL)
     try:
         groups |= prior_groups(function, series, _PRIOR_DRAWS, settings.seed)
     except InputError as error:
         notes.append(f"There are no prior draws. {error}")
     if target.link is None:
-        notes.append(_NO_LINK)
+        notes.append(_no_link(layout))
     elif target.link == "log" and (is_zero := series.values <= 0).any():
         notes.append(f"y has no log, and so no remainder, at {first_few(series.index[is_zero])}.")
     more = {"power": 0.0 if target.link == "log" else None, "adds_up": target.link is not None}
     return assemble(model, series, x, groups, details, notes, **more)
+
+
+def _no_link(layout: Layout) -> str:
+    known = {"trend", "volatility", *OTHER_TERMS}
+    others = [
+        repr(name)
+        for name, own in layout.variables.items()
+        if own.dims == ("time",) and not (name in known or name.startswith("_"))
+    ]
+    return (
+        "The components add up neither to y's centre nor to its log, so there is no remainder and "
+        "no adjusted series. A season needs a name such as 'seasonal_12', and any other term "
+        "'regression'." + f" These are not components: {first_few(others)}." * bool(others)
+    )
 
 
 def _layout(target: Target, length: int, x: pd.DataFrame | None) -> Layout:

@@ -35,7 +35,8 @@ def observed_site(trace: Trace, length: int) -> str:
     if len(names) != 1 and "y" not in names:
         raise InputError(
             f"The function observes {len(names)} sites of y's length, {length}. Give it one, as in "
-            "numpyro.sample('y', distribution, obs=y). NaN is then left out for you."
+            "numpyro.sample('y', distribution, obs=y), where y is its first argument. NaN is then "
+            "left out for you."
         )
     return "y" if "y" in names else names[0]
 

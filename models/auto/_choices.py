@@ -39,7 +39,7 @@ def transform(y: np.ndarray, periods: tuple[float, ...]) -> tuple[bool, str]:
     gain = seen.sum() * (np.log(changes[seen].std() / log_changes[seen].std()) - jacobian)
     evidence = f"(it {'gains' if gain > 0 else 'loses'} {abs(gain):.1f} in log-likelihood)"
     if gain > 0:
-        return True, f"The log is used, since y's changes are more even with it {evidence}."
+        return True, f"The log is used by members with no slope. It evens y's changes {evidence}."
     return False, f"The log is not used, since y's changes are more even without {evidence}."
 
 

@@ -45,7 +45,9 @@ def members(auto: "Auto", log: bool, y: np.ndarray, has_x: bool) -> tuple[list[M
     if len(y) > _MOST_ROWS_FOR_TBATS:
         notes.append(f"TBATS is left out, since its search is slow on {len(y):,} rows.")
     else:  # Its search has much to choose from, which pays only on long series.
-        searched = Tbats(periods, box_cox=None if auto.log is None else False, **sloped)
+        # A backtest could choose a transform before it sees the first zero.
+        may_transform = auto.log is None and np.nanmin(y) > 0
+        searched = Tbats(periods, box_cox=None if may_transform else False, **sloped)
         pool.append(Member("TBATS", searched, 0.5 if simple else 2.0))
     if has_x:
         notes.append("STAHL is left out, since it takes no regressors.")

@@ -60,7 +60,8 @@ class Frame:
         blocks = [_design.polynomials(orders["trend_order"], observed), *used, self.x]
         fits = _least_squares(blocks, self.y - center)
         residuals = self.y - center - sum(fits)
-        roughness = np.std(np.diff(residuals[observed])) / 2**0.5
+        steps = np.diff(residuals[observed])  # Even steps are a line, which order 1 leaves over.
+        roughness = max(np.std(steps), abs(np.mean(steps))) / 2**0.5
         is_exact = unit is None and roughness < _ROUNDING * (spread + abs(center))
         unit = max(roughness, _LEAST_UNIT * spread) if unit is None else unit
 

@@ -31,7 +31,6 @@ _NOT_WITH_COUNTS = {
     "spike_and_slab": "has indicators, which give NUTS no gradient. Leave it out",
     "volatility": _NO_NOISE,
     "autoregression": _NO_NOISE,
-    "multiplicative": "is implied, since the parts add up to the log of the mean. Leave it out",
 }
 
 
@@ -66,8 +65,12 @@ class Parts(Model):
         for name, value in checked.items():
             object.__setattr__(self, name, value)
 
-    def __add__(self, other: object) -> "Parts":
+    def __add__(self, other: Any) -> "Parts":
         if not isinstance(other, Parts):
+            if getattr(other, "__module__", None) == __package__:
+                raise InputError(
+                    f"{other.__name__} is a function. Call it, as in {other.__name__}()."
+                )
             raise InputError(f"{other!r} is not a part. Add only those of seasonax.parts.")
         options = {}
         for field in fields(Parts):
@@ -79,6 +82,9 @@ class Parts(Model):
             else:
                 options[field.name] = added if own == field.default else own
         return (CountSum if options["counts"] else Sum)(**options)
+
+    def __radd__(self, other: Any) -> "Parts":
+        return self if isinstance(other, int) and not other else self + other  # sum starts at 0.
 
     def __repr__(self) -> str:
         return " + ".join(self.written)
@@ -138,6 +144,11 @@ class CountSum(Parts, FunctionModel):
 
     def __post_init__(self) -> None:
         super().__post_init__()
+        if self.log:
+            raise InputError(
+                "multiplicative() is implied, since the parts add up to the log of a count's mean. "
+                "Leave it out."
+            )
         for text in self.written:
             reason = _NOT_WITH_COUNTS.get(text.partition("(")[0])
             if text.endswith("drift=True)"):

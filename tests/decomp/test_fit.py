@@ -172,6 +172,13 @@ def test_a_series_with_no_noise_fits():
     assert np.abs(sx.residuals(noisy)).max() < 100
 
 
+@pytest.mark.parametrize("noise", [0, 1e-3])
+def test_a_random_walk_follows_a_straight_line(noise):
+    y = np.arange(150) + np.random.default_rng(0).normal(0, noise, 150)
+    ahead = sx.forecast(sx.fit(sx.Decomp(12, trend_order=1, ar_order=0), y), 1)
+    assert_allclose(ahead.iloc[0], [149, 149, 147, 151], atol=0.2)
+
+
 def test_an_undamped_cycle_is_pointed_out():
     noise = np.random.default_rng(0).normal(size=150)
     report = sx.summary(sx.fit(sx.Decomp(12), 3 * np.sin(2 * np.pi * np.arange(150) / 5) + noise))

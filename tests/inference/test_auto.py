@@ -1,5 +1,7 @@
 """``Auto``: its choices, its arithmetic against the members' own fits, and the shared calls."""
 
+import re
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -43,7 +45,17 @@ def test_it_says_what_it_chose_and_why(idata):
     expected = {"walk with drift": 2, "TBATS": 0.5, "STAHL": 1, "damped trend": 1}
     assert (priors / priors["random walk"])[list(expected)].to_dict() == pytest.approx(expected)
     assert members["weight"].sum() == pytest.approx(1)
+    assert list(members["scale"][["random walk", "STAHL", "damped trend"]]) == [
+        "log",
+        "log",
+        "data",
+    ]
     assert sx.components(idata)["observed"].equals(Y)
+    assert sx.residuals(idata).std() == pytest.approx(1, abs=0.36)  # Five standard errors.
+    assert "far from its course" not in repr(report)
+    assert sx.plot(idata).get_supxlabel().startswith("Auto's member")
+    with pytest.raises(sx.InputError, match="Check its forecasts with compare"):
+        sx.with_predictive(idata)
 
 
 def test_a_members_score_is_that_of_its_own_backtest(idata):
@@ -76,20 +88,23 @@ def test_it_is_saved_and_updated_with_the_same_weights(idata, tmp_path):
     sx.save(idata, tmp_path / "auto.nc")
     loaded = sx.load(tmp_path / "auto.nc")
     pd.testing.assert_frame_equal(sx.forecast(loaded, 3), sx.forecast(idata, 3), check_exact=True)
-    grown = sx.update(loaded, 1.5 * growing()[108:120])
+    with pytest.warns(sx.DataWarning, match="far from its course"):
+        grown = sx.update(loaded, 1.5 * growing()[108:120])
     assert sx.summary(grown)["members"]["weight"].equals(sx.summary(idata)["members"]["weight"])
     np.testing.assert_allclose(sx.forecast(grown, 3)["median"], 1.5 * growing()[120:], rtol=0.2)
     assert repr(sx.summary(grown)).count("The log is used") == 1
 
 
 def test_an_update_leaves_out_the_members_that_cannot_take_it(idata):
-    with pytest.warns(sx.DataWarning, match="is left out: .* positive values") as caught:
+    with pytest.warns(sx.DataWarning) as caught:
         grown = sx.update(idata, [0.0])
-    assert "Fit with" not in str(caught[0].message)
+    messages = [str(own.message) for own in caught]
+    assert re.fullmatch(r"[\w ]+ is left out: [^.]* positive values[^.]*\.", messages[0])
+    assert "far from its course at 2019-01-01" in messages[-1]
     before, after = (sx.summary(own)["members"]["weight"] for own in (idata, grown))
     assert {"damped trend", "walk with drift"} <= set(after.index) < set(before.index)
     np.testing.assert_allclose(after, before[after.index] / before[after.index].sum())
-    assert np.isfinite(sx.forecast(grown, 3)).all(axis=None)
+    assert sx.forecast(grown, 24, level=0.999)["lower"].min() == 0
 
 
 def normal(mean, sd=1.0):
@@ -157,7 +172,21 @@ def test_regressors_holidays_and_gaps_reach_the_members(tmp_path):
     assert "STAHL is left out" in repr(sx.summary(idata))
     ratio = sx.forecast(idata, 1, [[1]])["median"] / sx.forecast(idata, 1, [[0]])["median"]
     assert 1.4 < ratio.item() < 2.2
-    assert "holiday" in sx.components(sx.update(idata, [300.0], x))
+    assert "holiday" in sx.components(sx.update(idata, growing()[108:109] * (1 + x["offer"].iloc[108]), x))
+
+
+@pytest.mark.slow
+def test_a_late_regressor_or_a_late_zero_keeps_the_backtest():
+    law = pd.Series(np.arange(108) >= 98, Y.index, name="law")
+    assert "the first at 2018-03-01" in repr(sx.summary(sx.fit(sx.Auto(), Y, law)))
+    falling = (Y[::-1] - Y.iloc[4]).clip(lower=0).to_numpy()
+    assert sx.summary(sx.fit(sx.Auto(12), falling))["members"]["crps"].count() == 6
+
+
+@pytest.mark.slow
+def test_a_holiday_that_is_never_seen_is_named():
+    idata = sx.fit(sx.Auto(7, holidays="US"), sx.us_births()["2014-01-01":"2014-11-20"])
+    assert re.search("No effect is estimated for .*Christmas", repr(sx.summary(idata)))
 
 
 @pytest.mark.slow

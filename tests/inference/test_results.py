@@ -46,7 +46,7 @@ def test_a_log_fit_adds_up_in_logs_and_adjusts_in_the_datas_units():
 def test_bad_arguments_are_explained(monthly, monthly_fit):
     with pytest.raises(sx.InputError, match="level is 95"):
         sx.components(monthly_fit, 95)
-    with pytest.raises(sx.InputError, match="idata is a DataFrame"):
+    with pytest.raises(sx.InputError, match="idata is of type DataFrame"):
         sx.summary(monthly)
 
 

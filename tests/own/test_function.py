@@ -48,6 +48,11 @@ def test_poisson_components_are_found_on_the_log_scale(counts_fit):
     assert "has no log" in repr(sx.summary(counts_fit))
 
 
+def test_the_season_is_seen_to_be_removed_despite_zeros(counts_fit):
+    before, after = sx.residual_seasonality(counts_fit)["spectrum_p_value"]
+    assert before < 0.01 < after
+
+
 def test_the_plot_shows_zero_counts(counts_fit):
     np.testing.assert_array_equal(sx.plot(counts_fit).axes[0].lines[0].get_ydata(), COUNTS)
 
@@ -134,6 +139,19 @@ def test_a_mask_and_a_factor_are_not_taken_for_data_or_for_a_constraint():
     assert "factor of the prior is above zero" in repr(sx.summary(idata))
 
 
+@pytest.mark.slow
+def test_priors_far_from_the_data_and_a_misnamed_season_are_pointed_out():
+    def misnamed(y):
+        season = numpyro.deterministic("season", jnp.asarray(SEASON))
+        numpyro.sample(
+            "y", dist.Normal(numpyro.sample("trend", dist.Normal()) + season, 1e3), obs=y
+        )
+
+    with pytest.warns(sx.DataWarning, match="one side of the fit"):
+        idata = sx.fit(misnamed, 1000 + COUNTS)
+    assert "not components: 'season'" in repr(sx.summary(idata))
+
+
 def test_the_smooth_trend_has_normal_second_differences(x64):
     """With all of its modes, they are white: so with the slowest, their spectrum is cut off."""
 
@@ -179,6 +197,9 @@ def whole_series(level):
         (lambda y: priors.smooth_trend(len(y)), "observes 0 sites"),
         (lambda y: observing(y, name="level"), "records no trend"),
         (lambda y: observing(y, name="seasonal"), "as in 'seasonal_12'"),
+        (lambda y: priors.smooth_trend(y), r"as in len\(y\)"),
+        (lambda y: priors.smooth_trend(len(y), y.mean()), "center is nan.*np.nanmean"),
+        (lambda y: priors.trigonometric("year", len(y)), "steps in one cycle"),
         (lambda y: observing(y + 1), "other values than y"),
         (lambda y: observing(y, dist.LogNormal), "y is 0.0.*LogNormal cannot give"),
         (lambda y: observing(y, whole_series), "missing at 2015-01-01.*needs every value"),

@@ -88,6 +88,7 @@ def test_the_indicators_follow_their_enumerated_conditional(x64):
 
 def test_order_changes_only_how_a_sum_prints():
     first, second = p.volatility() + p.horseshoe_trend(), p.horseshoe_trend() + p.volatility()
+    assert sum([p.volatility(), p.horseshoe_trend()]) == first
     assert repr(first) == "volatility() + horseshoe_trend()"
     assert first._structure(50, 0) == second._structure(50, 0)
 
@@ -104,6 +105,9 @@ def test_all_of_bastions_parts_are_bastion():
         (lambda: p.smooth_trend() + p.horseshoe_trend(), "already. Keep one"),
         (lambda: p.trigonometric(12) + p.trigonometric(12, 2), "12 twice"),
         (lambda: p.smooth_trend() + sx.Bastion(12), "not a part"),
+        (lambda: sx.Bastion(12) + p.outliers(), "not a part"),
+        (lambda: p.smooth_trend + p.outliers(), r"Call it, as in smooth_trend\(\)"),
+        (lambda: p.poisson() + p.multiplicative(), "^multiplicative.. is implied"),
         (lambda: p.trigonometric(12, 7), "from 1 to 6"),
         (lambda: p.trigonometric("auto"), "steps in one cycle"),
         (lambda: p.autoregression(5), "order is 5"),
