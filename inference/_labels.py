@@ -16,7 +16,7 @@ from ..series._coordinate import to_coordinate
 from ..series._input import CheckedSeries
 from ..series._periods import period_name
 from ._holidays import split_draws
-from ._result import FORMAT_VERSION, METADATA, Groups
+from ._result import FORMAT_VERSION, METADATA, Groups, named_components
 from ._schedule import DRAWS, Request
 
 _BYTES_PER_TIME, _BYTES_PER_DRAW = 30_000, 100
@@ -59,6 +59,17 @@ def label_draws(layout: Layout, draws: Mapping[str, np.ndarray], series: Checked
             for group, own in groups.items()
         }
     )
+
+
+def components_of(
+    layout: Layout, series: CheckedSeries, x: pd.DataFrame | None, draws: Mapping[str, np.ndarray]
+) -> dict[str, np.ndarray]:
+    """As the result will hold them, so that a run and its summary reach one verdict."""
+    if series.calendar is not None and "holiday" not in draws:
+        posterior = label_draws(layout, draws, series)["posterior"]
+        posterior = split_draws(posterior, x, series.calendar.columns)
+        draws = {str(name): values.to_numpy() for name, values in posterior.items()}
+    return named_components(draws, layout.coords.get("period", ()), layout.coords.get("series", ()))
 
 
 def label_moments(mean: pd.DataFrame, variance: pd.DataFrame, time: Any) -> tuple[Any, ...]:

@@ -1,6 +1,7 @@
 """BlackJAX's NUTS with Stan's warm-up, as a kernel that ``Chains`` drives step by step."""
 
 from dataclasses import replace
+from functools import partial
 from typing import Any, NamedTuple, Protocol
 
 import blackjax
@@ -8,6 +9,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 import optax
+import pandas as pd
 from blackjax.adaptation.mass_matrix import mass_matrix_adaptation
 from blackjax.adaptation.step_size import dual_averaging_adaptation
 from blackjax.adaptation.window_adaptation import build_schedule
@@ -19,7 +21,7 @@ from ..series._input import CheckedSeries
 from ._chains import Chains
 from ._density import Density, with_kernel
 from ._diagnostics import ConvergenceWarning, doubtful
-from ._labels import Settings, label_draws
+from ._labels import Settings, components_of, label_draws
 from ._parameters import doubtful_parameters
 from ._posterior import advice, method_notes
 from ._progress import progress_bar
@@ -67,6 +69,7 @@ def sample(
     layout: Layout,
     work: int,
     series: CheckedSeries,
+    x: pd.DataFrame | None,
     settings: Settings,
     progress: bool | None,
     simplify: str = "",
@@ -93,7 +96,8 @@ def sample(
         sampler.wait_until_compiled()
         with one_blas_thread():
             lengths = replace(request, warmup=warmup, thin=request.thin or 1)
-            outcome = run(sampler, lengths, bar, is_enough=goal)
+            components = partial(components_of, problem, series, x)
+            outcome = run(sampler, components, lengths, bar, is_enough=goal)
     longer = f"warmup={2 * max(outcome.warmup, 250)} and thin={4 * outcome.thin}"
     remedy = f"Run longer, with {longer}. That will not mend several modes. {simplify}".strip()
     if message := advice(outcome, series, remedy, faults(outcome.draws)):

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 from importlib import import_module
 
 import jax
@@ -15,7 +16,7 @@ from ..series._input import CheckedSeries
 from ._binding import bind
 from ._chains import Chains, Snapshots
 from ._diagnostics import LEAST_ESS, MOST_R_HAT, ConvergenceWarning, doubtful, meets_goal
-from ._labels import Settings, assemble, label_draws
+from ._labels import Settings, assemble, components_of, label_draws
 from ._parameters import are_precise, doubtful_parameters
 from ._progress import progress_bar
 from ._result import SAMPLER_STATE, Groups
@@ -66,7 +67,8 @@ def sample_posterior(
         sampler = Chains(problem, chains, seed, snapshots=snapshots)
         sampler.wait_until_compiled()
         with one_blas_thread():
-            outcome = run(sampler, request, bar, bool(snapshots), goal)
+            components = partial(components_of, problem, series, x)
+            outcome = run(sampler, components, request, bar, bool(snapshots), goal)
 
     groups = label_draws(problem, outcome.draws, series)
     faults = doubtful_parameters(groups["posterior"]) if is_joint else []

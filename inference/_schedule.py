@@ -12,7 +12,6 @@ from ..models._protocol import Layout
 from ..series._checks import check_memory
 from ._chains import Chains
 from ._diagnostics import diagnose, has_settled, meets_goal
-from ._result import named_components
 
 DRAWS = 500
 _FEWEST_DRAWS = 100
@@ -43,6 +42,7 @@ class Run(NamedTuple):
 
 def run(
     chains: Chains,
+    components: Callable[[dict[str, np.ndarray]], dict[str, np.ndarray]],
     request: Request,
     bar: Any,
     restarted: bool = False,
@@ -50,7 +50,8 @@ def run(
 ) -> Run:
     """Warm up and sample. If nothing was asked, double the run until it meets the goal.
 
-    ``is_enough`` is another goal, of the draws and their diagnostics, and holds whatever was asked.
+    ``components`` takes from the draws what is diagnosed. ``is_enough`` is another goal, of the
+    draws and their diagnostics, and holds whatever was asked.
 
     Doubling raises the thinning, so the number of stored draws, and memory, stay fixed.
     """
@@ -68,7 +69,7 @@ def run(
     chains.warm_up(warmup, bar)
     bar.set_description("sampling")
     chains.sample(draws, thin, bar)
-    diagnostics = _diagnose(chains, draws)
+    diagnostics = diagnose(components(draws))
 
     for _ in range(_MOST_DOUBLINGS if is_enough or request == Request(None, None, None) else 0):
         # Chains that disagree may not have settled, so all they have done becomes warm-up.
@@ -84,7 +85,7 @@ def run(
                 chain[:kept] = chain[1 : 2 * kept : 2]
         bar.set_description("sampling on, to converge")
         chains.sample({name: values[:, kept:] for name, values in draws.items()}, thin, bar)
-        diagnostics = _diagnose(chains, draws)
+        diagnostics = diagnose(components(draws))
     return Run(draws, diagnostics, warmup, thin, notes)
 
 
@@ -105,8 +106,3 @@ def _bytes_per_draw(layout: Layout) -> int:
 def _affordable_draws(chains: Chains) -> int:
     one_draw = chains.count * _bytes_per_draw(chains.problem)
     return int(np.clip(_MOST_BYTES // one_draw // 2 * 2, _FEWEST_DRAWS, DRAWS))
-
-
-def _diagnose(chains: Chains, draws: dict[str, np.ndarray]) -> pd.DataFrame:
-    coords = chains.problem.coords
-    return diagnose(named_components(draws, coords.get("period", ()), coords.get("series", ())))

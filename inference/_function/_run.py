@@ -51,7 +51,7 @@ def fit_function(
         warn(note, DataWarning)
     tuning = Tuning(_WARMUP, _TARGET_ACCEPTANCE, target.size <= _LARGEST_DENSE, is_relative=True)
     work = _SWEEPS_PER_STEP * layout.length
-    groups, details, notes = sample(target, tuning, layout, work, series, settings, progress)
+    groups, details, notes = sample(target, tuning, layout, work, series, x, settings, progress)
 
     groups[POSTERIOR_PREDICTIVE] = groups[POSTERIOR_PREDICTIVE].rename({_sites.REPLICATE: "y"})
     if LOG_LIKELIHOOD in groups:

@@ -70,7 +70,7 @@ def fit_likelihood(
     notes += surface.notes(choice.position) if method == "ml" else []
     details: dict[str, Any] = {"method": method, "seed": seed, "warmup": 0, "thin": 1}
     if method == "nuts":
-        groups, details, more_notes = _sampling.sampled(choice, series, settings, progress)
+        groups, details, more_notes = _sampling.sampled(choice, series, x, settings, progress)
         notes += more_notes
     elif request.draws:
         groups = _sampling.held(choice, series, settings, progress)

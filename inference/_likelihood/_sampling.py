@@ -1,16 +1,18 @@
 """Draw the states, with the parameters held or sampled by NUTS."""
 
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import jax
+import pandas as pd
 from jax import Array
 
 from ...models._protocol import Problem
 from ...models._surface import Maximum, Surface
 from ...series._input import CheckedSeries
 from .._chains import Chains
-from .._labels import Settings, label_draws
+from .._labels import Settings, components_of, label_draws
 from .._progress import progress_bar
 from .._result import Groups
 from .._schedule import Request, run
@@ -34,12 +36,17 @@ def held(
         sampler = Chains(problem, settings.chains, settings.seed)
         sampler.wait_until_compiled()
         with one_blas_thread():
-            outcome = run(sampler, Request(settings.request.draws, 0, 1), bar)
+            components = partial(components_of, problem, series, None)
+            outcome = run(sampler, components, Request(settings.request.draws, 0, 1), bar)
     return label_draws(problem, outcome.draws, series)
 
 
 def sampled(
-    choice: Maximum, series: CheckedSeries, settings: Settings, progress: bool | None
+    choice: Maximum,
+    series: CheckedSeries,
+    x: pd.DataFrame | None,
+    settings: Settings,
+    progress: bool | None,
 ) -> tuple[Groups, dict[str, Any], list[str]]:
     """NUTS on the NumPyro function, from around the estimates."""
     from .._nuts import Tuning, sample  # BlackJAX and NumPyro are slow to import.
@@ -49,7 +56,7 @@ def sampled(
     with jax.enable_x64(True):
         target, work = Density(surface, choice.position), _work(surface, _PASSES_PER_NUTS_STEP)
     return sample(
-        target, tuning, surface, work, series, settings, progress, surface.model._simplify
+        target, tuning, surface, work, series, x, settings, progress, surface.model._simplify
     )
 
 

@@ -34,7 +34,7 @@ def sample_procedure(
     with one_blas_thread(), jax.enable_x64(True):
         target = Whitened(posterior)
     tuning, work = Tuning(_WARMUP, _TARGET_ACCEPTANCE), _SWEEPS_PER_STEP * posterior.length
-    return sample(target, tuning, posterior, work, series, settings, progress)
+    return sample(target, tuning, posterior, work, series, None, settings, progress)
 
 
 class Whitened:

@@ -86,6 +86,14 @@ def test_a_default_run_doubles_until_it_meets_the_goal(monthly, monkeypatch):
     np.testing.assert_array_equal(trend_of(doubled), trend_of(direct))
 
 
+def test_a_run_judges_the_components_that_its_summary_does(monthly, monkeypatch):
+    judged, diagnose = [], _schedule.diagnose
+    monkeypatch.setattr(_schedule, "diagnose", lambda own: judged.append(own) or diagnose(own))
+    idata = quick_fit(monthly["y"], model=sx.Bastion(12, holidays="easter"))
+    assert list(judged[0]) == sx.summary(idata)["diagnostics"].index.tolist()
+    np.testing.assert_array_equal(judged[0]["holiday"], idata.posterior["holiday"])
+
+
 def test_a_fit_says_when_it_stores_fewer_draws(monthly, monkeypatch):
     monkeypatch.setattr(_schedule, "_MOST_BYTES", 1)
     report = sx.summary(quick_fit(monthly["y"], draws=None))
