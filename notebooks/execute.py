@@ -7,6 +7,9 @@ from pathlib import Path
 import nbformat
 from nbclient import NotebookClient
 
+# ArviZ 0.23 announces its next version on import.
+os.environ["PYTHONWARNINGS"] = "ignore::FutureWarning:arviz"
+
 for path in [*map(Path, sys.argv[1:])] or sorted(Path(__file__).parent.glob("*.ipynb")):
     notebook = nbformat.read(path, as_version=4)
     NotebookClient(notebook, timeout=1800, record_timing=False, store_widget_state=False).execute()

@@ -19,9 +19,9 @@ def left_out(failures: Mapping[str, Exception]) -> list[str]:
 def backtest(series: CheckedSeries, ends: list[int], horizon: int, stretch: float) -> str:
     steps, first = min(horizon, len(series.index) - ends[0]), series.index[ends[0] - 1 : ends[0]]
     return (
-        f"Weights fall with the square of CRPS, in a backtest of up to {steps} steps from "
-        f"{len(ends)} origins, the first at {first_few(first)}. The members' standard deviations "
-        f"are multiplied by {stretch:.2f}, given their errors there."
+        "Weights are a member's prior weight over the square of its CRPS, in a backtest of up to "
+        f"{steps} steps from {len(ends)} origins, the first at {first_few(first)}. The members' "
+        f"standard deviations are multiplied by {stretch:.2f}, given their errors there."
     )
 
 

@@ -6,6 +6,7 @@ import matplotlib.pyplot as plt
 import pytest
 
 ROOT = Path(__file__).parents[2]
+NOTEBOOKS = sorted(f"notebooks/{own.name}" for own in ROOT.glob("notebooks/*.ipynb"))
 PAGES = ["README.md", *sorted(f"docs/{own.name}" for own in (ROOT / "docs").glob("*.md"))]
 QUICK = {"bastion", "bats", "guide", "input", "samplers", "stahl"}
 
@@ -36,9 +37,14 @@ def test_the_reference_is_that_of_the_code():
     assert page == text("docs/api.md"), "Run `make reference`."
 
 
-@pytest.mark.parametrize(
-    "page", PAGES + sorted(f"notebooks/{own.name}" for own in ROOT.glob("notebooks/*.ipynb"))
-)
+@pytest.mark.parametrize("page", NOTEBOOKS)
+def test_a_stored_notebook_shows_pictures_of_sound_fits(page):
+    stored = (ROOT / page).read_text(encoding="utf-8")
+    assert "image/png" in stored
+    assert not re.search(r'"stderr"|Converged: (NO|False)', stored)
+
+
+@pytest.mark.parametrize("page", PAGES + NOTEBOOKS)
 def test_links_lead_somewhere(page):
     for file, anchor in re.findall(r"\]\(([\w./-]*)(?:#([\w-]+))?\)", text(page)):
         target = (ROOT / page).parent / (file or Path(page).name)

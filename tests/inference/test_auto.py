@@ -172,7 +172,9 @@ def test_regressors_holidays_and_gaps_reach_the_members(tmp_path):
     assert "STAHL is left out" in repr(sx.summary(idata))
     ratio = sx.forecast(idata, 1, [[1]])["median"] / sx.forecast(idata, 1, [[0]])["median"]
     assert 1.4 < ratio.item() < 2.2
-    assert "holiday" in sx.components(sx.update(idata, growing()[108:109] * (1 + x["offer"].iloc[108]), x))
+    assert "holiday" in sx.components(
+        sx.update(idata, growing()[108:109] * (1 + x["offer"].iloc[108]), x)
+    )
 
 
 @pytest.mark.slow
@@ -210,3 +212,15 @@ def test_many_series_each_get_their_own_combination(idata):
     fits = sx.fit_many(sx.Auto(), pd.DataFrame({"sales": Y, "other": growing(1)[:108]}))
     assert fits.summary()["model"].str.startswith("Auto(").all()
     np.testing.assert_allclose(fits.forecast(3).loc["sales"], sx.forecast(idata, 3))
+
+
+@pytest.mark.arviz
+def test_a_result_of_format_1_opens(request):
+    """The file was saved under ArviZ 0.23, with this forecast, and later releases must read it."""
+    idata = sx.load(request.config.rootpath / "tests" / "saved" / "auto-format-1.nc")
+    members = sx.summary(idata)["members"]
+    assert (len(members), members.index[0]) == (6, "smoothed level")
+    ahead = sx.forecast(idata, 2)[["median", "lower", "upper"]]
+    saved = [[45.026, 25.864, 64.244], [51.083, 31.617, 70.398]]
+    np.testing.assert_allclose(ahead, saved, rtol=0, atol=1e-3)
+    assert sx.residuals(sx.update(idata, [30.0])).count() == sx.residuals(idata).count() + 1

@@ -216,3 +216,16 @@ def test_a_bad_function_is_explained(function, message):
 def test_only_fit_takes_a_function():
     with pytest.raises(sx.InputError, match="Only fit takes a NumPyro function"):
         sx.backtest(poisson, COUNTS, horizon=1, origins=1)
+
+
+@pytest.mark.arviz
+def test_a_result_of_format_1_opens(request):
+    """The file was saved under ArviZ 0.23, and every later release must read it."""
+    idata = sx.load(request.config.rootpath / "tests" / "saved" / "function-format-1.nc")
+    assert "<NumPyro function poisson>" in repr(sx.summary(idata))
+    table = sx.components(idata)
+    total = table[["trend", "seasonal", "remainder"]].sum(axis=1)
+    np.testing.assert_allclose(np.exp(total), table["observed"])
+    rate = np.exp(idata.posterior["trend"] + idata.posterior["seasonal"].sum("period"))
+    expected = stats.poisson.logpmf(table["observed"], rate)
+    np.testing.assert_allclose(idata.log_likelihood["y"], expected)

@@ -173,3 +173,17 @@ def test_counts_are_fitted_saved_and_forecast(tmp_path):
     ahead = sx.forecast(idata, 6, X)
     assert mean[120:].between(ahead["lower"], ahead["upper"]).all()
     np.testing.assert_allclose(ahead["mean"], mean[120:], rtol=0.4)
+
+
+@pytest.mark.arviz
+@pytest.mark.parametrize(("name", "link"), [("sum", np.asarray), ("counts", np.log)])
+def test_a_result_of_format_1_opens(request, name, link):
+    """The files were saved under ArviZ 0.23, and every later release must read them."""
+    idata = sx.load(request.config.rootpath / "tests" / "saved" / f"{name}-format-1.nc")
+    assert "trigonometric('year', 1) + holidays('easter')" in repr(sx.summary(idata))
+    table = sx.components(idata)
+    total = table[["trend", "seasonal", "holiday", "regression", "remainder"]].sum(axis=1)
+    np.testing.assert_allclose(total, link(table["observed"]))
+    x = pd.DataFrame({"a": [0.0], "b": [0.0]}, pd.to_datetime(["2024-01-01"]))
+    raised, plain = (sx.predict(idata, 1, x=x.assign(a=a)).to_numpy().mean() for a in (3.0, 0.0))
+    assert raised > plain + 10
