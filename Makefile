@@ -3,7 +3,7 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 PYTEST := $(BIN)/python -m pytest -q -n 2 --dist loadfile
 
-.PHONY: demo test test-all test-oldest lint notebooks reference bench bench-tables bench-nuts bench-forecasts \
+.PHONY: demo test test-all test-docs test-oldest lint notebooks reference bench bench-tables bench-nuts bench-forecasts \
 	bench-decomp bench-decomp-paper bench-bats bench-bats-accuracy bench-mbsts bench-mbsts-paper \
 	bench-auto bench-real bench-stahl bench-long peers
 
@@ -15,6 +15,10 @@ test: $(VENV)/.with-test
 
 test-all: $(VENV)/.with-test
 	$(PYTEST)
+
+# The manual's examples that `make test` leaves out for their time.
+test-docs: $(VENV)/.with-test
+	$(PYTEST) --dist load -m slow tests/api/test_docs.py
 
 # The tests on the lower bounds in pyproject.toml. Needs Python 3.11 or 3.12 for their wheels.
 test-oldest:

@@ -64,7 +64,7 @@ def enable_jax_cache() -> None:
 def is_plain(value: Any) -> bool:
     """Whether its repr and the package's source say all that there is to know of it."""
     if isinstance(value, FunctionType):
-        return value.__module__.startswith(f"{_PACKAGE}.") and "<" not in value.__qualname__
+        return str(value.__module__).startswith(f"{_PACKAGE}.") and "<" not in value.__qualname__
     if isinstance(value, tuple):
         return all(map(is_plain, value))
     if dataclasses.is_dataclass(value) and type(value).__module__.startswith(f"{_PACKAGE}."):
