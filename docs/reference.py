@@ -2,6 +2,7 @@
 
 import importlib
 import inspect
+import re
 from pathlib import Path
 
 import seasonax
@@ -36,7 +37,8 @@ def signature(thing):
         for own in inspect.signature(thing).parameters.values()
         if not own.name.startswith("_")
     ]
-    return str(inspect.Signature(shown))
+    # A function's repr holds its address, which differs from run to run.
+    return re.sub(r"<function (\w+) at \w+>", r"\1", str(inspect.Signature(shown)))
 
 
 def section(path, pointer):

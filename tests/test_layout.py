@@ -11,7 +11,8 @@ MAY_IMPORT = {
     "samplers": {"samplers"},
     "series": {"series"},
 }
-PAPERS = {path.parent.name for path in ROOT.glob("models/*/__init__.py")}
+MODELS = {path.parent.name for path in ROOT.glob("models/*/__init__.py")}
+BUILDS_ON = {"auto": {"bats", "decomp", "stahl"}, "parts": {"bastion"}}
 
 
 def imports(folder):
@@ -39,7 +40,8 @@ def test_series_know_no_jax_and_samplers_no_dates():
     assert not [own for own in imports("samplers") if own[1][0] in ("pandas", "datetime")]
 
 
-@pytest.mark.parametrize("folder", ["inference", *(f"models/{name}" for name in sorted(PAPERS))])
+@pytest.mark.parametrize("folder", ["inference", *(f"models/{name}" for name in sorted(MODELS))])
 def test_runners_and_other_papers_never_reach_into_a_paper(folder):
-    others = [["seasonax", "models", name] for name in PAPERS - {Path(folder).name}]
+    allowed = {Path(folder).name, *BUILDS_ON.get(Path(folder).name, ())}
+    others = [["seasonax", "models", name] for name in MODELS - allowed]
     assert not [own for own in imports(folder) if own[1][:3] in others]
