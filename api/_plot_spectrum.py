@@ -11,6 +11,7 @@ from scipy import signal
 from ._plot import BLUE, GREEN, GREY, chosen_series, legend_above, panel
 from .inference._result import InferenceData, Result
 from .inference._seasonality import before_and_after
+from .series._detect._lines import bridged_changes
 from .series._periods import period_name
 
 _HARMONICS_SHOWN = 26
@@ -40,8 +41,7 @@ def plot_spectrum(idata: InferenceData, *, series: Any = None) -> Figure:
 
 
 def _spectrum(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    seen = np.flatnonzero(~np.isnan(values))
-    changes = np.diff(np.interp(np.arange(seen[0], seen[-1] + 1), seen, values[seen]))
+    changes = bridged_changes(values)
     frequency, power = signal.periodogram(changes, window=("tukey", 0.2), nfft=2 * len(changes))
     power = np.convolve(power, [0.25, 0.5, 0.25], "same")
     return frequency[2:-1], 10 * np.log10(np.maximum(power[2:-1], np.finfo(float).tiny))

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 # Seasons up to a year of weeks hold every harmonic, and so can take any shape.
-_LONGEST_SHORT_PERIOD = 53
+LONGEST_SHORT_PERIOD = 53
 _HARMONICS_OF_LONG_PERIOD = 20
 # A week of hours needs harmonics between those of the day, for the weekend's own shape.
 _HARMONICS_PER_INNER_CYCLE = 6
@@ -39,7 +39,7 @@ class Season:
     @property
     def drifting(self) -> int:
         """How many of the first terms drift."""
-        drifts = self.period <= _LONGEST_SHORT_PERIOD and not self.is_fixed
+        drifts = self.period <= LONGEST_SHORT_PERIOD and not self.is_fixed
         return min(len(self.harmonics), _MOST_DRIFTING) if drifts else 0
 
     @property
@@ -113,14 +113,14 @@ def plan_seasons(periods: tuple[float, ...], highest: dict[float, int]) -> tuple
         return max(math.ceil(2 * max(rivals)), _SHORTEST_SEGMENT)
 
     def edges(period: float) -> int:
-        suits = _SHORTEST_PERIOD_WITH_EDGES <= period <= _LONGEST_SHORT_PERIOD and period % 1 == 0
+        suits = _SHORTEST_PERIOD_WITH_EDGES <= period <= LONGEST_SHORT_PERIOD and period % 1 == 0
         return int(period) if suits and highest.get(period, period) >= period // 2 else 0
 
     return tuple(Season(k, harmonics[k], spacing(k), edges(k)) for k in periods)
 
 
 def _default_highest(period: float, periods: tuple[float, ...]) -> int:
-    if period <= _LONGEST_SHORT_PERIOD:
+    if period <= LONGEST_SHORT_PERIOD:
         return math.floor(period / 2)
     inner_cycles = [
         round(period / other)

@@ -12,9 +12,9 @@ from ..series._calendar._holiday import Holiday
 from ..series._calendar._units import Units
 from ..series._errors import InputError, first_few
 from ..series._input import CheckedSeries
+from ._harmonics import LONGEST_SHORT_PERIOD
 from ._terms import frequencies, waves
 
-_LONGEST_FREE_PERIOD = 53  # A season up to this long may take any shape.
 _DISTINCT = 1e-6
 _MOST_COLUMNS = 400
 _WEEKS = "Each week's stamp is taken as its last day. If it is not, index y by weekly periods."
@@ -63,7 +63,7 @@ def _choose(
             "holidays or shorter windows, or use Stahl."
         )
     known = [np.ones((length, 1))] + ([] if x is None else [x.to_numpy()])
-    known += [waves(frequencies(p), p, length) for p in periods if p <= _LONGEST_FREE_PERIOD]
+    known += [waves(frequencies(p), p, length) for p in periods if p <= LONGEST_SHORT_PERIOD]
     basis, kept, lost = _orthonormal(np.hstack(known)[seen]), [], []
     for label, columns in every.items():
         for name, column in columns.items():

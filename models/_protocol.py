@@ -135,6 +135,11 @@ class Model(ABC):
     def __init_subclass__(cls) -> None:
         Model._by_name.setdefault(cls.__name__, cls)
 
+    def _store(self, **checked: Any) -> None:
+        """For ``__post_init__``, since a specification is frozen."""
+        for name, value in checked.items():
+            object.__setattr__(self, name, value)
+
     @property
     def _name(self) -> str:
         """For messages and legends."""

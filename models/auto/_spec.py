@@ -51,8 +51,7 @@ class Auto(CombinedModel):
             "holidays": check_holidays(self.holidays),
             "horizon": None if self.horizon is None else whole("horizon", self.horizon, 1),
         }
-        for name, value in checked.items():
-            object.__setattr__(self, name, value)
+        self._store(**checked)
 
     def __call__(self, *arguments: Any, **options: Any) -> NoReturn:
         raise InputError(

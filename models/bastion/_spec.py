@@ -74,8 +74,7 @@ class Bastion(Swept):
                 f"periods holds {period_name(fractional[0])}, but the published model takes "
                 "whole periods only. Use Bastion(periods), which takes any."
             )
-        for name, value in checked.items():
-            object.__setattr__(self, name, value)
+        self._store(**checked)
 
     @classmethod
     def paper(

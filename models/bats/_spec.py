@@ -65,8 +65,7 @@ class Innovations(LikelihoodModel):
         }
         for name in ("box_cox", "trend", "damped"):
             checked[name] = _options.check_switch(name, getattr(self, name))
-        for name, value in checked.items():
-            object.__setattr__(self, name, value)
+        self._store(**checked)
         if self.damped and self.trend is False:
             raise InputError("damped is True, but trend is False. Leave one of them out.")
         if self.log and self.box_cox:
@@ -174,7 +173,7 @@ class Bats(Innovations):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        object.__setattr__(self, "seasonal", _options.check_switch("seasonal", self.seasonal))
+        self._store(seasonal=_options.check_switch("seasonal", self.seasonal))
         periods = given_periods(self.periods) if is_settled(self.periods) else ()
         if broken := [period for period in periods if period % 1]:
             raise InputError(
@@ -239,7 +238,7 @@ class Tbats(Innovations):
                     f"harmonics gives {count!r} for period {period_name(period)}. Pass a whole "
                     f"number from 0 to {most}."
                 )
-        object.__setattr__(self, "harmonics", tuple((m, int(k)) for m, k in counts.items()))
+        self._store(harmonics=tuple((m, int(k)) for m, k in counts.items()))
         self._check_size(2 * sum(counts.values()), "Pass fewer harmonics.")
 
     def _harmonic_choices(self, observations: int) -> tuple[range, ...]:

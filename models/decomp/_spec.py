@@ -98,8 +98,7 @@ class Decomp(LikelihoodModel):
             checked[name] = flag(name, getattr(self, name))
         if self.condition_on is not None:
             checked["condition_on"] = whole("condition_on", self.condition_on, 1)
-        for name, value in checked.items():
-            object.__setattr__(self, name, value)
+        self._store(**checked)
         if is_settled(periods):
             self._check_combination()
 

@@ -2,6 +2,7 @@
 
 from typing import TYPE_CHECKING, Any
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 import numpyro
@@ -77,12 +78,30 @@ def bind(
     else:
         usual = 0 * ones, ones, _USUAL_CHANGE * ones
         scaling = Scaling(*usual, None, ones, *regressor_scaling(table.values))
-    given: dict[str, Any] = {k: own * ones for k, own in units.items() if own is not None}
+    given: dict[str, Any] = {
+        k: _by_series(k, own, ones) for k, own in units.items() if own is not None
+    }
     scaling = scaling._replace(**given, unit=ones, x_unit=np.ones(len(table.names)))
     if not is_known:
         variance = scaling.change**2 / 2 if spec.standardize else scaling.spread**2
         scaling = scaling._replace(covariance=np.diag(variance))
     return plan, scaling, arrays(plan, scaling, values, table.values, len(values)), y
+
+
+def _by_series(field: str, value: Any, ones: np.ndarray) -> Any:
+    if isinstance(value, jax.core.Tracer):
+        return value * ones
+    least, kind = (-np.inf, "finite") if field == "center" else (0.0, "positive, finite")
+    try:
+        values = np.broadcast_to(np.asarray(value, float), ones.shape)
+    except (TypeError, ValueError):
+        values = np.nan * ones
+    if not (np.isfinite(values) & (values > least)).all():
+        raise InputError(
+            f"{'scale' if field == 'spread' else field} is {value!r}. Pass a {kind} number, or one "
+            f"for each of the {len(ones)} series."
+        )
+    return values * ones
 
 
 def _checked_shape(shape: Any) -> tuple[int, int]:

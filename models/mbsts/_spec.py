@@ -126,8 +126,7 @@ class Mbsts(JointModel):
     _warmups = 500, 60
 
     def __post_init__(self) -> None:
-        for name, check in _CHECKS.items():
-            object.__setattr__(self, name, check(name, getattr(self, name)))
+        self._store(**{name: check(name, getattr(self, name)) for name, check in _CHECKS.items()})
         if self.covariance_weight is not None and self.expected_r2 is None:
             raise InputError("covariance_weight is given, but expected_r2 is not. Give both.")
         if self.expected_size is not None and isinstance(self.inclusion, float):

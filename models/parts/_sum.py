@@ -62,8 +62,7 @@ class Parts(Model):
             "drifting": check_periods(self.drifting),
             "written": tuple(self.written),
         }
-        for name, value in checked.items():
-            object.__setattr__(self, name, value)
+        self._store(**checked)
 
     def __add__(self, other: Any) -> "Parts":
         if not isinstance(other, Parts):

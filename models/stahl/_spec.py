@@ -103,8 +103,7 @@ class Stahl(ProcedureModel):
             checked[name] = flag(name, getattr(self, name))
         for name in self._mappings:
             checked[name] = _options.check_spans_by_period(name, getattr(self, name), periods)
-        for name, value in checked.items():
-            object.__setattr__(self, name, value)
+        self._store(**checked)
         if self.fourier and self.real_time:
             raise InputError("fourier is True, which looks ahead. Pass real_time=False as well.")
         if self.fourier and is_settled(periods) and not (len(periods) == 1 and periods[0] % 1):

@@ -12,6 +12,12 @@ _CLIP = 0.05  # of the changes, at each end
 _SHARED_WITHIN = 2.5  # cycles over the whole series
 
 
+def bridged_changes(values: np.ndarray) -> np.ndarray:
+    """First differences from the first observed value to the last, along a line across each gap."""
+    seen = np.flatnonzero(~np.isnan(values))
+    return np.diff(np.interp(np.arange(seen[0], seen[-1] + 1), seen, values[seen]))
+
+
 @dataclass(frozen=True)
 class Changes:
     """Standardised first differences: as they are, and clipped, so that outliers hide no season."""
@@ -20,12 +26,11 @@ class Changes:
 
     @classmethod
     def of(cls, values: np.ndarray) -> "Changes":
-        seen = np.flatnonzero(~np.isnan(values))
-        steps = np.diff(np.interp(np.arange(seen[0], seen[-1] + 1), seen, values[seen]))
+        steps = bridged_changes(values)
         views = np.stack([steps, np.clip(steps, *np.quantile(steps, [_CLIP, 1 - _CLIP]))])
         views -= views.mean(axis=1, keepdims=True)
         # The changes of a straight line are rounding errors, which may well be periodic.
-        spread, least = views.std(axis=1, keepdims=True), 1e-11 * np.abs(values[seen]).max()
+        spread, least = views.std(axis=1, keepdims=True), 1e-11 * np.nanmax(np.abs(values))
         views = views / np.where(spread > least, spread, np.inf)
         return cls(np.pad(views, ((0, 0), (1, 0))))  # Two cycles of values give two of changes.
 

@@ -78,6 +78,14 @@ def test_bad_known_values(given, message):
         known_ahead(given, ["a", "b"], Y.index[:2])
 
 
+@pytest.mark.parametrize(
+    ("name", "value"), [("scale", 0), ("change", [1, -1]), ("scale", [1, 2, 3]), ("center", np.nan)]
+)
+def test_bad_units(x64, name, value):
+    with pytest.raises(sx.InputError, match=f"{name} is .* one for each of the 2 series"):
+        sx.Mbsts(12)(Y, **{name: value})
+
+
 def test_inclusion_priors():
     model = sx.Mbsts(
         (), predictors={"b": ["u", "w"]}, expected_size={"a": 0.5}, inclusion={"a": {"w": 1}}
