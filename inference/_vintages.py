@@ -71,9 +71,17 @@ class Vintages:
             is_light=self.settings.is_light,
             bytes_each=self.settings.memory(self.series.values.size),
         )
+        unfinished, errors = set(range(len(runs))), {}
         with closing(tasks):
-            for _, outcome in tasks:
-                yield from outcome.result()
+            for place, outcome in tasks:
+                unfinished.discard(place)
+                if outcome.error is None:
+                    yield from outcome.value
+                else:
+                    errors[place] = outcome.error
+                # The earliest origin's error is raised, whichever comes in first.
+                if errors and min(errors) < min(unfinished, default=len(runs)):
+                    raise errors[min(errors)]
 
     def _task(self, read: Read, ends: Sequence[int]) -> list[_Reading]:
         return list(self._in_turn(read, ends))

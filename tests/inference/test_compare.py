@@ -7,7 +7,8 @@ from statsmodels.tsa.statespace.sarimax import SARIMAX
 from support.many import MODEL, panel
 
 import seasonax as sx
-from seasonax.inference import _naive
+from seasonax.inference import _naive, _vintages
+from seasonax.inference._tasks import run_tasks
 
 Y = panel(1)["s0"].dropna()
 WHEN = {"horizon": 4, "origins": 3}
@@ -85,3 +86,12 @@ def test_decompositions_are_drawn_in_the_datas_units():
     plt.close("all")
     with pytest.raises(sx.InputError, match="b is a fit of other data"):
         sx.plot_comparison({"a": plain, "b": sx.fit(MODEL, Y[1:])})
+
+
+def test_the_earliest_origins_error_is_raised_whichever_finishes_first(monkeypatch):
+    def backwards(*arguments, **options):
+        yield from sorted(run_tasks(*arguments, **options), key=lambda own: -own[0])
+
+    monkeypatch.setattr(_vintages, "run_tasks", backwards)
+    with pytest.raises(sx.InputError, match="At the origin 2019-04-01"):
+        sx.compare([sx.Decomp(30)], Y, **WHEN)
