@@ -9,77 +9,58 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from . import models, samplers
+    from . import inference, models, samplers
     from ._plot import plot
     from ._plot_comparison import plot_comparison
     from ._plot_inclusion import plot_inclusion
     from ._plot_spectrum import plot_spectrum
     from .inference._adapters import GibbsKernel, gibbs_algorithm
-    from .inference._backtest import backtest
-    from .inference._compare import compare
-    from .inference._components import components
-    from .inference._diagnostics import ConvergenceWarning
-    from .inference._events import breaks, outliers
-    from .inference._fit import fit, refit, update
-    from .inference._forecast import forecast, predict
-    from .inference._many import fit_many
-    from .inference._predictive import with_predictive
-    from .inference._residuals import residuals
-    from .inference._revisions import revisions
-    from .inference._seasonality import residual_seasonality
-    from .inference._storage import load, save
-    from .inference._study import study
-    from .inference._summary import summary
+    from .inference._verbs._backtest import backtest, revisions
+    from .inference._verbs._compare import compare
+    from .inference._verbs._components import components
+    from .inference._verbs._events import breaks, outliers
+    from .inference._verbs._fit import fit, refit, update
+    from .inference._verbs._forecast import forecast, predict
+    from .inference._verbs._many._fit_many import fit_many
+    from .inference._verbs._predictive import with_predictive
+    from .inference._verbs._residuals import residual_seasonality, residuals
+    from .inference._verbs._storage import load, save
+    from .inference._verbs._study._study import study
+    from .inference._verbs._summary import summary
     from .models import Auto, Bastion, Bats, Decomp, Mbsts, Stahl, Tbats, parts
     from .series._calendar._holiday import Holiday
     from .series._datasets import us_births
     from .series._detect import detect_periods
-    from .series._errors import DataWarning, InputError
+    from .series._errors import ConvergenceWarning, DataWarning, InputError
     from .series._files import read
 
 # Names are imported on first use, so that the command line starts without waiting for JAX.
-_HOMES = {
-    "Auto": ".models",
-    "Bastion": ".models",
-    "Bats": ".models",
-    "ConvergenceWarning": ".inference._diagnostics",
-    "DataWarning": ".series._errors",
-    "Decomp": ".models",
-    "GibbsKernel": ".inference._adapters",
-    "Holiday": ".series._calendar._holiday",
-    "InputError": ".series._errors",
-    "Mbsts": ".models",
-    "Stahl": ".models",
-    "Tbats": ".models",
-    "backtest": ".inference._backtest",
-    "breaks": ".inference._events",
-    "compare": ".inference._compare",
-    "components": ".inference._components",
-    "detect_periods": ".series._detect",
-    "fit": ".inference._fit",
-    "fit_many": ".inference._many",
-    "forecast": ".inference._forecast",
-    "gibbs_algorithm": ".inference._adapters",
-    "load": ".inference._storage",
-    "outliers": ".inference._events",
-    "parts": ".models",
-    "plot": "._plot",
-    "plot_comparison": "._plot_comparison",
-    "plot_inclusion": "._plot_inclusion",
-    "plot_spectrum": "._plot_spectrum",
-    "predict": ".inference._forecast",
-    "read": ".series._files",
-    "refit": ".inference._fit",
-    "residual_seasonality": ".inference._seasonality",
-    "residuals": ".inference._residuals",
-    "revisions": ".inference._revisions",
-    "save": ".inference._storage",
-    "study": ".inference._study",
-    "summary": ".inference._summary",
-    "update": ".inference._fit",
-    "us_births": ".series._datasets",
-    "with_predictive": ".inference._predictive",
+_MODULES = {
+    "._plot": "plot",
+    "._plot_comparison": "plot_comparison",
+    "._plot_inclusion": "plot_inclusion",
+    "._plot_spectrum": "plot_spectrum",
+    ".inference._adapters": "GibbsKernel gibbs_algorithm",
+    ".inference._verbs._backtest": "backtest revisions",
+    ".inference._verbs._compare": "compare",
+    ".inference._verbs._components": "components",
+    ".inference._verbs._events": "breaks outliers",
+    ".inference._verbs._fit": "fit refit update",
+    ".inference._verbs._forecast": "forecast predict",
+    ".inference._verbs._many._fit_many": "fit_many",
+    ".inference._verbs._predictive": "with_predictive",
+    ".inference._verbs._residuals": "residual_seasonality residuals",
+    ".inference._verbs._storage": "load save",
+    ".inference._verbs._study._study": "study",
+    ".inference._verbs._summary": "summary",
+    ".models": "Auto Bastion Bats Decomp Mbsts Stahl Tbats parts",
+    ".series._calendar._holiday": "Holiday",
+    ".series._datasets": "us_births",
+    ".series._detect": "detect_periods",
+    ".series._errors": "ConvergenceWarning DataWarning InputError",
+    ".series._files": "read",
 }
+_HOMES = {name: module for module, names in _MODULES.items() for name in names.split()}
 
 __all__ = [
     "Auto",
@@ -103,6 +84,7 @@ __all__ = [
     "fit_many",
     "forecast",
     "gibbs_algorithm",
+    "inference",
     "load",
     "models",
     "outliers",

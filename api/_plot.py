@@ -12,8 +12,8 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from .inference._components import of_one_series
-from .inference._result import InferenceData, Result
+from .inference._results._result import InferenceData, Result
+from .inference._verbs._components import of_one_series
 from .series._checks import check_probability
 from .series._errors import InputError
 from .series._periods import period_name, season_name

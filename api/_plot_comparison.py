@@ -17,9 +17,9 @@ from ._plot import (
     panel,
     time_axis,
 )
-from .inference._arguments import by_name
-from .inference._components import of_one_series
-from .inference._result import InferenceData, Result
+from .inference._results._result import InferenceData, Result
+from .inference._verbs._arguments import by_name
+from .inference._verbs._components import of_one_series
 from .series._checks import check_probability
 from .series._errors import InputError
 from .series._periods import period_name

@@ -5,8 +5,8 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from ._plot import BLUE, RED, panel
-from .inference._result import InferenceData, Result
-from .inference._selection import by_predictor
+from .inference._results._result import InferenceData, Result
+from .inference._verbs._summary import by_predictor
 from .series._checks import whole
 from .series._errors import InputError
 

@@ -9,8 +9,8 @@ from matplotlib.figure import Figure
 from scipy import signal
 
 from ._plot import BLUE, GREEN, GREY, chosen_series, legend_above, panel
-from .inference._result import InferenceData, Result
-from .inference._seasonality import before_and_after
+from .inference._results._result import InferenceData, Result
+from .inference._verbs._residuals import before_and_after
 from .series._detect._lines import bridged_changes
 from .series._periods import period_name
 

@@ -8,13 +8,13 @@ from blackjax.base import SamplingAlgorithm
 from jax import Array
 from numpyro.infer.mcmc import MCMCKernel
 
-from ..models._protocol import Model, Problem
+from ..models._prepare import check_y, prepare
+from ..models.base import Model, Problem
 from ..series._checks import whole
 from ..series._errors import DataWarning, InputError, warn
 from ..series._regressors import check_regressors
-from ._arguments import check_gibbs_model
-from ._binding import bind, check_y, prepare
-from ._chains import tuning_rate
+from ._runners._chains import transition
+from ._verbs._arguments import check_model
 
 
 class GibbsState(NamedTuple):
@@ -46,8 +46,7 @@ def gibbs_algorithm(model: Model, y: Any, x: Any = None, *, warmup: int = 200) -
 
     def step(rng_key: Array, state: GibbsState) -> tuple[GibbsState, dict[str, Array]]:
         sweep, data = problem.sweep, problem.data
-        inner, info = sweep.step(rng_key, state.inner, data)
-        inner = sweep.tune(inner, info, (state.sweeps < warmup) * tuning_rate(state.sweeps))
+        inner, info = transition(sweep, rng_key, state.inner, data, state.sweeps, warmup)
         record = sweep.record(inner, info, data)
         position, statistics = (
             {name: problem.in_data_units(name, record[name]) for name in _names(problem, group)}
@@ -70,7 +69,7 @@ class GibbsKernel(MCMCKernel):
     model = None  # ArviZ's converter would otherwise look for these variables among the sites.
 
     def __init__(self, model: Model):
-        self._specification = check_gibbs_model(model, "GibbsKernel")
+        self._specification = _with_sweep(model, "GibbsKernel")
 
     def init(
         self,
@@ -104,8 +103,17 @@ class GibbsKernel(MCMCKernel):
         return self._advance(state)
 
 
+def _with_sweep(model: Any, purpose: str) -> Model:
+    if "gibbs" not in (checked := check_model(model)).methods:
+        raise InputError(
+            f"model is {checked!r}, which has no Gibbs sweep, but {purpose} runs one. Pass a model "
+            "such as Bastion, or call fit."
+        )
+    return checked
+
+
 def _bind(model: Model, y: Any, x: Any) -> Problem:
-    model = check_gibbs_model(model, "gibbs_algorithm")
+    model = _with_sweep(model, "gibbs_algorithm")
     if jnp.result_type(float) != jnp.float64:
         raise InputError(
             "JAX is in 32-bit mode. Run the sweep inside `with jax.enable_x64(True):`."
@@ -113,7 +121,8 @@ def _bind(model: Model, y: Any, x: Any) -> Problem:
     series = check_y(model, y)
     for note in series.notes:
         warn(note, DataWarning)
-    return bind(*prepare(model, series, check_regressors(x, series)))
+    model, data = prepare(model, series, check_regressors(x, series))
+    return model.sweep(data)
 
 
 def _names(problem: Problem, group: str) -> list[str]:

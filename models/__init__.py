@@ -3,7 +3,7 @@
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from . import parts, structural
+from . import base, parts, structural
 from .auto import Auto
 from .bastion import Bastion
 from .bats import Bats, Tbats
@@ -22,6 +22,7 @@ __all__ = [
     "Mbsts",
     "Stahl",
     "Tbats",
+    "base",
     "parts",
     "priors",
     "structural",

@@ -1,61 +1,48 @@
-"""All that a runner knows of a model that is only a NumPyro function."""
+"""A user's NumPyro function as a model, and what a result keeps of any model that holds code."""
 
+import functools
+import hashlib
 import inspect
-from abc import abstractmethod
-from collections.abc import Callable, Mapping
-from dataclasses import KW_ONLY, dataclass, field
-from typing import Any, NamedTuple
+import sys
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import KW_ONLY, dataclass, field, replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from ..series._errors import InputError
-from ._protocol import Model
-
-
-class Future(NamedTuple):
-    """Each has shape (draw, horizon)."""
-
-    values: np.ndarray
-    means: np.ndarray  # of the values, given the components
-
-
-class FunctionModel(Model):
-    """A model that is sampled by NUTS, and whose components are its deterministic sites."""
-
-    _methods = ("nuts",)
-
-    @abstractmethod
-    def _run(self, y: np.ndarray, x: pd.DataFrame | None) -> None:
-        """``y`` is in the data's units, and NaN where unobserved."""
-
-    def _ahead(
-        self, rng: np.random.Generator, draws: Mapping[str, np.ndarray], horizon: int, x: np.ndarray
-    ) -> Future:
-        """``x`` holds the past and the future."""
-        raise self._without_code("A forecast")
-
-    def _without_code(self, purpose: str) -> InputError:
-        return InputError(
-            f"{purpose} needs {self._name} itself, but a result holds no code. Call fit again. To "
-            "forecast, end y with NaN, and read those times in posterior_predictive."
-        )
+from .base import Data, Fit, Model
 
 
 @dataclass(frozen=True, repr=False)
-class Function(FunctionModel):
-    """A user's own. A result keeps its name alone, since a saved file holds no code."""
+class Function(Model):
+    """With no ``function`` it stands in for a user's model, whose code a saved file lacks."""
 
     periods: Any = ()
     _: KW_ONLY
     name: str
+    text: str = ""  # its repr, unless it is a NumPyro function
     function: Callable[..., Any] | None = field(default=None, compare=False)
 
-    _why_no_other = "For a Gibbs sampler, add those of seasonax.parts. "
+    several_series = None
+    _holds_code = True
+    _why_no_other = "For a Gibbs sampler, use seasonax.inference.Gibbs or seasonax.parts. "
 
     @classmethod
     def of(cls, function: Callable[..., Any]) -> "Function":
-        name = getattr(getattr(function, "func", function), "__name__", type(function).__name__)
+        *wrappers, inner = _layers(function)
+        name = (
+            repr(inner)
+            if isinstance(inner, Model)
+            else getattr(inner, "__name__", type(inner).__name__)
+        )
+        for wrapper in reversed(wrappers):
+            name = (
+                name
+                if isinstance(wrapper, functools.partial)
+                else f"{type(wrapper).__name__}({name})"
+            )
         return cls(name=name, function=function)
 
     @property
@@ -63,19 +50,145 @@ class Function(FunctionModel):
         return self.name
 
     def __repr__(self) -> str:
-        return f"<NumPyro function {self.name}>"
+        return self.text or f"<NumPyro function {self.name}>"
 
-    def _run(self, y: np.ndarray, x: pd.DataFrame | None) -> None:
+    def __call__(self, *arguments: Any, **options: Any) -> None:
+        if self.function is None:
+            raise without_code(self, "A call")
+        self.function(*arguments, **options)
+
+    def _with_holidays(
+        self, series: Any, x: pd.DataFrame | None
+    ) -> tuple[Any, pd.DataFrame | None]:
+        return replace(series, calendar=None), x  # A model that it wraps looks up its own.
+
+    def _function(self, data: Data) -> Callable[[], object]:
         assert self.function is not None
-        arguments = (y,) if x is None else (y, x.to_numpy())
+        *wrappers, inner = _layers(self.function)
+        y, x = data.y.copy(), data.x
+        if isinstance(inner, Model) and not inner._holds_code:  # A paper's model reads the dates.
+            y, x = data.series.to_pandas(), data.frame
+        arguments = (y, x) if data.regressors else (y,)
         try:
-            inspect.signature(self.function).bind(*arguments)
+            if all(isinstance(each, functools.partial) for each in wrappers):
+                inspect.signature(self.function).bind(*arguments)
+            else:  # A handler takes any arguments, and hides those that `partial` has bound.
+                inspect.signature(inner).bind_partial(*arguments)
         except TypeError as error:
             raise InputError(
-                f"{self.name} cannot be called as {self.name}({'y' if x is None else 'y, x'}): "
+                f"{self.name} cannot be called as {self.name}({'y, x' if data.regressors else 'y'}): "
                 f"{error}. It gets y, and x if fit does. Bind the rest with functools.partial."
             ) from None
-        self.function(*arguments)
+        return functools.partial(self.function, *arguments)
+
+    def future(self, fit: Fit, data: Data, horizon: int, seed: int) -> None:
+        if self.function is None:
+            raise without_code(self, "A forecast")
 
     def _describe(self) -> dict[str, Any]:
-        return {"name": type(self).__name__, "options": {"name": self.name}}
+        return (
+            super()._describe()
+            if self.text
+            else {"name": "Function", "options": {"name": self.name}}
+        )
+
+    @property
+    def _conditioned_sites(self) -> list[str]:
+        """The sites that NumPyro's ``condition`` handlers around the function name."""
+        handlers = [each for each in _layers(self.function) if type(each).__name__ == "condition"]
+        return [name for handler in handlers for name in handler.data or ()]
+
+
+def _layers(function: Any) -> list[Any]:
+    """A callable, and then each one inside it under NumPyro's handlers and ``partial``."""
+    if isinstance(function, functools.partial):
+        return [function, *_layers(function.func)]
+    numpyro = sys.modules.get("numpyro.primitives")
+    if numpyro and isinstance(function, numpyro.Messenger) and function.fn is not None:
+        return [function, *_layers(function.fn)]
+    return [function]
+
+
+def restore_model(description: Mapping[str, Any], holds_code: bool = False) -> Model:
+    """The inverse of ``Model._describe``."""
+    name, options = description["name"], description["options"]
+    if name == "Function":
+        return Function(**options)
+    if holds_code and name not in Model._by_name:
+        return Function(name=name, text=name)
+    return Model._by_name[name](**options)
+
+
+def lacks_code(model: Model) -> bool:
+    return isinstance(model, Function) and model.function is None
+
+
+def without_code(model: Model, purpose: str) -> InputError:
+    return InputError(
+        f"{purpose} needs {model._name} itself, but a saved result holds no code. Give it again, "
+        "as in seasonax.load(path, model=model)."
+    )
+
+
+def given_again(saved: Model, model: Model) -> Model:
+    """``model`` as it was fitted, if it is the one that a result describes."""
+    if model._holds_code and model.periods != saved.periods and saved.periods != "auto":
+        model = replace(model, periods=saved.periods) if model.periods else model
+    if saved._holds_code and repr(model) != repr(saved):
+        raise InputError(f"model is {model!r}, but the result is of {saved!r}. Pass that one.")
+    if not saved._holds_code and type(model) is not type(saved):
+        raise InputError(f"model is {model!r}, but the result is of {saved!r}. Leave model out.")
+    return model if saved._holds_code else saved
+
+
+def identity(model: Model) -> str:
+    """For resuming saved work. It changes with a user's code, and with the values that it reads."""
+    if not model._holds_code:
+        return repr(model)
+    parts = "\0".join(_spelled(model, set())).encode(errors="replace")
+    return f"{model!r} (code {hashlib.blake2b(parts, digest_size=4).hexdigest()})"
+
+
+def _spelled(value: Any, seen: set[int]) -> Iterator[str]:
+    """Libraries are known by their names, and a user's functions by their instructions."""
+    if value is None or isinstance(value, str | int | float | np.generic):
+        yield repr(value)
+    elif hasattr(value, "shape") and hasattr(value, "__array__") and not isinstance(value, type):
+        yield hashlib.blake2b(repr(np.asarray(value).tolist()).encode()).hexdigest()
+    elif isinstance(value, list | tuple | dict):
+        for item in value.items() if isinstance(value, dict) else value:
+            yield from _spelled(item, seen)
+    elif inspect.iscode(value):
+        yield value.co_code.hex()
+        yield from _spelled([value.co_consts, value.co_names], seen)
+    elif isinstance(value, functools.partial):
+        yield from _spelled([value.func, value.args, value.keywords], seen)
+    elif id(value) not in seen and not inspect.ismodule(value):
+        seen.add(id(value))
+        yield getattr(value, "__name__", type(value).__name__)
+        yield from _spelled(_contents(value), seen)
+
+
+def _contents(value: Any) -> list[Any]:
+    """What a user's function, class or object is made of."""
+    if inspect.isfunction(value):
+        code, package = value.__code__, str(value.__module__).partition(".")[0]
+        if package == __name__.partition(".")[0] or "-packages" in code.co_filename:
+            return [getattr(value, "__wrapped__", None)]
+        names = [
+            name
+            for each in (code, *filter(inspect.iscode, code.co_consts))
+            for name in each.co_names
+        ]
+        cells = [cell.cell_contents for cell in value.__closure__ or ()]
+        return [
+            code,
+            value.__defaults__,
+            value.__kwdefaults__,
+            cells,
+            *map(value.__globals__.get, names),
+        ]
+    if isinstance(value, type):
+        return [each for each in vars(value).values() if inspect.isfunction(each)]
+    held = {name: each for name, each in getattr(value, "__dict__", {}).items() if name[0] != "_"}
+    return [held, getattr(value, "__wrapped__", None), type(value)]

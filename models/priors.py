@@ -4,6 +4,9 @@ Each component samples its own sites, records itself under the name that ``compo
 look for, and returns its values, of shape (time,). A ``scale`` is roughly the size that you expect
 of it, on the scale where the components add up. The default of 1 suits a log.
 
+To use one twice, give the second another ``name``. It is recorded under that name, with its own
+sites named after it, and ``fit`` adds it to the component of its kind if it is a part of y's centre.
+
 >>> import jax.numpy as jnp, numpy as np, numpyro, numpyro.distributions as dist
 >>> from seasonax.models import priors
 >>> def counts(y):
@@ -33,11 +36,12 @@ from ..series._errors import InputError
 from ..series._input import CheckedSeries
 from ..series._limits import FEWEST_VALUES
 from ..series._periods import check_periods, given_periods, season_name
-from . import _components
-from ._distributions import Autoregressive, StateSpace
-from ._harmonics import Season, plan_seasons
-from ._holidays import with_holidays
-from ._scaling import regressor_scaling
+from ._components import _sites
+from ._components._distributions import Autoregressive, StateSpace
+from ._components._holidays import with_holidays
+from ._components._names import KIND, coefficient_name, is_component, is_term
+from ._components._scaling import regressor_scaling
+from ._components._seasons import Season, plan_seasons
 
 __all__ = [
     "Autoregressive",
@@ -60,6 +64,7 @@ def smooth_trend(
     *,
     terms: int = 30,
     noise: float | None = None,
+    name: str = "trend",
 ) -> Array:
     """A trend whose second differences are normal (Kitagawa's equation 2), as the site ``trend``.
 
@@ -79,17 +84,22 @@ def smooth_trend(
         raise InputError(f"center is {center}. If y has gaps, take np.nanmean(y).")
     noise = scale / 5 if noise is None else positive("noise", noise)
     modes, weights = _modes(length, min(whole("terms", terms, 1), length // _POINTS_PER_MODE))
-    sizes = numpyro.sample("trend_scale", dist.HalfNormal(scale)) * weights
+    sizes = numpyro.sample(f"{name}_scale", dist.HalfNormal(scale)) * weights
     sizes = jnp.append(scale * np.array([_LEVEL_PRIOR, 1]), sizes)
     # A mode that the data show is sampled as it is, and any other relative to its prior. Either
     # way alone would leave a funnel.
     unit = (sizes**-2 + length / noise**2) ** -0.5
-    values = unit * _components.normal("_trend_modes", sizes / unit)
-    return _recorded("trend", center + jnp.asarray(modes) @ values)
+    values = unit * _sites.normal(f"_{name}_modes", sizes / unit)
+    return _recorded("trend", name, center + jnp.asarray(modes) @ values)
 
 
 def trigonometric(
-    period: float, length: int, harmonics: int | Iterable[int] | None = None, scale: float = 1.0
+    period: float,
+    length: int,
+    harmonics: int | Iterable[int] | None = None,
+    scale: float = 1.0,
+    *,
+    name: str | None = None,
 ) -> Array:
     """A season that repeats (Kitagawa's equation 9), as a site such as ``seasonal_12``.
 
@@ -112,15 +122,18 @@ def trigonometric(
         )
     listed = listed if isinstance(harmonics, Iterable) else tuple(range(1, harmonics + 1))
     waves = Season(period, listed, 1, is_fixed=True).scaled_waves(_checked_length(length, 1))
-    name = season_name(period)
-    return _recorded(name, positive("scale", scale) * _components.fixed_season(f"_{name}", waves))
+    name = season_name(period) if name is None else name
+    return _recorded(
+        season_name(period), name, positive("scale", scale) * _sites.fixed_season(f"_{name}", waves)
+    )
 
 
-def regression(x: Any, scale: float = 1.0) -> Array:
+def regression(x: Any, scale: float = 1.0, *, name: str = "regression") -> Array:
     """The effect of columns of shape (time, regressor), as ``regression`` and ``coefficient``.
 
     It is zero at each column's median. One standard deviation of a column has a N(0, scale^2)
-    effect, and so has the whole of a column that holds only zeros and ones.
+    effect, and so has the whole of a column that holds only zeros and ones. With the ``name``
+    ``price``, the coefficients are ``price_coefficient``.
     """
     x = np.asarray(x, float).reshape(len(x), -1)
     center, spread = regressor_scaling(x)
@@ -129,11 +142,13 @@ def regression(x: Any, scale: float = 1.0) -> Array:
     spread = np.where(np.isin(x, (0, 1)).all(axis=0), 1, spread)
     prior = jnp.asarray(positive("scale", scale) / spread)
     return _recorded(
-        "regression", jnp.asarray(x - center) @ _components.normal("coefficient", prior)
+        "regression", name, jnp.asarray(x - center) @ _sites.normal(coefficient_name(name), prior)
     )
 
 
-def holidays(dates: pd.Index, which: Holidays, scale: float = 1.0) -> Array:
+def holidays(
+    dates: pd.Index, which: Holidays, scale: float = 1.0, *, name: str = "holiday"
+) -> Array:
     """A N(0, scale^2) effect for each day of each holiday's window, as the site ``holiday``.
 
     Args:
@@ -145,10 +160,12 @@ def holidays(dates: pd.Index, which: Holidays, scale: float = 1.0) -> Array:
     if x is None:
         raise InputError(f"which is {which!r}, but none falls on the dates. Leave it out.")
     prior = jnp.full(x.shape[1], positive("scale", scale))
-    return _recorded("holiday", jnp.asarray(x.to_numpy()) @ _components.normal("_holiday", prior))
+    return _recorded("holiday", name, jnp.asarray(x.to_numpy()) @ _sites.normal(f"_{name}", prior))
 
 
-def volatility(length: int, scale: float = 1.0, *, spacing: int | None = None) -> Array:
+def volatility(
+    length: int, scale: float = 1.0, *, spacing: int | None = None, name: str = "volatility"
+) -> Array:
     """Standard deviations whose log varies as an AR(1) process (BASTION 4.3), as ``volatility``.
 
     Their typical size is ``noise_scale`` ~ C+(0, scale). The process has a value in every
@@ -157,15 +174,17 @@ def volatility(length: int, scale: float = 1.0, *, spacing: int | None = None) -
     length = _checked_length(length, FEWEST_VALUES)
     spacing = -(-length // 30) if spacing is None else whole("spacing", spacing, 1)
     knots = -(-(length - 1) // spacing) + 1
-    size = numpyro.sample("volatility_scale", dist.HalfNormal(1.0))
-    persistence = _components.correlations("_volatility_persistence", 5.0, 1.5, 1)
+    size = numpyro.sample(f"{name}_scale", dist.HalfNormal(1.0))
+    persistence = _sites.correlations(f"_{name}_persistence", 5.0, 1.5, 1)
     prior = Autoregressive(
         jnp.zeros(knots), jnp.full(knots, jnp.sqrt(1 - persistence[0] ** 2)), persistence
     )
-    path = numpyro.sample("_volatility_path", prior)
+    path = numpyro.sample(f"_{name}_path", prior)
     logs = size * jnp.interp(np.arange(length) / spacing, np.arange(knots), path)
-    usual = _components.half_cauchy("noise_scale", positive("scale", scale))
-    return _recorded("volatility", usual * jnp.exp(logs / 2))
+    usual = _sites.half_cauchy(
+        "noise_scale" if name == "volatility" else f"{name}_noise_scale", positive("scale", scale)
+    )
+    return _recorded(name, name, usual * jnp.exp(logs / 2))
 
 
 def _checked_length(length: Any, least: int) -> int:
@@ -174,7 +193,11 @@ def _checked_length(length: Any, least: int) -> int:
     return whole("length", length, least)
 
 
-def _recorded(name: str, values: Array) -> Array:
+def _recorded(kind: str, name: str, values: Array) -> Array:
+    if not (isinstance(name, str) and name):
+        raise InputError(f"name is {name!r}. Pass text, such as {kind + '_2'!r}.")
+    if not is_component(name) and is_term(kind) and name != kind:
+        numpyro.deterministic(f"{KIND}{kind}:{name}", 0.0)
     recorded: Array = numpyro.deterministic(name, values)
     return recorded
 

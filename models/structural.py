@@ -25,14 +25,15 @@ from jax import Array
 from jax.scipy.linalg import block_diag
 
 from ..samplers import kalman
-from ..samplers._levinson import stationary
+from ..samplers._autoregression import stationary
 from ..series._checks import whole
 from ..series._errors import InputError
 from ..series._periods import season_name
-from ._terms import check_terms, frequencies, waves
+from ._components._names import coefficient_name
+from ._components._seasons import check_terms, frequencies, term_columns
 
 if TYPE_CHECKING:
-    from ._distributions import StateSpace
+    from ._components._distributions import StateSpace
 
 __all__ = [
     "Component",
@@ -100,13 +101,18 @@ class Component:
     ) -> "StateSpace":
         """The NumPyro distribution of ``length`` values from ``system``, plus ``loc``.
 
-        If a function observes y through it, ``fit`` draws the components given y.
+        If a function observes y through it, ``fit`` draws the components given y, and with
+        them a ``regression``'s ``coefficient`` or ``dynamic_coefficient``.
         """
-        from ._distributions import StateSpace
+        from ._components._distributions import StateSpace
 
         named = Component(*(tuple(map(_by_period, own)) for own in (self._states, self._columns)))
         readouts = {name: own for name, own in named.readouts().items() if name}
-        return StateSpace(self.system(noise_scale, prior_scale), (length,), None, loc, readouts)
+        series = StateSpace(self.system(noise_scale, prior_scale), (length,), None, loc, readouts)
+        series.coefficients = tuple(
+            (name, tuple(places)) for name, places in self._coefficients().items()
+        )
+        return series
 
     def readouts(self) -> dict[str, Array]:
         """Each name's weights on the states and coefficients, as ``kalman.smooth`` takes them.
@@ -134,6 +140,22 @@ class Component:
         return dict(zip(readouts, mean.T, strict=True)), dict(
             zip(readouts, variance.T, strict=True)
         )
+
+    def _coefficients(self) -> dict[str, list[int]]:
+        """The places of each regression's, among the states and then the columns."""
+        found: dict[str, list[int]] = {}
+        first = 0
+        parts: list[_States | _Columns] = [*self._some_states(), *self._columns]
+        for part in parts:
+            columns = part.loadings if (moves := isinstance(part, _States)) else part.values
+            places, first = range(first, first + columns.shape[-1]), first + columns.shape[-1]
+            if (
+                places
+                and columns.ndim > 1
+                and not (part.period or part.name.startswith("seasonal"))
+            ):
+                found.setdefault(coefficient_name(part.name, moves), []).extend(places)
+        return found
 
     def _some_states(self) -> tuple[_States, ...]:
         """The filter needs a state, if only one that is always zero."""
@@ -180,14 +202,15 @@ def trigonometric(
     the ``shorter`` periods shares are passed over (section 4).
     """
     check_terms("terms", terms, period, shorter)
-    columns = waves(frequencies(period, shorter)[:terms], period, length)
+    columns = term_columns(frequencies(period, shorter)[:terms], period, length)
     return _of_period(regression(columns, scale, name), period)
 
 
 def regression(x: Any, scale: Scale | None = None, name: str = "regression") -> Component:
     """Columns of shape (time, regressor), whose coefficients walk randomly given a ``scale``.
 
-    Constant coefficients add no state.
+    Constant coefficients add no state. A fit records them as ``coefficient``, and moving ones as
+    ``dynamic_coefficient``. Another ``name`` goes in front, as in ``price_coefficient``.
     """
     x = jnp.asarray(x, float).reshape(len(x), math.prod(np.shape(x)[1:]))
     size = x.shape[1]
@@ -224,7 +247,7 @@ def cycle(period: Scale, damping: Scale, scale: Scale, name: str = "cycle") -> C
 
 def __getattr__(name: str) -> Any:
     if name == "StateSpace":  # Fitting by likelihood does without NumPyro, which is slow to import.
-        from ._distributions import StateSpace
+        from ._components._distributions import StateSpace
 
         return StateSpace
     raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

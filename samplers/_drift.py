@@ -15,6 +15,7 @@ from . import horseshoe
 from ._autoregression import Predictor, lagged
 from ._loop import fused, scan
 from ._random import split, standard_normal
+from .metropolis import Info, exact
 
 # Wide and narrow proposals suit a scale that the data leave free or pin down.
 _STEP_SIZES = (3.0, 3.0, 1.0, 0.4) * 4
@@ -68,7 +69,7 @@ def step(
     precision: Array,
     start_scale: Array,
     prior_scale: Array,
-) -> State:
+) -> tuple[State, Info]:
     """Update each harmonic's scale with its path integrated out, then draw the path.
 
     Args:
@@ -101,7 +102,7 @@ def step(
         return errors - sum(columns * change.T[..., None]), new
 
     inputs = split(key, waves.shape[0]), state, waves, start_scale, prior_scale
-    return lax.scan(visit, by_segment(noise - predictor.predict(noise)), inputs)[1]
+    return lax.scan(visit, by_segment(noise - predictor.predict(noise)), inputs)[1], exact()
 
 
 def log_likelihood(evidence: Evidence, start_scale: Array, scale: Array) -> Array:

@@ -29,9 +29,11 @@ def light_key(key: Array) -> Array:
     Each use of JAX's default generator costs about 0.1 s to compile, and a sweep has dozens.
     SplitMix64 is two multiplications, which fuse into their consumer. A sweep seeds a fresh
     one from its own key, so no stream is long. The functions here take either kind of key.
-    Needs 64-bit mode.
+    Without 64-bit mode the key is returned as it is.
     """
-    return key if _is_light(key) else jax.random.bits(key, (), jnp.uint64)
+    return (
+        key if _is_light(key) or not jax.enable_x64.value else jax.random.bits(key, (), jnp.uint64)
+    )
 
 
 def _is_light(key: Array) -> bool:

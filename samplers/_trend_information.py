@@ -11,7 +11,7 @@ import jax.numpy as jnp
 from jax import Array
 
 from ._loop import scan
-from ._trend_system import Step
+from ._trend_filter import Step
 
 # A linear form in (x, 1), by variable; zeros are left out, which halves the work. The noise
 # lags are 0, 1, ..., newest first.

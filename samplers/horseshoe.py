@@ -15,8 +15,9 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from ._metropolis import walk
+from . import metropolis
 from ._random import exponential, half_integer_gamma, open_uniform, split
+from .metropolis import Info, exact
 
 __all__ = ["Info", "PlusState", "State", "step", "step_global", "step_plus"]
 
@@ -49,12 +50,6 @@ class PlusState(NamedTuple):
         return self.global_scale * self.local_scale * self.mixing_scale
 
 
-class Info(NamedTuple):
-    """The share of the step's proposals that were accepted: one for a Gibbs step."""
-
-    acceptance: Array
-
-
 @jax.jit
 def step(
     key: Array, state: State, coefficients: Array, mask: Array, prior_scale: Array | float = 1.0
@@ -73,7 +68,7 @@ def step(
     overall = _draw_global(
         global_key, state.global_scale, squares / local**2, size, mask, prior_scale
     )
-    return State(overall, local), Info(jnp.ones(()))
+    return State(overall, local), exact()
 
 
 @jax.jit
@@ -121,8 +116,8 @@ def step_global(
         scale = jnp.exp(log_scale)
         return log_likelihood(scale) + log_prior(scale, prior_scale) + log_scale
 
-    log_scale, acceptance = walk(key, jnp.log(global_scale), log_density, step_sizes)
-    return jnp.exp(log_scale), Info(jnp.mean(acceptance))
+    log_scale, info = metropolis.step(key, jnp.log(global_scale), log_density, step_sizes)
+    return jnp.exp(log_scale), Info(jnp.mean(info.acceptance))
 
 
 def log_prior(scale: Array, prior_scale: Array | float) -> Array:

@@ -22,8 +22,9 @@ from jax import Array
 from . import _local_scale, trend
 from ._loop import scan
 from ._random import split, standard_normal
+from .metropolis import Info, exact
 
-__all__ = ["Path", "draw", "from_normals", "log_likelihood", "update_scales"]
+__all__ = ["Path", "draw", "from_normals", "log_likelihood", "step", "step_scales", "update_scales"]
 
 
 class Path(NamedTuple):
@@ -39,6 +40,21 @@ class _Walks(NamedTuple):
     mean: Array
     precision: Array
     log_likelihood: Array
+
+
+def step(
+    key: Array, path: Path | None, period: int, variance: Array, y: Array, precision: Array
+) -> tuple[Path, Info]:
+    """``draw`` as a kernel. The draw is exact, so the last ``path`` plays no part."""
+    return draw(key, period, variance, y, precision), exact()
+
+
+def step_scales(
+    key: Array, variance: Array, period: int, y: Array, precision: Array, prior_scale: Array
+) -> tuple[Array, Info]:
+    """``update_scales`` as a kernel, whose state is the variances."""
+    moved = update_scales(key, period, variance, y, precision, prior_scale)
+    return moved, Info(jnp.sum(moved != variance) / jnp.maximum(jnp.sum(prior_scale[2:] > 0), 1))
 
 
 def draw(key: Array, period: int, variance: Array, y: Array, precision: Array) -> Path:
@@ -79,7 +95,7 @@ def _by_cycle(period: int, *series: Array) -> list[Array]:
 
 @jax.jit
 def _backward(variance: Array, y: Array, precision: Array) -> _Walks:
-    def step(
+    def one_cycle(
         later: tuple[Array, Array], cycle: tuple[Array, Array, Array]
     ) -> tuple[tuple[Array, Array], _Walks]:
         mean, known = later
@@ -94,7 +110,7 @@ def _backward(variance: Array, y: Array, precision: Array) -> _Walks:
 
     nothing = jnp.zeros(y.shape[1])
     cycles = variance, jnp.where(precision > 0, y, 0.0), precision
-    return scan(step, (nothing, nothing), cycles, reverse=True)
+    return scan(one_cycle, (nothing, nothing), cycles, reverse=True)
 
 
 def _first_cycle(variance: Array, walks: _Walks) -> trend.System:
@@ -119,14 +135,14 @@ def _from_normals(normals: Array, variance: Array, y: Array, precision: Array) -
     walks = _backward(variance, y, precision)
     first = _draw_first_cycle(normals[0], _first_cycle(variance, walks), walks)
 
-    def step(value: Array, cycle: list[Array]) -> tuple[Array, Path]:
+    def one_cycle(value: Array, cycle: list[Array]) -> tuple[Array, Path]:
         normal, variance, mean, known = cycle
         variance = variance / (1 + variance * known)
         shock = variance * known * (mean - value) + jnp.sqrt(variance) * normal
         return value + shock, Path(value + shock, shock)
 
     cycles = [part[1:] for part in (normals, variance, walks.mean, walks.precision)]
-    rest = scan(step, first.value, cycles)
+    rest = scan(one_cycle, first.value, cycles)
     return Path(jnp.vstack([first.value, rest.value]), jnp.vstack([first.shock, rest.shock]))
 
 
@@ -141,7 +157,7 @@ def _update_scales(
     system = trend.update_scales(first_key, _first_cycle(variance, walks), walks.mean[0], priors)
     first = _draw_first_cycle(standard_normal(draw_key, (period,)), system, walks)
 
-    def step(
+    def one_cycle(
         belief: tuple[Array, Array], inputs: tuple[list[Array], _local_scale.Variates]
     ) -> tuple[tuple[Array, Array], Array]:
         mean, spread = belief
@@ -156,5 +172,5 @@ def _update_scales(
     y = jnp.where(precision > 0, y, 0.0)
     cycles = [p[1:] for p in (variance, y, precision, prior_scale, walks.mean, walks.precision)]
     variates = _local_scale.variates(rest_key, cycles[0].shape)
-    rest = scan(step, (first.value, jnp.zeros(period)), (cycles, variates))
+    rest = scan(one_cycle, (first.value, jnp.zeros(period)), (cycles, variates))
     return jnp.vstack([system.slope_variance + system.level_variance, rest])

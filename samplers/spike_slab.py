@@ -5,19 +5,21 @@
 >>> with jax.enable_x64(True):
 ...     prior = spike_slab.Prior(log_odds=jnp.zeros(2), precision=jnp.eye(2) / 100)
 ...     gram, score = 1e6 * jnp.eye(2), jnp.array([3e6, 0.0])
-...     state = spike_slab.step(jax.random.key(0), jnp.zeros(2, bool), prior, gram, score)
+...     state = spike_slab.State(jnp.zeros(2, bool), jnp.zeros(2))
+...     state, info = spike_slab.step(jax.random.key(0), state, prior, gram, score)
 ...     print(state.included, state.coefficients.round(1) + 0)
 [ True False] [3. 0.]
 """
 
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, overload
 
 import jax.numpy as jnp
 from jax import Array, lax
 from jax.scipy.linalg import solve_triangular
 
-from ._pivot import pivot
 from ._random import open_uniform, split, standard_normal
+from .covariance import pivot
+from .metropolis import Info, exact
 
 __all__ = ["Prior", "State", "step"]
 
@@ -35,15 +37,30 @@ class State(NamedTuple):
     coefficients: Array  #: (regressor,), zero where not included
 
 
-def step(key: Array, included: Array, prior: Prior, gram: Array, score: Array) -> State:
+@overload
+def step(
+    key: Array, included: State, prior: Prior, gram: Array, score: Array
+) -> tuple[State, Info]: ...
+@overload
+def step(key: Array, included: Array, prior: Prior, gram: Array, score: Array) -> State: ...
+def step(
+    key: Array, included: State | Array, prior: Prior, gram: Array, score: Array
+) -> State | tuple[State, Info]:
     """Draw each indicator in a random order, with all coefficients integrated out; then those.
 
     These are equations 29 and 22 of Qiu, Jammalamadaka and Ning (2018). Each indicator that is on
     or that changes costs O(regressor^2), and the coefficients one Cholesky factor.
 
     Args:
+        included: the last ``State``. Given its indicators alone, the new state comes with no info.
         gram: X'X, and ``score`` X'y, both whitened so that the noise has unit variance.
     """
+    if isinstance(included, State):
+        return _draw(key, included.included, prior, gram, score), exact()
+    return _draw(key, included, prior, gram, score)
+
+
+def _draw(key: Array, included: Array, prior: Prior, gram: Array, score: Array) -> State:
     uniform_key, normal_key = split(key)
     turns, uniforms = open_uniform(uniform_key, (2, len(score)))
     thresholds = jnp.log(uniforms) - jnp.log1p(-uniforms)

@@ -26,18 +26,22 @@ from jax import Array
 
 from ._loop import scan
 from ._random import standard_normal
-from ._trend_filter import log_likelihood
+from ._trend_filter import System, cross_products, log_likelihood, steps
 from ._trend_information import CONSTANT, LEVEL, SLOPE, Form, backward
-from ._trend_scales import PriorScales, update_scales
-from ._trend_system import System, steps
+from ._trend_scales import PriorScales, step_swaps, update_scales
+from .metropolis import Info, exact
 
 __all__ = [
     "Path",
     "PriorScales",
     "System",
+    "cross_products",
     "draw",
     "from_normals",
     "log_likelihood",
+    "step",
+    "step_scales",
+    "step_swaps",
     "update_scales",
 ]
 
@@ -50,6 +54,20 @@ class Path(NamedTuple):
     level_shock: Array
     outlier: Array  #: zero where unobserved
     noise: Array
+
+
+def step(key: Array, path: Path | None, system: System, y: Array) -> tuple[Path, Info]:
+    """``draw`` as a kernel. The draw is exact, so the last ``path`` plays no part."""
+    return draw(key, system, y), exact()
+
+
+def step_scales(key: Array, system: System, y: Array, priors: PriorScales) -> tuple[System, Info]:
+    """``update_scales`` as a kernel, whose state is the system."""
+    moved = update_scales(key, system, y, priors)
+    names = "slope_variance", "level_variance", "outlier_variance"
+    free = [(name, prior) for name, prior in zip(names, priors, strict=True) if prior is not None]
+    accepted = sum(jnp.sum(getattr(moved, name) != getattr(system, name)) for name, _ in free)
+    return moved, Info(accepted / jnp.maximum(sum(jnp.sum(prior > 0) for _, prior in free), 1))
 
 
 def draw(key: Array, system: System, y: Array) -> Path:
@@ -69,7 +87,7 @@ def from_normals(normals: Array, system: System, y: Array) -> Path:
     gains = [shock.gain for shock in shocks]
     spreads = [jnp.sqrt(shock.variance) * normals[:, i] for i, shock in enumerate(shocks)]
 
-    def step(state: Form, inputs: tuple[Array, list[Form], list[Array]]) -> tuple[Form, Path]:
+    def one_time(state: Form, inputs: tuple[Array, list[Form], list[Array]]) -> tuple[Form, Path]:
         value, gains, spreads = inputs
 
         def shock(kind: int) -> Array:
@@ -88,5 +106,5 @@ def from_normals(normals: Array, system: System, y: Array) -> Path:
 
     order = every.ar_coefficients.shape[1]
     start: Form = {key: jnp.full((), float(key == CONSTANT)) for key in range(LEVEL, order)}
-    path = scan(step, start, (every.y, gains, spreads))
+    path = scan(one_time, start, (every.y, gains, spreads))
     return path._replace(outlier=jnp.where(system.observed, path.outlier, 0.0))

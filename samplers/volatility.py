@@ -18,6 +18,7 @@ from jax import Array
 
 from . import banded
 from ._random import exponential, half_integer_gamma, open_uniform, split, standard_normal
+from .metropolis import Info
 
 __all__ = ["Info", "State", "step"]
 
@@ -53,12 +54,6 @@ class State(NamedTuple):
     def log_variance(self) -> Array:
         """Shape (time,)."""
         return self.level + self.scale * self.path
-
-
-class Info(NamedTuple):
-    """The share of the step's Metropolis proposals that were accepted."""
-
-    acceptance: Array
 
 
 class _Prior(NamedTuple):

@@ -1,4 +1,4 @@
-"""What Seasonax raises and warns about input."""
+"""What Seasonax raises, and what it warns of."""
 
 import sys
 import warnings
@@ -15,6 +15,10 @@ class InputError(ValueError):
 
 class DataWarning(UserWarning):
     """The data needed a change, such as sorting, before they could be used."""
+
+
+class ConvergenceWarning(UserWarning):
+    """The chains disagree or hold too few independent draws, so the bands may be wrong."""
 
 
 def warn(message: str, category: type[Warning]) -> None:

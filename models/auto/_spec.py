@@ -10,16 +10,16 @@ from ...series._checks import flag, whole
 from ...series._errors import InputError
 from ...series._input import CheckedSeries
 from ...series._periods import Periods, check_length, check_periods
-from .._combination import CombinedModel, Pool
+from ..base import Data, Model, Pool
 from . import _choices
-from ._members import is_simple, members
+from ._choices import is_simple, members
 
 # The members' bands leave out the error in their estimates, which matters on short series.
 _STRETCH_IF_SIMPLE = 1.15
 
 
 @dataclass(frozen=True, repr=False)
-class Auto(CombinedModel):
+class Auto(Model):
     """Forecasts with no choices to make: a weighted combination of the models that suit the series.
 
     ``fit`` finds the periods and the transform, backtests each model on the end of the series,
@@ -44,6 +44,9 @@ class Auto(CombinedModel):
     holidays: Holidays = ()
     horizon: int | None = None
 
+    methods = ("ml",)
+    _runner = "combine"
+
     def __post_init__(self) -> None:
         checked = {
             "periods": check_periods(self.periods),
@@ -60,7 +63,7 @@ class Auto(CombinedModel):
         )
 
     def _with_periods(self, series: CheckedSeries) -> tuple["Auto", tuple[str, ...]]:
-        periods, note = _choices.periods(series, self.log)
+        periods, note = _choices.choose_periods(series, self.log)
         return replace(self, periods=periods), (note,)
 
     def _with_holidays(
@@ -68,14 +71,14 @@ class Auto(CombinedModel):
     ) -> tuple[CheckedSeries, pd.DataFrame | None]:
         return series, x  # Each member looks up its own.
 
-    def _pool(self, series: CheckedSeries, has_x: bool) -> tuple["Auto", Pool]:
+    def _pool(self, data: Data) -> Pool:
+        series, has_x = data.series, bool(data.regressors)
         check_length(len(series.index), self._periods)
-        series.transformed(bool(self.log))  # A bad value is refused now, and not by each member.
         log, notes = self.log, []
         if log is None:
-            log, note = _choices.transform(series.values, self._periods)
+            log, note = _choices.choose_transform(series.values, self._periods)
             notes.append(note)
-        horizon = self.horizon or _choices.horizon(len(series.index), self._periods)
+        horizon = self.horizon or _choices.choose_horizon(len(series.index), self._periods)
         chosen, reasons = members(self, log, series.values, has_x)
         stretch = _STRETCH_IF_SIMPLE if is_simple(self._periods) else 1.0
-        return replace(self, horizon=horizon), Pool(chosen, horizon, stretch, notes + reasons)
+        return Pool(replace(self, horizon=horizon), chosen, horizon, stretch, notes + reasons)

@@ -5,9 +5,9 @@ import numpy as np
 from jax import Array, lax
 from scipy import special
 
-from ...samplers import _regression, horseshoe, spike_slab
-from ...samplers._random import split, standard_normal
-from ...samplers._trend_filter import cross_products
+from ...samplers import horseshoe, regression, spike_slab
+from ...samplers._random import split
+from ...samplers.trend import cross_products
 from . import _harmonic_seasons
 from ._state import Data, HarmonicSeasons, Regression, State, adjusted, trend_system
 from ._structure import EDGE_SCALE, Structure
@@ -23,11 +23,10 @@ def step(key: Array, structure: Structure, state: State, data: Data) -> State:
     before = state.seasons
     if isinstance(before, HarmonicSeasons) and len(before.edges):
         loadings = np.pad(structure.edge_loadings, ((0, structure.regressors), (0, 0)))
-        evidence = _regression.integrate(gram, score, prior_scale(structure, state), loadings)
+        evidence = regression.integrate(gram, score, prior_scale(structure, state), loadings)
         prior = EDGE_SCALE * data.roughness.fast / data.length
-        edges, scales = _regression.step_sparse(
-            edge_key, before.edges, before.edge_shrinkage, *evidence, prior
-        )
+        sparse = regression.Sparse(before.edges, before.edge_shrinkage)
+        (edges, scales), _ = regression.step_sparse(edge_key, sparse, *evidence, prior)
         # Edges must get their chance before the harmonics have shrunk enough to need them.
         held = jnp.where(
             state.rigid_sweeps > 0, before.edge_shrinkage.global_scale, scales.global_scale
@@ -41,8 +40,8 @@ def step(key: Array, structure: Structure, state: State, data: Data) -> State:
             key, selection_key = split(key)
             state = _select(selection_key, structure, state, gram, score)
         draw_key, season_key, regression_key = split(key, 3)
-        normals = standard_normal(draw_key, score.shape)
-        drawn = _regression.from_normals(normals, gram, score, prior_scale(structure, state))
+        last = jnp.zeros_like(score)  # An exact draw does not depend on it.
+        drawn, _ = regression.step(draw_key, last, gram, score, prior_scale(structure, state))
         harmonic, values = jnp.split(drawn, [len(drawn) - structure.regressors])
         if isinstance(state.seasons, HarmonicSeasons):
             seasons = state.seasons._replace(coefficients=harmonic.reshape(-1, 2))
@@ -70,9 +69,10 @@ def _select(key: Array, structure: Structure, state: State, gram: Array, score: 
     assert state.regression.included is not None
     first, count = len(score) - structure.regressors, structure.selected
     others = prior_scale(structure, state).at[first : first + count].set(0.0)
-    evidence = _regression.integrate(gram, score, others, np.eye(len(score), count, -first))
+    evidence = regression.integrate(gram, score, others, np.eye(len(score), count, -first))
     prior = spike_slab.Prior(jnp.full(count, special.logit(structure.inclusion)), jnp.eye(count))
-    included = spike_slab.step(key, state.regression.included, prior, *evidence).included
+    chosen = spike_slab.State(state.regression.included, state.regression.coefficients[:count])
+    (included, _), _ = spike_slab.step(key, chosen, prior, *evidence)
     return state._replace(regression=state.regression._replace(included=included))
 
 

@@ -63,8 +63,8 @@ def _step_one(
     changing = ~is_rigid | (data.time < period)
     free = data.within(2) & changing
     variance = changing * shock_variance(structure, shrinkage, data)
-    variance = seasonal.update_scales(
-        local_key, period, variance, data.y, precision, shrinkage.global_scale * free
+    variance, _ = seasonal.step_scales(
+        local_key, variance, period, data.y, precision, shrinkage.global_scale * free
     )
     local = jnp.where(free, jnp.sqrt(variance) / shrinkage.global_scale, shrinkage.local_scale)
 
@@ -79,7 +79,7 @@ def _step_one(
         jnp.array(_STEP_SIZES),
     )
     scale = jnp.where(is_rigid, shrinkage.global_scale, scale)
-    path = seasonal.draw(draw_key, period, variance_at(scale), data.y, precision)
+    path, _ = seasonal.step(draw_key, None, period, variance_at(scale), data.y, precision)
     shrinkage = horseshoe.State(scale, local)
     drawn, _ = horseshoe.step(conjugate_key, shrinkage, path.shock, free, prior_scale)
     return path, drawn._replace(global_scale=jnp.where(is_rigid, scale, drawn.global_scale))

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from ...samplers import _drift
-from .._scaling import center_and_spread, regressor_scaling
+from .._components._scaling import center_and_spread, regressor_scaling
 from ._structure import Structure
 
 Draws = Mapping[str, np.ndarray]
@@ -19,7 +19,7 @@ _RANGE, _FEWEST_STEPS_TO_CROSS = 4.0, 20
 def simulate(
     structure: Structure, rng: np.random.Generator, draws: Draws, y: np.ndarray, x: np.ndarray
 ) -> np.ndarray:
-    """Arguments and result are as in ``Model._simulate_ahead``."""
+    """Future values on the model's scale, shape (draw, horizon). ``x`` covers past and future."""
     length, shape = len(y), (len(draws["trend"]), len(x) - len(y))
     largest = _RANGE * center_and_spread(y)[1]
 

@@ -1,20 +1,25 @@
 """BASTION as a NumPyro model function: the specification that the sweep is tested against."""
 
+from collections.abc import Callable
+
 import jax.numpy as jnp
 import numpy as np
 import numpyro
 import numpyro.distributions as dist
 from jax import Array
 
-from .. import _components as components
-from .._distributions import Autoregressive
-from ._roughness import Roughness
+from ...samplers._autoregression import predictor
+from ...series._periods import season_name
+from .._components import _sites
+from .._components._distributions import Autoregressive
+from .._prepare import Conditional
 from ._state import centered, prior_unit
 from ._structure import (
     CORRELATION_CONCENTRATION,
     EDGE_SCALE,
     HARMONIC_SCALE,
     LEAST_NOISE,
+    Roughness,
     Structure,
     capped,
     shift_prior,
@@ -29,11 +34,13 @@ def model(
     roughness: Roughness,
     center: float = 0.0,
     scale: float = 1.0,
-) -> None:
+    x_scale: np.ndarray | float = 1.0,
+) -> Callable[[Array], Conditional]:
     """y = trend + seasons + outliers + noise (appendix B.1), with ``observed`` of shape (time,).
 
     ``x`` holds standardised regressors, shape (time, regressor). Latent sites describe
-    (y - center) / scale. Deterministic sites and y are in y's units.
+    (y - center) / scale. Deterministic sites and y are in y's units. It returns what follows from
+    the sites, for which ``x_scale`` has the regressors' own units.
     """
     length = len(observed)
     lowest = 2 * np.log(LEAST_NOISE)
@@ -42,53 +49,54 @@ def model(
     unit, slow_unit = (prior_unit(structure, sigma, guess) for guess in roughness)
     start = structure.first_level_sd, structure.first_slope_sd
 
-    kind = components.adaptive_trend if structure.adaptive else components.gaussian_trend
+    kind = _sites.adaptive_trend if structure.adaptive else _sites.gaussian_trend
     trend = kind("trend", length, slow_unit * structure.trend_prior(length), *start)
     if structure.level_shifts:
-        trend += components.level_shifts("shift", length, *shift_prior(roughness, length))
+        trend += _sites.level_shifts("shift", length, *shift_prior(roughness, length))
 
     edges = jnp.zeros(0)
     if count := sum(plan.edges for plan in structure.seasons):
-        edge_scale = components.horseshoe("edge", EDGE_SCALE * unit / length, count)
-        edges = components.normal("edges", edge_scale)
+        edge_scale = _sites.horseshoe("edge", EDGE_SCALE * unit / length, count)
+        edges = _sites.normal("edges", edge_scale)
     seasonal = jnp.zeros((len(structure.periods), length))
     for i, period in enumerate(structure.periods):
         name = f"season{i}"
         if structure.published:
-            season = components.adaptive_season(name, length, int(period), unit / length, *start)
+            season = _sites.adaptive_season(name, length, int(period), unit / length, *start)
         else:
             plan, order = structure.seasons[i], structure.ar_order
             own, edges = jnp.split(edges, [plan.edges])
             scales = HARMONIC_SCALE * unit / length, slow_unit / capped(length)
-            season = components.harmonic_season(name, length, plan, *scales, order, own)
+            season = _sites.harmonic_season(name, length, plan, *scales, order, own)
         seasonal = seasonal.at[i].set(season)
 
     signal = trend + seasonal.sum(axis=0)
     trend, seasonal = centered(structure, trend, seasonal, length)
     numpyro.deterministic("trend", center + scale * trend)
     numpyro.deterministic("seasonal", scale * seasonal)
+    effect = jnp.zeros(length)
     if structure.regressors:
-        effect, (candidates, others) = jnp.zeros(length), np.hsplit(x, [structure.selected])
+        candidates, others = np.hsplit(x, [structure.selected])
         if candidates.size:
-            effect += components.selection(candidates, structure.inclusion)
+            effect += _sites.selection(candidates, structure.inclusion)
         if others.size:
-            effect += components.regression("regression", others)
+            effect += _sites.regression("regression", others)
         signal += numpyro.deterministic("regression", scale * effect) / scale
     if structure.outliers:
         prior = structure.outlier_prior * unit, structure.least_outlier * unit / length
-        outlier = observed * components.outliers("outlier", length, *prior)
+        outlier = observed * _sites.outliers("outlier", length, *prior)
         signal += numpyro.deterministic("outlier", scale * outlier) / scale
 
     noise_scale = jnp.full(length, numpyro.deterministic("noise_scale", scale * sigma))
     if structure.volatility:
         limits = structure.volatility_prior, structure.volatility_limit
-        noise_scale *= jnp.exp(components.log_volatility("volatility", length, *limits) / 2)
+        noise_scale *= jnp.exp(_sites.log_volatility("volatility", length, *limits) / 2)
         numpyro.deterministic("volatility", noise_scale)
 
     correlations = jnp.zeros(0)
     if structure.ar_order:
         shape = CORRELATION_CONCENTRATION
-        correlations = components.correlations("ar_correlations", shape, shape, structure.ar_order)
+        correlations = _sites.correlations("ar_correlations", shape, shape, structure.ar_order)
 
     if y is not None and not observed.all():
         # Missing values are latent. Their density is part of y's, so this site adds none.
@@ -96,3 +104,19 @@ def model(
         free = dist.Normal(center, scale).expand([len(gaps)]).to_event(1).mask(False)
         y = jnp.asarray(y).at[gaps].set(numpyro.sample("y_missing", free))
     numpyro.sample("y", Autoregressive(center + scale * signal, noise_scale, correlations), obs=y)
+
+    def conditional(key: Array) -> Conditional:
+        mean, steps = center + scale * signal, predictor(correlations, length)
+        sites = dict(zip(map(season_name, structure.periods), scale * seasonal, strict=True))
+        assert y is not None
+        ar = steps.predict(y - mean)
+        if structure.ar_order:
+            sites |= {"ar": ar, "ar_coefficient": steps.coefficients[-1]}
+        if structure.regressors:
+            sites["coefficient"] = np.linalg.pinv(x) @ effect * scale / x_scale
+        noise = dist.Normal(mean + ar, noise_scale * jnp.sqrt(steps.inflation))
+        return Conditional(
+            sites, jnp.where(observed, noise.sample(key), jnp.asarray(y)), noise.log_prob(y)
+        )
+
+    return conditional

@@ -6,7 +6,8 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from .._protocol import ORIGIN, Variable
+from .._components._names import ORIGIN
+from ..base import Variable
 from . import _harmonic_seasons
 from ._state import Data, HarmonicSeasons, State, centered
 from ._structure import Structure

@@ -1,17 +1,20 @@
-"""Moves on BASTION's scales with the trend, the noise and the outliers integrated out."""
+"""Moves on BASTION's scales: with the paths integrated out, and given the noise and outliers."""
 
 from functools import partial
 
 import jax.numpy as jnp
 import numpy as np
-from jax import Array
+from jax import Array, lax
 
-from ...samplers import horseshoe, trend
-from ...samplers._metropolis import walk
+from ...samplers import horseshoe, metropolis, trend, volatility
 from ...samplers._random import split
-from ...samplers._trend_swaps import swap_scales
-from ._state import CycleSeasons, Data, State, adjusted, every, prior_unit, trend_system
+from ._state import CycleSeasons, Data, State, adjusted, every, noise_mask, prior_unit, trend_system
 from ._structure import CORRELATION_CONCENTRATION, LEAST_NOISE, Structure, shift_prior
+
+# In units of 1 / sqrt(N), a correlation's standard error near zero.
+_CORRELATION_STEPS = (2.5, 5.0, 2.5)
+# The volatility is the cheapest path to draw and the slowest to mix.
+_VOLATILITY_ROUNDS, _ROUNDS_IF_LONG = 3, 2
 
 
 def step_local(key: Array, structure: Structure, state: State, data: Data) -> State:
@@ -26,12 +29,15 @@ def step_local(key: Array, structure: Structure, state: State, data: Data) -> St
         return state
     pass_key, swap_key, split_key = split(key, 3)
     y = adjusted(state, data)
-    system = trend.update_scales(pass_key, trend_system(structure, state, data), y, priors)
+    system, _ = trend.step_scales(pass_key, trend_system(structure, state, data), y, priors)
     # Swaps integrate out the outliers' mixing scales, which are therefore drawn afresh below.
     unmixed = priors._replace(
         outlier=None if outlier is None else outlier.global_scale * data.observed
     )
-    swap = partial(swap_scales, swap_key, y=y, priors=unmixed)
+
+    def swap(system: trend.System) -> trend.System:
+        return trend.step_swaps(swap_key, system, y, unmixed)[0]
+
     if structure.adaptive or structure.level_shifts:
         system = every(5, swap, system, state, data)
     variances = system.slope_variance, system.level_variance, system.outlier_variance
@@ -51,7 +57,7 @@ def step_global(key: Array, structure: Structure, state: State, data: Data) -> t
     moving = np.arange(count)
     if data.is_long:  # It fixes sigma and the AR terms so well that their other moves are enough.
         moving = moving[int(structure.volatility) : count - structure.ar_order]
-    moved, acceptance = walk(
+    moved, (acceptance,) = metropolis.step(
         key,
         position(state),
         lambda moved: log_density(structure, at_position(state, moved), data),
@@ -119,3 +125,55 @@ def level_log_prior(structure: Structure, state: State, data: Data, level: Array
 
 def _present(state: State) -> list[str]:
     return [name for name in ("slope", "shift", "outlier") if getattr(state, name) is not None]
+
+
+def step_outlier_scales(key: Array, structure: Structure, state: State, data: Data) -> State:
+    assert state.outlier is not None
+    prior_scale = structure.outlier_prior * state.sigma
+    outlier, _ = horseshoe.step_plus(
+        key, state.outlier, state.path.outlier, data.observed, prior_scale
+    )
+    return state._replace(outlier=outlier)
+
+
+def step_volatility(key: Array, structure: Structure, state: State, data: Data) -> State:
+    innovations = _innovations(state)
+
+    def one_round(noise: volatility.State, key: Array) -> tuple[volatility.State, volatility.Info]:
+        return volatility.step(
+            key,
+            noise,
+            innovations,
+            noise_mask(structure, data),
+            data.length,
+            prior_scale=structure.volatility_prior,
+            max_scale=structure.volatility_limit,
+            level_log_prior=partial(level_log_prior, structure, state, data),
+            offset=(LEAST_NOISE / 10) ** 2,
+        )
+
+    keys = split(key, _ROUNDS_IF_LONG if data.is_long else _VOLATILITY_ROUNDS)
+    noise, _ = lax.scan(one_round, state.noise, keys)
+    return state._replace(noise=noise)
+
+
+def step_correlations(key: Array, state: State, data: Data) -> State:
+    order = len(state.correlations)
+    precision = data.within() * jnp.exp(-state.noise.log_variance)
+
+    def log_density(position: Array) -> Array:
+        moved = state._replace(correlations=jnp.tanh(position))
+        squares = jnp.sum(precision * _innovations(moved) ** 2)
+        log_inflation = jnp.sum(jnp.log(moved.predictor.inflation[:order]))
+        return correlations_log_prior(moved.correlations) - (squares + log_inflation) / 2
+
+    steps = jnp.concatenate([size * jnp.eye(order) for size in _CORRELATION_STEPS])
+    moved, _ = metropolis.step(
+        key, jnp.arctanh(state.correlations), log_density, steps / jnp.sqrt(data.length)
+    )
+    return state._replace(correlations=jnp.tanh(moved))
+
+
+def _innovations(state: State) -> Array:
+    predictor, noise = state.predictor, state.path.noise
+    return (noise - predictor.predict(noise)) / jnp.sqrt(predictor.inflation)

@@ -1,17 +1,22 @@
-"""Translate between the sweep's state and the sites of the NumPyro function."""
+"""Translate the sweep's state, or a result's draws, to the NumPyro function's sites and back."""
 
 from collections.abc import Mapping
 from typing import Any
 
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
 
-from ...samplers import horseshoe, trend, volatility
+from ...samplers import _drift, horseshoe, trend, volatility
+from ...samplers._autoregression import to_correlations
+from .._components._scaling import center_and_spread, regressor_scaling
+from .._prepare import UNITS
 from . import _harmonic_seasons
 from ._state import CycleSeasons, Data, HarmonicSeasons, Regression, State, adjusted
 from ._structure import Structure
 
 Sites = Mapping[str, Array]
+Draws = Mapping[str, np.ndarray]
 
 
 def state_from_sites(structure: Structure, sites: Sites, data: Data) -> State:
@@ -157,3 +162,77 @@ def _seasons(structure: Structure, sites: Sites, data: Data) -> HarmonicSeasons 
 def _pad(values: Array, size: int, before: int = 0, fill: float = 0.0) -> Array:
     widths = [(0, 0)] * (values.ndim - 1) + [(before, size - before - values.shape[-1])]
     return jnp.pad(values, widths, constant_values=fill)
+
+
+def sites_from_draws(
+    structure: Structure, draws: Draws, y: np.ndarray, x: np.ndarray
+) -> dict[str, np.ndarray]:
+    """Latent sites that give each draw's components and noise. A result has no local scales.
+
+    Nor does it say how much of a change was a level shift or an edge, so those are zero here, and
+    the trend's shocks and the harmonics hold all of it.
+    """
+    center, spread = center_and_spread(y)
+    noise, trend = draws["noise_scale"], (draws["trend"] - center) / spread
+    count, length = trend.shape
+    sites = {
+        UNITS: np.tile([center, spread], (count, 1)),
+        "log_variance": 2 * np.log(noise / spread),
+        "trend_global": draws["trend_scale"] / spread,
+        "trend_shocks": _twice_differenced(trend),
+    }
+    if structure.level_shifts:
+        sites["shift_global"] = draws["shift_scale"] / spread
+        sites["shift_shocks"] = np.zeros((count, length - 1))
+    if edges := sum(season.edges for season in structure.seasons):
+        sites["edges"] = np.zeros((count, edges))
+    for i in range(len(structure.periods)):
+        parts = _season_from_draws(structure, i, draws) | {"global": draws["seasonal_scale"][:, i]}
+        sites |= {f"season{i}_{name}": values / spread for name, values in parts.items()}
+    if structure.regressors:
+        effects = draws["coefficient"] * regressor_scaling(x)[1] / spread
+        slab, others = np.hsplit(effects, [structure.selected])
+        sites |= {"regression_coefficients": others} if others.size else {}
+        if slab.size:
+            sites |= {"slab": slab, "included": draws["included"][:, : slab.shape[1]].astype(int)}
+    if structure.outliers:
+        sites["outlier_global"] = draws["outlier_scale"] / spread
+        sites["outlier_shocks"] = draws["outlier"] / spread
+    if structure.volatility:
+        sites["volatility_scale"] = scale = draws["volatility_scale"]
+        sites["volatility_persistence"] = draws["volatility_persistence"][:, None]
+        sites["volatility_path"] = 2 * np.log(draws["volatility"] / noise[:, None]) / scale[:, None]
+    if structure.ar_order:
+        sites["ar_correlations"] = np.apply_along_axis(to_correlations, 1, draws["ar_coefficient"])
+    return sites
+
+
+def _season_from_draws(structure: Structure, i: int, draws: Draws) -> dict[str, np.ndarray]:
+    values = draws["seasonal"][:, i]
+    if structure.published:
+        period = int(structure.periods[i])
+        later = values[:, period:] - values[:, :-period]
+        return {"shocks": np.hstack([_twice_differenced(values[:, :period]), later])}
+    season, rows, length = structure.seasons[i], structure.rows[i], values.shape[1]
+    coefficients, moving = draws["harmonic"][:, rows].copy(), season.drifting
+    if not moving:
+        return {"coefficients": coefficients}
+    # From the last segment's coefficients, each earlier segment's values give its step.
+    waves, steps = season.waves(length, length), [draws["drift_step"][:, rows][:, :moving]]
+    to_come = 1 - _drift.ramp(season.spacing, structure.ar_order)
+    for segment in reversed(range(season.segments(length) - 1)):
+        times = slice(segment * season.spacing, (segment + 1) * season.spacing)
+        gap = np.tensordot(coefficients, waves[..., times]) - values[:, times]
+        design = (waves[:moving, :, times] * to_come).reshape(2 * moving, -1)
+        steps.append((gap @ np.linalg.pinv(design)).reshape(-1, moving, 2))
+        coefficients[:, :moving] -= steps[-1]
+    drift = {
+        "drift_steps": np.stack(steps[::-1], 2),
+        "drift_scale": draws["drift_scale"][:, rows][:, :moving],
+    }
+    return drift | {"coefficients": coefficients}
+
+
+def _twice_differenced(paths: np.ndarray) -> np.ndarray:
+    """The first value, the first difference and the second differences of each row."""
+    return np.hstack([paths[:, :1], np.diff(paths[:, :2]), np.diff(paths, 2)])

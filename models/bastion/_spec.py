@@ -15,7 +15,7 @@ from ...series._periods import (
     is_settled,
     period_name,
 )
-from .._harmonics import plan_seasons
+from .._components._seasons import plan_seasons
 from ._structure import Structure
 from ._swept import Swept, check_ar_order, check_harmonics
 
@@ -58,7 +58,7 @@ class Bastion(Swept):
     harmonics: Mapping[float, int] | tuple[tuple[float, int], ...] = ()
     _published: bool = False
 
-    _methods = ("gibbs", "nuts", "vi")
+    methods = ("gibbs", "nuts", "vi")
     _by_period = ("harmonics",)
 
     def __post_init__(self) -> None:

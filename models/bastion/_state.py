@@ -8,8 +8,7 @@ from jax import Array, lax
 
 from ...samplers import horseshoe, trend, volatility
 from ...samplers._autoregression import Predictor, predictor
-from ._roughness import Roughness
-from ._structure import Structure
+from ._structure import Roughness, Structure
 
 T = TypeVar("T")
 

@@ -9,18 +9,9 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from ...samplers import _metropolis, horseshoe, trend, volatility
+from ...samplers import horseshoe, metropolis, trend, volatility
 from ...samplers._random import light_key, open_uniform, split
-from . import (
-    _coefficient_moves,
-    _cycle_seasons,
-    _drift_moves,
-    _harmonic_seasons,
-    _noise_moves,
-    _record,
-    _scale_moves,
-)
-from ._roughness import guess_roughness
+from . import _coefficient_moves, _cycle_seasons, _harmonic_seasons, _record, _scale_moves
 from ._state import (
     CycleSeasons,
     Data,
@@ -31,7 +22,7 @@ from ._state import (
     every,
     trend_system,
 )
-from ._structure import Structure, shift_prior
+from ._structure import Structure, guess_roughness, shift_prior
 
 # A value this many spreads from the median starts as an outlier, before it can bend the trend.
 _WILD = 10.0
@@ -133,22 +124,23 @@ class Sweep:
         state, acceptance = _scale_moves.step_global(keys[2], structure, state, data)
         state = held(state)
         system = trend_system(structure, state, data)
-        state = state._replace(path=trend.draw(keys[3], system, adjusted(state, data)))
+        path, _ = trend.step(keys[3], state.path, system, adjusted(state, data))
+        state = state._replace(path=path)
         if structure.seasons:
-            drift = partial(_drift_moves.step, keys[4], structure, data=data)
+            drift = partial(_harmonic_seasons.step_drift, keys[4], structure, data=data)
             state = lax.cond(is_rigid, lambda state: state, drift, state)
         if structure.outliers and structure.published:  # It knows nothing of a truncated prior.
-            state = _noise_moves.step_outlier_scales(keys[5], structure, state, data)
+            state = _scale_moves.step_outlier_scales(keys[5], structure, state, data)
         if structure.volatility:
-            state = _noise_moves.step_volatility(keys[6], structure, state, data)
+            state = _scale_moves.step_volatility(keys[6], structure, state, data)
         if structure.ar_order:
-            state = held(_noise_moves.step_correlations(keys[7], state, data))
+            state = held(_scale_moves.step_correlations(keys[7], state, data))
         return state._replace(turn=state.turn + 1), Info(acceptance)
 
     def tune(self, state: State, info: Info, rate: Array) -> State:
         """Adapt the step sizes during warm-up, and count down its first stage."""
         return state._replace(
-            step_sizes=_metropolis.tune(state.step_sizes, info.acceptance, rate),
+            step_sizes=metropolis.tune(state.step_sizes, info.acceptance, rate),
             rigid_sweeps=jnp.maximum(state.rigid_sweeps - 1, 0) * (rate > 0),
         )
 

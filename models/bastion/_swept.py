@@ -1,35 +1,40 @@
 """What ``Bastion`` shares with the sums of parts that its sweep can sample."""
 
-from abc import abstractmethod
+from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from typing import Any
 
-import jax
 import numpy as np
-import pandas as pd
 
-from ...samplers._levinson import to_correlations
-from ...series._calendar._columns import PREFIX
+from ...samplers._autoregression import to_correlations
+from ...series._calendar._events import PREFIX
 from ...series._checks import is_whole, positive, whole
 from ...series._errors import InputError
 from ...series._input import CheckedSeries
 from ...series._periods import by_period, period_name
-from .._call import has_values, series_of
-from .._protocol import Errors, GibbsModel, GibbsProblem
-from .._scaling import center_and_spread, regressor_scaling
+from .._components._names import ORIGIN
+from .._components._scaling import center_and_spread, regressor_scaling
+from .._futures import Sampled
+from .._prepare import Called, announce, has_values, prepare_call, prior_units
+from ..base import Data, Density, Errors, Fit, Future, GibbsStart, Model
 from . import _future
 from ._problem import BastionProblem
-from ._roughness import Roughness, guess_roughness
-from ._structure import Structure
+from ._sites import sites_from_draws
+from ._structure import Roughness, Structure, guess_roughness
 
 # The state kernels are unrolled over the lags, so compile time grows with their cube.
 _HIGHEST_AR_ORDER = 4
 
 
-class Swept(GibbsModel):
+class Swept(Model, ABC):
     """A model that is one ``Structure`` of the sweep."""
 
     _ar_is_noise = True
+    _judges_parameters = False  # Horseshoes' global scales mix slowly, and matter little.
+    _simplify = (
+        "the model may not suit the data: check the periods, use log=True if the seasons grow with "
+        "the level, or set the values around a troubled date to NaN."
+    )
 
     @abstractmethod
     def _structure(self, length: int, regressors: int, holidays: int = 0) -> Structure:
@@ -65,23 +70,39 @@ class Swept(GibbsModel):
         from ._model import model  # Fitting does not need NumPyro, which is slow to import.
 
         is_known = has_values(y)
-        y, x, times = series_of(self, y, x, length)
-        observed = ~np.isnan(y) if is_known else np.ones(len(times), bool)
-        columns = np.zeros((len(observed), 0)) if x is None else x.to_numpy()
-        x_center, x_scale = regressor_scaling(columns)
-        columns = np.nan_to_num((columns - x_center) / x_scale)
-        structure = self._structure(len(columns), columns.shape[1], _holiday_columns(x))
-        own_center, own_scale = center_and_spread(y) if is_known else (0.0, 1.0)
-        center = own_center if center is None else center
-        scale = own_scale if scale is None else positive("scale", scale)
+        spec, data, y = prepare_call(self, y, x, length)
+        x_center, x_scale = regressor_scaling(data.x)
+        columns, structure = np.nan_to_num((data.x - x_center) / x_scale), spec._structure_for(data)
+        center, scale = prior_units(center, scale, center_and_spread(y) if is_known else (0.0, 1.0))
         guess = Roughness(*[0.1 if roughness is None else positive("roughness", roughness)] * 2)
         if roughness is None and is_known:
             guess = guess_roughness(y / scale, structure.periods)
-        model(structure, y, observed, columns, guess, center, scale)
+        conditional = model(structure, y, ~np.isnan(data.y), columns, guess, center, scale, x_scale)
 
-    def _problem(self, y: np.ndarray | jax.Array, x: pd.DataFrame | None = None) -> GibbsProblem:
-        structure = self._structure(len(y), 0 if x is None else x.shape[1], _holiday_columns(x))
-        return BastionProblem.bind(structure, y, x)
+        def start() -> GibbsStart:
+            return spec.sweep(data).start(center, scale)
+
+        announce(Called(spec, data, conditional, (center, scale), start))
+
+    def sweep(self, data: Data) -> BastionProblem:
+        return BastionProblem.bind(self._structure_for(data), data)
+
+    def density(self, data: Data) -> Density:
+        return self.sweep(data).density()
+
+    def future(self, fit: Fit, data: Data, horizon: int, seed: int) -> Future:
+        y, rng = data.y[:-horizon], np.random.default_rng(seed)
+        paths = _future.simulate(
+            self._structure_for(data, horizon), rng, fit.draws(ORIGIN), y, data.x
+        )
+        return Sampled(fit.transform.inverse(paths))
+
+    def _structure_for(self, data: Data, horizon: int = 0) -> Structure:
+        holidays = sum(name.startswith(PREFIX) for name in data.regressors)
+        return self._structure(len(data.y) - horizon, len(data.regressors), holidays)
+
+    def _sites(self, fit: Fit, data: Data) -> dict[str, np.ndarray]:
+        return sites_from_draws(self._structure_for(data), fit.draws(ORIGIN), data.y, data.x)
 
     def _errors(
         self, draws: Mapping[str, np.ndarray], remainder: np.ndarray, series: CheckedSeries
@@ -94,15 +115,6 @@ class Swept(GibbsModel):
             left = np.cumprod(1 - correlations[..., ::-1] ** 2, axis=-1)[..., ::-1]
             scale[..., : left.shape[-1]] /= np.sqrt(left)
         return Errors(0.0, scale)
-
-    def _simulate_ahead(
-        self,
-        rng: np.random.Generator,
-        draws: Mapping[str, np.ndarray],
-        y: np.ndarray,
-        x: np.ndarray,
-    ) -> np.ndarray:
-        return _future.simulate(self._structure(len(y), x.shape[1]), rng, draws, y, x)
 
 
 def check_ar_order(name: str, order: Any) -> int:
@@ -119,7 +131,3 @@ def check_harmonics(harmonics: Any, periods: tuple[float, ...]) -> tuple[tuple[f
                 f"Pass a whole number from 1 to {most:.0f}."
             )
     return tuple((period, int(count)) for period, count in highest.items())
-
-
-def _holiday_columns(x: pd.DataFrame | None) -> int:
-    return 0 if x is None else sum(str(name).startswith(PREFIX) for name in x)

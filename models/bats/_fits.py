@@ -5,10 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._least_squares import Outcome, Trial
-from .._surface import Descend
-from ._choices import Candidate
 from ._frame import Frame
+from ._optimizer import Descents, Outcome, Trial
+from ._options import Candidate
 from ._structure import GAMMAS, Data
 
 ROUGH, FINE = 0.05, 1e-3  # tolerances in AIC
@@ -35,7 +34,7 @@ class Fit(NamedTuple):
 
 
 class Fits:
-    def __init__(self, frame: Frame, descend: Descend):
+    def __init__(self, frame: Frame, descend: Descents):
         self.frame, self._descend = frame, descend
         self.found: dict[Candidate, Fit] = {}
         self.work = 0  # spent so far
@@ -71,7 +70,7 @@ class Fits:
         pairs, trials, gammas = list(starts), [], slice(GAMMAS, self.frame.parameters.first_lag)
         for pair in pairs:
             trials.append(trial := self._trial(*pair, 10 * ROUGH, np.inf))
-            for part in (trial.start, trial.refuge, trial.lower, trial.upper):
+            for part in (trial.start, trial.feasible, trial.lower, trial.upper):
                 part[gammas] = 0
         return self._run([candidate for candidate, _ in pairs], trials)
 
@@ -90,9 +89,9 @@ class Fits:
     ) -> Trial:
         frame = self.frame
         bounds = frame.parameters.bounds(candidate)
-        start, refuge = frame.parameters.start(source, bounds)
+        start, feasible = frame.parameters.start(source, bounds)
         limits = tolerance, aic - 2.0 * frame.charged(candidate), frame.work
-        return Trial(frame.data(candidate), start, refuge, bounds[0], bounds[1], *limits)
+        return Trial(frame.data(candidate), start, feasible, bounds[0], bounds[1], *limits)
 
     def _run(self, candidates: list[Candidate], trials: list[Trial]) -> list[Fit]:
         outcomes = self._outcomes(trials)

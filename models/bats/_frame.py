@@ -2,35 +2,80 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import Any, NamedTuple
 
+import jax.numpy as jnp
 import numpy as np
 import pandas as pd
 
 from ...series._checks import check_memory
 from ...series._errors import InputError, first_few
 from ...series._periods import check_length, given_periods, period_name
-from .._scaling import regressor_scaling, size_class
-from .._terms import is_distinct
-from ._choices import DAMPED, NO_TREND, Candidate, Choices
+from ...series._transform import BoxCox
+from .._components._scaling import center_and_spread, regressor_scaling, size_class
+from .._components._seasons import is_distinct
+from ._options import DAMPED, NO_TREND, Candidate, Choices, Options
 from ._parameters import Parameters
 from ._seasons import Seasons
 from ._structure import PHI, POWER, Data, Structure
-from ._units import Units
-
-if TYPE_CHECKING:
-    from ._spec import Innovations
 
 MOST_MODULUS, MOST_GROWTH = 1.01, 10.0  # of the filter's eigenvalues, and over the whole series
 _SPARE_OBSERVATIONS = 2
 _COPIES = 6  # of the columns, that two descents hold at once
 
 
+class Units(NamedTuple):
+    """With no transform a value is ``(y - center) / spread``, and near ``center`` it always is."""
+
+    center: float  # the geometric mean, under a Box-Cox
+    spread: float
+    is_transformed: bool
+
+    @classmethod
+    def of(cls, y: np.ndarray, is_transformed: bool) -> "Units":
+        center, spread = map(float, center_and_spread(y))
+        if is_transformed:
+            center *= float(np.exp(np.nanmean(np.log(y / center))))
+        return cls(center, spread, is_transformed)
+
+    @property
+    def stretch(self) -> float:
+        return self.spread / self.center if self.is_transformed else 0.0
+
+    def standardize(self, y: Any, xp: Any = np) -> Any:
+        """As ``Data.y``."""
+        if self.is_transformed:
+            return xp.log(y / self.center) / self.stretch
+        return (y - self.center) / self.spread
+
+    def restore(self, values: Any, power: Any) -> Any:
+        """Transformed values in the data's units. Both may be traced."""
+        if not self.is_transformed:
+            return self.center + self.spread * values
+        relative = self.stretch * values
+        base = jnp.log1p(jnp.maximum(power * relative, -1)) / jnp.where(power == 0, 1, power)
+        return self.center * jnp.exp(jnp.where(power == 0, relative, base))
+
+    def scale(self, power: float) -> tuple[float, float]:
+        """The factor and the offset from standardised values to the usual Box-Cox scale."""
+        if not self.is_transformed:
+            return self.spread, self.center
+        return self.stretch * self.center**power, float(
+            BoxCox(power).forward(np.array(self.center))
+        )
+
+    def near_one(self, power: float, log: bool) -> tuple[float, float, BoxCox]:
+        """Likewise, to a scale from which the data's units can be regained with every digit."""
+        if not self.is_transformed:
+            return self.spread, self.center, BoxCox.of(log)
+        return self.stretch, 0.0, BoxCox(power, self.center)
+
+
 @dataclass(frozen=True)
 class Frame:
     """The filter starts at the first observed value, which is ``lead`` times into the series."""
 
-    model: "Innovations"
+    model: Options
     y: np.ndarray
     x: pd.DataFrame | None
     index: pd.Index
@@ -42,7 +87,7 @@ class Frame:
 
     @classmethod
     def bind(
-        cls, model: "Innovations", y: np.ndarray, x: pd.DataFrame | None, index: pd.Index
+        cls, model: Options, y: np.ndarray, x: pd.DataFrame | None, index: pd.Index
     ) -> "Frame":
         periods, observed = given_periods(model.periods), ~np.isnan(y)
         check_length(len(y), periods)
@@ -104,6 +149,17 @@ class Frame:
             design = np.hstack([waves.reshape(len(times), -1)[:, order], x[self.lead + times]])
             flags[np.append(order, np.arange(states.size, len(flags)))] = is_distinct(design)
         return flags
+
+    @cached_property
+    def site_places(self) -> dict[str, Any]:
+        """Each NumPyro site's place in a position, or its places."""
+        sites: dict[str, Any] = {}
+        for label, place in self.parameters.free(self.choices.largest).items():
+            if "coefficient" in label:
+                sites.setdefault(f"{label[:2]}_correlations", []).append(place)
+            else:
+                sites[label] = place
+        return sites
 
     @property
     def radius(self) -> float:

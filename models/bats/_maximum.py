@@ -2,15 +2,18 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from ...samplers._compiler import one_blas_thread
 from ...series._errors import InputError
 from ...series._periods import period_name
-from .._surface import Descend, Earlier, Maximum, Stepwise
+from .._likelihood import Maximum, Start
 from ._fits import Fit, Fits
 from ._frame import MOST_GROWTH, MOST_MODULUS, Frame
+from ._optimizer import Descents
 from ._search import Search
 from ._structure import ALPHA, POWER
 from ._surface import BatsSurface
@@ -31,14 +34,20 @@ _RIGID_LEVEL = (
 
 
 @dataclass(frozen=True)
-class Proposals(Stepwise):
+class Proposals:
+    """Candidates that are proposed one after another, each from the results of the last."""
+
     frame: Frame
 
     def largest(self, estimates: Mapping[str, float] | None = None) -> BatsSurface:
         return BatsSurface.bind(self.frame, 1 if estimates is None else estimates.get("box_cox", 1))
 
-    def maximize(self, descend: Descend, earlier: Earlier | None) -> Maximum:
-        frame, fits = self.frame, Fits(self.frame, descend)
+    def maximize(self, largest: BatsSurface, start: Start | None, bar: Any) -> Maximum:
+        with one_blas_thread():
+            return self._maximum(Fits(self.frame, Descents(bar)), start)
+
+    def _maximum(self, fits: Fits, earlier: Start | None) -> Maximum:
+        frame = self.frame
         alerts: tuple[str, ...] = ()
         only, parameters = frame.choices.largest, frame.parameters
         start = None if earlier is None else parameters.position(only, earlier.estimates["mean"])
@@ -78,7 +87,7 @@ class Proposals(Stepwise):
         return float(np.sqrt(fit.outcome.quadratic.details.squares / freedom))
 
     def _standard_errors(self, fit: Fit) -> pd.Series:
-        """From the curvature, as if there were no walls. A flat direction makes them vast."""
+        """From the curvature, as if there were no constraints. A flat direction makes them vast."""
         parameters = self.frame.parameters
         free = list(parameters.free(fit.candidate).values())
         labels = parameters.labels(fit.candidate)

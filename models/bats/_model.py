@@ -1,8 +1,15 @@
-"""The NumPyro model function of BATS and TBATS, which is their specification."""
+"""The NumPyro model function of BATS and TBATS, which is their specification.
 
+Coordinates in which NUTS moves freely among the smoothing parameters.
+
+Each has a steep boundary near zero, and often a long tail beyond. So its distance from zero is a sinh.
+"""
+
+import functools
 from collections.abc import Callable, Mapping
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 import numpyro
@@ -12,17 +19,26 @@ from jax import Array, lax
 from ...samplers._loop import fused_with_gradient
 from ...series._checks import positive
 from ...series._errors import InputError
-from .._call import has_values, series_of
-from .._components import correlations
-from ._distribution import InnovationsSeries, call_plainly
-from ._frame import Frame
+from ...series._periods import season_name
+from .._components._sites import correlations
+from .._prepare import Called, Conditional, announce, has_values, prepare_call
+from . import _filter, _moments
+from ._frame import Frame, Units
+from ._options import Options
 from ._parameters import DAMPING_BOUNDS
-from ._structure import Structure, roots
-from ._units import Units
-from ._warp import Warp
-
-if TYPE_CHECKING:
-    from ._spec import Innovations
+from ._structure import (
+    ALPHA,
+    BETA,
+    GAMMAS,
+    PHI,
+    POWER,
+    Data,
+    Structure,
+    at,
+    log_inflation,
+    roots,
+    system,
+)
 
 # The mean and the standard deviation. Within the admissible region they are nearly flat.
 _NORMAL_PRIORS = {
@@ -35,9 +51,15 @@ _NORMAL_PRIORS = {
 _DEVIATIONS_TO_THE_BOUND = 5
 _CENTER_OVER_SCALE = 100.0
 
+_LENGTH = 5.0  # in which a parameter grows e-fold. Chains start a tenth of this apart.
+_ALPHA_IN_WIDTHS = 50
+
+# An explosive filter's gradient can overflow a kinetic energy to -inf, which NUTS would accept.
+_VAST = 1e30
+
 
 def run(
-    spec: "Innovations",
+    spec: Options,
     y: Any,
     x: Any,
     length: int | None,
@@ -47,8 +69,8 @@ def run(
 ) -> None:
     """The model in the data's own units. Arguments are those of ``Innovations.__call__``."""
     is_known = has_values(y)
-    y, x, index = series_of(spec, y, x, length)
-    frame = Frame.bind(spec, y if is_known else np.ones(len(index)), x, index)
+    spec, prepared, y = prepare_call(spec, y, x, length)
+    frame = Frame.bind(spec, prepared.y, prepared.frame, prepared.series.index)
     if not frame.choices.is_settled:
         raise InputError(
             f"{spec!r} leaves choices to a search. Settle every option, or call the model that a "
@@ -66,12 +88,32 @@ def run(
     sites = _sample_bounded(frame)
     sites |= {label: numpyro.sample(label, own[0]) for label, own in _smoothing(frame).items()}
     position = _position(frame, sites)
-    _observe(frame.unpadded(units), position, y, structure, prior_scale, call_plainly)
+    frame = frame.unpadded(units)
+    noise = _observe(frame, position, y, structure, prior_scale, call_plainly)
+    position = jnp.append(position, noise / units.spread)
+    announce(Called(spec, prepared, functools.partial(_conditional, frame, position)))
+
+
+def _conditional(frame: Frame, position: Array, key: Array) -> Conditional:
+    """A sampled power leaves no one scale, so each component is what it adds in y's units."""
+    (units,), (parts_key, noise_key) = frame.units.values(), jax.random.split(key)
+    data = jax.tree.map(jnp.asarray, frame.data(only := frame.choices.largest))
+    parts, regression, coefficients = _moments.draw_parts(frame, parts_key, position, data)
+    terms = jnp.column_stack([parts[:, :-1], regression])
+    totals = units.restore(jnp.cumsum(terms, axis=1), position[POWER])
+    names = ["trend", *map(season_name, frame.seasons.periods), "ar", "regression"]
+    sites = dict(zip(names, jnp.diff(totals, axis=1, prepend=0).T, strict=True))
+    sites["coefficient"] = coefficients * units.spread
+    has = {"ar": only.p + only.q, "regression": data.x.size, "coefficient": data.x.size}
+    noise = position[-1] * jax.random.normal(noise_key, regression.shape)
+    noise = jnp.where(np.isnan(frame.y), parts[:, -1], noise)
+    replicate = units.restore(terms.sum(axis=1) + noise, position[POWER])
+    return Conditional({name: sites[name] for name in sites if has.get(name, True)}, replicate)
 
 
 def warped(frame: Frame, units: Units) -> None:
     """The same density, in the coordinates of ``Warp`` and with fused loops, for our own NUTS."""
-    warp, sites = Warp(frame, _wall_width(frame)), _sample_bounded(frame)
+    warp, sites = Warp(frame, _penalty_width(frame)), _sample_bounded(frame)
     for site, places in warp.places.items():
         anywhere = dist.ImproperUniform(dist.constraints.real_vector, (), (len(places),))
         sites[site] = numpyro.sample(site, anywhere)
@@ -85,14 +127,14 @@ def sites_near(frame: Frame, position: np.ndarray) -> dict[str, np.ndarray]:
     """The sites of ``warped``, a little inside their supports."""
     parameters, only = frame.parameters, frame.choices.largest
     inside = parameters.start(position[:-1], parameters.bounds(only))[0]
-    sites = {site: inside[places] for site, places in _places(frame).items()}
+    sites = {site: inside[places] for site, places in frame.site_places.items()}
     noise = position[-1] * frame.units[only.box_cox].spread
-    return sites | Warp(frame, _wall_width(frame)).sites(inside) | {"noise_scale": noise}
+    return sites | Warp(frame, _penalty_width(frame)).sites(inside) | {"noise_scale": noise}
 
 
 def position_at(frame: Frame, sites: Mapping[str, Array]) -> Array:
     """The inverse of ``sites_near``."""
-    position = Warp(frame, _wall_width(frame)).apply(sites, _position(frame, sites))[0]
+    position = Warp(frame, _penalty_width(frame)).apply(sites, _position(frame, sites))[0]
     noise = sites["noise_scale"] / frame.units[frame.choices.largest.box_cox].spread
     return jnp.append(position, noise)
 
@@ -100,7 +142,7 @@ def position_at(frame: Frame, sites: Mapping[str, Array]) -> Array:
 def _sample_bounded(frame: Frame) -> dict[str, Array]:
     """The power, the damping and the partial autocorrelations, which are all uniform."""
     ranges, sites = {"box_cox": frame.model.box_cox_bounds, "phi": DAMPING_BOUNDS}, {}
-    for site, places in _places(frame).items():
+    for site, places in frame.site_places.items():
         if site in ranges:
             sites[site] = numpyro.sample(site, dist.Uniform(*ranges[site]))
         elif site.endswith("correlations"):
@@ -124,14 +166,15 @@ def _observe(
     structure: Structure,
     prior_scale: float | None,
     call: Callable[..., Any],
-) -> None:
+) -> Array:
+    """Returns the noise's scale."""
     (units,), data = frame.units.values(), frame.data(frame.choices.largest)
 
     # The prior fades from a modulus of one, and is negligible at the bound that estimates obey.
     here, arrays = lax.stop_gradient(position), (data.turns, data.loadings)
     found = call(roots, here, arrays, data.is_live, data.radius)
     values = jnp.where(data.is_live.ravel(), found.values + found.slopes @ (position - here), 0.5)
-    excess = jnp.maximum(jnp.abs(values) - 1, 0) / _wall_width(frame)
+    excess = jnp.maximum(jnp.abs(values) - 1, 0) / _penalty_width(frame)
     numpyro.factor("admissible", -jnp.sum(excess**2) / 2)
 
     noise = numpyro.sample("noise_scale", dist.HalfCauchy(units.spread))
@@ -139,27 +182,128 @@ def _observe(
         position, noise, data, units, structure, frame.lead, len(frame.y), prior_scale, call
     )
     numpyro.sample("y", series, obs=y)
-
-
-def _places(frame: Frame) -> dict[str, Any]:
-    """Each site's place in a position, or its places."""
-    sites: dict[str, Any] = {}
-    for label, place in frame.parameters.free(frame.choices.largest).items():
-        if "coefficient" in label:
-            sites.setdefault(f"{label[:2]}_correlations", []).append(place)
-        else:
-            sites[label] = place
-    return sites
+    return jnp.asarray(noise)
 
 
 def _position(frame: Frame, sites: Mapping[str, Array]) -> Array:
     parameters = frame.parameters
     position = jnp.asarray(parameters.position(frame.choices.largest, parameters.fixed))
-    for site, places in _places(frame).items():
+    for site, places in frame.site_places.items():
         if site in sites:
             position = position.at[np.array(places)].set(sites[site])
     return position
 
 
-def _wall_width(frame: Frame) -> float:
+def _penalty_width(frame: Frame) -> float:
     return (frame.radius - 1) / _DEVIATIONS_TO_THE_BOUND
+
+
+class Warp:
+    def __init__(self, frame: Frame, penalty_width: float):
+        """A period's two gammas share a site, since their constraints meet where both are zero."""
+        self.places: dict[str, list[int]] = {}
+        self._units: dict[str, float] = {}
+        for label, place in frame.parameters.free(frame.choices.largest).items():
+            if label in ("alpha", "beta"):
+                site, widths = f"{label}_warped", _ALPHA_IN_WIDTHS if label == "alpha" else 1.0
+            elif label.startswith("gamma"):
+                period = frame.seasons.periods[(place - GAMMAS) // 2]
+                site, widths = f"gamma_warped[{period}]", 1.0
+                widths *= 1 if frame.seasons.is_trigonometric else period  # All its roots share it.
+            else:
+                continue
+            self.places.setdefault(site, []).append(place)
+            self._units[site] = widths * penalty_width
+
+    def sites(self, position: np.ndarray) -> dict[str, np.ndarray]:
+        shifted, sites = position.copy(), {}
+        shifted[BETA] -= self._least_beta(position)
+        for site, places in self.places.items():
+            values = shifted[places] / self._units[site]
+            sites[site] = _LENGTH * values * np.arcsinh(size := _norm(values)) / size
+        return sites
+
+    def apply(self, sites: Mapping[str, Array], position: Array) -> tuple[Array, Any]:
+        """``position`` with the smoothing parameters in, and the log Jacobian less a constant."""
+        log_jacobian: Any = 0.0
+        for site, places in self.places.items():
+            size = _norm(point := sites[site] / _LENGTH)
+            stretch = jnp.sinh(size) / size
+            position = position.at[np.array(places)].set(self._units[site] * stretch * point)
+            log_jacobian += jnp.log(jnp.cosh(size)) + (len(places) - 1) * jnp.log(stretch)
+        return position.at[BETA].add(self._least_beta(position)), log_jacobian
+
+    def _least_beta(self, position: Any) -> Any:
+        """Where an eigenvalue passes through one, whatever the seasons do."""
+        return position[ALPHA] * (1 - 1 / position[PHI]) if "beta_warped" in self.places else 0.0
+
+
+def _norm(values: Any) -> Any:
+    return ((values**2).sum() + 1e-20) ** 0.5
+
+
+def call_plainly(function: Callable[..., Any], *arguments: Any) -> Any:
+    """A fused loop needs our compiler options, which a user's own program lacks."""
+    return function(*jax.tree.map(jnp.asarray, arguments))
+
+
+class InnovationsSeries(dist.Distribution):
+    """``log_prob`` takes NaN as missing. It is improper unless there is a ``prior_scale``.
+
+    The first ``lead`` times are unobserved. ``noise`` and ``prior_scale`` are in the data's units.
+    """
+
+    pytree_data_fields = ("position", "noise", "data")
+    pytree_aux_fields = ("units", "structure", "lead", "prior_scale", "call")
+    support = dist.constraints.real_vector
+
+    def __init__(
+        self,
+        position: Array,
+        noise: Array,
+        data: Data,
+        units: Units,
+        structure: Structure,
+        lead: int,
+        length: int,
+        prior_scale: float | None,
+        call: Callable[..., Any],
+    ) -> None:
+        self.position, self.noise, self.data, self.units = position, noise, data, units
+        self.structure, self.lead, self.prior_scale, self.call = structure, lead, prior_scale, call
+        super().__init__(event_shape=(length,), validate_args=False)
+
+    def sample(self, key: Array, sample_shape: tuple[int, ...] = ()) -> Array:
+        if sample_shape:
+            keys = jax.random.split(key, sample_shape[0])
+            return jax.vmap(lambda key: self.sample(key, sample_shape[1:]))(keys)
+        assert self.prior_scale is not None
+        data, units, length = self.data, self.units, len(self.data.y)
+        normals = jax.random.normal(key, (length + len(data.is_profiled),)) / units.spread
+        first_state, regression = at(self.prior_scale * normals[length:] * data.is_profiled, data)
+        dynamics, nothing = system(self.position, data.turns, data.loadings), jnp.zeros(length)
+        shocks, whole = self.noise * normals[:length, None], jnp.ones((1, first_state.shape[1]))
+        parts = _filter.parts(dynamics, first_state[..., None], nothing, nothing > 0, shocks, whole)
+        values = parts.sum(axis=(1, 2)) + regression
+        y = units.restore(values, self.position[POWER])
+        return jnp.pad(y, (self.lead, 0), constant_values=jnp.nan)
+
+    def log_prob(self, value: Array) -> Array:
+        if value.ndim > 1:
+            return jax.vmap(self.log_prob)(value)
+        units, noise, observed = self.units, self.noise, ~jnp.isnan(value[self.lead :])
+        y = units.standardize(jnp.where(observed, value[self.lead :], units.center), jnp)
+        precision = 0.0 if self.prior_scale is None else (noise / self.prior_scale) ** 2
+        data = self.data._replace(y=y, observed=observed)
+        fit = self.structure.profile(self.position, data, precision, self.call)
+
+        best, is_used = lax.stop_gradient(fit.best), fit.scales > 0  # The minimum has no slope.
+        squares = jnp.sum((fit.columns @ jnp.append(best, 1)) ** 2) + precision * best @ best
+        half_log_determinant = jnp.log(jnp.diag(fit.factor) / jnp.where(is_used, fit.scales, 1))
+        log_width = jnp.log(2 * jnp.pi * noise**2) / 2
+        each_unknown = log_width if self.prior_scale is None else jnp.log(precision) / 2
+        jacobian = (self.position[POWER] - 1) * units.stretch * y.sum()
+        normalizer = is_used.sum() * each_unknown - observed.sum() * log_width + jacobian
+        normalizer -= log_inflation(fit) / 2
+        total = normalizer - half_log_determinant.sum() - squares * (units.spread / noise) ** 2 / 2
+        return jnp.where(jnp.abs(total) < _VAST, total, -jnp.inf)

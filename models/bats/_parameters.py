@@ -1,18 +1,14 @@
 """Where each parameter sits in a position, its bounds, and its value as users see it."""
 
 from collections.abc import Mapping
-from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ...samplers import _levinson
+from ...samplers import _autoregression
 from ...series._errors import InputError
-from ._choices import MOST_SEARCHED_ORDER, NO_TREND, Candidate, Choices, unknown_label
+from ._options import MOST_SEARCHED_ORDER, NO_TREND, Candidate, Choices, Options, unknown_label
 from ._seasons import Seasons
 from ._structure import ALPHA, BETA, GAMMAS, LEAST_ARMA_ROOT, PHI, POWER, lag_coefficients
-
-if TYPE_CHECKING:
-    from ._spec import Innovations
 
 DAMPING_BOUNDS = 0.8, 1.0
 _MARGIN = 0.02  # of a bounded range, by which a start stays inside it
@@ -20,7 +16,7 @@ _HIGHEST_SAFE_ALPHA = 1.5
 
 
 class Parameters:
-    def __init__(self, model: "Innovations", seasons: Seasons, largest: Candidate, count: int):
+    def __init__(self, model: Options, seasons: Seasons, largest: Candidate, count: int):
         self._model, self._seasons, self._count = model, seasons, count
         self.fixed: dict[str, float] = dict(model.fixed)
         self.lags = max(largest.p, largest.q, MOST_SEARCHED_ORDER)
@@ -59,7 +55,7 @@ class Parameters:
         lags = position[self.first_lag :].reshape(2, -1)
         lags *= np.array([[1], [-1]]) * LEAST_ARMA_ROOT ** np.arange(1, self.lags + 1)
         for side, order in zip(lags, (candidate.p, candidate.q), strict=True):
-            side[:order] = _levinson.to_correlations(side[:order])
+            side[:order] = _autoregression.to_correlations(side[:order])
         return position
 
     def bounds(self, candidate: Candidate) -> np.ndarray:
@@ -89,13 +85,13 @@ class Parameters:
         width = np.nan_to_num(bounds[1] - bounds[0], posinf=0)
         inner = bounds[0] + _MARGIN * width, bounds[1] - _MARGIN * width
         start = np.clip(source, *inner)
-        refuge = start.copy()
-        refuge[ALPHA] = np.clip(start[ALPHA], 1 / self._count, _HIGHEST_SAFE_ALPHA)
-        refuge[BETA] = _safe_beta(np.clip(refuge, *inner)[ALPHA])
-        refuge[GAMMAS : self.first_lag] = 0
-        refuge = np.clip(refuge, *inner)
-        # An optimum lies against the walls, where a descent would creep.
-        return refuge + 0.9 * (start - refuge), refuge
+        feasible = start.copy()
+        feasible[ALPHA] = np.clip(start[ALPHA], 1 / self._count, _HIGHEST_SAFE_ALPHA)
+        feasible[BETA] = _safe_beta(np.clip(feasible, *inner)[ALPHA])
+        feasible[GAMMAS : self.first_lag] = 0
+        feasible = np.clip(feasible, *inner)
+        # An optimum lies against the constraints, where a descent would creep.
+        return feasible + 0.9 * (start - feasible), feasible
 
     def check(self, choices: Choices) -> None:
         model, labels = self._model, self.labels(choices.largest)

@@ -11,8 +11,8 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from .._least_squares import Walls
 from ._filter import System
+from ._optimizer import Barrier
 
 _MOST_ROUNDS, _TOLERANCE = 200, 1e-5  # the last correction, over the gap between radius and one
 _APART = 1e-40  # keeps a root that does not move from dividing zero by zero
@@ -67,7 +67,7 @@ def find(
     return Roots(jnp.where(rounds < _MOST_ROUNDS, z, jnp.nan), moves)
 
 
-def walls(roots: Roots, radius: Array) -> Walls:
+def barrier(roots: Roots, radius: Array) -> Barrier:
     """A barrier that is finite while every root is within ``radius``.
 
     A root leaves at +radius, at -radius, or with its conjugate. So the barrier is minus the log of
@@ -87,7 +87,7 @@ def walls(roots: Roots, radius: Array) -> Walls:
     nearest = 1 - z * other
     rows = -(other[:, None] * moves + z[:, None] * moves[partner]) * _inverse(nearest)[:, None]
     value = -logs.sum() / 2 - end_logs.sum()
-    return Walls(
+    return Barrier(
         jnp.where((_square(z) < 1).all(), value, jnp.inf),
         (pulls[:, None] * moves).real.sum(axis=0) - end_rows.sum(axis=0),
         jnp.vstack([rows.real, end_rows]),

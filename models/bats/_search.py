@@ -1,13 +1,14 @@
-"""Choose among the candidates by AIC, moving from the best so far to its neighbours."""
+"""Choose by AIC, moving from the best candidate so far to neighbours that regression screens."""
 
 from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
+from scipy import linalg
 
-from . import _screening
-from ._choices import NO_TREND, Candidate
 from ._fits import FINE, Fit, Fits
+from ._frame import Frame
+from ._options import NO_TREND, Candidate
 from ._structure import ALPHA, BETA, GAMMAS, PHI
 
 # Most series have a mode in which the level follows the data, and one in which it hardly moves.
@@ -21,6 +22,9 @@ _PROMISING, _WORTH_ANOTHER_TRY = 4, 20
 _MOST_FROM_INSTABILITY = 60
 # In `Frame.work`: an evaluation of several milliseconds, and a search of about ten seconds.
 _HEAVY, _BUDGET = 5e7, 8e10
+
+_CHARGE_PER_HARMONIC = _CHARGE_PER_TERM = 4  # in AIC: two states, or a state and a coefficient
+_RIDGE, _ARMA_RIDGE = 1e-12, 1e-4
 
 
 class Search:
@@ -68,7 +72,7 @@ class Search:
             pilots := fits.with_constant_seasons([(top, quick), (top, slow)])
         ):
             pilot = min(pilots, key=lambda fit: fit.aic)
-            top = top._replace(harmonics=_screening.harmonics(self._frame, pilot))
+            top = top._replace(harmonics=_screened_harmonics(self._frame, pilot))
         seasonal = [top._replace(trend=kind) for kind in choices.trend]
         plain = [own._replace(harmonics=least.harmonics) for own in seasonal]
         sources = [quick] if earlier is None else [earlier, quick]
@@ -107,13 +111,13 @@ class Search:
                 self._losses[switch] = self._fits.found[other].aic - fit.aic
 
     def _other_orders(self, fit: Fit) -> Iterator[Candidate]:
-        own, gains = fit.candidate, _screening.arma_gains(self._frame, fit)
+        own, gains = fit.candidate, _arma_gains(self._frame, fit)
         jumps = sorted(gains, key=gains.__getitem__, reverse=True)[:_ARMA_JUMPS]
         yield from (other for other in jumps if gains[other] > -_PROMISING)
         for more_p, more_q in _ARMA_STEPS[: 4 if self._is_heavy else None]:
             yield own._replace(p=own.p + more_p, q=own.q + more_q)
         if self._screens_harmonics and any(own.harmonics):
-            yield own._replace(harmonics=_screening.harmonics(self._frame, fit))
+            yield own._replace(harmonics=_screened_harmonics(self._frame, fit))
 
     def _with_slope(self, fit: Fit) -> np.ndarray:
         """The fit's position, with values for a trend if it has none."""
@@ -126,3 +130,50 @@ class Search:
     def _screens_harmonics(self) -> bool:
         is_open = any(len(counts) > 1 for counts in self._frame.choices.harmonics)
         return is_open and self._frame.seasons.is_trigonometric
+
+
+def _screened_harmonics(frame: Frame, fit: Fit) -> tuple[int, ...]:
+    """The counts with the least AIC if the parameters stay, and added harmonics are constant.
+
+    Fitting each count would favour too many: a harmonic with nothing to explain still lowers the
+    sum of squares, by way of a slightly unstable root.
+    """
+    gram, counts = fit.outcome.quadratic.details.gram, list(fit.candidate.harmonics)
+    sizes = np.sqrt(np.maximum(np.diag(gram), 1e-300))
+    gram = gram / sizes / sizes[:, None] + _RIDGE * np.eye(len(gram))
+    searched = [place for place, choices in enumerate(frame.choices.harmonics) if len(choices) > 1]
+    for place in searched * min(len(searched), 2):
+        masks = []
+        for count in (0, frame.choices.harmonics[place][-1]):
+            counts[place] = count
+            masks.append(frame.is_profiled(fit.candidate._replace(harmonics=tuple(counts))))
+        pairs, others = frame.seasons.pairs(place), np.flatnonzero(masks[0])
+        own = np.arange(pairs.start, pairs.stop)[:, None] + [0, len(frame.seasons.cycles)]
+        order = [*others, *own[masks[1][own]], len(gram) - 1]
+        left = _left_over(gram[np.ix_(order, order)])[len(others) + masks[1][own].sum(1).cumsum()]
+        aic = frame.count * np.log(left) + _CHARGE_PER_HARMONIC * np.arange(len(left))
+        counts[place] = 1 + int(aic.argmin())
+    return tuple(counts)
+
+
+def _arma_gains(frame: Frame, fit: Fit) -> dict[Candidate, float]:
+    """What each higher AR or MA order promises to gain in AIC, by one Gauss-Newton step."""
+    own, parameters, quadratic = fit.candidate, frame.parameters, fit.outcome.quadratic
+    free, gains = list(parameters.free(own).values()), {}
+    for side, order in enumerate([own.p, own.q]):
+        first = parameters.first_lag + side * parameters.lags
+        added = np.arange(first + order, first + parameters.lags)
+        curvature = quadratic.curvature[np.ix_(*[[*free, *added]] * 2)]
+        ridge = np.diag(_ARMA_RIDGE * (1 + np.diag(curvature)))
+        # The others' slopes are only the constraints' multipliers.
+        gradient = np.append(np.zeros(len(free)), quadratic.gradient[added])
+        steps = linalg.solve_triangular(linalg.cholesky(curvature + ridge), gradient, trans=1)
+        for more, gain in enumerate(np.cumsum(steps[len(free) :] ** 2) / 2, start=1):
+            higher = own._replace(q=order + more) if side else own._replace(p=order + more)
+            gains[higher] = gain - _CHARGE_PER_TERM * more
+    return gains
+
+
+def _left_over(gram: np.ndarray) -> np.ndarray:
+    """The last column's sum of squares, after regression on no other, on one, and so on."""
+    return np.cumsum(linalg.cholesky(gram, lower=True)[-1, ::-1] ** 2)[::-1]

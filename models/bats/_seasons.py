@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...series._periods import period_name
-from .._terms import own_harmonics
+from .._components._seasons import distinct_harmonics, waves
 
 # A search screens at most this many harmonics: of one period, and of all.
 _MOST_OF_A_PERIOD, _MOST_OF_ALL = 44, 63
@@ -25,7 +25,7 @@ class Seasons(NamedTuple):
     @classmethod
     def plan(cls, counts: Mapping[float, int], is_trigonometric: bool) -> "Seasons":
         periods = tuple(counts)
-        own = [own_harmonics(period, periods)[: counts[period]] / period for period in periods]
+        own = [distinct_harmonics(period, periods)[: counts[period]] / period for period in periods]
         cycles = np.concatenate([[0.0], *own])
         used, cycles = len(cycles), np.pad(cycles, (0, -len(cycles) % 8))
         loadings = np.zeros((2, len(cycles), 2 * max(len(periods), 1)))
@@ -47,8 +47,7 @@ class Seasons(NamedTuple):
 
     def waves(self, times: np.ndarray) -> np.ndarray:
         """What each state adds ``times`` steps on, leaving out the slope: (time, 2, pair)."""
-        angles = 2 * np.pi * (np.outer(times, self.cycles) % 1)
-        return np.stack([np.cos(angles), np.sin(angles) * (self.cycles != 0.5)], axis=1)
+        return np.ascontiguousarray(waves(self.cycles, 1.0, times).T)
 
     def as_pairs(self, pattern: np.ndarray) -> np.ndarray:
         """The states, shape (2, pair), that repeat ``pattern``. Its mean goes to the level."""
@@ -83,6 +82,6 @@ def screened_counts(
     searched = sorted(period for period in periods if period not in given)
     for place, period in enumerate(searched):
         share = max(room // (len(searched) - place), 1)
-        counts[period] = min(len(own_harmonics(period, periods)), _MOST_OF_A_PERIOD, share)
+        counts[period] = min(len(distinct_harmonics(period, periods)), _MOST_OF_A_PERIOD, share)
         room -= counts[period]
     return {period: counts[period] for period in periods}

@@ -1,28 +1,24 @@
 """The specifications that users hold."""
 
-from abc import abstractmethod
-from collections.abc import Iterable, Mapping
-from dataclasses import KW_ONLY, dataclass, replace
-from typing import Any, ClassVar
+from collections.abc import Mapping
+from dataclasses import KW_ONLY, dataclass
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from ...series._calendar._holiday import Holidays, check_holidays
+from ...series._calendar._holiday import check_holidays
 from ...series._checks import flag, is_whole, numbers_by_label
 from ...series._errors import InputError
 from ...series._periods import (
-    Periods,
     by_period,
     check_periods,
     given_periods,
     is_settled,
     period_name,
 )
-from .._surface import LikelihoodModel, Stepwise
-from .._terms import own_harmonics
+from .._components._seasons import distinct_harmonics
 from . import _options
-from ._choices import DAMPED, NO_TREND, Candidate
 from ._frame import Frame
 from ._maximum import Proposals
 from ._seasons import screened_counts
@@ -32,23 +28,9 @@ _MOST_STATES = 1000
 
 
 @dataclass(frozen=True, repr=False)
-class Innovations(LikelihoodModel):
+class Innovations(_options.Options):
     """What ``Bats`` and ``Tbats`` share."""
 
-    periods: Periods = "auto"
-    _: KW_ONLY
-    log: bool = False
-    holidays: Holidays = ()
-    box_cox: bool | None = None
-    box_cox_bounds: tuple[float, float] = (0.0, 1.0)
-    trend: bool | None = None
-    damped: bool | None = None
-    arma: bool | tuple[int, int] | None = None
-    fixed: Mapping[str, float] | tuple[Any, ...] = ()
-    initial_state: Iterable[float] | None = None
-
-    _is_trigonometric: ClassVar[bool]
-    _methods = ("ml", "nuts")
     _ar_is_noise = True
     _mappings = ("harmonics", "fixed")
     _simplify = "Pass arma=False or lower orders, or hold a troubled parameter with fixed=."
@@ -107,26 +89,8 @@ class Innovations(LikelihoodModel):
 
         run(self, y, x, length, center, scale, prior_scale)
 
-    def _candidates(self, y: np.ndarray, x: pd.DataFrame | None, index: pd.Index) -> Stepwise:
+    def _candidates(self, y: np.ndarray, x: pd.DataFrame | None, index: pd.Index) -> Proposals:
         return Proposals(Frame.bind(self, y, x, index))
-
-    def _resolved(self, candidate: Candidate) -> "Innovations":
-        return replace(
-            self,
-            box_cox=candidate.box_cox,
-            trend=candidate.trend != NO_TREND,
-            damped=candidate.trend == DAMPED,
-            arma=(candidate.p, candidate.q),
-            **self._seasonal_options(candidate.harmonics),
-        )
-
-    @abstractmethod
-    def _harmonic_choices(self, observations: int) -> tuple[range, ...]:
-        """For each period."""
-
-    @abstractmethod
-    def _seasonal_options(self, harmonics: tuple[int, ...]) -> dict[str, Any]:
-        """The options that leave only those."""
 
     def _check_size(self, states: float, remedy: str) -> None:
         if states > _MOST_STATES:
@@ -188,7 +152,7 @@ class Bats(Innovations):
 
     def _harmonic_choices(self, observations: int) -> tuple[range, ...]:
         periods = given_periods(self.periods)
-        counts = [len(own_harmonics(period, periods)) for period in periods]
+        counts = [len(distinct_harmonics(period, periods)) for period in periods]
         is_on = bool(self.seasonal) or any(label.startswith("gamma") for label in dict(self.fixed))
         if self.seasonal is None and not is_on:
             return tuple(range(0, count + 1, count) for count in counts)
@@ -232,7 +196,7 @@ class Tbats(Innovations):
         given = dict.fromkeys(periods, given) if is_whole(given, 0, np.inf) else given
         counts = by_period("harmonics", () if given is None else given, periods, "{12: 5}")
         for period, count in counts.items():
-            most = len(own_harmonics(period, periods)) if is_settled(periods) else _MOST_STATES
+            most = len(distinct_harmonics(period, periods)) if is_settled(periods) else _MOST_STATES
             if not is_whole(count, 0, most):
                 raise InputError(
                     f"harmonics gives {count!r} for period {period_name(period)}. Pass a whole "

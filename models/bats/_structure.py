@@ -10,11 +10,11 @@ import numpy as np
 from jax import Array
 from jax.scipy.linalg import cho_solve, solve_triangular
 
-from ...samplers._levinson import to_coefficients
+from ...samplers._autoregression import to_coefficients
 from ...samplers._loop import fused
-from .._least_squares import Quadratic, Walls
 from . import _filter, _roots
 from ._filter import Gaps, System
+from ._optimizer import Barrier, Quadratic
 
 # A position is these four, the gammas, and the partial autocorrelations of the AR and MA parts.
 POWER, ALPHA, BETA, PHI, GAMMAS = range(5)
@@ -83,8 +83,8 @@ class Structure:
             Details(squares, fit.gram),
         )
 
-    def walls(self, position: Array, data: Data, memory: Any) -> Walls:
-        return fused(_walls, position, _system_data(data), data.is_live, data.radius, memory)
+    def barrier(self, position: Array, data: Data, memory: Any) -> Barrier:
+        return fused(_barrier, position, _system_data(data), data.is_live, data.radius, memory)
 
     def first_memory(self, position: Array, data: Data) -> Any:
         return _roots.poles(system(position, data.turns, data.loadings)).ravel()
@@ -200,5 +200,5 @@ def roots(
     return _roots.find(system(position, *arrays), _slopes(position, arrays), is_live, radius, near)
 
 
-def _walls(position: Array, arrays: Any, is_live: Array, radius: Array, near: Array) -> Walls:
-    return _roots.walls(roots(position, arrays, is_live, radius, near), radius)
+def _barrier(position: Array, arrays: Any, is_live: Array, radius: Array, near: Array) -> Barrier:
+    return _roots.barrier(roots(position, arrays, is_live, radius, near), radius)

@@ -13,13 +13,12 @@ from jax import Array
 from ...samplers._compiler import compiled
 from ...series._periods import season_name
 from ...series._transform import BoxCox
-from .._protocol import Variable
-from .._surface import Ahead, Smoothing, Surface
-from . import _moments, _programs
-from ._choices import Candidate
-from ._frame import Frame
+from .._likelihood import Smoothing, Surface
+from ..base import Variable
+from . import _moments
+from ._frame import Frame, Units
+from ._options import Candidate
 from ._structure import LEAST_NOISE, POWER, lag_coefficients
-from ._units import Units
 
 _GAMMAS = ("gamma", "gamma1", "gamma2")
 _PERSISTENT = 5  # the sum of an innovation's effects on the errors, from then on
@@ -99,27 +98,23 @@ class BatsSurface(Surface):
             (np.nan_to_num(columns), covariance * factor**2),
         )
 
-    def ahead(self, position: np.ndarray, horizon: int) -> Ahead:
+    def ahead(self, position: np.ndarray, horizon: int) -> tuple[np.ndarray, np.ndarray, BoxCox]:
         found = _moments.moments(self.frame, self.data, position, self._readouts()["signal"][None])
         factor, offset, transform = self.units.near_one(self.power, self.frame.model.log)
         variance = (1 + found.variance[-horizon:, 0]) * (position[-1] * factor) ** 2
-        return Ahead(found.mean[-horizon:, 0] * factor + offset, variance, transform)
+        return found.mean[-horizon:, 0] * factor + offset, variance, transform
 
     def record(self, key: Array, position: Array, data: Any) -> dict[str, Array]:
-        frame, states = self.frame, data.first_state.size
-        shared, weights = position.at[POWER].set(self.power), _moments.membership(frame)
-        parts, unknowns = _programs.draw(frame.structure, key, shared, data, weights)
-        earlier = _moments.before_start(frame) @ (data.first_state.ravel() + unknowns[:states])
-        parts = jnp.vstack([jnp.pad(earlier, ((0, 0), (0, 2))), parts])
-        x = np.vstack([np.nan_to_num(frame.regressors[0][: frame.lead]), self.data.x])
+        frame, shared = self.frame, position.at[POWER].set(self.power)
+        parts, regression, coefficients = _moments.draw_parts(frame, key, shared, data)
         ar, ma = lag_coefficients(position[frame.parameters.first_lag : -1].reshape(2, -1))
         labels = frame.parameters.labels(self.candidate)
         record = {label: position[place] for label, place in labels.items()} | {
             "trend": parts[:, 0],
             "seasonal": parts[:, 1:-2].T,
             "ar": parts[:, -2],
-            "regression": x @ unknowns[states:],
-            "coefficient": unknowns[states:] / frame.regressors[1],
+            "regression": regression,
+            "coefficient": coefficients,
             "noise_scale": position[-1],
             "ar_coefficient": ar[: self.candidate.p],
             "ma_coefficient": ma[: self.candidate.q],
@@ -129,7 +124,7 @@ class BatsSurface(Surface):
         return {name: record[name] for name in self.variables}
 
     def draw_ahead(self, seed: int, positions: np.ndarray, horizon: int, count: int) -> np.ndarray:
-        first, program = self.length - self.frame.lead - horizon, _programs.draw_ahead
+        first, program = self.length - self.frame.lead - horizon, _moments.draw_ahead
         paths = compiled(program, self.frame.structure, horizon, count)(
             np.uint32(seed), positions, self.data, first
         )
@@ -148,6 +143,11 @@ class BatsSurface(Surface):
         from ._model import sites_near
 
         return sites_near(self.frame, position)
+
+    def named_sites(self, estimates: Mapping[str, float]) -> dict[str, Any]:
+        position = self.position(estimates)
+        sites = {site: position[places] for site, places in self.frame.site_places.items()}
+        return sites | {"noise_scale": position[-1] * self.units.spread}
 
     def from_sites(self, sites: Mapping[str, Array]) -> Array:
         from ._model import position_at

@@ -2,7 +2,7 @@
 
 import math
 from functools import partial
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -11,17 +11,14 @@ from ...series._checks import check_memory
 from ...series._errors import InputError
 from ...series._periods import check_length
 from ...series._trading_days import WEEKDAYS, trading_days
-from .._scaling import regressor_scaling, size_class
-from .._surface import Grid
-from .._terms import frequencies
+from .._components._scaling import regressor_scaling, size_class
+from .._components._seasons import frequencies
 from . import _design
 from ._frame import Frame
-from ._options import CLASSICAL, Season
+from ._options import CLASSICAL, Options, Season
+from ._search import Grid
 from ._structure import Structure
 from ._surface import DecompSurface
-
-if TYPE_CHECKING:
-    from ._spec import Decomp
 
 _AUTO_TREND_ORDERS, _AUTO_AR_ORDER, _AUTO_TERMS = (1, 2), 3, 40
 # Up to this period "auto" tries odd counts too. Beyond, each sine comes with its cosine.
@@ -31,14 +28,14 @@ _OBSERVATIONS_PER_AUTO_LAG = 10
 _LEAST_SAVING = 200_000
 
 
-def candidates(model: "Decomp", y: np.ndarray, x: pd.DataFrame | None, index: pd.Index) -> Grid:
+def candidates(model: Options, y: np.ndarray, x: pd.DataFrame | None, index: pd.Index) -> Grid:
     frame, axes = plan(model, y, x, index)
     options = [model.trend_order, model.ar_order, *(season.terms for season in model._seasons)]
     return Grid(axes, partial(DecompSurface.bind, frame), "auto" not in options)
 
 
 def plan(
-    model: "Decomp", y: np.ndarray, x: pd.DataFrame | None, index: pd.Index
+    model: Options, y: np.ndarray, x: pd.DataFrame | None, index: pd.Index
 ) -> tuple[Frame, dict[str, tuple[int, ...]]]:
     seasons, observed = model._seasons, ~np.isnan(y)
     periods = tuple(season.period for season in seasons)
@@ -153,7 +150,7 @@ def _identified(
     return counts, columns
 
 
-def _check_room(model: "Decomp", room: int, given: int, lags: int) -> None:
+def _check_room(model: Options, room: int, given: int, lags: int) -> None:
     seasonal = sum(season.changes for season in model._seasons)
     needed = max(2 + seasonal + lags + (lags > 0) - len(model.fixed), 0) + 1
     if room < needed:

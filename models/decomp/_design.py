@@ -8,7 +8,7 @@ from scipy import linalg
 
 from ...series._errors import InputError
 from ...series._periods import period_name
-from .._terms import frequencies, is_distinct, waves
+from .._components._seasons import frequencies, is_distinct, term_columns
 from ._options import CLASSICAL, Season
 
 # The least singular value of unit columns from which a few rows count as determining them.
@@ -28,8 +28,8 @@ def season_columns(season: Season, terms: int, order: int, observed: np.ndarray)
     """What a season does without shocks, shape (time, column)."""
     every = frequencies(season.period, season.shorter)
     if season.kind != CLASSICAL:
-        return waves(every[:terms], season.period, len(observed))
-    pattern = waves(every, season.period, len(observed))
+        return term_columns(every[:terms], season.period, len(observed))
+    pattern = term_columns(every, season.period, len(observed))
     return np.hstack([pattern * power[:, None] for power in polynomials(order, observed).T])
 
 

@@ -2,6 +2,10 @@
 
 Differencing removes the first states and leaves a stationary ARMA series. Its likelihood is the
 diffuse one, but for a constant.
+
+Smooth a short series by generalised least squares, which is quicker than compiling a filter.
+
+It takes the series that ``_differences`` does, and gives what ``_programs.smooth`` would.
 """
 
 import functools
@@ -11,13 +15,18 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 from numpy.polynomial.polynomial import polypow
+from scipy import linalg
 
-from ...samplers import _levinson, _stationary
+from ...samplers import _autoregression
+from ...samplers.kalman import Smoothed
 
 # A root of multiplicity k makes the covariances' condition number about (times / 3)^(2 k).
 _MOST_CONDITION = 1e10
 
 Polynomial = tuple[float, ...]
+
+LONGEST = 320
+_MOST_CANCELLATION = 1e8  # a value's prior variance over its variance given the past
 
 
 class Differences(NamedTuple):
@@ -50,12 +59,12 @@ def of(y: np.ndarray, polynomials: tuple[Polynomial, ...], window: int) -> Diffe
 
 
 def log_likelihood(scales: Array, correlations: Array, data: Differences) -> Array:
-    coefficients, own = _levinson.autocorrelations(correlations, data.ar_covariances.shape[1])
+    coefficients, own = _autoregression.autocorrelations(correlations, data.ar_covariances.shape[1])
     ar_variance = scales[-1] ** 2 / jnp.prod(1 - correlations**2)
     covariances = scales[:-1] ** 2 @ data.shock_covariances
     covariances += ar_variance * (data.ar_covariances @ own)
     return jnp.asarray(
-        _stationary.log_likelihood(covariances, coefficients, data.values) + data.constant
+        _autoregression.log_likelihood(covariances, coefficients, data.values) + data.constant
     )
 
 
@@ -72,3 +81,78 @@ def _arrays(polynomials: tuple[Polynomial, ...], window: int) -> tuple[Any, ...]
     # The first values fix the first states, with the polynomials' resultant as their Jacobian.
     log_jacobian = (len(trend) - 1) * np.log(product(seasons).sum())
     return whole, shocks, sums, -log_jacobian - (len(whole) - 1) * np.log(2 * np.pi) / 2
+
+
+def smooth(
+    y: np.ndarray, polynomials: tuple[Polynomial, ...], scales: np.ndarray, correlations: np.ndarray
+) -> tuple[Smoothed, np.ndarray] | None:
+    """None if too many digits would be lost. Only the end of ``y`` may be NaN."""
+    length, count = len(y), int(np.sum(~np.isnan(y)))
+    walks, bases = zip(*(_paths(own, length) for own in polynomials), strict=True)
+    priors = [scale**2 * walk for scale, walk in zip(scales[1:], walks, strict=False)]
+    priors.append(scales[-1] ** 2 * linalg.toeplitz(_ar_covariances(correlations, length)))
+    total = sum(priors, scales[0] ** 2 * np.eye(length))[:count, :count]
+    lower, failure = linalg.lapack.dpotrf(total, lower=True)
+    if failure or not (np.diag(total) < _MOST_CANCELLATION * np.diag(lower) ** 2).all():
+        return None
+
+    design, whiten = np.hstack(bases), linalg.lapack.dtrtri(lower, lower=True)[0]
+    columns, values = whiten @ design[:count], whiten @ y[:count]
+    orthogonal, triangle = np.linalg.qr(columns)
+    root = np.linalg.inv(triangle)
+    first_states = root @ (orthogonal.T @ values)
+    owners = np.repeat(np.arange(len(bases)), [basis.shape[1] for basis in bases])
+
+    # What each component shares with the whitened data, and with the first states beyond that.
+    shared = np.array([prior[:, :count] @ whiten.T for prior in priors])
+    direct = np.array([design * (owners == part) for part in range(len(priors))])
+    means = direct @ first_states + shared @ (values - columns @ first_states)
+    spread = (direct - shared @ columns) @ root
+
+    parts = np.eye(len(priors))
+    totals = [parts[:0], parts[1:-1], parts[:-1], parts]  # regression, seasons, with trend, all
+    readouts = np.vstack([parts, *(own.sum(axis=0) for own in totals)])
+    variance = readouts @ np.array([np.diag(prior) for prior in priors])
+    for sign, own in ((-1, shared), (1, spread)):
+        variance += sign * np.einsum(
+            "ri,rj,ijt->rt", readouts, readouts, np.einsum("itk,jtk->ijt", own, own)
+        )
+    smoothed = (readouts @ means).T, np.maximum(variance, 0).T, np.zeros(0), np.zeros((0, 0))
+    return Smoothed._make(smoothed), _errors(y, product(polynomials), lower)
+
+
+def _errors(y: np.ndarray, whole: np.ndarray, lower: np.ndarray) -> np.ndarray:
+    """The standardised one-step errors are those of the differences."""
+    count, degree = len(lower), len(whole) - 1
+    differences, errors = _lag_matrix(whole, count)[degree:], np.full(len(y), np.nan)
+    root = differences @ lower
+    errors[degree:count] = linalg.solve_triangular(
+        np.linalg.cholesky(root @ root.T), differences @ y[:count], lower=True
+    )
+    return errors
+
+
+@functools.lru_cache(maxsize=16)
+def _paths(polynomial: Polynomial, length: int) -> tuple[np.ndarray, np.ndarray]:
+    """The covariance that unit shocks give a component, and a basis of its paths without any."""
+    responses = linalg.lapack.dtrtri(_lag_matrix(np.array(polynomial), length), lower=True)[0]
+    return responses @ responses.T, responses[:, : len(polynomial) - 1].copy()
+
+
+def _ar_covariances(correlations: np.ndarray, length: int) -> np.ndarray:
+    """For unit shocks."""
+    known = [1.0]
+    for order in range(1, len(correlations) + 1):
+        known.append(_autoregression.to_coefficients(correlations[:order]) @ known[::-1])
+    recursion = _lag_matrix(np.append(1, -_autoregression.to_coefficients(correlations)), length)
+    recursion[: len(known)] = np.eye(len(known), length)
+    first = np.pad(known, (0, length - len(known)))
+    return np.asarray(
+        linalg.solve_triangular(recursion, first, lower=True) / np.prod(1 - correlations**2)
+    )
+
+
+def _lag_matrix(polynomial: np.ndarray, length: int) -> np.ndarray:
+    column = np.zeros(length)
+    column[: len(polynomial)] = polynomial[:length]
+    return np.asarray(linalg.toeplitz(column, np.zeros(length)))

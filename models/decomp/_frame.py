@@ -2,20 +2,17 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...samplers import _levinson
+from ...samplers import _autoregression
 from ...series._errors import InputError
 from .. import structural
-from .._scaling import center_and_spread
+from .._components._scaling import center_and_spread
 from . import _design, _differences
-from ._options import CLASSICAL, ONE_FACTOR, TWO_STEP, Season
+from ._options import CLASSICAL, ONE_FACTOR, TWO_STEP, Options, Season
 from ._structure import LEAST_NOISE, Data, Structure
-
-if TYPE_CHECKING:
-    from ._spec import Decomp
 
 # Lower orders are padded to these, so that the usual models share one program.
 _LEAST_TREND_STATES, _LEAST_AR_STATES = 2, 3
@@ -26,7 +23,7 @@ _ROUNDING = 1e-14  # of its size
 class Cell(NamedTuple):
     """One candidate. Its data are ``(y - center - curves) / unit``."""
 
-    model: "Decomp"
+    model: Options
     orders: Mapping[str, int]
     data: Data
     center: float
@@ -42,7 +39,7 @@ class Cell(NamedTuple):
 
 @dataclass(frozen=True)
 class Frame:
-    model: "Decomp"
+    model: Options
     structure: Structure
     y: np.ndarray
     columns: dict[str, np.ndarray]  # of each season, with the most terms
@@ -131,7 +128,7 @@ class Frame:
             return curve[:, None] / (np.sqrt(np.mean(curve[observed] ** 2)) or 1.0)
         return np.pad(block, ((0, 0), (0, self.highest[season.axis] - block.shape[1])))
 
-    def _resolved(self, orders: Mapping[str, int]) -> "Decomp":
+    def _resolved(self, orders: Mapping[str, int]) -> Options:
         terms: dict[float, Any] = dict(self.model.terms)
         terms |= {s.period: orders[s.axis] for s in self.structure.seasons if s.axis in orders}
         kept = self._labels(orders)
@@ -180,7 +177,7 @@ class Frame:
                 f"fixed holds AR coefficients, but ar_order is {self.model.ar_order!r}. Give one "
                 "order, and fix all of its coefficients or none."
             )
-        correlations = _levinson.to_correlations(coefficients)
+        correlations = _autoregression.to_correlations(coefficients)
         if not (np.abs(correlations) < 1).all():
             raise InputError(
                 f"fixed holds the AR coefficients {coefficients[: self.model.ar_order]}, which are "

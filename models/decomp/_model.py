@@ -1,23 +1,20 @@
 """DECOMP's NumPyro model function, which is its specification."""
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import jax.numpy as jnp
-import numpy as np
 import numpyro
 import numpyro.distributions as dist
+from jax import Array
 
 from ...series._checks import positive
 from ...series._errors import InputError
-from .._call import has_values, series_of
-from .._components import correlations
-from .._distributions import StateSpace
+from .._components._distributions import StateSpace
+from .._components._sites import correlations
+from .._prepare import Called, Conditional, announce, has_values, prepare_call
 from ._candidates import plan
-from ._options import ONE_FACTOR, TWO_STEP
+from ._options import ONE_FACTOR, TWO_STEP, Options
 from ._structure import Data, Structure
-
-if TYPE_CHECKING:
-    from ._spec import Decomp
 
 # The scale of a half-Cauchy prior, relative to the noise's, for shocks that accumulate.
 _SLOW_PRIOR = 0.1
@@ -31,8 +28,8 @@ def model(
     unit: float = 1.0,
     offset: Any = 0.0,
     prior_scale: float | None = None,
-) -> None:
-    """Half-Cauchy scales and uniform partial autocorrelations; then ``y`` given them."""
+) -> Array:
+    """Half-Cauchy scales and uniform partial autocorrelations, which it returns; then ``y``."""
     count = len(structure.scale_labels)
     values = jnp.asarray(data.held).at[:count].multiply(unit)
     for place, label in enumerate(structure.scale_labels):
@@ -44,10 +41,11 @@ def model(
     system = structure.system(values, data, prior_scale)
     series = StateSpace(system, data.y.shape, structure.identified_by, offset)
     numpyro.sample("y", series, obs=y)
+    return values
 
 
 def run(
-    spec: "Decomp",
+    spec: Options,
     y: Any,
     x: Any,
     length: int | None,
@@ -60,8 +58,9 @@ def run(
         if any(season.kind in (TWO_STEP, ONE_FACTOR) for season in spec._seasons):
             raise InputError(f"{spec!r} takes its seasonal curve from the data. Pass y as values.")
         scale = 1.0 if scale is None else scale
-    y, x, index = series_of(spec, y, x, length)
-    frame, axes = plan(spec, y if is_known else np.zeros(len(index)), x, index)
+    spec, prepared, y = prepare_call(spec, y, x, length)
+    index = prepared.series.index
+    frame, axes = plan(spec, prepared.y * is_known, prepared.frame, index)
     if searched := [name for name, orders in axes.items() if len(orders) > 1]:
         raise InputError(
             f"{spec!r} leaves {searched[0]} to a search. Give one number, or call the model that "
@@ -72,6 +71,17 @@ def run(
     )
     if y is None and prior_scale is None:
         prior_scale = _SAMPLING_PRIOR_SCALE * cell.unit
-    offset = (cell.center if center is None else center) + sum(cell.curves.values())
+    known: dict[str, Any] = {"trend": cell.center if center is None else center, **cell.curves}
+    offset = sum(known.values())
     data = cell.data._replace(x=cell.data.x * frame.x_scale)
-    model(frame.structure, data, y, cell.unit, offset, prior_scale)
+    values = model(frame.structure, data, y, cell.unit, offset, prior_scale)
+
+    def conditional(key: Array) -> Conditional:
+        components = frame.structure.components(values, data)
+        found = components.distribution(len(index), values[0], prior_scale, offset)._given(key, y)
+        sites = found.sites | {name: found.sites[name] + part for name, part in known.items()}
+        sites["coefficient"] = sites.get("coefficient", jnp.zeros(0))[: len(frame.x_names)]
+        has = {"ar": spec.ar_order, "regression": data.x.size, "coefficient": frame.x_names}
+        return found._replace(sites={name: sites[name] for name in sites if has.get(name, True)})
+
+    announce(Called(spec, prepared, conditional))

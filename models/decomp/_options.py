@@ -1,12 +1,16 @@
 """Check Decomp's options, and put them in one hashable form."""
 
 import math
+from collections.abc import Iterable, Mapping
+from dataclasses import KW_ONLY, dataclass
 from typing import Any, Literal, NamedTuple
 
+from ...series._calendar._holiday import Holidays
 from ...series._checks import is_whole, listed, numbers_by_label
 from ...series._errors import InputError
-from ...series._periods import by_period, period_name, season_name
-from .._terms import check_terms, frequencies
+from ...series._periods import Periods, by_period, given_periods, period_name, season_name
+from .._components._seasons import check_terms, frequencies
+from .._likelihood import LikelihoodModel
 
 Orders = int | tuple[int, ...] | Literal["auto"]
 
@@ -112,3 +116,26 @@ def plan_seasons(periods: tuple[float, ...], terms: Any, coefficients: Any) -> t
                 f"named in coefficients. Pass terms={{{name}: 'auto'}}."
             )
     return tuple(seasons)
+
+
+@dataclass(frozen=True, repr=False)
+class Options(LikelihoodModel):
+    """The fields of ``Decomp``, which its machinery reads. That class documents them."""
+
+    periods: Periods = "auto"
+    _: KW_ONLY
+    log: bool = False
+    holidays: Holidays = ()
+    trend_order: int | Iterable[int] | str = 2
+    ar_order: int | Iterable[int] | str = "auto"
+    terms: Mapping[float, int | Iterable[int] | str] | tuple[Any, ...] = ()
+    coefficients: str | Mapping[float, str] | tuple[Any, ...] = CONSTANT
+    seasonal_order: int = 1
+    seasonal_walk: bool = False
+    trading_days: bool = False
+    fixed: Mapping[str, float] | tuple[Any, ...] = ()
+    condition_on: int | None = None
+
+    @property
+    def _seasons(self) -> tuple[Season, ...]:
+        return plan_seasons(given_periods(self.periods), self.terms, self.coefficients)

@@ -11,7 +11,7 @@ from ...series._checks import flag
 from ...series._errors import InputError
 from ...series._input import check_series
 from ...series._periods import check_periods, is_settled, period_name
-from .._terms import check_terms, frequencies, waves
+from .._components._seasons import check_terms, frequencies, term_columns
 from ._design import distinct_columns
 
 _MOST_TERMS_IN_SUBSETS = 18
@@ -46,7 +46,7 @@ def trigonometric_regression(
             f"subsets is True with {terms} terms, which makes 2**{terms} models. Pass terms of at "
             f"most {_MOST_TERMS_IN_SUBSETS}."
         )
-    columns = waves(every[:terms], periods[0], len(values))
+    columns = term_columns(every[:terms], periods[0], len(values))
     usable = min(
         distinct_columns([np.ones((len(values), 1))], columns, observed), observed.sum() - 2
     )

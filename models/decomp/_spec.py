@@ -1,26 +1,27 @@
 """The specification that users hold."""
 
-from collections.abc import Iterable, Mapping
-from dataclasses import KW_ONLY, dataclass
+from collections.abc import Callable
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from ...series._calendar._holiday import Holidays, check_holidays
+from ...series._calendar._holiday import check_holidays
 from ...series._checks import flag, is_whole, whole
 from ...series._errors import InputError
-from ...series._periods import Periods, check_periods, given_periods, is_settled
-from .._surface import Grid, LikelihoodModel
+from ...series._periods import check_periods, is_settled
+from ..base import Data
 from . import _options
 from ._candidates import candidates
-from ._options import CLASSICAL, CONSTANT, WALK_WITH_LEVEL, Season
+from ._options import CLASSICAL, CONSTANT, WALK_WITH_LEVEL
+from ._search import Grid
 
 _HIGHEST_TREND_ORDER, _HIGHEST_AR_ORDER = 3, 60
 
 
 @dataclass(frozen=True, repr=False)
-class Decomp(LikelihoodModel):
+class Decomp(_options.Options):
     """Kitagawa's decomposition into a smooth trend, seasons, an AR process and white noise.
 
     ``y[n] = trend[n] + sum of seasonal[n] + ar[n] + regression[n] + noise[n]`` (equations 1, 16 and
@@ -56,21 +57,6 @@ class Decomp(LikelihoodModel):
     Decomp(periods=(24, 168), ar_order=2, terms={168: (0, 8, 16, 24)})
     """
 
-    periods: Periods = "auto"
-    _: KW_ONLY
-    log: bool = False
-    holidays: Holidays = ()
-    trend_order: int | Iterable[int] | str = 2
-    ar_order: int | Iterable[int] | str = "auto"
-    terms: Mapping[float, int | Iterable[int] | str] | tuple[Any, ...] = ()
-    coefficients: str | Mapping[float, str] | tuple[Any, ...] = CONSTANT
-    seasonal_order: int = 1
-    seasonal_walk: bool = False
-    trading_days: bool = False
-    fixed: Mapping[str, float] | tuple[Any, ...] = ()
-    condition_on: int | None = None
-
-    _methods = ("ml", "nuts")
     _mappings = ("terms", "coefficients", "fixed")
     _by_period = ("terms", "coefficients")
     _simplify = (
@@ -102,9 +88,9 @@ class Decomp(LikelihoodModel):
         if is_settled(periods):
             self._check_combination()
 
-    def _proper(self, y: pd.Series | pd.DataFrame, x: pd.DataFrame | None) -> None:
+    def _proper(self, y: Any, x: pd.DataFrame | None, data: Data) -> Callable[[], object]:
         # The coefficients share the first states' prior, which must not depend on x's units.
-        super()._proper(y, None if x is None else x / x.std())
+        return super()._proper(y, None if x is None else x / x.std(), data)
 
     def __call__(
         self,
@@ -139,10 +125,6 @@ class Decomp(LikelihoodModel):
         from ._model import run  # Fitting by likelihood does without NumPyro, a slow import.
 
         run(self, y, x, length, center, scale, prior_scale)
-
-    @property
-    def _seasons(self) -> tuple[Season, ...]:
-        return _options.plan_seasons(given_periods(self.periods), self.terms, self.coefficients)
 
     def _candidates(self, y: np.ndarray, x: pd.DataFrame | None, index: pd.Index) -> Grid:
         return candidates(self, y, x, index)

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import ndimage
 
-from ...samplers._levinson import burg
+from ...samplers._autoregression import burg
 from ._frame import Cell
 from ._structure import to_position
 

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -11,15 +11,15 @@ import numpy as np
 import pandas as pd
 from jax import Array
 
-from ...samplers import _levinson
+from ...samplers import _autoregression
 from ...samplers._compiler import compiled
 from ...series._trading_days import WEEKDAYS
 from ...series._transform import BoxCox
-from .._protocol import Variable
-from .._scaling import size_class
-from .._surface import Ahead, GridSurface, Score, Smoothing
-from .._terms import frequencies
-from . import _dense, _programs
+from .._components._scaling import size_class
+from .._components._seasons import frequencies
+from .._likelihood import Smoothing, Surface
+from ..base import Variable
+from . import _differences, _structure
 from ._frame import Cell, Frame
 from ._options import CLASSICAL
 from ._starts import starts
@@ -30,8 +30,25 @@ _MOST_STARTING_CORRELATION = 0.995
 _UNDAMPED = 0.9999
 
 
+class Score(NamedTuple):
+    """In the data's units."""
+
+    log_likelihood: float
+    conditional: float  # given the first observations, which every candidate conditions on
+    parameters: int
+
+    @property
+    def aic(self) -> float:
+        return 2 * self.parameters - 2 * self.conditional
+
+
 @dataclass(frozen=True)
-class DecompSurface(GridSurface):
+class DecompSurface(Surface):
+    """One candidate, whose objective has no bounds."""
+
+    objective: Callable[[Array, Any], Array]  # of (position, data); equal ones share a program
+    units: np.ndarray  # (position,), rough standard errors; zero for one that does not move
+    conditioned_on: int  # observations
     frame: Frame
     cell: Cell
 
@@ -62,11 +79,14 @@ class DecompSurface(GridSurface):
 
     @cached_property
     def starts(self) -> np.ndarray:
+        """Shape (start, position), the most promising first."""
         return starts(self.cell)
 
     def estimates(self, position: np.ndarray) -> dict[str, float]:
         scales, correlations = self._split(parameters(position, self.data, np))
-        values = np.append(np.abs(scales) * self.cell.unit, _levinson.to_coefficients(correlations))
+        values = np.append(
+            np.abs(scales) * self.cell.unit, _autoregression.to_coefficients(correlations)
+        )
         return {label: values[place] for label, place in self.cell.labels.items()}
 
     def position(self, estimates: Mapping[str, float]) -> np.ndarray:
@@ -74,7 +94,7 @@ class DecompSurface(GridSurface):
         for label, place in self.cell.labels.items():
             values[place] = estimates[label]
         scales, coefficients = self._split(values)
-        values = np.append(scales / self.cell.unit, _levinson.to_correlations(coefficients))
+        values = np.append(scales / self.cell.unit, _autoregression.to_correlations(coefficients))
         position: np.ndarray = to_position(values, self.data)
         return position
 
@@ -97,6 +117,7 @@ class DecompSurface(GridSurface):
         return [f"The AR process is all but undamped, so its intervals are too narrow. It {cause}."]
 
     def objection(self, position: np.ndarray) -> str | None:
+        """Why the search should pass over these estimates, unless their AIC is far the best."""
         frequency = self._undamped_frequency(position)
         if (
             self.frame.model.ar_order == "auto"
@@ -107,7 +128,10 @@ class DecompSurface(GridSurface):
         return None
 
     def score(self, position: np.ndarray, objective: Callable[[Any], float]) -> Score:
-        """The conditional likelihood holds the regression at its estimate, and counts it."""
+        """The conditional likelihood holds the regression at its estimate, and counts it.
+
+        ``objective`` evaluates this position on other data of the same shapes.
+        """
         data, cell, given = self.data, self.cell, self.conditioned_on
         count, regressors = int(np.sum(~np.isnan(data.y))), data.x.shape[1]
         whole = rest = objective(data)
@@ -128,11 +152,11 @@ class DecompSurface(GridSurface):
 
     def prepare_smoother(self) -> None:
         if not self._is_dense:
-            compiled(_programs.smooth, self.frame.structure).prepare(self.units, self._for_filter)
+            compiled(_structure.smooth, self.frame.structure).prepare(self.units, self._for_filter)
 
     def smooth(self, position: np.ndarray) -> Smoothing:
         (mean, variance, beta, covariance), residuals = self._smoothed(position)
-        cell, names = self.cell, [*_programs.component_names(self.frame.structure)]
+        cell, names = self.cell, [*_structure.component_names(self.frame.structure)]
         columns = [*names, "seasonal", "trend_and_seasonal", "signal"]
         mean, variance = mean[: self.length] * cell.unit, variance[: self.length] * cell.unit**2
         mean[:, [0, -2, -1]] += cell.center
@@ -154,7 +178,7 @@ class DecompSurface(GridSurface):
         )
 
     def record(self, key: Array, position: Array, data: Any) -> dict[str, Array]:
-        values, beta = _programs.draw(self.frame.structure, key, position, data)
+        values, beta = _structure.draw(self.frame.structure, key, position, data)
         (noise, trend, *seasons, ar), correlations = self._split(parameters(position, data))
         effects = self._coefficient_weights(len(beta))[1] @ beta / self.cell.unit
         changing = np.array([label in self.cell.labels for label in self._seasonal_labels], bool)
@@ -170,19 +194,21 @@ class DecompSurface(GridSurface):
             "trend_scale": jnp.abs(trend),
             "seasonal_scale": jnp.abs(jnp.array(seasons))[changing],
             "ar_scale": jnp.abs(ar),
-            "ar_coefficient": _levinson.stationary(correlations)[0][: len(self.coords["lag"])],
+            "ar_coefficient": _autoregression.stationary(correlations)[0][
+                : len(self.coords["lag"])
+            ],
         }
         return {name: record[name] for name in self.variables}
 
-    def ahead(self, position: np.ndarray, horizon: int) -> Ahead:
+    def ahead(self, position: np.ndarray, horizon: int) -> tuple[np.ndarray, np.ndarray, BoxCox]:
         mean, variance = (
             part["signal"].to_numpy()[-horizon:] for part in self.smooth(position)[:2]
         )
-        return Ahead(mean, variance + self.estimates(position)["noise_scale"] ** 2, self.transform)
+        return mean, variance + self.estimates(position)["noise_scale"] ** 2, self.transform
 
     def draw_ahead(self, seed: int, positions: np.ndarray, horizon: int, count: int) -> np.ndarray:
         past = self.length - horizon
-        program = compiled(_programs.draw_ahead, self.frame.structure, horizon, count)
+        program = compiled(_structure.draw_ahead, self.frame.structure, horizon, count)
         paths = program(np.uint32(seed), positions, self._for_filter, past)
         paths = np.moveaxis(np.asarray(paths), 1, 2).reshape(-1, horizon) * self.cell.unit
         paths += self.cell.center + sum(curve[past:] for curve in self.cell.curves.values())
@@ -199,6 +225,13 @@ class DecompSurface(GridSurface):
         limit, order = _MOST_STARTING_CORRELATION, len(self.coords["lag"])
         sites = dict(zip(self.frame.structure.scale_labels, scales, strict=True))
         return sites | {"ar_correlations": np.clip(correlations[:order], -limit, limit)}
+
+    def named_sites(self, estimates: Mapping[str, float]) -> dict[str, Any]:
+        free = [label for label, place in self.cell.labels.items() if self.data.is_free[place]]
+        sites: dict[str, Any] = {label: estimates[label] for label in free if "scale" in label}
+        if lags := [estimates[label] for label in free if label not in sites]:
+            sites["ar_correlations"] = _autoregression.to_correlations(np.array(lags))
+        return sites
 
     def from_sites(self, sites: Mapping[str, Array]) -> Array:
         scales = jnp.array([sites.get(label, 0.0) for label in self.frame.structure.scale_labels])
@@ -218,7 +251,7 @@ class DecompSurface(GridSurface):
         correlations = self._split(parameters(position, self.data, np))[1]
         if (np.abs(correlations[self._split(self.data.is_free)[1]]) < _UNDAMPED).all():
             return None
-        roots = np.roots([1, *-_levinson.to_coefficients(correlations)])
+        roots = np.roots([1, *-_autoregression.to_coefficients(correlations)])
         return float(abs(np.angle(roots[np.abs(roots).argmax()])) / (2 * np.pi))
 
     def _season_at(self, frequency: float) -> str | None:
@@ -234,14 +267,16 @@ class DecompSurface(GridSurface):
     def _smoothed(self, position: np.ndarray) -> Any:
         if self.cell.operators is not None and self._is_dense:
             values = self._split(parameters(position, self.data, np))
-            if found := _dense.smooth(self.data.y[: self.length], self.cell.operators, *values):
+            if found := _differences.smooth(
+                self.data.y[: self.length], self.cell.operators, *values
+            ):
                 return found
-        program = compiled(_programs.smooth, self.frame.structure)
+        program = compiled(_structure.smooth, self.frame.structure)
         return jax.device_get(program(position, self._for_filter))
 
     @property
     def _is_dense(self) -> bool:
-        return self.cell.operators is not None and self.size <= _dense.LONGEST
+        return self.cell.operators is not None and self.size <= _differences.LONGEST
 
     @property
     def _for_filter(self) -> Data:

@@ -4,8 +4,8 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from ...samplers import _covariance, _metropolis
-from ...samplers.kalman._path import Path
+from ...samplers import covariance, metropolis
+from ...samplers.kalman import Path
 from . import _parameters
 from ._data import Data
 from ._parameters import Parameters
@@ -25,7 +25,7 @@ def scales(key: Array, structure: Structure, now: Parameters, path: Path, data: 
     first = path.states[0] ** 2 * (1 - _parameters.retention(structure, now.dynamics, data) ** 2)
     squares = _is_transition(data) @ path.shocks**2 + data.is_stationary * first
     sums = jnp.stack([squares, data.length - 1.0 + data.is_stationary]) @ structure.shocked_by
-    return _covariance.step_scales(key, now.scales, data.scale_prior, sums[0], sums[1])
+    return covariance.step_scales(key, now.scales, data.scale_prior, sums[0], sums[1])[0]
 
 
 def dynamics(key: Array, structure: Structure, now: Parameters, path: Path, data: Data) -> Array:
@@ -57,7 +57,7 @@ def dynamics(key: Array, structure: Structure, now: Parameters, path: Path, data
     start = _parameters.to_logits(structure, now.dynamics, data)
     steps = jnp.asarray(np.vstack([size * np.eye(count) for size in _STEPS]))
     return _parameters.from_logits(
-        structure, _metropolis.walk(key, start, log_density, steps)[0], data
+        structure, metropolis.step(key, start, log_density, steps)[0], data
     )
 
 
@@ -65,7 +65,7 @@ def normal_equations(
     structure: Structure, now: Parameters, unexplained: Array, data: Data
 ) -> tuple[Array, Array]:
     """Equation 19's X'X and X'y, where y is ``unexplained`` by the states and has no gaps."""
-    precision, owners = _covariance.precision(now.noise), structure.owners
+    precision, owners = covariance.precision(now.noise), structure.owners
     weighted = (_is_observed(data) * unexplained) @ precision
     score = jnp.sum(data.x * weighted[:, owners], axis=0)
     return precision[np.ix_(owners, owners)] * data.cross, score
@@ -74,7 +74,9 @@ def normal_equations(
 def noise(key: Array, now: Parameters, errors: Array, data: Data) -> Array:
     """Equation 27, over the times at which any series is observed."""
     errors *= (is_observed := _is_observed(data))
-    return _covariance.step(key, now.noise, data.noise_prior, errors.T @ errors, is_observed.sum())
+    return covariance.step(key, now.noise, data.noise_prior, errors.T @ errors, is_observed.sum())[
+        0
+    ]
 
 
 def _is_transition(data: Data) -> Array:

@@ -1,16 +1,14 @@
 """The series and the priors as arrays. Everything here works on traced values too."""
 
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import special
 
-from ...samplers import _covariance, spike_slab
-from .._scaling import center_and_spread, regressor_scaling
+from ...samplers import covariance, spike_slab
+from .._components._scaling import center_and_spread, regressor_scaling
+from ._plan import Plan
 from ._structure import Structure
-
-if TYPE_CHECKING:
-    from ._plan import Plan
 
 # The first level and seasons have this standard deviation, in spreads; a slope, in usual changes.
 FIRST_SPREADS, FIRST_CHANGES = 5.0, 2.0
@@ -31,8 +29,8 @@ class Data(NamedTuple):
     first_scale: Any  # (state,)
     is_stationary: Any  # (state,); those start from their stationary distribution instead
     bounds: Any  # (2, dynamics), which meet for one that is fixed
-    noise_prior: _covariance.Prior
-    scale_prior: _covariance.Prior
+    noise_prior: covariance.Prior
+    scale_prior: covariance.Prior
     slab: spike_slab.Prior
 
 
@@ -61,7 +59,7 @@ class Scaling(NamedTuple):
         return cls(center, spread, change, varying.T @ varying, spread, *regressor_scaling(x))
 
 
-def arrays(plan: "Plan", scaling: Scaling, y: Any, x: Any, size: int) -> Data:
+def arrays(plan: Plan, scaling: Scaling, y: Any, x: Any, size: int) -> Data:
     """Padded to ``size`` times."""
     xp, structure, unit = y.__array_namespace__(), plan.structure, scaling.unit
     known, observed = plan.known_slope / unit, ~xp.isnan(y)
@@ -96,27 +94,27 @@ def shock_shares(structure: Structure) -> np.ndarray:
     return np.array([_SHOCK_SCALES[kind] for kind, own in structure.scales.items() for _ in own])
 
 
-def _noise_prior(plan: "Plan", scaling: Scaling) -> _covariance.Prior:
+def _noise_prior(plan: Plan, scaling: Scaling) -> covariance.Prior:
     size, model, unit = plan.structure.size, plan.model, scaling.unit
     floor = LEAST_SCATTER * np.eye(size) * (scaling.spread / unit) ** 2
     if model.expected_r2 is None:
-        return _covariance.half_t(scaling.change / unit, size, floor)
+        return covariance.half_t(scaling.change / unit, size, floor)
     share = (plan.covariance_weight - size - 1) * (1 - model.expected_r2)
     scatter = share * scaling.covariance / unit / unit[:, None]
-    return _covariance.Prior(plan.covariance_weight, scatter + floor, 0 * unit)
+    return covariance.Prior(plan.covariance_weight, scatter + floor, 0 * unit)
 
 
-def _scale_prior(plan: "Plan", scaling: Scaling) -> _covariance.Prior:
+def _scale_prior(plan: Plan, scaling: Scaling) -> covariance.Prior:
     series = plan.structure.scale_series
     unit = scaling.unit[series]
     if plan.model.state_prior is None:
         shares = shock_shares(plan.structure)
-        return _covariance.half_t(shares * scaling.change[series] / unit, 1, 0 * unit)
+        return covariance.half_t(shares * scaling.change[series] / unit, 1, 0 * unit)
     freedom, scatter = plan.model.state_prior
-    return _covariance.Prior(freedom, scatter / unit**2, 0 * unit)
+    return covariance.Prior(freedom, scatter / unit**2, 0 * unit)
 
 
-def _slab(plan: "Plan", scaling: Scaling, x: Any, observed: Any) -> spike_slab.Prior:
+def _slab(plan: Plan, scaling: Scaling, x: Any, observed: Any) -> spike_slab.Prior:
     """Equation 13, with a block for each series, over the times at which it is observed."""
     xp, structure, model = x.__array_namespace__(), plan.structure, plan.model
     rows = [xp.zeros((0, x.shape[1]))]
@@ -149,5 +147,5 @@ def _changes(values: Any, observed: Any) -> Any:
     return xp.where(observed & (before >= 0), (values - values[before]).T, np.nan).T
 
 
-def _as_arrays(xp: Any, prior: _covariance.Prior) -> _covariance.Prior:
-    return _covariance.Prior(*(xp.asarray(part, float) for part in prior))
+def _as_arrays(xp: Any, prior: covariance.Prior) -> covariance.Prior:
+    return covariance.Prior(*(xp.asarray(part, float) for part in prior))

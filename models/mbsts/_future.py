@@ -14,8 +14,9 @@ from ...samplers._compiler import compiled
 from ...samplers._random import light_key, split
 from ...samplers.kalman import _path
 from ...samplers.kalman._likelihood import normal_equations
-from .._protocol import Table
-from .._scaling import size_class
+from ...series._errors import ConvergenceWarning, warn
+from .. import base
+from .._components._scaling import size_class
 from . import _conditionals, _parameters, _record
 from ._data import Data, Scaling, arrays
 from ._plan import Plan
@@ -23,16 +24,18 @@ from ._structure import Structure
 
 Draws = Mapping[str, Any]
 
+_LEAST_EFFECTIVE_DRAWS = 100
 
-def simulate(
-    plan: Plan, seed: int, draws: Draws, y: Table, x: Table, given: np.ndarray
-) -> tuple[np.ndarray, float]:
-    structure, length, horizon = plan.structure, len(y.values), len(given)
-    scaling = Scaling.of(y.values, x.values[:length], plan.model.standardize)
-    data = arrays(plan, scaling, np.vstack([y.values, given]), x.values, size_class(len(x.values)))
+
+def simulate(plan: Plan, seed: int, draws: Draws, whole: base.Data, horizon: int) -> np.ndarray:
+    """The last ``horizon`` times, given any values there: shape (draw, horizon, series)."""
+    structure, length = plan.structure, len(whole.y) - horizon
+    (y, given), x = np.split(whole.y.reshape(len(whole.y), -1), [length]), whole.x
+    scaling = Scaling.of(y, x[:length], plan.model.standardize)
+    data = arrays(plan, scaling, np.vstack([y, given]), x, size_class(len(x)))
     draws = {
         name: (draws[name] - variable.offset) / variable.factor
-        for name, variable in _record.variables(structure, scaling, x.values).items()
+        for name, variable in _record.variables(structure, scaling, x).items()
         if "time" not in variable.dims
     }
     count = worth = len(draws["last_state"])
@@ -48,7 +51,13 @@ def simulate(
             draws = {name: own[chosen] for name, own in draws.items()}
             worth = 1 / (weights @ weights)
             paths = compiled(_fill_in, structure, horizon)(np.uint32(seed), draws, data)
-    return scaling.center + scaling.unit * np.asarray(paths), worth
+    if worth < min(_LEAST_EFFECTIVE_DRAWS, count / 2):
+        warn(
+            f"given is so unexpected or so long that only about {worth:.0f} posterior draws suit "
+            "it, so the bands are rough. Check its values, or pass its first rows to update.",
+            ConvergenceWarning,
+        )
+    return np.asarray(scaling.center + scaling.unit * np.asarray(paths))
 
 
 def _run_on(structure: Structure, seed: Array, draws: Draws, data: Data) -> Array:
@@ -81,7 +90,7 @@ def _fill_in(structure: Structure, horizon: int, seed: Array, draws: Draws, data
         parameters, coefficients = _record.parameters(structure, values)
         system = _parameters.system(structure, parameters, data)
         effect = _conditionals.regression(structure, coefficients, data)
-        y = _path.series(system, _path.draw(key, system, data.y - effect)) + effect
+        y = _path.series(system, _path.step(key, None, system, data.y - effect)[0]) + effect
         y += jnp.arange(len(y))[:, None] * data.known_slope
         return lax.dynamic_slice_in_dim(y, data.length - horizon, horizon)
 

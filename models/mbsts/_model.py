@@ -1,42 +1,38 @@
 """The NumPyro model function, which is the specification of both sweeps."""
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 import numpyro
 import numpyro.distributions as dist
-import pandas as pd
 from jax import Array
 from scipy import special
 
-from ...samplers import _covariance, kalman, spike_slab
+from ...samplers import covariance, kalman, spike_slab
 from ...samplers.kalman import _path
 from ...series._checks import is_whole
 from ...series._errors import InputError
-from ...series._frames import check_frame
 from ...series._limits import FEWEST_VALUES
-from ...series._regressors import align_regressors
-from .._call import has_values
-from .._distributions import StateSpace
-from .._protocol import Table
-from .._scaling import regressor_scaling
+from ...series._periods import season_name
+from .. import base
+from .._components._distributions import StateSpace
+from .._components._scaling import regressor_scaling
+from .._prepare import Called, Conditional, announce, has_values, prepare_call
 from . import _conditionals, _parameters, _record
 from ._data import Data, Scaling, arrays
+from ._options import Options
 from ._parameters import DAMPING_CONCENTRATION, Parameters
 from ._plan import Plan
-from ._problem import check_variation
 from ._structure import Structure
-
-if TYPE_CHECKING:
-    from ._spec import Mbsts
+from ._sweep import check_variation
 
 _USUAL_CHANGE = 0.5
 
 
-def run(spec: "Mbsts", y: Any, x: Any, shape: Any, units: dict[str, Any], has_states: bool) -> None:
-    plan, scaling, data, y = bind(spec, y, x, shape, units)
+def run(spec: Options, y: Any, x: Any, shape: Any, units: dict[str, Any], has_states: bool) -> None:
+    plan, scaling, data, y, prepared = bind(spec, y, x, shape, units)
     structure = plan.structure
     parameters = Parameters(
         jnp.linalg.cholesky(_noise(data.noise_prior, spec.expected_r2 is None)),
@@ -45,47 +41,59 @@ def run(spec: "Mbsts", y: Any, x: Any, shape: Any, units: dict[str, Any], has_st
     )
     system = _parameters.system(structure, parameters, data)
     mean = scaling.center + np.arange(len(data.y))[:, None] * data.known_slope
+    effect, states = jnp.zeros(()), None
     if structure.candidates:
-        mean += _conditionals.regression(structure, _coefficients(structure, data.slab), data)
+        effect = _conditionals.regression(structure, _coefficients(structure, data.slab), data)
+    mean += effect
     if has_states:
-        mean += _states(structure, system, parameters.scales, scaling, data) @ structure.loadings.T
+        states = _states(structure, system, parameters.scales, len(data.y))
+        for name, values in _components(structure, states, scaling, data).items():
+            numpyro.deterministic(name, values)
+        mean += states @ structure.loadings.T
         system = system._replace(shock_variance=jnp.zeros(1), initial_factor=system.diffuse)
     numpyro.sample("y", StateSpace(system, data.y.shape, loc=mean), obs=y)
 
+    def conditional(key: Array) -> Conditional:
+        path_key, noise_key = jax.random.split(key)
+        path, _ = kalman.step(path_key, None, system, y - mean)
+        found = _components(structure, path.states if states is None else states, scaling, data)
+        seasons: Any = jnp.moveaxis(found.pop("seasonal"), 1, 0) if structure.seasons else []
+        found |= dict(zip(map(season_name, structure.periods), seasons, strict=True))
+        found |= {"regression": effect.T} if structure.candidates else {}
+        noise = jax.random.normal(noise_key, y.shape) @ parameters.noise.T
+        signal = mean + path.states @ structure.loadings.T
+        replicate = signal + jnp.where(jnp.isnan(y), path.noise, noise)
+        return Conditional({name: values.T for name, values in found.items()}, replicate)
+
+    announce(Called(plan.model, prepared, conditional))
+
 
 def bind(
-    spec: "Mbsts", y: Any, x: Any, shape: Any, units: dict[str, Any]
-) -> tuple[Plan, Scaling, Data, Any]:
-    """The arrays in the data's own units, and the value of the site ``y``."""
-    if is_known := has_values(y):
-        series = check_frame(y)
-        x, names = spec._regressors(x, series), series.names
-        y = values = series.transformed(spec.log).reshape(len(series.index), -1)
-    else:
-        spec._check_undated()
-        if y is not None:
-            y = (jnp.log(y) if spec.log else y).reshape(len(y), -1)
-        values = np.zeros(_checked_shape(shape if y is None else y.shape))
-        rows, names = pd.RangeIndex(len(values)), tuple(map(str, range(values.shape[1])))
-        if x is not None:
-            x = x.reset_index(drop=True) if isinstance(x, pd.DataFrame | pd.Series) else x
-            x = align_regressors(x, rows, rows, rows >= 0)
-    table = Table(values[:, :0], ()) if x is None else Table(x.to_numpy(), tuple(x))
-    plan, ones = Plan.of(spec, len(values), names, table.names), np.ones(len(names))
-    check_variation(plan.structure, Table(values, names), table)
+    spec: Options, y: Any, x: Any, shape: Any, units: dict[str, Any]
+) -> tuple[Plan, Scaling, Data, Any, base.Data]:
+    """The arrays in the data's own units, the value of the site ``y``, and the prepared input."""
+    is_known = has_values(y)
+    if not is_known:
+        y = y if y is None else y.reshape(len(y), -1)
+    length, count = (0, 0) if is_known else _checked_shape(shape if y is None else y.shape)
+    spec, prepared, y = prepare_call(spec, y, x, length, (count,))
+    values, x = prepared.y.reshape(len(prepared.y), -1), prepared.x
+    y, ones = values if is_known else y, np.ones(values.shape[1])
+    plan = Plan.of(spec, len(values), prepared.series.names, prepared.regressors)
+    check_variation(plan.structure, prepared)
     if is_known:
-        scaling = Scaling.of(values, table.values, spec.standardize)
+        scaling = Scaling.of(values, x, spec.standardize)
     else:
         usual = 0 * ones, ones, _USUAL_CHANGE * ones
-        scaling = Scaling(*usual, None, ones, *regressor_scaling(table.values))
+        scaling = Scaling(*usual, None, ones, *regressor_scaling(x))
     given: dict[str, Any] = {
         k: _by_series(k, own, ones) for k, own in units.items() if own is not None
     }
-    scaling = scaling._replace(**given, unit=ones, x_unit=np.ones(len(table.names)))
+    scaling = scaling._replace(**given, unit=ones, x_unit=np.ones(x.shape[1]))
     if not is_known:
         variance = scaling.change**2 / 2 if spec.standardize else scaling.spread**2
         scaling = scaling._replace(covariance=np.diag(variance))
-    return plan, scaling, arrays(plan, scaling, values, table.values, len(values)), y
+    return plan, scaling, arrays(plan, scaling, values, x, len(values)), y, prepared
 
 
 def _by_series(field: str, value: Any, ones: np.ndarray) -> Any:
@@ -110,12 +118,12 @@ def _checked_shape(shape: Any) -> tuple[int, int]:
         is_pair and is_whole(shape[0], FEWEST_VALUES, np.inf) and is_whole(shape[1], 1, np.inf)
     ):
         raise InputError(
-            f"shape is {shape!r}. Pass y, or (time, series) with at least {FEWEST_VALUES} times."
+            f"shape is {shape!r}. Pass y, a length, or (time, series) with at least {FEWEST_VALUES} times."
         )
     return shape[0], shape[1]
 
 
-def _noise(prior: _covariance.Prior, is_mixed: bool) -> Array:
+def _noise(prior: covariance.Prior, is_mixed: bool) -> Array:
     scatter = prior.scatter
     if is_mixed:
         scatter = jnp.diag(
@@ -129,7 +137,7 @@ def _noise(prior: _covariance.Prior, is_mixed: bool) -> Array:
     return covariance
 
 
-def _scales(structure: Structure, prior: _covariance.Prior, is_mixed: bool) -> Array:
+def _scales(structure: Structure, prior: covariance.Prior, is_mixed: bool) -> Array:
     scales, first = [jnp.zeros(0)], 0
     for kind, series in structure.scales.items():
         own, first = slice(first, first + len(series)), first + len(series)
@@ -183,17 +191,18 @@ def _coefficients(structure: Structure, prior: spike_slab.Prior) -> Array:
     return (included * jnp.ravel(numpyro.sample("coefficient", slab)))[places]
 
 
-def _states(
-    structure: Structure, system: kalman.System, scales: Array, scaling: Scaling, data: Data
-) -> Array:
+def _states(structure: Structure, system: kalman.System, scales: Array, length: int) -> Array:
     """Without the centers and the known slopes, which the recorded ``trend`` has."""
-    length, size = len(data.y), len(structure.states)
+    size = len(structure.states)
     first = numpyro.sample("first_state", dist.Normal().expand([size]).to_event(1))
     shocks = numpyro.sample("shocks", dist.Normal().expand([length - 1, size]).to_event(2))
     shocks = jnp.pad(shocks, ((0, 1), (0, 0))) * (structure.shocked_by @ scales)
-    states = _path.run(system.transition, system.initial_factor @ first, shocks)
-    whole = states + _record.known_states(structure, np.arange(length)[:, None], data)
-    for name, weights in structure.readouts.items():
-        center = scaling.center[:, None] if name == "trend" else 0
-        numpyro.deterministic(name, weights @ whole.T + center)
-    return states
+    return _path.run(system.transition, system.initial_factor @ first, shocks)
+
+
+def _components(
+    structure: Structure, states: Array, scaling: Scaling, data: Data
+) -> dict[str, Array]:
+    whole = states + _record.known_states(structure, np.arange(len(states))[:, None], data)
+    found = {name: weights @ whole.T for name, weights in structure.readouts.items()}
+    return found | {"trend": found["trend"] + scaling.center[:, None]}

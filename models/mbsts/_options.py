@@ -1,17 +1,49 @@
 """Check the options of Mbsts, and put them in a hashable form that survives JSON."""
 
 from collections.abc import Callable, Iterable, Mapping
+from dataclasses import KW_ONLY, dataclass
 from numbers import Real
-from typing import Any, NoReturn
+from typing import Any, NoReturn, TypeAlias, TypeVar
 
 import numpy as np
 
+from ...series._calendar._holiday import Holidays
 from ...series._calendar._units import CYCLES
 from ...series._checks import is_whole, positive
 from ...series._errors import InputError
-from ...series._periods import check_periods
+from ...series._periods import Periods, check_periods
+from ..base import Model
 
 Check = Callable[[str, Any], Any]
+Value = TypeVar("Value")
+BySeries: TypeAlias = Value | Mapping[Any, Value]
+
+
+@dataclass(frozen=True, repr=False)
+class Options(Model):
+    """The fields of ``Mbsts``, which its machinery reads. That class documents them."""
+
+    periods: BySeries[Periods] = "auto"
+    _: KW_ONLY
+    log: bool = False
+    holidays: Holidays = ()
+    trend: BySeries[str] = "slope"
+    persistence: BySeries[float | None] = None
+    long_run_slope: BySeries[float | None] = None
+    harmonics: BySeries[int | str | Mapping[float, int | str] | None] = None
+    cycle: BySeries[bool | float | tuple[float, float]] = False
+    damping: BySeries[float | None] = None
+    predictors: BySeries[Iterable[str] | None] = None
+    expected_size: BySeries[float | None] = None
+    inclusion: BySeries[float | Mapping[str, float] | None] = None
+    prior_mean: BySeries[float | Mapping[str, float] | None] = None
+    slab_weight: BySeries[float] = 0.01
+    ridge: float | None = 0.5
+    expected_r2: float | None = None
+    covariance_weight: float | None = None
+    state_prior: tuple[float, float] | None = None
+    standardize: bool = True
+    collapsed: bool = True
 
 
 class Frozen(dict[Any, Any]):

@@ -7,7 +7,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from ...samplers import _covariance, kalman
+from ...samplers import covariance, kalman
 from ._data import Data
 from ._structure import Structure
 
@@ -87,8 +87,8 @@ def is_variance(structure: Structure) -> np.ndarray:
 def log_prior(structure: Structure, position: Array, data: Data) -> Array:
     """Of a position, up to a constant."""
     noise, scales, _ = from_position(structure, position, data)
-    total = _covariance.log_prior(noise, data.noise_prior)
-    total += _covariance.log_prior_of_scales(scales, data.scale_prior) - jnp.log(scales).sum()
+    total = covariance.log_prior(noise, data.noise_prior)
+    total += covariance.log_prior_of_scales(scales, data.scale_prior) - jnp.log(scales).sum()
     return total + log_prior_of_logits(structure, _split_position(structure, position)[2])
 
 

@@ -3,19 +3,16 @@
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, fields
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
-from ...series._calendar._columns import PREFIX
+from ...series._calendar._events import PREFIX
 from ...series._errors import InputError, first_few
 from ...series._periods import check_length, given_periods, period_name
-from .._terms import own_harmonics
-from ._options import is_nested
+from .._components._seasons import distinct_harmonics
+from ._options import Options, is_nested
 from ._structure import Season, Structure
-
-if TYPE_CHECKING:
-    from ._spec import Mbsts
 
 _LONGEST_CLASSICAL, _USUAL_HARMONICS = 24, 10
 _SHORTEST_CYCLE = 3
@@ -30,7 +27,7 @@ Names = tuple[str, ...]
 class Plan:
     """Values are in the data's units."""
 
-    model: "Mbsts"
+    model: Options
     structure: Structure
     bounds: np.ndarray  # (2, dynamics)
     known_slope: np.ndarray  # (series,)
@@ -42,7 +39,7 @@ class Plan:
     covariance_weight: float
 
     @classmethod
-    def of(cls, model: "Mbsts", length: int, series: Names, regressors: Names) -> "Plan":
+    def of(cls, model: Options, length: int, series: Names, regressors: Names) -> "Plan":
         def each(name: str) -> list[Any]:
             return _for_each_series(model, name, series)
 
@@ -97,7 +94,7 @@ class Plan:
         )
 
 
-def pools(model: "Mbsts", series: Names, regressors: Names) -> np.ndarray:
+def pools(model: Options, series: Names, regressors: Names) -> np.ndarray:
     offered = np.ones((len(series), len(regressors)), bool)
     for row, own in zip(offered, _for_each_series(model, "predictors", series), strict=True):
         if own is not None:
@@ -106,11 +103,11 @@ def pools(model: "Mbsts", series: Names, regressors: Names) -> np.ndarray:
     return offered | _is_holiday(model, regressors)
 
 
-def _is_holiday(model: "Mbsts", regressors: Names) -> np.ndarray:
+def _is_holiday(model: Options, regressors: Names) -> np.ndarray:
     return np.array([name.startswith(PREFIX) for name in regressors], bool) & bool(model.holidays)
 
 
-def _inclusion(model: "Mbsts", series: Names, regressors: Names) -> np.ndarray:
+def _inclusion(model: Options, series: Names, regressors: Names) -> np.ndarray:
     """Prior probabilities, shape (series, regressor). A size is that expected of the others."""
     offered = pools(model, series, regressors)
     given = _by_predictor(model, "inclusion", series, regressors)
@@ -128,7 +125,7 @@ def _inclusion(model: "Mbsts", series: Names, regressors: Names) -> np.ndarray:
     return np.asarray(given * offered)
 
 
-def _seasons(model: "Mbsts", length: int, series: Names) -> tuple[Season, ...]:
+def _seasons(model: Options, length: int, series: Names) -> tuple[Season, ...]:
     seasons, asked = [], _for_each_series(model, "harmonics", series)
     each = [given_periods(own) for own in _for_each_series(model, "periods", series)]
     for place, (periods, own) in enumerate(zip(each, asked, strict=True)):
@@ -144,7 +141,7 @@ def _seasons(model: "Mbsts", length: int, series: Names) -> tuple[Season, ...]:
 
 def _harmonics(period: float, periods: tuple[float, ...], count: Any) -> tuple[int, ...] | None:
     """A harmonic that a shorter period has is skipped."""
-    own = tuple(own_harmonics(period, periods).tolist())
+    own = tuple(distinct_harmonics(period, periods).tolist())
     may_be_classical = period % 1 == 0 and len(own) == math.floor(period / 2)
     if may_be_classical and (
         count == "classical" or (count is None and period <= _LONGEST_CLASSICAL)
@@ -163,7 +160,7 @@ def _harmonics(period: float, periods: tuple[float, ...], count: Any) -> tuple[i
     return own[: count or _USUAL_HARMONICS]
 
 
-def _for_each_series(model: "Mbsts", name: str, series: Names) -> list[Any]:
+def _for_each_series(model: Options, name: str, series: Names) -> list[Any]:
     """A series that a mapping does not name has the option's default, or no season."""
     value = getattr(model, name)
     is_keyed = name in ("harmonics", "inclusion", "prior_mean")
@@ -174,7 +171,7 @@ def _for_each_series(model: "Mbsts", name: str, series: Names) -> list[Any]:
     return [value.get(own, default) for own in series]
 
 
-def _by_predictor(model: "Mbsts", name: str, series: Names, regressors: Names) -> np.ndarray:
+def _by_predictor(model: Options, name: str, series: Names, regressors: Names) -> np.ndarray:
     """Shape (series, regressor), and NaN where nothing is given."""
     rows = []
     for own in _for_each_series(model, name, series):
@@ -193,7 +190,7 @@ def _check_names(option: str, named: Any, known: tuple[Any, ...], kind: str) -> 
         )
 
 
-def _check_used(model: "Mbsts", name: str, series: Names, has: np.ndarray, part: str) -> None:
+def _check_used(model: Options, name: str, series: Names, has: np.ndarray, part: str) -> None:
     value = getattr(model, name)
     lacking = [own for own, has_part in zip(series, has, strict=True) if not has_part]
     if isinstance(value, Mapping):

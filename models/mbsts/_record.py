@@ -9,7 +9,8 @@ from jax import Array
 
 from ...samplers import spike_slab
 from ...series._periods import period_name
-from .._protocol import ORIGIN, Table, Variable
+from .._components._names import ORIGIN
+from ..base import Variable
 from . import _conditionals, _parameters
 from ._data import Data, Scaling
 from ._parameters import Parameters
@@ -71,6 +72,17 @@ def parameters(structure: Structure, values: Mapping[str, Array]) -> tuple[Param
     return Parameters(noise, jnp.concatenate(scales), jnp.concatenate(dynamics)), own
 
 
+def sites(structure: Structure, draws: Mapping[str, np.ndarray]) -> dict[str, np.ndarray]:
+    """The NumPyro function's latent sites, which hold only the dynamics that are sampled."""
+    names = ["noise_covariance", "coefficient", *(f"{kind}_scale" for kind in structure.scales)]
+    found = {name: draws[name] for name in names if name in draws}
+    if structure.candidates:
+        found["included"] = draws["included"].astype(int)
+    ends = np.cumsum([len(structure.scales[kind]) for kind in DYNAMICS.values()])
+    masks = zip(DYNAMICS, np.split(np.array(structure.is_sampled, bool), ends), strict=False)
+    return found | {name: draws[name][:, mask] for name, mask in masks if mask.any()}
+
+
 def variables(structure: Structure, scaling: Scaling, x: Any) -> dict[str, Variable]:
     unit, by_time, pair = scaling.unit, ("series", "time"), ("series", "other_series")
     column, by_regressor = unit[:, None], ("series", "regressor")
@@ -101,14 +113,16 @@ def variables(structure: Structure, scaling: Scaling, x: Any) -> dict[str, Varia
     return found | {"last_state": Variable(("state",), unit[series], levels, ORIGIN)}
 
 
-def coords(structure: Structure, y: Table, x: Table) -> dict[str, np.ndarray]:
-    names = np.array(y.names)
+def coords(
+    structure: Structure, labels: tuple[str, ...], regressors: tuple[str, ...]
+) -> dict[str, np.ndarray]:
+    names = np.array(labels)
     seasons = [f"{names[series]},{period_name(period)}" for series, period, _ in structure.seasons]
     return {_SCALE_DIMS[kind]: names[own] for kind, own in structure.scales.items()} | {
         "series": names,
         "other_series": names,
         "season": np.array(seasons),
         "period": np.array(structure.periods, float),
-        "regressor": np.array(x.names),
+        "regressor": np.array(regressors),
         "state": np.arange(len(structure.states)),
     }

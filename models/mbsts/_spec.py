@@ -1,26 +1,25 @@
 """The specification that users hold."""
 
-from collections.abc import Iterable, Mapping
-from dataclasses import KW_ONLY, dataclass, replace
-from typing import Any, TypeAlias, TypeVar, cast
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Any, cast
 
 import numpy as np
 import pandas as pd
 
-from ...series._calendar._holiday import Holidays, check_holidays
+from ...series._calendar._holiday import check_holidays
 from ...series._checks import flag, positive
 from ...series._detect import finding, found_periods
 from ...series._errors import InputError
 from ...series._input import CheckedSeries
 from ...series._periods import Periods, given_periods, resolved
-from .._protocol import JointModel, Restartable, Table
-from . import _future, _options
-from ._options import by_key, by_series, number, optional
+from .._components._names import ORIGIN
+from .._futures import Sampled
+from ..base import Data, Fit, Future, Problem
+from . import _future, _options, _record
+from ._options import BySeries, by_key, by_series, number, optional
 from ._plan import Plan, pools
-from ._problem import MbstsProblem
-
-Value = TypeVar("Value")
-BySeries: TypeAlias = Value | Mapping[Any, Value]
+from ._sweep import MbstsProblem
 
 _ANY_NUMBER = number(-np.inf, np.inf, "a finite number")
 _SHARE = number(0, 1, "a number from 0 to 1")
@@ -49,7 +48,7 @@ _CHECKS = {
 
 
 @dataclass(frozen=True, repr=False)
-class Mbsts(JointModel):
+class Mbsts(_options.Options):
     """Structural time series with correlated errors, and predictors chosen by spike and slab.
 
     Each series is ``trend + seasonal + cycle + regression + error`` (equation 4 of Qiu,
@@ -100,30 +99,12 @@ class Mbsts(JointModel):
     Mbsts(periods={'sales': (12,)}, cycle={'orders': (18.0, 96.0)}, inclusion={'price': 1.0})
     """
 
-    periods: BySeries[Periods] = "auto"
-    _: KW_ONLY
-    log: bool = False
-    holidays: Holidays = ()
-    trend: BySeries[str] = "slope"
-    persistence: BySeries[float | None] = None
-    long_run_slope: BySeries[float | None] = None
-    harmonics: BySeries[int | str | Mapping[float, int | str] | None] = None
-    cycle: BySeries[bool | float | tuple[float, float]] = False
-    damping: BySeries[float | None] = None
-    predictors: BySeries[Iterable[str] | None] = None
-    expected_size: BySeries[float | None] = None
-    inclusion: BySeries[float | Mapping[str, float] | None] = None
-    prior_mean: BySeries[float | Mapping[str, float] | None] = None
-    slab_weight: BySeries[float] = 0.01
-    ridge: float | None = 0.5
-    expected_r2: float | None = None
-    covariance_weight: float | None = None
-    state_prior: tuple[float, float] | None = None
-    standardize: bool = True
-    collapsed: bool = True
-
-    _methods = ("gibbs",)
-    _warmups = 500, 60
+    methods = ("gibbs",)
+    several_series = True
+    _why_no_breaks = (
+        "has Gaussian level shocks, which cannot be told from breaks. Fit Bastion to each series"
+    )
+    _simplify = "fix a troubled persistence, damping or period, or leave out its component."
 
     def __post_init__(self) -> None:
         self._store(**{name: check(name, getattr(self, name)) for name, check in _CHECKS.items()})
@@ -157,6 +138,7 @@ class Mbsts(JointModel):
         y: Any = None,
         x: Any = None,
         *,
+        length: int | None = None,
         shape: tuple[int, int] | None = None,
         center: Any = None,
         scale: Any = None,
@@ -175,7 +157,8 @@ class Mbsts(JointModel):
         Args:
             y: the series, with NaN where unobserved, or None to sample them.
             x: regressors, as in ``fit``.
-            shape: (time, series) to sample when ``y`` is None. The series are named 0, 1 and so on.
+            length: how many values of one series to sample when ``y`` is None.
+            shape: (time, series), to sample several. They are named 0, 1 and so on.
             center: each first level's prior mean; by default the series' median.
             scale: by default each series' robust standard deviation.
             change: the unit of the variances' priors; by default the root mean square change.
@@ -186,6 +169,7 @@ class Mbsts(JointModel):
         """
         from ._model import run  # Fitting does not need NumPyro, which is slow to import.
 
+        shape = (length, 1) if shape is None and length is not None else shape
         run(self, y, x, shape, {"center": center, "spread": scale, "change": change}, states)
 
     @property
@@ -227,14 +211,19 @@ class Mbsts(JointModel):
         periods = periods[series.names[0]] if is_shared else periods
         return replace(self, periods=periods), tuple(notes)
 
-    def _problem(self, y: Table, x: Table) -> Restartable:
-        return MbstsProblem.bind(Plan.of(self, len(y.values), y.names, x.names), y, x)
+    def sweep(self, data: Data) -> Problem:
+        return MbstsProblem.bind(self._plan(data, len(data.y)), data)
 
-    def _pools(self, series: tuple[str, ...], regressors: tuple[str, ...]) -> np.ndarray:
+    def future(self, fit: Fit, data: Data, horizon: int, seed: int) -> Future:
+        plan = self._plan(data, len(data.y) - horizon)
+        paths = _future.simulate(plan, seed, fit.draws(ORIGIN), data, horizon)
+        return Sampled(fit.transform.inverse(paths))
+
+    def _plan(self, data: Data, length: int) -> Plan:
+        return Plan.of(self, length, data.series.names, data.regressors)
+
+    def _sites(self, fit: Fit, data: Data) -> dict[str, np.ndarray]:
+        return _record.sites(self._plan(data, len(data.y)).structure, fit.draws())
+
+    def _offers(self, series: tuple[str, ...], regressors: tuple[str, ...]) -> np.ndarray:
         return pools(self, series, regressors)
-
-    def _simulate_ahead(
-        self, seed: int, draws: Mapping[str, np.ndarray], y: Table, x: Table, given: np.ndarray
-    ) -> tuple[np.ndarray, float]:
-        plan = Plan.of(self, len(y.values), y.names, x.names)
-        return _future.simulate(plan, seed, draws, y, x, given)

@@ -3,21 +3,30 @@
 Given the states, variances hardly move, and nor do the coefficients of slow predictors.
 """
 
+from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from ...samplers import spike_slab
+from ...samplers import kalman, spike_slab
 from ...samplers._random import light_key, split, standard_normal
-from ...samplers.kalman import _path
-from ...samplers.kalman._likelihood import normal_equations
+from ...samplers.kalman import normal_equations
+from ...series._checks import check_memory
+from ...series._errors import InputError
+from .. import base
+from .._components._scaling import size_class
+from ..base import Problem, Variable
 from . import _conditionals, _parameters, _record, _ridges
-from ._data import Data, shock_shares
+from ._data import Data, Scaling, arrays, shock_shares
 from ._parameters import Parameters
+from ._plan import Plan
 from ._structure import Structure
+
+_WARMUPS = 500, 60  # sweeps: afresh, and from a snapshot
+_COPIES = 12  # of the candidates' columns, that two sweeps hold at once
 
 
 class State(NamedTuple):
@@ -56,13 +65,15 @@ class Sweep:
             state, acceptance = self._move_without_states(keys[0], state, data)
         now, selection = state.parameters, state.selection
         effect = _conditionals.regression(structure, selection.coefficients, data)
-        path = _path.draw(keys[1], _parameters.system(structure, now, data), data.y - effect)
+        path, _ = kalman.step(
+            keys[1], None, _parameters.system(structure, now, data), data.y - effect
+        )
         now = now._replace(scales=_conditionals.scales(keys[2], structure, now, path, data))
         now = now._replace(dynamics=_conditionals.dynamics(keys[3], structure, now, path, data))
         errors = path.noise
         if structure.candidates and not self.is_collapsed:
             equations = _conditionals.normal_equations(structure, now, errors + effect, data)
-            selection = spike_slab.step(keys[4], selection.included, data.slab, *equations)
+            selection, _ = spike_slab.step(keys[4], selection, data.slab, *equations)
             errors += effect - _conditionals.regression(structure, selection.coefficients, data)
         now = now._replace(noise=_conditionals.noise(keys[5], now, errors, data))
         info = Info(path.states, acceptance)
@@ -89,7 +100,7 @@ class Sweep:
         gram, constant = normal_equations(system._replace(regressors=regressors), data.y)
         if structure.candidates:
             equations = gram[:-1, :-1], -gram[:-1, -1]
-            selection = spike_slab.step(selection_key, selection.included, data.slab, *equations)
+            selection, _ = spike_slab.step(selection_key, selection, data.slab, *equations)
         y = data.y - _conditionals.regression(structure, selection.coefficients, data)
 
         def log_density(position: Array) -> Array:
@@ -106,3 +117,85 @@ class Sweep:
             move_key, structure, start, log_density, state.guide, data
         )
         return State(_parameters.from_position(structure, there, data), selection, guide), accepted
+
+
+@dataclass(frozen=True)
+class MbstsProblem(Problem):
+    structure: Structure
+    scaling: Scaling
+
+    @classmethod
+    def bind(cls, plan: Plan, given: base.Data) -> "MbstsProblem":
+        structure, length = plan.structure, len(given.y)
+        y, x = given.y.reshape(length, -1), given.x
+        size, candidates = size_class(length), len(structure.candidates)
+        check_memory(
+            _COPIES * (size * structure.size + candidates) * (candidates + len(structure.states)),
+            f"{structure.size} series of {length:,} times have {candidates:,} candidate predictors",
+            "Pass fewer series or predictors.",
+        )
+        if isinstance(y, np.ndarray):
+            check_variation(structure, given)
+        scaling = Scaling.of(y, x, plan.model.standardize)
+        data = arrays(plan, scaling, y, x, size)
+        if isinstance(y, np.ndarray):
+            _check_slab(data)
+        variables = _record.variables(structure, scaling, x)
+        if "long_run_slope" in variables:  # A slope that is a random walk has none.
+            none = np.where(plan.walks[structure.slopes], np.nan, 0.0)
+            variables["long_run_slope"] = variables["long_run_slope"]._replace(offset=none)
+        if plan.model.collapsed:
+            variables["acceptance_rate"] = Variable(group="sample_stats")
+        sweep, coords = (
+            Sweep(structure, plan.model.collapsed),
+            _record.coords(structure, given.series.names, given.regressors),
+        )
+        work = size * structure.size
+        return cls(
+            length, size, variables, coords, sweep, data, work, structure, scaling, warmups=_WARMUPS
+        )
+
+    def snapshot(self, state: State) -> dict[str, np.ndarray]:
+        """In the data's units, since more data will change ours."""
+        parts = state.parameters._asdict() | state.selection._asdict()
+        parts["step_sizes"] = state.guide.step_sizes  # The rest of the guide takes one sweep.
+        return {
+            k: np.asarray(own * self._units.get(k, 1.0)) for k, own in parts.items() if own.size
+        }
+
+    def resume(self, fresh: State, snapshot: Mapping[str, np.ndarray]) -> State:
+        def restored(part: Any) -> Any:
+            saved = [(name, own.dtype) for name, own in part._asdict().items() if name in snapshot]
+            return part._replace(
+                **{k: (snapshot[k] / self._units.get(k, 1)).astype(kind) for k, kind in saved}
+            )
+
+        return State._make(map(restored, fresh))
+
+    @property
+    def _units(self) -> dict[str, np.ndarray]:
+        structure, unit = self.structure, self.scaling.unit
+        return {
+            "noise": unit[:, None],
+            "scales": unit[structure.scale_series],
+            "coefficients": unit[structure.owners] / self.scaling.x_unit[structure.columns],
+        }
+
+
+def check_variation(structure: Structure, given: base.Data) -> None:
+    y, x = given.y.reshape(len(given.y), -1), given.x
+    for series, column in structure.candidates:
+        if not np.ptp(x[~np.isnan(y[:, series]), column]):
+            raise InputError(
+                f"x[{given.regressors[column]!r}] is constant wherever y[{given.series.names[series]!r}] is observed, "
+                "so its effect there cannot be estimated. Leave it out of that series' predictors."
+            )
+
+
+def _check_slab(data: Data) -> None:
+    sizes = np.sqrt(np.diag(data.slab.precision))
+    if len(sizes) and np.linalg.eigvalsh(data.slab.precision / sizes / sizes[:, None])[0] < 1e-10:
+        raise InputError(
+            "ridge is too small for predictors that are collinear, or that outnumber the "
+            "observations. Pass ridge=0.5, or None to use that only where it is needed."
+        )

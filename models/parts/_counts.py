@@ -1,16 +1,17 @@
 """The NumPyro function of a sum of parts for counts, and its future."""
 
 from collections.abc import Mapping
+from typing import Any
 
 import jax.numpy as jnp
 import numpy as np
 import numpyro
 import numpyro.distributions as dist
-import pandas as pd
 
 from .. import priors
-from .._function import Future
-from .._harmonics import Season
+from .._components._seasons import Season
+from .._futures import Sampled
+from ..base import Data
 
 # Over N times, the slowest mode of normal second differences has the precision (this / N)^4.
 _SLOWEST_MODE = 4.73
@@ -18,17 +19,27 @@ _HIGHEST_LOG_MEAN = 40.0  # A count must fit an integer.
 
 
 def model(
-    seasons: tuple[Season, ...], is_overdispersed: bool, y: np.ndarray, x: pd.DataFrame | None
+    seasons: tuple[Season, ...],
+    is_overdispersed: bool,
+    data: Data,
+    y: Any,
+    center: float | None,
+    scale: float | None,
 ) -> None:
     """The priors are on the log of the mean, where one is a large change."""
-    seen = y[~np.isnan(y)]
+    length, seen = len(data.y), data.y[~np.isnan(data.y)]
     usual = np.mean(np.abs(seen))
     noise = np.sqrt(1 / usual + is_overdispersed * np.mean(np.diff(seen) ** 2) / 4 / usual**2)
-    log_mean = priors.smooth_trend(len(y), np.log(usual), noise=noise)
+    log_mean = priors.smooth_trend(
+        length,
+        np.log(usual) if center is None else center,
+        1.0 if scale is None else scale,
+        noise=noise,
+    )
     for season in seasons:
-        log_mean += priors.trigonometric(season.period, len(y), season.harmonics)
-    if x is not None:
-        log_mean += priors.regression(x)
+        log_mean += priors.trigonometric(season.period, length, season.harmonics)
+    if data.regressors:
+        log_mean += priors.regression(data.x)
     counts = dist.Poisson(jnp.exp(log_mean))
     if is_overdispersed:
         excess = numpyro.sample("overdispersion", dist.HalfNormal(1.0))
@@ -42,7 +53,7 @@ def ahead(
     draws: Mapping[str, np.ndarray],
     horizon: int,
     x: np.ndarray,
-) -> Future:
+) -> Sampled:
     """``x`` holds the past and the future. The trend goes on with normal second differences."""
     trend = draws["trend"]
     count, length = trend.shape
@@ -60,4 +71,4 @@ def ahead(
     if "overdispersion" in draws:
         variance = draws["overdispersion"][:, None] ** 2
         rate = np.minimum(rng.gamma(1 / variance, mean * variance), np.exp(_HIGHEST_LOG_MEAN))
-    return Future(rng.poisson(rate).astype(float), mean)
+    return Sampled(rng.poisson(rate).astype(float), mean)

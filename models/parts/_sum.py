@@ -1,19 +1,19 @@
 """Add parts, and find the sampler that suits their sum."""
 
-from collections.abc import Mapping
+from collections.abc import Callable
 from dataclasses import KW_ONLY, dataclass, fields, replace
-from typing import Any
+from functools import partial
+from operator import attrgetter
+from typing import Any, NamedTuple
 
 import numpy as np
-import pandas as pd
 
 from ...series._calendar._holiday import check_holidays
 from ...series._errors import InputError
-from ...series._input import check_series
 from ...series._periods import check_length, check_periods, given_periods
-from .._function import FunctionModel, Future
-from .._harmonics import Season, plan_seasons
-from .._protocol import Model
+from .._components._seasons import Season, plan_seasons
+from .._prepare import prepare_call
+from ..base import Data, Fit, Future, Model
 from ..bastion._structure import Structure
 from ..bastion._swept import Swept, check_harmonics
 
@@ -24,14 +24,37 @@ _NOT_GAUSSIAN = (
 )
 _NO_NOISE = "describes normal noise, which counts lack. Use negative_binomial() for extra spread"
 _FUNNEL = "has a scale for every time, and NUTS cannot explore so many"
-_NOT_WITH_COUNTS = {
-    "horseshoe_trend": f"{_FUNNEL}. Use smooth_trend()",
-    "level_shifts": f"{_FUNNEL}. Pass each shift as a column of x",
-    "outliers": f"{_FUNNEL}. Use negative_binomial()",
-    "spike_and_slab": "has indicators, which give NUTS no gradient. Leave it out",
-    "volatility": _NO_NOISE,
-    "autoregression": _NO_NOISE,
-}
+
+
+class _Refusal(NamedTuple):
+    part: str
+    is_in: Callable[["Parts"], object]
+    reason: str
+
+
+_NOT_WITH_COUNTS = [
+    _Refusal(
+        "horseshoe_trend",
+        lambda model: model.trend == "horseshoe",
+        f"{_FUNNEL}. Use smooth_trend()",
+    ),
+    _Refusal(
+        "level_shifts", attrgetter("level_shifts"), f"{_FUNNEL}. Pass each shift as a column of x"
+    ),
+    _Refusal("outliers", attrgetter("outliers"), f"{_FUNNEL}. Use negative_binomial()"),
+    _Refusal(
+        "spike_and_slab",
+        attrgetter("inclusion"),
+        "has indicators, which give NUTS no gradient. Leave it out",
+    ),
+    _Refusal("volatility", attrgetter("volatility"), _NO_NOISE),
+    _Refusal("autoregression", attrgetter("ar_order"), _NO_NOISE),
+    _Refusal(
+        "drift=True",
+        attrgetter("drifting"),
+        "has steps that only the sweep can draw. Leave drift out",
+    ),
+]
 
 
 @dataclass(frozen=True, repr=False)
@@ -40,7 +63,7 @@ class Parts(Model):
 
     periods: Any = ()
     _: KW_ONLY
-    written: tuple[str, ...] = ()  # each part's call
+    written: tuple[str, ...] = ()  # each part's call, which is shown and never read
     trend: str | None = None
     level_shifts: bool = False
     harmonics: tuple[Any, ...] = ()
@@ -109,7 +132,7 @@ class Sum(Parts, Swept):
     """Parts with normal noise. Given every scale they are jointly normal, which Gibbs needs."""
 
     @property
-    def _methods(self) -> tuple[str, ...]:  # type: ignore[override]
+    def methods(self) -> tuple[str, ...]:  # type: ignore[override]
         return ("gibbs", "nuts", "vi") if self.inclusion is None else ("gibbs",)
 
     @property
@@ -136,7 +159,7 @@ class Sum(Parts, Swept):
 
 
 @dataclass(frozen=True, repr=False)
-class CountSum(Parts, FunctionModel):
+class CountSum(Parts):
     """Parts that add up to the log of a count's mean."""
 
     _why_no_other = f"{_NOT_GAUSSIAN}. "
@@ -148,30 +171,43 @@ class CountSum(Parts, FunctionModel):
                 "multiplicative() is implied, since the parts add up to the log of a count's mean. "
                 "Leave it out."
             )
-        for text in self.written:
-            reason = _NOT_WITH_COUNTS.get(text.partition("(")[0])
-            if text.endswith("drift=True)"):
-                reason = "has steps that only the sweep can draw. Leave drift out"
-            if reason:
-                raise InputError(f"{_NOT_GAUSSIAN}. But {text} {reason}.")
+        for refusal in _NOT_WITH_COUNTS:
+            if refusal.is_in(self):
+                raise InputError(f"{_NOT_GAUSSIAN}. But {refusal.part} {refusal.reason}.")
 
-    def __call__(self, y: Any, x: Any = None) -> None:
-        """Run the NumPyro model function on the counts. Call it inside ``jax.enable_x64(True)``."""
-        series = check_series(y)
-        self._run(series.values, self._regressors(x, series))
+    def __call__(
+        self,
+        y: Any = None,
+        x: Any = None,
+        *,
+        length: int | None = None,
+        center: float | None = None,
+        scale: float | None = None,
+    ) -> None:
+        """Run the NumPyro model function on the counts. Call it inside ``jax.enable_x64(True)``.
 
-    def _run(self, y: np.ndarray, x: pd.DataFrame | None) -> None:
+        ``center`` and ``scale`` are those of ``priors.smooth_trend``, for the log of the mean. The
+        first is by default the log of y's mean, or 0 if ``length`` values are to be sampled.
+        """
+        spec, data, y = prepare_call(self, y, x, length)
+        spec._run(data, y, center, scale)
+
+    def future(self, fit: Fit, data: Data, horizon: int, seed: int) -> Future:
+        from ._counts import ahead
+
+        seasons, rng = self._seasons(len(data.y) - horizon), np.random.default_rng(seed)
+        return ahead(seasons, rng, fit.draws(), horizon, data.x)
+
+    def _function(self, data: Data) -> Callable[[], object]:
+        return partial(self._run, data, data.y.copy())
+
+    def _run(
+        self, data: Data, y: Any, center: float | None = None, scale: float | None = None
+    ) -> None:
         from ._counts import model  # NumPyro is slow to import.
 
         self._check_whole()
-        model(self._seasons(len(y)), self.counts != "poisson", y, x)
-
-    def _ahead(
-        self, rng: np.random.Generator, draws: Mapping[str, np.ndarray], horizon: int, x: np.ndarray
-    ) -> Future:
-        from ._counts import ahead
-
-        return ahead(self._seasons(draws["trend"].shape[1]), rng, draws, horizon, x)
+        model(self._seasons(len(data.y)), self.counts != "poisson", data, y, center, scale)
 
 
 def part(written: str, **options: Any) -> Parts:

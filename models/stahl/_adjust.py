@@ -1,26 +1,55 @@
 """Run the procedure, and give its parts with their variances in the data's units."""
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from ...series._calendar._columns import day_label
-from ...series._calendar._events import Events
+from ...series._calendar._events import Events, day_label
 from ...series._periods import season_name
-from .._procedure import Adjustment
-from ._fourier import refit_season
-from ._loops import Window, decompose
-from ._plan import plan
+from .._components._names import ADJUSTMENT, MOMENTS
+from ..base import Fit, Layout, Variable
+from ._loops import Window, decompose, refit_season
+from ._options import Options
+from ._plan import Sample, longest_cycle, plan
 from ._precision import Precision, noise_scale, precisions
-from ._sample import Sample, longest_cycle
-
-if TYPE_CHECKING:
-    from ._spec import Stahl
 
 
-def adjust(model: "Stahl", sample: Sample, events: Sequence[Events] | None) -> Adjustment:
+class Adjustment(NamedTuple):
+    """On the scale of the components."""
+
+    mean: pd.DataFrame  # (time, component), as in `Estimate`
+    variance: pd.DataFrame
+    rows: pd.DataFrame  # `mean_factor`, `weight`, and in real time `burn_in`
+    estimates: pd.DataFrame  # the `mean` and `sd` of `noise_scale` and of each holiday's days
+
+
+def layout(model: Options, sample: Sample, events: Sequence[Events] | None) -> Layout:
+    variables = {"trend": Variable(("time",), sample.spread, sample.center)}
+    if model._periods:
+        variables["seasonal"] = Variable(("period", "time"), sample.spread)
+    if events is not None:
+        variables["holiday"] = Variable(("time",), sample.spread)
+    variables["noise_scale"] = Variable((), sample.spread)
+    return Layout(
+        len(sample.y), len(sample.y), variables, {"period": np.array(model._periods, float)}
+    )
+
+
+def keeping(earlier: Fit, new: Adjustment) -> Adjustment:
+    """The old rows agree but for rounding. Copying them rules out even that, in any release."""
+    moments = earlier.whole(MOMENTS, "update").transpose("time", ...)
+    old = moments["mean"].to_pandas(), moments["variance"].to_pandas()
+    old_rows = earlier.whole(ADJUSTMENT, "update").to_dataframe().astype(new.rows.dtypes)
+    mean, variance, rows = (
+        pd.concat([before[list(after)], after[len(before) :]], ignore_index=True)
+        for before, after in zip((*old, old_rows), new[:3], strict=True)
+    )
+    return Adjustment(mean, variance, rows, new.estimates)
+
+
+def adjust(model: Options, sample: Sample, events: Sequence[Events] | None) -> Adjustment:
     """``events`` is None if no holidays were asked for."""
     procedure = plan(model, sample, events or ())
     state = decompose(sample.y, procedure)
@@ -64,7 +93,7 @@ def adjust(model: "Stahl", sample: Sample, events: Sequence[Events] | None) -> A
 
 
 def _mean_factor(
-    model: "Stahl", sample: Sample, effects: pd.Series, has_holidays: bool
+    model: Options, sample: Sample, effects: pd.Series, has_holidays: bool
 ) -> pd.Series:
     """The mean of the multiplicative factors over the trailing cycle, or the surrounding one."""
     year = sample.units.year if sample.units and has_holidays else None

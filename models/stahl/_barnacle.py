@@ -14,7 +14,7 @@ from ...series._calendar._holiday import LONGEST_REACH
 from ...series._calendar._sources import is_single_day
 from ...series._calendar._units import Units
 from ._loops import LEAST_SCALE
-from ._smoother import Smoother
+from ._subseries import Smoother
 
 FEWEST_EVENTS = 3
 _SHARE_OF_EVENTS = 0.8  # whose intervals must leave out zero

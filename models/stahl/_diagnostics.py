@@ -6,7 +6,7 @@ import jax
 import numpy as np
 import pandas as pd
 
-from ...series._calendar import _slots
+from ...series._calendar import _units
 from ...series._calendar._events import Calendar
 from ...series._calendar._units import Units
 from ...series._errors import DataWarning, InputError, first_few, warn
@@ -14,7 +14,7 @@ from ...series._input import CheckedSeries, check_series
 from ...series._periods import check_length, check_periods, resolved
 from ._barnacle import Trial
 from ._learn import select
-from ._sample import Sample
+from ._plan import Sample
 from ._spec import Stahl
 
 
@@ -41,7 +41,7 @@ def subseries_variance(y: Any, period: float | str) -> pd.DataFrame:
     if periods == "auto" or len(periods := resolved(periods, series.index)) != 1:
         raise InputError(f"period is {period!r}. Pass the steps in one cycle, or its name.")
     check_length(len(series.index), periods)
-    slots = _slots.of_period(Units.of(series.index), len(series.index), periods[0])
+    slots = _units.of_period(Units.of(series.index), len(series.index), periods[0])
     rows = pd.DataFrame({"first": series.index, "value": series.values})[slots.is_first]
     phases = rows.groupby(slots.of_rows[slots.is_first] % slots.width)
     table = phases["value"].agg(count="count", mean="mean", variance="var")

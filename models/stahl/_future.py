@@ -5,7 +5,6 @@ The rule is exponential smoothing with half of the long-run slope, which is the 
 
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
@@ -13,15 +12,11 @@ from scipy import special
 
 from ...series._calendar._events import Events
 from ...series._transform import BoxCox
-from .._procedure import Outlook
-from .._surface import Ahead
+from .._futures import Gaussian
 from ._loops import LEAST_SCALE, decompose
-from ._plan import plan
+from ._options import Options
+from ._plan import Sample, longest_cycle, plan
 from ._precision import unseen_remainder
-from ._sample import Sample, longest_cycle
-
-if TYPE_CHECKING:
-    from ._spec import Stahl
 
 _RATES = np.geomspace(0.01, 1, 13)
 _HORIZONS_MEASURED = 24
@@ -30,7 +25,15 @@ _SPIKE = 8  # median distances
 _SHORTEST_SMOOTH_PERIOD, _LONGEST_FILLED = 25, 3
 
 
-def outlook(model: "Stahl", sample: Sample, events: Sequence[Events], future: pd.Index) -> Outlook:
+def outlook(
+    model: Options,
+    sample: Sample,
+    events: Sequence[Events],
+    future: pd.Index,
+    seed: int,
+    count: int,
+) -> Gaussian:
+    """A known path, plus a random walk, plus white noise. It has ``count`` paths."""
     past, whole = len(sample.y), sample.on(sample.index.append(future))
     # A line through a few noisy cycles extrapolates badly.
     procedure = replace(plan(model, whole, events), degree=model.degree or 0)
@@ -48,8 +51,15 @@ def outlook(model: "Stahl", sample: Sample, events: Sequence[Events], future: pd
         len(future),
     )
     mean = sample.center + sample.spread * (center + effects[past:])
-    ahead = Ahead(mean, variance * sample.spread**2, BoxCox.of(model.log))
-    return Outlook(ahead, walk * sample.spread**2)
+    variance, walk = variance * sample.spread**2, walk * sample.spread**2
+    transform = BoxCox.of(model.log)
+
+    def paths() -> np.ndarray:
+        steps, noise = np.random.default_rng(seed).normal(size=(2, count, len(future)))
+        moves = np.cumsum(steps * np.sqrt(np.maximum(np.diff(walk, prepend=0), 0)), axis=1)
+        return transform.inverse(mean + moves + noise * np.sqrt(np.maximum(variance - walk, 0)))
+
+    return Gaussian(mean, variance, transform, paths)
 
 
 def _bridged(values: np.ndarray) -> np.ndarray:

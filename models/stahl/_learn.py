@@ -2,27 +2,25 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from ...series._calendar._events import Calendar, Events
-from ...series._calendar._slots import calendar_months
+from ...series._calendar._units import calendar_months
 from ...series._errors import first_few
 from ...series._input import CheckedSeries
 from ...series._periods import period_name, season_name
 from ...series._spans import time_of
-from .._holidays import week_notes
-from . import _bandwidths, _barnacle
+from .._components._holidays import week_notes
+from . import _barnacle
 from ._barnacle import Trial, Verdict
-from ._loops import Decomposition, Procedure, decompose, passes_to_settle
-from ._options import AUTO, for_period
-from ._plan import plan, true_period
+from ._loops import Decomposition, Part, Procedure, decompose, passes_to_settle
+from ._options import AUTO, Options, for_period
+from ._plan import BURN_IN_CYCLES, Sample, plan, true_period
 from ._precision import unseen_remainder
-from ._sample import BURN_IN_CYCLES, Sample
-
-if TYPE_CHECKING:
-    from ._spec import Stahl
+from ._subseries import Smoother, Subseries
 
 _PILOT: dict[str, Any] = {
     "one_sided": False,
@@ -42,10 +40,15 @@ _MOST_AUTO_PASSES = 30
 _UNSETTLED = f"outer_passes='auto' did not settle in {_MOST_AUTO_PASSES}, so the default is used."
 _SEASONAL = Verdict(None, "part of the yearly season")
 
+_GROWTH, _LONGEST = 1.35, 401
+# MSTL's. Noise that lasts a few cycles would draw a season within a longer one to the least span.
+_SHORTEST_INNER = 11
+_FEWEST_BEFORE = 3  # cycles before the first that a one-sided fit is scored on
+
 
 def learn(
-    model: "Stahl", series: CheckedSeries, is_sampled: bool
-) -> tuple["Stahl", CheckedSeries, dict[str, Any]]:
+    model: Options, series: CheckedSeries, is_sampled: bool
+) -> tuple[Options, CheckedSeries, dict[str, Any]]:
     sample = Sample.of(model, series)
     history, calendar, verdicts = sample.history, None, dict[str, Verdict]()
     asked: tuple[Events, ...] = ()
@@ -60,7 +63,7 @@ def learn(
         verdicts |= {own.label: Verdict(own.usual, "fixed date") for own in fixed}
     kept = _with_windows(asked, verdicts)
     degree, errors = _cross_validate(model, history, kept)
-    spans = {name: _bandwidths.best(own) for name, own in errors.items()}
+    spans = {name: _best_span(own) for name, own in errors.items()}
     is_dated = model.validation_date is not None or not model.real_time
     resolved = replace(
         model,
@@ -112,7 +115,7 @@ def tables(choices: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def select(
-    model: "Stahl", history: Sample, asked: Sequence[Events]
+    model: Options, history: Sample, asked: Sequence[Events]
 ) -> tuple[dict[str, Verdict], dict[str, Trial]]:
     """By label: a verdict for each holiday, and a trial for each that was searched."""
     units = history.units
@@ -145,7 +148,7 @@ def _barely_moves(events: Events) -> bool:
 
 
 def _first_verdict(
-    model: "Stahl", history: Sample, own: Events, earlier: Sequence[Events]
+    model: Options, history: Sample, own: Events, earlier: Sequence[Events]
 ) -> Verdict:
     units = history.units
     assert units is not None
@@ -175,7 +178,7 @@ def _with_windows(asked: Sequence[Events], verdicts: Mapping[str, Verdict]) -> t
 
 
 def _pilot(
-    model: "Stahl", history: Sample, events: Sequence[Events]
+    model: Options, history: Sample, events: Sequence[Events]
 ) -> tuple[Decomposition, Procedure]:
     """A robust, symmetric fit."""
     steady = replace(model, seasonal_span=_PILOT_SPAN, holiday_span=_PILOT_SPAN)
@@ -184,20 +187,18 @@ def _pilot(
 
 
 def _cross_validate(
-    model: "Stahl", history: Sample, kept: Sequence[Events]
+    model: Options, history: Sample, kept: Sequence[Events]
 ) -> tuple[int | None, dict[str, dict[int, float]]]:
     """The model's degree, and the errors of each span that is to be chosen, by component."""
     spans = {
-        season_name(period): _bandwidths.candidates(
-            history.cycles(period), period < max(model._periods)
-        )
+        season_name(period): _candidate_spans(history.cycles(period), period < max(model._periods))
         for period in model._periods
         if for_period(model.seasonal_span, period) is None
     }
     if kept and model.holiday_span is None:
         assert history.units is not None
         counts = [len(_barnacle.observed_anchors(own, history.units)) for own in kept]
-        spans["holiday"] = _bandwidths.candidates(max(counts))
+        spans["holiday"] = _candidate_spans(max(counts))
     if not spans:
         return model.degree, {}
     (state, pilot), degree = _pilot(model, history, kept), plan(model, history, kept).degree
@@ -207,9 +208,7 @@ def _cross_validate(
     parts["holiday"] = [(own.subseries, state.holidays[k]) for k, own in pilot.holidays.items()]
     is_open = model.degree is None and model.seasonal_span is None and not model.real_time
     errors = {
-        own: {
-            k: _bandwidths.cross_validate(parts[k], spans[k], own, model.real_time) for k in spans
-        }
+        own: {k: _span_errors(parts[k], spans[k], own, model.real_time) for k in spans}
         for own in ((0, 1) if is_open else (degree,))
     }
     totals = {k: sum(min(part.values()) for part in own.values()) for k, own in errors.items()}
@@ -232,7 +231,7 @@ def _span_rows(procedure: Procedure) -> dict[str, list[int | None]]:
     return rows or {"trend": [None, None, procedure.trend_span]}
 
 
-def _notes(model: "Stahl", sample: Sample, is_sampled: bool) -> list[str]:
+def _notes(model: Options, sample: Sample, is_sampled: bool) -> list[str]:
     notes = [
         f"The period {period_name(period)} is taken as the calendar year."
         for period in model._periods
@@ -250,3 +249,34 @@ def _notes(model: "Stahl", sample: Sample, is_sampled: bool) -> list[str]:
             f"The longest season is learned from {cycles} cycles, so it holds some of the noise."
         )
     return notes
+
+
+def _candidate_spans(cycles: int, is_inner: bool = False) -> list[int]:
+    """Odd spans up to the history. Below 7, a fit would copy the noise into the season."""
+    longest = int(np.clip(cycles, BURN_IN_CYCLES, _LONGEST))
+    shortest = min(_SHORTEST_INNER, longest) if is_inner else BURN_IN_CYCLES
+    count = int(np.ceil(np.log(longest / shortest) / np.log(_GROWTH))) + 1
+    spans = np.geomspace(shortest, longest, count).round().astype(int)
+    return sorted(set(((spans - 1) // 2 * 2 + 1).tolist()))
+
+
+def _span_errors(
+    parts: Sequence[tuple[Subseries, Part]], spans: list[int], degree: int, one_sided: bool
+) -> dict[int, float]:
+    """Each span's mean absolute error in predicting a value from earlier ones, or all others."""
+    errors: list[list[np.ndarray]] = [[] for _ in spans]
+    for subseries, part in parts:
+        table, weights = subseries.table(part.target), subseries.table(part.weights)
+        is_scored = np.cumsum(~np.isnan(table), axis=0) > _FEWEST_BEFORE * one_sided
+        for own, span in zip(errors, spans, strict=True):
+            predicted = Smoother(span, degree, one_sided).predict(table, weights)
+            own.append(np.abs(table - predicted)[is_scored])
+    joined = np.array([np.concatenate(own) for own in errors])
+    joined = joined[:, ~np.isnan(joined).any(axis=0)]
+    return dict(zip(spans, (joined.sum(axis=1) / max(joined.shape[1], 1)).tolist(), strict=True))
+
+
+def _best_span(errors: dict[int, float]) -> int:
+    """The longest, if rounding is all that separates them."""
+    least = min(errors.values())
+    return max(span for span, error in errors.items() if error <= least + 1e-9)

@@ -1,15 +1,21 @@
-"""The inner seasonal loop, the holiday loop and the robustness loop (section 3)."""
+"""The inner seasonal loop, the holiday loop and the robustness loop (section 3).
 
-from collections.abc import Iterable, Iterator, Mapping
-from dataclasses import dataclass
+A first value for each holiday, from one regression with the season's phases.
+
+In weeks or months a holiday mostly falls in the same phase, and fitting each in turn would take
+dozens of passes to part them.
+"""
+
+import math
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
+from scipy import fft
 
-from ._joint_start import joint_start
-from ._low_pass import centered
-from ._smoother import Smoother
-from ._subseries import Subseries
+from ...series._calendar._units import Slots
+from ._subseries import Smoother, Subseries, centered
 
 # After a lasting jump every past point may be an outlier, and a fit must still have something.
 _LEAST_WEIGHT = 0.01
@@ -17,6 +23,9 @@ LEAST_SCALE = 1e-7  # of the series' spread: one that is mostly constant has a m
 _WILD = 30  # spreads from the median
 _SETTLED = 0.01  # the largest change in a pass, as a share of the component's range
 _NEGLIGIBLE = 1e-3  # STL's: a weight is 1 and 0 this close to the biweight's ends
+
+_RIDGE = 0.05  # in events; it leaves to the season what the data cannot divide
+_HUBER, _ROUNDS = 2.0, 10  # the first in median absolute errors
 
 
 class Season(NamedTuple):
@@ -194,3 +203,53 @@ def _biweight(errors: np.ndarray, procedure: Procedure) -> np.ndarray:
     weights[share <= _NEGLIGIBLE] = 1
     # The floor falls with the error, so that a wild value never counts as much as a mild one.
     return weights if procedure.is_stl else np.fmax(weights, _LEAST_WEIGHT / np.fmax(share, 1) ** 2)
+
+
+def joint_start(
+    detrended: np.ndarray, cycles: Subseries, holidays: Sequence[Subseries]
+) -> list[np.ndarray]:
+    """Each holiday's effect at every row, learned from the known rows alone."""
+    rows = np.flatnonzero(~np.isnan(detrended[: cycles.known]))
+    days = [own.phases[:, None] == np.arange(own.width) for own in holidays]
+    phases = cycles.phases[rows, None] == np.arange(cycles.width)
+    design = np.hstack([*(own[rows] for own in days), phases]).astype(float)
+    ridge = np.diag(
+        np.append(np.full(design.shape[1] - cycles.width, _RIDGE), np.full(cycles.width, 1e-9))
+    )
+    weights = np.ones(len(rows))
+    for _ in range(_ROUNDS):
+        weighted = design.T * weights
+        effects = np.linalg.solve(weighted @ design + ridge, weighted @ detrended[rows])
+        errors = np.abs(detrended[rows] - design @ effects)
+        limit = max(_HUBER * float(np.median(errors)), 1e-9)
+        weights = limit / np.maximum(errors, limit)
+    each = np.split(effects, np.cumsum([own.width for own in holidays]))
+    return [own @ effect for own, effect in zip(days, each, strict=False)]
+
+
+def resample(values: np.ndarray, count: int) -> np.ndarray:
+    """The same span of time at ``count`` points, by padding or cutting the spectrum.
+
+    The line from the first value to the last is set aside, since the transform joins the ends.
+    """
+    slope = (values[-1] - values[0]) / (len(values) - 1)
+    spectrum = fft.rfft(values - slope * np.arange(len(values)), norm="forward")
+    shorter = min(len(values), count)
+    if shorter % 2 == 0 and count != len(values):  # The fastest wave has one bin, and others two.
+        spectrum[shorter // 2] *= 2 if count < len(values) else 0.5
+    times = np.arange(count) * len(values) / count
+    return np.asarray(fft.irfft(spectrum, count, norm="forward") + slope * times)
+
+
+def refit_season(state: Decomposition, procedure: Procedure) -> None:
+    """Replace the one season and the trend. Holidays and the filling of gaps stay as they are."""
+    ((period, season),), part = procedure.seasons.items(), next(iter(state.seasons.values()))
+    width, y = math.ceil(period), state.y - state.holiday
+    count = round(len(y) * width / period)
+    filled = resample(np.where(np.isnan(y), state.trend + state.seasonal, y), count)
+    whole = season._replace(subseries=Subseries(Slots(width, np.arange(count)), count))
+    own = replace(
+        procedure, seasons={period: whole}, holidays={}, known=count, starts_jointly=False
+    )
+    part.values = resample(decompose(filled, own).seasonal, len(y))
+    state.trend = procedure.trend_smoother()(y - part.values, state.weights)

@@ -1,8 +1,9 @@
 """STAHL's decomposition as a NumPyro model function. The paper has only the procedure."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, NamedTuple
+from collections.abc import Callable, Mapping
+from dataclasses import replace
+from functools import partial
+from typing import Any, NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
@@ -10,24 +11,21 @@ import numpyro
 import numpyro.distributions as dist
 from jax import Array
 
-from ...series._calendar._columns import day_label
-from ...series._calendar._events import Calendar, Events
-from ...series._checks import positive
+from ...series._calendar._events import Calendar, Events, day_label
 from ...series._errors import InputError
-from ...series._input import check_series
-from .. import _components
-from .._call import has_values, series_of
-from .._distributions import StudentAutoregressive
-from .._harmonics import plan_seasons
-from .._procedure import Posterior
-from .._protocol import ORIGIN, Errors, Variable
-from ._plan import plan, true_period
-from ._sample import Sample
-
-if TYPE_CHECKING:
-    from ._spec import Stahl
+from ...series._periods import season_name
+from .._components import _sites
+from .._components._distributions import StudentAutoregressive
+from .._components._names import ORIGIN
+from .._components._seasons import plan_seasons
+from .._prepare import UNITS, Called, Conditional, announce, has_values, prepare_call, prior_units
+from ..base import Density, Errors, Fit, Trace, Variable
+from ._adjust import layout
+from ._options import Options
+from ._plan import Sample, plan, true_period
 
 _KNOTS_PER_SPAN, _FEWEST_BETWEEN_KNOTS, _MOST_PIECES = 2, 4, 400
+_SWEEPS_PER_NUTS_STEP = 2  # in cost
 _HOLIDAY_SCALE = 3.0  # in standard deviations of the series
 _AS_IF_NORMAL = 1e12  # degrees of freedom
 _FREEDOM_PRIOR = 2.0, 0.1  # Juárez and Steel's gamma, here on the excess over 1
@@ -41,7 +39,7 @@ class Design(NamedTuple):
     falls_on: np.ndarray  # (holiday, time): the place in `days` of each row, or -1
 
     @classmethod
-    def of(cls, model: "Stahl", sample: Sample, events: tuple[Events, ...]) -> "Design":
+    def of(cls, model: Options, sample: Sample, events: tuple[Events, ...]) -> "Design":
         length, procedure = len(sample.y), plan(model, sample, events)
         days, falls_on = list[str](), []
         periods = tuple(true_period(model, sample, period) for period in model._periods)
@@ -60,19 +58,21 @@ class Design(NamedTuple):
         return cls(length, pieces, waves, tuple(days), np.array(falls_on, int).reshape(-1, length))
 
 
-def model(design: Design, y: Any, used: np.ndarray, center: float, scale: float) -> None:
+def model(
+    design: Design, y: Any, used: np.ndarray, center: float, scale: float
+) -> Callable[[Array], Conditional]:
     """The priors are set on ``(y - center) / scale``. Only the rows that are ``used`` count."""
-    trend = _components.piecewise_trend("trend", design.length, design.pieces)
+    trend = _sites.piecewise_trend("trend", design.length, design.pieces)
     mean = numpyro.deterministic("trend", center + scale * trend)
-    if design.waves:
-        seasons = [_components.fixed_season(f"seasonal_{p:g}", w) for p, w in design.waves.items()]
+    seasons = [_sites.fixed_season(f"seasonal_{p:g}", w) for p, w in design.waves.items()]
+    if seasons:
         mean += numpyro.deterministic("seasonal", scale * jnp.stack(seasons)).sum(axis=0)
     if design.days:
         prior = jnp.full(len(design.days), _HOLIDAY_SCALE * scale)
-        effect = _components.holiday_windows("holiday", design.falls_on, prior)
+        effect = _sites.holiday_windows("holiday", design.falls_on, prior)
         mean += numpyro.deterministic("holiday", effect)
-    noise = _components.half_cauchy("noise_scale", scale)
-    correlation = _components.correlations("ar_correlations", 1, 1, 1)[0]
+    noise = _sites.half_cauchy("noise_scale", scale)
+    correlation = _sites.correlations("ar_correlations", 1, 1, 1)[0]
     freedom = numpyro.sample("excess_freedom", dist.Gamma(*_FREEDOM_PRIOR)) + 1
     in_window = used & (design.falls_on >= 0).any(axis=0)
     series = StudentAutoregressive(mean, noise, correlation, freedom, used & ~in_window)
@@ -86,9 +86,18 @@ def model(design: Design, y: Any, used: np.ndarray, center: float, scale: float)
         spread = noise * jnp.sqrt(inflation / (1 - correlation**2))
         numpyro.sample("y_holiday", dist.Normal(mean[in_window], spread), obs=y[in_window])
 
+    def conditional(key: Array) -> Conditional:
+        named = {
+            season_name(p): scale * season for p, season in zip(design.waves, seasons, strict=True)
+        }
+        fresh, filled = series.sample(key), series.filled(key, jnp.nan_to_num(y))
+        return Conditional(named, jnp.where(np.isnan(y), filled, fresh))
+
+    return conditional
+
 
 def errors(
-    spec: "Stahl",
+    spec: Options,
     sample: Sample,
     events: tuple[Events, ...],
     draws: Mapping[str, np.ndarray],
@@ -111,58 +120,74 @@ def errors(
     return Errors(carried * np.nan_to_num(remainder[..., last]), np.sqrt(variance), freedom)
 
 
-def run(spec: "Stahl", y: Any, length: int | None, center: Any, scale: Any) -> None:
+def run(spec: Options, y: Any, x: Any, length: int | None, center: Any, scale: Any) -> None:
     """The model in the data's own units. Arguments are those of ``Stahl.__call__``."""
-    spec, events = spec._in_sample(), tuple[Events, ...]()
-    if has_values(y):
-        sample = Sample.of(spec, series := check_series(y))
-        y, used = series.transformed(spec.log), ~np.isnan(sample.y)
-        events = Calendar.of(spec._holidays, series.index).events if spec.holidays else ()
-    else:
-        y, _, rows = series_of(spec, y, None, length)
-        sample = Sample(np.zeros(len(rows)), 0.0, 1.0, len(rows), rows, None)
-        used = np.ones(len(rows), bool)
-    center = sample.center if center is None else center
-    scale = sample.spread if scale is None else positive("scale", scale)
-    model(Design.of(spec, sample, events), y, used, center, scale)
+    is_known = has_values(y)
+    spec, data, y = prepare_call(spec, y, x, length)
+    rows, events = data.series.index, tuple[Events, ...]()
+    sample = Sample(np.zeros(len(rows)), 0.0, 1.0, len(rows), rows, None)
+    if is_known:
+        sample = Sample.of(spec, data.series)
+        events = Calendar.of(spec._holidays, rows).events if spec.holidays else ()
+    units = prior_units(center, scale, (sample.center, sample.spread))
+    announce(
+        Called(
+            spec,
+            data,
+            model(Design.of(spec, sample, events), y, ~np.isnan(sample.y), *units),
+            units,
+        )
+    )
 
 
-@dataclass(frozen=True)
-class StahlPosterior(Posterior):
-    design: Design
-    y: np.ndarray
+def density(spec: Options, sample: Sample, events: tuple[Events, ...] | None) -> Density:
+    """The function on the standardised series. Its prior scales are fixed, so it has one mode."""
+    design, base = Design.of(spec, sample, events or ()), layout(spec, sample, events)
+    variables = {name: each for name, each in base.variables.items() if "time" in each.dims}
+    if design.days:
+        variables["holiday_effect"] = Variable(("holiday_day",), sample.spread)
+        variables["holiday_noise"] = Variable(("holiday_day",), group=ORIGIN)
+    variables["noise_scale"] = base.variables["noise_scale"]
+    variables |= {"ar_coefficient": Variable(("lag",)), "tail_freedom": Variable()}
+    coords = {**base.coords, "holiday_day": np.array(design.days), "lag": np.array([1])}
 
-    @classmethod
-    def bind(
-        cls, spec: "Stahl", sample: Sample, events: tuple[Events, ...] | None
-    ) -> "StahlPosterior":
-        design, unit = Design.of(spec, sample, events or ()), sample.spread
-        table = [
-            (True, "trend", Variable(("time",), unit, sample.center)),
-            (design.waves, "seasonal", Variable(("period", "time"), unit)),
-            (events is not None, "holiday", Variable(("time",), unit)),
-            (design.days, "holiday_effect", Variable(("holiday_day",), unit)),
-            (design.days, "holiday_noise", Variable(("holiday_day",), group=ORIGIN)),
-            (True, "noise_scale", Variable((), unit)),
-            (True, "ar_coefficient", Variable(("lag",))),
-            (True, "tail_freedom", Variable()),
-        ]
-        variables = {name: variable for present, name, variable in table if present}
-        coords = {
-            "period": np.array(spec._periods, float),
-            "holiday_day": np.array(design.days),
-            "lag": np.array([1]),
+    def record(key: Array, trace: Trace) -> dict[str, Array]:
+        named = {"holiday": jnp.zeros(design.length)} | {
+            name: site["value"] for name, site in trace.items()
         }
-        return cls(design.length, design.length, variables, coords, design, sample.y)
-
-    def numpyro_model(self) -> None:
-        model(self.design, self.y, ~np.isnan(self.y), 0.0, 1.0)
-
-    def record(self, sites: Mapping[str, Array]) -> dict[str, Array]:
-        named = {
-            "holiday": jnp.zeros(self.length),
-            **sites,
-            "ar_coefficient": sites["ar_correlations"],
-            "tail_freedom": sites["excess_freedom"] + 1,
+        named |= {
+            "ar_coefficient": named["ar_correlations"],
+            "tail_freedom": named["excess_freedom"] + 1,
         }
-        return {name: named[name] for name in self.variables}
+        return {name: named[name] for name in variables}
+
+    function = partial(model, design, sample.y, ~np.isnan(sample.y), 0.0, 1.0)
+    shown, work = (
+        replace(base, variables=variables, coords=coords),
+        _SWEEPS_PER_NUTS_STEP * design.length,
+    )
+    return Density(function, shown, record, work, "mode", warmup=300, acceptance=0.85)
+
+
+def sites(
+    spec: Options, sample: Sample, events: tuple[Events, ...], fit: Fit
+) -> dict[str, np.ndarray]:
+    """The latent sites of each draw. The components are linear in their own."""
+    design = Design.of(spec, sample, events)
+    draws = fit.draws(*[ORIGIN] * bool(design.days))
+    trend = (draws["trend"] - sample.center) / sample.spread
+    found = {
+        UNITS: np.tile([sample.center, sample.spread], (len(trend), 1)),
+        "trend_knots": trend
+        @ np.linalg.pinv(_sites.interpolated(np.eye(design.pieces + 1), design.length)).T,
+        "ar_correlations": draws["ar_coefficient"],
+        "excess_freedom": draws["tail_freedom"] - 1,
+    }
+    for place, (period, waves) in enumerate(design.waves.items()):
+        season = draws["seasonal"][:, place] / sample.spread
+        found[f"seasonal_{period:g}_coefficients"] = season @ np.linalg.pinv(waves)
+    return found | {
+        name: draws[name]
+        for name in ("noise_scale", "holiday_effect", "holiday_noise")
+        if name in draws
+    }

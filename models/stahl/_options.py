@@ -1,10 +1,15 @@
 """Check the options of Stahl, and put them in one hashable form."""
 
-from typing import Any
+from collections.abc import Iterable, Mapping
+from dataclasses import KW_ONLY, dataclass
+from typing import Any, cast
 
+from ...series._calendar._holiday import Holidays
 from ...series._checks import is_whole, whole
 from ...series._errors import InputError
-from ...series._periods import by_period
+from ...series._periods import Periods, by_period
+from ...series._spans import Span, Time
+from ..base import Model
 
 AUTO, RIGID = "auto", "rigid"
 _LONGEST_SPAN, _MOST_PASSES = 10**7, 1000
@@ -46,3 +51,34 @@ def check_outer_passes(value: Any) -> int | str | None:
 def for_period(option: Any, period: float) -> int | None:
     span: int | None = dict(option).get(period) if isinstance(option, tuple) else option
     return span
+
+
+@dataclass(frozen=True, repr=False)
+class Options(Model):
+    """The fields of ``Stahl``, which its machinery reads. That class documents them."""
+
+    periods: Periods = "auto"
+    _: KW_ONLY
+    log: bool = False
+    holidays: Holidays = ()
+    validation_date: Any = None
+    exclude: Iterable[Any] | None = ()
+    real_time: bool = True
+    robust: bool = True
+    seasonal_span: int | Mapping[float, int] | tuple[Any, ...] | None = None
+    holiday_span: int | None = None
+    trend_span: int | str | None = None
+    low_pass_span: int | Mapping[float, int] | tuple[Any, ...] | None = None
+    degree: int | None = None
+    inner_passes: int | None = None
+    outer_passes: int | str | None = None
+    holiday_level: float = 0.95
+    fourier: bool = False
+
+    @property
+    def _validation(self) -> Time | None:
+        return cast(Time | None, self.validation_date)
+
+    @property
+    def _excluded(self) -> tuple[Span, ...]:
+        return cast(tuple[Span, ...], self.exclude)

@@ -1,19 +1,29 @@
-"""From a model's options to the procedure, with the rules for those that are left out."""
+"""The rows that STAHL may use and learn from, and the procedure that its options ask for."""
 
 import math
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
+from dataclasses import dataclass, replace
 
-from ...series._calendar import _slots
+import numpy as np
+import pandas as pd
+
+from ...series._calendar import _units
 from ...series._calendar._events import Events
-from ...series._errors import InputError
+from ...series._calendar._units import Units
+from ...series._errors import InputError, first_few
+from ...series._grid import following
+from ...series._input import CheckedSeries
+from ...series._limits import FEWEST_VALUES
+from ...series._periods import period_name
+from ...series._spans import rows_through, time_of, within
+from .._components._scaling import center_and_spread
 from ._loops import Procedure, Season, Window
-from ._options import RIGID, for_period
-from ._sample import BURN_IN_CYCLES, Sample, longest_cycle
+from ._options import RIGID, Options, for_period
 from ._subseries import Subseries
 
-if TYPE_CHECKING:
-    from ._spec import Stahl
+_WILDEST = 1e12  # spreads
+BURN_IN_CYCLES = 7  # STL's shortest seasonal window
+_USUAL_CYCLE, _SHORTEST_BURN_IN = 12, 28
 
 _MOST_WORK = 5e10  # about a minute for each of the fifty smoothings of the trend
 _LEAST_TREND_DAYS = 185  # twice the widest window, so that the trend cannot follow a holiday
@@ -27,14 +37,97 @@ _PASSES = {  # inner and outer, by real_time and robust; in sample they are stat
 _BACKFITTING_PASSES = 3, 7  # the fewest and the most outer ones, with several parts
 
 
-def plan(model: "Stahl", sample: Sample, events: Sequence[Events]) -> Procedure:
+@dataclass(frozen=True)
+class Sample:
+    y: np.ndarray  # standardised by the known rows, and NaN where unobserved or excluded
+    center: float
+    spread: float
+    known: int  # rows up to the validation date
+    index: pd.Index
+    units: Units | None
+
+    @classmethod
+    def of(cls, model: Options, series: CheckedSeries) -> "Sample":
+        index, units = series.index, Units.of(series.index)
+        y = np.where(
+            within(index, model._excluded, "exclude"), np.nan, series.transformed(model.log)
+        )
+        known = _known_rows(model, index, units, int(np.argmax(~np.isnan(y))))
+        _check_history(model, y, known)
+        center, spread = center_and_spread(y[:known])
+        if (is_wild := np.abs(y - center) / _WILDEST > spread).any():
+            raise InputError(
+                f"y at {first_few(index[is_wild])} is many orders of magnitude beyond the rest, "
+                "which rounding would lose. Set those values to NaN, or pass log=True."
+            )
+        return cls((y - center) / spread, float(center), float(spread), known, index, units)
+
+    @property
+    def history(self) -> "Sample":
+        """The known rows alone."""
+        return self.on(self.index[: self.known])
+
+    def on(self, index: pd.Index) -> "Sample":
+        """Cut short, or with unobserved rows added."""
+        y = np.pad(
+            self.y[: len(index)], (0, max(len(index) - len(self.y), 0)), constant_values=np.nan
+        )
+        return replace(self, y=y, index=index, units=Units.of(index))
+
+    def cycles(self, period: float) -> int:
+        """Those begun between the first value and the validation date."""
+        return math.ceil((self.known - np.argmax(~np.isnan(self.y))) / period - 0.05)
+
+
+def longest_cycle(periods: tuple[float, ...], year: float | None) -> float:
+    """``year`` is given if the model has holidays."""
+    return max((*periods, *([year] if year else [])), default=_USUAL_CYCLE)
+
+
+def _known_rows(model: Options, index: pd.Index, units: Units | None, first: int) -> int:
+    if (date := model._validation) is not None:
+        known = rows_through(index, date, "validation_date")
+        is_open = known == len(index) and date != time_of(index, -1)
+        if is_open and rows_through(following(index, 1), date, "validation_date"):
+            raise InputError(
+                f"validation_date is {date!r}, but y ends on {first_few(index[-1:])}, so later "
+                "values would revise the results. Pass a date within y, or leave it out."
+            )
+        return known
+    if not model.real_time or (model.periods == "auto" and units is None):
+        return len(index)
+    periods = () if model._detects else model._periods
+    year = units.year if units and (model.holidays or model.periods == "auto") else None
+    rows = max(round(BURN_IN_CYCLES * longest_cycle(periods, year)), _SHORTEST_BURN_IN)
+    return min(first + rows, len(index))
+
+
+def _check_history(model: Options, y: np.ndarray, known: int) -> None:
+    seen = np.flatnonzero(~np.isnan(y[:known]))
+    longest = 0 if model._detects else max(model._periods, default=0)
+    where = "" if known == len(y) else " up to the validation date"
+    remedy = "Pass a longer series" if known == len(y) else "Pass a later validation_date"
+    remedy += ", exclude less" * bool(model.exclude)
+    if len(seen) < FEWEST_VALUES:
+        raise InputError(
+            f"y has {len(seen)} values to use{where}, but needs {FEWEST_VALUES}. {remedy}."
+        )
+    if (rows := seen[-1] - seen[0] + 1) < 2 * math.floor(longest):
+        raise InputError(
+            f"periods holds {period_name(longest)}, which needs two cycles, or "
+            f"{2 * math.floor(longest)} rows, but y's values span {rows}{where}. {remedy}, "
+            "or leave that period out."
+        )
+
+
+def plan(model: Options, sample: Sample, events: Sequence[Events]) -> Procedure:
     """A seasonal or holiday span that is still to be chosen stands at 7."""
     periods, units = sorted(model._periods), sample.units
     seasons = {period: _season(model, sample, period, period == periods[-1]) for period in periods}
     holidays = {}
     for own in events:
         assert units is not None
-        slots = _slots.of_events(units, own.dates, units.offsets(own.window))
+        slots = _units.of_events(units, own.dates, units.offsets(own.window))
         holidays[own.label] = Window(
             Subseries(slots, sample.known), model.holiday_span or BURN_IN_CYCLES
         )
@@ -72,7 +165,7 @@ def plan(model: "Stahl", sample: Sample, events: Sequence[Events]) -> Procedure:
     )
 
 
-def true_period(model: "Stahl", sample: Sample, period: float) -> float:
+def true_period(model: Options, sample: Sample, period: float) -> float:
     """A count of rows would drift through the calendar, and a one-sided fit would lag behind it.
 
     In sample a whole period does count rows, as in STL, but for the paper's 53 weeks.
@@ -84,8 +177,8 @@ def true_period(model: "Stahl", sample: Sample, period: float) -> float:
     return units.year if is_near and (model.real_time or period == 53) else period
 
 
-def _season(model: "Stahl", sample: Sample, period: float, is_last: bool) -> Season:
-    slots = _slots.of_period(sample.units, len(sample.y), true_period(model, sample, period))
+def _season(model: Options, sample: Sample, period: float, is_last: bool) -> Season:
+    slots = _units.of_period(sample.units, len(sample.y), true_period(model, sample, period))
     span = for_period(model.seasonal_span, period) or BURN_IN_CYCLES
     return Season(
         Subseries(slots, sample.known),

@@ -1,30 +1,32 @@
 """The specification that users hold."""
 
-from collections.abc import Iterable, Mapping
-from dataclasses import KW_ONLY, dataclass, replace
-from typing import Any, cast
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from ...series._calendar._events import Events
-from ...series._calendar._holiday import Holidays, check_holidays
+from ...series._calendar._holiday import check_holidays
 from ...series._checks import check_probability, flag
 from ...series._detect import finding, found_periods
 from ...series._errors import InputError
 from ...series._input import CheckedSeries
-from ...series._periods import Periods, check_periods, is_settled
-from ...series._spans import Span, Time, check_spans, check_time, time_of
-from .._procedure import Adjustment, Outlook, Posterior, ProcedureModel
-from .._protocol import Errors
+from ...series._periods import check_periods, is_settled
+from ...series._spans import check_spans, check_time, time_of
+from .._components._names import ADJUSTMENT
+from ..base import Data, Earlier, Errors, Estimate, Estimator, Fit, Future, Layout
 from . import _learn, _options
-from ._adjust import adjust
+from ._adjust import adjust, keeping, layout
 from ._future import outlook
-from ._sample import Sample
+from ._plan import Sample
+
+_IN_SAMPLE = "The posterior uses every value, so later ones will revise it."
 
 
 @dataclass(frozen=True, repr=False)
-class Stahl(ProcedureModel):
+class Stahl(_options.Options):
     """Seasonal and holiday adjustment by LOESS that never revises the past.
 
     ``y[t] = trend[t] + sum of seasonal[t] + holiday[t] + remainder[t]`` (section 3 of Daniel,
@@ -64,25 +66,8 @@ class Stahl(ProcedureModel):
     Stahl(periods=(7, 365.25), log=True, holidays=('easter', 'DE'), validation_date='2016')
     """
 
-    periods: Periods = "auto"
-    _: KW_ONLY
-    log: bool = False
-    holidays: Holidays = ()
-    validation_date: Any = None
-    exclude: Iterable[Any] | None = ()
-    real_time: bool = True
-    robust: bool = True
-    seasonal_span: int | Mapping[float, int] | tuple[Any, ...] | None = None
-    holiday_span: int | None = None
-    trend_span: int | str | None = None
-    low_pass_span: int | Mapping[float, int] | tuple[Any, ...] | None = None
-    degree: int | None = None
-    inner_passes: int | None = None
-    outer_passes: int | str | None = None
-    holiday_level: float = 0.95
-    fourier: bool = False
-
-    _methods = ("loess", "nuts")
+    methods = ("loess", "nuts")
+    _why_no_breaks = "has a smooth trend with no breaks. Fit Bastion"
     _mappings = _by_period = ("seasonal_span", "low_pass_span")
 
     def __post_init__(self) -> None:
@@ -115,6 +100,7 @@ class Stahl(ProcedureModel):
     def __call__(
         self,
         y: Any = None,
+        x: Any = None,
         *,
         length: int | None = None,
         center: float | None = None,
@@ -132,6 +118,7 @@ class Stahl(ProcedureModel):
 
         Args:
             y: the series, with NaN where unobserved, or None to sample one.
+            x: must be None, since there are no regressors.
             length: how many values to sample when ``y`` is None.
             center: the prior mean of the first level; by default y's median.
             scale: the unit of the priors; by default y's robust standard deviation.
@@ -140,29 +127,37 @@ class Stahl(ProcedureModel):
         """
         from ._model import run  # The procedure does without NumPyro, which is slow to import.
 
-        run(self, y, length, center, scale)
+        run(self._for("nuts"), y, x, length, center, scale)
 
-    @property
-    def _is_final(self) -> bool:
-        return self.real_time
+    def estimator(self, data: Data, method: str) -> Estimator:
+        return _Smoothers(self, data.series, method == "nuts")
 
-    @property
-    def _validation(self) -> Time | None:
-        return cast(Time | None, self.validation_date)
+    def future(self, fit: Fit, data: Data, horizon: int, seed: int) -> Future:
+        """By either method, it is the procedure's."""
+        fit.whole("posterior", "a forecast")
+        series, index = data.series, data.series.index
+        past = replace(series, values=series.values[:-horizon], index=index[:-horizon])
+        events = series.calendar.extended(index).events if series.calendar else ()
+        return outlook(self, Sample.of(self, past), events, index[-horizon:], seed, fit.paths)
 
-    @property
-    def _excluded(self) -> tuple[Span, ...]:
-        return cast(tuple[Span, ...], self.exclude)
-
-    def _in_sample(self) -> "Stahl":
-        return replace(self, real_time=False)
-
-    def _suited_to(self, series: CheckedSeries) -> "Stahl":
+    def _for(self, method: str, series: CheckedSeries | None = None) -> "Stahl":
+        model = replace(self, real_time=False) if method == "nuts" else self
         try:
-            Sample.of(self, series)
+            if series is not None:
+                Sample.of(model, series)
         except InputError:
-            return replace(self, validation_date=None)
-        return self
+            return replace(model, validation_date=None)
+        return model
+
+    def _tables(self, fit: Fit) -> dict[str, Any]:
+        return {"validation_date": self.validation_date} | _learn.tables(fit.metadata["choices"])
+
+    def _sites(self, fit: Fit, data: Data) -> dict[str, np.ndarray]:
+        from ._model import sites
+
+        if fit.method != "nuts":
+            raise InputError("idata is from Stahl's smoothers, which have no sites. Use 'nuts'.")
+        return sites(self, Sample.of(self, data.series), _events(data.series) or (), fit)
 
     def _with_periods(self, series: CheckedSeries) -> tuple["Stahl", tuple[str, ...]]:
         history = Sample.of(self, series).history
@@ -182,24 +177,6 @@ class Stahl(ProcedureModel):
             )
         return series, None
 
-    def _learn(
-        self, series: CheckedSeries, is_sampled: bool
-    ) -> tuple["Stahl", CheckedSeries, dict[str, Any]]:
-        return _learn.learn(self, series, is_sampled)
-
-    def _tables(self, choices: Mapping[str, Any]) -> dict[str, Any]:
-        return {"validation_date": self.validation_date} | _learn.tables(choices)
-
-    def _adjust(self, series: CheckedSeries) -> Adjustment:
-        return adjust(self, Sample.of(self, series), _events(series))
-
-    def _outlook(self, series: CheckedSeries, future: pd.Index) -> Outlook:
-        calendar = series.calendar and series.calendar.extended(series.index.append(future))
-        return outlook(self, Sample.of(self, series), calendar.events if calendar else (), future)
-
-    def _proper(self, y: pd.Series | pd.DataFrame, x: pd.DataFrame | None) -> None:
-        self(y)
-
     def _errors(
         self, draws: Mapping[str, np.ndarray], remainder: np.ndarray, series: CheckedSeries
     ) -> Errors:
@@ -207,10 +184,48 @@ class Stahl(ProcedureModel):
 
         return errors(self, Sample.of(self, series), _events(series) or (), draws, remainder)
 
-    def _posterior(self, series: CheckedSeries) -> Posterior:
-        from ._model import StahlPosterior
 
-        return StahlPosterior.bind(self, Sample.of(self, series), _events(series))
+class _Smoothers(NamedTuple):
+    model: _options.Options
+    series: CheckedSeries
+    is_sampled: bool
+    largest: Layout | None = None
+
+    def estimate(self, earlier: Earlier | None, bar: Any) -> Estimate:
+        """An update keeps every choice, and in real time every earlier row too."""
+        model, series = self.model, self.series
+        before = earlier.fit if earlier is not None and earlier.is_continued else None
+        if before is None:
+            model, series, choices = _learn.learn(model, series, self.is_sampled)
+        else:
+            before.whole("posterior", "update")
+            calendar = series.calendar and series.calendar.extended(series.index)
+            series, choices = replace(series, calendar=calendar), before.metadata["choices"]
+        sample, events = Sample.of(model, series), _events(series)
+        chosen = Estimate(
+            model, series, layout(model, sample, events), metadata={"choices": choices}
+        )
+        if self.is_sampled:
+            from ._model import density
+
+            return replace(
+                chosen, notes=(_IN_SAMPLE,), density=lambda: density(model, sample, events)
+            )
+        found = adjust(model, sample, events)
+        found = keeping(before, found) if before is not None and model.real_time else found
+        if not np.isfinite(found.mean["signal"][found.rows["weight"].notna()]).all():
+            raise FloatingPointError(
+                "The smoothers became infinite or NaN, so there is no result. Look for values many "
+                "orders of magnitude beyond the rest, and set them to NaN."
+            )
+        tables = {ADJUSTMENT: ("time", found.rows)}
+        return replace(
+            chosen,
+            estimates=found.estimates,
+            mean=found.mean,
+            variance=found.variance,
+            tables=tables,
+        )
 
 
 def _events(series: CheckedSeries) -> tuple[Events, ...] | None:

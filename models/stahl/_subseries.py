@@ -1,14 +1,48 @@
-"""A series as one subseries for each phase of a cycle, or for each day of a holiday's window."""
+"""A series as subseries, one for each phase or holiday's day, and the LOESS that smooths them."""
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
+import pandas as pd
 
-from ...series._calendar._slots import Slots
-from ._smoother import Smoother
+from ...samplers.loess._local import Fit, Local
+from ...series._calendar._units import Slots
 
 LEAD = 2  # cycles before the first, which the low-pass filter reaches back to
+
+
+@dataclass(frozen=True)
+class Smoother:
+    """Smooths each column of an array of shape (row, column), or a vector. Needs 64-bit mode."""
+
+    span: int
+    degree: int = 1
+    one_sided: bool = False
+    burn_in: Any = 0  # rows, for all columns or for each
+
+    def __call__(self, y: np.ndarray, weights: np.ndarray) -> np.ndarray:
+        """Where a window has no weight, the value itself, as in STL, or else the last fit."""
+        values: np.ndarray = self._local(y, weights).value().T.reshape(y.shape)
+        if not np.isnan(values).any():
+            return values
+        filled = pd.DataFrame(np.where(np.isnan(values), y, values)).ffill()
+        is_known = np.arange(len(y))[:, None] < (self.burn_in if self.one_sided else len(y))
+        early = filled.where(np.broadcast_to(is_known, filled.shape)).bfill()
+        return np.asarray(filled.fillna(early)).reshape(y.shape)
+
+    def fit(self, y: np.ndarray, weights: np.ndarray) -> Fit:
+        return Fit(*(own.T.reshape(y.shape) for own in self._local(y, weights).fit()))
+
+    def predict(self, y: np.ndarray, weights: np.ndarray) -> np.ndarray:
+        """Each value from the others."""
+        return np.asarray(self._local(y, weights, True).value().T.reshape(y.shape))
+
+    def _local(self, y: np.ndarray, weights: np.ndarray, leave_out: bool = False) -> Local:
+        y, weights = (own.reshape(len(own), -1).T for own in (y, weights))
+        burn_in = np.reshape(self.burn_in, (-1, 1))
+        return Local(y, self.span, weights, self.degree, self.one_sided, burn_in, leave_out)
 
 
 @dataclass(frozen=True)
@@ -62,3 +96,35 @@ class Subseries:
     def _sources(self) -> tuple[np.ndarray, np.ndarray]:
         rows = np.flatnonzero(self.slots.is_first)
         return rows, self.slots.of_rows[rows] + LEAD * self.width
+
+
+def centered(table: np.ndarray, cycles: Subseries, span: int, one_sided: bool) -> np.ndarray:
+    """``table`` less its moving averages of one cycle, one cycle and 3, smoothed by LOESS.
+
+    Phases with no value are left out of the averages, which then weigh less in the LOESS.
+    """
+    width, values = cycles.width, table.ravel()
+    times = LEAD * width + np.arange(cycles.count)
+    once = _trailing(np.stack([np.nan_to_num(values), ~np.isnan(values)]), width)
+    twice = _trailing(once, width)
+    if one_sided:
+        # This is what the three averages give once each phase is extrapolated along a line.
+        slow = _ratio(once[:, times]) + _ratio(twice[:, times - 1]) - _ratio(once[:, times - width])
+        coverage = once[1, times]
+    else:
+        thrice = _trailing(twice, 3)[:, times + width]
+        slow, coverage = _ratio(thrice), thrice[1]
+    level = Smoother(span, 1, one_sided, cycles.known_count)(slow, coverage)
+    return table - np.pad(level, (times[0], len(values) - 1 - times[-1]), "edge").reshape(
+        table.shape
+    )
+
+
+def _trailing(values: np.ndarray, count: int) -> np.ndarray:
+    """Means of the ``count`` values up to each, along the last axis."""
+    sums = np.cumsum(values, axis=-1)
+    return np.asarray(sums - np.pad(sums[:, :-count], ((0, 0), (count, 0)))) / count
+
+
+def _ratio(sums: np.ndarray) -> np.ndarray:
+    return np.asarray(sums[0] / np.where(sums[1] > 0, sums[1], np.nan))

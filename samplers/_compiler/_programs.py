@@ -1,6 +1,8 @@
 """A function with its static arguments, compiled for each shape of the others."""
 
+import functools
 import gc
+import hashlib
 import threading
 import uuid
 from collections import OrderedDict
@@ -15,10 +17,20 @@ import jax
 import numpy as np
 
 from . import _disk
-from ._background import in_background, wait_for
-from ._options import compiler_options
+from ._threads import in_background, wait_for
 
 _MOST_KEPT = 96
+
+_CPU_OPTIONS: dict[str, Any] = {
+    # Chains already fill the cores, so threads within an operation only add waiting.
+    "xla_cpu_multi_thread_eigen": False,
+    "xla_disable_hlo_passes": "cpu-parallel-task-assigner",
+    # Library calls cost more than the short sums that they replace.
+    "xla_cpu_experimental_ynn_fusion_type": "",
+    "xla_cpu_prefer_vector_width": 512,
+    # The older code generator compiles a fifth faster, where it still exists.
+    "xla_cpu_use_fusion_emitters": False,
+}
 
 
 @dataclass
@@ -107,7 +119,7 @@ class Program:
         lowered = _lower(function, *layout.unflatten(jax.ShapeDtypeStruct(*own) for own in leaves))
 
         def compile_it() -> Any:
-            executable = lowered.compile()
+            executable = lowered.compile() if self.is_plain else _compile_once(lowered)
             if path is not None:
                 _disk.store(path, executable)
             return executable
@@ -115,15 +127,24 @@ class Program:
         return lowered.out_info, compile_it
 
 
-# Whoever fits many series at once takes over the calls: see `inference/_tasks/_routes.py`.
+# Whoever fits many series at once takes over the calls: see `inference/_parallel/_routes.py`.
 ROUTE: ContextVar[Any] = ContextVar("route", default=None)
+# The compiler leaves Python idle, so a caller may name work for that time, such as a slow import.
+WHILE_COMPILING: ContextVar[Callable[[], object] | None] = ContextVar("idle", default=None)
 _BUILDS: OrderedDict[Any, Build] = OrderedDict()
+_BY_CODE: OrderedDict[bytes, jax.stages.Compiled] = OrderedDict()
 _LOCK = threading.Lock()
 
 
 def compiled(function: Callable[..., Any], *static: Any) -> Program:
     """``function`` with its first arguments fixed. They must be hashable."""
     return Program(function, static)
+
+
+def while_compiling() -> None:
+    """Do the caller's idle work, unless this fit is one of many."""
+    if (work := WHILE_COMPILING.get()) is not None and ROUTE.get() is None:
+        work()
 
 
 def signature(arguments: Any) -> tuple[Any, tuple[Any, ...]]:
@@ -137,6 +158,20 @@ def compile_program(function: Callable[..., Any], *arguments: Any) -> jax.stages
     """Trace afresh a function that may close over data, and compile it through JAX's cache."""
     _disk.enable_jax_cache()
     return _lower(function, *arguments).compile()
+
+
+def _compile_once(lowered: jax.stages.Lowered) -> jax.stages.Compiled:
+    """A user's function may read globals that change, so only its traced code identifies it."""
+    code = lowered.as_text()
+    if "callback" in code:  # The text does not say which Python function is called back.
+        return lowered.compile()
+    key = hashlib.blake2b(repr((code, lowered.in_tree, lowered.out_tree)).encode()).digest()
+    executable = _BY_CODE.get(key) or lowered.compile()
+    with _LOCK:
+        _BY_CODE[key] = executable
+        if len(_BY_CODE) > _MOST_KEPT // 4:
+            _BY_CODE.popitem(last=False)
+    return executable
 
 
 def _lower(function: Callable[..., Any], *arguments: Any) -> jax.stages.Lowered:
@@ -154,3 +189,19 @@ def collector_paused() -> Iterator[None]:
     finally:
         if was_running:
             gc.enable()
+
+
+@functools.cache
+def compiler_options() -> dict[str, Any]:
+    """The options that this XLA knows: they come and go between releases."""
+    if jax.default_backend() != "cpu":
+        return {}
+    probe = jax.jit(lambda: 0).lower()
+    known = {}
+    for name, value in _CPU_OPTIONS.items():
+        try:
+            probe.compile({name: value})
+        except jax.errors.JaxRuntimeError:
+            continue
+        known[name] = value
+    return known

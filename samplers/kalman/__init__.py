@@ -23,7 +23,8 @@ O(state * (state + coefficients)).
 
 from ._blocks import Companion, Identity, Rotation, Slope
 from ._filter import Filtered, filter
-from ._likelihood import log_likelihood
+from ._likelihood import log_likelihood, normal_equations
+from ._path import Path, step
 from ._simulation import Draw, draw, draw_ahead, simulate
 from ._smoother import Smoothed, smooth
 from ._system import System
@@ -33,6 +34,7 @@ __all__ = [
     "Draw",
     "Filtered",
     "Identity",
+    "Path",
     "Rotation",
     "Slope",
     "Smoothed",
@@ -41,6 +43,8 @@ __all__ = [
     "draw_ahead",
     "filter",
     "log_likelihood",
+    "normal_equations",
     "simulate",
     "smooth",
+    "step",
 ]

@@ -12,7 +12,7 @@ from jax import Array
 from jax.custom_derivatives import SymbolicZero, custom_vjp_primal_tree_values
 
 from ._blocks import Block, Transition, spans, times, transposed_times
-from ._recursion import Innovation, observe, over_series, over_time, predict
+from ._forward import Innovation, observe, over_series, over_time, predict
 from ._system import Belief, Observation, Steps
 
 Errors = tuple[Belief, Array, Array]

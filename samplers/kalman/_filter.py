@@ -6,8 +6,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-from ._readouts import Track, track
-from ._recursion import over_series, over_time
+from ._forward import Track, over_series, over_time, track
 from ._system import System
 
 # The flat prior is a standard deviation this many times the final one. In square-root form that

@@ -8,7 +8,7 @@ from jax import Array, lax
 from jax.scipy.linalg import solve_triangular
 
 from ._adjoint import prediction_errors
-from ._coefficients import cholesky, whiten, with_prior
+from ._forward import cholesky, whiten, with_prior
 from ._system import Belief, Steps, System, prepare
 
 
@@ -51,7 +51,11 @@ def log_likelihood(system: System, y: Array, identified_by: int | None = None) -
 
 
 def normal_equations(system: System, y: Array) -> tuple[Array, Array]:
-    """G and c: up to a constant, v = (delta, beta, 1) has the log-likelihood -(v'Gv + c) / 2."""
+    """G and c: up to a constant, v = (delta, beta, 1) has the log-likelihood -(v'Gv + c) / 2.
+
+    These are a regression's normal equations with the states integrated out: for ``regression`` or
+    ``spike_slab``, ``gram`` is ``G[:-1, :-1]`` and ``score`` is ``-G[:-1, -1]``.
+    """
     _, rows, log_determinant = _filter(system, *prepare(system, y))
     return rows.T @ rows, log_determinant
 

@@ -6,15 +6,18 @@ import jax.numpy as jnp
 from jax import Array
 
 from .._random import split, standard_normal
+from ..metropolis import Info, exact
 from ._blocks import Transition, times, transposed_times
-from ._recursion import observe, over_series, over_time, predict
+from ._forward import observe, over_series, over_time, predict
 from ._system import Belief, Steps, System, broadcast, decorrelate, prepare
 
 
 class Path(NamedTuple):
-    states: Array  # (time, state)
-    shocks: Array  # (time, state), from each time to the next
-    noise: Array  # (time, series), where y is missing too
+    """One joint draw, in the units of y."""
+
+    states: Array  #: (time, state)
+    shocks: Array  #: (time, state), from each time to the next
+    noise: Array  #: (time, series), where y is missing too
 
 
 def run(transition: Transition, first: Array, shocks: Array) -> Array:
@@ -41,8 +44,20 @@ def series(system: System, path: Path) -> Array:
     return jnp.sum(system.loadings * path.states[:, None], axis=-1) + path.noise
 
 
-def draw(key: Array, system: System, y: Array) -> Path:
-    """Durbin and Koopman's (2002) draw given y, shape (time, series). Only its filter is O(d^2)."""
+def step(key: Array, path: Path | None, system: System, y: Array) -> tuple[Path, Info]:
+    """Draw every state, shock and error given y (Durbin and Koopman 2002), in O(time state^2).
+
+    ``y`` has shape (time,) or (time, series), with NaN where missing. The draw is exact, so the last
+    ``path`` plays no part. The system has no diffuse part and no regressors: put a wide prior in
+    ``initial_factor``, and subtract the regression from y.
+    """
+    if system.diffuse.size or system.regressors is not None:
+        raise ValueError(
+            "The system has a diffuse part or regressors. Move the first into initial_factor and "
+            "subtract the second from y, or use kalman.draw."
+        )
+    if y.ndim == 1:
+        system, y = broadcast(system, y.shape)._replace(regressors=None), y[:, None]
     simulated = from_prior(key, system, (len(y), y.shape[1]))
     left, full = y - series(system, simulated), broadcast(system, y.shape)
     start, steps = prepare(system, left)
@@ -53,7 +68,9 @@ def draw(key: Array, system: System, y: Array) -> Path:
     states = run(system.transition, start.covariance @ score, shocks)
     left -= jnp.sum(system.loadings * states[:, None], axis=-1)
     corrections = states, shocks, _expected_noise(full, left)
-    return Path(*(own + change for own, change in zip(simulated, corrections, strict=True)))
+    return Path(
+        *(own + change for own, change in zip(simulated, corrections, strict=True))
+    ), exact()
 
 
 def _forward(transition: Transition, belief: Belief, step: Steps) -> tuple[Belief, Any]:

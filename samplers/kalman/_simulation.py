@@ -9,9 +9,7 @@ from jax import Array, lax
 
 from .._random import light_key, split, standard_normal
 from ._blocks import Transition, times
-from ._coefficients import posterior
-from ._readouts import split_readouts, track
-from ._recursion import observe, over_series, over_time, predict
+from ._forward import observe, over_series, over_time, posterior, predict, split_readouts, track
 from ._smoother import backward
 from ._system import Belief, System, broadcast, prepare
 

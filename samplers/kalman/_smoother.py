@@ -7,9 +7,7 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from ._blocks import Transition, transposed_times
-from ._coefficients import posterior
-from ._readouts import Track, track
-from ._recursion import over_series, over_time
+from ._forward import Track, over_series, over_time, posterior, track
 from ._system import System
 
 

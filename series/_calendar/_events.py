@@ -1,4 +1,4 @@
-"""The dates of a fit's holidays. Once used they are stored, so that no upgrade can move them."""
+"""A fit's holidays as dates and regressors. The dates are stored, so no upgrade can move them."""
 
 import math
 from collections.abc import Iterable, Iterator
@@ -14,6 +14,9 @@ from ._sources import NAMED, Source, check_country, of_country, of_days
 from ._units import Units
 
 _YEARS_AHEAD = 40
+
+PREFIX = "holiday:"
+_LONGEST_WITH_OFFSETS = 14  # days in a row
 
 
 class Events(NamedTuple):
@@ -145,3 +148,34 @@ def _warn_if_run_out(own: Events, last: np.datetime64) -> None:
             f"then to {last}. If it goes on, fit again with its later dates.",
             DataWarning,
         )
+
+
+def day_label(events: Events, offset: int) -> str:
+    return f"{events.label}{offset:+d}"
+
+
+def every_column(calendar: Calendar, index: pd.Index) -> dict[str, dict[str, np.ndarray]]:
+    """By holiday, then by a name such as ``holiday:easter-2``."""
+    units = Units.for_holidays(index)
+    return {own.label: dict(_columns(own, units)) for own in calendar.events}
+
+
+def chosen_columns(calendar: Calendar, index: pd.Index) -> pd.DataFrame:
+    every = {k: v for own in every_column(calendar, index).values() for k, v in own.items()}
+    return pd.DataFrame({name: every[name] for name in calendar.columns}, index)
+
+
+def _columns(events: Events, units: Units) -> Iterator[tuple[str, np.ndarray]]:
+    def count(numbers: np.ndarray) -> np.ndarray:
+        ordered, rows = np.sort(numbers.ravel()), units.of_rows
+        return np.asarray(ordered.searchsorted(rows, "right") - ordered.searchsorted(rows), float)
+
+    if units.days > _LONGEST_WITH_OFFSETS:
+        days = np.arange(events.window[0], events.window[1] + 1)
+        yield (
+            PREFIX + events.label,
+            count(units.number(events.dates[:, None] + days.astype("timedelta64[D]"))) / len(days),
+        )
+        return
+    for offset in units.offsets(events.window):
+        yield PREFIX + day_label(events, offset), count(units.number(events.dates) + offset)

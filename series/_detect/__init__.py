@@ -10,8 +10,7 @@ import pandas as pd
 from .._checks import flag
 from .._input import check_series
 from .._periods import period_name
-from ._candidates import UNDATED, calendar_periods, proposals
-from ._lines import Changes, permuted_maxima
+from ._lines import UNDATED, Changes, calendar_periods, permuted_maxima, proposals
 
 LEVEL = 0.01  # the second largest of 200 shuffles
 _MOST_UNDATED = 3

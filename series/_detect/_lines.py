@@ -1,15 +1,26 @@
-"""How far a period's harmonics stand out from the frequencies beside them."""
+"""The periods that are worth testing, and how far their harmonics stand out in the spectrum."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import fft, special
+import pandas as pd
+from scipy import fft, ndimage, special
+
+from .._calendar._units import Units
+from .._grid import skips_holidays
 
 _PERMUTATIONS, _VALUES_AT_ONCE = 200, 2**19
 _MOST_HARMONICS, _MOST_NEIGHBOURS = 24, 12  # the second on each side
 _CLIP = 0.05  # of the changes, at each end
 _SHARED_WITHIN = 2.5  # cycles over the whole series
+
+UNDATED = (4, 7, 12, 24, 52.18, 168, 365.25)
+_FRACTIONAL = (52.18, 365.25)
+_OVERSAMPLING, _BACKGROUND = 16, 41
+_FEWEST_CYCLES, _HIGHEST_HARMONIC = 4, 12
+_RESOLUTION = 0.3  # cycles over the whole series
 
 
 def bridged_changes(values: np.ndarray) -> np.ndarray:
@@ -97,3 +108,37 @@ def _surprise(sums: np.ndarray) -> np.ndarray:
     chance = special.gammaincc(counts, sums)
     far_tail = sums - special.xlogy(counts - 1, sums) + special.gammaln(counts)
     return np.where(chance > 1e-300, -np.log(np.maximum(chance, 1e-300)), far_tail)
+
+
+def calendar_periods(index: pd.Index, length: int) -> list[float]:
+    """The calendar's cycles that ``length`` rows hold twice, in rows and shortest first."""
+    units = Units.of(index)
+    if units is None or skips_holidays(index):
+        return []
+    names = ["day", "week", "year"] + ["hour"] * (units.period("hour") > 3)
+    if units.step == 1:  # A year holds a quarter's harmonics.
+        names += ["month"] + ["quarter"] * (length < 2 * units.year)
+    periods = sorted(set(map(units.period, names)))
+    return [period for period in periods if period >= 2 and length >= 2 * period]
+
+
+def proposals(changes: Changes, found: list[float]) -> list[float]:
+    """The highest line that ``found`` leave, and the periods of which it may be a harmonic."""
+    values, length = changes.views[-1], len(changes)
+    power = np.abs(fft.rfft(values * np.hanning(length), _OVERSAMPLING * length)) ** 2
+    background = ndimage.median_filter(power[::_OVERSAMPLING], _BACKGROUND, mode="mirror")
+    cycles = np.arange(len(power)) / _OVERSAMPLING
+    ratio = power / np.maximum(np.interp(cycles, cycles[::_OVERSAMPLING], background), 1e-6)
+    is_open = (cycles >= _FEWEST_CYCLES) & ~is_shared(cycles, length, found)
+    if not is_open.any():
+        return []
+    peak = cycles[np.argmax(np.where(is_open, ratio, -1))]
+    own = round(length / peak, max(math.ceil(math.log10(20 * peak**2 / length)), 0))
+    near = [
+        period
+        for harmonic in range(1, _HIGHEST_HARMONIC + 1)
+        for period in (round(harmonic * length / peak), *_FRACTIONAL)
+        if abs(harmonic * length / period - peak) < _RESOLUTION and 3 * period <= length
+    ]
+    is_near = any(abs(length / period - peak) < _RESOLUTION for period in near)
+    return near if is_near else [float(own), *near]

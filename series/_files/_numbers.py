@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 
 from .._errors import InputError
+from ._dates import DASHES, ERROR, MISSING
 from ._options import Options
-from ._spellings import DASHES, ERROR, MISSING
 
 if TYPE_CHECKING:
     from ._layout import Layout

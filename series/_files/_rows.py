@@ -7,11 +7,10 @@ from itertools import pairwise
 from typing import Any, NamedTuple
 
 from .._errors import InputError
-from ._dates import spelt
+from ._dates import ERROR, MONTHS, TIME_NAMES, plain, spelt
 from ._numbers import is_number
 from ._options import Options
 from ._sheets import Sheet
-from ._spellings import ERROR, MONTHS, TIME_NAMES, plain
 
 SAMPLED_ROWS = 60
 EXPECTED = "Save it with a header line, dates down one column and values in the others."

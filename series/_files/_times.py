@@ -8,10 +8,9 @@ import numpy as np
 import pandas as pd
 
 from .._errors import InputError, first_few
-from ._dates import Spelt, full_year, spelt
+from ._dates import DATE_NAMES, MONTHS, Spelt, full_year, plain, spelt
 from ._layout import Layout
 from ._options import Options
-from ._spellings import DATE_NAMES, MONTHS, plain
 
 _EXCEL_EPOCH, _EXCEL_DAYS = pd.Timestamp("1899-12-30"), (20_000, 60_000)  # 1954 to 2064
 _COMPACT = re.compile(

@@ -25,14 +25,13 @@ from support.statistics import assert_gaussian, assert_mean
 from seasonax.models.bastion import (
     _coefficient_moves,
     _cycle_seasons,
-    _drift_moves,
-    _noise_moves,
+    _harmonic_seasons,
     _scale_moves,
 )
 from seasonax.models.bastion._state import adjusted, trend_system
-from seasonax.samplers import _drift, _regression, horseshoe, seasonal, trend
+from seasonax.samplers import _drift, horseshoe, regression, seasonal, trend
 from seasonax.samplers._random import light_key, split, standard_normal
-from seasonax.samplers._trend_swaps import swap_scales
+from seasonax.samplers._trend_scales import swap_scales
 
 pytestmark = pytest.mark.usefixtures("x64")
 both_models = pytest.mark.parametrize(
@@ -103,11 +102,11 @@ def test_coefficients_with_the_trend_integrated_out():
 
     def draw(normals):
         given_edges = score - gram @ loadings @ state.seasons.edges
-        return _regression.from_normals(normals, gram, given_edges, scale)
+        return regression.from_normals(normals, gram, given_edges, scale)
 
     def draw_edges(normals):
-        evidence = _regression.integrate(gram, score, scale, loadings)
-        return _regression.from_normals(normals, *evidence, state.seasons.edge_shrinkage.scale)
+        evidence = regression.integrate(gram, score, scale, loadings)
+        return regression.from_normals(normals, *evidence, state.seasons.edge_shrinkage.scale)
 
     names = ["season0_coefficients", "season1_coefficients", "regression_coefficients"]
     assert_conditional(draw, scale.shape, problem, sites, names, PATH)
@@ -141,7 +140,7 @@ def test_drift(monkeypatch):
 
     def chain(key, _):
         def step(state, key):
-            return _drift_moves.step(key, RECOMMENDED, state, problem.data(sites)), None
+            return _harmonic_seasons.step_drift(key, RECOMMENDED, state, problem.data(sites)), None
 
         seasons = jax.lax.scan(step, problem.state(sites), split(light_key(key), 10))[0].seasons
         return ravel_pytree([seasons.coefficients[:2], seasons.drift_steps[0][:, :3]])[0]
@@ -226,7 +225,7 @@ def swaps_alone(key, structure, state, data):
 
 
 def correlations(key, structure, state, data):
-    return _noise_moves.step_correlations(key, state, data)
+    return _scale_moves.step_correlations(key, state, data)
 
 
 SEASONS = ["season0_global", "season0_local", "season1_global", "season1_local"]
@@ -245,17 +244,17 @@ MOVES = {
         _coefficient_moves.step,
         [*SEASONS, "edge_global", "edge_local", "regression_global", "regression_local"],
     ),
-    "drift": (RECOMMENDED, _drift_moves.step, ["season0_drift_scale"], False),
+    "drift": (RECOMMENDED, _harmonic_seasons.step_drift, ["season0_drift_scale"], False),
     "correlations": (RECOMMENDED, correlations, ["ar_correlations"], False),
-    "bounded volatility": (RECOMMENDED, _noise_moves.step_volatility, VOLATILITY, False),
+    "bounded volatility": (RECOMMENDED, _scale_moves.step_volatility, VOLATILITY, False),
     "cycles": (PUBLISHED, _cycle_seasons.step, SEASONS),
     "horseshoe+": (
         PUBLISHED,
-        _noise_moves.step_outlier_scales,
+        _scale_moves.step_outlier_scales,
         [*OUTLIER, "outlier_global"],
         False,
     ),
-    "volatility": (PUBLISHED, _noise_moves.step_volatility, VOLATILITY),
+    "volatility": (PUBLISHED, _scale_moves.step_volatility, VOLATILITY),
 }
 
 

@@ -5,7 +5,7 @@ import pytest
 from support.series import BREAK, GAP, SPIKE
 
 import seasonax as sx
-from seasonax.models.bastion._roughness import guess_roughness
+from seasonax.models.bastion._structure import guess_roughness
 
 
 def posterior_errors(idata, name, truth):

@@ -11,8 +11,8 @@ from scipy import stats
 from statsmodels.tsa.arima_process import arma_acovf
 
 import seasonax as sx
-from seasonax.models._distributions import Autoregressive
-from seasonax.models._harmonics import plan_seasons
+from seasonax.models._components._distributions import Autoregressive
+from seasonax.models._components._seasons import plan_seasons
 
 
 @pytest.mark.parametrize(

@@ -13,8 +13,7 @@ from support.bats import Dense, seasonal_series, transformed
 from support.statistics import LIMIT, assert_mean
 
 import seasonax as sx
-from seasonax.inference._likelihood import _descents
-from seasonax.models.bats import _search
+from seasonax.models.bats import _optimizer, _search
 from seasonax.series._transform import BoxCox
 
 pytestmark = pytest.mark.filterwarnings("error::seasonax.ConvergenceWarning")
@@ -179,7 +178,7 @@ def test_a_search_that_ends_early_says_so(monkeypatch):
 
 
 def test_an_optimiser_that_stops_short_warns(monkeypatch):
-    monkeypatch.setattr(_descents, "_MOST_EVALUATIONS", 2)
+    monkeypatch.setattr(_optimizer, "_MOST_EVALUATIONS", 2)
     with pytest.warns(sx.ConvergenceWarning, match="stopped"):
         assert not sx.summary(sx.fit(sx.Tbats(12), Y))["converged"]
 

@@ -14,8 +14,8 @@ from support.bats import Dense, seasonal_series, transformed
 from support.statistics import LIMIT, assert_gaussian
 
 import seasonax as sx
-from seasonax.inference._diagnostics import r_hat_and_ess
 from seasonax.inference._likelihood._density import Density
+from seasonax.inference._results._diagnostics import r_hat_and_ess
 from seasonax.samplers._compiler import compile_program
 
 MODEL = sx.Tbats(12, harmonics=2, box_cox=False, trend=False, arma=(1, 0))

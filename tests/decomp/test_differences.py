@@ -9,8 +9,8 @@ from scipy import linalg, stats
 from statsmodels.tsa.arima_process import arma_acovf
 
 import seasonax as sx
-from seasonax.models.decomp import _dense, _programs
-from seasonax.samplers import _levinson, _stationary
+from seasonax.models.decomp import _differences, _structure
+from seasonax.samplers import _autoregression
 
 pytestmark = pytest.mark.usefixtures("x64")
 
@@ -25,14 +25,14 @@ def surface_of(model, length=100, x=None, missing=()):
 
 def test_schurs_algorithm_gives_the_dense_density():
     correlations, series = np.array([0.8, -0.5]), np.random.default_rng(0).normal(size=30)
-    ar = np.append(1, -_levinson.to_coefficients(correlations))
-    coefficients, own = _levinson.autocorrelations(correlations, 9)
+    ar = np.append(1, -_autoregression.to_coefficients(correlations))
+    coefficients, own = _autoregression.autocorrelations(correlations, 9)
     assert_allclose(coefficients, -ar[1:])
     assert_allclose(own, arma_acovf(ar, [1], 9) * np.prod(1 - correlations**2))
     covariances = arma_acovf(ar, [1, 0.4, 0, -0.3], 30)
     padded = np.append(series, [np.nan] * 5)
     assert_allclose(
-        _stationary.log_likelihood(covariances[:4], coefficients, padded),
+        _autoregression.log_likelihood(covariances[:4], coefficients, padded),
         stats.multivariate_normal(cov=linalg.toeplitz(covariances)).logpdf(series),
     )
 
@@ -54,12 +54,12 @@ def test_both_agree_with_the_filter(model, length):
     structure, plain = surface.frame.structure, surface.data._replace(differences=None)
     assert surface.data.differences is not None
     objective = jax.jit(jax.value_and_grad(structure))
-    smooth = jax.jit(_programs.smooth, static_argnums=0)
+    smooth = jax.jit(_structure.smooth, static_argnums=0)
     for position in surface.starts:
         (value, gradient), expected = objective(position, surface.data), objective(position, plain)
         assert_allclose(value, expected[0], rtol=0, atol=1e-4)
         assert_allclose(gradient, expected[1], rtol=1e-4, atol=1e-3)
-        if length <= _dense.LONGEST:
+        if length <= _differences.LONGEST:
             (found, errors), (own, own_errors) = (
                 surface._smoothed(position),
                 smooth(structure, position, plain),
@@ -87,5 +87,5 @@ def test_other_cases_are_left_to_the_filter(model, options):
 
 def test_the_dense_smoother_declines_where_it_would_lose_its_digits():
     y, scales = np.random.default_rng(0).normal(size=100), np.array([1e-5, 0, 1])
-    assert _dense.smooth(y, ((1.0, -1.0),), scales, np.array([0.9, -0.9])) is not None
-    assert _dense.smooth(y, ((1.0, -1.0),), scales, np.array([1, -1]) * (1 - 6e-7)) is None
+    assert _differences.smooth(y, ((1.0, -1.0),), scales, np.array([0.9, -0.9])) is not None
+    assert _differences.smooth(y, ((1.0, -1.0),), scales, np.array([1, -1]) * (1 - 6e-7)) is None

@@ -15,8 +15,8 @@ from support.decomp import simulated
 from support.statistics import assert_gaussian, assert_mean
 
 import seasonax as sx
-from seasonax.inference._likelihood import _optimizer
-from seasonax.inference._residuals import diagnose_residuals
+from seasonax.inference._verbs._residuals import diagnose_residuals
+from seasonax.models.decomp import _optimizer
 
 pytestmark = pytest.mark.filterwarnings("error::seasonax.ConvergenceWarning")
 
@@ -250,7 +250,7 @@ class TestSearch:
     def test_one_order_at_a_time_when_the_grid_is_costly(self, monkeypatch):
         model = sx.Decomp(12, terms={12: range(8)})
         whole = sx.summary(sx.fit(model, Y))
-        monkeypatch.setattr("seasonax.inference._likelihood._search._BUDGET", 1e6)
+        monkeypatch.setattr("seasonax.models.decomp._search._BUDGET", 1e6)
         report = sx.summary(sx.fit(model, Y))
         assert report["model"] == whole["model"]
         assert len(whole["aic_table"]) == 32

@@ -9,10 +9,10 @@ from scipy import stats
 from support.statistics import assert_mean
 
 import seasonax as sx
-from seasonax.inference._auto import _weights
-from seasonax.inference._auto._pooled import Pooled
+from seasonax.inference._runners import _weights
 from seasonax.models._combination import Member, Pool
-from seasonax.models._surface import Ahead
+from seasonax.models._futures import Pooled
+from seasonax.models._likelihood import Ahead
 from seasonax.models.auto import _choices
 from seasonax.series._input import check_series
 from seasonax.series._transform import BoxCox
@@ -125,17 +125,17 @@ def test_bands_are_stretched_towards_the_backtests_errors():
 
 
 def test_the_log_is_chosen_when_changes_grow_with_the_level():
-    assert _choices.transform(Y.to_numpy(), (12,))[0]
+    assert _choices.choose_transform(Y.to_numpy(), (12,))[0]
     additive = np.linspace(10, 300, 108) + np.random.default_rng(0).normal(size=108)
-    assert not _choices.transform(additive, (12,))[0]
-    assert "not always positive" in _choices.transform(additive - 50, ())[1]
+    assert not _choices.choose_transform(additive, (12,))[0]
+    assert "not always positive" in _choices.choose_transform(additive - 50, ())[1]
 
 
 def test_a_weak_season_is_kept_and_said_to_be():
     y = pd.Series(np.random.default_rng(1).normal(size=60), MONTHS[:60])
     y += 0.7 * np.cos(np.arange(60) * np.pi / 6)
     assert not sx.detect_periods(y)["found"].any()
-    periods, note = _choices.periods(check_series(y), None)
+    periods, note = _choices.choose_periods(check_series(y), None)
     assert periods == (12,)
     assert "weak signs" in note
 

@@ -10,7 +10,7 @@ from support.statistics import LIMIT
 
 import seasonax as sx
 from seasonax.inference._binding import prepare
-from seasonax.series._frames import check_frame
+from seasonax.series._input import check_frame
 
 pytestmark = pytest.mark.filterwarnings("ignore::seasonax.ConvergenceWarning")
 

@@ -7,8 +7,9 @@ from statsmodels.tsa.statespace.sarimax import SARIMAX
 from support.many import MODEL, panel
 
 import seasonax as sx
-from seasonax.inference import _naive, _vintages
-from seasonax.inference._tasks import run_tasks
+from seasonax.inference import _scores
+from seasonax.inference._parallel._tasks import run_tasks
+from seasonax.inference._verbs import _backtest
 
 Y = panel(1)["s0"].dropna()
 WHEN = {"horizon": 4, "origins": 3}
@@ -39,7 +40,7 @@ def test_the_naive_forecast_is_a_seasonal_random_walk():
     peer = SARIMAX(past, order=(0, 0, 0), seasonal_order=(0, 1, 0, 12))
     ahead = peer.smooth([np.nanmean((past[12:] - past[:-12]) ** 2)]).get_forecast(26)
     assert_allclose(
-        _naive.quantiles(past, 12, 26, np.array([0.025, 0.975])), ahead.conf_int(), 1e-6
+        _scores.naive_quantiles(past, 12, 26, np.array([0.025, 0.975])), ahead.conf_int(), 1e-6
     )
 
 
@@ -92,6 +93,6 @@ def test_the_earliest_origins_error_is_raised_whichever_finishes_first(monkeypat
     def backwards(*arguments, **options):
         yield from sorted(run_tasks(*arguments, **options), key=lambda own: -own[0])
 
-    monkeypatch.setattr(_vintages, "run_tasks", backwards)
+    monkeypatch.setattr(_backtest, "run_tasks", backwards)
     with pytest.raises(sx.InputError, match="At the origin 2019-04-01"):
         sx.compare([sx.Decomp(30)], Y, **WHEN)

@@ -14,10 +14,11 @@ from pandas.testing import assert_frame_equal
 from support.many import MODEL, assert_same, panel
 
 import seasonax as sx
-from seasonax.inference._many import _folder
-from seasonax.inference._tasks import Resources, _processes, run_tasks
+from seasonax.inference._parallel import _processes
+from seasonax.inference._parallel._tasks import Resources, run_tasks
+from seasonax.inference._verbs._many import _folder
+from seasonax.samplers._autoregression import log_likelihood
 from seasonax.samplers._compiler import Program, compiled
-from seasonax.samplers._stationary import log_likelihood
 
 FRAME = panel(40)
 
@@ -148,7 +149,7 @@ def test_like_calls_run_under_one_vmap(expected, monkeypatch):
 
 
 def test_a_batch_does_not_wait_for_ever_on_a_task_that_is_blocked(monkeypatch):
-    monkeypatch.setattr("seasonax.inference._tasks._routes._PATIENCE_IN_SECONDS", 0.01)
+    monkeypatch.setattr("seasonax.inference._parallel._routes._PATIENCE_IN_SECONDS", 0.01)
     lock = threading.Lock()
 
     def task(number):

@@ -12,8 +12,9 @@ from support.compiling import compilations
 from support.series import quick_fit
 
 import seasonax as sx
-from seasonax.inference import _chains, _schedule, _threads
-from seasonax.inference._progress import progress_bar
+from seasonax.inference._parallel._progress import progress_bar
+from seasonax.inference._runners import _chains, _schedule
+from seasonax.samplers._compiler import _threads
 
 pytestmark = pytest.mark.filterwarnings("ignore::seasonax.ConvergenceWarning")
 

@@ -10,7 +10,7 @@ from support.compiling import compilations
 from support.many import MODEL, assert_same, panel
 
 import seasonax as sx
-from seasonax.inference._many import _folder, _task
+from seasonax.inference._verbs._many import _folder, _task
 
 FRAME = panel()
 
@@ -110,7 +110,7 @@ def test_warnings_come_once_and_stay_with_their_series(monkeypatch):
         table = sx.fit_many(MODEL, series).summary()
     assert [warning.filename for warning in caught] == [__file__]
     assert list(table["warnings"].str.contains("sorted")) == [False, False, True, False]
-    monkeypatch.setattr("seasonax.inference._likelihood._optimizer._MOST_EVALUATIONS", 2)
+    monkeypatch.setattr("seasonax.models.decomp._optimizer._MOST_EVALUATIONS", 2)
     with pytest.warns(sx.ConvergenceWarning, match="4 of 4 fits have not converged"):
         doubtful = sx.fit_many(MODEL, FRAME)
     assert not doubtful.summary()["converged"].any()

@@ -11,7 +11,7 @@ from scipy import stats
 from support.statistics import assert_mean
 
 import seasonax as sx
-from seasonax.models._distributions import Autoregressive, StudentAutoregressive
+from seasonax.models._components._distributions import Autoregressive, StudentAutoregressive
 
 pytestmark = pytest.mark.filterwarnings("ignore::seasonax.ConvergenceWarning")
 

@@ -9,7 +9,7 @@ import xarray as xr
 from support.series import quick_fit
 
 import seasonax as sx
-from seasonax.inference._diagnostics import diagnose, doubtful, r_hat_and_ess
+from seasonax.inference._results._diagnostics import diagnose, doubtful, r_hat_and_ess
 
 pytestmark = [pytest.mark.arviz, pytest.mark.filterwarnings("ignore::seasonax.ConvergenceWarning")]
 

@@ -8,9 +8,9 @@ import pytest
 from numpy.testing import assert_allclose
 
 import seasonax as sx
-from seasonax.models._protocol import Table, restore_model
+from seasonax.models.base import Table, restore_model
 from seasonax.models.mbsts._plan import Plan
-from seasonax.series._frames import known_ahead
+from seasonax.series._input import known_ahead
 
 RNG = np.random.default_rng(0)
 Y = pd.DataFrame(RNG.normal(size=(60, 2)), pd.date_range("2020", periods=60, freq="MS"), ["a", "b"])

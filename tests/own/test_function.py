@@ -12,7 +12,7 @@ from scipy import stats
 from support.statistics import LIMIT, assert_mean
 
 import seasonax as sx
-from seasonax.inference._diagnostics import r_hat_and_ess
+from seasonax.inference._results._diagnostics import r_hat_and_ess
 from seasonax.models import priors
 from seasonax.models import structural as st
 

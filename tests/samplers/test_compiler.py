@@ -7,8 +7,8 @@ import pytest
 from support.compiling import compilations, run_python
 
 from seasonax.models.decomp._structure import Structure
+from seasonax.samplers._autoregression import log_likelihood
 from seasonax.samplers._compiler import _disk, _programs, compiled
-from seasonax.samplers._stationary import log_likelihood
 
 ARGUMENTS = np.array([2.0, 0.5]), np.zeros(1), np.array([1.0, -1])
 

@@ -6,8 +6,7 @@ import pandas as pd
 import pytest
 
 import seasonax as sx
-from seasonax.series._calendar._columns import every_column
-from seasonax.series._calendar._events import Calendar
+from seasonax.series._calendar._events import Calendar, every_column
 from seasonax.series._calendar._holiday import check_holidays
 from seasonax.series._calendar._sources import NAMED
 

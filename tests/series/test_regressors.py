@@ -3,11 +3,10 @@ import pandas as pd
 import pytest
 
 import seasonax as sx
-from seasonax.series._append import append, later_regressors
 from seasonax.series._coordinate import from_coordinate, to_coordinate
 from seasonax.series._grid import following
 from seasonax.series._input import check_series
-from seasonax.series._regressors import check_regressors
+from seasonax.series._regressors import append, check_regressors, later_regressors
 
 DAYS = pd.date_range("2024-01-01", periods=14, name="day")
 Y = pd.Series(np.arange(10.0), DAYS[:10], name="sales")

@@ -8,7 +8,7 @@ from support.stahl import EASTER_EFFECT, daily
 from support.statistics import LIMIT, assert_mean
 
 import seasonax as sx
-from seasonax.models._distributions import StudentAutoregressive
+from seasonax.models._components._distributions import StudentAutoregressive
 
 
 def test_the_likelihood_is_student_t_about_the_sum_of_the_parts(x64):

@@ -7,11 +7,9 @@ from support.stahl import daily, weekly
 from support.statistics import LIMIT
 
 import seasonax as sx
-from seasonax.models.stahl import _fourier
-from seasonax.models.stahl._low_pass import centered
-from seasonax.models.stahl._smoother import Smoother
-from seasonax.models.stahl._subseries import LEAD, Subseries
-from seasonax.series._calendar._slots import Slots
+from seasonax.models.stahl import _loops
+from seasonax.models.stahl._subseries import LEAD, Smoother, Subseries, centered
+from seasonax.series._calendar._units import Slots
 
 
 def rms(values):
@@ -171,7 +169,7 @@ def test_a_weekly_season_keeps_to_the_calendar(options):
 def test_fourier_resampling_is_scipys(length, count):
     values = np.random.default_rng(0).normal(size=length)
     values[-1] = values[0]
-    np.testing.assert_allclose(_fourier.resample(values, count), signal.resample(values, count))
+    np.testing.assert_allclose(_loops.resample(values, count), signal.resample(values, count))
 
 
 @pytest.mark.parametrize("real_time", [True, False])

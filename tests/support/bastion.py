@@ -9,11 +9,10 @@ import numpy as np
 from numpyro import handlers
 from numpyro.infer.util import log_density
 
-from seasonax.models._harmonics import Season
+from seasonax.models._components._seasons import Season
 from seasonax.models.bastion._model import model
-from seasonax.models.bastion._roughness import Roughness
 from seasonax.models.bastion._sites import sites_from_state, state_from_sites
-from seasonax.models.bastion._structure import Structure
+from seasonax.models.bastion._structure import Roughness, Structure
 from seasonax.models.bastion._sweep import Sweep
 from seasonax.samplers._compiler import compile_program
 

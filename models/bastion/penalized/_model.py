@@ -9,8 +9,7 @@ import numpyro
 import numpyro.distributions as dist
 from numpyro.distributions import constraints
 
-from ._kernels import dimension, has_sum
-from ._operators import Component
+from ._operators import Component, dimension, has_sum
 
 
 def model(components: Sequence[Component], y: Any, observed: np.ndarray, noise_scale: Any) -> None:

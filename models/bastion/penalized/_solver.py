@@ -14,9 +14,8 @@ from scipy import linalg, sparse
 from ....samplers import banded
 from ....series._checks import check_memory
 from ....series._errors import InputError
-from ._gaps import free_directions
-from ._kernels import dimension
-from ._operators import Component
+from ._identifiability import free_directions
+from ._operators import Component, dimension
 
 # Arrays alive at the peak, each the size of the bands or of the draws.
 _COPIES_OF_BANDS, _COPIES_OF_DRAWS = 8, 12

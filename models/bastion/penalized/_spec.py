@@ -10,8 +10,7 @@ import pandas as pd
 from ....series._checks import positive, whole
 from ....series._errors import DataWarning, InputError, warn
 from ....series._input import CheckedSeries, check_series
-from ._gaps import free_directions
-from ._identifiability import diagnose, shortest_length
+from ._identifiability import diagnose, free_directions, shortest_length
 from ._operators import Centering, Component, Penalties, check_penalties
 from ._solver import Solver
 

@@ -1,1 +1,0 @@
-"""Fit a model that is only a NumPyro function."""

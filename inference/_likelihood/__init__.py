@@ -1,1 +1,0 @@
-"""Fit a model through its likelihood: maximise it, compare orders, and sample it if asked."""

@@ -1,0 +1,1 @@
+"""The container of a result: its labels, its diagnostics and its files."""

@@ -1,0 +1,220 @@
+"""The runner that combines models: fit each member, weigh them, and pool their forecasts."""
+
+import json
+from collections.abc import Iterable, Mapping
+from typing import Any, cast
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from ...models._components._names import RESIDUALS
+from ...models._futures import Gaussian, Pooled
+from ...models.base import Member
+from ...series._errors import (
+    ConvergenceWarning,
+    DataWarning,
+    InputError,
+    collected_warnings,
+    first_few,
+    warn,
+)
+from ...series._input import CheckedSeries
+from .._parallel._progress import progress_bar
+from .._results import _members
+from .._results._result import COMBINATION, METADATA, Groups, Result
+from . import _weights
+from ._estimate import run_estimator
+from ._fitting import Fitting, Request, Settings
+
+# On a longer series, the backtest's last rows would hardly change the estimates.
+_LONGEST_SEARCHED_TWICE = 500
+
+_WILD = 8  # in standard deviations
+_USUAL_SHARE = 0.9  # of the errors. A median would make every sale of a slow item wild.
+
+
+def run_combination(fitting: Fitting) -> Groups:
+    """The result is that of the best member, with the combination in its metadata."""
+    series, x, settings = fitting.data.series, fitting.data.frame, fitting.settings
+    if settings.request != Request():
+        raise InputError("draws, warmup and thin are for samplers, and Auto has none. Omit them.")
+    if fitting.before is not None:
+        return _again(
+            fitting.before, series, x, bool(fitting.earlier and fitting.earlier.reestimate)
+        )
+    pool = model, members, horizon, _, notes = fitting.model._pool(fitting.data)
+    ends = _weights.origins(series.values, x, model._periods, horizon)
+    fits, forecasts, failures, refusal = {}, {}, dict[str, Exception](), None
+    with progress_bar(fitting.progress, "model") as bar:
+        bar.reset(total=len(members))
+        for member in members:
+            bar.set_description(member.name)
+            try:
+                fits[member.name], forecasts[member.name], early = _backtest(
+                    member, series.to_pandas(), x, ends, horizon, settings.seed
+                )
+                refusal = refusal or early
+            except (InputError, FloatingPointError) as error:
+                failures[member.name] = error
+            bar.update()
+    if not (leads := {own.name for own in members if not own.has_drift} & fits.keys()):
+        raise next(iter(failures.values()))
+    notes += _left_out(failures)
+    if leads.difference(stalled := _stalled(fits, fits)):
+        notes += [f"{name} is left out, since its optimiser stopped short." for name in stalled]
+        forecasts = {name: own for name, own in forecasts.items() if name not in stalled}
+    ends = [] if refusal else ends
+
+    period = round(min(model._periods, default=1))
+    table, stretch = _weights.weigh(pool, forecasts, series.values, ends, period)
+    table["has_drift"] = pd.Series({own.name: own.has_drift for own in members})
+    table = table.sort_values("weight", ascending=False, kind="stable")
+    if ends:
+        notes.append(_backtest_note(series, ends, horizon, stretch))
+    else:
+        notes.append(_no_backtest(refusal, x is not None))
+    combination = {"members": table.to_dict("index"), "stretch": stretch, "notes": notes}
+    return _assemble(model, series, fits, combination)
+
+
+def pooled_future(result: Result, times: pd.Index, x: pd.DataFrame | None, seed: int) -> Pooled:
+    assert result.combination is not None
+    members, futures = result.combination["members"].values(), []
+    for member in members:
+        later = _members.with_drift(x, times, len(result.observed), member["has_drift"])
+        futures.append(_future(_members.restore(result, member), times, later, seed))
+    weights = np.array([member["weight"] for member in members])
+    floor = 0.0 if result.observed.min() >= 0 else -np.inf
+    return Pooled(futures, weights, result.combination["stretch"], floor)
+
+
+def _future(member: Result, times: pd.Index, x: pd.DataFrame | None, seed: int = 0) -> Gaussian:
+    return cast(Gaussian, member.model.future(member, member.data(times, x=x), len(times), seed))
+
+
+def _again(result: Result, series: CheckedSeries, x: pd.DataFrame | None, anew: bool) -> Groups:
+    """The same members and weights on another series. ``anew`` estimates their parameters again."""
+    assert result.combination is not None
+    y, members, fits, failures = series.to_pandas(), result.combination["members"], {}, {}
+    for name, member in members.items():
+        own = _members.with_drift(x, y.index, 0, member["has_drift"])
+        try:
+            with collected_warnings():
+                fits[name] = run_estimator(
+                    Fitting.again(_members.restore(result, member), y, own, anew)
+                )
+        except (InputError, FloatingPointError) as error:
+            failures[name] = error
+    if all(members[name]["has_drift"] for name in fits):
+        raise next(iter(failures.values()))
+    total = sum(members[name]["weight"] for name in fits) if failures else 1.0
+    kept = {name: members[name] | {"weight": members[name]["weight"] / total} for name in fits}
+    for note in (notes := _left_out(failures)):
+        warn(note, DataWarning)
+    changed = {"members": kept, "notes": [*result.combination["notes"], *notes]}
+    return _assemble(result.specification, series, fits, {**result.combination, **changed})
+
+
+def _backtest(
+    member: Member, y: pd.Series, x: pd.DataFrame | None, ends: list[int], horizon: int, seed: int
+) -> tuple[Groups, list[Gaussian], InputError | None]:
+    """The fit to all of y; and each origin's forecast, with the first's estimates, or why not."""
+    x = _members.with_drift(x, y.index, 0, member.has_drift)
+    settings = Settings(member.model.methods[0], 1, seed)
+
+    def fit(end: int, earlier: Groups | None) -> Groups:
+        past = y.iloc[:end], None if x is None else x.iloc[:end]
+        if earlier is None:
+            return run_estimator(Fitting.of(member.model, *past, settings))
+        return run_estimator(Fitting.again(Result.open(earlier), *past))
+
+    groups, forecasts, refusal = None, [], None
+    with collected_warnings():
+        try:
+            for end in ends:
+                groups, count = fit(end, groups), min(horizon, len(y) - end)
+                # A regressor may be missing only where y is, and no such time is scored.
+                later = None if x is None else x.iloc[end : end + count].fillna(0.0)
+                forecasts.append(_future(Result.open(groups), y.index[end : end + count], later))
+        except InputError as error:
+            groups, forecasts, refusal = None, [], error
+        whole = fit(len(y), groups if len(y) > _LONGEST_SEARCHED_TWICE else None)
+    return whole, forecasts, refusal
+
+
+def _assemble(
+    model: Any, series: CheckedSeries, fits: Mapping[str, Groups], combination: Mapping[str, Any]
+) -> Groups:
+    members = {
+        name: row | _members.describe(fits[name]) for name, row in combination["members"].items()
+    }
+    lead = next(name for name, row in members.items() if not row["has_drift"])
+    groups, alerts = fits[lead], [*series.notes]
+    filtered = [fits[name] for name in members if RESIDUALS in fits[name]]
+    if filtered:
+        groups[RESIDUALS] = filtered[0][RESIDUALS]
+        alerts += _wild_values(groups[RESIDUALS]["residual"].to_numpy(), series, model.horizon)
+    for note in alerts:
+        warn(note, DataWarning)
+    if stalled := _stalled(fits, members):
+        warn(
+            f"The optimiser stopped short for {first_few(stalled)}, so the forecasts may be off. "
+            "Look for wild values, and set them to NaN.",
+            ConvergenceWarning,
+        )
+    # A member's findings are of its holidays. Its other notes advise options that only it has.
+    findings = dict.fromkeys(note for own in filtered for note in own.metadata["findings"])
+    shown = f"components and plot show the decomposition of {lead}, on its scale."
+    metadata = groups.metadata | {
+        "model": model._describe(),
+        "findings": series.findings,
+        "notes": [*series.findings, *findings, *combination["notes"], shown, *alerts],
+        COMBINATION: {**combination, "members": members, "lead": lead},
+    }
+    groups["observed_data"].attrs[METADATA] = json.dumps(metadata)
+    groups.model, groups.metadata = model, metadata | {"likelihood": {}}
+    return groups
+
+
+def _stalled(fits: Mapping[str, Groups], names: Iterable[str]) -> list[str]:
+    return [name for name in names if not _members.has_converged(fits[name].metadata)]
+
+
+def _left_out(failures: Mapping[str, Exception]) -> list[str]:
+    return [f"{name} is left out: {_cause(error)}" for name, error in failures.items()]
+
+
+def _backtest_note(series: CheckedSeries, ends: list[int], horizon: int, stretch: float) -> str:
+    steps, first = min(horizon, len(series.index) - ends[0]), series.index[ends[0] - 1 : ends[0]]
+    return (
+        "Weights are a member's prior weight over the square of its CRPS, in a backtest of up to "
+        f"{steps} steps from {len(ends)} origins, the first at {first_few(first)}. The members' "
+        f"standard deviations are multiplied by {stretch:.2f}, given their errors there."
+    )
+
+
+def _no_backtest(refusal: Exception | None, has_x: bool) -> str:
+    cause = "y is too short" + ", or a regressor first moves at its end" * has_x + "."
+    if refusal is not None:
+        cause = f"On y's earlier rows alone, {_cause(refusal)}"
+    return f"There is no backtest, so the members keep their prior weights. {cause}"
+
+
+def _wild_values(errors: np.ndarray, series: CheckedSeries, recent: int) -> list[str]:
+    """Of the ``recent`` rows, from a member's one-step errors."""
+    sizes = np.abs(errors)
+    if np.isnan(sizes[-recent:]).all():
+        return []
+    usual = np.nanquantile(sizes, _USUAL_SHARE) / special.ndtri((1 + _USUAL_SHARE) / 2)
+    # The first, since one wild value spoils the predictions after it.
+    wild = series.index[-recent:][sizes[-recent:] > _WILD * usual][:1]
+    return [
+        f"y is far from its course at {first_few(wild)}, and recent values steer the forecast. If "
+        "that is an error or a one-off, set it to NaN. If it is a holiday, pass holidays."
+    ] * bool(usual and len(wild))
+
+
+def _cause(error: Exception) -> str:
+    """Without the remedy, which is an option that only the member has."""
+    return str(error).partition(". ")[0].rstrip(".") + "."

@@ -1,0 +1,37 @@
+"""The method picks the runner."""
+
+from collections.abc import Callable
+
+import jax
+
+from ...samplers._compiler import WHILE_COMPILING
+from .._results._result import Groups, import_arviz
+from ._combine import run_combination
+from ._estimate import run_estimator
+from ._fitting import Fitting
+from ._schedule import run_gibbs
+
+
+def _run_gradients(fitting: Fitting) -> Groups:
+    from ._gradients import run_gradients  # NumPyro, BlackJAX and Optax are slow to import.
+
+    return run_gradients(fitting)
+
+
+_RUNNERS: dict[str, Callable[[Fitting], Groups]] = {
+    "gibbs": run_gibbs,
+    "nuts": _run_gradients,
+    "vi": _run_gradients,
+    "ml": run_estimator,
+    "loess": run_estimator,
+    "combine": run_combination,
+}
+
+
+def run(fitting: Fitting) -> Groups:
+    method, token = fitting.settings.method, WHILE_COMPILING.set(import_arviz)
+    try:
+        with jax.enable_x64(True):
+            return _RUNNERS[fitting.model._runner or method](fitting)
+    finally:
+        WHILE_COMPILING.reset(token)

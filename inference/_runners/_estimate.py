@@ -1,0 +1,102 @@
+"""The runner of estimators: maximum likelihood, and procedures of smoothers."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ...models._components._names import ESTIMATES, MOMENTS
+from ...models.base import Estimate
+from ...series._coordinate import to_coordinate
+from ...series._errors import InputError, warn
+from .._parallel._progress import progress_bar
+from .._results._labels import assemble, label_draws, label_table
+from .._results._result import Groups, row_labels
+from ._fitting import Fitting, Request
+from ._schedule import begin, sample
+
+
+def run_estimator(fitting: Fitting) -> Groups:
+    method, _, seed, request = fitting.settings
+    fitting, found = estimate(fitting)
+    if request.draws and found.states is not None:
+        groups = sample(fitting, found.states(), Request(request.draws, 0, 1))[0]
+    else:
+        groups = label_draws(found.layout, _as_one_draw(found), found.series)
+    parts = dict(zip(("mean", "variance"), _with_holidays(found, fitting.data.frame), strict=True))
+    moments = {name: (("time", "component"), table.to_numpy()) for name, table in parts.items()}
+    groups[MOMENTS] = (
+        moments,
+        {"time": to_coordinate(found.series.index)[0], "component": list(parts["mean"])},
+    )
+    details = {"method": method, "seed": seed, "warmup": 0, "thin": 1}
+    return with_estimate(fitting, found, groups, details, [])
+
+
+def estimate(fitting: Fitting) -> tuple[Fitting, Estimate]:
+    """Run the model's estimator. The fitting that comes back has no choices left."""
+    method, _, _, request = fitting.settings
+    estimator = fitting.model.estimator(fitting.data, method)
+    if method != "nuts" and estimator.largest is None and request != Request():
+        raise InputError(
+            f"draws, warmup and thin are for samplers, but method is {method!r}. Leave them out, "
+            "or pass method='nuts'."
+        )
+    begin(fitting, estimator.largest if method == "nuts" or request.draws else None)
+    with progress_bar(fitting.progress, "model") as bar:
+        found = estimator.estimate(fitting.earlier, bar)
+    for warning in found.warnings:
+        warn(str(warning), type(warning))
+    return replace(
+        fitting, model=found.model, data=replace(fitting.data, series=found.series)
+    ), found
+
+
+def with_estimate(
+    fitting: Fitting, found: Estimate, groups: Groups, details: dict[str, Any], notes: list[str]
+) -> Groups:
+    """The whole result, from the groups that hold its draws."""
+    time = to_coordinate(found.series.index)[0]
+    if len(found.estimates):
+        groups[ESTIMATES] = label_table(found.estimates, "parameter")
+    for name, (dim, table) in found.tables.items():
+        groups[name] = label_table(table, dim, time if dim == "time" else None)
+    return assemble(
+        fitting.model, fitting.data, groups, details, [*found.notes, *notes], **found.metadata
+    )
+
+
+def _as_one_draw(found: Estimate) -> dict[str, np.ndarray]:
+    """The estimates and the components' means, with the dimensions of a sampled posterior."""
+    draws, layout, mean = {}, found.layout, found.mean.to_numpy()
+    columns, values_of = found.mean.columns, found.estimates["mean"].to_dict()
+    for name, variable in layout.variables.items():
+        if name == "seasonal":
+            values = mean[:, [column.startswith("seasonal_") for column in columns]].T
+        elif "time" in variable.dims:
+            values = mean[:, columns.get_loc(name)]
+        else:
+            labels = row_labels(name, *(layout.coords[dim] for dim in variable.dims))
+            values = np.array([values_of[label] for label in labels])
+        draws[name] = values.reshape(1, 1, *layout.shape(name)).copy()
+    return draws
+
+
+def _with_holidays(found: Estimate, x: pd.DataFrame | None) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """The moments, with the holidays' share parted from the regression that took them."""
+    if found.series.calendar is None or "holiday" in found.mean:
+        return found.mean, found.variance
+    mean, variance = found.mean.assign(holiday=0.0), found.variance.assign(holiday=0.0)
+    if x is not None and (columns := list(found.series.calendar.columns)):
+        assert found.regression is not None
+        labels = [f"coefficient[{name}]" for name in columns]
+        mean["holiday"] = x[columns].to_numpy() @ found.estimates["mean"][labels]
+        mean["regression"] -= mean["holiday"]
+        design, covariance = found.regression
+        is_holiday = np.pad(x.columns.isin(columns), (0, len(covariance) - x.shape[1]))
+        for name, part in [("holiday", design * is_holiday), ("regression", design * ~is_holiday)]:
+            variance[name] = np.sum(part @ covariance * part, axis=1)
+        if is_holiday.all():
+            mean, variance = (part.drop(columns="regression") for part in (mean, variance))
+    return mean, variance

@@ -1,0 +1,99 @@
+"""What a runner is given: a prepared model and its data, and how long to run."""
+
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple, cast
+
+from ...models._function import lacks_code, without_code
+from ...models._prepare import check_y, prepare
+from ...models.base import Data, Earlier, Model
+from ...series._coordinate import to_coordinate
+from ...series._regressors import check_regressors
+from .._results._result import Result
+
+DRAWS = 500
+ESTIMATING = ("ml", "loess")  # the methods that sample no parameter
+_BYTES_PER_TIME, _BYTES_PER_DRAW = 30_000, 100
+
+
+@dataclass(frozen=True)
+class Request:
+    """What the user asked for. None leaves the choice to us."""
+
+    draws: int | None = None
+    warmup: int | None = None
+    thin: int | None = None
+
+
+class Settings(NamedTuple):
+    method: str
+    chains: int
+    seed: int
+    request: Request = Request()
+
+    @classmethod
+    def of(cls, result: Result, request: Request, purpose: str) -> "Settings":
+        """For running a result's model again."""
+        if lacks_code(result.model):
+            raise without_code(result.model, purpose)
+        run, sizes = result.metadata["run"], result.posterior.sizes
+        if result.method == "ml" and request.draws is None and sizes["draw"] > 1:
+            request = replace(request, draws=sizes["draw"])
+        return cls(run["method"], sizes["chain"], run["seed"], request)
+
+    @property
+    def is_light(self) -> bool:
+        """Whether a fit draws nothing, and so spends much of its time in Python."""
+        return self.method in ESTIMATING and self.request.draws is None
+
+    @property
+    def stored_draws(self) -> int:
+        """Over all chains."""
+        return 1 if self.is_light else self.chains * (self.request.draws or DRAWS)
+
+    def memory(self, length: int) -> int:
+        """Roughly the most bytes that a fit takes."""
+        return length * (_BYTES_PER_TIME + _BYTES_PER_DRAW * self.stored_draws)
+
+
+@dataclass(frozen=True)
+class Fitting:
+    model: Model
+    data: Data
+    settings: Settings
+    progress: bool | None = False
+    earlier: Earlier | None = None
+    with_prior: bool = True  # whether a NumPyro function's result gets draws from its prior
+
+    @classmethod
+    def of(
+        cls,
+        model: Model,
+        y: Any,
+        x: Any,
+        settings: Settings,
+        progress: bool | None = False,
+        earlier: Earlier | None = None,
+    ) -> "Fitting":
+        """From the user's own y and x."""
+        series = check_y(model, y)
+        table = check_regressors(x, series)
+        to_coordinate(
+            series.index
+        )  # A zone that cannot be stored is refused now, not after the fit.
+        model = model._for(settings.method, series if earlier else None)
+        return cls(*prepare(model, series, table), settings, progress, earlier)
+
+    @classmethod
+    def again(
+        cls, result: Result, y: Any, x: Any, reestimate: bool = False, progress: bool | None = False
+    ) -> "Fitting":
+        """A result's structure, for another series."""
+        settings, earlier = (
+            Settings.of(result, Request(), "refit"),
+            Earlier(result, False, reestimate),
+        )
+        return cls.of(result.specification._for_call(), y, x, settings, progress, earlier)
+
+    @property
+    def before(self) -> Result | None:
+        return None if self.earlier is None else cast(Result, self.earlier.fit)

@@ -1,0 +1,451 @@
+"""Read the sites of a user's NumPyro function as a decomposition."""
+
+from collections import OrderedDict
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+import numpyro.distributions as dist
+from jax import Array
+from numpyro import handlers
+from numpyro.primitives import Messenger
+
+from ...models._components._distributions import StateSpace
+from ...models._components._names import KIND, LATENT, is_component
+from ...models._prepare import NUMPYRO, UNITS, Called, Conditional, announcements
+from ...models.base import Data, Density, Model, Trace, Variable
+from ...samplers._compiler import compile_program
+from ...series._errors import DataWarning, InputError, first_few, warn
+from .._results._labels import assemble, where_observed
+from .._results._result import LOG_LIKELIHOOD, POSTERIOR_PREDICTIVE, Groups
+from ._fitting import Fitting
+from ._nuts import Block
+from ._prior import observed_site, prior_groups
+from ._sites import Naming, like_y, signal
+from ._target import is_latent, log_density, traced, traced_at, unconstrained
+
+_WARMUP, _TARGET_ACCEPTANCE = 600, 0.9
+_SWEEPS_PER_STEP = 10  # in cost
+_PRIOR_DRAWS = 500
+_LOPSIDED = 0.95  # of the values on one side of their predictive medians
+_WRAPPERS = dist.Independent, dist.MaskedDistribution, dist.ExpandedDistribution
+_REPLICATE, _LOG_DENSITY = "_replicate", "_log_likelihood"
+_OFF_LEVEL = (
+    "Nearly all of y lies on one side of the fit, so the priors keep the components from the data. "
+    "Give those of seasonax.models.priors a center and a scale in y's units."
+)
+
+
+class Bound(Messenger):
+    """A model's NumPyro function on its data, with the times that are NaN left out.
+
+    Sites that the user's own handlers have given a value are held there.
+    """
+
+    def __init__(self, model: Model, data: Data):
+        if (is_missing := np.isnan(data.x).any(axis=1)).any():
+            raise InputError(
+                f"x is missing at {first_few(data.series.index[is_missing])}, but a model that is "
+                "fitted through its NumPyro function needs every row. Give values there."
+            )
+        super().__init__(function := model._function(data))
+        self.data, self.y, self.site = data, data.y, ""
+        self.paper: Called | None = None  # that of the latest run
+        self.held: Mapping[str, Any] = {}
+        self.first = traced(self, {})
+        self.site = "y" if self.paper else observed_site(self.first, data.y.shape)
+        self.plain = function
+        self._check(getattr(model, "_conditioned_sites", []))
+
+    def __call__(self) -> None:
+        with announcements() as calls:
+            super().__call__()
+        self.paper = calls[-1] if calls else None
+
+    def process_message(self, message: dict[str, Any]) -> None:
+        if message["type"] != "sample" or message.get("_control_flow_done"):
+            return
+        message["value"] = self.held.get(message["name"], message["value"])
+        message["is_observed"] |= message["value"] is not None
+        if message["name"] != self.site or self.paper:
+            return
+        series, message["value"] = message["fn"], self.y
+        series = series.base_dist if isinstance(series, dist.Independent) else series
+        if (is_gap := np.isnan(self.data.y)).any() and not series.event_shape:
+            message["value"] = jnp.where(is_gap, series.support.feasible_like(self.y), self.y)
+            message["fn"] = series.mask(jnp.asarray(~is_gap))
+        elif is_gap.any() and is_gap.ndim > len(series.event_shape):  # one vector at each time
+            message["value"] = jnp.where(is_gap, series.support.feasible_like(self.y), self.y)
+            message["fn"] = series.mask(jnp.asarray(~is_gap.any(axis=1)))
+
+    def conditional(self, key: Array, trace: Trace) -> Conditional:
+        """Given the latest run's ``trace``. Its arrays have y's shape."""
+        series, y = _unwrapped(trace[self.site]["fn"]), trace[self.site]["value"]
+        if self.paper:
+            found = self.paper.conditional(key)
+            sites = {
+                k: v.reshape(self.y.shape) if is_component(k) else v for k, v in found.sites.items()
+            }
+            return found._replace(
+                sites=sites, replicate=found.replicate.reshape(self.y.shape), center=None
+            )
+        if isinstance(series, StateSpace):
+            return series._given(key, y)
+        replicate = series.expand(y.shape[: y.ndim - series.event_dim]).sample(
+            jax.random.split(key)[1]
+        )
+        density = None
+        if not series.event_shape:
+            density = jnp.where(_mask(trace[self.site]["fn"]), series.log_prob(y), 0.0)
+        try:
+            center = series.mean if (center := getattr(series, "loc", None)) is None else center
+        except NotImplementedError:
+            center = jnp.nan
+        return Conditional(
+            {},
+            replicate,
+            density,
+            jnp.exp(center) if isinstance(series, dist.LogNormal) else center,
+        )
+
+    def _check(self, conditioned: list[str]) -> None:
+        sampled = [name for name, site in self.first.items() if site["type"] == "sample"]
+        if unknown := [name for name in conditioned if name not in sampled]:
+            raise InputError(
+                f"condition names {unknown[0]!r}, which is not a sampled site, so it would have no "
+                f"effect. Name any of {first_few([k for k in sampled if k != self.site], 30)}."
+            )
+        if self.site not in sampled:
+            raise InputError(
+                "The function hides or renames its model's site 'y'. Leave it as it is."
+            )
+        index, series, seen = (
+            self.data.series.index,
+            _unwrapped(self.first[self.site]["fn"]),
+            ~np.isnan(self.y),
+        )
+        y = (
+            self.paper.data.series.values
+            if self.paper
+            else np.asarray(self.first[self.site]["value"], float)
+        )
+        if not np.array_equal(y.ravel(), self.y.ravel(), equal_nan=True):
+            raise InputError(
+                f"The site {self.site!r} observes other values than y. Pass obs=y, and transform y "
+                "before fit or choose a distribution such as LogNormal."
+            )
+        if self.paper or isinstance(series, StateSpace):
+            return
+        kind, rows = type(series).__name__, seen.reshape(len(seen), -1)
+        is_broken = ~rows.all(axis=1) & (rows.any(axis=1) | (len(series.event_shape) == seen.ndim))
+        if series.event_shape and is_broken.any():
+            raise InputError(
+                f"y is missing at {first_few(index[is_broken])}, but {kind} needs every value. Use a "
+                "distribution of single values, or one from seasonax.models.structural."
+            )
+        if not series.event_shape and (bad := seen & ~np.asarray(series.support(y))).any():
+            raise InputError(
+                f"y is {first_few(y[bad])} at {first_few(index[np.nonzero(bad)[0]])}, which {kind} "
+                "cannot give. Correct those values, set them to NaN, or choose another distribution."
+            )
+
+
+def links(values: Mapping[str, Any], center: Any, y_shape: tuple[int, ...]) -> Array:
+    """Whether the components add up to y's centre, and whether to its log."""
+    total = signal(values, y_shape)
+    each = (center, jnp.log(center)) if center is not None else (total, jnp.nan)
+    return jnp.array(
+        [jnp.allclose(linked, total, 0, 1e-8 * jnp.abs(total).max()) for linked in each]
+    )
+
+
+class Reading:
+    """A function's density, and the result that its draws make."""
+
+    def __init__(self, model: Model, data: Data):
+        self._bound = bound = Bound(model, data)
+        paper, self._merges = bound.paper, False
+        self._latent = _checked_latent(bound.first)
+        self._log = bool(model.log or (paper and paper.model.log))
+        self.data = data
+        if paper and paper.data.series.calendar:  # It has added the holidays' columns.
+            self.data = Data.of(
+                replace(data.series, calendar=paper.data.series.calendar), paper.data.frame, False
+            )
+        self._kinds = [
+            name[len(KIND) :].split(":", 1) for name in bound.first if name.startswith(KIND)
+        ]
+        self._links, values, has_density = self._inspect()
+        self._naming = Naming.of(values, self.data, "function")
+        layout = self._naming.layout(self.data, self._columns())
+        variables, coords, shown = (
+            dict(layout.variables),
+            dict(layout.coords),
+            dict(self._naming.shapes),
+        )
+        self._stored = {}  # The latent sites that the posterior lacks, or has in another shape.
+        for name, shape in (
+            self._latent | ({UNITS: (2,)} if paper and paper.units else {})
+        ).items():
+            if (
+                name not in shown
+                or layout.variables.get(name) is None
+                or layout.shape(name) != shape
+            ):
+                self._stored[name] = stored = f"site_{name}"
+                dims = {f"{stored}_dim_{axis}": np.arange(size) for axis, size in enumerate(shape)}
+                variables[stored], coords = Variable(tuple(dims), group=LATENT), coords | dims
+        dims_of_y = layout.variables["trend"].dims
+        variables[_REPLICATE] = Variable(dims_of_y, group=POSTERIOR_PREDICTIVE)
+        variables |= (
+            {_LOG_DENSITY: Variable(dims_of_y, group=LOG_LIKELIHOOD)} if has_density else {}
+        )
+        layout, work = (
+            replace(layout, variables=variables, coords=coords),
+            _SWEEPS_PER_STEP * layout.length,
+        )
+        self.density = Density(
+            bound, layout, self._record, work, "prior", _WARMUP, _TARGET_ACCEPTANCE
+        )
+        if paper and paper.start:
+            self.density = replace(self.density, start=paper.start(), acceptance=0.95)
+
+    def result(
+        self, fitting: Fitting, groups: Groups, details: dict[str, Any], notes: list[str]
+    ) -> Groups:
+        """It has the predictive groups, since a saved result could not make them later."""
+        series, (is_linear, is_log) = self.data.series, self._links
+        order = "chain", "draw", "time", ...
+        groups[POSTERIOR_PREDICTIVE] = (
+            groups[POSTERIOR_PREDICTIVE].rename({_REPLICATE: "y"}).transpose(*order)
+        )
+        if LOG_LIKELIHOOD in groups:  # It is zero in a gap, and wherever the function masks y.
+            density = groups[LOG_LIKELIHOOD][_LOG_DENSITY].transpose(*order)
+            groups[LOG_LIKELIHOOD] = where_observed(
+                density, density.any(("chain", "draw")).to_numpy()
+            )
+        sides = np.sign(series.values - np.median(groups[POSTERIOR_PREDICTIVE]["y"], axis=(0, 1)))
+        if max(np.mean(sides[~np.isnan(sides)] == side) for side in (-1, 1)) > _LOPSIDED:
+            warn(_OFF_LEVEL, DataWarning)
+            notes.insert(0, _OFF_LEVEL)
+        try:
+            if fitting.with_prior:
+                groups |= prior_groups(
+                    self._bound.plain,
+                    series,
+                    _PRIOR_DRAWS,
+                    fitting.settings.seed,
+                    self._log,
+                    self._bound.site,
+                )
+        except InputError as error:
+            notes.append(f"There are no prior draws. {error}")
+        is_log = is_log and not (is_linear or self._log)
+        if not (is_linear or is_log):
+            notes.append(self._naming.unexplained("add up neither to y's centre nor to its log"))
+        elif is_log and len(zeros := np.unique(np.nonzero(series.values <= 0)[0])):
+            notes.append(f"y has no log, and so no remainder, at {first_few(series.index[zeros])}.")
+        more = {"power": 0.0 if is_log or self._log else None, "adds_up": is_linear or is_log}
+        stored = dict.fromkeys(self._latent, "") | self._stored
+        return assemble(
+            fitting.model, self.data, groups, details, notes, **more, **{LATENT: stored}
+        )
+
+    def _values(self, trace: Trace, found: Conditional) -> dict[str, Array]:
+        """What the posterior shows. A paper's model has many sites that only serve its sampler."""
+        paper, values = self._bound.paper, {}
+        for name, site in trace.items():
+            is_shown = site["type"] == "deterministic" or (is_latent(site) and name in self._latent)
+            if paper and is_shown:
+                is_long = name in self._latent and np.size(site["value"]) >= len(self.data.y) // 2
+                is_shown = not (is_long or name in ("seasonal", "y_missing", *found.sites))
+                is_shown &= not (
+                    paper.start and name in self._latent and np.size(site["value"]) > 1
+                )
+            if is_shown and not name.startswith("_"):
+                values[name] = jnp.asarray(site["value"], float)
+        values |= {name: values.get(name, 0.0) + part for name, part in found.sites.items()}
+        return self._merged(values) if self._merges else values
+
+    def _merged(self, values: dict[str, Array]) -> dict[str, Array]:
+        """With each component of ``priors`` that has another name added to that of its kind."""
+        merged, shape = dict(values), self.data.y.shape
+        for kind, name in self._kinds:
+            merged[kind] = like_y(merged.get(kind, 0.0), shape) + like_y(
+                values.get(name, 0.0), shape
+            )
+        return merged
+
+    def _inspect(self) -> tuple[list[bool], dict[str, Any], bool]:
+        """The links that hold, the posterior's values, and whether y has a pointwise density."""
+
+        def inspect(key: Array) -> Any:
+            with NUMPYRO:
+                found = self._bound.conditional(key, trace := traced(self._bound, {}))
+            plain, shape = self._values(trace, found), self.data.y.shape
+            both = [OrderedDict(plain), OrderedDict(self._merged(plain))]
+            Naming.of(both[1], self.data, "function")
+            return both, [links(each, found.center, shape) for each in both], found.log_density
+
+        both, holds, density = compile_program(inspect, key := jax.random.key(0))(key)
+        self._merges = "trend" not in both[0] or bool(holds[1].any() and not holds[0].any())
+        return holds[self._merges].tolist(), both[self._merges], density is not None
+
+    def _record(self, key: Array, trace: Trace) -> dict[str, Array]:
+        found, y, paper = (
+            self._bound.conditional(key, trace),
+            self.data.series.values,
+            self._bound.paper,
+        )
+        record = self._naming.arrange(self._values(trace, found))
+        for name, stored in self._stored.items():
+            record[stored] = jnp.asarray(
+                paper.units if paper and name == UNITS else trace[name]["value"]
+            )
+        record[_REPLICATE] = (jnp.exp(found.replicate) if self._log else found.replicate).T
+        if found.log_density is not None:
+            density = found.log_density - (np.log(y) if self._log else 0.0)
+            record[_LOG_DENSITY] = jnp.where(np.isnan(y), 0.0, density).T
+        return record
+
+    def _columns(self) -> dict[str, tuple[str, ...]]:
+        """The name in x of each column whose coefficient a state-space system holds."""
+        series, data = (
+            _unwrapped(self._bound.first["y" if self._bound.paper else self._bound.site]["fn"]),
+            self.data,
+        )
+        if not isinstance(series, StateSpace) or not series.coefficients:
+            return {}
+        loadings = np.broadcast_to(
+            series.system.loadings, (len(data.y), series.system.loadings.shape[-1])
+        )
+        regressors = series.system.regressors
+        design = loadings if regressors is None else np.hstack([loadings, regressors])
+
+        def label(place: int, column: np.ndarray) -> str:
+            same = (
+                name
+                for name, values in zip(data.regressors, data.x.T, strict=True)
+                if (values == column).all()
+            )
+            return next(same, f"column {place}")
+
+        return {
+            name: tuple(map(label, range(len(places)), design.T[list(places)]))
+            for name, places in series.coefficients
+        }
+
+
+def _checked_latent(trace: Trace) -> dict[str, tuple[int, ...]]:
+    """The shape of each latent site."""
+    if not (latent := {name: site for name, site in trace.items() if is_latent(site)}):
+        raise InputError(
+            "The function samples no parameter. Give one a prior, with numpyro.sample."
+        )
+    if discrete := [name for name, site in latent.items() if site["fn"].support.is_discrete]:
+        raise InputError(
+            f"The site {discrete[0]!r} is discrete, and NUTS needs a gradient. Sum it out, "
+            "condition on it, or to choose regressors use seasonax.parts.spike_and_slab."
+        )
+    return {name: np.shape(site["value"]) for name, site in latent.items()}
+
+
+def _unwrapped(distribution: dist.Distribution) -> dist.Distribution:
+    while isinstance(distribution, _WRAPPERS):
+        distribution = distribution.base_dist
+    return distribution
+
+
+def _mask(distribution: dist.Distribution) -> Any:
+    if not isinstance(distribution, _WRAPPERS):
+        return True
+    return getattr(distribution, "_mask", True) & _mask(distribution.base_dist)
+
+
+class Conditioned:
+    """A NumPyro function at a Gibbs sampler's state, whose entries are named as its sites."""
+
+    def __init__(self, model: Model, data: Data):
+        self.bound = Bound(model, data)
+        self._latent = [name for name, site in self.bound.first.items() if is_latent(site)]
+
+    def link(self, state: Mapping[str, Any]) -> str | None:
+        """What of y's centre the components add up to: "identity", "log", or "" for neither.
+
+        It is None if y's distribution depends on a site that the state lacks.
+        """
+        key = jax.random.key(0)
+        one, other = (self._at(key, state, jax.random.key(seed)) for seed in (1, 2))
+        if not np.array_equal(one.replicate, other.replicate, equal_nan=True):
+            return None
+        is_linear, is_log = links(state, one.center, self.bound.data.y.shape)
+        return "identity" if is_linear else "log" if is_log else ""
+
+    def replicate(self, key: Array, state: Mapping[str, Any]) -> tuple[Array, Array | None]:
+        return self._at(key, state, key)[1:3]
+
+    def start(self, sites: Any, state: Mapping[str, Any]) -> Block:
+        """The tuning of a block of NUTS on these sites."""
+        if bad := [
+            name
+            for name in sites
+            if name not in self._latent or self.bound.first[name]["fn"].support.is_discrete
+        ]:
+            raise InputError(
+                f"nuts names {bad[0]!r}. Name continuous, latent sites of function: {first_few(self._latent, 20)}."
+            )
+        if lacking := [
+            name
+            for name in self._latent
+            if np.shape(state.get(name, [[]])) != np.shape(self.bound.first[name]["value"])
+        ]:
+            raise InputError(
+                f"NUTS needs every latent site of function, but the state has no entry {lacking[0]!r} "
+                f"of shape {np.shape(self.bound.first[lacking[0]]['value'])}. Start it in init."
+            )
+        return Block.at(self._point(sites, state))
+
+    def step(
+        self, key: Array, sites: Any, block: Block, state: dict[str, Any], y: Array
+    ) -> tuple[dict[str, Any], Any]:
+        """Move the sites, and bring up to date the entries that follow from them."""
+        (move_key, state_key), point = jax.random.split(key), self._point(sites, state)
+        with self._holding({name: state[name] for name in self._latent if name not in sites}, y):
+            point, info = block.step(move_key, point, partial(log_density, self.bound))
+            trace = traced_at(self.bound, point)
+            moved = {
+                k: site["value"]
+                for k, site in trace.items()
+                if k in sites or site["type"] == "deterministic"
+            }
+            drawn = self.bound.conditional(state_key, trace).sites
+        moved |= {name: moved.get(name, 0.0) + part for name, part in drawn.items()}
+        return state | {name: moved[name] for name in moved.keys() & state.keys()}, info
+
+    def _point(self, sites: Any, state: Mapping[str, Any]) -> dict[str, Array]:
+        point = unconstrained(traced(self.bound, state))
+        return {name: point[name] for name in sites}
+
+    def _at(self, key: Array, state: Mapping[str, Any], prior_key: Array) -> Conditional:
+        def known(site: dict[str, Any]) -> Any:
+            return state.get(site["name"]) if site["type"] == "deterministic" else None
+
+        with NUMPYRO:
+            function = handlers.substitute(self.bound, substitute_fn=known)
+            return self.bound.conditional(
+                key, traced(function, state, prior_key, lambda site: None)
+            )
+
+    @contextmanager
+    def _holding(self, held: Mapping[str, Any], y: Array) -> Iterator[None]:
+        with NUMPYRO:
+            self.bound.held, self.bound.y = held, y
+            try:
+                yield
+            finally:
+                self.bound.held, self.bound.y = {}, self.bound.data.y

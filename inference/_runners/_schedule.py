@@ -1,0 +1,245 @@
+"""The one driver of chains, and the runner of Gibbs sweeps, which needs nothing more."""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from functools import partial
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from ...models.base import Layout, Problem
+from ...samplers._compiler import one_blas_thread
+from ...series._checks import check_memory
+from ...series._errors import ConvergenceWarning, DataWarning, InputError, first_few, warn
+from ...series._input import CheckedSeries
+from .._parallel._progress import progress_bar
+from .._results._diagnostics import (
+    LEAST_ESS,
+    MOST_R_HAT,
+    are_precise,
+    diagnose,
+    doubtful,
+    doubtful_parameters,
+    has_settled,
+    meets_goal,
+)
+from .._results._labels import assemble, components_of, label_draws
+from .._results._result import SAMPLER_STATE, Groups
+from ._chains import Chains, Snapshots
+from ._fitting import DRAWS, Fitting, Request
+
+_MOST_LISTED = 8
+_FEWEST_DRAWS = 100
+_WARMUP_PER_THIN, _RESTART_WARMUP_PER_THIN = 100, 20
+# Short series mix more slowly for each sweep, and their sweeps are cheap.
+_POINTS_PER_DRAW, _MOST_THIN = 2400, 4
+_MOST_DOUBLINGS = 3
+_MOST_WORK = 3e7  # sweeps times points in one chain, which is about a minute
+_MOST_BYTES = 2**30
+
+
+class Run(NamedTuple):
+    draws: dict[str, np.ndarray]
+    diagnostics: pd.DataFrame
+    warmup: int
+    thin: int
+    notes: list[str]
+
+
+def run_gibbs(fitting: Fitting) -> Groups:
+    model, data, request = fitting.model, fitting.data, fitting.settings.request
+    problem, snapshots = model.sweep(data), _snapshots(fitting)
+    begin(fitting, problem)
+    usual, warmup = problem.warmups[0], problem.warmups[bool(snapshots)]
+
+    def remedy(outcome: Run) -> str:
+        longer = f"draws={max(outcome.draws['trend'].shape[1], DRAWS)}, thin={outcome.thin * 4}"
+        longer += f" and warmup={2 * max(outcome.warmup, usual)}" if usual else ""
+        return f"Run longer, with {longer}." + f" If that does not help, {model._simplify}" * bool(
+            model._simplify
+        )
+
+    def is_precise(posterior: xr.Dataset, diagnostics: pd.DataFrame) -> bool:
+        return meets_goal(diagnostics) and are_precise(posterior)
+
+    goal = is_precise if model._judges_parameters and request == Request() else None
+    request = request if request.warmup is not None else replace(request, warmup=warmup)
+    groups, details, notes = sample(fitting, problem, request, goal, remedy, snapshots)
+    more, remarks = model._review(data, groups["posterior"])
+    return assemble(model, data, groups, details, remarks + notes, **more)
+
+
+def begin(fitting: Fitting, layout: Layout | None) -> None:
+    """The last checks before anything compiles, and the warnings on the data.
+
+    ``layout`` is that of a draw, if any are to be stored.
+    """
+    chains, calendar = fitting.settings.chains, fitting.data.series.calendar
+    if layout is not None:
+        draws = fitting.settings.request.draws or _FEWEST_DRAWS
+        check_memory(
+            chains * draws * _bytes_per_draw(layout) // 8,
+            f"draws is {draws} with {chains} chains",
+            "Store fewer draws, and raise thin to run as long.",
+        )
+        can_split = "holiday" in layout.variables or (
+            "regression" in layout.variables and "regressor" in layout.coords
+        )
+        if calendar is not None and calendar.columns and not can_split:
+            raise InputError(
+                "holidays adds columns to x, but the model does not say what they contribute. "
+                "Record 'regression', and 'coefficient' with a value for each column."
+            )
+    for note in fitting.data.series.notes:
+        warn(note, DataWarning)
+
+
+def sample(
+    fitting: Fitting,
+    problem: Problem,
+    request: Request,
+    goal: Callable[[xr.Dataset, pd.DataFrame], bool] | None = None,
+    remedy: Callable[[Run], str] | None = None,
+    snapshots: Snapshots = (),
+) -> tuple[Groups, dict[str, Any], list[str]]:
+    """Run the chains. Returns their labelled draws, the run's details and notes on it.
+
+    Args:
+        goal: of the posterior and its diagnostics. The run is doubled until that is met.
+        remedy: the advice if the chains have not converged. Independent draws need none.
+    """
+    (method, count, seed, _), data = fitting.settings, fitting.data
+
+    def posterior(draws: dict[str, np.ndarray]) -> xr.Dataset:
+        return label_draws(problem, draws, data.series)["posterior"]
+
+    is_enough = None if goal is None else lambda draws, table: goal(posterior(draws), table)
+    with progress_bar(fitting.progress, "sweep" if method == "gibbs" else "draw") as bar:
+        chains = Chains(problem, count, seed, snapshots=snapshots)
+        chains.wait_until_compiled()
+        with one_blas_thread():
+            components = partial(components_of, problem, data)
+            outcome = run(chains, components, request, bar, bool(snapshots), is_enough)
+    groups, notes = label_draws(problem, outcome.draws, data.series), outcome.notes
+    if remedy is not None:
+        faults = (
+            doubtful_parameters(groups["posterior"]) if fitting.model._judges_parameters else []
+        )
+        if message := _advice(outcome, data.series, remedy(outcome), faults):
+            warn(message, ConvergenceWarning)
+    if (ends := chains.snapshots())[0]:
+        groups[SAMPLER_STATE] = _label_snapshots(ends)
+    if diverged := np.mean(outcome.draws.get("diverging", 0.0)):
+        has_gibbs = method != "gibbs" and "gibbs" in fitting.model.methods
+        advice = (
+            "Compare with method='gibbs'."
+            if has_gibbs
+            else "Run a longer warm-up, or simplify the model."
+        )
+        notes = [f"{diverged:.1%} of NUTS transitions diverged. {advice}", *notes]
+    return (
+        groups,
+        {"method": method, "seed": seed, "warmup": outcome.warmup, "thin": outcome.thin},
+        notes,
+    )
+
+
+def run(
+    chains: Chains,
+    components: Callable[[dict[str, np.ndarray]], dict[str, np.ndarray]],
+    request: Request,
+    bar: Any,
+    restarted: bool = False,
+    is_enough: Callable[[dict[str, np.ndarray], pd.DataFrame], bool] | None = None,
+) -> Run:
+    """Warm up and sample. If nothing was asked, double the run until it meets the goal.
+
+    ``components`` takes from the draws what is diagnosed. ``is_enough`` is another goal, of the
+    draws and their diagnostics, and holds whatever was asked.
+
+    Doubling raises the thinning, so the number of stored draws, and memory, stay fixed.
+    """
+    size, notes = chains.problem.work, []
+    thin = request.thin or int(np.clip(round(_POINTS_PER_DRAW / size), 1, _MOST_THIN))
+    count = request.draws or _affordable_draws(chains)
+    if request.draws is None and count < DRAWS:
+        thin = request.thin or thin * round(DRAWS / count)
+        notes.append(f"To save memory, {count} draws a chain were stored. Pass draws= for more.")
+    usual = thin * (_RESTART_WARMUP_PER_THIN if restarted else _WARMUP_PER_THIN)
+    warmup = usual if request.warmup is None else request.warmup
+
+    draws = chains.allocate(count)
+    bar.set_description("warming up")
+    chains.warm_up(warmup, bar)
+    bar.set_description("sampling")
+    chains.sample(draws, thin, bar)
+    diagnostics = diagnose(components(draws))
+
+    for _ in range(_MOST_DOUBLINGS if is_enough or request == Request() else 0):
+        # Chains that disagree may not have settled, so all they have done becomes warm-up.
+        kept = count // 2 if has_settled(diagnostics) else 0
+        total = warmup + (3 * count - 2 * kept) * thin
+        is_done = is_enough(draws, diagnostics) if is_enough else meets_goal(diagnostics)
+        if is_done or total * size > _MOST_WORK:
+            break
+        warmup += 0 if kept else count * thin
+        thin *= 2
+        for values in draws.values():
+            for chain in values:
+                chain[:kept] = chain[1 : 2 * kept : 2]
+        bar.set_description("sampling on, to converge")
+        chains.sample({name: values[:, kept:] for name, values in draws.items()}, thin, bar)
+        diagnostics = diagnose(components(draws))
+    return Run(draws, diagnostics, warmup, thin, notes)
+
+
+def _bytes_per_draw(layout: Layout) -> int:
+    return 8 * sum(math.prod(layout.shape(name)) for name in layout.variables)
+
+
+def _affordable_draws(chains: Chains) -> int:
+    one_draw = chains.count * _bytes_per_draw(chains.problem)
+    return int(np.clip(_MOST_BYTES // one_draw // 2 * 2, _FEWEST_DRAWS, DRAWS))
+
+
+def _advice(outcome: Run, series: CheckedSeries, remedy: str, others: Sequence[str] = ()) -> str:
+    """The warning for chains that have not converged, or nothing. ``others`` are further faults."""
+    faults = [
+        f"{name} has R-hat {row.r_hat:.2f} ({row.worst_r_hat:.2f} at "
+        f"{first_few([series.index[int(row.worst_at)]])}) and {row.ess:.0f} effective draws"
+        for name, row in doubtful(outcome.diagnostics).iterrows()
+    ]
+    faults += others
+    if len(faults) > _MOST_LISTED:
+        faults[_MOST_LISTED:] = [f"and {len(faults) - _MOST_LISTED} more, which the summary shows"]
+    if not (listed := "; ".join(faults)):
+        return ""
+    return (
+        f"The chains have not converged, so do not trust the bands: {listed}. "
+        f"R-hat should be at most {MOST_R_HAT}, with at least {LEAST_ESS} effective draws. {remedy}"
+    )
+
+
+def _snapshots(fitting: Fitting) -> Snapshots:
+    """Where the chains of a result that is being updated ended, if its model can restart."""
+    result, is_continued = fitting.before, fitting.earlier and fitting.earlier.is_continued
+    if (
+        result is None
+        or not is_continued
+        or (result.model._holds_code and SAMPLER_STATE not in result.groups)
+    ):
+        return ()
+    saved = result.whole(SAMPLER_STATE, "update")
+    ends = [saved.sel(chain=chain) for chain in result.posterior["chain"].to_numpy()]
+    return [{str(name): values.to_numpy() for name, values in end.items()} for end in ends]
+
+
+def _label_snapshots(snapshots: Snapshots) -> xr.Dataset:
+    variables = {}
+    for name, first in snapshots[0].items():
+        dims = ["chain", *(f"{name}_axis{axis}" for axis in range(first.ndim))]
+        variables[name] = dims, np.stack([snapshot[name] for snapshot in snapshots])
+    return xr.Dataset(variables, {"chain": np.arange(len(snapshots))})

@@ -1,0 +1,1 @@
+"""What users call. A verb checks its arguments, and asks a runner or a result for the rest."""

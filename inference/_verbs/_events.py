@@ -1,0 +1,104 @@
+"""``breaks`` and ``outliers``: tables of the events that a fit found."""
+
+import numpy as np
+import pandas as pd
+from scipy import ndimage
+
+from ...series._checks import check_probability
+from ...series._errors import InputError
+from .._results._result import InferenceData, Result
+
+# The running median of this many changes is the local slope. It ignores a three-step collapse.
+_SLOPE_WINDOW = 7
+# Draws may date one break this many steps apart.
+_REACH = 5
+_STATISTICS = ["size", "lower", "upper", "probability"]
+
+
+def breaks(idata: InferenceData, probability: float = 0.5, level: float = 0.95) -> pd.DataFrame:
+    """The jumps in the trend, indexed by the first time at the new level.
+
+    A jump is a change from one time to the next that differs from the local slope by more than
+    the noise's standard deviation. Draws that date it up to five steps apart count together.
+
+    Args:
+        idata: a result of ``fit``, ``update`` or ``load``.
+        probability: the least posterior probability of a jump that is listed.
+        level: the probability within the intervals for its size and date.
+
+    Returns:
+        ``size`` (the posterior mean), ``lower`` and ``upper``, all given that there is a jump,
+        and in the components' units; its ``probability``; and its ``earliest`` and ``latest`` date.
+    """
+    probability, tails = check_probability("probability", probability), _tails(level)
+    result = Result.open(idata)
+    if why := result.model._why_no_breaks:
+        raise InputError(f"idata's model, {result.model._name}, {why}.")
+    if result.method == "ml" and result.posterior.sizes["draw"] == 1:
+        raise InputError("idata holds means, but breaks needs draws. Fit with draws=500.")
+    changes, index = np.diff(_merged(result, "trend")), result.observed.index[1:]
+    jumps = changes - ndimage.median_filter(changes, (1, _SLOPE_WINDOW), mode="mirror")
+    unclaimed = np.abs(jumps) > _noise_scale(result)[1:]
+    shares = unclaimed.mean(axis=0)
+    rows = {}
+    for peak in np.argsort(-shares)[: np.sum(shares >= probability / (2 * _REACH + 1))]:
+        near = np.arange(max(peak - _REACH, 0), min(peak + _REACH + 1, len(shares)))
+        near = near[np.argsort(np.abs(near - peak), kind="stable")]
+        # A time at which most draws jump is a break of its own.
+        near = near[(near == peak) | (shares[near] <= 0.5)]
+        found = np.flatnonzero(unclaimed[:, near].any(axis=1))
+        if len(found) >= probability * len(jumps):
+            times = near[unclaimed[np.ix_(found, near)].argmax(axis=1)]
+            unclaimed[found, times] = False
+            dates = index[np.quantile(times, tails, method="nearest")]
+            rows[peak] = [*_describe(jumps[found, times], len(jumps), tails), *dates]
+    return _table(rows, index, [*_STATISTICS, "earliest", "latest"])
+
+
+def outliers(idata: InferenceData, probability: float = 0.5, level: float = 0.95) -> pd.DataFrame:
+    """The times whose outlier term exceeds twice the noise's standard deviation.
+
+    Arguments are as in ``breaks``, and so are the columns ``size``, ``lower``, ``upper`` and
+    ``probability``.
+    """
+    probability, tails = check_probability("probability", probability), _tails(level)
+    result = Result.open(idata)
+    if "outlier" not in result.posterior:
+        raise InputError(f"idata's model, {result.model!r}, has no outliers. Fit one that does.")
+    draws = _merged(result, "outlier")
+    large = np.abs(draws) > 2 * _noise_scale(result)
+    rows = {
+        int(time): _describe(draws[large[:, time], time], len(draws), tails)
+        for time in np.flatnonzero(large.mean(axis=0) >= probability)
+    }
+    return _table(rows, result.observed.index, _STATISTICS)
+
+
+def _tails(level: float) -> list[float]:
+    level = check_probability("level", level)
+    return [(1 - level) / 2, (1 + level) / 2]
+
+
+def _merged(result: Result, name: str) -> np.ndarray:
+    if "series" in result.posterior.dims:
+        raise InputError("idata holds several series. Pass one, as in idata.sel(series=name).")
+    return result.posterior[name].to_numpy().reshape(-1, len(result.observed))
+
+
+def _noise_scale(result: Result) -> np.ndarray:
+    if not {"volatility", "noise_scale"} & result.posterior.keys():
+        raise InputError(
+            f"idata's model, {result.model!r}, has no noise to measure events by. Fit Bastion."
+        )
+    scale = result.posterior["volatility" if "volatility" in result.posterior else "noise_scale"]
+    return np.broadcast_to(scale.mean(("chain", "draw")), len(result.observed))
+
+
+def _describe(sizes: np.ndarray, draws: int, tails: list[float]) -> list[float]:
+    return [sizes.mean(), *np.quantile(sizes, tails), len(sizes) / draws]
+
+
+def _table(rows: dict[int, list[float]], index: pd.Index, columns: list[str]) -> pd.DataFrame:
+    times = sorted(rows)
+    table = pd.DataFrame([rows[time] for time in times], index[times], columns)
+    return table.astype(dict.fromkeys(_STATISTICS, float))

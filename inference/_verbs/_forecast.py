@@ -1,0 +1,159 @@
+"""``predict`` and ``forecast``: the posterior predictive distribution of future values."""
+
+from dataclasses import replace
+from typing import Any
+
+import jax
+import numpy as np
+import pandas as pd
+
+from ...models._futures import Sampled
+from ...models._prepare import prepare
+from ...models.base import Data, Future
+from ...series._checks import check_probability, whole
+from ...series._errors import ConvergenceWarning, InputError, collected_warnings, warn
+from ...series._grid import following
+from ...series._input import known_ahead, positive_logs
+from ...series._regressors import later_regressors
+from .._results._result import InferenceData, ManyResults, Result, side_by_side
+from .._runners._combine import pooled_future
+from .._runners._dispatch import run
+from .._runners._fitting import Fitting, Request, Settings
+from ._arguments import open_with
+from ._predictive import replicates
+
+_MOST_VALUES = 2**28  # draws times horizon; simulating holds several arrays of this size
+
+
+def predict(
+    idata: InferenceData,
+    horizon: int,
+    x: Any = None,
+    *,
+    given: Any = None,
+    seed: int = 0,
+    model: Any = None,
+) -> pd.DataFrame:
+    """Joint draws of the next ``horizon`` values, one path for each posterior draw.
+
+    They carry the uncertainty of the parameters, and future changes of the trend, the seasons
+    and the volatility, as well as future outliers and noise. A maximum-likelihood fit gives 2,000
+    paths, all at its estimates. ``Stahl``'s are normal about its forecast, by either method.
+    Your own model is sampled again with NaN appended, unless it has a simulator of the future.
+
+    Args:
+        idata: a result of ``fit``, ``update`` or ``load``.
+        horizon: the number of steps.
+        x: the regressors at those steps, if the fit had any. They are aligned by time and name.
+        given: for several series, values already seen at some of those steps, such as one that is
+            published early: a frame with any of y's columns, and NaN where unknown.
+        seed: the same seed gives the same paths.
+        model: your own function or sampler, if ``idata`` is a loaded result of one.
+
+    Returns:
+        A frame in the data's units, with a row for each future time and a column for each draw.
+        For a frame of series the columns are (series, draw), and each draw is one joint path.
+    """
+    result = open_with(idata, model)
+    with jax.enable_x64(True):
+        times, future = future_of(result, horizon, x, given, seed)
+        paths = np.atleast_3d(future.paths()).T
+    tables = [pd.DataFrame(values, times).rename_axis(columns="draw") for values in paths]
+    return result.joined(dict(zip(result.labels, tables, strict=True)))
+
+
+def forecast(
+    idata: InferenceData,
+    horizon: int,
+    x: Any = None,
+    *,
+    level: float = 0.95,
+    given: Any = None,
+    seed: int = 0,
+    model: Any = None,
+) -> pd.DataFrame:
+    """Summarise ``predict``, whose arguments these are, at each future time.
+
+    Args:
+        level: the probability within each pointwise, equal-tailed band.
+
+    Returns:
+        The columns ``mean``, ``median``, ``lower`` and ``upper``, in the data's units. They are
+        exact for ``Stahl`` and after maximum likelihood. Otherwise the tails may be too heavy for a
+        plain mean, so ``mean`` is a 1% trimmed mean. For a frame of series, or
+        the result of ``fit_many``, the columns are (series, name).
+    """
+    level = check_probability("level", level)
+    if isinstance(idata, ManyResults) and given is None:
+        return side_by_side(idata.forecast(horizon, x, level=level, seed=seed, model=model))
+    result = open_with(idata, model)
+    times, future = future_of(result, horizon, x, given, seed)
+    bands = future.quantiles(np.array([0.5, (1 - level) / 2, (1 + level) / 2]))
+    columns = np.atleast_3d(np.stack([future.mean(), *bands])).T
+    tables = [
+        pd.DataFrame(values, times, ["mean", "median", "lower", "upper"]) for values in columns
+    ]
+    return result.joined(dict(zip(result.labels, tables, strict=True)))
+
+
+def future_of(
+    result: Result, horizon: int, x: Any, given: Any = None, seed: int = 0
+) -> tuple[pd.Index, Future]:
+    """The future times, and the distribution of their values."""
+    seed, horizon, model = whole("seed", seed, 0), whole("horizon", horizon, 1), result.model
+    paths = result.paths * len(
+        result.combination["members"] if result.combination else result.labels
+    )
+    if paths * horizon > _MOST_VALUES:
+        fewer = ", or fewer draws, as in idata.isel(draw=slice(50))" * result.is_sampled
+        raise InputError(
+            f"horizon is {horizon}, too long to hold for {paths} draws. Pass at most "
+            f"{_MOST_VALUES // paths}{fewer}."
+        )
+    if given is not None and not model.several_series and len(result.labels) == 1:
+        raise InputError(
+            f"given is for Mbsts and other models of several series, not {result.specification!r}. "
+            "Pass new values to update."
+        )
+    times, past = following(result.observed.index, horizon), result.regressors
+    x = later_regressors(x, None if past is None else list(past), times, times)
+    known = known_ahead(given, result.labels, times)
+    if model.log and given is not None:
+        positive_logs(known, "given")
+    with jax.enable_x64(True):
+        if result.combination:
+            return times, pooled_future(result, times, x, seed)
+        data = result.data(times, known.to_numpy().reshape(-1, *result.observed.shape[1:]), x)
+        future = model.future(result, data, horizon, seed) or _sampled_again(
+            result, data, horizon, seed
+        )
+        if given is not None:
+            future = Sampled(np.where(known.isna(), future.paths(), known))
+    return times, future
+
+
+def _sampled_again(result: Result, data: Data, horizon: int, seed: int) -> Sampled:
+    """As the fit was run, on a series whose end is unobserved."""
+    lengths = result.metadata["run"]
+    request = Request(max(result.posterior.sizes["draw"], 4), lengths["warmup"], lengths["thin"])
+    settings = Settings.of(result, request, "A forecast")
+    settings = settings._replace(seed=(settings.seed + seed + 1) % 2**32)
+    x = data.frame
+    if x is not None and data.series.calendar is not None:  # `prepare` adds the holidays' columns.
+        x = x.drop(columns=list(data.series.calendar.columns))
+    x = x if x is not None and x.shape[1] else None
+    fitting = Fitting(*prepare(result.model._for_call(), data.series, x), settings)
+    try:
+        with collected_warnings() as warnings:
+            longer = Result.open(run(replace(fitting, with_prior=False)))
+    except (IndexError, TypeError, ValueError) as error:
+        raise InputError(
+            f"A forecast samples {result.model._name} again with {horizon} NaN appended to y, which "
+            f"failed ({type(error).__name__}: {error}). Take every length from y, and pass anything "
+            "else that changes over time as x."
+        ) from error
+    for warning in warnings:
+        if isinstance(warning, ConvergenceWarning):
+            warn(f"In sampling the future: {warning}", ConvergenceWarning)
+    new = replicates(longer, seed)[0][:, :, -horizon:]
+    return Sampled(new.reshape(-1, *new.shape[2:]))

@@ -1,0 +1,1 @@
+"""The one vocabulary of components, which the papers, ``parts``, ``priors`` and users share."""

@@ -1,0 +1,35 @@
+"""The names of the components, and of the groups of a result that models fill or read."""
+
+import re
+from collections.abc import Iterable
+
+# Terms of the decomposition after the trend and the seasons, in the order of `components`.
+OTHER_TERMS = ("holiday", "outlier", "ar", "cycle", "regression")
+ORIGIN = "forecast_origin"  # what forecasts need beyond the posterior
+LATENT = "latent_sites"  # those of a NumPyro function that the posterior does not show
+ESTIMATES, MOMENTS, ORDERS, RESIDUALS = "estimates", "moments", "orders", "residuals"
+ADJUSTMENT = "adjustment"  # what a procedure of smoothers says of each row
+# A private site with this prefix and then "trend:slow" says that the site `slow` is a trend.
+KIND = "_kind:"
+
+_SEASON = re.compile(r"seasonal_(\d+(?:\.\d+)?)")
+
+
+def periods_of(names: Iterable[str]) -> dict[str, float]:
+    """The period of each name such as ``seasonal_12``, shortest first."""
+    found = {name: float(match[1]) for name in names if (match := _SEASON.fullmatch(name))}
+    return dict(sorted(found.items(), key=lambda pair: pair[1]))
+
+
+def is_term(name: str) -> bool:
+    """Whether it is one of the components that add up to the signal."""
+    return name in ("trend", *OTHER_TERMS) or bool(_SEASON.fullmatch(name))
+
+
+def is_component(name: str) -> bool:
+    return is_term(name) or name == "volatility"
+
+
+def coefficient_name(regression: str, moves: bool = False) -> str:
+    """Of the coefficients behind the component of this name."""
+    return f"{regression}_" * (regression != "regression") + "dynamic_" * moves + "coefficient"

@@ -1,0 +1,244 @@
+"""The estimator that DECOMP and BATS share: a likelihood whose states are integrated out."""
+
+import functools
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import Any, NamedTuple, Protocol
+
+import jax
+import numpy as np
+import pandas as pd
+from jax import Array
+
+from ..samplers._compiler import one_blas_thread
+from ..series._errors import ConvergenceWarning, DataWarning, InputError
+from ..series._transform import BoxCox
+from ._components._names import ESTIMATES, ORDERS, RESIDUALS
+from ._futures import Gaussian, Sampled
+from .base import Data, Density, Earlier, Estimate, Fit, Future, Layout, Model, Problem, Trace
+
+# In the cost of Gibbs sweeps over one point.
+_MULTIPLICATIONS_PER_POINT, _PASSES_PER_NUTS_STEP = 200, 30
+_STOPPED_SHORT = (
+    "The optimiser stopped where the likelihood still rises, so the estimates may be off."
+)
+
+
+class Smoothing(NamedTuple):
+    """Exact results at fixed parameters, on the scale of the components."""
+
+    # (time, component), with the totals `seasonal`, `trend_and_seasonal` and `signal`
+    mean: pd.DataFrame
+    variance: pd.DataFrame
+    residuals: np.ndarray  # (time,), standardised one-step errors; NaN where undefined
+    coefficients: pd.DataFrame  # the `mean` and `sd` of each, by its label
+    # The columns as the model has them, with x's first, and the covariance of their coefficients.
+    regression: tuple[np.ndarray, np.ndarray]
+
+
+@dataclass(frozen=True)
+class Surface(Layout, ABC):
+    """A model with no choices left, bound to one series. A position is its parameters as reals.
+
+    Labels are those of the summary's rows, such as ``ar_coefficient[1]``. Needs 64-bit mode.
+    """
+
+    model: "LikelihoodModel"
+    data: Any
+    work: int  # multiplications in one pass of the filter
+    free: int  # parameters that are estimated
+    transform: BoxCox  # from the data to the scale of the components
+
+    @abstractmethod
+    def estimates(self, position: np.ndarray) -> dict[str, float]:
+        """The parameters by label, in the data's units."""
+
+    @abstractmethod
+    def position(self, estimates: Mapping[str, float]) -> np.ndarray:
+        """The inverse of ``estimates``."""
+
+    @abstractmethod
+    def notes(self, position: np.ndarray) -> list[str]:
+        """What a user should know of these estimates."""
+
+    @abstractmethod
+    def smooth(self, position: np.ndarray) -> Smoothing: ...
+
+    @abstractmethod
+    def record(self, key: Array, position: Array, data: Any) -> dict[str, Array]:
+        """Each of ``variables`` in standardised units, with the states drawn."""
+
+    @abstractmethod
+    def ahead(self, position: np.ndarray, horizon: int) -> tuple[np.ndarray, np.ndarray, BoxCox]:
+        """The mean and the variance of the last ``horizon`` times, and the scale of those."""
+
+    @abstractmethod
+    def draw_ahead(self, seed: int, positions: np.ndarray, horizon: int, count: int) -> np.ndarray:
+        """``count`` paths of those for each position, in the data's units: (path, horizon)."""
+
+    @abstractmethod
+    def numpyro_model(self) -> None:
+        """Run the NumPyro function on the standardised series."""
+
+    @abstractmethod
+    def sites(self, position: np.ndarray) -> dict[str, np.ndarray]:
+        """Values of the latent sites near a position, and inside their supports."""
+
+    @abstractmethod
+    def named_sites(self, estimates: Mapping[str, float]) -> dict[str, Any]:
+        """The latent sites of the model's public function, from the summary's rows."""
+
+    @abstractmethod
+    def from_sites(self, sites: Mapping[str, Array]) -> Array:
+        """The position at those values."""
+
+
+class Start(NamedTuple):
+    """An earlier fit of a model with no choices left."""
+
+    estimates: pd.DataFrame  # `mean` and `sd`
+    converged: bool
+    is_held: bool  # False if the estimates are only a start
+
+
+class Maximum(NamedTuple):
+    surface: Surface
+    position: np.ndarray
+    estimates: pd.DataFrame  # `mean` and `sd`
+    converged: bool
+    figures: dict[str, Any]  # for the summary: `log_likelihood`, `aic` and any others
+    table: pd.DataFrame  # a row for each candidate that was fitted
+    notes: list[str]
+    alerts: tuple[str, ...] = ()  # notes that are warnings too
+
+
+class Candidates(Protocol):
+    """The structures that a specification leaves open, bound to one series."""
+
+    def largest(self, estimates: Mapping[str, float] | None = None) -> Surface:
+        """The candidate with every part. Its components' scale follows any ``estimates``."""
+
+    def maximize(self, largest: Any, start: Start | None, bar: Any) -> Maximum: ...
+
+
+@dataclass(frozen=True, repr=False)
+class LikelihoodModel(Model, ABC):
+    methods = ("ml", "nuts")
+
+    @abstractmethod
+    def _candidates(self, y: np.ndarray, x: pd.DataFrame | None, index: pd.Index) -> Candidates:
+        """Bind to a series, or to its log, which is NaN where unobserved. Bad input raises here."""
+
+    def estimator(self, data: Data, method: str) -> "_Maximizer":
+        candidates = self._candidates(data.y, data.frame, data.series.index)
+        largest = candidates.largest()
+        if method == "nuts" and not largest.free:
+            raise InputError("method is 'nuts', but no parameter is left to sample. Use 'ml'.")
+        return _Maximizer(candidates, largest, data, method == "nuts")
+
+    def future(self, fit: Fit, data: Data, horizon: int, seed: int) -> Future:
+        """The unobserved end of a longer series: exact at the estimates, or a path a draw."""
+        best = _estimates(fit, "a forecast")["mean"]
+        surface = self._candidates(data.y, data.frame, data.series.index).largest(best)
+        if fit.method == "nuts":
+            positions = np.array([*map(surface.position, fit.parameters().to_dict("records"))])
+            return Sampled(surface.draw_ahead(seed, positions, horizon, 1))
+        position = surface.position(best)
+        paths = functools.partial(surface.draw_ahead, seed, position[None], horizon, fit.paths)
+        return Gaussian(*surface.ahead(position, horizon), paths)
+
+    def _proper(self, y: Any, x: pd.DataFrame | None, data: Data) -> Callable[[], object]:
+        return functools.partial(self, y, x, prior_scale=float(np.nanstd(data.y)))  # type: ignore[call-arg]
+
+    def _sites(self, fit: Fit, data: Data) -> dict[str, np.ndarray]:
+        best = _estimates(fit, "to_sites")["mean"]
+        surface = self._candidates(data.y, data.frame, data.series.index).largest(best)
+        each = [surface.named_sites(row) for row in fit.parameters().to_dict("records")]
+        return {name: np.array([sites[name] for sites in each]) for name in each[0]}
+
+
+def _estimates(fit: Fit, purpose: str) -> pd.DataFrame:
+    return fit.whole(ESTIMATES, purpose).to_dataframe()
+
+
+class _Maximizer(NamedTuple):
+    candidates: Candidates
+    largest: Surface
+    data: Data
+    is_sampled: bool
+
+    def estimate(self, earlier: Earlier | None, bar: Any) -> Estimate:
+        start = None
+        if earlier is not None:
+            before = earlier.fit.metadata["likelihood"]
+            # A series that had no noise gave no estimates to keep.
+            is_held = not (self.is_sampled or earlier.reestimate) and before["free"] > 0
+            start = Start(_estimates(earlier.fit, "update"), before["converged"], is_held)
+        found = self.candidates.maximize(self.largest, start, bar)
+        surface, position, estimates = found[:3]
+        with one_blas_thread():
+            smoothing = surface.smooth(position)
+        if len(smoothing.coefficients):
+            estimates = pd.concat([estimates, smoothing.coefficients])
+        notes = [*found.alerts, *found.notes, *([] if self.is_sampled else surface.notes(position))]
+        warnings: list[Warning] = list(map(DataWarning, found.alerts))
+        if not (self.is_sampled or found.converged):
+            warnings.append(ConvergenceWarning(f"{_STOPPED_SHORT} {surface.model._simplify}"))
+        errors = pd.DataFrame({"residual": smoothing.residuals})
+        likelihood = found.figures | {"free": surface.free, "converged": found.converged}
+        return Estimate(
+            surface.model,
+            self.data.series,
+            surface,
+            estimates,
+            smoothing.mean,
+            smoothing.variance,
+            smoothing.regression,
+            tables={ORDERS: ("candidate", found.table), RESIDUALS: ("time", errors)},
+            metadata={"likelihood": likelihood, "power": surface.transform.power},
+            notes=tuple(notes),
+            warnings=tuple(warnings),
+            states=functools.partial(_held, surface, position),
+            density=functools.partial(density, surface, position),
+        )
+
+
+def density(surface: Surface, position: np.ndarray) -> Density:
+    """For NUTS, from around a position."""
+
+    def record(key: Array, trace: Trace) -> dict[str, Array]:
+        here = surface.from_sites({name: site["value"] for name, site in trace.items()})
+        return surface.record(key, here, jax.tree.map(jax.numpy.asarray, surface.data))
+
+    work = _work(surface, _PASSES_PER_NUTS_STEP)
+    return Density(surface.numpyro_model, surface, record, work, surface.sites(position))
+
+
+def _held(surface: Surface, position: np.ndarray) -> Problem:
+    layout = surface.length, surface.size, surface.variables, surface.coords
+    data = jax.device_put((position, surface.data))
+    return Problem(*layout, _Held(surface), data, _work(surface, 1))
+
+
+def _work(surface: Surface, passes: int) -> int:
+    return max(passes * surface.work // _MULTIPLICATIONS_PER_POINT, 1)
+
+
+@dataclass(frozen=True, eq=False)
+class _Held:
+    """A sweep that draws the states independently, with the parameters held."""
+
+    surface: Surface
+
+    def init(self, key: Array, data: Any) -> tuple[()]:
+        return ()
+
+    def step(self, key: Array, state: Any, data: Any) -> tuple[Any, Array]:
+        return state, key
+
+    def tune(self, state: Any, info: Any, rate: Array) -> Any:
+        return state
+
+    def record(self, state: Any, key: Array, data: Any) -> dict[str, Array]:
+        return self.surface.record(key, *data)

@@ -1,0 +1,140 @@
+"""The one place where input is prepared for a model, by a runner or by a call of its function."""
+
+import contextlib
+import threading
+from collections.abc import Callable, Iterator
+from contextvars import ContextVar
+from dataclasses import replace
+from typing import Any, NamedTuple, TypeVar
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+import pandas as pd
+from jax import Array
+
+from ..series._checks import is_whole, positive
+from ..series._containers import as_pandas
+from ..series._errors import InputError, warn
+from ..series._input import CheckedSeries, check_frame, check_series
+from ..series._limits import FEWEST_VALUES, MOST_SERIES
+from ..series._regressors import align_regressors, check_regressors
+from .base import Data, GibbsStart, Model
+
+M = TypeVar("M", bound=Model)
+
+# NumPyro keeps one stack of handlers for all threads, so only one may run a function at a time.
+NUMPYRO = threading.RLock()
+# The entry by which `to_sites` passes on the center and the scale of standardised sites.
+UNITS = "_units"
+
+
+def check_y(model: Model, y: Any) -> CheckedSeries:
+    if (is_frame := model.several_series) is None:
+        table = as_pandas(y, "y", MOST_SERIES)
+        shape = (
+            np.asarray(table, object).shape
+            if isinstance(table, list | tuple)
+            else getattr(table, "shape", ())
+        )
+        is_frame = len(shape) == 2 and shape[1] > 1
+    return check_frame(y) if is_frame else check_series(y)
+
+
+def prepare(model: M, series: CheckedSeries, x: pd.DataFrame | None) -> tuple[M, Data]:
+    """Settle any periods that are named or left open, look up the holidays, and take any logs."""
+    model = model._with_steps(series.index)
+    if model._detects:
+        model, findings = model._with_periods(series)
+        series = replace(series, findings=series.findings + findings)
+    return model, Data.of(*model._with_holidays(series, x), model.log)
+
+
+def has_values(y: Any) -> bool:
+    """Whether it can be checked, and priors can be scaled by it."""
+    return y is not None and not isinstance(y, jax.core.Tracer)
+
+
+def prepare_call(
+    model: M, y: Any, x: Any, length: Any, series: tuple[int, ...] = ()
+) -> tuple[M, Data, Any]:
+    """``prepare`` for a NumPyro function, and the value to observe on the model's scale.
+
+    If y is None or traced, the data hold ones in its place, with an axis of so many ``series``.
+    """
+    if not jax.enable_x64.value:
+        warn(
+            f"JAX is in 32-bit mode, in which {model._name}'s draws and densities lose most of "
+            "their digits. Call it inside `with jax.enable_x64(True):`.",
+            RuntimeWarning,
+        )
+    if has_values(y):
+        checked = check_y(model, y)
+        model, data = prepare(model, checked, check_regressors(x, checked))
+        return model, data, data.y
+    model._check_undated()
+    length = length if y is None else len(y)
+    if not is_whole(length, FEWEST_VALUES, np.inf):
+        raise InputError(f"length is {length!r}. Pass y, or a length of at least {FEWEST_VALUES}.")
+    data = Data.undated(np.ones((length, *series)))
+    if x is not None:
+        x = x.reset_index(drop=True) if isinstance(x, pd.DataFrame | pd.Series) else x
+        rows = data.series.index
+        data = Data.of(
+            *model._with_holidays(data.series, align_regressors(x, rows, rows, rows >= 0)), False
+        )
+    return model, data, jnp.log(y) if model.log and y is not None else y
+
+
+def prior_units(center: Any, scale: Any, usual: tuple[Any, Any]) -> tuple[Any, Any]:
+    """The center and the scale: as given, as ``to_sites`` hands them on, or else the ``usual``."""
+    from numpyro import handlers, primitives  # It is slow to import, and most fits do without it.
+
+    # A site of its own would change every trace, so the handlers are asked directly.
+    site = {"type": "param", "name": UNITS, "value": None}
+    for handler in primitives._PYRO_STACK:
+        if isinstance(handler, handlers.substitute | handlers.condition):
+            ask = getattr(handler, "substitute_fn", None)
+            with contextlib.suppress(AttributeError, KeyError, TypeError):
+                units = ask(site) if ask else handler.data[UNITS]
+                usual = units if np.shape(units) == (2,) else usual
+    return usual[0] if center is None else center, usual[1] if scale is None else positive(
+        "scale", scale
+    )
+
+
+class Conditional(NamedTuple):
+    """What follows from one value of a function's latent sites, given y."""
+
+    sites: dict[str, Array]  # components and coefficients that are not among the function's own
+    replicate: Array  # a new y. Where y is unobserved it is a draw given the rest of y.
+    log_density: Array | None = None  # of each value of y
+    center: Array | None = None  # of y's distribution, unless the components are known to add up
+
+
+class Called(NamedTuple):
+    """A paper's model that a user's function has called."""
+
+    model: Model
+    data: Data
+    conditional: Callable[[Array], Conditional]  # of a key
+    units: tuple[Any, Any] | None = None  # the center and the scale of standardised sites
+    start: Callable[[], GibbsStart] | None = None
+
+
+_CALLS: ContextVar[list[Called] | None] = ContextVar("calls", default=None)
+
+
+def announce(called: Called) -> None:
+    """Tell a runner how to read this model's sites, however it has been wrapped."""
+    if (calls := _CALLS.get()) is not None:
+        calls.append(called)
+
+
+@contextlib.contextmanager
+def announcements() -> Iterator[list[Called]]:
+    token = _CALLS.set(calls := list[Called]())
+    try:
+        yield calls
+    finally:
+        _CALLS.reset(token)

@@ -1,0 +1,459 @@
+"""The protocols between a model and the runners that fit it.
+
+A ``Model`` is a specification, and calling it runs its NumPyro function. That alone is enough for
+NUTS, and so for every verb. A model may also offer faster ways, and the method picks among them:
+
+- ``"gibbs"``: a ``Sweep``, bound to the data as a ``Problem``;
+- ``"ml"`` and ``"loess"``: an ``Estimator``;
+- ``"nuts"`` and ``"vi"``: a ``Density``.
+
+Whatever the method, a fit's forecasts come from one ``Future``. Runners call all of these in 64-bit
+mode.
+"""
+
+import dataclasses
+import functools
+from collections.abc import Callable, Hashable, Mapping
+from dataclasses import KW_ONLY, dataclass, field
+from typing import Any, ClassVar, Literal, NamedTuple, Protocol, Self
+
+import numpy as np
+import pandas as pd
+from jax import Array
+
+from ..series._calendar._holiday import Holiday, check_holidays
+from ..series._checks import flag
+from ..series._detect import finding, found_periods
+from ..series._errors import InputError
+from ..series._input import CheckedSeries
+from ..series._periods import check_periods, given_periods, is_settled, period_name, resolved
+from ..series._transform import BoxCox
+from ._components._holidays import with_holidays
+from ._components._names import LATENT
+
+__all__ = [
+    "Data",
+    "Density",
+    "Estimate",
+    "Estimator",
+    "Fit",
+    "Future",
+    "Layout",
+    "Model",
+    "Problem",
+    "Sweep",
+    "Variable",
+]
+
+Trace = Mapping[str, dict[str, Any]]  # NumPyro's, by the name of each site
+
+
+@dataclass(frozen=True)
+class Data:
+    """Input that has been checked and prepared. In a study the arrays are traced."""
+
+    series: CheckedSeries  #: the times, the names and the values as given
+    y: Any  #: (time,) or (time, series): the values, or their logs; NaN where unobserved
+    x: Any  #: (time, regressor), with any holidays' columns last; it may have no columns
+    frame: pd.DataFrame | None = None  #: ``x`` with its names, if it has columns and is not traced
+
+    @classmethod
+    def of(cls, series: CheckedSeries, x: pd.DataFrame | None, log: bool) -> "Data":
+        columns = np.zeros((len(series.index), 0)) if x is None else x.to_numpy()
+        return cls(series, series.transformed(log), columns, x)
+
+    @classmethod
+    def undated(cls, y: Any, x: Any = None) -> "Data":
+        """For arrays, which get the names that ``fit`` would give them."""
+        rows, labels = pd.RangeIndex(len(y)), tuple(range(y.shape[1])) if y.ndim > 1 else None
+        series = CheckedSeries(y, rows, None, rows, columns=labels)
+        return cls(series, y, np.zeros((len(y), 0)) if x is None else x)
+
+    @property
+    def regressors(self) -> tuple[str, ...]:
+        """The names of x's columns."""
+        numbered = (f"x{place}" for place in range(self.x.shape[1]))
+        return tuple(numbered if self.frame is None else self.frame)
+
+
+class Sweep(Hashable, Protocol):
+    """A Markov kernel as pure functions. Equal sweeps share one compiled program."""
+
+    def init(self, key: Array, data: Any) -> Any:
+        """A dispersed starting state."""
+
+    def step(self, key: Array, state: Any, data: Any) -> tuple[Any, Any]:
+        """The next state, and information on the move."""
+
+    def tune(self, state: Any, info: Any, rate: Array) -> Any:
+        """Adapt to ``info`` during warm-up. A ``rate`` of zero means that it is over."""
+
+    def record(self, state: Any, info: Any, data: Any) -> dict[str, Array]:
+        """What to keep of a state and of the move that led to it, in standardised units."""
+
+
+class Variable(NamedTuple):
+    """A recorded value is ``offset + factor * value`` in the data's units. Time comes last."""
+
+    dims: tuple[str, ...] = ()
+    factor: Any = 1.0
+    offset: Any = 0.0
+    group: str = "posterior"
+
+
+@dataclass(frozen=True)
+class Layout:
+    """What a fit records of one series."""
+
+    length: int
+    size: int  # the length with its padding
+    variables: Mapping[str, Variable]
+    coords: Mapping[str, np.ndarray]  # of every dimension but time
+
+    def shape(self, name: str, padded: bool = False) -> tuple[int, ...]:
+        """Of one draw of a variable."""
+        time, dims = self.size if padded else self.length, self.variables[name].dims
+        return tuple(time if dim == "time" else len(self.coords[dim]) for dim in dims)
+
+    def in_data_units(self, name: str, values: Any) -> Any:
+        """Recorded values of a variable, without their padding."""
+        variable = self.variables[name]
+        values = values[..., : self.length] if "time" in variable.dims else values
+        return variable.offset + variable.factor * values
+
+
+@dataclass(frozen=True)
+class Problem(Layout):
+    """A sweep that is bound to its data."""
+
+    sweep: Sweep
+    data: Any  #: the arrays that the sweep is given
+    work: int  #: the cost of a sweep, in points of BASTION's
+    _: KW_ONLY
+    warmups: tuple[int | None, int | None] = None, None  #: sweeps: afresh, and from a snapshot
+
+    def snapshot(self, state: Any) -> dict[str, np.ndarray]:
+        """What ``resume`` needs of a chain's last state. With nothing, ``update`` starts afresh."""
+        return {}
+
+    def resume(self, fresh: Any, snapshot: Mapping[str, np.ndarray]) -> Any:
+        """Carry a snapshot from a shorter series into a state from ``sweep.init``."""
+        return fresh
+
+
+class GibbsStart(NamedTuple):
+    """Start NUTS where a short Gibbs run ends: gradients rarely switch on a term that is off."""
+
+    problem: Problem
+    sites: Callable[[Any], dict[str, Array]]  # a state as values of the latent sites
+    resolution: Callable[[str], float]  # about the least value of a Normal site that data show
+
+
+@dataclass(frozen=True)
+class Density:
+    """A NumPyro function that is bound to its data, for NUTS and VI.
+
+    Chains start around the ``"prior"``'s median, in its spreads; around the ``"mode"``, in the
+    coordinates of Laplace's approximation; or near given values of the sites.
+    """
+
+    function: Callable[[], object]
+    layout: Layout
+    record: Callable[[Array, Trace], dict[str, Array]]  #: the layout's variables, given a key
+    work: int  #: the cost of a NUTS step, as in ``Problem``
+    start: Literal["prior", "mode"] | Mapping[str, Any] | GibbsStart = "prior"
+    warmup: int = 500
+    acceptance: float = 0.9  #: the rate that NUTS aims for
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """What an estimator found, on the scale of the components.
+
+    ``mean`` and ``variance`` have a row for each time. Their columns are the components, and the
+    totals ``seasonal``, ``trend_and_seasonal`` and ``signal``.
+    """
+
+    model: "Model"  #: with no choices left
+    series: CheckedSeries  #: with the holidays that were kept
+    layout: Layout
+    estimates: pd.DataFrame = field(default_factory=pd.DataFrame)  #: rows of ``mean`` and ``sd``
+    mean: pd.DataFrame = field(default_factory=pd.DataFrame)
+    variance: pd.DataFrame = field(default_factory=pd.DataFrame)
+    regression: tuple[np.ndarray, np.ndarray] | None = None  #: the design, and its covariance
+    tables: Mapping[str, tuple[str, pd.DataFrame]] = field(default_factory=dict)  #: with dimensions
+    metadata: Mapping[str, Any] = field(default_factory=dict)  #: JSON, for later verbs
+    notes: tuple[str, ...] = ()
+    warnings: tuple[Warning, ...] = ()
+    states: Callable[[], Problem] | None = None  #: draws of the components at the estimates
+    density: Callable[[], Density] | None = None  #: for NUTS on the structure that was chosen
+
+
+class Fit(Protocol):
+    """What a model may read of a result."""
+
+    @property
+    def method(self) -> str: ...
+    @property
+    def metadata(self) -> Mapping[str, Any]: ...
+    @property
+    def transform(self) -> BoxCox: ...
+    @property
+    def paths(self) -> int:
+        """How many paths a forecast has."""
+
+    def draws(self, *groups: str) -> dict[str, np.ndarray]:
+        """The variables of the posterior and of ``groups``, with one axis for chains and draws."""
+
+    def parameters(self) -> pd.DataFrame:
+        """A row for each draw, and a column for each row of the summary."""
+
+    def whole(self, group: str, purpose: str) -> Any:
+        """A group as an xarray Dataset. It raises if the user has cut it."""
+
+
+class Earlier(NamedTuple):
+    """The result that ``update`` or ``refit`` starts from."""
+
+    fit: Fit
+    is_continued: bool  # whether the new series starts with the old one
+    reestimate: bool
+
+
+class Estimator(Protocol):
+    """A search, an optimiser or a procedure of smoothers that is bound to its data."""
+
+    @property
+    def largest(self) -> Layout | None:
+        """The most that a draw could hold, or None if it has no draws at its estimates."""
+
+    def estimate(self, earlier: Earlier | None, bar: Any) -> Estimate:
+        """``bar`` is a tqdm progress bar."""
+
+
+class Future(Protocol):
+    """The distribution of future values, in the data's units. Any axis of series comes last."""
+
+    def paths(self) -> np.ndarray:
+        """Joint draws, shape (draw, horizon)."""
+
+    def quantiles(self, shares: np.ndarray) -> np.ndarray:
+        """Shape (share, horizon)."""
+
+    def mean(self) -> np.ndarray:
+        """Shape (horizon,)."""
+
+
+class Member(NamedTuple):
+    """A model with a Gaussian future, as one of several whose forecasts are combined."""
+
+    name: str
+    model: "Model"
+    prior: float = 1.0  # its relative weight before the backtest
+    has_drift: bool = False  # time is one more regressor
+
+
+class Pool(NamedTuple):
+    model: "Model"  # with no choices left
+    members: list[Member]
+    horizon: int  # of the backtest
+    stretch: float  # of the members' standard deviations, before the backtest
+    notes: list[str]  # on each choice
+
+
+class Errors(NamedTuple):
+    """The Student-t distribution of each time's remainder, given a draw and the earlier ones."""
+
+    center: Any
+    scale: Any
+    freedom: Any = np.inf
+
+
+@dataclass(frozen=True)
+class Model:
+    """An immutable specification. Subclass it as a frozen dataclass, and write ``__call__``.
+
+    ``fit`` settles ``periods`` before the call, takes logs if ``log`` is set, and adds a column to
+    x for each day of ``holidays``. The other methods are optional.
+    """
+
+    periods: Any = "auto"
+    _: KW_ONLY
+    log: bool = False
+    holidays: Any = ()
+
+    methods: ClassVar[tuple[str, ...]] = ("nuts",)  #: the first is the default
+    #: Whether y is always a frame of series (True), never (False), or as the user passes it.
+    several_series: ClassVar[bool | None] = False
+
+    _runner: ClassVar[str] = ""  # in place of the one that the method names
+    _holds_code: ClassVar[bool] = True  # so that a saved result cannot rebuild it
+    _is_traceable: ClassVar[bool] = True  # False if `sweep` needs concrete data
+    _judges_parameters: ClassVar[bool] = True  # in the verdict on a fit, beside the components
+    _ar_is_noise: ClassVar[bool] = False  # False if the AR process is a component in its own right
+    _why_no_other: ClassVar[str] = ""  # method
+    _why_no_breaks: ClassVar[str] = ""
+    _simplify: ClassVar[str] = ""  # advice for a fit that has not converged
+    _mappings: ClassVar[tuple[str, ...]] = ()  # options that are held as pairs
+    _by_period: ClassVar[tuple[str, ...]] = ()  # those of them whose keys are periods
+    _by_name: ClassVar[dict[str, type["Model"]]] = {}
+
+    def __init_subclass__(cls) -> None:
+        if cls.__module__.startswith(f"{__package__}."):
+            cls._holds_code = vars(cls).get("_holds_code", False)
+        if not cls._holds_code:
+            Model._by_name.setdefault(cls.__name__, cls)
+
+    def __post_init__(self) -> None:
+        periods, holidays = check_periods(self.periods), check_holidays(self.holidays)
+        self._store(periods=periods, log=flag("log", self.log), holidays=holidays)
+
+    def __call__(self, y: Any = None, x: Any = None) -> None:
+        """The NumPyro function. ``fit`` passes ``Data.y``, and ``Data.x`` if it has columns."""
+        raise InputError(f"{self._name} has no NumPyro function. Give it a method __call__.")
+
+    def sweep(self, data: Data) -> Problem:
+        """For ``method="gibbs"``."""
+        raise InputError(f"{self._name} has no Gibbs sweep. Give it a method sweep.")
+
+    def estimator(self, data: Data, method: str) -> Estimator:
+        """For ``"ml"`` and ``"loess"``. If one of those is the default, it also precedes NUTS."""
+        raise InputError(f"{self._name} has no estimator. Give it a method estimator.")
+
+    def density(self, data: Data) -> Density | None:
+        """For ``"nuts"`` and ``"vi"``. With None, the runner reads the sites of ``__call__``."""
+        return None
+
+    def future(self, fit: Fit, data: Data, horizon: int, seed: int) -> Future | None:
+        """The last ``horizon`` times of ``data``. With None, the model is sampled on all of it."""
+        return None
+
+    # The hooks by which `_prepare.prepare` settles a model for a series.
+
+    def _store(self, **checked: Any) -> None:
+        """For ``__post_init__``, since a specification is frozen."""
+        for name, value in checked.items():
+            object.__setattr__(self, name, value)
+
+    @property
+    def _name(self) -> str:
+        """For messages and legends."""
+        return type(self).__name__
+
+    @property
+    def _holidays(self) -> tuple[str | Holiday, ...]:
+        return tuple(self.holidays)
+
+    @property
+    def _periods(self) -> tuple[float, ...]:
+        return given_periods(self.periods)
+
+    @property
+    def _detects(self) -> bool:
+        return bool(self.periods == "auto")
+
+    def _with_steps(self, index: pd.Index) -> Self:
+        """The model with each named period as its steps on this grid."""
+        if self.periods == "auto" or is_settled(self.periods):
+            return self
+        options = {name: getattr(self, name) for name in ("periods", *self._by_period)}
+        named = {k: resolved(own, index) for k, own in options.items() if isinstance(own, tuple)}
+        return dataclasses.replace(self, **named)
+
+    def _with_periods(self, series: CheckedSeries) -> tuple[Self, tuple[str, ...]]:
+        """The model with the periods that the series shows, and notes on them."""
+        found = found_periods(series.transformed(self.log), series.index)
+        usable, notes = self._usable(found), [finding(found)]
+        if usable != found:
+            names = ", ".join(map(period_name, usable)) or "none"
+            notes.append(
+                f"This model takes only whole, short periods, so it uses {names}. Try Tbats.",
+            )
+        return dataclasses.replace(self, periods=usable), tuple(notes)
+
+    def _usable(self, periods: tuple[float, ...]) -> tuple[float, ...]:
+        return periods
+
+    def _with_holidays(
+        self, series: CheckedSeries, x: pd.DataFrame | None
+    ) -> tuple[CheckedSeries, pd.DataFrame | None]:
+        """The series with its calendar, and the regressors with any that stand for holidays."""
+        if not self.holidays:
+            return series, x
+        return with_holidays(series, x, self._holidays, self._periods)
+
+    def _check_undated(self) -> None:
+        """For a series that is simulated or traced."""
+        if self.holidays:
+            raise InputError(
+                "holidays is given, but a simulated or traced series has no dates. Leave holidays "
+                "out, or pass y as a Series."
+            )
+
+    def _for(self, method: str, series: CheckedSeries | None = None) -> Self:
+        """Without the choices that do not suit this method, or another ``series``' dates."""
+        return self
+
+    def _for_call(self) -> Self:
+        """The model for one call of a verb, during which a user's globals stay as they are."""
+        return self
+
+    # What verbs ask beyond the protocols.
+
+    def _function(self, data: Data) -> Callable[[], object]:
+        """The NumPyro function, bound to the data."""
+        return functools.partial(self, data.y.copy(), *[data.x] * bool(data.regressors))
+
+    def _proper(self, y: Any, x: pd.DataFrame | None, data: Data) -> Callable[[], object]:
+        """``_function``, with priors that can be sampled. ``y`` and ``x`` are the user's own."""
+        return self._function(data) if self._holds_code else functools.partial(self, y, x)
+
+    def _pool(self, data: Data) -> Pool:
+        """For the runner that combines models."""
+        raise NotImplementedError
+
+    def _sites(self, fit: Fit, data: Data) -> dict[str, np.ndarray]:
+        """The posterior as values of the latent sites, with an axis of draws first."""
+        if (names := fit.metadata.get(LATENT)) is None:
+            raise InputError("idata does not hold its function's latent sites. Fit it again.")
+        draws = fit.draws(*[LATENT] * any(names.values()))
+        return {name: draws[stored or name] for name, stored in names.items()}
+
+    def _review(self, data: Data, posterior: Any) -> tuple[dict[str, Any], list[str]]:
+        """Metadata and notes on the posterior from a sweep, which is an xarray Dataset."""
+        return {}, []
+
+    def _replicates(self, fit: Fit, data: Data, seed: int) -> tuple[Any, Any] | None:
+        """New y and y's log density for each draw, unless ``_errors`` gives them."""
+        return None
+
+    def _errors(
+        self, draws: Mapping[str, np.ndarray], remainder: np.ndarray, series: CheckedSeries
+    ) -> Errors:
+        """Of one series. ``remainder`` has shape (chain, draw, time)."""
+        return Errors(0.0, draws.get("volatility", draws["noise_scale"][..., None]))
+
+    def _tables(self, fit: Fit) -> dict[str, Any]:
+        """For the summary."""
+        return {}
+
+    def _offers(self, series: tuple[str, ...], regressors: tuple[str, ...]) -> np.ndarray:
+        """Whether each series may choose each regressor, shape (series, regressor)."""
+        return np.ones((len(series), len(regressors)), bool)
+
+    def __repr__(self) -> str:
+        """The periods, and the options that are not at their defaults."""
+        shown = []
+        for option in dataclasses.fields(self):
+            value = getattr(self, option.name)
+            if option.name == "periods" or value != option.default:
+                is_mapping = option.name in self._mappings and isinstance(value, tuple)
+                shown.append(f"{option.name}={dict(value) if is_mapping else value!r}")
+        return f"{type(self).__name__}({', '.join(shown)})"
+
+    def _describe(self) -> dict[str, Any]:
+        """JSON from which ``restore_model`` rebuilds the specification, or a stand-in for it."""
+        if not self._holds_code:
+            return {"name": type(self).__name__, "options": dataclasses.asdict(self)}
+        options = {"periods": self.periods, "log": self.log, "name": self._name, "text": repr(self)}
+        return {"name": "Function", "options": options}

@@ -1,0 +1,230 @@
+"""Compare orders by AIC. Each optimum is a start for its neighbours, so a good mode spreads."""
+
+import math
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from itertools import groupby, product
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from ...samplers._compiler import one_blas_thread, while_compiling
+from .._likelihood import Maximum, Start
+from ._optimizer import Multistart, Optimizer, Optimum
+from ._surface import DecompSurface, Score
+
+# Multiplications to spend beyond the least that each candidate gets: a few seconds of one core.
+_BUDGET, _SHARE_FOR_ONE = 1.2e9, 1 / 3
+_EVALUATIONS_PER_CLIMB, _WORK_PER_EVALUATION = 60, 20_000
+_SMALL_GRID, _CELLS_AT_ONCE = 8, 16
+_GAIN = 1e-3
+_DECISIVE = 10  # in AIC
+# A scale of exactly zero has no gradient, so it could never leave.
+_NUDGE = 0.02
+
+Place = tuple[int, ...]  # a place along each axis
+
+
+class Choice(NamedTuple):
+    surface: DecompSurface
+    optimum: Optimum
+    score: Score
+    table: pd.DataFrame  # a row for each candidate that was fitted
+    notes: list[str]
+
+
+class Grid(NamedTuple):
+    """Orders to compare. All of their surfaces share an objective and shapes."""
+
+    axes: dict[str, tuple[int, ...]]  # ascending, so that each order nests the one before
+    surface: Callable[[Mapping[str, int]], DecompSurface]
+    is_requested: bool  # whether the user listed the orders, and so expects every cell
+
+    def largest(self, estimates: Mapping[str, float] | None = None) -> DecompSurface:
+        return self.surface({name: orders[-1] for name, orders in self.axes.items()})
+
+    def maximize(self, largest: DecompSurface, start: Start | None, bar: Any) -> Maximum:
+        optimizer = Optimizer(largest)
+        largest.prepare_smoother()
+        while_compiling()
+        optimizer.wait_until_compiled()
+
+        bar.set_description("fitting")
+        with one_blas_thread():
+            search = Search(self, largest, optimizer, bar)
+            if start is not None and start.is_held:
+                choice = search.hold(start.estimates["mean"], start.converged)
+            else:
+                choice = search.run(None if start is None else start.estimates["mean"])
+            surface, (position, _, converged), score = choice[:3]
+            if start is not None and start.is_held:
+                estimates = start.estimates.loc[list(surface.estimates(position))]
+            else:
+                estimates = optimizer.estimates(surface, position)
+        figures = {
+            "log_likelihood": score.log_likelihood,
+            "aic": score.aic,
+            "conditioned_on": surface.conditioned_on,
+        }
+        return Maximum(surface, position, estimates, converged, figures, choice.table, choice.notes)
+
+
+class Search:
+    def __init__(self, candidates: Grid, largest: DecompSurface, optimizer: Optimizer, bar: Any):
+        self._candidates, self._optimizer, self._bar = candidates, optimizer, bar
+        self._sizes = [len(orders) for orders in candidates.axes.values()]
+        self._found: dict[Place, tuple[Optimum, Score]] = {}
+        self._objections: dict[Place, str | None] = {}
+        self._recent: dict[Place, DecompSurface] = {
+            tuple(size - 1 for size in self._sizes): largest
+        }
+
+    def run(self, earlier: pd.Series | None = None) -> Choice:
+        """``earlier`` holds estimates that are worth trying first, if there is one candidate."""
+        largest = tuple(size - 1 for size in self._sizes)
+        surface, cells = self._surface(largest), math.prod(self._sizes)
+        climbs = _BUDGET / _EVALUATIONS_PER_CLIMB / (surface.work + _WORK_PER_EVALUATION)
+        alone = max(climbs * _SHARE_FOR_ONE, 2)
+        is_whole = self._candidates.is_requested or cells <= max(_SMALL_GRID, climbs / 2)
+        self._bar.reset(total=cells if is_whole else sum(self._sizes))
+        if cells == 1:
+            first = [] if earlier is None else [_nudged(surface.position(earlier))]
+            self._keep([largest], [_multistart(surface, first, alone)])
+        elif is_whole:
+            every = sorted(product(*map(range, self._sizes)), key=sum)
+            for _, front in groupby(every, key=sum):
+                self._fit(list(front), climbs / cells)
+            if climbs >= 2 * cells:
+                self._spread(every)
+        else:
+            self._fit([largest], alone)
+            self._descend(largest, climbs / cells)
+        if cells > 1 and climbs / cells < len(surface.starts):
+            self._spread(self._fit([self._best()], alone))
+        return self._choice()
+
+    def hold(self, estimates: pd.Series, converged: bool) -> Choice:
+        """The only candidate at given estimates."""
+        surface = self._surface(cell := (0,) * len(self._sizes))
+        position = surface.position(estimates)
+        self._found[cell] = (
+            Optimum(position, 0.0, converged),
+            self._optimizer.score(surface, position),
+        )
+        return self._choice()
+
+    def _descend(self, cell: Place, climbs: float) -> None:
+        """Vary one order at a time, the last first, until none improves."""
+        previous = None
+        while cell != previous:
+            previous = cell
+            for axis in reversed(range(len(cell))):
+                for place in sorted(range(self._sizes[axis]), key=lambda i: abs(i - cell[axis])):
+                    if (other := _moved(cell, axis, place)) not in self._found:
+                        self._fit([other], climbs)
+                cell = self._best()
+
+    def _fit(self, cells: Sequence[Place], climbs: float) -> list[Place]:
+        """From each cell's own starts and its neighbours' optima. Returns those that improved."""
+        improved = []
+        for first in range(0, len(cells), _CELLS_AT_ONCE):
+            batch = cells[first : first + _CELLS_AT_ONCE]
+            multistarts = [
+                _multistart(self._surface(cell), self._optima(self._neighbours(cell)), climbs)
+                for cell in batch
+            ]
+            improved += self._keep(batch, multistarts)
+        return improved
+
+    def _spread(self, sources: Sequence[Place]) -> None:
+        """Offer these optima to their neighbours, and so on while any gains."""
+        while targets := sorted({other for cell in sources for other in self._neighbours(cell)}):
+            offered, sources = set(sources), []
+            for first in range(0, len(targets), _CELLS_AT_ONCE):
+                batch, multistarts = targets[first : first + _CELLS_AT_ONCE], []
+                for cell in batch:
+                    starts = self._optima(n for n in self._neighbours(cell) if n in offered)
+                    multistarts.append(Multistart(self._surface(cell), starts, 1))
+                sources += self._keep(batch, multistarts)
+
+    def _keep(self, cells: Sequence[Place], multistarts: Sequence[Multistart]) -> list[Place]:
+        improved = []
+        for cell, multistart, optimum in zip(
+            cells, multistarts, self._optimizer.run(multistarts), strict=True
+        ):
+            if cell not in self._found:
+                self._bar.update(int(self._bar.n < self._bar.total))
+            elif not optimum.value > self._found[cell][0].value + _GAIN:
+                continue
+            self._found[cell] = optimum, self._optimizer.score(multistart.surface, optimum.position)
+            self._objections[cell] = multistart.surface.objection(optimum.position)
+            improved.append(cell)
+        return improved
+
+    def _neighbours(self, cell: Place) -> list[Place]:
+        near = [_moved(cell, axis, i + step) for axis, i in enumerate(cell) for step in (-1, 1)]
+        return [other for other in near if other in self._found]
+
+    def _optima(self, cells: Iterable[Place]) -> list[np.ndarray]:
+        return [_nudged(self._found[cell][0].position) for cell in cells]
+
+    def _orders(self, cell: Place) -> dict[str, int]:
+        pairs = zip(self._candidates.axes.items(), cell, strict=True)
+        return {name: orders[place] for (name, orders), place in pairs}
+
+    def _surface(self, cell: Place) -> DecompSurface:
+        if cell not in self._recent:
+            if len(self._recent) >= _SMALL_GRID:  # Each may hold columns as long as the series.
+                del self._recent[next(iter(self._recent))]
+            self._recent[cell] = self._candidates.surface(self._orders(cell))
+        return self._recent[cell]
+
+    def _best(self) -> Place:
+        def rank(cell: Place) -> tuple[bool, float]:
+            aic = self._found[cell][1].aic
+            return not np.isfinite(aic), aic + _DECISIVE * bool(self._objections.get(cell))
+
+        return min(sorted(self._found), key=rank)
+
+    def _choice(self) -> Choice:
+        best, rows = self._best(), []
+        for cell, (optimum, score) in sorted(self._found.items()):
+            figures = score._asdict() | {"aic": score.aic, "converged": optimum.converged}
+            rows.append(self._orders(cell) | figures)
+        if not np.isfinite(self._found[best][1].aic):
+            raise FloatingPointError(
+                "The likelihood is infinite or NaN at every start, so there is no result. Look for "
+                "values many orders of magnitude beyond the rest, or fixed scales of zero."
+            )
+        notes = []
+        aics = {cell: self._found[cell][1].aic for cell, why in self._objections.items() if why}
+        if aics and aics[lowest := min(aics, key=aics.__getitem__)] < self._found[best][1].aic:
+            notes.append(f"The lowest AIC is passed over. {self._objections[lowest]}")
+        if len(rows) < (cells := math.prod(self._sizes)):
+            notes.append(
+                f"To save time, one order was varied at a time: {len(rows)} of {cells} candidates "
+                "were fitted. List the orders, as in ar_order=range(4), to fit them all."
+            )
+        if (short := sum(not row["converged"] for row in rows)) and len(rows) > 1:
+            notes.append(
+                f"The optimiser stopped short on {short} candidates, whose AIC may be too high."
+            )
+        return Choice(self._surface(best), *self._found[best], pd.DataFrame(rows), notes)
+
+
+def _multistart(surface: DecompSurface, known: list[np.ndarray], climbs: float) -> Multistart:
+    """A multistart that costs about as much as ``climbs`` whole ones."""
+    if not surface.units.any():
+        return Multistart(surface, [surface.starts[0]], 1)
+    if climbs >= len(surface.starts):
+        return Multistart(surface, [*known, *surface.starts], len(known) + len(surface.starts))
+    own = surface.starts[: max(int(2 * climbs), 1 if known else 3)]
+    return Multistart(surface, [*known, *own], max(int(climbs / 3), 1 + (climbs >= 2)))
+
+
+def _nudged(position: np.ndarray) -> np.ndarray:
+    return np.where(np.abs(position) < _NUDGE, _NUDGE, position)
+
+
+def _moved(cell: Place, axis: int, place: int) -> Place:
+    return (*cell[:axis], place, *cell[axis + 1 :])
