@@ -11,9 +11,7 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from . import inference, models, samplers
     from ._plot import plot
-    from ._plot_comparison import plot_comparison
-    from ._plot_inclusion import plot_inclusion
-    from ._plot_spectrum import plot_spectrum
+    from ._plot_checks import plot_comparison, plot_inclusion, plot_spectrum
     from .inference._adapters import GibbsKernel, gibbs_algorithm
     from .inference._verbs._backtest import backtest, revisions
     from .inference._verbs._compare import compare
@@ -37,9 +35,7 @@ if TYPE_CHECKING:
 # Names are imported on first use, so that the command line starts without waiting for JAX.
 _MODULES = {
     "._plot": "plot",
-    "._plot_comparison": "plot_comparison",
-    "._plot_inclusion": "plot_inclusion",
-    "._plot_spectrum": "plot_spectrum",
+    "._plot_checks": "plot_comparison plot_inclusion plot_spectrum",
     ".inference._adapters": "GibbsKernel gibbs_algorithm",
     ".inference._verbs._backtest": "backtest revisions",
     ".inference._verbs._compare": "compare",

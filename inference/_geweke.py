@@ -167,7 +167,7 @@ def _tested(names: list[str], before: Any, after: Any, of_y: Any) -> pd.DataFram
     table["moved"] = [
         np.any([before[k] != after[k] for k in keys], axis=0).mean() for keys in by_entry
     ]
-    is_constant = [not any(np.ptp(before[key]) for key in keys) for keys in by_entry]
+    is_constant = np.array([not any(np.ptp(before[key]) for key in keys) for keys in by_entry])
     table["passed"] = (table["z"].abs() < limit) & ((table["moved"] > 0) | is_constant)
     table.attrs["limit"] = float(limit)
     return table

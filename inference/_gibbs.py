@@ -141,10 +141,8 @@ class Gibbs(Model):
             return None
         if not np.isnan(data.y[-horizon:]).all():  # Only sampling can condition on given values.
             return None
-        past, shape = (
-            replace(data, y=data.y[:-horizon], x=data.x[:-horizon]),
-            data.y[-horizon:].shape,
-        )
+        past = replace(data, y=data.y[:-horizon], x=data.x[:-horizon])
+        shape = data.y[-horizon:].shape
 
         def path(key: Array, state: State) -> Array:
             values = jnp.asarray(
@@ -264,10 +262,8 @@ class Gibbs(Model):
     def _review(self, data: Data, posterior: Any) -> tuple[dict[str, Any], list[str]]:
         """Whether the components add up to y's centre: by the function, or else by the draws."""
         few = posterior.isel(draw=slice(None, None, -(-posterior.sizes["draw"] // 50)))
-        draws, naming = (
-            {name: values.to_numpy() for name, values in few.items()},
-            self._state(data)[1],
-        )
+        draws = {name: values.to_numpy() for name, values in few.items()}
+        naming = self._state(data)[1]
         link = None
         if self.function is not None:
             first = naming.restore({name: values[0] for name, values in draws.items()})

@@ -13,11 +13,9 @@ import numpy as np
 import pandas as pd
 from jax import Array
 
-from ..series._checks import is_whole, positive
-from ..series._containers import as_pandas
+from ..series._checks import FEWEST_VALUES, MOST_SERIES, is_whole, positive
 from ..series._errors import InputError, warn
-from ..series._input import CheckedSeries, check_frame, check_series
-from ..series._limits import FEWEST_VALUES, MOST_SERIES
+from ..series._input import CheckedSeries, as_pandas, check_frame, check_series
 from ..series._regressors import align_regressors, check_regressors
 from .base import Data, GibbsStart, Model
 

@@ -31,10 +31,9 @@ from jax import Array
 from scipy import interpolate
 
 from ..series._calendar._holiday import Holidays, check_holidays
-from ..series._checks import is_whole, positive, whole
+from ..series._checks import FEWEST_VALUES, is_whole, positive, whole
 from ..series._errors import InputError
 from ..series._input import CheckedSeries
-from ..series._limits import FEWEST_VALUES
 from ..series._periods import check_periods, given_periods, season_name
 from ._components import _sites
 from ._components._distributions import Autoregressive, StateSpace

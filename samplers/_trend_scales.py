@@ -17,16 +17,22 @@ from . import _local_scale
 from ._loop import scan
 from ._random import exponential, open_uniform, split
 from ._trend_filter import (
+    CONSTANT,
+    LEVEL,
+    SLOPE,
     Belief,
+    Form,
+    Row,
     Step,
     System,
+    backward,
     log_likelihood,
     observe,
     predict_noise,
     start,
     steps,
+    with_pivots,
 )
-from ._trend_information import CONSTANT, LEVEL, SLOPE, Form, Row, backward, with_pivots
 from .metropolis import Info
 
 # The upper triangle of a small symmetric matrix, as scalars so that unused ones cost nothing.

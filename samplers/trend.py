@@ -26,8 +26,17 @@ from jax import Array
 
 from ._loop import scan
 from ._random import standard_normal
-from ._trend_filter import System, cross_products, log_likelihood, steps
-from ._trend_information import CONSTANT, LEVEL, SLOPE, Form, backward
+from ._trend_filter import (
+    CONSTANT,
+    LEVEL,
+    SLOPE,
+    Form,
+    System,
+    backward,
+    cross_products,
+    log_likelihood,
+    steps,
+)
 from ._trend_scales import PriorScales, step_swaps, update_scales
 from .metropolis import Info, exact
 

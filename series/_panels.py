@@ -8,10 +8,10 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from ._containers import as_pandas, holds_dates, in_pandas
+from ._checks import FEWEST_VALUES, MOST_SERIES
 from ._errors import InputError, first_few
 from ._grid import as_stamps, complete_grid
-from ._limits import FEWEST_VALUES, MOST_SERIES
+from ._input import as_pandas, holds_dates, in_pandas
 
 
 class Roles(NamedTuple):

@@ -9,10 +9,9 @@ import numpy as np
 import pandas as pd
 
 from ._calendar._units import CYCLES, Units
-from ._checks import listed
+from ._checks import MOST_PERIOD, listed
 from ._errors import InputError
 from ._grid import skips_holidays
-from ._limits import MOST_PERIOD
 
 Periods = float | str | Iterable[float | str]
 

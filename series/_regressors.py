@@ -6,11 +6,18 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from ._containers import as_pandas, has_stamps
+from ._checks import MOST_REGRESSORS, MOST_SERIES, check_rows
 from ._errors import DataWarning, InputError, first_few, warn
 from ._grid import as_stamps, following, on_clock_of
-from ._input import CheckedSeries, absence_note, as_floats, as_numbers, later_rows
-from ._limits import MOST_REGRESSORS, MOST_SERIES, check_rows
+from ._input import (
+    CheckedSeries,
+    absence_note,
+    as_floats,
+    as_numbers,
+    as_pandas,
+    has_stamps,
+    later_rows,
+)
 
 
 def check_regressors(x: object, series: CheckedSeries) -> pd.DataFrame | None:

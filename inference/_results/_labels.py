@@ -11,7 +11,7 @@ import pandas as pd
 import xarray as xr
 
 from ...models.base import Data, Layout, Model
-from ...series._coordinate import to_coordinate
+from ...series._grid import to_coordinate
 from ...series._input import CheckedSeries
 from ._result import FORMAT_VERSION, METADATA, Groups, named_components
 

@@ -21,8 +21,8 @@ from ...models._function import given_again, restore_model
 from ...models.base import Data, Model
 from ...samplers._compiler import collector_paused
 from ...series._calendar._events import Calendar, chosen_columns
-from ...series._coordinate import from_coordinate
 from ...series._errors import InputError
+from ...series._grid import from_coordinate
 from ...series._input import CheckedSeries
 from ...series._periods import period_name, season_name
 from ...series._transform import BoxCox

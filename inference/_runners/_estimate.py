@@ -8,8 +8,8 @@ import pandas as pd
 
 from ...models._components._names import ESTIMATES, MOMENTS
 from ...models.base import Estimate
-from ...series._coordinate import to_coordinate
 from ...series._errors import InputError, warn
+from ...series._grid import to_coordinate
 from .._parallel._progress import progress_bar
 from .._results._labels import assemble, label_draws, label_table
 from .._results._result import Groups, row_labels

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple, cast
 from ...models._function import lacks_code, without_code
 from ...models._prepare import check_y, prepare
 from ...models.base import Data, Earlier, Model
-from ...series._coordinate import to_coordinate
+from ...series._grid import to_coordinate
 from ...series._regressors import check_regressors
 from .._results._result import Result
 
@@ -88,10 +88,8 @@ class Fitting:
         cls, result: Result, y: Any, x: Any, reestimate: bool = False, progress: bool | None = False
     ) -> "Fitting":
         """A result's structure, for another series."""
-        settings, earlier = (
-            Settings.of(result, Request(), "refit"),
-            Earlier(result, False, reestimate),
-        )
+        settings = Settings.of(result, Request(), "refit")
+        earlier = Earlier(result, False, reestimate)
         return cls.of(result.specification._for_call(), y, x, settings, progress, earlier)
 
     @property

@@ -124,11 +124,9 @@ class Bound(Messenger):
             raise InputError(
                 "The function hides or renames its model's site 'y'. Leave it as it is."
             )
-        index, series, seen = (
-            self.data.series.index,
-            _unwrapped(self.first[self.site]["fn"]),
-            ~np.isnan(self.y),
-        )
+        index = self.data.series.index
+        series = _unwrapped(self.first[self.site]["fn"])
+        seen = ~np.isnan(self.y)
         y = (
             self.paper.data.series.values
             if self.paper
@@ -183,11 +181,9 @@ class Reading:
         self._links, values, has_density = self._inspect()
         self._naming = Naming.of(values, self.data, "function")
         layout = self._naming.layout(self.data, self._columns())
-        variables, coords, shown = (
-            dict(layout.variables),
-            dict(layout.coords),
-            dict(self._naming.shapes),
-        )
+        variables = dict(layout.variables)
+        coords = dict(layout.coords)
+        shown = dict(self._naming.shapes)
         self._stored = {}  # The latent sites that the posterior lacks, or has in another shape.
         for name, shape in (
             self._latent | ({UNITS: (2,)} if paper and paper.units else {})
@@ -297,11 +293,9 @@ class Reading:
         return holds[self._merges].tolist(), both[self._merges], density is not None
 
     def _record(self, key: Array, trace: Trace) -> dict[str, Array]:
-        found, y, paper = (
-            self._bound.conditional(key, trace),
-            self.data.series.values,
-            self._bound.paper,
-        )
+        found = self._bound.conditional(key, trace)
+        y = self.data.series.values
+        paper = self._bound.paper
         record = self._naming.arrange(self._values(trace, found))
         for name, stored in self._stored.items():
             record[stored] = jnp.asarray(
@@ -315,10 +309,8 @@ class Reading:
 
     def _columns(self) -> dict[str, tuple[str, ...]]:
         """The name in x of each column whose coefficient a state-space system holds."""
-        series, data = (
-            _unwrapped(self._bound.first["y" if self._bound.paper else self._bound.site]["fn"]),
-            self.data,
-        )
+        series = _unwrapped(self._bound.first["y" if self._bound.paper else self._bound.site]["fn"])
+        data = self.data
         if not isinstance(series, StateSpace) or not series.coefficients:
             return {}
         loadings = np.broadcast_to(

@@ -14,8 +14,8 @@ from numpyro.primitives import Messenger
 
 from ...models._prepare import NUMPYRO
 from ...models.base import Trace
-from ...series._coordinate import to_coordinate
 from ...series._errors import InputError
+from ...series._grid import to_coordinate
 from ...series._input import CheckedSeries
 from ...series._transform import BoxCox
 from .._results._result import PRIOR, PRIOR_PREDICTIVE

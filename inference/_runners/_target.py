@@ -162,11 +162,9 @@ class Target:
         return mode, root
 
     def _after_gibbs(self, start: GibbsStart, key: Array) -> Array:
-        sweep, data, span = (
-            start.problem.sweep,
-            start.problem.data,
-            Span(_GIBBS_SWEEPS, _GIBBS_SWEEPS),
-        )
+        sweep = start.problem.sweep
+        data = start.problem.data
+        span = Span(_GIBBS_SWEEPS, _GIBBS_SWEEPS)
         state = sweep.init(jax.random.fold_in(key, 0), data)
         state, _ = run_sweeps(
             sweep, lambda made: jax.random.fold_in(key, made + 1), state, data, span

@@ -1,21 +1,125 @@
-"""The specification that users hold."""
+"""``Auto``, and how it chooses the periods, the transform, the horizon and the members."""
 
 from dataclasses import KW_ONLY, dataclass, replace
 from typing import Any, NoReturn
 
+import numpy as np
 import pandas as pd
 
 from ...series._calendar._holiday import Holidays, check_holidays
 from ...series._checks import flag, whole
+from ...series._detect import detect, finding
 from ...series._errors import InputError
 from ...series._input import CheckedSeries
-from ...series._periods import Periods, check_length, check_periods
-from ..base import Data, Model, Pool
-from . import _choices
-from ._choices import is_simple, members
+from ...series._periods import Periods, check_length, check_periods, period_name
+from .._components._seasons import frequencies
+from ..base import Data, Member, Model, Pool
+from ..bats import Bats, Tbats
+from ..decomp import Decomp
+from ..stahl import Stahl
 
+# To a forecast, a season that is missed costs more than a false one.
+_WEAK_EVIDENCE = 0.5
+_HORIZONS = 6, 48
+
+_LONGEST_CLASSICAL, _MOST_TERMS = 12, 20
+_LONGEST_FOR_BATS = 340  # a week of half hours, and not a year of days
+_MOST_ROWS_FOR_TBATS = 10_000
 # The members' bands leave out the error in their estimates, which matters on short series.
 _STRETCH_IF_SIMPLE = 1.15
+
+
+def choose_periods(series: CheckedSeries, log: bool | None) -> tuple[tuple[float, ...], str]:
+    is_log = bool(np.nanmin(series.values) > 0 if log is None else log)
+    table = detect(series.transformed(is_log), series.index)
+    if table["found"].any() or not (table["p_value"] <= _WEAK_EVIDENCE).any():
+        found = tuple(table.index[table["found"]])
+        return found, finding(found)
+    period = table["strength"].idxmax()
+    return (period,), (
+        f"periods='auto' found only weak signs of the period {period_name(period)} (p = "
+        f"{table.loc[period, 'p_value']:.2f}). It is kept, since a missed season costs more than a "
+        "false one."
+    )
+
+
+def choose_transform(y: np.ndarray, periods: tuple[float, ...]) -> tuple[bool, str]:
+    """Whether y's changes over a cycle are likelier, as normal noise, on the log scale."""
+    if np.nanmin(y) <= 0:
+        return False, "No transform is used, since y is not always positive."
+    lag, logs = round(min(periods, default=1)), np.log(y)
+    changes, log_changes = (own[lag:] - own[:-lag] for own in (y / np.nanmax(y), logs))
+    if (seen := ~np.isnan(changes)).sum() < 2 or not np.ptp(changes[seen]) * np.ptp(
+        log_changes[seen]
+    ):
+        return False, "No transform is used, since y's changes show nothing of their size."
+    jacobian = np.mean((logs[lag:] + logs[:-lag])[seen]) / 2 - np.nanmax(logs)
+    gain = seen.sum() * (np.log(changes[seen].std() / log_changes[seen].std()) - jacobian)
+    evidence = f"(it {'gains' if gain > 0 else 'loses'} {abs(gain):.1f} in log-likelihood)"
+    if gain > 0:
+        return True, f"The log is used by members with no slope. It evens y's changes {evidence}."
+    return False, f"The log is not used, since y's changes are more even without {evidence}."
+
+
+def choose_horizon(length: int, periods: tuple[float, ...]) -> int:
+    cycle = min(periods, default=1)
+    return min(int(np.clip(round(2 * cycle), *_HORIZONS)), length // 4)
+
+
+def is_simple(periods: tuple[float, ...]) -> bool:
+    """At most one short, whole season, as in monthly data. Such series are mostly short too."""
+    return len(periods) < 2 and all(map(_is_classical, periods))
+
+
+def members(auto: Model, log: bool, y: np.ndarray, has_x: bool) -> tuple[list[Member], list[str]]:
+    """With a note on whatever is left out."""
+    periods, notes, simple = auto._periods, list[str](), is_simple(auto._periods)
+    level: dict[str, Any] = {"log": log, "holidays": auto.holidays}
+    # A slope on the log scale compounds, and such growth rarely lasts. So it is only on request.
+    sloped: dict[str, Any] = level | {"log": bool(auto.log)}
+    walk = _walk(periods, y)
+    whole = tuple(own for own in periods if own % 1 == 0 and own <= _LONGEST_FOR_BATS)
+    plain: dict[str, Any] = {"box_cox": False, "arma": False}
+    pool = [
+        Member("random walk", Decomp(periods, **walk, **level)),
+        Member("smoothed level", Bats(whole, trend=False, **plain, **level)),
+        Member("damped trend", Bats(whole, damped=True, **plain, **sloped)),
+    ]
+    if others := [period_name(own) for own in periods if own not in whole]:
+        notes.append(f"smoothed level and damped trend cannot take the period {', '.join(others)}.")
+    if simple:
+        pool.append(Member("walk with drift", Decomp(periods, **walk, **sloped), 2.0, True))
+    if len(y) > _MOST_ROWS_FOR_TBATS:
+        notes.append(f"TBATS is left out, since its search is slow on {len(y):,} rows.")
+    else:  # Its search has much to choose from, which pays only on long series.
+        # A backtest could choose a transform before it sees the first zero.
+        may_transform = auto.log is None and np.nanmin(y) > 0
+        searched = Tbats(periods, box_cox=None if may_transform else False, **sloped)
+        pool.append(Member("TBATS", searched, 0.5 if simple else 2.0))
+    if has_x:
+        notes.append("STAHL is left out, since it takes no regressors.")
+    else:
+        pool.append(Member("STAHL", Stahl(periods, real_time=False, **level)))
+    return pool, notes
+
+
+def _walk(periods: tuple[float, ...], y: np.ndarray) -> dict[str, Any]:
+    """Decomp's options for a level that walks, with seasons that the data can determine."""
+    terms: dict[float, int | str] = {}
+    for period in periods:
+        phases = np.unique(np.flatnonzero(~np.isnan(y)) % round(period))
+        if period % 1 == 0 and len(phases) < min(period, _MOST_TERMS + 1):
+            terms[period] = "auto"
+        elif not _is_classical(period):
+            shorter = [other for other in periods if other < period]
+            terms[period] = min(_MOST_TERMS, len(frequencies(period, shorter)))
+    walks = len(periods) == 1 and not terms
+    lags = 0 if is_simple(periods) else 2
+    return {"trend_order": 1, "ar_order": lags, "terms": terms, "seasonal_walk": walks}
+
+
+def _is_classical(period: float) -> bool:
+    return period % 1 == 0 and period <= _LONGEST_CLASSICAL
 
 
 @dataclass(frozen=True, repr=False)
@@ -63,7 +167,7 @@ class Auto(Model):
         )
 
     def _with_periods(self, series: CheckedSeries) -> tuple["Auto", tuple[str, ...]]:
-        periods, note = _choices.choose_periods(series, self.log)
+        periods, note = choose_periods(series, self.log)
         return replace(self, periods=periods), (note,)
 
     def _with_holidays(
@@ -76,9 +180,9 @@ class Auto(Model):
         check_length(len(series.index), self._periods)
         log, notes = self.log, []
         if log is None:
-            log, note = _choices.choose_transform(series.values, self._periods)
+            log, note = choose_transform(series.values, self._periods)
             notes.append(note)
-        horizon = self.horizon or _choices.choose_horizon(len(series.index), self._periods)
+        horizon = self.horizon or choose_horizon(len(series.index), self._periods)
         chosen, reasons = members(self, log, series.values, has_x)
         stretch = _STRETCH_IF_SIMPLE if is_simple(self._periods) else 1.0
         return Pool(replace(self, horizon=horizon), chosen, horizon, stretch, notes + reasons)

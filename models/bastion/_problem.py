@@ -15,7 +15,7 @@ from jax import Array
 from .. import base
 from .._components._scaling import center_and_spread, regressor_scaling, size_class
 from ..base import Density, GibbsStart, Problem, Trace
-from . import _harmonic_seasons, _record
+from . import _harmonic_seasons, _sweep
 from ._sites import sites_from_state, state_from_sites
 from ._state import CycleSeasons, Data, HarmonicSeasons, State
 from ._structure import LEAST_NOISE, Roughness, Structure, shift_prior
@@ -42,8 +42,8 @@ class BastionProblem(Problem):
         center, spread = center_and_spread(y)
         x_center, x_scale = regressor_scaling(columns)
         data = sweep.data((y - center) / spread, size, (columns - x_center) / x_scale)
-        variables = _record.variables(structure, center, spread, columns, x_scale)
-        coords = _record.coords(structure) | {"regressor": np.array(given.regressors)}
+        variables = _sweep.variables(structure, center, spread, columns, x_scale)
+        coords = _sweep.coords(structure) | {"regressor": np.array(given.regressors)}
         return cls(len(y), size, variables, coords, sweep, data, size, structure, center, spread)
 
     def density(self) -> Density:
@@ -58,7 +58,7 @@ class BastionProblem(Problem):
 
         def record(key: Array, trace: Trace) -> dict[str, Array]:
             sites = {name: site["value"] for name, site in trace.items()}
-            return _record.record(structure, state_from_sites(structure, sites, data), data)
+            return _sweep.record(structure, state_from_sites(structure, sites, data), data)
 
         work = _SWEEPS_PER_NUTS_STEP * self.work
         return Density(function, self, record, work, self.start(), acceptance=0.95)

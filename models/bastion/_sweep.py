@@ -1,4 +1,4 @@
-"""BASTION's Gibbs sweep, in the form that the Gibbs runner drives."""
+"""BASTION's Gibbs sweep, and what a fit keeps of each of its states."""
 
 from dataclasses import dataclass
 from functools import partial
@@ -11,7 +11,9 @@ from jax import Array, lax
 
 from ...samplers import horseshoe, metropolis, trend, volatility
 from ...samplers._random import light_key, open_uniform, split
-from . import _coefficient_moves, _cycle_seasons, _harmonic_seasons, _record, _scale_moves
+from .._components._names import ORIGIN
+from ..base import Variable
+from . import _cycle_seasons, _harmonic_seasons, _moves
 from ._state import (
     CycleSeasons,
     Data,
@@ -19,6 +21,7 @@ from ._state import (
     Regression,
     State,
     adjusted,
+    centered,
     every,
     trend_system,
 )
@@ -29,6 +32,96 @@ _WILD = 10.0
 # In warm-up's first stage, seasons repeat exactly and the noise's correlations are held. If free
 # from the start, either can take a part of the trend and never give it back.
 _RIGID_SWEEPS, _PUBLISHED_RIGID_SWEEPS = 25, 60
+
+
+def record(structure: Structure, state: State, data: Data) -> dict[str, Array]:
+    trend, seasonal = centered(structure, state.path.level, state.seasonal, data.length)
+    values = {"trend": trend, "noise_scale": state.sigma, "trend_scale": state.slope.global_scale}
+    values["slope"] = jnp.sum(state.path.slope_shock, where=data.within())
+    if state.seasons is not None:
+        values["seasonal"] = seasonal
+        values["seasonal_scale"] = state.seasons.shrinkage.global_scale
+    if isinstance(state.seasons, HarmonicSeasons):
+        values |= _last_segments(structure, state.seasons, data)
+    if state.shift is not None:
+        values["shift_scale"] = state.shift.global_scale
+    if state.regression is not None:
+        values["regression"] = data.x @ state.regression.coefficients
+        values["coefficient"] = state.regression.coefficients
+        if (included := state.regression.included) is not None:
+            values["included"] = jnp.ones(structure.regressors).at[: len(included)].set(included)
+    if state.outlier is not None:
+        values["outlier"] = state.path.outlier
+        values["outlier_scale"] = state.outlier.global_scale
+    if structure.ar_order:
+        values["ar"] = state.predictor.predict(state.path.noise)
+        values["ar_coefficient"] = state.predictor.coefficients[-1]
+        values["noise"] = state.path.noise[data.length - 1 - jnp.arange(structure.ar_order)]
+    if structure.volatility:
+        values["volatility"] = jnp.exp(state.noise.log_variance / 2)
+        values["volatility_persistence"] = state.noise.persistence
+        values["volatility_scale"] = state.noise.scale
+    return values
+
+
+def _last_segments(structure: Structure, seasons: HarmonicSeasons, data: Data) -> dict[str, Array]:
+    """Each term's coefficients as its last segment starts, and its drift over that segment."""
+    begun, steps, scales = [], [], []
+    for season, moves, scale in zip(
+        structure.seasons, seasons.drift_steps, seasons.drift_scales, strict=True
+    ):
+        last, fixed = (data.length - 1) // season.spacing, len(season.weights) - season.drifting
+        earlier = jnp.sum(moves * (jnp.arange(moves.shape[1]) < last)[:, None], axis=1)
+        begun.append(jnp.pad(earlier, ((0, fixed), (0, 0))))
+        steps.append(jnp.pad(moves[:, last], ((0, fixed), (0, 0))))
+        scales.append(jnp.pad(scale, (0, fixed)))
+    return {
+        "harmonic": _harmonic_seasons.with_edges(structure, seasons) + jnp.concatenate(begun),
+        "drift_step": jnp.concatenate(steps),
+        "drift_scale": jnp.concatenate(scales),
+    }
+
+
+def coords(structure: Structure) -> dict[str, np.ndarray]:
+    return {
+        "period": np.array(structure.periods, float),
+        "lag": np.arange(1, structure.ar_order + 1),
+        "term": np.arange(sum(len(season.weights) for season in structure.seasons)),
+        "wave": np.array(["cos", "sin"]),
+    }
+
+
+def variables(
+    structure: Structure, center: Any, spread: Any, x: np.ndarray, x_scale: np.ndarray
+) -> dict[str, Variable]:
+    """Those that a sweep records, in the order of the result."""
+    path, scale = Variable(("time",), spread), Variable((), spread)
+    unknown = np.where(np.isnan(x).any(axis=1), np.nan, 0.0)
+    table = [
+        (True, "trend", Variable(("time",), spread, center)),
+        (structure.periods, "seasonal", Variable(("period", "time"), spread)),
+        (structure.outliers, "outlier", path),
+        (structure.ar_order, "ar", path),
+        (structure.regressors, "regression", path._replace(offset=unknown)),
+        (structure.volatility, "volatility", path),
+        (structure.regressors, "coefficient", Variable(("regressor",), spread / x_scale)),
+        (structure.selected, "included", Variable(("regressor",))),
+        (True, "noise_scale", scale),
+        (structure.ar_order, "ar_coefficient", Variable(("lag",))),
+        (structure.volatility, "volatility_persistence", Variable()),
+        (structure.volatility, "volatility_scale", Variable()),
+        (True, "trend_scale", scale),
+        (structure.level_shifts, "shift_scale", scale),
+        (structure.periods, "seasonal_scale", Variable(("period",), spread)),
+        (structure.outliers, "outlier_scale", scale),
+        (True, "slope", Variable((), spread, group=ORIGIN)),
+        (structure.ar_order, "noise", Variable(("lag",), spread, group=ORIGIN)),
+        (structure.seasons, "harmonic", Variable(("term", "wave"), spread, group=ORIGIN)),
+        (structure.seasons, "drift_step", Variable(("term", "wave"), spread, group=ORIGIN)),
+        (structure.seasons, "drift_scale", Variable(("term",), spread, group=ORIGIN)),
+        (True, "acceptance_rate", Variable(group="sample_stats")),
+    ]
+    return {name: variable for present, name, variable in table if present}
 
 
 class Info(NamedTuple):
@@ -100,7 +193,7 @@ class Sweep:
                 _PUBLISHED_RIGID_SWEEPS if structure.published else _RIGID_SWEEPS, int
             ),
         )
-        return state._replace(step_sizes=jnp.full_like(_scale_moves.position(state), 0.5))
+        return state._replace(step_sizes=jnp.full_like(_moves.position(state), 0.5))
 
     def step(self, key: Array, state: State, data: Data) -> tuple[State, Info]:
         """One sweep.
@@ -118,10 +211,10 @@ class Sweep:
         if isinstance(state.seasons, CycleSeasons):
             state = _cycle_seasons.step(keys[8], structure, state, data)
         if structure.seasons or structure.regressors:
-            move = partial(_coefficient_moves.step, keys[0], structure, data=data)
+            move = partial(_moves.step_coefficients, keys[0], structure, data=data)
             state = every(2, move, state, state, data)
-        state = _scale_moves.step_local(keys[1], structure, state, data)
-        state, acceptance = _scale_moves.step_global(keys[2], structure, state, data)
+        state = _moves.step_local(keys[1], structure, state, data)
+        state, acceptance = _moves.step_global(keys[2], structure, state, data)
         state = held(state)
         system = trend_system(structure, state, data)
         path, _ = trend.step(keys[3], state.path, system, adjusted(state, data))
@@ -130,11 +223,11 @@ class Sweep:
             drift = partial(_harmonic_seasons.step_drift, keys[4], structure, data=data)
             state = lax.cond(is_rigid, lambda state: state, drift, state)
         if structure.outliers and structure.published:  # It knows nothing of a truncated prior.
-            state = _scale_moves.step_outlier_scales(keys[5], structure, state, data)
+            state = _moves.step_outlier_scales(keys[5], structure, state, data)
         if structure.volatility:
-            state = _scale_moves.step_volatility(keys[6], structure, state, data)
+            state = _moves.step_volatility(keys[6], structure, state, data)
         if structure.ar_order:
-            state = held(_scale_moves.step_correlations(keys[7], state, data))
+            state = held(_moves.step_correlations(keys[7], state, data))
         return state._replace(turn=state.turn + 1), Info(acceptance)
 
     def tune(self, state: State, info: Info, rate: Array) -> State:
@@ -146,4 +239,4 @@ class Sweep:
 
     def record(self, state: State, info: Info, data: Data) -> dict[str, Array]:
         statistics = {"acceptance_rate": jnp.nanmean(info.acceptance)}
-        return _record.record(self.structure, state, data) | statistics
+        return record(self.structure, state, data) | statistics

@@ -15,8 +15,7 @@ from ...series._transform import BoxCox
 from .._components._scaling import center_and_spread, regressor_scaling, size_class
 from .._components._seasons import is_distinct
 from ._options import DAMPED, NO_TREND, Candidate, Choices, Options
-from ._parameters import Parameters
-from ._seasons import Seasons
+from ._parameters import Parameters, Seasons
 from ._structure import PHI, POWER, Data, Structure
 
 MOST_MODULUS, MOST_GROWTH = 1.01, 10.0  # of the filter's eigenvalues, and over the whole series

@@ -110,11 +110,9 @@ class Descents:
         return self._workers.map(functools.partial(self._finish, program), trials)
 
     def _finish(self, program: Program, trial: Trial) -> Outcome:
-        per_call, made, regularization = (
-            max(int(_WORK_PER_CALL / trial.work), _FEWEST_PER_CALL),
-            0,
-            Regularization(),
-        )
+        per_call = max(int(_WORK_PER_CALL / trial.work), _FEWEST_PER_CALL)
+        made = 0
+        regularization = Regularization()
         while True:
             most = min(per_call, _MOST_EVALUATIONS - made)
             outcome, regularization = jax.tree.map(

@@ -21,7 +21,7 @@ from .._components._seasons import distinct_harmonics
 from . import _options
 from ._frame import Frame
 from ._maximum import Proposals
-from ._seasons import screened_counts
+from ._parameters import screened_counts
 
 # Profiling the first state costs the square of this for each observation.
 _MOST_STATES = 1000

@@ -13,7 +13,7 @@ from ...series._periods import check_length
 from ...series._trading_days import WEEKDAYS, trading_days
 from .._components._scaling import regressor_scaling, size_class
 from .._components._seasons import frequencies
-from . import _design
+from . import _frame
 from ._frame import Frame
 from ._options import CLASSICAL, Options, Season
 from ._search import Grid
@@ -41,7 +41,7 @@ def plan(
     periods = tuple(season.period for season in seasons)
     check_length(len(y), periods)
     axes = {"trend_order": _listed(model.trend_order, _AUTO_TREND_ORDERS)}
-    trend = _design.polynomials(axes["trend_order"][-1], observed)
+    trend = _frame.polynomials(axes["trend_order"][-1], observed)
     columns: dict[str, np.ndarray] = {}
     for season in sorted(seasons):
         earlier = [trend, *columns.values()]
@@ -83,17 +83,15 @@ def _conditioning(
     design: np.ndarray, observed: np.ndarray, cycle: int, count: int | None
 ) -> np.ndarray:
     """What AIC is conditional on: the first ``count`` observations, or a ``cycle`` of times."""
-    if count is not None and count != (
-        needed := _design.determining_count(design[observed], count)
-    ):
-        needed = needed if count < needed else _design.determining_count(design[observed], 1)
+    if count is not None and count != (needed := _frame.determining_count(design[observed], count)):
+        needed = needed if count < needed else _frame.determining_count(design[observed], 1)
         raise InputError(
             f"condition_on is {count}, but y has {observed.sum()} observations, and the first "
             f"{needed} are needed to start the model. Pass a number between those."
         )
     first = count or int(observed[observed.argmax() :][:cycle].sum())
     given = observed.copy()
-    given[observed] = _design.determining_rows(design[observed], first)
+    given[observed] = _frame.determining_rows(design[observed], first)
     return given
 
 
@@ -115,7 +113,7 @@ class _Regressors(NamedTuple):
         center, scale = regressor_scaling(own[observed])
         values = np.hstack([(own - center) / scale, days])
         names = [] if x is None else list(x)
-        usable = _design.distinct_columns(earlier, values, observed)
+        usable = _frame.distinct_columns(earlier, values, observed)
         if usable < len(names):
             raise InputError(
                 f"x[{names[usable]!r}] is a sum of the trend's polynomial, the seasons and the "
@@ -140,13 +138,13 @@ def _identified(
     every = len(frequencies(season.period, season.shorter))
     counts = _listed(season.terms, (min(every, _AUTO_TERMS),))
     check_memory(4 * len(observed) * counts[-1], f"terms holds {counts[-1]}", "Pass fewer terms.")
-    columns = _design.season_columns(season, counts[-1], order, observed)
-    usable = _design.distinct_columns(earlier, columns, observed)
+    columns = _frame.season_columns(season, counts[-1], order, observed)
+    usable = _frame.distinct_columns(earlier, columns, observed)
     if season.terms == "auto":
         step = 1 if season.period <= _LONGEST_WITH_ODD_TERMS else 2
         return (*range(0, usable, step), usable), columns[:, :usable]
     if usable < columns.shape[1]:
-        raise _design.unidentified(season, min(usable, every))
+        raise _frame.unidentified(season, min(usable, every))
     return counts, columns
 
 
@@ -165,7 +163,7 @@ def _identified_by(design: np.ndarray, observed: np.ndarray, given: np.ndarray) 
     """Times within which even the ``given`` values alone determine the first states."""
     if design.shape[1] ** 2 * len(design) < _LEAST_SAVING:
         return None
-    last = np.flatnonzero(given)[_design.determining_count(design[given], 1) - 1]
+    last = np.flatnonzero(given)[_frame.determining_count(design[given], 1) - 1]
     count = min(2 * max(observed[: last + 1].sum(), 2 * design.shape[1]), observed.sum())
     times = size_class(int(np.flatnonzero(observed)[count - 1]) + 1)
     return times if 2 * times < len(design) else None

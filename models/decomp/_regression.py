@@ -12,7 +12,7 @@ from ...series._errors import InputError
 from ...series._input import check_series
 from ...series._periods import check_periods, is_settled, period_name
 from .._components._seasons import check_terms, frequencies, term_columns
-from ._design import distinct_columns
+from ._frame import distinct_columns
 
 _MOST_TERMS_IN_SUBSETS = 18
 _SUBSETS_AT_ONCE = 4096

@@ -11,9 +11,8 @@ from jax import Array, lax
 from ...samplers import kalman
 from ...samplers._loop import fused_scalar
 from ...samplers._random import light_key
-from ...samplers.kalman._filter import filter_track
+from ...samplers.kalman._estimates import filter_track, smooth_track
 from ...samplers.kalman._forward import track
-from ...samplers.kalman._smoother import smooth_track
 from ...series._periods import period_name
 from .. import structural
 from . import _differences

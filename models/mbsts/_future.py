@@ -17,10 +17,9 @@ from ...samplers.kalman._likelihood import normal_equations
 from ...series._errors import ConvergenceWarning, warn
 from .. import base
 from .._components._scaling import size_class
-from . import _conditionals, _parameters, _record
-from ._data import Data, Scaling, arrays
-from ._plan import Plan
-from ._structure import Structure
+from . import _parameters, _record
+from ._options import Plan
+from ._structure import Data, Scaling, Structure, arrays
 
 Draws = Mapping[str, Any]
 
@@ -66,7 +65,7 @@ def _run_on(structure: Structure, seed: Array, draws: Draws, data: Data) -> Arra
         system = _parameters.system(structure, parameters, data)
         shape = len(data.x) + 1, structure.size
         path = _path.from_prior(key, system, shape, values["last_state"])
-        return _path.series(system, path)[1:] + _conditionals.regression(
+        return _path.series(system, path)[1:] + _parameters.regression(
             structure, coefficients, data
         )
 
@@ -76,7 +75,7 @@ def _run_on(structure: Structure, seed: Array, draws: Draws, data: Data) -> Arra
 def _log_weights(structure: Structure, draws: Draws, data: Data, length: Array) -> Array:
     def one(values: Draws) -> Array:
         parameters, coefficients = _record.parameters(structure, values)
-        y = data.y - _conditionals.regression(structure, coefficients, data)
+        y = data.y - _parameters.regression(structure, coefficients, data)
         both = jnp.stack([y, jnp.where(jnp.arange(len(y))[:, None] < length, y, jnp.nan)])
         equations = partial(normal_equations, _parameters.system(structure, parameters, data))
         squares, constants = lax.map(equations, both)
@@ -89,7 +88,7 @@ def _fill_in(structure: Structure, horizon: int, seed: Array, draws: Draws, data
     def one(key: Array, values: Draws) -> Array:
         parameters, coefficients = _record.parameters(structure, values)
         system = _parameters.system(structure, parameters, data)
-        effect = _conditionals.regression(structure, coefficients, data)
+        effect = _parameters.regression(structure, coefficients, data)
         y = _path.series(system, _path.step(key, None, system, data.y - effect)[0]) + effect
         y += jnp.arange(len(y))[:, None] * data.known_slope
         return lax.dynamic_slice_in_dim(y, data.length - horizon, horizon)

@@ -12,20 +12,17 @@ from scipy import special
 
 from ...samplers import covariance, kalman, spike_slab
 from ...samplers.kalman import _path
-from ...series._checks import is_whole
+from ...series._checks import FEWEST_VALUES, is_whole
 from ...series._errors import InputError
-from ...series._limits import FEWEST_VALUES
 from ...series._periods import season_name
 from .. import base
 from .._components._distributions import StateSpace
 from .._components._scaling import regressor_scaling
 from .._prepare import Called, Conditional, announce, has_values, prepare_call
-from . import _conditionals, _parameters, _record
-from ._data import Data, Scaling, arrays
-from ._options import Options
+from . import _parameters, _record
+from ._options import Options, Plan
 from ._parameters import DAMPING_CONCENTRATION, Parameters
-from ._plan import Plan
-from ._structure import Structure
+from ._structure import Data, Scaling, Structure, arrays
 from ._sweep import check_variation
 
 _USUAL_CHANGE = 0.5
@@ -43,7 +40,7 @@ def run(spec: Options, y: Any, x: Any, shape: Any, units: dict[str, Any], has_st
     mean = scaling.center + np.arange(len(data.y))[:, None] * data.known_slope
     effect, states = jnp.zeros(()), None
     if structure.candidates:
-        effect = _conditionals.regression(structure, _coefficients(structure, data.slab), data)
+        effect = _parameters.regression(structure, _coefficients(structure, data.slab), data)
     mean += effect
     if has_states:
         states = _states(structure, system, parameters.scales, len(data.y))

@@ -1,22 +1,33 @@
-"""Check the options of Mbsts, and put them in a hashable form that survives JSON."""
+"""The options of Mbsts: checked, made hashable, and resolved for named series and regressors."""
 
+import math
 from collections.abc import Callable, Iterable, Mapping
-from dataclasses import KW_ONLY, dataclass
+from dataclasses import KW_ONLY, dataclass, fields
 from numbers import Real
 from typing import Any, NoReturn, TypeAlias, TypeVar
 
 import numpy as np
 
+from ...series._calendar._events import PREFIX
 from ...series._calendar._holiday import Holidays
 from ...series._calendar._units import CYCLES
 from ...series._checks import is_whole, positive
-from ...series._errors import InputError
-from ...series._periods import Periods, check_periods
+from ...series._errors import InputError, first_few
+from ...series._periods import Periods, check_length, check_periods, given_periods, period_name
+from .._components._seasons import distinct_harmonics
 from ..base import Model
+from ._structure import Season, Structure
 
 Check = Callable[[str, Any], Any]
 Value = TypeVar("Value")
 BySeries: TypeAlias = Value | Mapping[Any, Value]
+_LONGEST_CLASSICAL, _USUAL_HARMONICS = 24, 10
+_SHORTEST_CYCLE = 3
+_MOST_EXPECTED = 5
+_HOLIDAY_INCLUSION = 0.5
+_MOST_STATES = 400  # A sweep costs their square for each observation.
+
+Names = tuple[str, ...]
 
 
 @dataclass(frozen=True, repr=False)
@@ -150,3 +161,183 @@ def _is_pair(value: Any) -> bool:
 
 def _refuse(name: str, value: Any, remedy: str) -> NoReturn:
     raise InputError(f"{name} is {value!r}. Pass {remedy}.")
+
+
+@dataclass(frozen=True)
+class Plan:
+    """Values are in the data's units."""
+
+    model: Options
+    structure: Structure
+    bounds: np.ndarray  # (2, dynamics)
+    known_slope: np.ndarray  # (series,)
+    samples_slope: np.ndarray  # (series,)
+    walks: np.ndarray  # (series,), whether the slope is a random walk
+    slab_weight: np.ndarray  # (series,)
+    inclusion: np.ndarray  # (candidate,)
+    prior_mean: np.ndarray  # (candidate,)
+    covariance_weight: float
+
+    @classmethod
+    def of(cls, model: Options, length: int, series: Names, regressors: Names) -> "Plan":
+        def each(name: str) -> list[Any]:
+            return _for_each_series(model, name, series)
+
+        trends, cycles = tuple(each("trend")), each("cycle")
+        has_slope = np.array(trends) == "slope"
+        cycling = tuple(i for i, own in enumerate(cycles) if own)
+        _check_used(model, "damping", series, np.array([bool(own) for own in cycles]), "cycle")
+        for name in ("persistence", "long_run_slope"):
+            if isinstance(getattr(model, name), Mapping):
+                _check_used(model, name, series, has_slope, "slope")
+        ranges = [own for own, has in zip(each("persistence"), has_slope, strict=True) if has]
+        ranges += [each("damping")[i] for i in cycling]
+        bounds = [(0, 1) if own is None else (own, own) for own in ranges]
+        widest = _SHORTEST_CYCLE, length / 2
+        bounds += [
+            np.log(np.resize(widest if cycles[i] is True else cycles[i], 2)) for i in cycling
+        ]
+
+        inclusion = _inclusion(model, series, regressors)
+        structure = Structure(
+            trends=trends,
+            seasons=_seasons(model, length, series),
+            cycles=cycling,
+            is_sampled=tuple(bool(low < high) for low, high in bounds),
+            candidates=tuple((int(i), int(j)) for i, j in np.argwhere(inclusion > 0)),
+            regressors=len(regressors),
+        )
+        if len(structure.states) > _MOST_STATES:
+            raise InputError(
+                f"{len(series)} series need {len(structure.states):,} states, but the limit is "
+                f"{_MOST_STATES}. Pass fewer series, or fewer harmonics for long seasons."
+            )
+        weight = len(series) + 3.0 if model.covariance_weight is None else model.covariance_weight
+        if weight <= len(series) + 1:
+            raise InputError(
+                f"covariance_weight is {weight:g}. Pass more than {len(series) + 1}, which is one "
+                "more than the number of series."
+            )
+        slopes = each("long_run_slope")
+        means = _by_predictor(model, "prior_mean", series, regressors)
+        return cls(
+            model=model,
+            structure=structure,
+            bounds=np.array(bounds, float).reshape(-1, 2).T,
+            known_slope=has_slope * np.array([own or 0.0 for own in slopes]),
+            samples_slope=np.array([own is None for own in slopes]),
+            walks=np.array([own == 1 for own in each("persistence")]),
+            slab_weight=np.array(each("slab_weight")),
+            inclusion=inclusion[inclusion > 0],
+            prior_mean=np.nan_to_num(means[inclusion > 0]),
+            covariance_weight=weight,
+        )
+
+
+def pools(model: Options, series: Names, regressors: Names) -> np.ndarray:
+    offered = np.ones((len(series), len(regressors)), bool)
+    for row, own in zip(offered, _for_each_series(model, "predictors", series), strict=True):
+        if own is not None:
+            _check_names("predictors", own, regressors, "x's columns")
+            row[:] = [name in own for name in regressors]
+    return offered | _is_holiday(model, regressors)
+
+
+def _is_holiday(model: Options, regressors: Names) -> np.ndarray:
+    return np.array([name.startswith(PREFIX) for name in regressors], bool) & bool(model.holidays)
+
+
+def _inclusion(model: Options, series: Names, regressors: Names) -> np.ndarray:
+    """Prior probabilities, shape (series, regressor). A size is that expected of the others."""
+    offered = pools(model, series, regressors)
+    given = _by_predictor(model, "inclusion", series, regressors)
+    given[np.isnan(given) & _is_holiday(model, regressors)] = _HOLIDAY_INCLUSION
+    sizes = _for_each_series(model, "expected_size", series)
+    for name, row, pool, size in zip(series, given, offered, sizes, strict=True):
+        count = np.sum(np.isnan(row) & pool)
+        if size is not None and size > count > 0:
+            raise InputError(
+                f"expected_size is {size:g}, but {name!r} has {count} predictors to choose from. "
+                f"Pass at most {count}."
+            )
+        expected = min(count / 2, _MOST_EXPECTED) if size is None else size
+        row[np.isnan(row)] = expected / max(count, 1)
+    return np.asarray(given * offered)
+
+
+def _seasons(model: Options, length: int, series: Names) -> tuple[Season, ...]:
+    seasons, asked = [], _for_each_series(model, "harmonics", series)
+    each = [given_periods(own) for own in _for_each_series(model, "periods", series)]
+    for place, (periods, own) in enumerate(zip(each, asked, strict=True)):
+        check_length(length, periods)
+        if isinstance(own, Mapping):
+            known = periods if is_nested(model.harmonics) else sum(each, ())
+            _check_names("harmonics", own, tuple(dict.fromkeys(known)), "periods")
+        for period in periods:
+            count = own.get(period) if isinstance(own, Mapping) else own
+            seasons.append(Season(place, period, _harmonics(period, periods, count)))
+    return tuple(seasons)
+
+
+def _harmonics(period: float, periods: tuple[float, ...], count: Any) -> tuple[int, ...] | None:
+    """A harmonic that a shorter period has is skipped."""
+    own = tuple(distinct_harmonics(period, periods).tolist())
+    may_be_classical = period % 1 == 0 and len(own) == math.floor(period / 2)
+    if may_be_classical and (
+        count == "classical" or (count is None and period <= _LONGEST_CLASSICAL)
+    ):
+        return None
+    if count == "classical":
+        raise InputError(
+            f"harmonics is 'classical' for period {period_name(period)}, which is not whole or "
+            f"shares a factor with a shorter one. Pass a number from 1 to {len(own)}."
+        )
+    if (count or 1) > len(own):
+        raise InputError(
+            f"Period {period_name(period)} has {len(own)} harmonics of its own, but needs "
+            f"{count or 1}. Pass fewer harmonics, or leave that period out."
+        )
+    return own[: count or _USUAL_HARMONICS]
+
+
+def _for_each_series(model: Options, name: str, series: Names) -> list[Any]:
+    """A series that a mapping does not name has the option's default, or no season."""
+    value = getattr(model, name)
+    is_keyed = name in ("harmonics", "inclusion", "prior_mean")
+    if not (is_nested(value) if is_keyed else isinstance(value, Mapping)):
+        return [value] * len(series)
+    _check_names(name, value, series, "y's columns")
+    default = () if name == "periods" else next(f.default for f in fields(model) if f.name == name)
+    return [value.get(own, default) for own in series]
+
+
+def _by_predictor(model: Options, name: str, series: Names, regressors: Names) -> np.ndarray:
+    """Shape (series, regressor), and NaN where nothing is given."""
+    rows = []
+    for own in _for_each_series(model, name, series):
+        plain = np.array(regressors, object)[~_is_holiday(model, regressors)]
+        own = own if isinstance(own, Mapping) else dict.fromkeys(plain, own)
+        _check_names(name, own, regressors, "x's columns")
+        rows.append([own.get(regressor) for regressor in regressors])
+    return np.array(rows, float)
+
+
+def _check_names(option: str, named: Any, known: tuple[Any, ...], kind: str) -> None:
+    if unknown := [name for name in named if name not in known]:
+        raise InputError(
+            f"{option} names {unknown[0]!r}. Name only {kind}: "
+            f"{first_few([repr(name) for name in known], 10) or 'there are none'}."
+        )
+
+
+def _check_used(model: Options, name: str, series: Names, has: np.ndarray, part: str) -> None:
+    value = getattr(model, name)
+    lacking = [own for own, has_part in zip(series, has, strict=True) if not has_part]
+    if isinstance(value, Mapping):
+        lacking = [own for own in lacking if value.get(own) is not None]
+    elif value is None or has.any():
+        return
+    if lacking:
+        raise InputError(
+            f"{name} is given, but {lacking[0]!r} has no {part}. Add one, or omit {name}."
+        )

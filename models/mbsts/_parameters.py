@@ -1,4 +1,4 @@
-"""The state-space system at given parameters, their prior, and their coordinates for Metropolis."""
+"""The parameters: their system, their prior, and their draws given the states (Algorithm 1)."""
 
 from typing import Any, NamedTuple
 
@@ -7,12 +7,14 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from ...samplers import covariance, kalman
-from ._data import Data
-from ._structure import Structure
+from ...samplers import covariance, kalman, metropolis
+from ...samplers.kalman import Path
+from ._structure import Data, Structure
 
 # Damping is Beta(this, 1). A cycle that dies at once could not be told from the noise.
 DAMPING_CONCENTRATION = 5
+# In logits. Given the states, a persistence is vague and a strong cycle's period is sharp.
+_STEPS = (0.5, 0.1, 0.02)
 
 
 class Parameters(NamedTuple):
@@ -116,3 +118,75 @@ def _split_position(structure: Structure, position: Array) -> list[Array]:
     parts = jnp.split(position, [entries, entries + len(structure.scale_series)])
     # On a machine with one core, XLA fails to compile an empty slice of joined arrays.
     return [part if part.size else jnp.zeros(0) for part in parts]
+
+
+def regression(structure: Structure, coefficients: Array, data: Data) -> Array:
+    """Shape (time, series)."""
+    return jnp.asarray(data.x @ (structure.membership * coefficients).T)
+
+
+def draw_scales(key: Array, structure: Structure, now: Parameters, path: Path, data: Data) -> Array:
+    """Equation 30. A stationary first state counts as one more shock."""
+    first = path.states[0] ** 2 * (1 - retention(structure, now.dynamics, data) ** 2)
+    squares = _is_transition(data) @ path.shocks**2 + data.is_stationary * first
+    sums = jnp.stack([squares, data.length - 1.0 + data.is_stationary]) @ structure.shocked_by
+    return covariance.step_scales(key, now.scales, data.scale_prior, sums[0], sums[1])[0]
+
+
+def draw_dynamics(
+    key: Array, structure: Structure, now: Parameters, path: Path, data: Data
+) -> Array:
+    """Persistences, dampings and periods, which the paper holds fixed."""
+    if not (count := sum(structure.is_sampled)):
+        return now.dynamics
+    # A slope's excess is a cycle that does not turn, and has no second state.
+    excess, cycle = (np.flatnonzero(structure.where(kind)) for kind in ("excess", "cycle"))
+    places, cycles = np.append(excess, cycle[: len(cycle) // 2]), len(cycle) // 2
+    first = path.states[:, places]
+    second = jnp.pad(path.states[:, cycle[cycles:]], ((0, 0), (len(excess), 0)))
+    after = [jnp.roll(part, -1, axis=0) for part in (first, second)]
+    sizes = first**2 + second**2
+    along, across = first * after[0] + second * after[1], second * after[0] - first * after[1]
+    energy, along, across = _is_transition(data) @ jnp.stack([sizes, along, across])
+    variance = (structure.shocked_by[places] @ now.scales) ** 2
+    states = np.repeat([1, 2], [len(excess), cycles])
+
+    def log_density(logits: Array) -> Array:
+        values = from_logits(structure, logits, data)
+        persistence, damping, period = split_dynamics(structure, values)
+        kept = jnp.append(persistence, damping) * data.is_stationary[places]
+        angle = jnp.pad(2 * jnp.pi / period, (len(excess), 0))
+        turned = jnp.cos(angle) * along + jnp.sin(angle) * across
+        squares = kept**2 * (energy - sizes[0]) - 2 * kept * turned
+        total = jnp.sum(states * jnp.log1p(-(kept**2)) - squares / variance) / 2
+        return total + log_prior_of_logits(structure, logits)
+
+    start = to_logits(structure, now.dynamics, data)
+    steps = jnp.asarray(np.vstack([size * np.eye(count) for size in _STEPS]))
+    return from_logits(structure, metropolis.step(key, start, log_density, steps)[0], data)
+
+
+def normal_equations(
+    structure: Structure, now: Parameters, unexplained: Array, data: Data
+) -> tuple[Array, Array]:
+    """Equation 19's X'X and X'y, where y is ``unexplained`` by the states and has no gaps."""
+    precision, owners = covariance.precision(now.noise), structure.owners
+    weighted = (_is_observed(data) * unexplained) @ precision
+    score = jnp.sum(data.x * weighted[:, owners], axis=0)
+    return precision[np.ix_(owners, owners)] * data.cross, score
+
+
+def draw_noise(key: Array, now: Parameters, errors: Array, data: Data) -> Array:
+    """Equation 27, over the times at which any series is observed."""
+    errors *= (is_observed := _is_observed(data))
+    return covariance.step(key, now.noise, data.noise_prior, errors.T @ errors, is_observed.sum())[
+        0
+    ]
+
+
+def _is_transition(data: Data) -> Array:
+    return (jnp.arange(len(data.y)) < data.length - 1).astype(float)
+
+
+def _is_observed(data: Data) -> Array:
+    return ~jnp.isnan(data.y).all(axis=1, keepdims=True)

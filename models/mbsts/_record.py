@@ -11,10 +11,9 @@ from ...samplers import spike_slab
 from ...series._periods import period_name
 from .._components._names import ORIGIN
 from ..base import Variable
-from . import _conditionals, _parameters
-from ._data import Data, Scaling
+from . import _parameters
 from ._parameters import Parameters
-from ._structure import Structure
+from ._structure import Data, Scaling, Structure
 
 _SCALE_DIMS = {
     "level": "level_series",
@@ -31,7 +30,7 @@ def record(
     states += known_states(structure, jnp.arange(len(states))[:, None], data)
     values = {name: weights @ states.T for name, weights in structure.readouts.items()}
     if structure.regressors:
-        values["regression"] = _conditionals.regression(structure, selection.coefficients, data).T
+        values["regression"] = _parameters.regression(structure, selection.coefficients, data).T
         empty = jnp.zeros((structure.size, structure.regressors))
         places = structure.owners, structure.columns
         values["coefficient"] = empty.at[places].set(selection.coefficients)

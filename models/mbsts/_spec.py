@@ -17,8 +17,7 @@ from .._components._names import ORIGIN
 from .._futures import Sampled
 from ..base import Data, Fit, Future, Problem
 from . import _future, _options, _record
-from ._options import BySeries, by_key, by_series, number, optional
-from ._plan import Plan, pools
+from ._options import BySeries, Plan, by_key, by_series, number, optional, pools
 from ._sweep import MbstsProblem
 
 _ANY_NUMBER = number(-np.inf, np.inf, "a finite number")

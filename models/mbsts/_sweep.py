@@ -19,11 +19,10 @@ from ...series._errors import InputError
 from .. import base
 from .._components._scaling import size_class
 from ..base import Problem, Variable
-from . import _conditionals, _parameters, _record, _ridges
-from ._data import Data, Scaling, arrays, shock_shares
+from . import _parameters, _record, _ridges
+from ._options import Plan
 from ._parameters import Parameters
-from ._plan import Plan
-from ._structure import Structure
+from ._structure import Data, Scaling, Structure, arrays, shock_shares
 
 _WARMUPS = 500, 60  # sweeps: afresh, and from a snapshot
 _COPIES = 12  # of the candidates' columns, that two sweeps hold at once
@@ -64,18 +63,18 @@ class Sweep:
         if self.is_collapsed:
             state, acceptance = self._move_without_states(keys[0], state, data)
         now, selection = state.parameters, state.selection
-        effect = _conditionals.regression(structure, selection.coefficients, data)
+        effect = _parameters.regression(structure, selection.coefficients, data)
         path, _ = kalman.step(
             keys[1], None, _parameters.system(structure, now, data), data.y - effect
         )
-        now = now._replace(scales=_conditionals.scales(keys[2], structure, now, path, data))
-        now = now._replace(dynamics=_conditionals.dynamics(keys[3], structure, now, path, data))
+        now = now._replace(scales=_parameters.draw_scales(keys[2], structure, now, path, data))
+        now = now._replace(dynamics=_parameters.draw_dynamics(keys[3], structure, now, path, data))
         errors = path.noise
         if structure.candidates and not self.is_collapsed:
-            equations = _conditionals.normal_equations(structure, now, errors + effect, data)
+            equations = _parameters.normal_equations(structure, now, errors + effect, data)
             selection, _ = spike_slab.step(keys[4], selection, data.slab, *equations)
-            errors += effect - _conditionals.regression(structure, selection.coefficients, data)
-        now = now._replace(noise=_conditionals.noise(keys[5], now, errors, data))
+            errors += effect - _parameters.regression(structure, selection.coefficients, data)
+        now = now._replace(noise=_parameters.draw_noise(keys[5], now, errors, data))
         info = Info(path.states, acceptance)
         return state._replace(parameters=now, selection=selection), info
 
@@ -101,7 +100,7 @@ class Sweep:
         if structure.candidates:
             equations = gram[:-1, :-1], -gram[:-1, -1]
             selection, _ = spike_slab.step(selection_key, selection, data.slab, *equations)
-        y = data.y - _conditionals.regression(structure, selection.coefficients, data)
+        y = data.y - _parameters.regression(structure, selection.coefficients, data)
 
         def log_density(position: Array) -> Array:
             parameters = _parameters.from_position(structure, position, data)
@@ -146,10 +145,8 @@ class MbstsProblem(Problem):
             variables["long_run_slope"] = variables["long_run_slope"]._replace(offset=none)
         if plan.model.collapsed:
             variables["acceptance_rate"] = Variable(group="sample_stats")
-        sweep, coords = (
-            Sweep(structure, plan.model.collapsed),
-            _record.coords(structure, given.series.names, given.regressors),
-        )
+        sweep = Sweep(structure, plan.model.collapsed)
+        coords = _record.coords(structure, given.series.names, given.regressors)
         work = size * structure.size
         return cls(
             length, size, variables, coords, sweep, data, work, structure, scaling, warmups=_WARMUPS

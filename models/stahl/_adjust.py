@@ -10,10 +10,8 @@ from ...series._calendar._events import Events, day_label
 from ...series._periods import season_name
 from .._components._names import ADJUSTMENT, MOMENTS
 from ..base import Fit, Layout, Variable
-from ._loops import Window, decompose, refit_season
-from ._options import Options
-from ._plan import Sample, longest_cycle, plan
-from ._precision import Precision, noise_scale, precisions
+from ._loops import Precision, Window, decompose, noise_scale, precisions, refit_season
+from ._plan import Options, Sample, longest_cycle, plan
 
 
 class Adjustment(NamedTuple):

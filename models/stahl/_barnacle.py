@@ -10,8 +10,7 @@ from scipy import special
 
 from ...samplers.loess import Fit
 from ...series._calendar._events import Events
-from ...series._calendar._holiday import LONGEST_REACH
-from ...series._calendar._sources import is_single_day
+from ...series._calendar._holiday import LONGEST_REACH, is_single_day
 from ...series._calendar._units import Units
 from ._loops import LEAST_SCALE
 from ._subseries import Smoother

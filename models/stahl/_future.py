@@ -13,10 +13,8 @@ from scipy import special
 from ...series._calendar._events import Events
 from ...series._transform import BoxCox
 from .._futures import Gaussian
-from ._loops import LEAST_SCALE, decompose
-from ._options import Options
-from ._plan import Sample, longest_cycle, plan
-from ._precision import unseen_remainder
+from ._loops import LEAST_SCALE, decompose, unseen_remainder
+from ._plan import Options, Sample, longest_cycle, plan
 
 _RATES = np.geomspace(0.01, 1, 13)
 _HORIZONS_MEASURED = 24

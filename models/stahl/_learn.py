@@ -16,10 +16,8 @@ from ...series._spans import time_of
 from .._components._holidays import week_notes
 from . import _barnacle
 from ._barnacle import Trial, Verdict
-from ._loops import Decomposition, Part, Procedure, decompose, passes_to_settle
-from ._options import AUTO, Options, for_period
-from ._plan import BURN_IN_CYCLES, Sample, plan, true_period
-from ._precision import unseen_remainder
+from ._loops import Decomposition, Part, Procedure, decompose, passes_to_settle, unseen_remainder
+from ._plan import AUTO, BURN_IN_CYCLES, Options, Sample, for_period, plan, true_period
 from ._subseries import Smoother, Subseries
 
 _PILOT: dict[str, Any] = {

@@ -1,4 +1,4 @@
-"""The inner seasonal loop, the holiday loop and the robustness loop (section 3).
+"""How much of the noise each fit takes up, and so how large the noise is.
 
 A first value for each holiday, from one regression with the season's phases.
 
@@ -12,7 +12,7 @@ from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
-from scipy import fft
+from scipy import fft, special
 
 from ...series._calendar._units import Slots
 from ._subseries import Smoother, Subseries, centered
@@ -26,6 +26,8 @@ _NEGLIGIBLE = 1e-3  # STL's: a weight is 1 and 0 this close to the biweight's en
 
 _RIDGE = 0.05  # in events; it leaves to the season what the data cannot divide
 _HUBER, _ROUNDS = 2.0, 10  # the first in median absolute errors
+_LEAST_LEFT = 0.05  # of the noise's variance, that smoothers are taken to leave in the remainder
+_MOST_LEVERAGE = 0.6
 
 
 class Season(NamedTuple):
@@ -253,3 +255,45 @@ def refit_season(state: Decomposition, procedure: Procedure) -> None:
     )
     part.values = resample(decompose(filled, own).seasonal, len(y))
     state.trend = procedure.trend_smoother()(y - part.values, state.weights)
+
+
+class Precision(NamedTuple):
+    """Of one part, at each row. They are those of ``loess.Fit``, and zero outside a window."""
+
+    scale: np.ndarray
+    norm: np.ndarray
+    leverage: np.ndarray
+
+    def variance(self, noise: float) -> np.ndarray:
+        """A window has few points, so its own scale may only widen the interval."""
+        return np.asarray((self.norm * np.fmax(self.scale, noise)) ** 2)
+
+
+def precisions(
+    state: Decomposition, procedure: Procedure
+) -> tuple[dict[float, Precision], dict[str, Precision]]:
+    """Of each season and each holiday."""
+
+    def of(part: Part, setting: Season | Window) -> Precision:
+        own = setting.subseries
+        fit = procedure.smoother(setting).fit(own.table(part.target), own.table(part.weights))
+        return Precision(*map(own.at_rows, (fit.scale, fit.norm, fit.leverage)))
+
+    return (
+        {period: of(state.seasons[period], own) for period, own in procedure.seasons.items()},
+        {label: of(state.holidays[label], own) for label, own in procedure.holidays.items()},
+    )
+
+
+def noise_scale(state: Decomposition, parts: Sequence[Precision], known: int) -> float:
+    """From the median remainder up to the validation date, allowing for what the fits took."""
+    left = np.prod([np.nan_to_num(1 - 2 * own.leverage + own.norm**2, nan=1) for own in parts], 0)
+    scores = np.abs(state.remainder / np.sqrt(np.maximum(left, _LEAST_LEFT)))[:known]
+    return max(float(np.nanmedian(scores) / special.ndtri(0.75)), LEAST_SCALE)
+
+
+def unseen_remainder(state: Decomposition, procedure: Procedure) -> np.ndarray:
+    """Each row's remainder had it not been part of its own seasonal and holiday factors."""
+    shares = [own.leverage for group in precisions(state, procedure) for own in group.values()]
+    leverage = np.nan_to_num(sum(shares, np.zeros(len(state.y))))
+    return np.asarray(state.remainder / (1 - np.clip(leverage, 0, _MOST_LEVERAGE)))

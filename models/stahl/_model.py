@@ -21,8 +21,7 @@ from .._components._seasons import plan_seasons
 from .._prepare import UNITS, Called, Conditional, announce, has_values, prepare_call, prior_units
 from ..base import Density, Errors, Fit, Trace, Variable
 from ._adjust import layout
-from ._options import Options
-from ._plan import Sample, plan, true_period
+from ._plan import Options, Sample, plan, true_period
 
 _KNOTS_PER_SPAN, _FEWEST_BETWEEN_KNOTS, _MOST_PIECES = 2, 4, 400
 _SWEEPS_PER_NUTS_STEP = 2  # in cost
@@ -162,10 +161,8 @@ def density(spec: Options, sample: Sample, events: tuple[Events, ...] | None) ->
         return {name: named[name] for name in variables}
 
     function = partial(model, design, sample.y, ~np.isnan(sample.y), 0.0, 1.0)
-    shown, work = (
-        replace(base, variables=variables, coords=coords),
-        _SWEEPS_PER_NUTS_STEP * design.length,
-    )
+    shown = replace(base, variables=variables, coords=coords)
+    work = _SWEEPS_PER_NUTS_STEP * design.length
     return Density(function, shown, record, work, "mode", warmup=300, acceptance=0.85)
 
 

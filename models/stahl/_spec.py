@@ -17,7 +17,7 @@ from ...series._periods import check_periods, is_settled
 from ...series._spans import check_spans, check_time, time_of
 from .._components._names import ADJUSTMENT
 from ..base import Data, Earlier, Errors, Estimate, Estimator, Fit, Future, Layout
-from . import _learn, _options
+from . import _learn, _plan
 from ._adjust import adjust, keeping, layout
 from ._future import outlook
 from ._plan import Sample
@@ -26,7 +26,7 @@ _IN_SAMPLE = "The posterior uses every value, so later ones will revise it."
 
 
 @dataclass(frozen=True, repr=False)
-class Stahl(_options.Options):
+class Stahl(_plan.Options):
     """Seasonal and holiday adjustment by LOESS that never revises the past.
 
     ``y[t] = trend[t] + sum of seasonal[t] + holiday[t] + remainder[t]`` (section 3 of Daniel,
@@ -77,17 +77,17 @@ class Stahl(_options.Options):
             "holidays": check_holidays(self.holidays),
             "validation_date": None if date is None else check_time("validation_date", date),
             "exclude": check_spans("exclude", self.exclude),
-            "holiday_span": _options.check_span("holiday_span", self.holiday_span),
-            "trend_span": _options.check_trend_span(self.trend_span),
-            "degree": _options.check_count("degree", self.degree, 0, 1),
-            "inner_passes": _options.check_count("inner_passes", self.inner_passes, 1),
-            "outer_passes": _options.check_outer_passes(self.outer_passes),
+            "holiday_span": _plan.check_span("holiday_span", self.holiday_span),
+            "trend_span": _plan.check_trend_span(self.trend_span),
+            "degree": _plan.check_count("degree", self.degree, 0, 1),
+            "inner_passes": _plan.check_count("inner_passes", self.inner_passes, 1),
+            "outer_passes": _plan.check_outer_passes(self.outer_passes),
             "holiday_level": check_probability("holiday_level", self.holiday_level),
         }
         for name in ("log", "real_time", "robust", "fourier"):
             checked[name] = flag(name, getattr(self, name))
         for name in self._mappings:
-            checked[name] = _options.check_spans_by_period(name, getattr(self, name), periods)
+            checked[name] = _plan.check_spans_by_period(name, getattr(self, name), periods)
         self._store(**checked)
         if self.fourier and self.real_time:
             raise InputError("fourier is True, which looks ahead. Pass real_time=False as well.")
@@ -186,7 +186,7 @@ class Stahl(_options.Options):
 
 
 class _Smoothers(NamedTuple):
-    model: _options.Options
+    model: _plan.Options
     series: CheckedSeries
     is_sampled: bool
     largest: Layout | None = None

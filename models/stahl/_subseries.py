@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ...samplers.loess._local import Fit, Local
+from ...samplers.loess import Fit, Local
 from ...series._calendar._units import Slots
 
 LEAD = 2  # cycles before the first, which the low-pass filter reaches back to

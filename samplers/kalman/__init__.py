@@ -21,13 +21,11 @@ O(state * (state + coefficients)).
 [1. 3. 5.] [0.  0.5 0. ]
 """
 
-from ._blocks import Companion, Identity, Rotation, Slope
-from ._filter import Filtered, filter
+from ._estimates import Filtered, Smoothed, filter, smooth
 from ._likelihood import log_likelihood, normal_equations
 from ._path import Path, step
 from ._simulation import Draw, draw, draw_ahead, simulate
-from ._smoother import Smoothed, smooth
-from ._system import System
+from ._system import Companion, Identity, Rotation, Slope, System
 
 __all__ = [
     "Companion",

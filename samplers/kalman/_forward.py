@@ -9,8 +9,7 @@ from jax import Array, lax
 from jax.scipy.linalg import solve_triangular
 
 from .._loop import fused_alone
-from ._blocks import Transition, times
-from ._system import Belief, Observation, Steps, System, prepare
+from ._system import Belief, Observation, Steps, System, Transition, prepare, times
 
 Carry = TypeVar("Carry")
 

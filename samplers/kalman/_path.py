@@ -7,9 +7,18 @@ from jax import Array
 
 from .._random import split, standard_normal
 from ..metropolis import Info, exact
-from ._blocks import Transition, times, transposed_times
 from ._forward import observe, over_series, over_time, predict
-from ._system import Belief, Steps, System, broadcast, decorrelate, prepare
+from ._system import (
+    Belief,
+    Steps,
+    System,
+    Transition,
+    broadcast,
+    decorrelate,
+    prepare,
+    times,
+    transposed_times,
+)
 
 
 class Path(NamedTuple):

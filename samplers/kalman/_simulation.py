@@ -8,10 +8,9 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from .._random import light_key, split, standard_normal
-from ._blocks import Transition, times
+from ._estimates import backward
 from ._forward import observe, over_series, over_time, posterior, predict, split_readouts, track
-from ._smoother import backward
-from ._system import Belief, System, broadcast, prepare
+from ._system import Belief, System, Transition, broadcast, prepare, times
 
 
 class Draw(NamedTuple):

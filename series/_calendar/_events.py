@@ -9,8 +9,7 @@ import numpy as np
 import pandas as pd
 
 from .._errors import DataWarning, InputError, first_few, warn
-from ._holiday import LONGEST_REACH, Holiday
-from ._sources import NAMED, Source, check_country, of_country, of_days
+from ._holiday import LONGEST_REACH, NAMED, Holiday, Source, check_country, of_country, of_days
 from ._units import Units
 
 _YEARS_AHEAD = 40

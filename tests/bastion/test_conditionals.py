@@ -23,10 +23,9 @@ from support.bastion import (
 from support.statistics import assert_gaussian, assert_mean
 
 from seasonax.models.bastion import (
-    _coefficient_moves,
     _cycle_seasons,
     _harmonic_seasons,
-    _scale_moves,
+    _moves,
 )
 from seasonax.models.bastion._state import adjusted, trend_system
 from seasonax.samplers import _drift, horseshoe, regression, seasonal, trend
@@ -96,8 +95,8 @@ def test_coefficients_with_the_trend_integrated_out():
     problem = Problem(RECOMMENDED)
     sites = one_draw(problem)
     state = problem.state(sites)
-    gram, score = _coefficient_moves.normal_equations(RECOMMENDED, state, problem.data(sites))
-    scale = _coefficient_moves.prior_scale(RECOMMENDED, state)
+    gram, score = _moves.normal_equations(RECOMMENDED, state, problem.data(sites))
+    scale = _moves.prior_scale(RECOMMENDED, state)
     loadings = np.pad(RECOMMENDED.edge_loadings, ((0, 2), (0, 0)))
 
     def draw(normals):
@@ -154,7 +153,7 @@ def test_the_collapsed_density_of_the_global_parameters(structure):
     first = one_draw(problem)
     moved = ["log_variance", "trend_global", "shift_global", "outlier_global", "ar_correlations"]
     conditional = gaussian_conditional(problem, [name for name in PATH if name in first])
-    collapsed, differences = jax.jit(_scale_moves.log_density, static_argnums=0), []
+    collapsed, differences = jax.jit(_moves.log_density, static_argnums=0), []
     for other in (one_draw(problem, index) for index in range(4)):
         sites = first | {name: other[name] for name in moved if name in first}
         jacobian = jnp.log(
@@ -221,11 +220,11 @@ def check_stein_identity(structure, step, names, redraw=True):
 def swaps_alone(key, structure, state, data):
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(trend, "update_scales", lambda key, system, y, priors: system)
-        return _scale_moves.step_local(key, structure, state, data)
+        return _moves.step_local(key, structure, state, data)
 
 
 def correlations(key, structure, state, data):
-    return _scale_moves.step_correlations(key, state, data)
+    return _moves.step_correlations(key, state, data)
 
 
 SEASONS = ["season0_global", "season0_local", "season1_global", "season1_local"]
@@ -234,27 +233,27 @@ VOLATILITY = ["log_variance", "volatility_persistence", "volatility_scale", "vol
 MOVES = {
     "local": (
         RECOMMENDED,
-        _scale_moves.step_local,
+        _moves.step_local,
         ["trend_local", "shift_local", *OUTLIER],
     ),
     "swaps": (RECOMMENDED, swaps_alone, ["trend_local", "shift_local", *OUTLIER]),
     "slope swaps": (PUBLISHED, swaps_alone, ["trend_local"]),
     "coefficients": (
         RECOMMENDED,
-        _coefficient_moves.step,
+        _moves.step_coefficients,
         [*SEASONS, "edge_global", "edge_local", "regression_global", "regression_local"],
     ),
     "drift": (RECOMMENDED, _harmonic_seasons.step_drift, ["season0_drift_scale"], False),
     "correlations": (RECOMMENDED, correlations, ["ar_correlations"], False),
-    "bounded volatility": (RECOMMENDED, _scale_moves.step_volatility, VOLATILITY, False),
+    "bounded volatility": (RECOMMENDED, _moves.step_volatility, VOLATILITY, False),
     "cycles": (PUBLISHED, _cycle_seasons.step, SEASONS),
     "horseshoe+": (
         PUBLISHED,
-        _scale_moves.step_outlier_scales,
+        _moves.step_outlier_scales,
         [*OUTLIER, "outlier_global"],
         False,
     ),
-    "volatility": (PUBLISHED, _scale_moves.step_volatility, VOLATILITY),
+    "volatility": (PUBLISHED, _moves.step_volatility, VOLATILITY),
 }
 
 

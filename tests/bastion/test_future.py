@@ -9,7 +9,7 @@ from numpyro import handlers
 from support.bastion import PUBLISHED, RECOMMENDED, ROUGHNESS
 from support.statistics import assert_mean
 
-from seasonax.models.bastion import _future, _record
+from seasonax.models.bastion import _future, _sweep
 from seasonax.models.bastion._model import model
 from seasonax.models.bastion._sites import state_from_sites
 from seasonax.models.bastion._sweep import Sweep
@@ -39,7 +39,7 @@ def test_the_models_own_future_has_a_uniform_rank(structure, monkeypatch):
         )
         sites = {name: site["value"] for name, site in trace.items()}
         state = state_from_sites(structure, sites, data)
-        return _record.record(structure, state, data._replace(length=PAST)), sites["y"]
+        return _sweep.record(structure, state, data._replace(length=PAST)), sites["y"]
 
     draws, y = jax.device_get(simulate(jax.random.split(jax.random.key(0), COUNT)))
     draws = {name: v[..., :PAST] if v.shape[-1] == TOTAL else v for name, v in draws.items()}

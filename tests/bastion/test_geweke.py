@@ -22,7 +22,7 @@ from support.bastion import (
 )
 from support.statistics import assert_mean
 
-from seasonax.models.bastion import _scale_moves, _state
+from seasonax.models.bastion import _moves, _state
 from seasonax.models.bastion._sweep import Sweep
 
 pytestmark = pytest.mark.usefixtures("x64")
@@ -103,11 +103,11 @@ def test_the_sweep_keeps_the_joint_distribution_closely(structure, as_if_long, m
 @pytest.mark.slow
 def test_a_planted_bug_is_caught(monkeypatch):
     """The bug is a Metropolis step on log(tau) without its Jacobian."""
-    exact = _scale_moves.log_density
+    exact = _moves.log_density
 
     def without_jacobian(structure, state, data):
         return exact(structure, state, data) - jnp.log(state.slope.global_scale)
 
-    monkeypatch.setattr(_scale_moves, "log_density", without_jacobian)
+    monkeypatch.setattr(_moves, "log_density", without_jacobian)
     with pytest.raises(AssertionError, match="standard errors"):
         check_joint_distribution(PLAIN, chains=1000, sweeps=10)

@@ -9,11 +9,11 @@ from scipy import stats
 from support.statistics import assert_mean
 
 import seasonax as sx
-from seasonax.inference._runners import _weights
+from seasonax.inference._runners import _combine
 from seasonax.models._combination import Member, Pool
 from seasonax.models._futures import Pooled
 from seasonax.models._likelihood import Ahead
-from seasonax.models.auto import _choices
+from seasonax.models.auto import _spec
 from seasonax.series._input import check_series
 from seasonax.series._transform import BoxCox
 
@@ -120,22 +120,22 @@ def test_one_runaway_member_is_trimmed_and_the_tails_are_students():
 def test_bands_are_stretched_towards_the_backtests_errors():
     y = 2 * stats.norm.ppf((np.arange(1000) + 0.5) / 1000)
     pool = Pool([Member("only", sx.Decomp())], 1000, 1.0, [])
-    stretch = _weights.weigh(pool, {"only": [normal(0 * y)]}, y, [0], 1)[1]
+    stretch = _combine.weigh(pool, {"only": [normal(0 * y)]}, y, [0], 1)[1]
     assert stretch == pytest.approx(2**0.3, rel=0.01)
 
 
 def test_the_log_is_chosen_when_changes_grow_with_the_level():
-    assert _choices.choose_transform(Y.to_numpy(), (12,))[0]
+    assert _spec.choose_transform(Y.to_numpy(), (12,))[0]
     additive = np.linspace(10, 300, 108) + np.random.default_rng(0).normal(size=108)
-    assert not _choices.choose_transform(additive, (12,))[0]
-    assert "not always positive" in _choices.choose_transform(additive - 50, ())[1]
+    assert not _spec.choose_transform(additive, (12,))[0]
+    assert "not always positive" in _spec.choose_transform(additive - 50, ())[1]
 
 
 def test_a_weak_season_is_kept_and_said_to_be():
     y = pd.Series(np.random.default_rng(1).normal(size=60), MONTHS[:60])
     y += 0.7 * np.cos(np.arange(60) * np.pi / 6)
     assert not sx.detect_periods(y)["found"].any()
-    periods, note = _choices.choose_periods(check_series(y), None)
+    periods, note = _spec.choose_periods(check_series(y), None)
     assert periods == (12,)
     assert "weak signs" in note
 

@@ -16,7 +16,7 @@ from support.many import MODEL, assert_same, panel
 import seasonax as sx
 from seasonax.inference._parallel import _processes
 from seasonax.inference._parallel._tasks import Resources, run_tasks
-from seasonax.inference._verbs._many import _folder
+from seasonax.inference._verbs._many import _fits
 from seasonax.samplers._autoregression import log_likelihood
 from seasonax.samplers._compiler import Program, compiled
 
@@ -164,7 +164,7 @@ def test_a_batch_does_not_wait_for_ever_on_a_task_that_is_blocked(monkeypatch):
 
 class TestDask:
     def test_a_worker_is_killed_part_way(self, client, expected, tmp_path, monkeypatch):
-        pids, add, added = client.run(os.getpid), _folder.Folder.add, []
+        pids, add, added = client.run(os.getpid), _fits.Folder.add, []
 
         def kill_a_busy_worker(folder, name, *rest):
             added.append(name)
@@ -174,7 +174,7 @@ class TestDask:
                 os.kill(pids[busy[0]], 9)
             add(folder, name, *rest)
 
-        monkeypatch.setattr(_folder.Folder, "add", kill_a_busy_worker)
+        monkeypatch.setattr(_fits.Folder, "add", kill_a_busy_worker)
         options = {"executor": client, "folder": tmp_path, "keep": "components"}
         assert_same(sx.fit_many(MODEL, FRAME, **options), expected)
         assert sorted(added) == sorted(FRAME)

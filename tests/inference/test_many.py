@@ -10,7 +10,7 @@ from support.compiling import compilations
 from support.many import MODEL, assert_same, panel
 
 import seasonax as sx
-from seasonax.inference._verbs._many import _folder, _task
+from seasonax.inference._verbs._many import _fits, _task
 
 FRAME = panel()
 
@@ -181,7 +181,7 @@ def test_bad_settings_are_refused_before_any_fit(options, message, fitted):
 class TestFolder:
     @pytest.mark.arviz
     def test_a_crash_loses_and_doubles_nothing(self, fits, fitted, tmp_path, monkeypatch):
-        add = _folder.Folder.add
+        add = _fits.Folder.add
 
         def add_two(folder, *arguments):
             if len(folder.records) == 2:
@@ -189,7 +189,7 @@ class TestFolder:
             add(folder, *arguments)
 
         with monkeypatch.context() as patch:
-            patch.setattr(_folder.Folder, "add", add_two)
+            patch.setattr(_fits.Folder, "add", add_two)
             with pytest.raises(KeyboardInterrupt):
                 sx.fit_many(MODEL, FRAME, folder=tmp_path, workers=1)
         with (tmp_path / "fits.jsonl").open("a") as index:

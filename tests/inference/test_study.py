@@ -10,7 +10,7 @@ import pandas as pd
 import pytest
 
 import seasonax as sx
-from seasonax.inference._verbs._study import _batches, _report
+from seasonax.inference._verbs._study import _batches, _study
 from seasonax.inference._verbs._study._replicate import Replicate
 from seasonax.models.bastion import designs
 
@@ -86,7 +86,7 @@ def test_the_batch_size_changes_nothing(result):
 
 
 def test_an_interrupted_study_resumes(result, tmp_path, monkeypatch):
-    path, add, added = tmp_path / "study.jsonl", _report.Checkpoint.add, []
+    path, add, added = tmp_path / "study.jsonl", _study.Checkpoint.add, []
 
     def add_until_interrupted(self, number, outcome):
         if len(added) == 5 and not path.with_suffix(".resumed").exists():
@@ -94,7 +94,7 @@ def test_an_interrupted_study_resumes(result, tmp_path, monkeypatch):
         added.append(number)
         add(self, number, outcome)
 
-    monkeypatch.setattr(_report.Checkpoint, "add", add_until_interrupted)
+    monkeypatch.setattr(_study.Checkpoint, "add", add_until_interrupted)
     with pytest.raises(KeyboardInterrupt):
         run(8, checkpoint=path)
     path.write_text(path.read_text() + '{"replicate": 7, "sco')

@@ -12,7 +12,7 @@ from support import mbsts as small
 from support.mbsts import DEFAULT, IS_MISSING, LENGTH, ORDER, PUBLISHED
 from support.statistics import assert_gaussian, assert_mean
 
-from seasonax.models.mbsts import _conditionals, _parameters
+from seasonax.models.mbsts import _parameters
 from seasonax.models.mbsts._record import DYNAMICS
 from seasonax.samplers import spike_slab
 from seasonax.samplers._random import light_key
@@ -97,7 +97,7 @@ def as_sites(parameters):
 def test_the_metropolis_target_is_the_density(model, sites):
     sites = with_gaps(sites)
     structure, data = small.bound(model, sites["y"])
-    y = data.y - _conditionals.regression(
+    y = data.y - _parameters.regression(
         structure, (sites["included"] * sites["coefficient"]).ravel(), data
     )
     logs = np.linspace(-22, 6, 57)
@@ -162,10 +162,10 @@ def test_the_draws_given_the_states_satisfy_steins_identity(model, sites):
             _path.Path(states[:, ORDER], shocks[:, ORDER], errors),
             jax.vmap(light_key)(keys),
         )
-        now = now._replace(scales=_conditionals.scales(keys[0], structure, now, path, data))
-        now = now._replace(dynamics=_conditionals.dynamics(keys[1], structure, now, path, data))
+        now = now._replace(scales=_parameters.draw_scales(keys[0], structure, now, path, data))
+        now = now._replace(dynamics=_parameters.draw_dynamics(keys[1], structure, now, path, data))
         return now._replace(
-            noise=_conditionals.noise(keys[2], now, jnp.asarray(errors), data)
+            noise=_parameters.draw_noise(keys[2], now, jnp.asarray(errors), data)
         ), None
 
     def log_density(point):
@@ -208,7 +208,7 @@ def test_selection_and_coefficients_against_enumeration(is_collapsed, sites):
     else:
         signal = np.pad(states_of(sites) @ small.matrices(sites)[1].T, ((0, 4), (0, 0)))
         left = jnp.nan_to_num(data.y - signal)
-        gram, score = _conditionals.normal_equations(structure, now, left, data)
+        gram, score = _parameters.normal_equations(structure, now, left, data)
 
     @jax.jit
     def integrated(included):

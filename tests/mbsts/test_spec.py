@@ -9,7 +9,7 @@ from numpy.testing import assert_allclose
 
 import seasonax as sx
 from seasonax.models.base import Table, restore_model
-from seasonax.models.mbsts._plan import Plan
+from seasonax.models.mbsts._options import Plan
 from seasonax.series._input import known_ahead
 
 RNG = np.random.default_rng(0)

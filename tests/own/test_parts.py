@@ -13,7 +13,7 @@ from support.statistics import assert_mean
 
 import seasonax as sx
 from seasonax import parts as p
-from seasonax.models.bastion import _coefficient_moves
+from seasonax.models.bastion import _moves
 
 MIXED = p.smooth_trend() + p.trigonometric("year", 2) + p.holidays("easter") + p.spike_and_slab(0.2)
 MONTHS = pd.date_range("2010-01-01", periods=126, freq="MS")
@@ -66,8 +66,8 @@ def test_the_indicators_follow_their_enumerated_conditional(x64):
     problem = Problem(SELECTING)
     sites = jax.tree.map(lambda own: own[3], prior_draws(problem, 4))
     state, data = problem.state(sites), problem.data(sites)
-    gram, score = _coefficient_moves.normal_equations(SELECTING, state, data)
-    scale, logs = np.array(_coefficient_moves.prior_scale(SELECTING, state)), []
+    gram, score = _moves.normal_equations(SELECTING, state, data)
+    scale, logs = np.array(_moves.prior_scale(SELECTING, state)), []
     choices = np.array(list(itertools.product([0, 1], repeat=2)))
     for included in choices:
         scale[-3:-1] = included
@@ -78,7 +78,7 @@ def test_the_indicators_follow_their_enumerated_conditional(x64):
 
     def chain(key):
         def step(now, key):
-            return _coefficient_moves._select(key, SELECTING, now, gram, score), None
+            return _moves._select(key, SELECTING, now, gram, score), None
 
         return jax.lax.scan(step, state, jax.random.split(key, 10))[0].regression.included
 

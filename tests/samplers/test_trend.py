@@ -5,7 +5,7 @@ import pytest
 from statsmodels.tsa.arima_process import arma_acovf, arma_pacf
 from support import dense
 
-from seasonax.samplers import _trend_information, trend
+from seasonax.samplers import _trend_filter, trend
 from seasonax.samplers._autoregression import Predictor, predictor
 from seasonax.samplers._trend_filter import cross_products
 
@@ -87,7 +87,7 @@ def test_likelihood_survives_a_huge_level_shift():
 
 def test_the_dense_check_catches_a_planted_jitter(monkeypatch):
     system, y = random_system(0, 1, decades=15)
-    exact = _trend_information.backward
+    exact = _trend_filter.backward
 
     def floored(steps):
         return exact(steps._replace(slope_variance=jnp.maximum(steps.slope_variance, 1e-10)))

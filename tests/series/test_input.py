@@ -7,8 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from seasonax import InputError
-from seasonax.series._coordinate import from_coordinate, to_coordinate
-from seasonax.series._grid import following
+from seasonax.series._grid import following, from_coordinate, to_coordinate
 from seasonax.series._input import check_series
 from seasonax.series._periods import steps_in
 

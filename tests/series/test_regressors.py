@@ -3,8 +3,7 @@ import pandas as pd
 import pytest
 
 import seasonax as sx
-from seasonax.series._coordinate import from_coordinate, to_coordinate
-from seasonax.series._grid import following
+from seasonax.series._grid import following, from_coordinate, to_coordinate
 from seasonax.series._input import check_series
 from seasonax.series._regressors import append, check_regressors, later_regressors
 

@@ -11,7 +11,7 @@ from support.stahl import daily, weekly
 from support.statistics import LIMIT
 
 import seasonax as sx
-from seasonax.series._calendar import _sources
+from seasonax.series._calendar import _holiday
 
 MODELS = {
     "daily": sx.Stahl(
@@ -111,7 +111,7 @@ def test_stored_dates_outlast_a_change_of_calendar(monkeypatch):
     y = daily()["y"]
     idata = sx.fit(sx.Stahl((7, 365.25), holidays="easter"), y[:"2018-03-20"])
     expected = sx.components(sx.update(idata, y["2018-03-21":]))
-    monkeypatch.setitem(_sources.NAMED, "easter", _sources.NAMED["ascension"])
+    monkeypatch.setitem(_holiday.NAMED, "easter", _holiday.NAMED["ascension"])
     assert_agree(sx.components(sx.update(idata, y["2018-03-21":])), expected)
 
 

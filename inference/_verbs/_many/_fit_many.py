@@ -15,8 +15,7 @@ from ....series._panels import Member, Panel, split
 from ..._parallel._progress import progress_bar
 from ..._parallel._tasks import Resources, run_tasks
 from .._arguments import check_model, check_settings
-from ._fits import Fits
-from ._folder import Folder, fingerprint
+from ._fits import Fits, Folder, fingerprint
 from ._task import KEPT, RESULTS, Entry, Keeping, Saved, Task
 
 _FEWEST_COMPONENTS = 2

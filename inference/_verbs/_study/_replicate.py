@@ -13,8 +13,8 @@ from jax import Array, lax
 from ....models._components._names import is_component
 from ....models._prepare import NUMPYRO
 from ....models.base import Data, Layout, Model, Variable
+from ....series._checks import FEWEST_VALUES
 from ....series._errors import InputError
-from ....series._limits import FEWEST_VALUES
 from ..._results._result import row_labels
 from ..._runners._chains import Span, run_sweeps
 from ..._runners._fitting import ESTIMATING, Fitting, Settings
@@ -74,10 +74,8 @@ class Replicate:
             span = Span(
                 self.warmup + self.draws * self.thin, self.warmup, 0, self.thin, -self.warmup
             )
-            start, key_of = (
-                sweep.init(start_key, problem.data),
-                partial(jax.random.fold_in, chain_key),
-            )
+            start = sweep.init(start_key, problem.data)
+            key_of = partial(jax.random.fold_in, chain_key)
             return run_sweeps(sweep, key_of, start, problem.data, span, empty, errors)[1]
 
         drawn = jax.vmap(chain)(jax.random.split(jax.random.fold_in(key, _FIT_STREAM), self.chains))
@@ -120,10 +118,8 @@ class Replicate:
             rows.extend(self._rows(truth, self._layout(data := self.data(given))))
             return jnp.asarray(data.y)
 
-        key, is_concrete = (
-            jax.random.key(0),
-            not self.is_traced and self.model.methods[0] not in ESTIMATING,
-        )
+        key = jax.random.key(0)
+        is_concrete = not self.is_traced and self.model.methods[0] not in ESTIMATING
         jax.eval_shape(self.simulate, key)
         return rows, len(check(key) if is_concrete else jax.eval_shape(check, key))
 
