@@ -124,14 +124,14 @@ def _decompose(options: argparse.Namespace) -> None:
     columns = read_columns(options.file, reading)
     if options.horizon is not None and options.horizon < 1:
         raise sx.InputError(f"--horizon is {options.horizon}. Give a number of steps from 1 up.")
-    own: dict[str, Any] = {"log": True} if options.log else {}
+    transform: dict[str, Any] = {"log": True} if options.log else {}
     if options.holidays is not None:
-        own["holidays"] = [name.strip() for name in options.holidays.split(",")]
+        transform["holidays"] = [name.strip() for name in options.holidays.split(",")]
     if options.validation_date is not None:
         if options.model != "stahl":
             raise sx.InputError("--validation-date is for STAHL. Add --model stahl, or omit it.")
-        own["validation_date"] = options.validation_date
-    model = getattr(sx, _MODELS[options.model])(_periods(options.periods), **own)
+        transform["validation_date"] = options.validation_date
+    model = getattr(sx, _MODELS[options.model])(_periods(options.periods), **transform)
     settings = {name: getattr(options, name) for name in ("seed", "draws", "warmup", "thin")}
     if len(columns) > 1 and options.model != "mbsts":
         write_many(
@@ -144,7 +144,9 @@ def _decompose(options: argparse.Namespace) -> None:
 def _periods(text: str) -> list[float | str] | str:
     parts = [part.strip() for part in text.split(",")]
     try:
-        return text if text == "auto" else [own if own.isalpha() else float(own) for own in parts]
+        return (
+            text if text == "auto" else [part if part.isalpha() else float(part) for part in parts]
+        )
     except ValueError:
         raise sx.InputError(
             f"--periods is {text!r}. Give the steps in each "

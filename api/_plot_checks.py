@@ -95,14 +95,16 @@ def plot_comparison(
 def _shared_series(results: Mapping[str, Result]) -> pd.Series:
     first = next(iter(results.values())).observed
     for name, result in results.items():
-        own = result.observed
+        observed = result.observed
         if not result.adds_up:
             raise InputError(f"{name} has components that do not add up to y. Use plot for it.")
-        if own.ndim > 1:
+        if observed.ndim > 1:
             raise InputError(
                 f"{name} is a fit of a frame. Select one, as in idata.sel(series=name)."
             )
-        if not own.index.equals(first.index) or not np.array_equal(own, first, equal_nan=True):
+        if not observed.index.equals(first.index) or not np.array_equal(
+            observed, first, equal_nan=True
+        ):
             raise InputError(
                 f"{name} is a fit of other data than the first. Pass fits of one series."
             )
@@ -142,8 +144,8 @@ def plot_inclusion(idata: InferenceData, top: int = 15) -> Figure:
     figure = plt.figure(
         figsize=(1 + 2.8 * columns, rows * (0.9 + 0.22 * bars)), layout="constrained"
     )
-    for place, (label, own) in enumerate(chances.items(), start=1):
-        shown = own.dropna().nlargest(top)
+    for place, (label, column) in enumerate(chances.items(), start=1):
+        shown = column.dropna().nlargest(top)
         signed = np.copysign(shown, means.loc[shown.index, label])
         ax = panel(figure.add_subplot(rows, columns, place), str(label))
         ax.barh(range(len(shown)), signed, color=[BLUE if value > 0 else RED for value in signed])
@@ -173,7 +175,9 @@ def plot_spectrum(idata: InferenceData, *, series: Any = None) -> Figure:
     for column, one in zip(axes.T, shown, strict=True):
         name = one.transform.name(str(one.observed.name or "the data"))
         for ax, period in zip(column, periods, strict=True):
-            spectra = {k: _spectrum(own) for k, own in before_and_after(one, period or 0).items()}
+            spectra = {
+                k: _spectrum(values) for k, values in before_and_after(one, period or 0).items()
+            }
             _draw(panel(ax, f"Power in the changes of {name}, in decibels"), spectra, period)
     return figure
 

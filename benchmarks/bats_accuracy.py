@@ -54,11 +54,11 @@ def report(table):
     print(by_method[figures].mean().assign(**{"median MASE": by_method["MASE"].median()}).round(3))
     print(table.pivot_table("MASE", "method", "group", sort=False).round(3))
     wide = table.pivot(index="series", columns="method", values=[*figures, "AIC"])
-    for own, peer in [("Tbats", "R tbats"), ("Tbats", "statsforecast"), ("Bats", "R bats")]:
+    for ours, peer in [("Tbats", "R tbats"), ("Tbats", "statsforecast"), ("Bats", "R bats")]:
         if peer not in wide["MASE"]:
             continue
-        gaps = wide.xs(own, axis=1, level=1) - wide.xs(peer, axis=1, level=1)
-        print(f"\n{own} less {peer}\n{gaps.agg(['mean', 'sem', 'max']).round(3)}")
+        gaps = wide.xs(ours, axis=1, level=1) - wide.xs(peer, axis=1, level=1)
+        print(f"\n{ours} less {peer}\n{gaps.agg(['mean', 'sem', 'max']).round(3)}")
         if gaps["AIC"].notna().any():
             print(f"AIC is over its plus 0.5 on {list(gaps.index[gaps['AIC'] > 0.5])}")
 

@@ -65,9 +65,9 @@ def main():
     if "statsforecast" in peers:  # It may compile too.
         PEERS["statsforecast"](load(names[0]).to_numpy()[:48], [12], 1)
     for (name, model), fresh in zip(runs, firsts, strict=True):
-        own = [peer for peer in peers if (peer == "R bats") == isinstance(model, sx.Bats)]
+        rivals = [peer for peer in peers if (peer == "R bats") == isinstance(model, sx.Bats)]
         print(f"\n{name}, {model!r}. Fresh: {fresh['seconds']:.1f} s, {fresh['peak GB']:.1f} GB.")
-        print(compare(name, model, fresh, own).round(3).to_string(na_rep=""), flush=True)
+        print(compare(name, model, fresh, rivals).round(3).to_string(na_rep=""), flush=True)
 
 
 if __name__ == "__main__":

@@ -24,7 +24,7 @@ def predictors():
     """How many reject a unit root at 5% (augmented Dickey-Fuller), and show a yearly season."""
     _, x, pools = bank_data()
     with warnings.catch_warnings(action="ignore", category=FutureWarning):
-        is_stationary = x.apply(lambda own: adfuller(own)[1] < 0.05)
+        is_stationary = x.apply(lambda column: adfuller(column)[1] < 0.05)
     table = pd.DataFrame({"all": 1, "stationary": is_stationary, "seasonal": has_yearly_season()})
     is_shared = table.index.isin(set.intersection(*map(set, pools.values())))
     return table.groupby(np.where(is_shared, "Google trends", "indicators")).sum()
@@ -45,10 +45,10 @@ def damping():
     """BAC's mean absolute one-step error (%) on the last 40 of the latest 750 days, alone."""
     y, x, pools = bank_data()
     y, x, errors = y[["bac"]][-LATEST:], x[pools["bac"]][-LATEST:], {}
-    for own in DAMPINGS:
-        model = sx.Mbsts((), trend="level", cycle=274, damping=own)
+    for factor in DAMPINGS:
+        model = sx.Mbsts((), trend="level", cycle=274, damping=factor)
         paths = growing(model, y, x, len(y) - DAYS, 1, draws=15)
-        errors[own] = 100 * np.abs(y["bac"].to_numpy()[-DAYS:] - list(map(np.median, paths)))
+        errors[factor] = 100 * np.abs(y["bac"].to_numpy()[-DAYS:] - list(map(np.median, paths)))
     table = pd.DataFrame(errors)
     excess = table.sub(table[table.mean().idxmin()], axis=0)
     return pd.DataFrame({"error": table.mean(), "standard error of its excess": excess.sem()})

@@ -62,7 +62,7 @@ def bank_data(deseasonalize=False):
 def has_yearly_season():
     """For each predictor."""
     x = _dated()[1].asfreq("B")
-    return x.apply(lambda own: sx.detect_periods(own)["found"][_WEEKDAYS_IN_YEAR])
+    return x.apply(lambda column: sx.detect_periods(column)["found"][_WEEKDAYS_IN_YEAR])
 
 
 def _dated():
@@ -71,11 +71,11 @@ def _dated():
     for bank in BANKS:
         quotes = stocks.filter(like=bank).rename(columns=lambda name: name.split("_")[1])
         # COF lacks one day. Its targets there stay missing, and its indicators keep their values.
-        own = (
+        of_bank = (
             indicators(quotes.dropna()).reindex(stocks.index, method="ffill").add_prefix(f"{bank}_")
         )
-        y[bank], pools[bank] = target(quotes), [*trends, *own]
-        x.append(own)
+        y[bank], pools[bank] = target(quotes), [*trends, *of_bank]
+        x.append(of_bank)
     days = stocks[_START : trends.index[-1]].index
-    x = pd.concat([own.reindex(days) for own in x], axis=1)
+    x = pd.concat([table.reindex(days) for table in x], axis=1)
     return pd.DataFrame(y).loc[days], x, pools

@@ -29,7 +29,7 @@ TAILS = [(1 - LEVEL) / 2, 0.5, (1 + LEVEL) / 2]
 def autoregressions(y, x, pools, end):
     """By least squares, which is feasible with so many predictors. Each is (step, bank)."""
     past, ahead = y[:end].interpolate(), x[end : end + DAYS_AHEAD]
-    own = [
+    forecasts = [
         AutoReg(past[bank].to_numpy(), LAGS, exog=x[:end][pool].to_numpy())
         .fit()
         .forecast(DAYS_AHEAD, ahead[pool].to_numpy())
@@ -37,7 +37,7 @@ def autoregressions(y, x, pools, end):
     ]
     joint = VAR(past.to_numpy(), x[:end].to_numpy()).fit(LAGS)
     return {
-        "ARX": np.transpose(own),
+        "ARX": np.transpose(forecasts),
         "VARX": joint.forecast(past.to_numpy(), DAYS_AHEAD, ahead.to_numpy()),
         "last known target": np.tile(past[-1:], (DAYS_AHEAD, 1)),
         "median of the last year": np.tile(past[-250:].median(), (DAYS_AHEAD, 1)),
@@ -64,16 +64,16 @@ def backtests(model, y, x, pools, first, idata):
     peers, rows, trades = [autoregressions(y, x, pools, end) for end in ends], {}, {}
     for protocol, step in {"one step, as in the paper": 0, "with the gap": DAYS_AHEAD - 1}.items():
         actual = y.to_numpy()[ends + step]
-        for name, own in paths.items():
+        for name, draws in paths.items():
             lower, median, upper = np.stack(
-                [np.quantile(p[step], TAILS, axis=1) for p in own], axis=1
+                [np.quantile(p[step], TAILS, axis=1) for p in draws], axis=1
             )
             covered = np.mean((lower <= actual) & (actual <= upper))
             rows[protocol, name] = [100 * np.abs(actual - median).mean(), covered]
             if name == "MBSTS":
                 trades[protocol] = signals(lower, median, actual)
         for name in peers[0]:
-            forecasts = np.array([own[name][step] for own in peers])
+            forecasts = np.array([peer[name][step] for peer in peers])
             rows[protocol, name] = [100 * np.abs(actual - forecasts).mean(), np.nan]
     errors = pd.DataFrame(rows, ["mean absolute error (%)", "coverage of the 40% band"]).T
     return errors, pd.concat(trades)

@@ -35,15 +35,15 @@ ORDERS = dict.fromkeys((2, 3, 4, 7), (REVERTING, WALKING)) | {
 
 
 def moments(paths):
-    return [(own[0].mean(axis=1), np.cov(own[0])) for own in paths]
+    return [(draws[0].mean(axis=1), np.cov(draws[0])) for draws in paths]
 
 
 def sarimax(y, exog, orders):
     means, variances = [], []
-    for own, order in zip(y.T, orders, strict=True):
+    for values, order in zip(y.T, orders, strict=True):
         trend = "c" if order == REVERTING else "n"
-        model = SARIMAX(own[:FIRST], exog[:FIRST], order=order, trend=trend)
-        fitted = model.fit(disp=False, maxiter=300).append(own[FIRST:], exog[FIRST:])
+        model = SARIMAX(values[:FIRST], exog[:FIRST], order=order, trend=trend)
+        fitted = model.fit(disp=False, maxiter=300).append(values[FIRST:], exog[FIRST:])
         means.append(fitted.get_prediction(FIRST).predicted_mean)
         variances.append(fitted.get_prediction(FIRST).var_pred_mean)
     return list(zip(np.transpose(means), map(np.diag, np.transpose(variances)), strict=True))
@@ -53,7 +53,9 @@ def varmax(y, exog, orders):
     """VMA(2) on those differences, less their regression, which VARMAX would treat as an input."""
     left, past = np.zeros((len(y) - 2, len(orders))), FIRST - 2
     for series, (_, order, _) in enumerate(orders):
-        changes, inputs = (np.diff(own, order, axis=0)[2 - order :] for own in (y[:, series], exog))
+        changes, inputs = (
+            np.diff(values, order, axis=0)[2 - order :] for values in (y[:, series], exog)
+        )
         errors = SARIMAX(changes[:past], inputs[:past], order=(0, 0, 2)).fit(
             disp=False, maxiter=300
         )
@@ -83,8 +85,8 @@ def compare(number, steps, seed, **options):
         for name, peer in {"SARIMAX": sarimax, "VARMAX": varmax}.items():
             forecasts[name] = peer(design["y"], exog, ORDERS[number])
     scores = {}
-    for name, own in forecasts.items():
-        pairs = list(zip(design["y"][FIRST:], own, strict=True))
+    for name, forecast in forecasts.items():
+        pairs = list(zip(design["y"][FIRST:], forecast, strict=True))
         scores["absolute error", name] = [np.abs(seen - mean).sum() for seen, (mean, _) in pairs]
         scores["log score", name] = [
             stats.multivariate_normal(*both).logpdf(seen) for seen, both in pairs
@@ -109,11 +111,11 @@ def main():
         "--correlations", type=float, nargs="*", default=[0, 0.2, -0.3, 0.5, -0.6, 0.8]
     )
     options = parser.parse_args()
-    report("design", {own: compare(own, options.steps, own) for own in options.designs})
+    report("design", {design: compare(design, options.steps, design) for design in options.designs})
     correlations = enumerate(options.correlations)
     report(
         "correlation",
-        {own: compare(7, options.steps, seed, correlation=own) for seed, own in correlations},
+        {rho: compare(7, options.steps, seed, correlation=rho) for seed, rho in correlations},
     )
 
 

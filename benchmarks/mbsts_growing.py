@@ -19,7 +19,9 @@ def growing(model, y, x, first, horizon, idata=None, draws=50):
                 # The chains have converged, and one more row hardly moves them.
                 idata = sx.update(idata, y[end - 1 : end], x, draws=draws, warmup=0, thin=1)
         ahead = [sx.predict(idata, horizon, x, seed=end * len(_SEEDS) + i) for i in _SEEDS]
-        paths.append(np.dstack([own.to_numpy().reshape(horizon, y.shape[1], -1) for own in ahead]))
+        paths.append(
+            np.dstack([table.to_numpy().reshape(horizon, y.shape[1], -1) for table in ahead])
+        )
     return paths
 
 
@@ -28,15 +30,16 @@ def growing_alone(model, y, x, first, horizon):
     each = [growing(_only(model, name), y[[name]], x, first, horizon) for name in y]
     rng = np.random.default_rng(0)  # The fits share their seeds, so their paths are shuffled.
     return [
-        np.hstack([rng.permuted(own, axis=2) for own in both]) for both in zip(*each, strict=True)
+        np.hstack([rng.permuted(paths, axis=2) for paths in both])
+        for both in zip(*each, strict=True)
     ]
 
 
 def _only(model, name):
     options = {field.name: getattr(model, field.name) for field in fields(model)}
-    by_series = {key: own for key, own in options.items() if isinstance(own, dict)}
-    own = {
+    by_series = {key: value for key, value in options.items() if isinstance(value, dict)}
+    kept = {
         key: {k: v for k, v in value.items() if k == str(name)} for key, value in by_series.items()
     }
-    has_cycle = own.get("cycle", model.cycle)
-    return replace(model, **own, damping=model.damping if has_cycle else None)
+    has_cycle = kept.get("cycle", model.cycle)
+    return replace(model, **kept, damping=model.damping if has_cycle else None)

@@ -46,8 +46,8 @@ def official():
         "trucks, 2017 to 2019": trucks,
         "trucks, four holidays": trucks.loc[pd.DatetimeIndex(days)],
     }
-    table = pd.DataFrame({name: own.abs().median() for name, own in rows.items()}).T
-    return table.assign(signed=[own["Stahl"].median() for own in rows.values()])
+    table = pd.DataFrame({name: table.abs().median() for name, table in rows.items()}).T
+    return table.assign(signed=[table["Stahl"].median() for table in rows.values()])
 
 
 def false(count=200):

@@ -25,11 +25,11 @@ def electricity():
     return pd.DataFrame(
         {
             name: {
-                "all days": own.std(),
-                "weekdays' means": subseries_variance(own, 7)["mean"].std(),
-                "dates' means": subseries_variance(own, "year")["mean"].std(),
+                "all days": values.std(),
+                "weekdays' means": subseries_variance(values, 7)["mean"].std(),
+                "dates' means": subseries_variance(values, "year")["mean"].std(),
             }
-            for name, own in stages.items()
+            for name, values in stages.items()
         }
     ).T
 
@@ -74,8 +74,8 @@ def holidays():
     rows = {}
     for name, (y, names, months) in cases.items():
         rows[name] = {}
-        for label, own in {"without": (), "with": names}.items():
-            idata = sx.fit(sx.Stahl((7, 365.25), log=True, holidays=own), y)
+        for label, days in {"without": (), "with": names}.items():
+            idata = sx.fit(sx.Stahl((7, 365.25), log=True, holidays=days), y)
             variance = subseries_variance(sx.components(idata)["remainder"], "year")["variance"]
             rows[name][label] = variance[variance.index.month.isin(months)].mean()
         rows[name]["windows"] = windows(idata)
@@ -84,7 +84,7 @@ def holidays():
 
 def windows(idata):
     kept = sx.summary(idata)["holidays"].query("kept")
-    return ", ".join(f"{name} {own['first']} to {own['last']}" for name, own in kept.iterrows())
+    return ", ".join(f"{name} {row['first']} to {row['last']}" for name, row in kept.iterrows())
 
 
 if __name__ == "__main__":

@@ -36,8 +36,10 @@ def apart(function, *arguments, cache="off", cores=0):
     module = Path(function.__code__.co_filename).stem
     code = CHILD.format(module=module, name=function.__name__, arguments=arguments, cores=cores)
     path = os.pathsep.join(filter(None, [str(Path(__file__).parent), os.environ.get("PYTHONPATH")]))
-    own = {"PYTHONPATH": path, "SEASONAX_CACHE_DIR": cache, "LAUNCHED": str(time.time())}
-    environment = {k: v for k, v in (os.environ | own).items() if k != "JAX_COMPILATION_CACHE_DIR"}
+    variables = {"PYTHONPATH": path, "SEASONAX_CACHE_DIR": cache, "LAUNCHED": str(time.time())}
+    environment = {
+        k: v for k, v in (os.environ | variables).items() if k != "JAX_COMPILATION_CACHE_DIR"
+    }
     command = [sys.executable, "-c", code]
     done = subprocess.run(command, env=environment, stdout=subprocess.PIPE, check=True)
     return json.loads(done.stdout.splitlines()[-1])

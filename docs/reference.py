@@ -33,9 +33,9 @@ def signature(thing):
     if isinstance(thing, type) and issubclass(thing, Exception):
         return ""
     shown = [
-        own.replace(annotation=own.empty)
-        for own in inspect.signature(thing).parameters.values()
-        if not own.name.startswith("_")
+        argument.replace(annotation=argument.empty)
+        for argument in inspect.signature(thing).parameters.values()
+        if not argument.name.startswith("_")
     ]
     # A function's repr holds its address, which differs from run to run.
     return re.sub(r"<function (\w+) at \w+>", r"\1", str(inspect.Signature(shown)))

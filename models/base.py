@@ -357,7 +357,9 @@ class Model:
         if self.periods == "auto" or is_settled(self.periods):
             return self
         options = {name: getattr(self, name) for name in ("periods", *self._by_period)}
-        named = {k: resolved(own, index) for k, own in options.items() if isinstance(own, tuple)}
+        named = {
+            k: resolved(value, index) for k, value in options.items() if isinstance(value, tuple)
+        }
         return dataclasses.replace(self, **named)
 
     def _with_periods(self, series: CheckedSeries) -> tuple[Self, tuple[str, ...]]:

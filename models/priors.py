@@ -115,7 +115,7 @@ def trigonometric(
     if harmonics is None:
         harmonics = plan_seasons(periods, {})[0].harmonics
     listed = tuple(harmonics) if isinstance(harmonics, Iterable) else (harmonics,)
-    if not (listed and all(is_whole(own, 1, period // 2) for own in listed)):
+    if not (listed and all(is_whole(harmonic, 1, period // 2) for harmonic in listed)):
         raise InputError(
             f"harmonics is {harmonics!r}. Pass whole numbers from 1 to {period // 2:g}."
         )

@@ -106,8 +106,10 @@ class Component:
         """
         from ._components._distributions import StateSpace
 
-        named = Component(*(tuple(map(_by_period, own)) for own in (self._states, self._columns)))
-        readouts = {name: own for name, own in named.readouts().items() if name}
+        named = Component(
+            *(tuple(map(_by_period, group)) for group in (self._states, self._columns))
+        )
+        readouts = {name: weights for name, weights in named.readouts().items() if name}
         series = StateSpace(self.system(noise_scale, prior_scale), (length,), None, loc, readouts)
         series.coefficients = tuple(
             (name, tuple(places)) for name, places in self._coefficients().items()

@@ -145,7 +145,7 @@ def log_likelihood(covariances: Array, coefficients: Array, series: Array) -> Ar
     """
 
     def shifted(window: Array) -> Array:
-        beyond = sum(own * window[-lag] for lag, own in enumerate(coefficients, start=1))
+        beyond = sum(phi * window[-lag] for lag, phi in enumerate(coefficients, start=1))
         return jnp.append(window[1:], beyond)
 
     def step(windows: Any, value: Array) -> tuple[Any, Array]:

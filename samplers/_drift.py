@@ -147,8 +147,8 @@ def _backward(evidence: Evidence, start_scale: Array, scale: Array) -> tuple[_St
     ) -> tuple[tuple[Array, Array, Array], _Step]:
         known, pull, total = later
         gram, score, variance = segment
-        own, cross = gram[2:, 2:] + known, gram[2:, :2] + known
-        inflation = jnp.eye(2) + variance * own
+        block, cross = gram[2:, 2:] + known, gram[2:, :2] + known
+        inflation = jnp.eye(2) + variance * block
         determinant = inflation[0, 0] * inflation[1, 1] - inflation[1, 0] ** 2
         below = -inflation[1, 0]
         adjugate = jnp.array([[inflation[1, 1], below], [below, inflation[0, 0]]])

@@ -73,7 +73,7 @@ def fused_scalar(function: Callable[..., Array], first: Any, *others: Any) -> Ar
     marked = jax.custom_vjp(lambda first, others: function(first, *others))
     marked.defvjp(
         lambda first, others: fused_alone(jax.value_and_grad(function), first, *others),
-        lambda gradient, weight: (jax.tree.map(lambda own: own * weight, gradient), None),
+        lambda gradient, weight: (jax.tree.map(lambda leaf: leaf * weight, gradient), None),
     )
     value: Array = marked(first, others)
     return value

@@ -306,11 +306,11 @@ def _integrate(
 def _absorb(pivot_row: Row, row: Row, pivot: int) -> tuple[Row, Row]:
     """Rotate ``row`` into a row whose entry for ``pivot`` is one, and return what is left."""
     entry = row.form[pivot]
-    own, other = ({k: v for k, v in r.form.items() if k != pivot} for r in (pivot_row, row))
+    first, other = ({k: v for k, v in r.form.items() if k != pivot} for r in (pivot_row, row))
     total = pivot_row.weight + row.weight * entry**2
     kept, inverse = _share(pivot_row.weight, total)
-    merged = _add(_add({}, kept, own), row.weight * entry * inverse, other)
-    return Row(total, merged | {pivot: 1.0}), Row(row.weight * kept, _add(other, -entry, own))
+    merged = _add(_add({}, kept, first), row.weight * entry * inverse, other)
+    return Row(total, merged | {pivot: 1.0}), Row(row.weight * kept, _add(other, -entry, first))
 
 
 def _share(part: Array | float, total: Array) -> tuple[Array, Array]:

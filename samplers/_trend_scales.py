@@ -80,17 +80,17 @@ def update_scales(key: Array, system: System, y: Array, priors: PriorScales) -> 
         evidence = _evidence(belief, step, later)
         variances = [step.slope_variance, step.level_variance, step.outlier_variance]
         for place, kind in enumerate(free):
-            own = evidence
+            marginal = evidence
             for other in reversed(range(3)):
                 if other != kind:
-                    own = _integrate(own, other, variances[other])
+                    marginal = _integrate(marginal, other, variances[other])
             old = jnp.sqrt(variances[kind])
             new = _local_scale.update(
                 _local_scale.Variates(*(part[place] for part in variates)),
                 old,
                 jnp.asarray(prior[kind]),
-                jnp.asarray(own[kind, kind]),
-                jnp.asarray(own[kind, _ERROR]),
+                jnp.asarray(marginal[kind, kind]),
+                jnp.asarray(marginal[kind, _ERROR]),
             )
             variances[kind] = jnp.where(new == old, variances[kind], new**2)
         slope, level, outlier = variances

@@ -62,27 +62,27 @@ class Local:
         find = _recalled_ranges if xp is np and observed.size <= _MOST_RECALLED else _ranges
         time, first, end, radius, extent = find(observed, span, one_sided, burn_in)
         values, weights = (
-            xp.concat([own, padding], axis=1).ravel()[time]
-            for own in (xp.where(is_gap, 0, y - self._origin), self._weights)
+            xp.concat([array, padding], axis=1).ravel()[time]
+            for array in (xp.where(is_gap, 0, y - self._origin), self._weights)
         )
         self._windows = Windows(time, values, weights, first.ravel(), end.ravel(), radius.ravel())
         self._least_spread = (NEGLIGIBLE * xp.maximum(extent[:, : self._length], 1)) ** 2
-        self._own = self._sums(False)
+        self._plain_sums = self._sums(False)
         self._line = self._fit_line()
 
     def value(self) -> Any:
         total, mean, per_spread = self._line
-        plain, by_offset = self._own[3:5]
+        plain, by_offset = self._plain_sums[3:5]
         return self._origin + plain / total - mean * per_spread * (by_offset - mean * plain)
 
     def fit(self) -> Fit:
-        xp, own, (total, mean, per_spread) = self._xp, self._own, self._line
+        xp, sums, (total, mean, per_spread) = self._xp, self._plain_sums, self._line
         square, first, second = self._sums(True)[:3]
         first, second = first - mean * square, second - 2 * mean * first + mean**2 * square
         # A point's share is its weight times 1 / total + tilt (d - mean).
         tilt = -mean * per_spread
         norm = xp.sqrt(xp.abs(square / total**2 + 2 * tilt / total * first + tilt**2 * second))
-        unexplained = own[5] - own[3] ** 2 / total - per_spread * (own[4] - mean * own[3]) ** 2
+        unexplained = sums[5] - sums[3] ** 2 / total - per_spread * (sums[4] - mean * sums[3]) ** 2
         room = total - square / total - per_spread * second  # its mean, for noise of unit variance
         room = xp.where(room > 1e-9 * total, room, np.nan)
         leverage = self._weights * ~self._omits * (1 / total - tilt * mean)
@@ -91,7 +91,7 @@ class Local:
 
     def _fit_line(self) -> tuple[Any, Any, Any]:
         """The total weight, the mean offset, and one over the offsets' spread or 0 for no slope."""
-        xp, (total, first, second) = self._xp, self._own[:3]
+        xp, (total, first, second) = self._xp, self._plain_sums[:3]
         total = xp.where(total > 0, total, np.nan)
         spread = second - first**2 / total
         has_slope = (self._degree > 0) & (spread > total * self._least_spread)
@@ -160,7 +160,7 @@ def traced_sums(windows: Windows, is_squared: Any, leave_out: Any) -> Array:
     k is a point's whole weight, or its square. x is its time less the middle of the target's tile.
     """
     count = len(windows.first)
-    padded = Windows(*(jnp.pad(own, (0, -count % CHUNK)) for own in windows))
+    padded = Windows(*(jnp.pad(window, (0, -count % CHUNK)) for window in windows))
     return _sums(jnp.stack(padded), count, is_squared, leave_out)[:, :count]
 
 
@@ -170,8 +170,8 @@ def host_sums(windows: Windows, is_squared: Any, leave_out: Any) -> np.ndarray:
     while room < count:
         room *= 4
     padded = np.zeros((len(windows), room))
-    for row, own in zip(padded, windows, strict=True):
-        row[:count] = own
+    for row, window in zip(padded, windows, strict=True):
+        row[:count] = window
     return np.asarray(compiled(_sums)(padded, count, bool(is_squared), bool(leave_out)))[:, :count]
 
 
@@ -191,13 +191,19 @@ def _sums(windows: Array, count: Any, is_squared: Any, leave_out: Any) -> Array:
             nearest = jnp.logical_not(leave_out & (reach == 0))
             kernel = jnp.where(reach > NEGLIGIBLE, (1 - reach**3) ** 3, nearest)
             kernel = jnp.where((points[..., None] < end) & (reach <= 1 - NEGLIGIBLE), kernel, 0)
-            weight, kernel = (jnp.where(is_squared, own**2, own) for own in (weight, kernel))
+            weight, kernel = (
+                jnp.where(is_squared, factor**2, factor) for factor in (weight, kernel)
+            )
             terms = jnp.stack([jnp.ones_like(x), x, x**2, y, x * y, y**2], axis=1)
             return so_far + (terms * weight[:, None]) @ kernel
 
         tiles = jnp.ceil(jnp.max(end - first[..., :1]) / TILE).astype(int)
-        own = lax.fori_loop(0, tiles, add_tile, jnp.zeros((len(targets), 6, TILE), windows.dtype))
-        return lax.dynamic_update_slice_in_dim(sums, own.swapaxes(0, 1).reshape(6, -1), start, 1)
+        chunk_sums = lax.fori_loop(
+            0, tiles, add_tile, jnp.zeros((len(targets), 6, TILE), windows.dtype)
+        )
+        return lax.dynamic_update_slice_in_dim(
+            sums, chunk_sums.swapaxes(0, 1).reshape(6, -1), start, 1
+        )
 
     found: Array = lax.fori_loop(0, -(-count // CHUNK), add_chunk, jnp.zeros_like(windows))
     return found
@@ -247,7 +253,7 @@ def fit(
     This replaces the paper's Algorithm 1, whose errors are about three times too large.
     """
     batch = _local(y, span, weights, degree, one_sided, burn_in, leave_out).fit()
-    return Fit(*(own[0] for own in batch))
+    return Fit(*(array[0] for array in batch))
 
 
 @jax.jit

@@ -142,7 +142,7 @@ def proposals(changes: Changes, found: list[float]) -> list[float]:
     if not is_open.any():
         return []
     peak = cycles[np.argmax(np.where(is_open, ratio, -1))]
-    own = round(length / peak, max(math.ceil(math.log10(20 * peak**2 / length)), 0))
+    rounded = round(length / peak, max(math.ceil(math.log10(20 * peak**2 / length)), 0))
     near = [
         period
         for harmonic in range(1, _HIGHEST_HARMONIC + 1)
@@ -150,7 +150,7 @@ def proposals(changes: Changes, found: list[float]) -> list[float]:
         if abs(harmonic * length / period - peak) < _RESOLUTION and 3 * period <= length
     ]
     is_near = any(abs(length / period - peak) < _RESOLUTION for period in near)
-    return near if is_near else [float(own), *near]
+    return near if is_near else [float(rounded), *near]
 
 
 def detect_periods(y: Any, *, log: bool = False) -> pd.DataFrame:
@@ -233,20 +233,26 @@ def _searched(changes: Changes, usual: list[float], least: float) -> Iterator[tu
     search = math.log(len(changes)) * (1 if usual else 2)
     while len(found) < _MOST_UNDATED:
         prices = dict.fromkeys(proposals(changes, found), search * (_LATER_PRICE if found else 1))
-        prices |= dict.fromkeys((own * count for own in found[:1] for count in _NESTED), search)
+        prices |= dict.fromkeys(
+            (period * count for period in found[:1] for count in _NESTED), search
+        )
         prices |= dict.fromkeys(usual, 0.0)
-        strengths = {own: changes.strength(own, found) - price for own, price in prices.items()}
+        strengths = {
+            period: changes.strength(period, found) - price for period, price in prices.items()
+        }
         best = max(strengths, key=strengths.__getitem__, default=None)
         if best is None or strengths[best] <= least:
             return
-        for part in sorted(own for own in strengths if 1.5 * own < best and strengths[own] > least):
+        for part in sorted(
+            period for period in strengths if 1.5 * period < best and strengths[period] > least
+        ):
             if changes.strength(best, [*found, part]) - prices[best] <= least:
                 best = part  # A multiple can fit the same lines a little better by chance.
                 break
         inner = [best / count for count in _NESTED if best % count == 0 and best / count >= 7]
         for period in inner:
-            if period not in found and (own := changes.strength(period, found, best)) > least:
+            if period not in found and (strength := changes.strength(period, found, best)) > least:
                 found.append(period)
-                yield period, own
+                yield period, strength
         found.append(best)
         yield best, strengths[best]

@@ -228,7 +228,7 @@ def to_coordinate(index: pd.Index) -> tuple[np.ndarray, dict[str, Any]]:
         if isinstance(index.freq, pd.offsets.CustomBusinessDay):
             days = index.freq.calendar
             grid["open"] = {
-                "weekmask": "".join(str(int(own)) for own in days.weekmask),
+                "weekmask": "".join(str(int(works)) for works in days.weekmask),
                 "holidays": days.holidays.astype(str).tolist(),
             }
         naive = index if zone is None else index.tz_convert(None)

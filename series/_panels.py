@@ -23,11 +23,11 @@ class Roles(NamedTuple):
 
     @property
     def are_given(self) -> bool:
-        return any(own is not None for own in self)
+        return any(role is not None for role in self)
 
     def filled(self, others: "Roles") -> "Roles":
         return Roles(
-            *(other if own is None else own for own, other in zip(self, others, strict=True))
+            *(other if role is None else role for role, other in zip(self, others, strict=True))
         )
 
 
@@ -74,7 +74,7 @@ def split(frame: Any, x: Any, id: Any, time: Any, value: Any) -> Panel:
                 "frame is a mapping, which has no columns. Leave out id, time and value."
             )
         members = list(frame.values())
-        lengths = [len(own) if isinstance(own, Sized) else 0 for own in members]
+        lengths = [len(member) if isinstance(member, Sized) else 0 for member in members]
         return _panel(list(frame), lengths, members.__getitem__, x)
     table = _as_table(frame)
     if (long := as_long(table, roles, as_columns(x) if _are_names(x) else [])) is not None:
@@ -119,10 +119,10 @@ def _from_long(table: pd.DataFrame, roles: Roles, x: Any) -> Panel:
     groups = table.groupby(roles.id, observed=True, sort=False).indices
     names = sorted(groups, key=lambda name: groups[name][0])
     rows, table = [groups[name] for name in names], table.set_index(roles.time)
-    values, own = table[roles.value], table[as_columns(x)] if _are_names(x) else None
-    shared = x if own is None else None
+    values, columns = table[roles.value], table[as_columns(x)] if _are_names(x) else None
+    shared = x if columns is None else None
     panel = _panel(names, list(map(len, rows)), lambda place: values.iloc[rows[place]], shared)
-    return panel if own is None else replace(panel, _x=lambda place: own.iloc[rows[place]])
+    return panel if columns is None else replace(panel, _x=lambda place: columns.iloc[rows[place]])
 
 
 def _by_time(table: pd.DataFrame, time: Any) -> pd.DataFrame:
@@ -186,7 +186,7 @@ def _plain(label: Any) -> Hashable:
 
 
 def _are_names(x: Any) -> bool:
-    return isinstance(x, str) or (isinstance(x, list) and all(isinstance(own, str) for own in x))
+    return isinstance(x, str) or (isinstance(x, list) and all(isinstance(name, str) for name in x))
 
 
 _USUAL = (

@@ -69,10 +69,10 @@ def steps_in(name: str, index: pd.Index) -> float:
 def resolved(value: Any, index: pd.Index) -> Any:
     """Checked periods, or pairs that start with one, with each name as its steps."""
 
-    def one(own: Any) -> Any:
-        if isinstance(own, tuple):
-            return one(own[0]), *own[1:]
-        return steps_in(own, index) if isinstance(own, str) else own
+    def one(period: Any) -> Any:
+        if isinstance(period, tuple):
+            return one(period[0]), *period[1:]
+        return steps_in(period, index) if isinstance(period, str) else period
 
     return tuple(map(one, value))
 

@@ -64,8 +64,8 @@ def reference(model):
 
 def assert_same(idata, model):
     expected = reference(model)
-    for found, own in zip((sx.components(idata), sx.forecast(idata, 3)), expected, strict=True):
-        np.testing.assert_allclose(found[list(own)].astype(float), own.astype(float), rtol=1e-9)
+    for found, known in zip((sx.components(idata), sx.forecast(idata, 3)), expected, strict=True):
+        np.testing.assert_allclose(found[list(known)].astype(float), known.astype(float), rtol=1e-9)
 
 
 def assert_adds_up(table):
@@ -92,8 +92,8 @@ def test_any_container_gives_the_same_fit(model, kind):
 
 def test_frames_may_hold_their_dates_in_a_column(model):
     frame = pd.DataFrame({"sales": values(), "month": MONTHS})
-    for own in (frame, pl.DataFrame({"month": MONTHS.date.tolist(), "sales": values()})):
-        table = sx.components(fit(model, own))
+    for given in (frame, pl.DataFrame({"month": MONTHS.date.tolist(), "sales": values()})):
+        table = sx.components(fit(model, given))
         table = table["sales"] if isinstance(model, sx.Mbsts) else table
         assert list(table.index) == list(MONTHS)
         np.testing.assert_allclose(table["trend"], reference(model)[0]["trend"])
@@ -226,7 +226,7 @@ def spoilt(value):
         ({"periods": "year"}, values(), "has no dates"),
         ({"periods": 10**7}, values(), "from 2 to 1,000,000"),
     ],
-    ids=lambda own: own if isinstance(own, str) else "",
+    ids=lambda value: value if isinstance(value, str) else "",
 )
 def test_bad_input_is_explained(model, options, y, message):
     with pytest.raises(sx.InputError, match=message):
@@ -259,8 +259,8 @@ def test_periods_are_used_as_given(model, periods):
     assert_adds_up(table := sx.components(fit(replace(model, periods=periods), y)))
     seasons = table.filter(regex=r"^seasonal_[\d.]+$")
     assert list(seasons) == [f"seasonal_{period}" for period in periods if period > 1]
-    for period, (_, own) in zip(periods, seasons.items(), strict=False):
-        assert (own - 60 * np.cos(2 * np.pi * own.index / period)).std() < 15
+    for period, (_, season) in zip(periods, seasons.items(), strict=False):
+        assert (season - 60 * np.cos(2 * np.pi * season.index / period)).std() < 15
 
 
 @pytest.mark.slow
@@ -345,7 +345,7 @@ def test_each_of_many_is_fitted_as_it_would_be_alone_and_by_the_same_programs(mo
 @pytest.mark.slow
 def test_many_under_vmap_agree_with_those_on_the_cores(model):
     batched, plain = (
-        sx.fit_many(model, many(), chains=2, vectorize=own, **sampling(model)).components()
-        for own in (True, False)
+        sx.fit_many(model, many(), chains=2, vectorize=together, **sampling(model)).components()
+        for together in (True, False)
     )
     np.testing.assert_allclose(batched["trend"], plain["trend"], rtol=1e-5)

@@ -32,16 +32,16 @@ def imports(folder):
 def test_imports_point_down(folder):
     ours = [(path, [*parts, ""][1]) for path, parts in imports(folder) if parts[0] == "seasonax"]
     assert ours
-    assert not [own for own in ours if own[1] not in MAY_IMPORT[folder]]
+    assert not [found for found in ours if found[1] not in MAY_IMPORT[folder]]
 
 
 def test_series_know_no_jax_and_samplers_no_dates():
-    assert not [own for own in imports("series") if own[1][0] in ("jax", "numpyro")]
-    assert not [own for own in imports("samplers") if own[1][0] in ("pandas", "datetime")]
+    assert not [found for found in imports("series") if found[1][0] in ("jax", "numpyro")]
+    assert not [found for found in imports("samplers") if found[1][0] in ("pandas", "datetime")]
 
 
 @pytest.mark.parametrize("folder", ["inference", *(f"models/{name}" for name in sorted(MODELS))])
 def test_runners_and_other_papers_never_reach_into_a_paper(folder):
     allowed = {Path(folder).name, *BUILDS_ON.get(Path(folder).name, ())}
     others = [["seasonax", "models", name] for name in MODELS - allowed]
-    assert not [own for own in imports(folder) if own[1][:3] in others]
+    assert not [found for found in imports(folder) if found[1][:3] in others]

@@ -68,9 +68,9 @@ class Lockstep(Direct):
         layout, leaves = signature(arguments)
         wide = [jax.ShapeDtypeStruct((self._width, *shape), dtype) for shape, dtype in leaves]
         build = program.vectorized().build(*layout.unflatten(wide))
-        own = Build(executable=build.executable)
-        own.shapes.set_result(jax.tree.map(_one_lane, wait_for(build.shapes)))
-        return own
+        one_lane = Build(executable=build.executable)
+        one_lane.shapes.set_result(jax.tree.map(_one_lane, wait_for(build.shapes)))
+        return one_lane
 
     def call(self, program: Program, arguments: tuple[Any, ...]) -> Any:
         if self._stop.is_set() or not program.is_plain:
@@ -176,7 +176,7 @@ def pack(job: Job, items: Sequence[Any]) -> bytes:
 
 def run_packed(packed: bytes) -> bytes:
     job, items = pickle.loads(packed)
-    outcomes = [own._replace(error=_portable(own.error)) for own in job.run(items)]
+    outcomes = [outcome._replace(error=_portable(outcome.error)) for outcome in job.run(items)]
     return bytes(cloudpickle.dumps(outcomes))
 
 

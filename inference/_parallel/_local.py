@@ -33,14 +33,14 @@ class Local:
         count, self._workers = len(self._waiting), threads + processes
         # Workers wait while it is full, so results cannot pile up.
         self._finished: queue.Queue[tuple[int, Outcome]] = queue.Queue(8 * self._workers)
-        own = [in_background(functools.partial(self._here, cores)) for _ in range(threads)]
+        ours = [in_background(functools.partial(self._here, cores)) for _ in range(threads)]
         others = [in_background(self._elsewhere) for _ in range(processes)]
         try:
             while count:
                 try:
                     finished = self._finished.get(timeout=0.1)
                 except queue.Empty:
-                    for worker in filter(lambda worker: worker.done(), own + others):
+                    for worker in filter(lambda worker: worker.done(), ours + others):
                         worker.result()
                 else:
                     count -= 1
@@ -49,7 +49,7 @@ class Local:
             self._stop.set()
             for process in list(self._busy):
                 process.close()
-            wait(own, _SECONDS_TO_STOP)
+            wait(ours, _SECONDS_TO_STOP)
 
     def _here(self, cores: int) -> None:
         while places := self._take(from_end=False):

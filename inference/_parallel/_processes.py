@@ -46,8 +46,8 @@ class Process:
     def acquire(cls, **variables: str) -> "Process":
         """An idle one, if it was started as a new one would be."""
         path = os.pathsep.join(map(os.path.abspath, sys.path))
-        own = {"PYTHONPATH": path, **cache_setting(), **_ONE_THREAD, **variables}
-        environment = dict(os.environ) | own
+        settings = {"PYTHONPATH": path, **cache_setting(), **_ONE_THREAD, **variables}
+        environment = dict(os.environ) | settings
         for process in list(_IDLE):
             if process.environment == environment and process._is_alive() and process._claim():
                 return process

@@ -70,7 +70,7 @@ def on_executor(
                 else:
                     yield from zip(submitted.pop(future), outcomes, strict=True)
     except BrokenExecutor:
-        waiting.give_back([*again, *(place for own in submitted.values() for place in own)])
+        waiting.give_back([*again, *(place for batch in submitted.values() for place in batch)])
         raise
     finally:
         for future in submitted:

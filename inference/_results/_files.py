@@ -57,5 +57,7 @@ def append_to_journal(path: Path, row: Any) -> None:
 
 def changed_settings(found: Mapping[str, Any], expected: Mapping[str, Any]) -> list[str]:
     return [
-        f"{name} {found[name]}, not {own}" for name, own in expected.items() if found[name] != own
+        f"{name} {found[name]}, not {value}"
+        for name, value in expected.items()
+        if found[name] != value
     ]

@@ -28,8 +28,8 @@ def label_draws(layout: Layout, draws: Mapping[str, np.ndarray], series: Checked
         groups.setdefault(variable.group, {})[name] = dims, values
     return Groups(
         {
-            group: (own, {dim: coords[dim] for dims, _ in own.values() for dim in dims})
-            for group, own in groups.items()
+            group: (arrays, {dim: coords[dim] for dims, _ in arrays.values() for dim in dims})
+            for group, arrays in groups.items()
         }
     )
 
@@ -113,6 +113,6 @@ def where_observed(values: xr.DataArray, is_seen: np.ndarray) -> xr.Dataset:
     rows = is_seen.reshape(len(is_seen), -1)
     if (rows == rows[:, :1]).all():
         return values.isel(time=rows[:, 0]).to_dataset(name="y")
-    times, series = (xr.DataArray(own, dims="observation") for own in np.nonzero(rows))
-    own = values.isel(time=times, series=series)
-    return own.assign_coords(observation=np.arange(len(times))).to_dataset(name="y")
+    times, series = (xr.DataArray(places, dims="observation") for places in np.nonzero(rows))
+    seen = values.isel(time=times, series=series)
+    return seen.assign_coords(observation=np.arange(len(times))).to_dataset(name="y")

@@ -49,7 +49,7 @@ def table_of(combination: Mapping[str, Any]) -> pd.DataFrame:
     return members[["weight", "mase", "crps", "coverage"]].assign(
         scale=members["metadata"].map(scale_of),
         converged=members["metadata"].map(has_converged),
-        model=[restore_model(own["model"]) for own in members["metadata"]],
+        model=[restore_model(member["model"]) for member in members["metadata"]],
     )
 
 

@@ -109,7 +109,11 @@ def side_by_side(table: pd.DataFrame) -> pd.DataFrame:
         )
     wide = table.unstack("series").sort_index()
     wide = wide.reorder_levels([-1, *range(table.columns.nlevels)], axis=1)
-    order = [(name, *(own if isinstance(own, tuple) else [own])) for name in names for own in table]
+    order = [
+        (name, *(column if isinstance(column, tuple) else [column]))
+        for name in names
+        for column in table
+    ]
     return wide[order]
 
 
@@ -174,7 +178,7 @@ def named_components(
 
 def row_labels(name: str, *coordinates: np.ndarray) -> list[str]:
     """A parameter's rows in the summary, such as ``ar_coefficient[1]`` or ``coefficient[a,x]``."""
-    axes = [[c if isinstance(c, str) else period_name(c) for c in own] for own in coordinates]
+    axes = [[c if isinstance(c, str) else period_name(c) for c in axis] for axis in coordinates]
     return [f"{name}[{','.join(labels)}]" for labels in product(*axes)] if axes else [name]
 
 
@@ -237,11 +241,11 @@ class Result:
                 values = groups["observed_data"]["y"].sel(time=posterior["time"])
                 index = from_coordinate(posterior["time"].to_numpy(), metadata["grid"])
                 observed = _as_pandas(values, index, metadata)
-                own = metadata
+                shown = metadata
                 if combination := metadata.get(COMBINATION):
-                    own = combination["members"][combination["lead"]]["metadata"]
+                    shown = combination["members"][combination["lead"]]["metadata"]
                 return cls(
-                    restore_model(own["model"], "adds_up" in metadata),
+                    restore_model(shown["model"], "adds_up" in metadata),
                     observed,
                     posterior,
                     metadata,

@@ -207,7 +207,7 @@ def _stack(*parts: Any) -> np.ndarray:
 def _start(sweep: Sweep, vectorize: bool, words: Array, data: Any) -> tuple[Array, Any]:
     """The words of the chain's key, and its first state."""
     if vectorize:
-        return jax.vmap(lambda own: _start(sweep, False, own, data))(words)
+        return jax.vmap(lambda pair: _start(sweep, False, pair, data))(words)
     start_key, chain_key = jax.random.split(_key(words))
     return jax.random.key_data(chain_key), sweep.init(start_key, data)
 

@@ -51,7 +51,7 @@ def origins(
         needed = max(needed, seen[(values != values[0]).argmax(axis=0).max()] + 1)
     span = min((end - seen[0]) // 3, _HORIZONS_BACK * horizon, int(end - needed))
     ends = {int(end - round(span * k / _ORIGINS)) for k in range(1, _ORIGINS + 1) if span > 0}
-    return sorted(own for own in ends if not np.isnan(y[own : own + horizon]).all())
+    return sorted(end for end in ends if not np.isnan(y[end : end + horizon]).all())
 
 
 def weigh(
@@ -63,24 +63,27 @@ def weigh(
 ) -> tuple[pd.DataFrame, float]:
     """Each member's ``weight`` and scores, and the stretch of the bands."""
     table = pd.DataFrame(np.nan, list(forecasts), ["weight", "mase", "crps", "coverage"])
-    priors = np.array([own.prior for own in pool.members if own.name in forecasts])
+    priors = np.array([member.prior for member in pool.members if member.name in forecasts])
     if not ends:
         return table.assign(weight=priors / priors.sum()), pool.stretch
     first = next(iter(forecasts.values()))
     actual = np.concatenate(
-        [y[end:][: len(own.center)] for end, own in zip(ends, first, strict=True)]
+        [y[end:][: len(future.center)] for end, future in zip(ends, first, strict=True)]
     )
     is_seen, changes = ~np.isnan(actual), np.abs(_scores.seasonal_changes(y, period))
     scale = changes.mean() if changes.any() else np.nan
-    for name, own in forecasts.items():
-        quantiles = np.vstack([ahead.quantiles(shares_for(0.95)).T for ahead in own])
+    for name, futures in forecasts.items():
+        quantiles = np.vstack([ahead.quantiles(shares_for(0.95)).T for ahead in futures])
         table.loc[name] = scores(quantiles[is_seen], actual[is_seen], scale).mean()
     loss = np.maximum(table["crps"].to_numpy(), np.finfo(float).tiny)
     weights = priors * (loss.min() / loss) ** _WEIGHT_POWER
     table["weight"] = weights = weights / weights.sum()
 
     grids = np.vstack(
-        [Pooled(own, weights).at(_SCORES).T for own in zip(*forecasts.values(), strict=True)]
+        [
+            Pooled(futures, weights).at(_SCORES).T
+            for futures in zip(*forecasts.values(), strict=True)
+        ]
     )
     errors = [
         np.interp(value, grid, _SCORES)
@@ -114,17 +117,17 @@ def run_combination(fitting: Fitting) -> Groups:
             except (InputError, FloatingPointError) as error:
                 failures[member.name] = error
             bar.update()
-    if not (leads := {own.name for own in members if not own.has_drift} & fits.keys()):
+    if not (leads := {member.name for member in members if not member.has_drift} & fits.keys()):
         raise next(iter(failures.values()))
     notes += _left_out(failures)
     if leads.difference(stalled := _stalled(fits, fits)):
         notes += [f"{name} is left out, since its optimiser stopped short." for name in stalled]
-        forecasts = {name: own for name, own in forecasts.items() if name not in stalled}
+        forecasts = {name: futures for name, futures in forecasts.items() if name not in stalled}
     ends = [] if refusal else ends
 
     period = round(min(model._periods, default=1))
     table, stretch = weigh(pool, forecasts, series.values, ends, period)
-    table["has_drift"] = pd.Series({own.name: own.has_drift for own in members})
+    table["has_drift"] = pd.Series({member.name: member.has_drift for member in members})
     table = table.sort_values("weight", ascending=False, kind="stable")
     if ends:
         notes.append(_backtest_note(series, ends, horizon, stretch))
@@ -154,11 +157,11 @@ def _again(result: Result, series: CheckedSeries, x: pd.DataFrame | None, anew: 
     assert result.combination is not None
     y, members, fits, failures = series.to_pandas(), result.combination["members"], {}, {}
     for name, member in members.items():
-        own = _members.with_drift(x, y.index, 0, member["has_drift"])
+        columns = _members.with_drift(x, y.index, 0, member["has_drift"])
         try:
             with collected_warnings():
                 fits[name] = run_estimator(
-                    Fitting.again(_members.restore(result, member), y, own, anew)
+                    Fitting.again(_members.restore(result, member), y, columns, anew)
                 )
         except (InputError, FloatingPointError) as error:
             failures[name] = error
@@ -220,7 +223,7 @@ def _assemble(
             ConvergenceWarning,
         )
     # A member's findings are of its holidays. Its other notes advise options that only it has.
-    findings = dict.fromkeys(note for own in filtered for note in own.metadata["findings"])
+    findings = dict.fromkeys(note for fitted in filtered for note in fitted.metadata["findings"])
     shown = f"components and plot show the decomposition of {lead}, on its scale."
     metadata = groups.metadata | {
         "model": model._describe(),

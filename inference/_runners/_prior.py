@@ -46,7 +46,7 @@ def prior_groups(
                 raise InputError(
                     "A factor of the prior is above zero, so rejection cannot sample it."
                 )
-            kept.append(jax.tree.map(lambda own, rows=is_kept: own[rows], (values, y)))
+            kept.append(jax.tree.map(lambda array, rows=is_kept: array[rows], (values, y)))
             if (found := sum(len(y) for _, y in kept)) >= count:
                 break
     if found < min(count, _FEWEST_DRAWS):
@@ -58,7 +58,7 @@ def prior_groups(
     coords = {"chain": [0], "draw": np.arange(y.shape[1]), "time": to_coordinate(series.index)[0]}
     y = BoxCox.of(log).inverse(y.astype(float)).reshape(*y.shape[:2], *series.values.shape)
     axes = coords | ({} if series.columns is None else {"series": list(series.names)})
-    sites = {name: (_dims(name, own.shape[2:], length), own) for name, own in values.items()}
+    sites = {name: (_dims(name, array.shape[2:], length), array) for name, array in values.items()}
     return {
         PRIOR: xr.Dataset(sites, coords),
         PRIOR_PREDICTIVE: xr.Dataset({"y": (tuple(axes), y)}, axes),
@@ -127,5 +127,5 @@ class _Unobserved(Messenger):
 
 
 def _dims(name: str, shape: tuple[int, ...], length: int) -> tuple[str, ...]:
-    own = [f"{name}_dim_{axis}" for axis in range(len(shape))]
-    return ("chain", "draw", *([*own[:-1], "time"] if shape[-1:] == (length,) else own))
+    axes = [f"{name}_dim_{axis}" for axis in range(len(shape))]
+    return ("chain", "draw", *([*axes[:-1], "time"] if shape[-1:] == (length,) else axes))

@@ -60,7 +60,7 @@ def by_name(
         names, items = list(map(str, items)), list(items.values())
     else:
         counts = Counter(map(short, items := list(items)))
-        names = [short(own) if counts[short(own)] == 1 else full(own) for own in items]
+        names = [short(item) if counts[short(item)] == 1 else full(item) for item in items]
     if not names:
         raise InputError(f"{argument} is empty. Pass at least one.")
     name, count = Counter(names).most_common(1)[0]

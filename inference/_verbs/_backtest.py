@@ -185,7 +185,10 @@ def regressors_for(
 
 def _side_by_side(actual: Any, ahead: pd.DataFrame, converged: bool) -> pd.DataFrame:
     if actual.ndim > 1:
-        each = {label: _side_by_side(own, ahead[label], converged) for label, own in actual.items()}
+        each = {
+            label: _side_by_side(values, ahead[label], converged)
+            for label, values in actual.items()
+        }
         return pd.concat(each, axis=1, names=["series"])
     known = pd.DataFrame({"step": np.arange(1, len(actual) + 1), "actual": actual})
     return known.join(ahead.set_axis(actual.index)).assign(converged=converged)
@@ -246,7 +249,7 @@ def revisions(
 
 def _compared(estimate: Any, final: Any) -> pd.DataFrame:
     if estimate.ndim > 1:
-        each = {label: _compared(own, final[label]) for label, own in estimate.items()}
+        each = {label: _compared(table, final[label]) for label, table in estimate.items()}
         return pd.concat(each, axis=1, names=["series"])
     final = final.iloc[: len(estimate)]
     table = {"age": np.arange(len(estimate))[::-1], "estimate": estimate, "final": final}

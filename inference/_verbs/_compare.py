@@ -70,8 +70,8 @@ def compare(
         raise InputError(f"models has the name {NAIVE!r}, which is always added. Choose another.")
     settings = {}
     for name, model in named.items():
-        own = check_settings(model, None, chains, seed, None, None, None)
-        lengths = (None,) * 3 if own.is_light else (draws, warmup, thin)
+        checked = check_settings(model, None, chains, seed, None, None, None)
+        lengths = (None,) * 3 if checked.is_light else (draws, warmup, thin)
         settings[name] = check_settings(model, None, chains, seed, *lengths)
     horizon, level = whole("horizon", horizon, 1), check_probability("level", level)
     series = check_series(y)
@@ -88,7 +88,10 @@ def compare(
     shares = shares_for(level)
     actuals = {end: values[end : end + horizon] for end in places + 1}
     naive = [(naive_quantiles(values[:k], period, len(a), shares), 1) for k, a in actuals.items()]
-    scored = [~np.isnan(a + own[:, 0]) for a, (own, _) in zip(actuals.values(), naive, strict=True)]
+    scored = [
+        ~np.isnan(a + quantiles[:, 0])
+        for a, (quantiles, _) in zip(actuals.values(), naive, strict=True)
+    ]
     if not np.concatenate(scored).any():
         raise InputError("y has no value to score after the origins. Pass other origins.")
     for note in series.notes:
@@ -101,9 +104,9 @@ def compare(
     scales = [np.abs(seasonal_changes(values[:end], period)).mean() for end in actuals]
     rows = {
         name: pd.concat(
-            map(_origin_scores, own, actuals.values(), scored, scales), keys=list(actuals)
+            map(_origin_scores, forecast, actuals.values(), scored, scales), keys=list(actuals)
         )
-        for name, own in forecasts.items()
+        for name, forecast in forecasts.items()
     }
     report = _report(rows)
     report.attrs["period"] = period
@@ -111,7 +114,7 @@ def compare(
 
 
 def _period(models: Iterable[Model], series: CheckedSeries, end: int) -> int:
-    named = [own._with_steps(series.index)._periods for own in models if not own._detects]
+    named = [model._with_steps(series.index)._periods for model in models if not model._detects]
     periods = sum(named, ()) or found_periods(series.values[:end], series.index[:end])
     return round(min(periods, default=1))
 
@@ -147,8 +150,10 @@ def _origin_scores(
 
 
 def _report(rows: dict[str, pd.DataFrame]) -> pd.DataFrame:
-    report = pd.DataFrame({name: own.mean() for name, own in rows.items()}).T
+    report = pd.DataFrame({name: table.mean() for name, table in rows.items()}).T
     report = report.sort_values("crps", kind="stable").rename_axis("model")
-    by_origin = pd.DataFrame({k: own["crps"].groupby(level=0).mean() for k, own in rows.items()})
+    by_origin = pd.DataFrame(
+        {k: table["crps"].groupby(level=0).mean() for k, table in rows.items()}
+    )
     report.insert(2, "crps_se", by_origin.sub(by_origin[report.index[0]], axis=0).sem())
     return report

@@ -66,7 +66,7 @@ def _from_moments(result: Result, level: float) -> pd.DataFrame:
     observed, transform = result.observed.to_numpy(), result.transform
     rows = {}
     if result.method == "loess":
-        rows = {str(name): own.to_numpy() for name, own in result.by_time(ADJUSTMENT).items()}
+        rows = {str(name): values.to_numpy() for name, values in result.by_time(ADJUSTMENT).items()}
         mean_factor = rows.pop("mean_factor")
     else:
         mean_factor = transform.mean_factor(observed, mean["removed"].to_numpy())

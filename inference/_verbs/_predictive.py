@@ -156,7 +156,7 @@ def _correlated(
     for kind, pattern in enumerate(patterns):
         seen, times = np.flatnonzero(pattern), np.flatnonzero(kinds.ravel() == kind)[:, None]
         precision = np.linalg.inv(covariance[..., seen[:, None], seen])
-        own = np.diagonal(precision, axis1=-2, axis2=-1)[..., None, :]
-        errors = remainder[..., times, seen] @ precision / own
-        density[..., times, seen] = stats.norm.logpdf(errors, scale=own**-0.5)
+        diagonal = np.diagonal(precision, axis1=-2, axis2=-1)[..., None, :]
+        errors = remainder[..., times, seen] @ precision / diagonal
+        density[..., times, seen] = stats.norm.logpdf(errors, scale=diagonal**-0.5)
     return noise, density

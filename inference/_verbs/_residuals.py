@@ -106,8 +106,10 @@ def before_and_after(result: Result, period: float) -> dict[str, np.ndarray]:
         "after": seasons.sum(axis=0) + mean("holiday").sum(axis=0),
     }
     if result.has_zeros:  # Zeros fall in the low season, so without them it would seem to remain.
-        return {stage: result.observed.to_numpy() / np.exp(own) for stage, own in removed.items()}
-    return {stage: y - own for stage, own in removed.items()}
+        return {
+            stage: result.observed.to_numpy() / np.exp(season) for stage, season in removed.items()
+        }
+    return {stage: y - season for stage, season in removed.items()}
 
 
 def _of_one(result: Result, periods: tuple[float, ...]) -> pd.DataFrame:

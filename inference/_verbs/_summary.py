@@ -86,7 +86,9 @@ class Summary(dict[str, Any]):
         if "inclusion" in self:
             likely = self["inclusion"].stack().loc[lambda chance: chance >= _LEAST_SHOWN].index
             rows = self["parameters"].index
-            kept = [f"coefficient[{own}]" for name, s in likely for own in (f"{s},{name}", name)]
+            kept = [
+                f"coefficient[{label}]" for name, s in likely for label in (f"{s},{name}", name)
+            ]
             kept += list(rows[rows.str.startswith(f"coefficient[{PREFIX}")])
             is_repeated = rows.str.startswith(("coefficient", "noise_covariance"))
             shown["parameters"] = self["parameters"][~is_repeated | rows.isin(kept)]
@@ -155,9 +157,9 @@ def summary(idata: InferenceData) -> Any:
     )
     if (calendar := result.calendar) is not None:
         report["holiday_dates"] = {
-            own.label: pd.DatetimeIndex(own.dates) for own in calendar.events
+            holiday.label: pd.DatetimeIndex(holiday.dates) for holiday in calendar.events
         }
-        windows = {own.label: own.window for own in calendar.events}
+        windows = {holiday.label: holiday.window for holiday in calendar.events}
         report["holidays"] = pd.DataFrame.from_dict(windows, "index", columns=["first", "last"])
     if combination := result.combination:  # The rest would describe only one member.
         report.update(members=_members.table_of(combination), stretch=combination["stretch"])
@@ -197,8 +199,10 @@ def _joint_tables(result: Result, parameters: pd.DataFrame) -> dict[str, pd.Data
     ]
     correlation = np.ones((1, 1))
     if "noise_correlation" in result.posterior:
-        own = result.posterior["noise_correlation"].sel(other_series=list(map(str, labels)))
-        correlation = own.mean(("chain", "draw")).to_numpy()
+        correlations = result.posterior["noise_correlation"].sel(
+            other_series=list(map(str, labels))
+        )
+        correlation = correlations.mean(("chain", "draw")).to_numpy()
     return {
         "parameters": parameters.drop(rows).dropna(subset="mean"),
         "inclusion": inclusion,

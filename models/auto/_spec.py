@@ -48,7 +48,7 @@ def choose_transform(y: np.ndarray, periods: tuple[float, ...]) -> tuple[bool, s
     if np.nanmin(y) <= 0:
         return False, "No transform is used, since y is not always positive."
     lag, logs = round(min(periods, default=1)), np.log(y)
-    changes, log_changes = (own[lag:] - own[:-lag] for own in (y / np.nanmax(y), logs))
+    changes, log_changes = (values[lag:] - values[:-lag] for values in (y / np.nanmax(y), logs))
     if (seen := ~np.isnan(changes)).sum() < 2 or not np.ptp(changes[seen]) * np.ptp(
         log_changes[seen]
     ):
@@ -78,14 +78,14 @@ def members(auto: Model, log: bool, y: np.ndarray, has_x: bool) -> tuple[list[Me
     # A slope on the log scale compounds, and such growth rarely lasts. So it is only on request.
     sloped: dict[str, Any] = level | {"log": bool(auto.log)}
     walk = _walk(periods, y)
-    whole = tuple(own for own in periods if own % 1 == 0 and own <= _LONGEST_FOR_BATS)
+    whole = tuple(period for period in periods if period % 1 == 0 and period <= _LONGEST_FOR_BATS)
     plain: dict[str, Any] = {"box_cox": False, "arma": False}
     pool = [
         Member("random walk", Decomp(periods, **walk, **level)),
         Member("smoothed level", Bats(whole, trend=False, **plain, **level)),
         Member("damped trend", Bats(whole, damped=True, **plain, **sloped)),
     ]
-    if others := [period_name(own) for own in periods if own not in whole]:
+    if others := [period_name(period) for period in periods if period not in whole]:
         notes.append(f"smoothed level and damped trend cannot take the period {', '.join(others)}.")
     if simple:
         pool.append(Member("walk with drift", Decomp(periods, **walk, **sloped), 2.0, True))

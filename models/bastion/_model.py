@@ -65,9 +65,9 @@ def model(
             season = _sites.adaptive_season(name, length, int(period), unit / length, *start)
         else:
             plan, order = structure.seasons[i], structure.ar_order
-            own, edges = jnp.split(edges, [plan.edges])
+            its_edges, edges = jnp.split(edges, [plan.edges])
             scales = HARMONIC_SCALE * unit / length, slow_unit / capped(length)
-            season = _sites.harmonic_season(name, length, plan, *scales, order, own)
+            season = _sites.harmonic_season(name, length, plan, *scales, order, its_edges)
         seasonal = seasonal.at[i].set(season)
 
     signal = trend + seasonal.sum(axis=0)

@@ -135,8 +135,8 @@ def level_log_prior(structure: Structure, state: State, data: Data, level: Array
         total += horseshoe.log_prior(scale, unit * structure.outlier_prior)
         total = jnp.where(scale > structure.least_outlier * unit / data.length, total, -jnp.inf)
     mean, sd = structure.log_variance_prior(data.roughness.fast)
-    own = -(((level - mean) / sd) ** 2) / 2
-    return jnp.where(sigma > LEAST_NOISE, total + own, -jnp.inf)
+    log_prior = -(((level - mean) / sd) ** 2) / 2
+    return jnp.where(sigma > LEAST_NOISE, total + log_prior, -jnp.inf)
 
 
 def _present(state: State) -> list[str]:
@@ -279,6 +279,6 @@ def prior_scale(structure: Structure, state: State) -> Array:
         scales.append(jnp.repeat(shared, 2))
     if state.regression is not None:
         _, shrinkage, included = state.regression
-        own = shrinkage.scale
-        scales.append(own if included is None else own.at[: len(included)].set(included))
+        shrunk = shrinkage.scale
+        scales.append(shrunk if included is None else shrunk.at[: len(included)].set(included))
     return jnp.concatenate(scales)

@@ -116,16 +116,18 @@ def _season_sites(
     sites: dict[str, Array] = {}
     for i, (scale, local) in enumerate(zip(*seasons.shrinkage, strict=True)):
         if isinstance(seasons, CycleSeasons):
-            own = {"local": local[2:length], "shocks": seasons.shocks[i, :length]}
+            of_season = {"local": local[2:length], "shocks": seasons.shocks[i, :length]}
         else:
             plan = structure.seasons[i]
-            own = {
+            of_season = {
                 "local": local[1 : len(plan.weights)],
                 "coefficients": seasons.coefficients[structure.rows[i]],
                 "drift_scale": seasons.drift_scales[i],
                 "drift_steps": seasons.drift_steps[i][:, : plan.segments(length)],
             }
-        sites |= {f"season{i}_{part}": value for part, value in (own | {"global": scale}).items()}
+        sites |= {
+            f"season{i}_{part}": value for part, value in (of_season | {"global": scale}).items()
+        }
     if isinstance(seasons, HarmonicSeasons):
         sites["edges"] = seasons.edges
         sites["edge_global"], sites["edge_local"] = seasons.edge_shrinkage

@@ -58,12 +58,12 @@ def errors(
         state, shock = _corrected(state, error, inputs[2])
         moved = _advance(system, state, shock)
         if slopes is not None:
-            own, d = shock[0], shock[0] + state.carried[0, 0]
+            innovation, d = shock[0], shock[0] + state.carried[0, 0]
             damping = slopes.transition[1, 1] * state.second[:, :1]
             moved = State(
                 moved.first + slopes.gain[0] * d,
                 moved.second + slopes.gain[1] * d + damping,
-                moved.carried + slopes.ar * d + slopes.ma * own,
+                moved.carried + slopes.ar * d + slopes.ma * innovation,
             )
         return moved, error if gaps is None else error * lax.rsqrt(inputs[2].inflation)
 

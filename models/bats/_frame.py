@@ -231,11 +231,11 @@ class Frame:
     @cached_property
     def _blanks(self) -> dict[bool, Data]:
         turns, x = self.seasons.waves(np.ones(1))[0], self.padded(self.regressors[0])
-        blanks, own = {}, dict.fromkeys(("loadings", "is_live", "is_profiled"))
+        blanks, by_candidate = {}, dict.fromkeys(("loadings", "is_live", "is_profiled"))
         for on, units in self.units.items():
             y, first = self.padded(units.standardize(self.y)), self._first_state(units)
             shared: dict[str, Any] = {"turns": turns, "first_state": first, "radius": self.radius}
-            blanks[on] = Data(y, self.observed, x, units.stretch, **shared, **own)
+            blanks[on] = Data(y, self.observed, x, units.stretch, **shared, **by_candidate)
         return blanks
 
     def _first_state(self, units: Units) -> np.ndarray:

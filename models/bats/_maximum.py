@@ -108,7 +108,7 @@ class BatsSurface(Surface):
             pd.DataFrame(found.variance * (position[-1] * factor) ** 2, columns=list(readouts)),
             found.errors / position[-1] / np.sqrt(found.inflation),
             pd.DataFrame(
-                {name: own * factor / sizes for name, own in effects.items()},
+                {name: effect * factor / sizes for name, effect in effects.items()},
                 [f"coefficient[{name}]" for name in self.coords["regressor"]],
             ),
             (np.nan_to_num(columns), covariance * factor**2),

@@ -86,7 +86,7 @@ def run(
     units = Units(center, spread, usual.is_transformed)
     structure = frame.structure if is_known else Structure(has_gaps=True)
     sites = _sample_bounded(frame)
-    sites |= {label: numpyro.sample(label, own[0]) for label, own in _smoothing(frame).items()}
+    sites |= {label: numpyro.sample(label, prior[0]) for label, prior in _smoothing(frame).items()}
     position = _position(frame, sites)
     frame = frame.unpadded(units)
     noise = _observe(frame, position, y, structure, prior_scale, call_plainly)

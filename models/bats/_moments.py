@@ -84,9 +84,9 @@ def moments(frame: Frame, data: Data, position: np.ndarray, readouts: np.ndarray
         exact = np.einsum("ri,tij,rj->tr", on_parts, gaps.covariance[:length], on_parts)
         from_shocks[frame.lead :] = np.maximum(exact, 0)
     inflation = np.pad(inflation, (frame.lead, 0), constant_values=1)
-    own = solution[states:-1]
-    covariance = own[:, :-1] @ own[:, :-1].T
-    return Moments(mean, variance + from_shocks, errors, inflation, own[:, -1], covariance)
+    effects = solution[states:-1]
+    covariance = effects[:, :-1] @ effects[:, :-1].T
+    return Moments(mean, variance + from_shocks, errors, inflation, effects[:, -1], covariance)
 
 
 def _least_squares(columns: np.ndarray) -> np.ndarray:
@@ -179,9 +179,9 @@ def _draw(
     if fit.gaps is None:
         return _parts(position, data, starts, y, data.observed, shocks, membership), unknowns
     # The filter errs on the data as it does on a simulated series.
-    own = _simulated(position, data, shocks, membership)
-    rest = y - own.sum(axis=1), data.observed, 0 * shocks, membership, fit.gaps
-    return own + _parts(position, data, starts, *rest), unknowns
+    simulated = _simulated(position, data, shocks, membership)
+    rest = y - simulated.sum(axis=1), data.observed, 0 * shocks, membership, fit.gaps
+    return simulated + _parts(position, data, starts, *rest), unknowns
 
 
 def _simulated(position: Array, data: Data, shocks: Array, membership: Array) -> Array:

@@ -213,9 +213,9 @@ def _newton(now: _State, is_free: Any) -> _Step:
         now.quadratic.gradient + now.regularization.barrier_weight * now.barrier.gradient
     ) * is_free
     rows = now.barrier.rows * is_free
-    own = _corrected(now.quadratic.curvature, now.secant) * is_free * is_free[:, None]
-    curvature = own + (rows.T * now.multipliers * now.barrier.weights) @ rows
-    floor = now.regularization.damping * (jnp.diag(own) + 1.0) + ~is_free
+    corrected = _corrected(now.quadratic.curvature, now.secant) * is_free * is_free[:, None]
+    curvature = corrected + (rows.T * now.multipliers * now.barrier.weights) @ rows
+    floor = now.regularization.damping * (jnp.diag(corrected) + 1.0) + ~is_free
     factor = lax.linalg.cholesky(curvature + jnp.diag(floor), symmetrize_input=False)
     move = -cho_solve((factor, True), gradient)
     return _Step(move, gradient @ move, move @ curvature @ move, rows @ move)

@@ -32,8 +32,10 @@ class Seasons(NamedTuple):
     @classmethod
     def plan(cls, counts: Mapping[float, int], is_trigonometric: bool) -> "Seasons":
         periods = tuple(counts)
-        own = [distinct_harmonics(period, periods)[: counts[period]] / period for period in periods]
-        cycles = np.concatenate([[0.0], *own])
+        by_period = [
+            distinct_harmonics(period, periods)[: counts[period]] / period for period in periods
+        ]
+        cycles = np.concatenate([[0.0], *by_period])
         used, cycles = len(cycles), np.pad(cycles, (0, -len(cycles) % 8))
         loadings = np.zeros((2, len(cycles), 2 * max(len(periods), 1)))
         seasons = cls(periods, tuple(counts.values()), is_trigonometric, cycles, loadings)
@@ -179,8 +181,8 @@ class Parameters:
         if not 0 < self.fixed.get("phi", 1) <= 1:
             raise InputError(f"fixed gives {self.fixed['phi']} for 'phi'. Pass a number in (0, 1].")
         for name in ("ar", "ma"):
-            own = [label for label in labels if label.startswith(f"{name}_")]
-            held = [label in self.fixed for label in own]
+            matching = [label for label in labels if label.startswith(f"{name}_")]
+            held = [label in self.fixed for label in matching]
             if any(held) and not (all(held) and isinstance(model.arma, tuple)):
                 raise InputError(
                     f"fixed holds {name.upper()} coefficients, but arma is {model.arma!r}. Give "

@@ -192,7 +192,7 @@ class Search:
             pilot = min(pilots, key=lambda fit: fit.aic)
             top = top._replace(harmonics=_screened_harmonics(self._frame, pilot))
         seasonal = [top._replace(trend=kind) for kind in choices.trend]
-        plain = [own._replace(harmonics=least.harmonics) for own in seasonal]
+        plain = [other._replace(harmonics=least.harmonics) for other in seasonal]
         sources = [quick] if earlier is None else [earlier, quick]
         fits.fit((candidate, source) for candidate in seasonal for source in sources)
 
@@ -203,23 +203,23 @@ class Search:
             others += [(candidate, changing) for candidate in seasonal if any(top.harmonics)]
             turning = quick.copy()
             turning[BETA] = _CHANGING_BETA
-            others += [(own, turning) for own in seasonal if own.trend != NO_TREND]
+            others += [(other, turning) for other in seasonal if other.trend != NO_TREND]
         fits.fit(others, within=_WORTH_ANOTHER_TRY)
         if not fits.found:  # The series is too short for all of those.
             fits.fit([(least, quick), (least, slow)])
 
     def _try_neighbours(self, fit: Fit) -> None:
-        own, choices = fit.candidate, self._frame.choices
+        current, choices = fit.candidate, self._frame.choices
         options: list[tuple[str, Any]] = [
-            ("box_cox", not own.box_cox),
+            ("box_cox", not current.box_cox),
             *(("trend", kind) for kind in choices.trend),
         ]
         switched = {
-            (name, value): own._replace(**{name: value})
+            (name, value): current._replace(**{name: value})
             for name, value in options
             if self._losses.get((name, value), 0) < _WORTH_ANOTHER_TRY
         }
-        self._tried.add(own)
+        self._tried.add(current)
         others = dict.fromkeys([*self._other_orders(fit), *switched.values()])
         source = self._with_slope(fit)
         self._fits.fit(((other, source) for other in others if other not in self._tried), within=0)
@@ -229,13 +229,13 @@ class Search:
                 self._losses[switch] = self._fits.found[other].aic - fit.aic
 
     def _other_orders(self, fit: Fit) -> Iterator[Candidate]:
-        own, gains = fit.candidate, _arma_gains(self._frame, fit)
+        current, gains = fit.candidate, _arma_gains(self._frame, fit)
         jumps = sorted(gains, key=gains.__getitem__, reverse=True)[:_ARMA_JUMPS]
         yield from (other for other in jumps if gains[other] > -_PROMISING)
         for more_p, more_q in _ARMA_STEPS[: 4 if self._is_heavy else None]:
-            yield own._replace(p=own.p + more_p, q=own.q + more_q)
-        if self._screens_harmonics and any(own.harmonics):
-            yield own._replace(harmonics=_screened_harmonics(self._frame, fit))
+            yield current._replace(p=current.p + more_p, q=current.q + more_q)
+        if self._screens_harmonics and any(current.harmonics):
+            yield current._replace(harmonics=_screened_harmonics(self._frame, fit))
 
     def _with_slope(self, fit: Fit) -> np.ndarray:
         """The fit's position, with values for a trend if it has none."""
@@ -266,9 +266,11 @@ def _screened_harmonics(frame: Frame, fit: Fit) -> tuple[int, ...]:
             counts[place] = count
             masks.append(frame.is_profiled(fit.candidate._replace(harmonics=tuple(counts))))
         pairs, others = frame.seasons.pairs(place), np.flatnonzero(masks[0])
-        own = np.arange(pairs.start, pairs.stop)[:, None] + [0, len(frame.seasons.cycles)]
-        order = [*others, *own[masks[1][own]], len(gram) - 1]
-        left = _left_over(gram[np.ix_(order, order)])[len(others) + masks[1][own].sum(1).cumsum()]
+        states = np.arange(pairs.start, pairs.stop)[:, None] + [0, len(frame.seasons.cycles)]
+        order = [*others, *states[masks[1][states]], len(gram) - 1]
+        left = _left_over(gram[np.ix_(order, order)])[
+            len(others) + masks[1][states].sum(1).cumsum()
+        ]
         aic = frame.count * np.log(left) + _CHARGE_PER_HARMONIC * np.arange(len(left))
         counts[place] = 1 + int(aic.argmin())
     return tuple(counts)
@@ -276,9 +278,9 @@ def _screened_harmonics(frame: Frame, fit: Fit) -> tuple[int, ...]:
 
 def _arma_gains(frame: Frame, fit: Fit) -> dict[Candidate, float]:
     """What each higher AR or MA order promises to gain in AIC, by one Gauss-Newton step."""
-    own, parameters, quadratic = fit.candidate, frame.parameters, fit.outcome.quadratic
-    free, gains = list(parameters.free(own).values()), {}
-    for side, order in enumerate([own.p, own.q]):
+    current, parameters, quadratic = fit.candidate, frame.parameters, fit.outcome.quadratic
+    free, gains = list(parameters.free(current).values()), {}
+    for side, order in enumerate([current.p, current.q]):
         first = parameters.first_lag + side * parameters.lags
         added = np.arange(first + order, first + parameters.lags)
         curvature = quadratic.curvature[np.ix_(*[[*free, *added]] * 2)]
@@ -287,7 +289,7 @@ def _arma_gains(frame: Frame, fit: Fit) -> dict[Candidate, float]:
         gradient = np.append(np.zeros(len(free)), quadratic.gradient[added])
         steps = linalg.solve_triangular(linalg.cholesky(curvature + ridge), gradient, trans=1)
         for more, gain in enumerate(np.cumsum(steps[len(free) :] ** 2) / 2, start=1):
-            higher = own._replace(q=order + more) if side else own._replace(p=order + more)
+            higher = current._replace(q=order + more) if side else current._replace(p=order + more)
             gains[higher] = gain - _CHARGE_PER_TERM * more
     return gains
 

@@ -214,8 +214,8 @@ class Structure:
             starts = jnp.dstack([units, starts])
             return _filter.errors(dynamics, starts, inputs, observed, held or found), found
         effects = _filter.first_state_effects(dynamics, len(y)).reshape(len(y), -1)
-        own = _filter.errors(dynamics, starts, inputs, observed)
-        return jnp.hstack([jnp.where(observed[:, None], effects, 0), own]), None
+        of_starts = _filter.errors(dynamics, starts, inputs, observed)
+        return jnp.hstack([jnp.where(observed[:, None], effects, 0), of_starts]), None
 
 
 def log_inflation(fit: Profile) -> Array | float:

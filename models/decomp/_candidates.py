@@ -108,10 +108,10 @@ class _Regressors(NamedTuple):
         earlier: list[np.ndarray],
         observed: np.ndarray,
     ) -> "_Regressors":
-        own = np.zeros((len(observed), 0)) if x is None else x.to_numpy()
+        regressors = np.zeros((len(observed), 0)) if x is None else x.to_numpy()
         days = np.zeros((len(observed), 0)) if months is None else trading_days(months)
-        center, scale = regressor_scaling(own[observed])
-        values = np.hstack([(own - center) / scale, days])
+        center, scale = regressor_scaling(regressors[observed])
+        values = np.hstack([(regressors - center) / scale, days])
         names = [] if x is None else list(x)
         usable = _frame.distinct_columns(earlier, values, observed)
         if usable < len(names):

@@ -44,7 +44,7 @@ def keeps_digits(size: int, multiplicity: int) -> bool:
 def operators(trend_order: int, periods: tuple[int, ...], order: int) -> tuple[Polynomial, ...]:
     """The polynomials in the lag that make the trend and each season white noise."""
     sums = [polypow(np.ones(period), order) for period in periods]
-    return tuple(tuple(own.tolist()) for own in (polypow([1.0, -1], max(trend_order, 1)), *sums))
+    return tuple(tuple(poly.tolist()) for poly in (polypow([1.0, -1], max(trend_order, 1)), *sums))
 
 
 def product(polynomials: Any) -> np.ndarray:
@@ -59,10 +59,12 @@ def of(y: np.ndarray, polynomials: tuple[Polynomial, ...], window: int) -> Diffe
 
 
 def log_likelihood(scales: Array, correlations: Array, data: Differences) -> Array:
-    coefficients, own = _autoregression.autocorrelations(correlations, data.ar_covariances.shape[1])
+    coefficients, by_lag = _autoregression.autocorrelations(
+        correlations, data.ar_covariances.shape[1]
+    )
     ar_variance = scales[-1] ** 2 / jnp.prod(1 - correlations**2)
     covariances = scales[:-1] ** 2 @ data.shock_covariances
-    covariances += ar_variance * (data.ar_covariances @ own)
+    covariances += ar_variance * (data.ar_covariances @ by_lag)
     return jnp.asarray(
         _autoregression.log_likelihood(covariances, coefficients, data.values) + data.constant
     )
@@ -88,7 +90,7 @@ def smooth(
 ) -> tuple[Smoothed, np.ndarray] | None:
     """None if too many digits would be lost. Only the end of ``y`` may be NaN."""
     length, count = len(y), int(np.sum(~np.isnan(y)))
-    walks, bases = zip(*(_paths(own, length) for own in polynomials), strict=True)
+    walks, bases = zip(*(_paths(poly, length) for poly in polynomials), strict=True)
     priors = [scale**2 * walk for scale, walk in zip(scales[1:], walks, strict=False)]
     priors.append(scales[-1] ** 2 * linalg.toeplitz(_ar_covariances(correlations, length)))
     total = sum(priors, scales[0] ** 2 * np.eye(length))[:count, :count]
@@ -111,11 +113,11 @@ def smooth(
 
     parts = np.eye(len(priors))
     totals = [parts[:0], parts[1:-1], parts[:-1], parts]  # regression, seasons, with trend, all
-    readouts = np.vstack([parts, *(own.sum(axis=0) for own in totals)])
+    readouts = np.vstack([parts, *(total.sum(axis=0) for total in totals)])
     variance = readouts @ np.array([np.diag(prior) for prior in priors])
-    for sign, own in ((-1, shared), (1, spread)):
+    for sign, factor in ((-1, shared), (1, spread)):
         variance += sign * np.einsum(
-            "ri,rj,ijt->rt", readouts, readouts, np.einsum("itk,jtk->ijt", own, own)
+            "ri,rj,ijt->rt", readouts, readouts, np.einsum("itk,jtk->ijt", factor, factor)
         )
     smoothed = (readouts @ means).T, np.maximum(variance, 0).T, np.zeros(0), np.zeros((0, 0))
     return Smoothed._make(smoothed), _errors(y, product(polynomials), lower)

@@ -99,15 +99,15 @@ def plan_seasons(periods: tuple[float, ...], terms: Any, coefficients: Any) -> t
     named = {} if isinstance(coefficients, str) else dict(coefficients)
     for period in periods:
         shorter, name = tuple(other for other in periods if other < period), period_name(period)
-        is_own = period % 1 == 0 and len(frequencies(period, shorter)) == period - 1
-        is_short = is_own and period <= _LONGEST_CLASSICAL_BY_DEFAULT and period not in named
+        is_distinct = period % 1 == 0 and len(frequencies(period, shorter)) == period - 1
+        is_short = is_distinct and period <= _LONGEST_CLASSICAL_BY_DEFAULT and period not in named
         count = terms.get(period, CLASSICAL if is_short else "auto")
         if count != CLASSICAL:
             for order in () if count == "auto" else listed(count):
                 check_terms("terms", order, period, shorter)
             usual = coefficients if isinstance(coefficients, str) else CONSTANT
             seasons.append(Season(period, named.get(period, usual), count, shorter))
-        elif is_own and period <= _LONGEST_CLASSICAL and period not in named:
+        elif is_distinct and period <= _LONGEST_CLASSICAL and period not in named:
             seasons.append(Season(period, CLASSICAL, 0, shorter))
         else:
             raise InputError(

@@ -218,8 +218,8 @@ def _multistart(surface: DecompSurface, known: list[np.ndarray], climbs: float) 
         return Multistart(surface, [surface.starts[0]], 1)
     if climbs >= len(surface.starts):
         return Multistart(surface, [*known, *surface.starts], len(known) + len(surface.starts))
-    own = surface.starts[: max(int(2 * climbs), 1 if known else 3)]
-    return Multistart(surface, [*known, *own], max(int(climbs / 3), 1 + (climbs >= 2)))
+    usual = surface.starts[: max(int(2 * climbs), 1 if known else 3)]
+    return Multistart(surface, [*known, *usual], max(int(climbs / 3), 1 + (climbs >= 2)))
 
 
 def _nudged(position: np.ndarray) -> np.ndarray:

@@ -194,9 +194,9 @@ class DecompSurface(Surface):
         if (
             self.frame.model.ar_order == "auto"
             and frequency
-            and (own := self._season_at(frequency))
+            and (season := self._season_at(frequency))
         ):
-            return f"Its AR process would take part of {own}. To allow that, pass ar_order."
+            return f"Its AR process would take part of {season}. To allow that, pass ar_order."
         return None
 
     def score(self, position: np.ndarray, objective: Callable[[Any], float]) -> Score:
@@ -254,14 +254,14 @@ class DecompSurface(Surface):
         (noise, trend, *seasons, ar), correlations = self._split(parameters(position, data))
         effects = self._coefficient_weights(len(beta))[1] @ beta / self.cell.unit
         changing = np.array([label in self.cell.labels for label in self._seasonal_labels], bool)
-        own = len(self.frame.x_names)
+        of_x = len(self.frame.x_names)
         record = {
             "trend": values[:, 0],
             "seasonal": values[:, 1:-2].T,
             "ar": values[:, -2],
             "regression": values[:, -1],
-            "coefficient": effects[:own],
-            "trading_day": effects[own:],
+            "coefficient": effects[:of_x],
+            "trading_day": effects[of_x:],
             "noise_scale": noise,
             "trend_scale": jnp.abs(trend),
             "seasonal_scale": jnp.abs(jnp.array(seasons))[changing],
@@ -356,11 +356,11 @@ class DecompSurface(Surface):
 
     def _coefficient_weights(self, count: int) -> tuple[list[str], np.ndarray]:
         """The reported coefficients, in the data's units, as sums of the filter's ``count``."""
-        scale, own = self.frame.x_scale, len(self.frame.x_names)
+        scale, of_x = self.frame.x_scale, len(self.frame.x_names)
         weights = np.eye(count)[count - len(scale) :] * self.cell.unit / scale[:, None]
         labels = [f"coefficient[{name}]" for name in self.frame.x_names]
-        if len(scale) > own:  # The seven days' effects add to zero.
-            weights = np.vstack([weights, -weights[own:].sum(axis=0)])
+        if len(scale) > of_x:  # The seven days' effects add to zero.
+            weights = np.vstack([weights, -weights[of_x:].sum(axis=0)])
             labels += [f"trading_day[{day}]" for day in WEEKDAYS]
         return labels, weights
 

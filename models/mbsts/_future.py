@@ -47,7 +47,7 @@ def simulate(plan: Plan, seed: int, draws: Draws, whole: base.Data, horizon: int
             weights = special.softmax(compiled(_log_weights, structure)(draws, data, length))
             marks = (np.random.default_rng(seed).random() + np.arange(count)) / count
             chosen = np.minimum(np.searchsorted(np.cumsum(weights), marks), count - 1)
-            draws = {name: own[chosen] for name, own in draws.items()}
+            draws = {name: values[chosen] for name, values in draws.items()}
             worth = 1 / (weights @ weights)
             paths = compiled(_fill_in, structure, horizon)(np.uint32(seed), draws, data)
     if worth < min(_LEAST_EFFECTIVE_DRAWS, count / 2):

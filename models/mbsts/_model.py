@@ -84,7 +84,7 @@ def bind(
         usual = 0 * ones, ones, _USUAL_CHANGE * ones
         scaling = Scaling(*usual, None, ones, *regressor_scaling(x))
     given: dict[str, Any] = {
-        k: _by_series(k, own, ones) for k, own in units.items() if own is not None
+        k: _by_series(k, value, ones) for k, value in units.items() if value is not None
     }
     scaling = scaling._replace(**given, unit=ones, x_unit=np.ones(x.shape[1]))
     if not is_known:
@@ -137,14 +137,14 @@ def _noise(prior: covariance.Prior, is_mixed: bool) -> Array:
 def _scales(structure: Structure, prior: covariance.Prior, is_mixed: bool) -> Array:
     scales, first = [jnp.zeros(0)], 0
     for kind, series in structure.scales.items():
-        own, first = slice(first, first + len(series)), first + len(series)
+        rows, first = slice(first, first + len(series)), first + len(series)
         if not series:
             continue
         if is_mixed:
-            scale = np.sqrt(prior.mixing[own] / prior.freedom)
+            scale = np.sqrt(prior.mixing[rows] / prior.freedom)
             each = dist.FoldedDistribution(dist.StudentT(prior.freedom, 0, scale))
         else:
-            precision = dist.Gamma(prior.freedom / 2, prior.scatter[own] / 2)
+            precision = dist.Gamma(prior.freedom / 2, prior.scatter[rows] / 2)
             each = dist.TransformedDistribution(precision, dist.transforms.PowerTransform(-0.5))
         scales.append(numpyro.sample(f"{kind}_scale", each.to_event(1)))
     return jnp.concatenate(scales)
@@ -155,17 +155,17 @@ def _dynamics(structure: Structure, bounds: np.ndarray) -> Array:
     names = [name for name, kind in _record.DYNAMICS.items() for _ in structure.scales[kind]]
     values = jnp.asarray(bounds[0])
     for name in _record.DYNAMICS:
-        places = [i for i, own in enumerate(names) if own == name and structure.is_sampled[i]]
+        places = [i for i, other in enumerate(names) if other == name and structure.is_sampled[i]]
         if not places:
             continue
         if name == "cycle_period":
-            own = jnp.log(
+            drawn = jnp.log(
                 numpyro.sample(name, dist.LogUniform(*np.exp(bounds[:, places])).to_event(1))
             )
         else:
             power = np.full(len(places), DAMPING_CONCENTRATION if name == "cycle_damping" else 1.0)
-            own = numpyro.sample(name, dist.Beta(power * 1.0, 1.0).to_event(1))
-        values = values.at[np.array(places)].set(own)
+            drawn = numpyro.sample(name, dist.Beta(power * 1.0, 1.0).to_event(1))
+        values = values.at[np.array(places)].set(drawn)
     return values
 
 

@@ -68,7 +68,7 @@ def by_series(check: Check) -> Check:
     def checked(name: str, value: Any) -> Any:
         if not isinstance(value, Mapping):
             return check(name, value)
-        return Frozen({str(k): check(f"{name}[{k!r}]", own) for k, own in value.items()})
+        return Frozen({str(k): check(f"{name}[{k!r}]", entry) for k, entry in value.items()})
 
     return checked
 
@@ -79,13 +79,15 @@ def by_key(check: Check, key: Callable[[Any], Any] = str) -> Check:
     def flat(name: str, value: Any) -> Any:
         if not isinstance(value, Mapping):
             return check(name, value)
-        return Frozen({key(k): check(f"{name}[{k!r}]", own) for k, own in value.items()})
+        return Frozen({key(k): check(f"{name}[{k!r}]", entry) for k, entry in value.items()})
 
     return lambda name, value: (by_series(flat) if is_nested(value) else flat)(name, value)
 
 
 def is_nested(value: Any) -> bool:
-    return isinstance(value, Mapping) and any(isinstance(own, Mapping) for own in value.values())
+    return isinstance(value, Mapping) and any(
+        isinstance(entry, Mapping) for entry in value.values()
+    )
 
 
 def optional(check: Check) -> Check:
@@ -185,14 +187,14 @@ class Plan:
 
         trends, cycles = tuple(each("trend")), each("cycle")
         has_slope = np.array(trends) == "slope"
-        cycling = tuple(i for i, own in enumerate(cycles) if own)
-        _check_used(model, "damping", series, np.array([bool(own) for own in cycles]), "cycle")
+        cycling = tuple(i for i, cycle in enumerate(cycles) if cycle)
+        _check_used(model, "damping", series, np.array([bool(cycle) for cycle in cycles]), "cycle")
         for name in ("persistence", "long_run_slope"):
             if isinstance(getattr(model, name), Mapping):
                 _check_used(model, name, series, has_slope, "slope")
-        ranges = [own for own, has in zip(each("persistence"), has_slope, strict=True) if has]
+        ranges = [rho for rho, has in zip(each("persistence"), has_slope, strict=True) if has]
         ranges += [each("damping")[i] for i in cycling]
-        bounds = [(0, 1) if own is None else (own, own) for own in ranges]
+        bounds = [(0, 1) if rho is None else (rho, rho) for rho in ranges]
         widest = _SHORTEST_CYCLE, length / 2
         bounds += [
             np.log(np.resize(widest if cycles[i] is True else cycles[i], 2)) for i in cycling
@@ -224,9 +226,9 @@ class Plan:
             model=model,
             structure=structure,
             bounds=np.array(bounds, float).reshape(-1, 2).T,
-            known_slope=has_slope * np.array([own or 0.0 for own in slopes]),
-            samples_slope=np.array([own is None for own in slopes]),
-            walks=np.array([own == 1 for own in each("persistence")]),
+            known_slope=has_slope * np.array([slope or 0.0 for slope in slopes]),
+            samples_slope=np.array([slope is None for slope in slopes]),
+            walks=np.array([rho == 1 for rho in each("persistence")]),
             slab_weight=np.array(each("slab_weight")),
             inclusion=inclusion[inclusion > 0],
             prior_mean=np.nan_to_num(means[inclusion > 0]),
@@ -236,10 +238,10 @@ class Plan:
 
 def pools(model: Options, series: Names, regressors: Names) -> np.ndarray:
     offered = np.ones((len(series), len(regressors)), bool)
-    for row, own in zip(offered, _for_each_series(model, "predictors", series), strict=True):
-        if own is not None:
-            _check_names("predictors", own, regressors, "x's columns")
-            row[:] = [name in own for name in regressors]
+    for row, allowed in zip(offered, _for_each_series(model, "predictors", series), strict=True):
+        if allowed is not None:
+            _check_names("predictors", allowed, regressors, "x's columns")
+            row[:] = [name in allowed for name in regressors]
     return offered | _is_holiday(model, regressors)
 
 
@@ -267,22 +269,22 @@ def _inclusion(model: Options, series: Names, regressors: Names) -> np.ndarray:
 
 def _seasons(model: Options, length: int, series: Names) -> tuple[Season, ...]:
     seasons, asked = [], _for_each_series(model, "harmonics", series)
-    each = [given_periods(own) for own in _for_each_series(model, "periods", series)]
-    for place, (periods, own) in enumerate(zip(each, asked, strict=True)):
+    each = [given_periods(value) for value in _for_each_series(model, "periods", series)]
+    for place, (periods, counts) in enumerate(zip(each, asked, strict=True)):
         check_length(length, periods)
-        if isinstance(own, Mapping):
+        if isinstance(counts, Mapping):
             known = periods if is_nested(model.harmonics) else sum(each, ())
-            _check_names("harmonics", own, tuple(dict.fromkeys(known)), "periods")
+            _check_names("harmonics", counts, tuple(dict.fromkeys(known)), "periods")
         for period in periods:
-            count = own.get(period) if isinstance(own, Mapping) else own
+            count = counts.get(period) if isinstance(counts, Mapping) else counts
             seasons.append(Season(place, period, _harmonics(period, periods, count)))
     return tuple(seasons)
 
 
 def _harmonics(period: float, periods: tuple[float, ...], count: Any) -> tuple[int, ...] | None:
     """A harmonic that a shorter period has is skipped."""
-    own = tuple(distinct_harmonics(period, periods).tolist())
-    may_be_classical = period % 1 == 0 and len(own) == math.floor(period / 2)
+    distinct = tuple(distinct_harmonics(period, periods).tolist())
+    may_be_classical = period % 1 == 0 and len(distinct) == math.floor(period / 2)
     if may_be_classical and (
         count == "classical" or (count is None and period <= _LONGEST_CLASSICAL)
     ):
@@ -290,14 +292,14 @@ def _harmonics(period: float, periods: tuple[float, ...], count: Any) -> tuple[i
     if count == "classical":
         raise InputError(
             f"harmonics is 'classical' for period {period_name(period)}, which is not whole or "
-            f"shares a factor with a shorter one. Pass a number from 1 to {len(own)}."
+            f"shares a factor with a shorter one. Pass a number from 1 to {len(distinct)}."
         )
-    if (count or 1) > len(own):
+    if (count or 1) > len(distinct):
         raise InputError(
-            f"Period {period_name(period)} has {len(own)} harmonics of its own, but needs "
+            f"Period {period_name(period)} has {len(distinct)} harmonics of its own, but needs "
             f"{count or 1}. Pass fewer harmonics, or leave that period out."
         )
-    return own[: count or _USUAL_HARMONICS]
+    return distinct[: count or _USUAL_HARMONICS]
 
 
 def _for_each_series(model: Options, name: str, series: Names) -> list[Any]:
@@ -308,17 +310,17 @@ def _for_each_series(model: Options, name: str, series: Names) -> list[Any]:
         return [value] * len(series)
     _check_names(name, value, series, "y's columns")
     default = () if name == "periods" else next(f.default for f in fields(model) if f.name == name)
-    return [value.get(own, default) for own in series]
+    return [value.get(label, default) for label in series]
 
 
 def _by_predictor(model: Options, name: str, series: Names, regressors: Names) -> np.ndarray:
     """Shape (series, regressor), and NaN where nothing is given."""
     rows = []
-    for own in _for_each_series(model, name, series):
+    for given in _for_each_series(model, name, series):
         plain = np.array(regressors, object)[~_is_holiday(model, regressors)]
-        own = own if isinstance(own, Mapping) else dict.fromkeys(plain, own)
-        _check_names(name, own, regressors, "x's columns")
-        rows.append([own.get(regressor) for regressor in regressors])
+        given = given if isinstance(given, Mapping) else dict.fromkeys(plain, given)
+        _check_names(name, given, regressors, "x's columns")
+        rows.append([given.get(regressor) for regressor in regressors])
     return np.array(rows, float)
 
 
@@ -332,9 +334,9 @@ def _check_names(option: str, named: Any, known: tuple[Any, ...], kind: str) -> 
 
 def _check_used(model: Options, name: str, series: Names, has: np.ndarray, part: str) -> None:
     value = getattr(model, name)
-    lacking = [own for own, has_part in zip(series, has, strict=True) if not has_part]
+    lacking = [label for label, has_part in zip(series, has, strict=True) if not has_part]
     if isinstance(value, Mapping):
-        lacking = [own for own in lacking if value.get(own) is not None]
+        lacking = [label for label in lacking if value.get(label) is not None]
     elif value is None or has.any():
         return
     if lacking:

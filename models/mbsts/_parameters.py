@@ -46,7 +46,11 @@ def system(structure: Structure, parameters: Parameters, data: Data) -> kalman.S
         kalman.Identity(structure.size - len(structure.slopes)),
         kalman.Slope(persistence),
         kalman.Rotation(radii * jnp.cos(angles), radii * jnp.sin(angles)),
-        *(kalman.Companion(-jnp.ones(int(m) - 1)) for _, m, own in structure.seasons if not own),
+        *(
+            kalman.Companion(-jnp.ones(int(m) - 1))
+            for _, m, harmonics in structure.seasons
+            if not harmonics
+        ),
     ]
     shocks = structure.shocked_by @ parameters.scales
     stationary = shocks / jnp.sqrt(1 - retention(structure, parameters.dynamics, data) ** 2)

@@ -41,9 +41,9 @@ def record(
     if structure.size > 1:
         correlation = covariance / scale / scale[:, None]
         values["noise_correlation"] = jnp.where(np.eye(structure.size), 1, correlation)
-    ends = np.cumsum([len(own) for own in structure.scales.values()])
-    for kind, own in zip(structure.scales, jnp.split(now.scales, ends[:-1]), strict=True):
-        values[f"{kind}_scale"] = own
+    ends = np.cumsum([len(members) for members in structure.scales.values()])
+    for kind, scales in zip(structure.scales, jnp.split(now.scales, ends[:-1]), strict=True):
+        values[f"{kind}_scale"] = scales
     values |= zip(DYNAMICS, _parameters.split_dynamics(structure, now.dynamics), strict=True)
     values["long_run_slope"] = states[0, structure.where("long_run")]
     values["last_state"] = states[data.length - 1]
@@ -60,15 +60,15 @@ def parameters(structure: Structure, values: Mapping[str, Array]) -> tuple[Param
     """With the candidates' coefficients, from one record."""
     names = [f"{kind}_scale" for kind in structure.scales]
     scales, dynamics = (
-        [values.get(name, jnp.zeros(0)) for name in own] for own in (names, DYNAMICS)
+        [values.get(name, jnp.zeros(0)) for name in group] for group in (names, DYNAMICS)
     )
     dynamics[-1] = jnp.log(dynamics[-1])
     noise = jnp.linalg.cholesky(values["noise_covariance"])
     coefficients = values.get("coefficient", jnp.zeros((0, 0)))
-    own = (
+    selection = (
         coefficients[structure.owners, structure.columns] if structure.candidates else jnp.zeros(0)
     )
-    return Parameters(noise, jnp.concatenate(scales), jnp.concatenate(dynamics)), own
+    return Parameters(noise, jnp.concatenate(scales), jnp.concatenate(dynamics)), selection
 
 
 def sites(structure: Structure, draws: Mapping[str, np.ndarray]) -> dict[str, np.ndarray]:
@@ -100,12 +100,12 @@ def variables(structure: Structure, scaling: Scaling, x: Any) -> dict[str, Varia
     found["noise_covariance"] = Variable(pair, column * unit)
     if structure.size > 1:
         found["noise_correlation"] = Variable(pair)
-    for kind, own in structure.scales.items():
-        if own:
+    for kind, members in structure.scales.items():
+        if members:
             dims = (_SCALE_DIMS[kind],)
-            found[f"{kind}_scale"] = Variable(dims, unit[np.array(own)])
+            found[f"{kind}_scale"] = Variable(dims, unit[np.array(members)])
             found |= {name: Variable(dims) for name, of in DYNAMICS.items() if of == kind}
-        if own and kind == "slope":
+        if members and kind == "slope":
             found["long_run_slope"] = found["slope_scale"]
     series = structure.state_series
     levels = scaling.center[series] * structure.where("level")
@@ -117,7 +117,7 @@ def coords(
 ) -> dict[str, np.ndarray]:
     names = np.array(labels)
     seasons = [f"{names[series]},{period_name(period)}" for series, period, _ in structure.seasons]
-    return {_SCALE_DIMS[kind]: names[own] for kind, own in structure.scales.items()} | {
+    return {_SCALE_DIMS[kind]: names[members] for kind, members in structure.scales.items()} | {
         "series": names,
         "other_series": names,
         "season": np.array(seasons),

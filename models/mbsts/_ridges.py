@@ -117,11 +117,11 @@ class _Proposer(NamedTuple):
         shares = self._shares(here)
         here, log_jacobian = self._variance(here, each[0], shares, stays)
         if each[1].size:
-            here, own = self._dynamics(here, each[1], shares)
-            log_jacobian += own
+            here, change = self._dynamics(here, each[1], shares)
+            log_jacobian += change
         if each[2].size:
-            here, own = self._factor(here, each[2])
-            log_jacobian += own
+            here, change = self._factor(here, each[2])
+            log_jacobian += change
         return here, log_jacobian
 
     def _variance(self, here: Array, steps: Array, shares: Array, stays: Array) -> Any:
@@ -134,8 +134,8 @@ class _Proposer(NamedTuple):
         information = (shares @ shares.T) * (series == series[:, None])
         information += jnp.diag(jnp.where(stays & ~leads, _HELD, 1))
         covariances = most * cho_solve((jnp.linalg.cholesky(information), True), most * leads)
-        own = jnp.stack([covariances, here[is_variance], self.usual_scales**2]) @ leads
-        spread, root, usual = jnp.where(leads.any(), own, 1) ** 0.5
+        moments = jnp.stack([covariances, here[is_variance], self.usual_scales**2]) @ leads
+        spread, root, usual = jnp.where(leads.any(), moments, 1) ** 0.5
         step = steps.sum() * ((usual**2 + spread) ** 0.5 - usual)
         changes = covariances / spread**2 * step * (2 * root + step)
         return here.at[is_variance].add(changes), jnp.log(jnp.abs(1 + step / root))

@@ -173,7 +173,7 @@ class Mbsts(_options.Options):
 
     @property
     def _periods(self) -> tuple[float, ...]:
-        return tuple({period for own in self._periods_given for period in given_periods(own)})
+        return tuple({period for value in self._periods_given for period in given_periods(value)})
 
     @property
     def _detects(self) -> bool:
@@ -184,15 +184,15 @@ class Mbsts(_options.Options):
         return list(self.periods.values()) if isinstance(self.periods, Mapping) else [self.periods]
 
     def _with_steps(self, index: pd.Index) -> "Mbsts":
-        def periods(own: Any) -> Any:
-            if isinstance(own, Mapping):
-                return {name: periods(each) for name, each in own.items()}
-            return own if own == "auto" else resolved(own, index)
+        def periods(value: Any) -> Any:
+            if isinstance(value, Mapping):
+                return {name: periods(each) for name, each in value.items()}
+            return value if value == "auto" else resolved(value, index)
 
-        def harmonics(own: Any) -> Any:
-            if _options.is_nested(own):
-                return {name: harmonics(each) for name, each in own.items()}
-            return dict(resolved(own.items(), index)) if isinstance(own, Mapping) else own
+        def harmonics(value: Any) -> Any:
+            if _options.is_nested(value):
+                return {name: harmonics(each) for name, each in value.items()}
+            return dict(resolved(value.items(), index)) if isinstance(value, Mapping) else value
 
         return replace(self, periods=periods(self.periods), harmonics=harmonics(self.harmonics))
 

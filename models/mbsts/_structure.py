@@ -70,7 +70,7 @@ class Structure:
 
     @cached_property
     def scale_series(self) -> np.ndarray:
-        return np.array([series for own in self.scales.values() for series in own], int)
+        return np.array([series for members in self.scales.values() for series in members], int)
 
     @cached_property
     def angles(self) -> np.ndarray:
@@ -111,8 +111,10 @@ class Structure:
     @cached_property
     def shocked_by(self) -> np.ndarray:
         """Ones and zeros, shape (state, scale)."""
-        scales = [(kind, k) for kind, own in self.scales.items() for k in range(len(own))]
-        return np.array([[state.scale == own for own in scales] for state in self.states], float)
+        scales = [(kind, k) for kind, members in self.scales.items() for k in range(len(members))]
+        return np.array(
+            [[state.scale == scale for scale in scales] for state in self.states], float
+        )
 
     @cached_property
     def loadings(self) -> np.ndarray:
@@ -125,8 +127,8 @@ class Structure:
         """Each component's weights, shape (series, [period], state)."""
         readouts = {"trend": self.loadings * self.where("level")}
         if self.seasons:
-            own = np.array([[s.period == period for s in self.states] for period in self.periods])
-            readouts["seasonal"] = self.loadings[:, None] * own
+            is_in = np.array([[s.period == period for s in self.states] for period in self.periods])
+            readouts["seasonal"] = self.loadings[:, None] * is_in
         return readouts | ({"cycle": self.loadings * self.where("cycle")} if self.cycles else {})
 
     @cached_property
@@ -177,7 +179,7 @@ class Scaling(NamedTuple):
         pairs = [center_and_spread(column) for column in y.T]
         center, spread = (xp.stack(parts) for parts in zip(*pairs, strict=True))
         z, observed = (y - center) / spread, ~xp.isnan(y)
-        changes = xp.stack([_changes(own, ~xp.isnan(own)) for own in z.T], axis=1)
+        changes = xp.stack([_changes(column, ~xp.isnan(column)) for column in z.T], axis=1)
         change = spread * xp.sqrt(xp.nanmean(changes**2, axis=0))
         varying = changes / np.sqrt(2) if standardize else z
         varying = xp.nan_to_num(varying - xp.nanmean(varying, axis=0))
@@ -217,7 +219,9 @@ def arrays(plan: Plan, scaling: Scaling, y: Any, x: Any, size: int) -> Data:
 
 def shock_shares(structure: Structure) -> np.ndarray:
     """The scale of each one's half-t prior, in usual changes."""
-    return np.array([_SHOCK_SCALES[kind] for kind, own in structure.scales.items() for _ in own])
+    return np.array(
+        [_SHOCK_SCALES[kind] for kind, members in structure.scales.items() for _ in members]
+    )
 
 
 def _noise_prior(plan: Plan, scaling: Scaling) -> covariance.Prior:
@@ -247,12 +251,12 @@ def _slab(plan: Plan, scaling: Scaling, x: Any, observed: Any) -> spike_slab.Pri
     for series in np.unique(structure.owners):
         places, seen = np.flatnonzero(structure.owners == series), observed[:, series]
         if model.standardize:
-            own = _changes(x[:, places], seen) / scaling.change[series]
+            columns = _changes(x[:, places], seen) / scaling.change[series]
         else:
-            own = xp.where(seen[:, None], x[:, places], np.nan)
-            own -= xp.nanmean(own, axis=0)
-        own = xp.nan_to_num(own) * scaling.unit[series]
-        block = plan.slab_weight[series] * own.T @ own / (seen.sum() - model.standardize)
+            columns = xp.where(seen[:, None], x[:, places], np.nan)
+            columns -= xp.nanmean(columns, axis=0)
+        columns = xp.nan_to_num(columns) * scaling.unit[series]
+        block = plan.slab_weight[series] * columns.T @ columns / (seen.sum() - model.standardize)
         ridge, sizes = model.ridge, xp.diag(block)
         if ridge is None:
             least = xp.linalg.eigvalsh(block / xp.sqrt(sizes * sizes[:, None]))[0]

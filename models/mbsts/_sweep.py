@@ -157,12 +157,14 @@ class MbstsProblem(Problem):
         parts = state.parameters._asdict() | state.selection._asdict()
         parts["step_sizes"] = state.guide.step_sizes  # The rest of the guide takes one sweep.
         return {
-            k: np.asarray(own * self._units.get(k, 1.0)) for k, own in parts.items() if own.size
+            k: np.asarray(part * self._units.get(k, 1.0)) for k, part in parts.items() if part.size
         }
 
     def resume(self, fresh: State, snapshot: Mapping[str, np.ndarray]) -> State:
         def restored(part: Any) -> Any:
-            saved = [(name, own.dtype) for name, own in part._asdict().items() if name in snapshot]
+            saved = [
+                (name, array.dtype) for name, array in part._asdict().items() if name in snapshot
+            ]
             return part._replace(
                 **{k: (snapshot[k] / self._units.get(k, 1)).astype(kind) for k, kind in saved}
             )

@@ -60,7 +60,7 @@ def ahead(
     shock_scale = draws["trend_scale"][:, None] * _SLOWEST_MODE**2 / length**1.5
     slope = np.diff(trend[:, -2:]) + shock_scale * rng.normal(size=(horizon, count)).cumsum(0).T
     log_mean = trend[:, -1:] + slope.cumsum(axis=1)
-    for place, season in enumerate(sorted(seasons, key=lambda own: own.period)):
+    for place, season in enumerate(sorted(seasons, key=lambda season: season.period)):
         waves = season.scaled_waves(length + horizon)
         past = draws["seasonal"][:, place]
         log_mean += past @ np.linalg.pinv(waves[:, :length]) @ waves[:, length:]

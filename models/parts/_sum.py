@@ -96,13 +96,13 @@ class Parts(Model):
             raise InputError(f"{other!r} is not a part. Add only those of seasonax.parts.")
         options = {}
         for field in fields(Parts):
-            own, added = getattr(self, field.name), getattr(other, field.name)
+            held, added = getattr(self, field.name), getattr(other, field.name)
             if field.name in _REPEATABLE:
-                options[field.name] = own + added
-            elif field.default not in (own, added):
+                options[field.name] = held + added
+            elif field.default not in (held, added):
                 raise InputError(f"{self!r} has a part like {other!r} already. Keep one of them.")
             else:
-                options[field.name] = added if own == field.default else own
+                options[field.name] = added if held == field.default else held
         return (CountSum if options["counts"] else Sum)(**options)
 
     def __radd__(self, other: Any) -> "Parts":
@@ -122,8 +122,8 @@ class Parts(Model):
     def _seasons(self, length: int) -> tuple[Season, ...]:
         check_length(length, periods := given_periods(self.periods))
         return tuple(
-            own if own.period in self.drifting else replace(own, is_fixed=True)
-            for own in plan_seasons(periods, dict(self.harmonics))
+            season if season.period in self.drifting else replace(season, is_fixed=True)
+            for season in plan_seasons(periods, dict(self.harmonics))
         )
 
 

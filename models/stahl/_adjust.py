@@ -61,17 +61,17 @@ def adjust(model: Options, sample: Sample, events: Sequence[Events] | None) -> A
 
     parts = {"trend": np.stack([state.trend, trend.variance(noise)])}
     for period in model._periods:
-        own = state.seasons[period].values, seasons[period].variance(noise)
-        parts[season_name(period)] = np.stack(own)
+        moments = state.seasons[period].values, seasons[period].variance(noise)
+        parts[season_name(period)] = np.stack(moments)
     parts["seasonal"] = sum(list(parts.values())[1:], np.zeros_like(parts["trend"]))
     parts["trend_and_seasonal"] = parts["signal"] = parts["trend"] + parts["seasonal"]
     if events is not None:
         spread = sum(
-            (np.nan_to_num(own.variance(noise)) for own in holidays.values()), 0 * state.trend
+            (np.nan_to_num(effect.variance(noise)) for effect in holidays.values()), 0 * state.trend
         )
         parts["holiday"] = np.stack([state.holiday, spread])
         parts["signal"] = parts["signal"] + parts["holiday"]
-    mean, variance = (pd.DataFrame({k: own[i] for k, own in parts.items()}) for i in (0, 1))
+    mean, variance = (pd.DataFrame({k: pair[i] for k, pair in parts.items()}) for i in (0, 1))
     mean, variance = mean * sample.spread, variance * sample.spread**2
     mean[["trend", "trend_and_seasonal", "signal"]] += sample.center
 

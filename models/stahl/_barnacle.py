@@ -55,7 +55,7 @@ class Evidence:
             "adjusted_margin": fit.norm * np.maximum(plain, whole),
         }
         is_tested = ~np.isnan(table) & (np.sum(~np.isnan(table), axis=0) >= FEWEST_EVENTS)
-        return {name: np.where(is_tested, own, np.nan) for name, own in parts.items()}
+        return {name: np.where(is_tested, values, np.nan) for name, values in parts.items()}
 
     def of_block(self, offsets: pd.Index) -> float:
         """The p-value of several days' mean."""
@@ -111,19 +111,19 @@ def by_unit(values: np.ndarray, units: Units) -> np.ndarray:
 
 def gap(events: Events, other: Events, units: Units) -> int | None:
     """The units from each event to the other holiday's, if that never changes."""
-    own, theirs = observed_anchors(events, units), units.number(other.dates)
-    if len(own) < 2 or not len(theirs):
+    anchors, theirs = observed_anchors(events, units), units.number(other.dates)
+    if len(anchors) < 2 or not len(theirs):
         return None
-    gaps = theirs[np.abs(theirs - own[:, None]).argmin(axis=1)] - own
+    gaps = theirs[np.abs(theirs - anchors[:, None]).argmin(axis=1)] - anchors
     return int(gaps[0]) if (gaps == gaps[0]).all() else None
 
 
 def reach(events: Events, others: Sequence[Events], units: Units) -> np.ndarray:
     """The offsets to test. Of holidays that move together, the nearest gets each date."""
     most = 0 if is_single_day(events.holiday.name) else LONGEST_REACH // round(units.days)
-    gaps = [own for other in others if (own := gap(events, other, units))]
-    before = min([most, *((-own - 1) // 2 for own in gaps if own < 0)])
-    return np.arange(-before, min([most, *(own // 2 for own in gaps if own > 0)]) + 1)
+    gaps = [distance for other in others if (distance := gap(events, other, units))]
+    before = min([most, *((-step - 1) // 2 for step in gaps if step < 0)])
+    return np.arange(-before, min([most, *(step // 2 for step in gaps if step > 0)]) + 1)
 
 
 def _rms(values: np.ndarray) -> float:
@@ -135,8 +135,10 @@ def _table(values: np.ndarray, anchors: np.ndarray, offsets: np.ndarray) -> np.n
     """Shape (event, offset). A unit that is nearer to another event is left out."""
     places = anchors[:, None] + offsets
     nearest = np.searchsorted((anchors[1:] + anchors[:-1]) / 2, places)
-    is_own = (nearest == np.arange(len(anchors))[:, None]) & (places >= 0) & (places < len(values))
-    return np.where(is_own, values.take(places, mode="clip"), np.nan)
+    is_nearest = (
+        (nearest == np.arange(len(anchors))[:, None]) & (places >= 0) & (places < len(values))
+    )
+    return np.where(is_nearest, values.take(places, mode="clip"), np.nan)
 
 
 def _smoothed(table: np.ndarray) -> Fit:
@@ -154,8 +156,8 @@ def _p_values(table: np.ndarray, noise: float) -> np.ndarray:
     plain = 2 * special.stdtr(fit.freedom, -scores / np.maximum(fit.scale, LEAST_SCALE))
     # The adjustment: a holiday in a quiet stretch is also held to the whole series' noise.
     adjusted = 2 * special.ndtr(-scores / max(noise, LEAST_SCALE))
-    own = np.where(np.isnan(table), np.nan, np.maximum(np.nan_to_num(plain, nan=1), adjusted))
-    chances[is_tested] = np.nanquantile(own, _SHARE_OF_EVENTS, axis=0, method="inverted_cdf")
+    by_event = np.where(np.isnan(table), np.nan, np.maximum(np.nan_to_num(plain, nan=1), adjusted))
+    chances[is_tested] = np.nanquantile(by_event, _SHARE_OF_EVENTS, axis=0, method="inverted_cdf")
     return chances
 
 

@@ -78,12 +78,12 @@ def holiday_tests(model: Stahl, y: Any) -> pd.DataFrame:
         asked = Calendar.of(model._holidays, history.index).events
         verdicts, trials = select(model, history, asked)
         tables = {
-            own.label: _intervals(trials[own.label], own.dates, units, model.holiday_level)
-            for own in asked
-            if own.label in trials
+            events.label: _intervals(trials[events.label], events.dates, units, model.holiday_level)
+            for events in asked
+            if events.label in trials
         }
     if not tables:
-        reasons = first_few([f"{label} ({own.reason})" for label, own in verdicts.items()])
+        reasons = first_few([f"{label} ({verdict.reason})" for label, verdict in verdicts.items()])
         raise InputError(
             f"holidays holds none to test: {reasons}. Pass a moving holiday with no window, and "
             "three of its events before the validation date."
@@ -105,5 +105,5 @@ def _intervals(trial: Trial, dates: np.ndarray, units: Units, level: float) -> p
         [trial.offsets * round(units.days), pd.DatetimeIndex(events)], names=["day", "event"]
     )
     parts = trial.evidence.of_events(trial.offsets, level)
-    table = pd.DataFrame({name: own.T.ravel() for name, own in parts.items()}, index)
+    table = pd.DataFrame({name: values.T.ravel() for name, values in parts.items()}, index)
     return table.dropna(subset="value")

@@ -81,12 +81,14 @@ def _extrapolate(
     """The center, the variance and its cumulative part. Variances are those of past errors."""
     seen = np.flatnonzero(~np.isnan(y))
     drift, idle = np.polyfit(seen, clean[seen], 1)[0] / 2, len(y) - 1 - seen[-1]
-    y, clean = ((own - drift * np.arange(len(own)))[seen[0] : seen[-1] + 1] for own in (y, clean))
+    y, clean = (
+        (values - drift * np.arange(len(values)))[seen[0] : seen[-1] + 1] for values in (y, clean)
+    )
     steps = np.unique(np.geomspace(1, max(len(y) // 3, 1), _HORIZONS_MEASURED).round().astype(int))
 
     def errors(level: np.ndarray, step: int) -> np.ndarray:
-        own = np.abs(y[step:] - level[:-step])
-        return np.asarray(own[~np.isnan(own)] if (~np.isnan(own)).any() else np.zeros(1))
+        sizes = np.abs(y[step:] - level[:-step])
+        return np.asarray(sizes[~np.isnan(sizes)] if (~np.isnan(sizes)).any() else np.zeros(1))
 
     levels = [pd.Series(clean).ewm(alpha=rate, ignore_na=True).mean().to_numpy() for rate in _RATES]
     scores = [sum(errors(level, step).mean() for step in steps[steps <= cycle]) for level in levels]

@@ -53,19 +53,19 @@ def learn(
     if model.holidays:
         calendar = Calendar.of(model._holidays, history.index)
         asked = calendar.events
-        later = [own.label for own in Calendar.of(model._holidays, series.index).events]
-        later = [label for label in later if label not in [own.label for own in asked]]
+        later = [events.label for events in Calendar.of(model._holidays, series.index).events]
+        later = [label for label in later if label not in [events.label for events in asked]]
         verdicts, _ = select(model, history, asked)
     if is_sampled and history.units and history.units.step <= 1:  # Harmonics cannot hold one day.
-        fixed = [own for own in asked if verdicts[own.label] is _SEASONAL]
-        verdicts |= {own.label: Verdict(own.usual, "fixed date") for own in fixed}
+        fixed = [events for events in asked if verdicts[events.label] is _SEASONAL]
+        verdicts |= {events.label: Verdict(events.usual, "fixed date") for events in fixed}
     kept = _with_windows(asked, verdicts)
     degree, errors = _cross_validate(model, history, kept)
-    spans = {name: _best_span(own) for name, own in errors.items()}
+    spans = {name: _best_span(by_span) for name, by_span in errors.items()}
     is_dated = model.validation_date is not None or not model.real_time
     resolved = replace(
         model,
-        holidays=[own.holiday for own in kept],
+        holidays=[events.holiday for events in kept],
         validation_date=model.validation_date
         if is_dated
         else time_of(series.index, sample.known - 1),
@@ -81,11 +81,14 @@ def learn(
         resolved = replace(resolved, outer_passes=passes_to_settle(history.y, longest))
     procedure = plan(resolved, history, kept)
     choices = {
-        "holidays": {own.label: _row(own, verdicts[own.label], history) for own in asked},
+        "holidays": {
+            events.label: _row(events, verdicts[events.label], history) for events in asked
+        },
         "spans": _span_rows(procedure),
         "passes": [procedure.inner_passes, procedure.outer_passes],
         "errors": {
-            k: [(span, e * sample.spread) for span, e in own.items()] for k, own in errors.items()
+            k: [(span, e * sample.spread) for span, e in spans.items()]
+            for k, spans in errors.items()
         },
     }
     findings = (*series.findings, *_notes(model, sample, is_sampled))
@@ -103,7 +106,7 @@ def tables(choices: Mapping[str, Any]) -> dict[str, Any]:
     spans = pd.DataFrame.from_dict(
         choices["spans"], "index", columns=["subseries", "low_pass", "trend"]
     )
-    errors = {name: pd.Series(dict(own)) for name, own in choices["errors"].items()}
+    errors = {name: pd.Series(dict(pairs)) for name, pairs in choices["errors"].items()}
     return {
         "holidays": holidays.astype({"kept": bool, "first": "Int64", "last": "Int64"}),
         "spans": spans.astype("Int64"),
@@ -120,22 +123,32 @@ def select(
     assert units is not None
     verdicts, trials = dict[str, Verdict](), dict[str, Trial]()
     if any(map(units.is_year, model._periods)):
-        asked = [own._replace(usual=(0, 0)) if _barely_moves(own) else own for own in asked]
-    for own in asked:
-        verdicts[own.label] = _first_verdict(model, history, own, _with_windows(asked, verdicts))
+        asked = [
+            events._replace(usual=(0, 0)) if _barely_moves(events) else events for events in asked
+        ]
+    for events in asked:
+        verdicts[events.label] = _first_verdict(
+            model, history, events, _with_windows(asked, verdicts)
+        )
     for _ in range(_SEARCHES):
         kept = _with_windows(asked, verdicts)
-        searched = [own for own in asked if verdicts[own.label].window and not own.holiday.window]
+        searched = [
+            events
+            for events in asked
+            if verdicts[events.label].window and not events.holiday.window
+        ]
         if not searched:
             break
         state, pilot = _pilot(model, history, kept)
         remainder = _barnacle.by_unit(unseen_remainder(state, pilot), units)
-        for own in searched:
-            others = [other for other in kept if other.label != own.label]
-            errors = _barnacle.by_unit(state.remainder + state.holidays[own.label].values, units)
-            evidence = _barnacle.Evidence(_barnacle.observed_anchors(own, units), errors, remainder)
-            trial = trials[own.label] = Trial(evidence, _barnacle.reach(own, others, units))
-            verdicts[own.label] = _barnacle.search(own, trial, units, model.holiday_level)
+        for events in searched:
+            others = [other for other in kept if other.label != events.label]
+            errors = _barnacle.by_unit(state.remainder + state.holidays[events.label].values, units)
+            evidence = _barnacle.Evidence(
+                _barnacle.observed_anchors(events, units), errors, remainder
+            )
+            trial = trials[events.label] = Trial(evidence, _barnacle.reach(events, others, units))
+            verdicts[events.label] = _barnacle.search(events, trial, units, model.holiday_level)
     return verdicts, trials
 
 
@@ -146,32 +159,34 @@ def _barely_moves(events: Events) -> bool:
 
 
 def _first_verdict(
-    model: Options, history: Sample, own: Events, earlier: Sequence[Events]
+    model: Options, history: Sample, events: Events, earlier: Sequence[Events]
 ) -> Verdict:
     units = history.units
     assert units is not None
-    if own.holiday.window:
-        return Verdict(own.holiday.window, "window given")
-    if len(_barnacle.observed_anchors(own, units)) < _barnacle.FEWEST_EVENTS:
+    if events.holiday.window:
+        return Verdict(events.holiday.window, "window given")
+    if len(_barnacle.observed_anchors(events, units)) < _barnacle.FEWEST_EVENTS:
         return _barnacle.TOO_FEW
-    dates = pd.DatetimeIndex(own.dates)
+    dates = pd.DatetimeIndex(events.dates)
     # Weeks shift against the dates, so in weekly data even Christmas moves.
     places = dates.month * 100 + dates.day * (units.step <= 1)
-    years = [true_period(model, history, own) for own in model._periods if units.is_year(own)]
+    years = [
+        true_period(model, history, period) for period in model._periods if units.is_year(period)
+    ]
     is_by_date = any(units.step >= 28 or calendar_months(units, year) for year in years)
     if is_by_date and places.nunique() == 1:
         return _SEASONAL
-    if same := [other.label for other in earlier if _barnacle.gap(own, other, units) == 0]:
+    if same := [other.label for other in earlier if _barnacle.gap(events, other, units) == 0]:
         return Verdict(None, f"falls with {same[0]}")
-    return Verdict(own.usual, "")
+    return Verdict(events.usual, "")
 
 
 def _with_windows(asked: Sequence[Events], verdicts: Mapping[str, Verdict]) -> tuple[Events, ...]:
     """Those that have been given one."""
     return tuple(
-        own._replace(holiday=replace(own.holiday, window=verdicts[own.label].window))
-        for own in asked
-        if own.label in verdicts and verdicts[own.label].window
+        events._replace(holiday=replace(events.holiday, window=verdicts[events.label].window))
+        for events in asked
+        if events.label in verdicts and verdicts[events.label].window
     )
 
 
@@ -195,22 +210,27 @@ def _cross_validate(
     }
     if kept and model.holiday_span is None:
         assert history.units is not None
-        counts = [len(_barnacle.observed_anchors(own, history.units)) for own in kept]
+        counts = [len(_barnacle.observed_anchors(events, history.units)) for events in kept]
         spans["holiday"] = _candidate_spans(max(counts))
     if not spans:
         return model.degree, {}
     (state, pilot), degree = _pilot(model, history, kept), plan(model, history, kept).degree
     parts = {
-        season_name(p): [(own.subseries, state.seasons[p])] for p, own in pilot.seasons.items()
+        season_name(p): [(setting.subseries, state.seasons[p])]
+        for p, setting in pilot.seasons.items()
     }
-    parts["holiday"] = [(own.subseries, state.holidays[k]) for k, own in pilot.holidays.items()]
+    parts["holiday"] = [
+        (setting.subseries, state.holidays[k]) for k, setting in pilot.holidays.items()
+    ]
     is_open = model.degree is None and model.seasonal_span is None and not model.real_time
     errors = {
-        own: {k: _span_errors(parts[k], spans[k], own, model.real_time) for k in spans}
-        for own in ((0, 1) if is_open else (degree,))
+        order: {k: _span_errors(parts[k], spans[k], order, model.real_time) for k in spans}
+        for order in ((0, 1) if is_open else (degree,))
     }
-    totals = {k: sum(min(part.values()) for part in own.values()) for k, own in errors.items()}
-    degree = min(totals, key=lambda own: round(totals[own], 9))
+    totals = {
+        k: sum(min(part.values()) for part in by_part.values()) for k, by_part in errors.items()
+    }
+    degree = min(totals, key=lambda order: round(totals[order], 9))
     return degree if is_open else model.degree, errors[degree]
 
 
@@ -222,10 +242,10 @@ def _row(events: Events, verdict: Verdict, history: Sample) -> list[Any]:
 
 def _span_rows(procedure: Procedure) -> dict[str, list[int | None]]:
     rows: dict[str, list[int | None]] = {
-        season_name(period): list(own[1:]) for period, own in procedure.seasons.items()
+        season_name(period): list(setting[1:]) for period, setting in procedure.seasons.items()
     }
-    for own in list(procedure.holidays.values())[:1]:
-        rows["holiday"] = [own.span, None, procedure.trend_span]
+    for setting in list(procedure.holidays.values())[:1]:
+        rows["holiday"] = [setting.span, None, procedure.trend_span]
     return rows or {"trend": [None, None, procedure.trend_span]}
 
 
@@ -266,10 +286,10 @@ def _span_errors(
     for subseries, part in parts:
         table, weights = subseries.table(part.target), subseries.table(part.weights)
         is_scored = np.cumsum(~np.isnan(table), axis=0) > _FEWEST_BEFORE * one_sided
-        for own, span in zip(errors, spans, strict=True):
+        for found, span in zip(errors, spans, strict=True):
             predicted = Smoother(span, degree, one_sided).predict(table, weights)
-            own.append(np.abs(table - predicted)[is_scored])
-    joined = np.array([np.concatenate(own) for own in errors])
+            found.append(np.abs(table - predicted)[is_scored])
+    joined = np.array([np.concatenate(found) for found in errors])
     joined = joined[:, ~np.isnan(joined).any(axis=0)]
     return dict(zip(spans, (joined.sum(axis=1) / max(joined.shape[1], 1)).tolist(), strict=True))
 

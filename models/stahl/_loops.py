@@ -141,7 +141,7 @@ def _after_each_pass(y: np.ndarray, procedure: Procedure) -> Iterator[Decomposit
     if procedure.starts_jointly:
         period, season = list(procedure.seasons.items())[-1]
         _inner_loop(state, seasons[period], season, procedure)
-        events = [own.subseries for own in procedure.holidays.values()]
+        events = [setting.subseries for setting in procedure.holidays.values()]
         starts = joint_start(seasons[period].target, season.subseries, events)
         for part, start in zip(holidays.values(), starts, strict=True):
             part.values = start
@@ -188,9 +188,11 @@ def _holiday_loop(state: Decomposition, procedure: Procedure) -> None:
 def _reweigh(state: Decomposition, procedure: Procedure) -> None:
     """Half of a holiday counts as an outlier for the seasons and the trend, but not for itself."""
     remainder, half = state.remainder, state.holiday / 2
-    state.weights, own = (_biweight(errors, procedure) for errors in (remainder + half, remainder))
+    state.weights, robustness = (
+        _biweight(errors, procedure) for errors in (remainder + half, remainder)
+    )
     for part in state.holidays.values():
-        part.weights = own
+        part.weights = robustness
     parts = list(state.seasons.values())
     for part in parts[:-1]:
         part.weights = _biweight(part.errors + half, procedure)
@@ -212,9 +214,9 @@ def joint_start(
 ) -> list[np.ndarray]:
     """Each holiday's effect at every row, learned from the known rows alone."""
     rows = np.flatnonzero(~np.isnan(detrended[: cycles.known]))
-    days = [own.phases[:, None] == np.arange(own.width) for own in holidays]
+    days = [one.phases[:, None] == np.arange(one.width) for one in holidays]
     phases = cycles.phases[rows, None] == np.arange(cycles.width)
-    design = np.hstack([*(own[rows] for own in days), phases]).astype(float)
+    design = np.hstack([*(design[rows] for design in days), phases]).astype(float)
     ridge = np.diag(
         np.append(np.full(design.shape[1] - cycles.width, _RIDGE), np.full(cycles.width, 1e-9))
     )
@@ -225,8 +227,8 @@ def joint_start(
         errors = np.abs(detrended[rows] - design @ effects)
         limit = max(_HUBER * float(np.median(errors)), 1e-9)
         weights = limit / np.maximum(errors, limit)
-    each = np.split(effects, np.cumsum([own.width for own in holidays]))
-    return [own @ effect for own, effect in zip(days, each, strict=False)]
+    each = np.split(effects, np.cumsum([one.width for one in holidays]))
+    return [design @ effect for design, effect in zip(days, each, strict=False)]
 
 
 def resample(values: np.ndarray, count: int) -> np.ndarray:
@@ -250,10 +252,10 @@ def refit_season(state: Decomposition, procedure: Procedure) -> None:
     count = round(len(y) * width / period)
     filled = resample(np.where(np.isnan(y), state.trend + state.seasonal, y), count)
     whole = season._replace(subseries=Subseries(Slots(width, np.arange(count)), count))
-    own = replace(
+    coarse = replace(
         procedure, seasons={period: whole}, holidays={}, known=count, starts_jointly=False
     )
-    part.values = resample(decompose(filled, own).seasonal, len(y))
+    part.values = resample(decompose(filled, coarse).seasonal, len(y))
     state.trend = procedure.trend_smoother()(y - part.values, state.weights)
 
 
@@ -275,25 +277,35 @@ def precisions(
     """Of each season and each holiday."""
 
     def of(part: Part, setting: Season | Window) -> Precision:
-        own = setting.subseries
-        fit = procedure.smoother(setting).fit(own.table(part.target), own.table(part.weights))
-        return Precision(*map(own.at_rows, (fit.scale, fit.norm, fit.leverage)))
+        subseries = setting.subseries
+        fit = procedure.smoother(setting).fit(
+            subseries.table(part.target), subseries.table(part.weights)
+        )
+        return Precision(*map(subseries.at_rows, (fit.scale, fit.norm, fit.leverage)))
 
     return (
-        {period: of(state.seasons[period], own) for period, own in procedure.seasons.items()},
-        {label: of(state.holidays[label], own) for label, own in procedure.holidays.items()},
+        {
+            period: of(state.seasons[period], setting)
+            for period, setting in procedure.seasons.items()
+        },
+        {
+            label: of(state.holidays[label], setting)
+            for label, setting in procedure.holidays.items()
+        },
     )
 
 
 def noise_scale(state: Decomposition, parts: Sequence[Precision], known: int) -> float:
     """From the median remainder up to the validation date, allowing for what the fits took."""
-    left = np.prod([np.nan_to_num(1 - 2 * own.leverage + own.norm**2, nan=1) for own in parts], 0)
+    left = np.prod(
+        [np.nan_to_num(1 - 2 * part.leverage + part.norm**2, nan=1) for part in parts], 0
+    )
     scores = np.abs(state.remainder / np.sqrt(np.maximum(left, _LEAST_LEFT)))[:known]
     return max(float(np.nanmedian(scores) / special.ndtri(0.75)), LEAST_SCALE)
 
 
 def unseen_remainder(state: Decomposition, procedure: Procedure) -> np.ndarray:
     """Each row's remainder had it not been part of its own seasonal and holiday factors."""
-    shares = [own.leverage for group in precisions(state, procedure) for own in group.values()]
+    shares = [part.leverage for group in precisions(state, procedure) for part in group.values()]
     leverage = np.nan_to_num(sum(shares, np.zeros(len(state.y))))
     return np.asarray(state.remainder / (1 - np.clip(leverage, 0, _MOST_LEVERAGE)))

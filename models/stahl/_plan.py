@@ -198,10 +198,10 @@ def plan(model: Options, sample: Sample, events: Sequence[Events]) -> Procedure:
     periods, units = sorted(model._periods), sample.units
     seasons = {period: _season(model, sample, period, period == periods[-1]) for period in periods}
     holidays = {}
-    for own in events:
+    for holiday in events:
         assert units is not None
-        slots = _units.of_events(units, own.dates, units.offsets(own.window))
-        holidays[own.label] = Window(
+        slots = _units.of_events(units, holiday.dates, units.offsets(holiday.window))
+        holidays[holiday.label] = Window(
             Subseries(slots, sample.known), model.holiday_span or BURN_IN_CYCLES
         )
     year = units.year if units and events else None

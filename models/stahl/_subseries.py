@@ -33,14 +33,14 @@ class Smoother:
         return np.asarray(filled.fillna(early)).reshape(y.shape)
 
     def fit(self, y: np.ndarray, weights: np.ndarray) -> Fit:
-        return Fit(*(own.T.reshape(y.shape) for own in self._local(y, weights).fit()))
+        return Fit(*(values.T.reshape(y.shape) for values in self._local(y, weights).fit()))
 
     def predict(self, y: np.ndarray, weights: np.ndarray) -> np.ndarray:
         """Each value from the others."""
         return np.asarray(self._local(y, weights, True).value().T.reshape(y.shape))
 
     def _local(self, y: np.ndarray, weights: np.ndarray, leave_out: bool = False) -> Local:
-        y, weights = (own.reshape(len(own), -1).T for own in (y, weights))
+        y, weights = (values.reshape(len(values), -1).T for values in (y, weights))
         burn_in = np.reshape(self.burn_in, (-1, 1))
         return Local(y, self.span, weights, self.degree, self.one_sided, burn_in, leave_out)
 

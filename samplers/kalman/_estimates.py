@@ -60,8 +60,8 @@ def filter_track(system: System, forward: Track) -> Filtered:
     inputs = rows, forward.means
     _, (predictions, estimates) = over_time(_one_time, (), start, inputs)
 
-    def determined(values: Array, estimate: _Estimate, own_variance: Array | float) -> Array:
-        is_known = estimate.from_prior <= _UNDETERMINED * (own_variance + estimate.variance)
+    def determined(values: Array, estimate: _Estimate, added_variance: Array | float) -> Array:
+        is_known = estimate.from_prior <= _UNDETERMINED * (added_variance + estimate.variance)
         return jnp.where(is_known | (system.prior_scale is not None), values, jnp.nan)
 
     variance = jnp.where(forward.observed > 0, variance, jnp.nan)

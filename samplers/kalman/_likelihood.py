@@ -208,10 +208,10 @@ def _filter(system: System, belief: Belief, steps: Steps) -> tuple[Belief, Array
 
 def _absorb(belief: Belief, rows: Array, unknowns: int) -> tuple[Belief, Array, Array]:
     """Integrate out delta, and drop its columns from the belief and from the rows so far."""
-    own, others = rows[:, :unknowns], rows[:, unknowns:]
-    lower, present = cholesky(own.T @ own)
+    leading, others = rows[:, :unknowns], rows[:, unknowns:]
+    lower, present = cholesky(leading.T @ leading)
     inverse = solve_triangular(lower, jnp.diag(present.astype(float)), lower=True)
-    spread, basis = belief.means[:, :unknowns] @ inverse.T, own @ inverse.T
+    spread, basis = belief.means[:, :unknowns] @ inverse.T, leading @ inverse.T
     explained = basis.T @ others
     means = belief.means[:, unknowns:] - spread @ explained
     absorbed = Belief(means, belief.covariance + spread @ spread.T)

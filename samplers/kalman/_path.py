@@ -78,7 +78,7 @@ def step(key: Array, path: Path | None, system: System, y: Array) -> tuple[Path,
     left -= jnp.sum(system.loadings * states[:, None], axis=-1)
     corrections = states, shocks, _expected_noise(full, left)
     return Path(
-        *(own + change for own, change in zip(simulated, corrections, strict=True))
+        *(drawn + change for drawn, change in zip(simulated, corrections, strict=True))
     ), exact()
 
 

@@ -56,20 +56,20 @@ class Calendar:
         units = Units.for_holidays(index)
         last, grown = units.extent[1], []
         until = max(last + _margin(units), self.until)
-        for own in self.events:
-            _check_years(own.holiday, last)
-            source = _source(own.holiday, _years(self.until, until))
-            _warn_if_run_out(own, last)
+        for holiday in self.events:
+            _check_years(holiday.holiday, last)
+            source = _source(holiday.holiday, _years(self.until, until))
+            _warn_if_run_out(holiday, last)
             later = _between(source, self.until + np.timedelta64(1, "D"), until)
-            grown.append(own._replace(dates=np.append(own.dates, later)))
+            grown.append(holiday._replace(dates=np.append(holiday.dates, later)))
         return replace(self, events=tuple(grown), until=until)
 
     def describe(self) -> dict[str, Any]:
         """JSON for ``restore``."""
         events = [
-            own._asdict()
-            | {"holiday": asdict(own.holiday), "dates": own.dates.astype(str).tolist()}
-            for own in self.events
+            one._asdict()
+            | {"holiday": asdict(one.holiday), "dates": one.dates.astype(str).tolist()}
+            for one in self.events
         ]
         return {"until": str(self.until), "events": events, "columns": self.columns}
 
@@ -77,12 +77,12 @@ class Calendar:
     def restore(cls, description: dict[str, Any]) -> "Calendar":
         events = [
             Events(
-                Holiday(**own["holiday"]),
-                own["label"],
-                np.array(own["dates"], "datetime64[D]"),
-                (own["usual"][0], own["usual"][1]),
+                Holiday(**one["holiday"]),
+                one["label"],
+                np.array(one["dates"], "datetime64[D]"),
+                (one["usual"][0], one["usual"][1]),
             )
-            for own in description["events"]
+            for one in description["events"]
         ]
         until = np.datetime64(description["until"], "D")
         return cls(tuple(events), until, tuple(description["columns"]))
@@ -139,11 +139,11 @@ def _check_years(holiday: Holiday, *days: np.datetime64) -> None:
             )
 
 
-def _warn_if_run_out(own: Events, last: np.datetime64) -> None:
-    dates = np.array(own.holiday.dates or [], "datetime64[D]")
+def _warn_if_run_out(events: Events, last: np.datetime64) -> None:
+    dates = np.array(events.holiday.dates or [], "datetime64[D]")
     if len(dates) > 2 and last - dates[-1] > np.diff(dates).max():
         warn(
-            f"The dates of the holiday {own.label!r} end on {dates[-1]}, so it has no effect from "
+            f"The dates of the holiday {events.label!r} end on {dates[-1]}, so it has no effect from "
             f"then to {last}. If it goes on, fit again with its later dates.",
             DataWarning,
         )
@@ -156,11 +156,11 @@ def day_label(events: Events, offset: int) -> str:
 def every_column(calendar: Calendar, index: pd.Index) -> dict[str, dict[str, np.ndarray]]:
     """By holiday, then by a name such as ``holiday:easter-2``."""
     units = Units.for_holidays(index)
-    return {own.label: dict(_columns(own, units)) for own in calendar.events}
+    return {events.label: dict(_columns(events, units)) for events in calendar.events}
 
 
 def chosen_columns(calendar: Calendar, index: pd.Index) -> pd.DataFrame:
-    every = {k: v for own in every_column(calendar, index).values() for k, v in own.items()}
+    every = {k: v for columns in every_column(calendar, index).values() for k, v in columns.items()}
     return pd.DataFrame({name: every[name] for name in calendar.columns}, index)
 
 

@@ -117,8 +117,10 @@ def of_country(code: str, years: range) -> dict[str, Source]:
     for day in sorted(listing):
         for name in (_ESTIMATED.sub("", name) for name in listing.get_list(day)):
             days.setdefault(DAY_IN_LIEU if _IN_LIEU.search(name) else name, set()).add(day)
-    for own in [own for name, own in days.items() if name != DAY_IN_LIEU]:
-        for day in (day for day in own if day.weekday() in _weekend(code) and _is_fixed(day, own)):
+    for dates in [dates for name, dates in days.items() if name != DAY_IN_LIEU]:
+        for day in (
+            day for day in dates if day.weekday() in _weekend(code) and _is_fixed(day, dates)
+        ):
             days.setdefault(ON_WEEKEND + WEEKDAYS[day.weekday()], set()).add(day)
     # The order must not depend on the years, since holidays are fitted in turn.
     names = sorted(days, key=lambda name: name * name.startswith(ON_WEEKEND))
@@ -132,7 +134,7 @@ def is_single_day(name: str) -> bool:
 
 def _is_fixed(day: datetime.date, days: set[datetime.date]) -> bool:
     """By the years on either side alone, so that it does not depend on which were asked for."""
-    others = [(own.year - day.year, own.month, own.day) for own in days]
+    others = [(other.year - day.year, other.month, other.day) for other in days]
     return all((shift, day.month, day.day) in others for shift in (-1, 1))
 
 
@@ -228,8 +230,8 @@ def check_holidays(value: Any) -> tuple[str | Holiday, ...]:
     keys = [(holiday.name, holiday.country) for holiday in found]
     if twice := [key[0] for key in keys if keys.count(key) > 1]:
         raise InputError(f"holidays holds {twice[0]!r} twice. Give each its own name, once.")
-    is_plain = [(own.dates, own.window, own.country) == (None, None, None) for own in found]
-    return tuple(own.name if plain else own for own, plain in zip(found, is_plain, strict=True))
+    is_plain = [(one.dates, one.window, one.country) == (None, None, None) for one in found]
+    return tuple(one.name if plain else one for one, plain in zip(found, is_plain, strict=True))
 
 
 def _items(value: Any) -> list[Any]:
@@ -255,7 +257,7 @@ def _check_dates(name: str, dates: Any) -> tuple[str, ...]:
     given = _items(dates)
     days = [_as_day(day) for day in given]
     if not days or None in days:
-        wrong = [repr(own) for own, day in zip(given, days, strict=True) if day is None]
+        wrong = [repr(item) for item, day in zip(given, days, strict=True) if day is None]
         raise InputError(
             f"The dates of the holiday {name!r} hold {first_few(wrong) or 'nothing'}. Pass days, "
             "as dates or as text such as '2024-03-31'."

@@ -80,12 +80,12 @@ def read(
 
 
 def joined(columns: dict[str, Any]) -> pd.Series | pd.DataFrame:
-    for own in columns.values():
-        if isinstance(own, InputError):
-            raise own
+    for column in columns.values():
+        if isinstance(column, InputError):
+            raise column
     first, *others = columns.values()
     return (
-        pd.DataFrame({k: own.to_numpy() for k, own in columns.items()}, first.index)
+        pd.DataFrame({k: column.to_numpy() for k, column in columns.items()}, first.index)
         if others
         else first
     )
@@ -103,10 +103,10 @@ def read_columns(path: Path, options: Options) -> dict[str, pd.Series | InputErr
     for note in notes:
         warn(f"{path}: {note}", DataWarning)
     return {
-        name: InputError(f"{path}: {own}")
-        if isinstance(own, InputError)
-        else pd.Series(own, index, name=name)
-        for name, own in columns.items()
+        name: InputError(f"{path}: {column}")
+        if isinstance(column, InputError)
+        else pd.Series(column, index, name=name)
+        for name, column in columns.items()
     }
 
 

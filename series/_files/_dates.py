@@ -100,7 +100,7 @@ def full_year(year: str) -> str:
 def spelt(text: str) -> Spelt | None:
     """None if the text is not shaped like a date."""
     text = WEEKDAY.sub("", _ASIDES.sub("", plain(text)))
-    text = _BARE_HOUR.sub(lambda own: f"{own[1]}:{own[2] or '00'}:{own[3] or '00'}", text)
+    text = _BARE_HOUR.sub(lambda match: f"{match[1]}:{match[2] or '00'}:{match[3] or '00'}", text)
     timed = _WITH_CLOCK.fullmatch(text)
     date = _date(timed["date"] if timed else text)
     return date._replace(clock=timed["clock"]) if date and timed else date

@@ -200,7 +200,7 @@ def time_roles(
     parts = {PARTS[plain(name)]: place for place, name in names[::-1] if plain(name) in PARTS}
     is_dated = holds(key, is_date) or holds(key, re.compile(r"[12]\d{7}").fullmatch)
     if len(options.time) > 1:
-        places = [place for own in options.time for place, name in names if name == own]
+        places = [place for wanted in options.time for place, name in names if name == wanted]
         if is_dated or options.date_format:
             rest = [place for place in places if place != key]
             roles = ["clock"] if holds(rest[0], is_clock) else ["hour", "minute"]
@@ -217,7 +217,9 @@ def time_roles(
                 f"it has months, such as {table[key].iloc[0]!r}, but no year. Add one."
             )
         return (
-            {"year": years[0]} | {k: own for k, own in parts.items() if own != key} | {"month": key}
+            {"year": years[0]}
+            | {k: column for k, column in parts.items() if column != key}
+            | {"month": key}
         )
     if is_dated and not (options.time or table[key].is_unique):
         if clocks := [place for place in table if holds(place, is_clock)]:

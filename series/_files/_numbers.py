@@ -46,7 +46,7 @@ def _value(cell: str, decimal: str) -> float | None:
         return float(cell)
     if not _GRAMMARS[decimal].fullmatch(cell):
         cell = _DRESS.sub("", cell).translate(_SIGNS).strip()
-        cell = re.sub(r"^\((.*)\)$|^(\d.*)-$", lambda own: f"-{own[1] or own[2]}", cell)
+        cell = re.sub(r"^\((.*)\)$|^(\d.*)-$", lambda match: f"-{match[1] or match[2]}", cell)
         cell = _SPACES.sub("_", re.sub(r"^([+-])\s+", r"\1", cell).strip())
         if not _GRAMMARS[decimal].fullmatch(cell):
             return None
@@ -78,7 +78,7 @@ def read_numbers(layout: "Layout", options: Options, notes: list[str]) -> dict[s
             )
         values[is_dash] = 0.0 if options.dash == "zero" else np.nan
         values = values.mask(
-            values.isin([own for code in codes if (own := _value(code, ".")) is not None])
+            values.isin([number for code in codes if (number := _value(code, ".")) is not None])
         )
         if options.missing is None:
             _check_codes(name, values)
@@ -97,7 +97,7 @@ def _parse(
             re.search(r"[.,]\d{3}\b", cell) for cell in cells
         ):
             return readings[mark]
-    valid = {mark: own for mark, own in readings.items() if own.notna().all()}
+    valid = {mark: numbers for mark, numbers in readings.items() if numbers.notna().all()}
     if not valid:
         line = max(readings.values(), key=pd.Series.count).isna().idxmax()
         raise BadCellError(
@@ -109,7 +109,7 @@ def _parse(
     if len(valid) == 1 or valid["."].equals(valid[","]):
         return next(iter(valid.values()))
     line = (valid["."] != valid[","]).idxmax()
-    either = " or ".join(f"{own[line]:g}" for own in valid.values())
+    either = " or ".join(f"{numbers[line]:g}" for numbers in valid.values())
     doubt = f"{cells[line]!r} in column {name!r} on line {line} may be {either}"
     if shown := _mark_elsewhere(layout):
         return valid[shown]
@@ -128,8 +128,8 @@ def _check_typo(
     name: str, cells: pd.Series, readings: dict[str, pd.Series], mark: str, separator: str | None
 ) -> None:
     """A slip in one cell must not rescale the others by a thousand, nor pass for a thousand."""
-    own, other = readings[mark], readings["," if mark == "." else "."]
-    deciding, doubtful = other.isna(), other.notna() & (own != other)
+    chosen, other = readings[mark], readings["," if mark == "." else "."]
+    deciding, doubtful = other.isna(), other.notna() & (chosen != other)
     if not doubtful.any():
         return
     is_decimal = mark in cells[doubtful].iloc[0]
@@ -139,12 +139,12 @@ def _check_typo(
         and doubtful.sum() > 1
         and (mark, separator) != (".", ",")
     )
-    is_apart = not is_decimal and own[doubtful].abs().min() > 100 * own[~doubtful].abs().max()
+    is_apart = not is_decimal and chosen[doubtful].abs().min() > 100 * chosen[~doubtful].abs().max()
     if is_lone or is_apart:
         first, second = deciding.idxmax(), doubtful.idxmax()
         raise InputError(
             f"{cells[first]!r} on line {first} makes {cells[second]!r} on line {second} mean "
-            f"{own[second]:g}, in column {name!r}. Correct it or pass decimal={mark!r} (--decimal)."
+            f"{chosen[second]:g}, in column {name!r}. Correct it or pass decimal={mark!r} (--decimal)."
         )
 
 

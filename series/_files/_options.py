@@ -25,23 +25,23 @@ class Options(NamedTuple):
 
     @classmethod
     def checked(cls, *given: Any) -> "Options":
-        own = cls(*given)
+        options = cls(*given)
         for name in ("column", "date_format", "timezone", "separator", "encoding", "sheet"):
-            if not isinstance(value := getattr(own, name), str | None):
+            if not isinstance(value := getattr(options, name), str | None):
                 raise InputError(f"{name} is {value!r}. Pass text.")
         for name, choices in [("decimal", (".", ",")), ("dash", ("missing", "zero"))]:
-            if (value := getattr(own, name)) not in (None, *choices):
+            if (value := getattr(options, name)) not in (None, *choices):
                 raise InputError(f"{name} is {value!r}. Pass {choices[0]!r} or {choices[1]!r}.")
-        separator = "\t" if own.separator in ("\\t", "tab") else own.separator
+        separator = "\t" if options.separator in ("\\t", "tab") else options.separator
         if separator is not None and (len(separator) != 1 or separator in '"\r\n'):
             raise InputError(f"separator is {separator!r}. Pass one character, such as ';'.")
-        _check_known(own.encoding, own.timezone)
-        missing = None if own.missing is None else tuple(listed(own.missing))
+        _check_known(options.encoding, options.timezone)
+        missing = None if options.missing is None else tuple(listed(options.missing))
         if not all(isinstance(code, str | Real) for code in missing or ()):
-            raise InputError(f"missing is {own.missing!r}. Pass numbers or text, such as -999.")
-        return own._replace(
-            time=() if own.time is None else tuple(map(str, listed(own.time))),
-            dayfirst=None if own.dayfirst is None else flag("dayfirst", own.dayfirst),
+            raise InputError(f"missing is {options.missing!r}. Pass numbers or text, such as -999.")
+        return options._replace(
+            time=() if options.time is None else tuple(map(str, listed(options.time))),
+            dayfirst=None if options.dayfirst is None else flag("dayfirst", options.dayfirst),
             missing=missing,
             separator=separator,
         )

@@ -96,7 +96,8 @@ def find_key(rows: list[Row], options: Options) -> Key:
         return Key(found[0], test)
     leading = [padded(row, count)[places[0]] for row in rows]
     is_sparse = any(
-        not own and any(map(is_month, row)) for own, row in zip(leading, rows, strict=True)
+        not is_first and any(map(is_month, row))
+        for is_first, row in zip(leading, rows, strict=True)
     )
     if not is_sparse and is_whole_time(list(filter(is_number, leading))):
         return Key(places[0], is_number)
@@ -149,7 +150,7 @@ def data_lines(rows: dict[int, Row], key: Key, is_text: bool, notes: list[str]) 
             lines[at] == lines[at - 1] + 1 or (len(table[at]) if is_text else width(table[at])) > 1
         )
 
-    if not (timed := [at for at, own in enumerate(is_timed) if own]):
+    if not (timed := [at for at, has_time in enumerate(is_timed) if has_time]):
         raise NoSeriesError(f"it has no data rows. {EXPECTED}")
     # A lone date above the header or below a footer is a stamp of the export.
     first = next((at for at in timed if has_number(at)), timed[0])

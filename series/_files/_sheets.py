@@ -125,7 +125,7 @@ def _separator(lines: list[str]) -> str:
     for separator in _SEPARATORS:
         if sum(separator in line for line in sample) > len(sample) / 2:
             return separator
-    if found := [own for own in _SEPARATORS if any(own in line for line in sample)]:
+    if found := [mark for mark in _SEPARATORS if any(mark in line for line in sample)]:
         return found[0]
     return " " if sum(" " in line for line in sample) > len(sample) / 2 else ","
 

@@ -67,8 +67,8 @@ def _second_look(
 def _joined(parts: dict[str, pd.Series]) -> pd.Series:
     """One text for each row. A year is often written only where it changes."""
     parts = {
-        k: own if k in ("date", "clock") else own.str.replace(r"(\.0+|[年月日])$", "", regex=True)
-        for k, own in parts.items()
+        k: part if k in ("date", "clock") else part.str.replace(r"(\.0+|[年月日])$", "", regex=True)
+        for k, part in parts.items()
     }
     if "date" in parts:
         date = parts["date"].str.removesuffix(" 00:00:00") if len(parts) > 1 else parts["date"]
@@ -105,7 +105,7 @@ def _month(text: str) -> str:
 
 def _from_text(cells: pd.Series, dayfirst: bool | None, notes: list[str]) -> pd.Index:
     spans = [re.fullmatch(r"(\d{4})[-/](\d\d)", cell) for cell in cells]
-    if len(spans) > 1 and all(own and (int(own[1]) + 1) % 100 == int(own[2]) for own in spans):
+    if len(spans) > 1 and all(span and (int(span[1]) + 1) % 100 == int(span[2]) for span in spans):
         notes.append(f"times such as {cells.iloc[0]!r} were read as years, named by their start.")
         return pd.Index(cells.str[:4].map(int).to_numpy(int))
     dates = [spelt(cell) for cell in cells]
@@ -186,7 +186,7 @@ def _from_iso(cells: pd.Series, texts: list[str] | list[str | None]) -> pd.Index
     if not any(offsets):
         return times.tz_localize(None)
     if not all(offsets):
-        at = next(at for at, own in enumerate(offsets) if bool(own) != bool(offsets[0]))
+        at = next(at for at, offset in enumerate(offsets) if bool(offset) != bool(offsets[0]))
         raise InputError(
             f"{cells.iloc[at]!r} on line {cells.index[at]} and {cells.iloc[0]!r} differ in having "
             "a UTC offset. Give every time one, or none."
@@ -202,9 +202,11 @@ def _from_numbers(cells: pd.Series, name: str | None, notes: list[str]) -> pd.In
     is_dated = plain(name or "") in DATE_NAMES
     if len(lengths) == 1 and all(compact) and (lengths != {6} or is_dated or _wraps(cells)):
         texts = [
-            "{}-{}-{}T{}:{}:{}".format(*(g or d for g, d in zip(own.groups(), _START, strict=True)))
-            for own in compact
-            if own
+            "{}-{}-{}T{}:{}:{}".format(
+                *(g or d for g, d in zip(match.groups(), _START, strict=True))
+            )
+            for match in compact
+            if match
         ]
         return _from_iso(cells, texts)
     if all(re.fullmatch(r"-?\d{1,7}(\.0+)?", cell) for cell in cells):
@@ -223,7 +225,7 @@ def _from_numbers(cells: pd.Series, name: str | None, notes: list[str]) -> pd.In
             return pd.to_datetime(cells.astype("int64").to_numpy(), unit=unit, utc=True)
     for pattern, order in [(r"(\d\d?)\.(\d{4})", "my"), (r"(\d{4})\.(\d\d|[1-4])", "ym")]:
         found = [re.fullmatch(pattern, cell) for cell in cells]
-        dates = [own and Spelt(own.groups(), order).iso() for own in found]
+        dates = [match and Spelt(match.groups(), order).iso() for match in found]
         if all(dates):
             return _from_iso(cells, dates)
     years = pd.to_numeric(cells.str.replace(",", "."), errors="coerce").to_numpy(float)
@@ -234,8 +236,8 @@ def _from_numbers(cells: pd.Series, name: str | None, notes: list[str]) -> pd.In
     _check(
         cells,
         [
-            bool(re.fullmatch(r"-?\d{1,7}", cell) or own)
-            for cell, own in zip(cells, compact, strict=True)
+            bool(re.fullmatch(r"-?\d{1,7}", cell) or match)
+            for cell, match in zip(cells, compact, strict=True)
         ],
     )
     raise InputError(f"its times mix dates and counts, from {cells.iloc[0]!r} on. {_HELP}")

@@ -6,8 +6,8 @@ import matplotlib.pyplot as plt
 import pytest
 
 ROOT = Path(__file__).parents[2]
-NOTEBOOKS = sorted(f"notebooks/{own.name}" for own in ROOT.glob("notebooks/*.ipynb"))
-PAGES = ["README.md", *sorted(f"docs/{own.name}" for own in (ROOT / "docs").glob("*.md"))]
+NOTEBOOKS = sorted(f"notebooks/{path.name}" for path in ROOT.glob("notebooks/*.ipynb"))
+PAGES = ["README.md", *sorted(f"docs/{path.name}" for path in (ROOT / "docs").glob("*.md"))]
 QUICK = {"bastion", "bats", "guide", "input", "samplers", "stahl"}
 
 
@@ -21,7 +21,11 @@ def marks(name):
 
 @pytest.mark.parametrize(
     "page",
-    [pytest.param(own, marks=marks(Path(own).stem)) for own in PAGES if "```python" in text(own)],
+    [
+        pytest.param(page, marks=marks(Path(page).stem))
+        for page in PAGES
+        if "```python" in text(page)
+    ],
 )
 @pytest.mark.filterwarnings("error::seasonax.ConvergenceWarning")
 def test_examples_run(page, tmp_path, monkeypatch, capsys):
@@ -52,5 +56,5 @@ def test_links_lead_somewhere(page):
         if anchor:
             titles = re.findall(r"^#+ (.*)", text(target), re.MULTILINE)
             assert anchor in [
-                re.sub(r"[^\w -]", "", own).lower().replace(" ", "-") for own in titles
+                re.sub(r"[^\w -]", "", title).lower().replace(" ", "-") for title in titles
             ]

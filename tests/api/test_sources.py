@@ -16,7 +16,9 @@ def check(reference):
     if reference.startswith("seasonax."):
         target = pkgutil.resolve_name(reference.partition("(")[0])
         if isinstance(call := ast.parse(reference, mode="eval").body, ast.Call):
-            assert {own.arg for own in call.keywords} <= set(inspect.signature(target).parameters)
+            assert {keyword.arg for keyword in call.keywords} <= set(
+                inspect.signature(target).parameters
+            )
         return
     path, function, flag = PATH.fullmatch(reference).groups()
     source = (ROOT / path).read_text("utf-8")  # Some benchmarks import what tests do not install.

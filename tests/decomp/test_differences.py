@@ -26,9 +26,9 @@ def surface_of(model, length=100, x=None, missing=()):
 def test_schurs_algorithm_gives_the_dense_density():
     correlations, series = np.array([0.8, -0.5]), np.random.default_rng(0).normal(size=30)
     ar = np.append(1, -_autoregression.to_coefficients(correlations))
-    coefficients, own = _autoregression.autocorrelations(correlations, 9)
+    coefficients, by_lag = _autoregression.autocorrelations(correlations, 9)
     assert_allclose(coefficients, -ar[1:])
-    assert_allclose(own, arma_acovf(ar, [1], 9) * np.prod(1 - correlations**2))
+    assert_allclose(by_lag, arma_acovf(ar, [1], 9) * np.prod(1 - correlations**2))
     covariances = arma_acovf(ar, [1, 0.4, 0, -0.3], 30)
     padded = np.append(series, [np.nan] * 5)
     assert_allclose(
@@ -60,13 +60,13 @@ def test_both_agree_with_the_filter(model, length):
         assert_allclose(value, expected[0], rtol=0, atol=1e-4)
         assert_allclose(gradient, expected[1], rtol=1e-4, atol=1e-3)
         if length <= _differences.LONGEST:
-            (found, errors), (own, own_errors) = (
+            (found, errors), (schur, schur_errors) = (
                 surface._smoothed(position),
                 smooth(structure, position, plain),
             )
-            assert_allclose(found.mean[:length], own.mean[:length], atol=1e-4)
-            assert_allclose(found.variance[:length], own.variance[:length], rtol=1e-3, atol=1e-5)
-            assert_allclose(errors[:length], own_errors[:length], atol=1e-4)
+            assert_allclose(found.mean[:length], schur.mean[:length], atol=1e-4)
+            assert_allclose(found.variance[:length], schur.variance[:length], rtol=1e-3, atol=1e-5)
+            assert_allclose(errors[:length], schur_errors[:length], atol=1e-4)
 
 
 @pytest.mark.parametrize(

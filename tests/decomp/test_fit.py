@@ -188,7 +188,8 @@ def test_an_undamped_cycle_is_pointed_out():
 def test_an_ar_process_takes_part_of_a_season_only_on_strong_evidence(real_series):
     y = real_series("airpassengers")
     report, listed = (
-        sx.summary(sx.fit(sx.Decomp(12, log=True, ar_order=own), y)) for own in ("auto", range(4))
+        sx.summary(sx.fit(sx.Decomp(12, log=True, ar_order=order), y))
+        for order in ("auto", range(4))
     )
     assert (report["model"].ar_order, listed["model"].ar_order) == (1, 2)
     assert "would take part of seasonal_12" in report["notes"][0]

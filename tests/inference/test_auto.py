@@ -98,10 +98,10 @@ def test_it_is_saved_and_updated_with_the_same_weights(idata, tmp_path):
 def test_an_update_leaves_out_the_members_that_cannot_take_it(idata):
     with pytest.warns(sx.DataWarning) as caught:
         grown = sx.update(idata, [0.0])
-    messages = [str(own.message) for own in caught]
+    messages = [str(warning.message) for warning in caught]
     assert re.fullmatch(r"[\w ]+ is left out: [^.]* positive values[^.]*\.", messages[0])
     assert "far from its course at 2019-01-01" in messages[-1]
-    before, after = (sx.summary(own)["members"]["weight"] for own in (idata, grown))
+    before, after = (sx.summary(result)["members"]["weight"] for result in (idata, grown))
     assert {"damped trend", "walk with drift"} <= set(after.index) < set(before.index)
     np.testing.assert_allclose(after, before[after.index] / before[after.index].sum())
     assert sx.forecast(grown, 24, level=0.999)["lower"].min() == 0
@@ -150,7 +150,7 @@ def test_a_weak_season_is_kept_and_said_to_be():
         (lambda: sx.fit(sx.Auto(12, log=True), Y - 200), "needs positive values"),
         (lambda: sx.fit(sx.Auto(12), Y, draws=10), "Auto has none"),
     ],
-    ids=lambda own: own if isinstance(own, str) else "",
+    ids=lambda value: value if isinstance(value, str) else "",
 )
 def test_bad_input_is_explained(attempt, message):
     with pytest.raises(sx.InputError, match=message):
@@ -202,8 +202,8 @@ def test_short_series_are_forecast(periods, length):
 @pytest.mark.slow
 def test_it_beats_the_naive_forecast_and_its_bands_cover():
     tables = [sx.compare([sx.Auto()], growing(seed), horizon=12, origins=1) for seed in range(25)]
-    assert_mean([own.loc["Auto", "coverage"] for own in tables], 0.95)
-    gains = [own.loc["seasonal naive", "mase"] - own.loc["Auto", "mase"] for own in tables]
+    assert_mean([table.loc["Auto", "coverage"] for table in tables], 0.95)
+    gains = [table.loc["seasonal naive", "mase"] - table.loc["Auto", "mase"] for table in tables]
     assert np.mean(gains) > 3 * stats.sem(gains)
 
 

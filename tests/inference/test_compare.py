@@ -24,11 +24,11 @@ def test_the_scores_follow_from_the_backtest():
     sd = (rows["upper"] - rows["median"]) / stats.norm.ppf(0.9)
     z = (rows["actual"] - rows["median"]) / sd
     crps = sd * (z * (2 * stats.norm.cdf(z) - 1) + 2 * stats.norm.pdf(z) - np.pi**-0.5)
-    own = table.loc["Decomp"]
-    assert_allclose(own["mase"], np.mean((z * sd).abs() / scales))
-    assert_allclose(own["crps"], crps.mean(), 1e-3)
-    assert_allclose(own["width"], (rows["upper"] - rows["lower"]).mean())
-    assert own["coverage"] == rows["actual"].between(rows["lower"], rows["upper"]).mean()
+    row = table.loc["Decomp"]
+    assert_allclose(row["mase"], np.mean((z * sd).abs() / scales))
+    assert_allclose(row["crps"], crps.mean(), 1e-3)
+    assert_allclose(row["width"], (rows["upper"] - rows["lower"]).mean())
+    assert row["coverage"] == rows["actual"].between(rows["lower"], rows["upper"]).mean()
     assert set(table.index) == {"Decomp", "seasonal naive"}
     assert table["crps"].is_monotonic_increasing
     assert table["crps_se"].iloc[0] == 0 < table["crps_se"].iloc[1]
@@ -91,7 +91,7 @@ def test_decompositions_are_drawn_in_the_datas_units():
 
 def test_the_earliest_origins_error_is_raised_whichever_finishes_first(monkeypatch):
     def backwards(*arguments, **options):
-        yield from sorted(run_tasks(*arguments, **options), key=lambda own: -own[0])
+        yield from sorted(run_tasks(*arguments, **options), key=lambda pair: -pair[0])
 
     monkeypatch.setattr(_backtest, "run_tasks", backwards)
     with pytest.raises(sx.InputError, match="At the origin 2019-04-01"):

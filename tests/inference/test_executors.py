@@ -97,7 +97,7 @@ def test_a_task_that_kills_its_process_is_reported_alone(tmp_path):
     found = outcomes(task, 40, Resources(workers=2))
     assert "lost twice" in str(found.pop(39).error)
     assert "division by zero" in str(found.pop(0).error)
-    assert all(own.value == 1 / place for place, own in found.items())
+    assert all(outcome.value == 1 / place for place, outcome in found.items())
 
 
 def test_without_processes_the_threads_do_everything(monkeypatch):
@@ -116,7 +116,7 @@ def test_when_a_pool_breaks_the_rest_runs_here():
     pool = ProcessPoolExecutor(1, multiprocessing.get_context("spawn"))
     with pool, pytest.warns(RuntimeWarning, match="executor broke"):
         found = outcomes(task, 12, Resources(pool), is_light=False)
-    assert all(own.value == place for place, own in found.items())
+    assert all(outcome.value == place for place, outcome in found.items())
 
 
 @pytest.mark.parametrize("has_executor", [False, True])
@@ -169,7 +169,7 @@ class TestDask:
         def kill_a_busy_worker(folder, name, *rest):
             added.append(name)
             if len(added) == 3:
-                busy = max(client.processing().items(), key=lambda own: len(own[1]))
+                busy = max(client.processing().items(), key=lambda pair: len(pair[1]))
                 assert busy[1]
                 os.kill(pids[busy[0]], 9)
             add(folder, name, *rest)
@@ -198,6 +198,7 @@ class TestDask:
             return {"y": seasonal + jax.random.normal(key, (60,)), "seasonal": seasonal}
 
         there, here = (
-            sx.study(design, model, 5, draws=20, warmup=20, executor=own) for own in (client, None)
+            sx.study(design, model, 5, draws=20, warmup=20, executor=executor)
+            for executor in (client, None)
         )
         assert_frame_equal(there.replicates, here.replicates, check_exact=True)

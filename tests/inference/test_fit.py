@@ -89,7 +89,9 @@ def test_a_default_run_doubles_until_it_meets_the_goal(monthly, monkeypatch):
 
 def test_a_run_judges_the_components_that_its_summary_does(monthly, monkeypatch):
     judged, diagnose = [], _schedule.diagnose
-    monkeypatch.setattr(_schedule, "diagnose", lambda own: judged.append(own) or diagnose(own))
+    monkeypatch.setattr(
+        _schedule, "diagnose", lambda draws: judged.append(draws) or diagnose(draws)
+    )
     idata = quick_fit(monthly["y"], model=sx.Bastion(12, holidays="easter"))
     assert list(judged[0]) == sx.summary(idata)["diagnostics"].index.tolist()
     np.testing.assert_array_equal(judged[0]["holiday"], idata.posterior["holiday"])

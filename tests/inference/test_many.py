@@ -24,7 +24,9 @@ def fits():
 def fitted(monkeypatch):
     """The names of the series that are fitted from now on."""
     names, fit = [], _task.fit_groups
-    monkeypatch.setattr(_task, "fit_groups", lambda *own: names.append(own[1].name) or fit(*own))
+    monkeypatch.setattr(
+        _task, "fit_groups", lambda *given: names.append(given[1].name) or fit(*given)
+    )
     return names
 
 
@@ -36,8 +38,11 @@ def test_the_tables_hold_each_series_own(fits):
     for name in FRAME:
         alone = sx.fit(MODEL, FRAME[name].dropna())
         assert type(fits[name]) is type(alone)
-        for table, own in ((components, sx.components(alone, 0.8)), (ahead, sx.forecast(alone, 3))):
-            assert_frame_equal(table.loc[name], own, check_names=False, check_freq=False)
+        for table, expected in (
+            (components, sx.components(alone, 0.8)),
+            (ahead, sx.forecast(alone, 3)),
+        ):
+            assert_frame_equal(table.loc[name], expected, check_names=False, check_freq=False)
         assert sx.summary(fits).loc[name, "aic"] == sx.summary(alone)["aic"]
         assert_frame_equal(sx.forecast(fits, 3)[name].dropna(), ahead.loc[name], check_freq=False)
     observed = sx.components(fits).xs("observed", axis=1, level=1)

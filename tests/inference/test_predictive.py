@@ -120,7 +120,9 @@ def test_new_series_cover_the_data_and_the_prior_is_wider(model):
 @pytest.mark.parametrize("model", [sx.Decomp(12, ar_order=0), sx.Tbats(12, arma=False)], ids=repr)
 def test_the_prior_ignores_the_units_of_x(model):
     fits = [sx.fit(model, FRAME["a"], unit * NOISE[::-1], draws=10) for unit in (1, 1e6)]
-    first, second = (sx.with_predictive(own, prior_draws=20).prior_predictive["y"] for own in fits)
+    first, second = (
+        sx.with_predictive(result, prior_draws=20).prior_predictive["y"] for result in fits
+    )
     np.testing.assert_allclose(first, second, rtol=1e-4)
 
 

@@ -78,8 +78,8 @@ def test_the_simulation_smoother_against_dense_algebra(sites):
     draws = np.asarray(jax.jit(jax.vmap(draw))(jax.random.split(jax.random.key(0), 4000)))
     assert_allclose(draws[0][~IS_MISSING], y[~IS_MISSING], 1e-9)
     precision, gaps = np.linalg.inv(small.covariance(sites, LENGTH)), IS_MISSING.ravel()
-    own, pull = precision[np.ix_(gaps, gaps)], precision[np.ix_(gaps, ~gaps)] @ y[~IS_MISSING]
-    assert_gaussian(draws[:, IS_MISSING], -np.linalg.solve(own, pull), own)
+    block, pull = precision[np.ix_(gaps, gaps)], precision[np.ix_(gaps, ~gaps)] @ y[~IS_MISSING]
+    assert_gaussian(draws[:, IS_MISSING], -np.linalg.solve(block, pull), block)
 
 
 def as_sites(parameters):
@@ -104,24 +104,24 @@ def test_the_metropolis_target_is_the_density(model, sites):
     mixings = np.exp(np.array(list(product(logs, logs))))
 
     def flat(position):
-        own = as_sites(_parameters.from_position(structure, position, data))
-        own["noise_covariance"] = own["noise_covariance"][np.tril_indices(2)]
-        return jnp.concatenate(list(own.values()))
+        drawn = as_sites(_parameters.from_position(structure, position, data))
+        drawn["noise_covariance"] = drawn["noise_covariance"][np.tril_indices(2)]
+        return jnp.concatenate(list(drawn.values()))
 
     @jax.jit
     def difference(position):
         parameters = _parameters.from_position(structure, position, data)
         squares, constant = normal_equations(_parameters.system(structure, parameters, data), y)
         ours = _parameters.log_prior(structure, position, data) - (squares[0, 0] + constant) / 2
-        own = sites | as_sites(parameters)
-        mixed = jax.vmap(lambda mixing: small.density(model, own | {"noise_mixing": mixing}))
+        moved = sites | as_sites(parameters)
+        mixed = jax.vmap(lambda mixing: small.density(model, moved | {"noise_mixing": mixing}))
         exact = jax.nn.logsumexp(mixed(mixings) + np.log(mixings).sum(axis=1))
         return ours - exact - jnp.linalg.slogdet(jax.jacfwd(flat)(position))[1]
 
     positions = np.random.default_rng(0).uniform(0.3, 1, (4, 12)) / np.where(
         np.arange(12) == 1, 4, 1
     )
-    gaps = [difference(own) for own in positions]
+    gaps = [difference(position) for position in positions]
     assert np.ptp(gaps) < 1e-5
 
 
@@ -174,10 +174,10 @@ def test_the_draws_given_the_states_satisfy_steins_identity(model, sites):
         now = _parameters.Parameters(
             noise, jnp.exp(scales), lower + (upper - lower) * jax.nn.sigmoid(logits)
         )
-        own = sites | as_sites(now) | {"noise_mixing": jnp.exp(mixing)}
+        moved = sites | as_sites(now) | {"noise_mixing": jnp.exp(mixing)}
         jacobian = scales.sum() + diagonal @ np.array([3, 2]) + mixing.sum() + now.dynamics[2]
         jacobian += jnp.sum(jax.nn.log_sigmoid(logits) + jax.nn.log_sigmoid(-logits))
-        return given_states(model, own, states) + jacobian
+        return given_states(model, moved, states) + jacobian
 
     def chain(key, chi_squares):
         now = jax.lax.scan(sweep, small.parameters(structure, sites), jax.random.split(key, 300))[0]
@@ -190,7 +190,7 @@ def test_the_draws_given_the_states_satisfy_steins_identity(model, sites):
 
     keys, extra = jax.random.split(jax.random.key(0), 1500), stats.chi2(4).rvs((1500, 2), 0)
     used = slice(None if model is DEFAULT else 12)
-    points, scores = (np.asarray(own)[:, used] for own in jax.jit(jax.vmap(chain))(keys, extra))
+    points, scores = (np.asarray(array)[:, used] for array in jax.jit(jax.vmap(chain))(keys, extra))
     assert_mean(scores, 0)
     assert_mean((points - points.mean(axis=0)) * scores, -1)
 
@@ -215,8 +215,8 @@ def test_selection_and_coefficients_against_enumeration(is_collapsed, sites):
         """The density is quadratic in the slab, so Laplace's method is exact."""
 
         def of_slab(slab):
-            own = sites | {"included": included.reshape(2, 2), "coefficient": slab.reshape(2, 2)}
-            return small.density(PUBLISHED, own, states=not is_collapsed)
+            moved = sites | {"included": included.reshape(2, 2), "coefficient": slab.reshape(2, 2)}
+            return small.density(PUBLISHED, moved, states=not is_collapsed)
 
         value, gradient = jax.value_and_grad(of_slab)(jnp.zeros(4))
         precision = -jax.jacrev(jax.grad(of_slab))(jnp.zeros(4))
@@ -226,22 +226,28 @@ def test_selection_and_coefficients_against_enumeration(is_collapsed, sites):
     models = np.array(list(product([False, True], repeat=4)))
     logs, means, precisions = map(np.array, zip(*map(integrated, models * 1), strict=True))
 
-    def flip_odds(own):
-        return spike_slab._log_odds(own, spike_slab._swept(own, data.slab, gram), data.slab, score)
+    def flip_odds(pattern):
+        return spike_slab._log_odds(
+            pattern, spike_slab._swept(pattern, data.slab, gram), data.slab, score
+        )
 
     odds = jax.jit(jax.vmap(flip_odds))(models)
     assert_allclose(odds, logs[np.arange(16)[:, None] ^ [8, 4, 2, 1]] - logs[:, None], 1e-6, 1e-8)
 
     chances = special.softmax(logs)
     starts = models[np.random.default_rng(0).choice(16, 20_000, p=chances)]
-    step = jax.vmap(lambda key, own: spike_slab.step(light_key(key), own, data.slab, gram, score))
+    step = jax.vmap(
+        lambda key, state: spike_slab.step(light_key(key), state, data.slab, gram, score)
+    )
     included, coefficients = jax.device_get(
         jax.jit(step)(jax.random.split(jax.random.key(0), 20_000), starts)
     )
     numbers, best = included @ [8, 4, 2, 1], chances.argmax()
     errors = np.bincount(numbers, minlength=16) / 20_000 - chances
     assert (np.abs(errors) < 5 * np.sqrt(chances * (1 - chances) / 20_000) + 1e-4).all()
-    own = models[best]
+    chosen = models[best]
     assert_gaussian(
-        coefficients[numbers == best][:, own], means[best][own], precisions[best][np.ix_(own, own)]
+        coefficients[numbers == best][:, chosen],
+        means[best][chosen],
+        precisions[best][np.ix_(chosen, chosen)],
     )

@@ -55,8 +55,8 @@ def test_design_7_is_recovered_and_converges(design, fitted):
     assert table["ess"].filter(regex="_scale|covariance").min() > 100
     truths = {"^coefficient": design["coefficient"].ravel(), "covariance": [1.1, 0.7, 0.9]}
     for pattern, truth in truths.items():
-        own = table.filter(regex=pattern, axis=0)
-        assert (np.abs(own["mean"] - truth) <= LIMIT * own["sd"]).all()
+        rows = table.filter(regex=pattern, axis=0)
+        assert (np.abs(rows["mean"] - truth) <= LIMIT * rows["sd"]).all()
     assert report["correlation"].loc["a", "b/c"] == table["mean"]["noise_correlation[a,b/c]"]
     assert "Inclusion probabilities" in repr(report)
 
@@ -64,14 +64,14 @@ def test_design_7_is_recovered_and_converges(design, fitted):
 def test_components_add_up_for_each_series(data, design, fitted):
     table = sx.components(fitted)
     for place, name in enumerate(data[0]):
-        own = table[name]
-        parts = own[["trend", "seasonal", "cycle", "regression", "remainder"]].sum(axis=1)
+        one = table[name]
+        parts = one[["trend", "seasonal", "cycle", "regression", "remainder"]].sum(axis=1)
         assert_allclose(parts, data[0][name][:FITTED], 1e-9, 1e-9)
         trend = design["trend"][:FITTED, place] + design["coefficient"][place] @ (
             data[1][:FITTED].quantile(0.5, interpolation="lower")
             - data[1].quantile(0.5, interpolation="lower")
         )
-        assert np.mean((own["trend_lower"] < trend) & (trend < own["trend_upper"])) > 0.85
+        assert np.mean((one["trend_lower"] < trend) & (trend < one["trend_upper"])) > 0.85
     assert not table["b/c", "seasonal"].any()
     assert_frame_equal(sx.components(fitted.sel(series=["b/c"]))["b/c"], table["b/c"])
 
@@ -80,7 +80,7 @@ def test_results_follow_the_units(data):
     y, x = data
     plain = sx.fit(MODEL, y[:FITTED], x, **SHORT)
     scaled = sx.fit(MODEL, y[:FITTED] * [1000, 1], big := x.assign(x2=1000 * x["x2"]), **SHORT)
-    assert_frame_equal(*(sx.summary(own)["inclusion"] for own in (plain, scaled)))
+    assert_frame_equal(*(sx.summary(result)["inclusion"] for result in (plain, scaled)))
     factors = np.outer([1000, 1], np.where(np.arange(8) == 2, 1e-3, 1))
     assert_allclose(plain.posterior["coefficient"] * factors, scaled.posterior["coefficient"], 1e-5)
     assert_allclose(1000 * sx.forecast(plain, 8, x)["a"], sx.forecast(scaled, 8, big)["a"], 1e-5, 1)
@@ -110,7 +110,9 @@ def test_save_load_and_update(data, tmp_path):
     assert sx.summary(loaded)["model"] == MODEL
     assert_frame_equal(sx.forecast(loaded, 8, x), sx.forecast(idata, 8, x))
     with pytest.warns(sx.DataWarning, match="no values of b/c"):
-        first, second = (sx.update(own, y[["a"]][FITTED:], x, **SHORT) for own in (idata, loaded))
+        first, second = (
+            sx.update(result, y[["a"]][FITTED:], x, **SHORT) for result in (idata, loaded)
+        )
     assert_frame_equal(sx.components(first), sx.components(second))
     assert sx.summary(first)["missing"] == 8
 
@@ -132,7 +134,7 @@ def test_a_backtest_learns_nothing_from_after_the_origin(data):
     changed = y.copy()
     changed.iloc[FITTED:] += 50
     first, second = (
-        sx.backtest(MODEL, own, x, horizon=8, origins=1, **SHORT) for own in (y, changed)
+        sx.backtest(MODEL, frame, x, horizon=8, origins=1, **SHORT) for frame in (y, changed)
     )
     assert_frame_equal(
         first.drop(columns="actual", level=1), second.drop(columns="actual", level=1)
@@ -246,10 +248,10 @@ def test_design_7_over_twenty_replicates():
 def test_algorithm_1_has_the_same_posterior(data, fitted):
     slow = sx.fit(replace(MODEL, collapsed=False), data[0][:FITTED], data[1], thin=20, warmup=5000)
     first, second = (
-        sx.summary(own)["parameters"].filter(regex="^coef|^noise|^level", axis=0)
-        for own in (fitted, slow)
+        sx.summary(result)["parameters"].filter(regex="^coef|^noise|^level", axis=0)
+        for result in (fitted, slow)
     )
-    errors = np.sqrt(sum(own["sd"] ** 2 / own["ess"] for own in (first, second)))
+    errors = np.sqrt(sum(table["sd"] ** 2 / table["ess"] for table in (first, second)))
     assert not (np.abs(first["mean"] - second["mean"]) > LIMIT * errors).any()
 
 

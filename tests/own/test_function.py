@@ -206,7 +206,7 @@ def whole_series(level):
         (lambda y: (observing(y), numpyro.factor("f", y.mean())), "not finite"),
         (lambda y: (numpyro.sample("k", dist.Bernoulli(0.5)), observing(y)), "'k' is discrete"),
     ],
-    ids=lambda own: own if isinstance(own, str) else "",
+    ids=lambda value: value if isinstance(value, str) else "",
 )
 def test_a_bad_function_is_explained(function, message):
     with pytest.raises(sx.InputError, match=message):

@@ -64,7 +64,7 @@ def test_a_sum_is_a_numpyro_function(x64):
 @pytest.mark.slow
 def test_the_indicators_follow_their_enumerated_conditional(x64):
     problem = Problem(SELECTING)
-    sites = jax.tree.map(lambda own: own[3], prior_draws(problem, 4))
+    sites = jax.tree.map(lambda row: row[3], prior_draws(problem, 4))
     state, data = problem.state(sites), problem.data(sites)
     gram, score = _moves.normal_equations(SELECTING, state, data)
     scale, logs = np.array(_moves.prior_scale(SELECTING, state)), []
@@ -122,7 +122,7 @@ def test_all_of_bastions_parts_are_bastion():
         (lambda: sx.fit(p.smooth_trend() + p.poisson(), Y, method="gibbs"), "not normal.*'nuts'"),
         (lambda: sx.fit(p.smooth_trend() + p.poisson(), Y), "2010-01-01.*Poisson cannot give"),
     ],
-    ids=lambda own: own if isinstance(own, str) else "",
+    ids=lambda value: value if isinstance(value, str) else "",
 )
 def test_a_bad_sum_is_explained(attempt, message):
     with pytest.raises(sx.InputError, match=message):
@@ -140,7 +140,7 @@ def test_counts_go_on_as_their_prior_has_it(x64):
         "trend_scale": 2.0,
         "overdispersion": 0.5,
     }
-    draws = {name: np.repeat([own], count, axis=0) for name, own in one.items()}
+    draws = {name: np.repeat([value], count, axis=0) for name, value in one.items()}
     values, means = model._ahead(np.random.default_rng(0), draws, 6, x)
     strays = np.log(means) - (TIME / 100 + season + 0.3 * (x[:, 0] - 1))[120:]
     slowest = np.linalg.svd(np.diff(np.eye(120), 2, axis=0))[1][-1]

@@ -55,8 +55,8 @@ for round in range(4):
 def test_whatever_changes_a_trace_changes_its_file(new_process):
     structure = Structure((), 1, False, None)
     files = [
-        _disk.file_for(log_likelihood, (own,), ())
-        for own in (structure, replace(structure, seasonal_order=2))
+        _disk.file_for(log_likelihood, (each,), ())
+        for each in (structure, replace(structure, seasonal_order=2))
     ]
     files.append(_disk.file_for(log_likelihood, (structure,), ((3,),)))
     with jax.enable_x64(False):

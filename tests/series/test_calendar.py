@@ -13,10 +13,12 @@ from seasonax.series._calendar._holiday import NAMED, check_holidays
 def dates(given, first, last=None):
     index = pd.date_range(f"{first}-01-01", f"{last or first}-12-31")
     found = {
-        own.label: pd.DatetimeIndex(own.dates)
-        for own in Calendar.of(check_holidays(given), index).events
+        events.label: pd.DatetimeIndex(events.dates)
+        for events in Calendar.of(check_holidays(given), index).events
     }
-    return {label: list(own[own.isin(index)].strftime("%m-%d")) for label, own in found.items()}
+    return {
+        label: list(dates[dates.isin(index)].strftime("%m-%d")) for label, dates in found.items()
+    }
 
 
 @pytest.mark.parametrize(
@@ -91,7 +93,7 @@ def test_columns_on_each_grid():
     def columns(index):
         calendar = Calendar.of([sx.Holiday("easter", window=(-2, 1))], index)
         table = pd.DataFrame(every_column(calendar, index)["easter"], index.astype(str))
-        return {name: own[own > 0].to_dict() for name, own in table.items()}
+        return {name: column[column > 0].to_dict() for name, column in table.items()}
 
     months = columns(pd.period_range("2024-01", periods=12, freq="M"))
     assert months == {"holiday:easter": {"2024-03": 0.75, "2024-04": 0.25}}
@@ -101,4 +103,4 @@ def test_columns_on_each_grid():
         "holiday:easter+1": {"2024-04-13": 1},
     }
     hours = columns(pd.date_range("2024-03-20", periods=500, freq="h", tz="Europe/Berlin"))
-    assert [len(own) for own in hours.values()] == [24, 24, 23, 24]
+    assert [len(found) for found in hours.values()] == [24, 24, 23, 24]

@@ -60,7 +60,7 @@ def test_a_straight_line_has_no_season():
 )
 def test_a_false_season_is_rare(kind, index, count):
     noise = np.random.default_rng(1).normal(size=(count, len(index)))
-    false = sum(bool(found(pd.Series(NO_SEASON[kind](own), index))) for own in noise)
+    false = sum(bool(found(pd.Series(NO_SEASON[kind](errors), index))) for errors in noise)
     assert false <= (0.05 * count if count > 100 else stats.binom.isf(0.05, count, 0.05))
 
 

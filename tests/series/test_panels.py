@@ -51,11 +51,11 @@ def test_every_form_gives_each_series_from_its_first_value_to_its_last(frame, op
 
 def test_numbers_for_names_and_times():
     long = pd.DataFrame({"id": [7, 7, 3, 3], "time": [1, 2, 1, 2], "value": [5, 6, 7, 8]})
-    assert {name: own.y.to_dict() for name, own in members(long).items()} == {
+    assert {name: member.y.to_dict() for name, member in members(long).items()} == {
         7: {1: 5, 2: 6},
         3: {1: 7, 2: 8},
     }
-    assert [own.y.tolist() for own in members(np.array([[1, np.nan], [2, 3]])).values()] == [
+    assert [member.y.tolist() for member in members(np.array([[1, np.nan], [2, 3]])).values()] == [
         [1, 2],
         [3],
     ]
@@ -94,7 +94,7 @@ def test_a_wide_frame_may_name_its_times():
 
 
 def test_quarters_among_months_keep_their_own_grid():
-    quarters = WIDE["s0"][::3].dropna().mask(lambda own: own.index == "2016-01-01")
+    quarters = WIDE["s0"][::3].dropna().mask(lambda y: y.index == "2016-01-01")
     found = members(WIDE.assign(q=quarters))["q"].y
     pd.testing.assert_series_equal(found, quarters, check_names=False, check_freq=False)
 

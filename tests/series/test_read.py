@@ -72,8 +72,8 @@ def lines(*columns, separator=","):
     ("index", "spelling"),
     [
         *(
-            (DAYS, own)
-            for own in [
+            (DAYS, form)
+            for form in [
                 "%Y/%m/%d",
                 "%Y%m%d",
                 "%d/%m/%Y",
@@ -85,14 +85,17 @@ def lines(*columns, separator=","):
                 "%Y年%m月%d日",
             ]
         ),
-        *((DAYS, own) for own in ("%b %d, %Y", "%A, %d %B %Y", "%a %d.%m.%Y", "%Y-%m-%d 00:00:00")),
         *(
-            (MONTHS, own)
-            for own in ["%Y-%m", "%Y%m", "%YM%m", "%b %Y", "%b-%y", "%Y %B", "%m/%Y", "%m.%Y"]
+            (DAYS, form)
+            for form in ("%b %d, %Y", "%A, %d %B %Y", "%a %d.%m.%Y", "%Y-%m-%d 00:00:00")
         ),
         *(
-            (HOURS, own)
-            for own in (
+            (MONTHS, form)
+            for form in ["%Y-%m", "%Y%m", "%YM%m", "%b %Y", "%b-%y", "%Y %B", "%m/%Y", "%m.%Y"]
+        ),
+        *(
+            (HOURS, form)
+            for form in (
                 "%m/%d/%Y %I:%M %p",
                 "%d.%m.%Y %H:%M",
                 "%Y%m%d%H",
@@ -110,7 +113,7 @@ def lines(*columns, separator=","):
 )
 def test_spellings_of_dates(file, index, spelling):
     texts = index.strftime(spelling) if isinstance(spelling, str) else index.map(spelling)
-    y = sx.read(file("when,a\n" + lines([f'"{own}"' for own in texts], range(len(index)))))
+    y = sx.read(file("when,a\n" + lines([f'"{text}"' for text in texts], range(len(index)))))
     assert list(y.items()) == list(zip(index, range(len(index)), strict=True))
 
 

@@ -77,7 +77,7 @@ def test_auto_passes_stop_where_stl_settles():
     y = spiky()
     idata = sx.fit(sx.Stahl(12, real_time=False, seasonal_span=15, outer_passes="auto"), y)
     fits = [STL(y, 12, seasonal=15).fit(2, outer) for outer in range(31)]
-    parts = np.array([[own.trend, own.seasonal] for own in fits])
+    parts = np.array([[fit.trend, fit.seasonal] for fit in fits])
     shares = np.abs(np.diff(parts, axis=0)).max(axis=2) / np.ptp(parts[:-1], axis=2)
     expected = 1 + np.flatnonzero(shares.max(axis=1) < 0.01)[0]
     assert sx.summary(idata)["model"].outer_passes == expected > 1
@@ -87,7 +87,7 @@ def test_auto_passes_stop_where_stl_settles():
 def test_auto_passes_revise_nothing():
     y, model = spiky(), sx.Stahl(12, outer_passes="auto")
     y[200:] += 50
-    early, late = (sx.components(sx.fit(model, own)) for own in (y[:150], y))
+    early, late = (sx.components(sx.fit(model, series)) for series in (y[:150], y))
     pd.testing.assert_frame_equal(early, late[:150], atol=1e-9)
 
 

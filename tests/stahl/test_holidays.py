@@ -100,7 +100,7 @@ def test_an_idle_holiday_is_rarely_kept(count):
         found = windows(
             daily(7, seed, {})["y"] + 0.02 * np.arange(2557), names, seasonal_span=7, outer_passes=0
         )
-        kept.append([isinstance(own, tuple) for own in found.values()])
+        kept.append([isinstance(value, tuple) for value in found.values()])
     assert np.sum(kept) <= stats.binom.isf(0.01, np.size(kept), 0.05)
     assert count < 100 or np.mean(kept, axis=0).max() <= 0.05
 

@@ -27,8 +27,8 @@ def test_symmetric_windows_give_stl_with_its_defaults(period, length, span, robu
     y = pd.Series(wavy(length, period), pd.date_range("2000-01-01", periods=length, freq="W"))
     model = sx.Stahl(period, real_time=False, robust=robust, seasonal_span=span)
     found, expected = sx.components(sx.fit(model, y)), STL(y, period, span, robust=robust).fit()
-    for name, own in [("trend", "trend"), ("seasonal", "seasonal"), ("weight", "weights")]:
-        np.testing.assert_allclose(found[name], getattr(expected, own), atol=1e-8, rtol=0)
+    for name, theirs in [("trend", "trend"), ("seasonal", "seasonal"), ("weight", "weights")]:
+        np.testing.assert_allclose(found[name], getattr(expected, theirs), atol=1e-8, rtol=0)
 
 
 def test_every_setting_has_its_match_in_stl():
@@ -102,7 +102,7 @@ def test_robustness_keeps_an_outlier_out_of_the_season(real_time):
 
     def harm(robust):
         model = sx.Stahl(12, real_time=real_time, robust=robust, seasonal_span=9)
-        clean, spoilt = (sx.components(sx.fit(model, own))["seasonal"] for own in (y, wild))
+        clean, spoilt = (sx.components(sx.fit(model, series))["seasonal"] for series in (y, wild))
         return np.abs(spoilt - clean).max()
 
     assert harm(True) < 0.05 * harm(False)
@@ -126,7 +126,7 @@ def test_an_excluded_span_gets_factors_and_informs_none():
     model = sx.Stahl(52.18, exclude=("2018-03", "2019-06"))
     wild = y.copy()
     wild["2018-03":"2019-06"] *= 10
-    plain, found = (sx.components(sx.fit(model, own)) for own in (y, wild))
+    plain, found = (sx.components(sx.fit(model, series)) for series in (y, wild))
     pd.testing.assert_frame_equal(found[["trend", "seasonal"]], plain[["trend", "seasonal"]])
     assert found["adjusted"].notna().all()
     assert found["weight"].isna().equals(wild != y)
@@ -202,6 +202,6 @@ def test_a_series_with_no_noise_is_recovered(real_time):
 
 def test_results_follow_a_change_of_units():
     y, model = weekly(), sx.Stahl(52.18, holidays="easter")
-    plain, scaled = (sx.components(sx.fit(model, own)) for own in (y, 1e9 * y - 5e12))
+    plain, scaled = (sx.components(sx.fit(model, series)) for series in (y, 1e9 * y - 5e12))
     columns = ["seasonal", "holiday", "remainder", "seasonal_upper"]
     np.testing.assert_allclose(scaled[columns] / 1e9, plain[columns], atol=1e-8)

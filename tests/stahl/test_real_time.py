@@ -153,6 +153,6 @@ def test_a_wild_value_harms_neither_later_factors_nor_the_forecast():
     time = np.arange(320)
     y = 5 * np.sin(2 * np.pi * time / 12) + np.random.default_rng(0).normal(size=320)
     wild = y + 1000 * np.isin(time, [216, 319]) + 1e9 * (time == 3)
-    clean, spoilt = (sx.fit(sx.Stahl(12), own) for own in (y, wild))
+    clean, spoilt = (sx.fit(sx.Stahl(12), series) for series in (y, wild))
     assert (sx.components(spoilt) - sx.components(clean).astype(float))["seasonal"].abs().max() < 2
     assert (sx.forecast(spoilt, 12) - sx.forecast(clean, 12))["mean"].abs().max() < 2

@@ -106,10 +106,12 @@ def _season(model, period, values):
         block = units[-1], np.roll(units, 1, axis=0), units[0] * values.get(f"gamma[{name}]", 0)
         return [block] if model.seasonal else []
     shorter = [other for other in model.periods if other < period]
-    own = [j for j in range(1, int(period // 2) + 1) if all(j * m / period % 1 for m in shorter)]
+    distinct = [
+        j for j in range(1, int(period // 2) + 1) if all(j * m / period % 1 for m in shorter)
+    ]
     if not (count := dict(model.harmonics)[period]):
         return []
-    angles = 2 * np.pi * np.array(own[:count]) / period
+    angles = 2 * np.pi * np.array(distinct[:count]) / period
     cosine, sine = np.diag(np.cos(angles)), np.diag(np.sin(angles))
     gammas = [values.get(f"gamma{side}[{name}]", 0) for side in (1, 2)]
     turn = np.block([[cosine, sine], [-sine, cosine]])

@@ -27,7 +27,9 @@ def compilations():
 
 def run_python(code, **variables):
     """A variable that is None is removed."""
-    environment = {name: own for name, own in (os.environ | variables).items() if own is not None}
+    environment = {
+        name: value for name, value in (os.environ | variables).items() if value is not None
+    }
     done = subprocess.run(
         [sys.executable, "-c", code], env=environment, capture_output=True, text=True
     )

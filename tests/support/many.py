@@ -19,7 +19,7 @@ def panel(count=4, longest=64):
 def assert_same(fits, expected):
     """To the last bit, in any order."""
     assert sorted(fits) == sorted(expected)
-    for table in (lambda own: own.components(), lambda own: own.summary()):
+    for table in (lambda fits: fits.components(), lambda fits: fits.summary()):
         pd.testing.assert_frame_equal(
             table(fits).sort_index(), table(expected).sort_index(), check_exact=True
         )

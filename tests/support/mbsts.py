@@ -79,7 +79,7 @@ def matrices(sites, units=UNITS):
     ]  # fmt: skip
     loadings = np.zeros((2, 11))
     loadings[[0, 0, 1, 1, 1], [0, 3, 6, 7, 9]] = 1
-    shocks, first = (jnp.array([own for block in blocks for own in block[i]]) for i in (1, 2))
+    shocks, first = (jnp.array([entry for block in blocks for entry in block[i]]) for i in (1, 2))
     return block_diag(*(block[0] for block in blocks)), loadings, shocks, first
 
 

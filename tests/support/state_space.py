@@ -78,17 +78,17 @@ class Dense:
         """The mean and covariance of everything, and the log-likelihood, given the first values."""
         seen = np.flatnonzero(~np.isnan(self.y[:values]))
         rows, y = self.series[seen], self.y[seen]
-        own, design = self.covariance[np.ix_(rows, rows)], self.design[rows]
-        gain = np.linalg.solve(own, self.covariance[rows]).T
-        precision = design.T @ np.linalg.solve(own, design)
+        block, design = self.covariance[np.ix_(rows, rows)], self.design[rows]
+        gain = np.linalg.solve(block, self.covariance[rows]).T
+        precision = design.T @ np.linalg.solve(block, design)
         constant = len(y) * np.log(2 * np.pi)
         if self.prior_scale is not None:
             precision += np.eye(self.unknowns) / self.prior_scale**2
             constant += 2 * self.unknowns * np.log(self.prior_scale)
-        score, rest = design.T @ np.linalg.solve(own, y), self.design - gain @ design
+        score, rest = design.T @ np.linalg.solve(block, y), self.design - gain @ design
         best = np.linalg.solve(precision, score)
         covariance = self.covariance - gain @ self.covariance[rows]
         covariance += rest @ np.linalg.solve(precision, rest.T)
-        determinants = np.linalg.slogdet(own)[1] + np.linalg.slogdet(precision)[1]
-        squares = y @ np.linalg.solve(own, y) - score @ best
+        determinants = np.linalg.slogdet(block)[1] + np.linalg.slogdet(precision)[1]
+        squares = y @ np.linalg.solve(block, y) - score @ best
         return gain @ y + rest @ best, covariance, -(constant + determinants + squares) / 2

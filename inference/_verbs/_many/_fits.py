@@ -159,8 +159,10 @@ class Fits(ManyResults):
         self._names, self._keeping, self._folder = list(outcomes), keeping, folder
         self._is_light, self._workers = is_light, workers
         self._model = model if model is not None and model._holds_code else None
-        self._entries = {name: own for name, own in outcomes.items() if isinstance(own, Entry)}
-        reasons = {name: own for name, own in outcomes.items() if isinstance(own, str)}
+        self._entries = {
+            name: entry for name, entry in outcomes.items() if isinstance(entry, Entry)
+        }
+        reasons = {name: cause for name, cause in outcomes.items() if isinstance(cause, str)}
         self.failed = pd.Series(list(reasons.values()), _index(reasons), object, "reason")
 
     @classmethod
@@ -193,9 +195,11 @@ class Fits(ManyResults):
         ``first`` and ``last`` times, any ``log_likelihood`` and ``aic``, and the ``model`` as
         chosen; the ``seed`` with which ``fit`` repeats it; its ``warnings``; and any ``failure``.
         """
-        failed = {name: {"converged": False, "failure": own} for name, own in self.failed.items()}
-        rows = failed | {name: own.row | {"failure": ""} for name, own in self._entries.items()}
-        columns = next((list(own.row) for own in self._entries.values()), ["converged"])
+        failed = {
+            name: {"converged": False, "failure": cause} for name, cause in self.failed.items()
+        }
+        rows = failed | {name: entry.row | {"failure": ""} for name, entry in self._entries.items()}
+        columns = next((list(entry.row) for entry in self._entries.values()), ["converged"])
         table = pd.DataFrame([rows[name] for name in self._names], _index(self._names))
         table = table.reindex(columns=[*columns, "failure"])
         counts = dict.fromkeys({"observations", "missing", "seed"} & set(columns), "Int64")
@@ -232,7 +236,7 @@ class Fits(ManyResults):
         seed = whole("seed", seed, 0)
         is_like = x is None and (level, seed) == (self._keeping.level, 0)
         if made and is_like and horizon <= made:
-            return _stacked({name: own.iloc[:horizon] for name, own in self._made().items()})
+            return _stacked({name: table.iloc[:horizon] for name, table in self._made().items()})
         function = functools.partial(
             _forecast, horizon, level, seed, self._model if model is None else model
         )
@@ -245,7 +249,7 @@ class Fits(ManyResults):
         return f"<p>{'<br>'.join(map(html.escape, self._lines()))}</p>"
 
     def _lines(self) -> list[str]:
-        doubtful = [name for name, own in self._entries.items() if not own.row["converged"]]
+        doubtful = [name for name, entry in self._entries.items() if not entry.row["converged"]]
         lines = [f"{len(self._names)} series: {len(self)} fitted, {len(self.failed)} failed"]
         lines += [f"Not converged: {first_few(doubtful, 10)}"] * bool(doubtful)
         lines += [f"{name}: {reason}" for name, reason in self.failed.iloc[:5].items()]
@@ -257,13 +261,13 @@ class Fits(ManyResults):
 
     def _made(self) -> dict[Hashable, pd.DataFrame]:
         """The forecasts that came with the fits."""
-        made = {name: own.ahead for name, own in self._entries.items()}
-        if lacking := [name for name, own in made.items() if isinstance(own, str)]:
+        made = {name: entry.ahead for name, entry in self._entries.items()}
+        if lacking := [name for name, ahead in made.items() if isinstance(ahead, str)]:
             message = f"There is no forecast of {first_few(lacking)}. {made[lacking[0]]!s}"
             if len(lacking) == len(made):
                 raise InputError(message)
             warn(message, DataWarning)
-        return {name: own.unpacked() for name, own in made.items() if isinstance(own, Packed)}
+        return {name: ahead.unpacked() for name, ahead in made.items() if isinstance(ahead, Packed)}
 
     def _level(self, level: float | None) -> float:
         return self._keeping.level if level is None else check_probability("level", level)
@@ -333,7 +337,7 @@ def _stacked(tables: Mapping[Hashable, pd.DataFrame]) -> pd.DataFrame:
     table = pd.concat(tables.values())
     if table.columns.nlevels > 1:
         table = table.rename_axis(columns=["member", None])
-    names = _index(tables).repeat([len(own) for own in tables.values()])
+    names = _index(tables).repeat([len(table) for table in tables.values()])
     return table.set_axis(pd.MultiIndex.from_arrays([names, table.index], names=["series", "time"]))
 
 

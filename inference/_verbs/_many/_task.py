@@ -106,7 +106,7 @@ def series_seed(seed: int, name: Hashable) -> int:
 def _row(groups: Groups, warnings: list[Warning]) -> dict[str, Any]:
     observed, likelihood = pd.notna(groups.series.values), groups.metadata.get("likelihood", {})
     return {
-        "converged": not any(isinstance(own, ConvergenceWarning) for own in warnings),
+        "converged": not any(isinstance(warning, ConvergenceWarning) for warning in warnings),
         "observations": int(observed.sum()),
         "missing": int((~observed).sum()),
         "first": first_few(groups.series.index[:1]),

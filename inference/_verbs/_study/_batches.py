@@ -163,8 +163,10 @@ def _bands(result: Result, level: float) -> dict[str, np.ndarray]:
     reach = special.ndtri((1 + level) / 2) * np.array([[-1], [0], [1]])
 
     def band(name: str) -> np.ndarray:
-        own = result.groups[MOMENTS].sel(component=name)
-        return np.asarray(own["mean"].to_numpy() + reach * np.sqrt(own["variance"].to_numpy()))
+        moments = result.groups[MOMENTS].sel(component=name)
+        return np.asarray(
+            moments["mean"].to_numpy() + reach * np.sqrt(moments["variance"].to_numpy())
+        )
 
     trend, seasonal, signal = map(band, ("trend", "seasonal", "trend_and_seasonal"))
     if not result.model.log:  # A Box-Cox transform that the search chose is undone.

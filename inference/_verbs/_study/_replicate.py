@@ -182,7 +182,7 @@ class Replicate:
 
     def _verdict(self, scores: Array, y: Array, truth: Any, drawn: Any) -> tuple[Array, Array]:
         def is_finite(arrays: Any) -> Array:
-            return jnp.stack([jnp.isfinite(own).all() for own in jax.tree.leaves(arrays)]).all()
+            return jnp.stack([jnp.isfinite(array).all() for array in jax.tree.leaves(arrays)]).all()
 
         usable = (jnp.sum(~jnp.isnan(y), axis=0) >= FEWEST_VALUES) & ~jnp.isinf(y).any()
         usable &= jnp.nanmax(y, axis=0) > jnp.nanmin(y, axis=0)
@@ -294,7 +294,7 @@ class JointReplicate(Replicate):
                 f"Return (time, series) and (time, regressor), with at least {FEWEST_VALUES} "
                 "times, and a truth such as 'coefficient'."
             )
-        truth = {name: own.T if _is_by_time(name) else own for name, own in simulated.items()}
+        truth = {name: array.T if _is_by_time(name) else array for name, array in simulated.items()}
         return {"y": self._transformed(y), "x": x}, truth
 
 

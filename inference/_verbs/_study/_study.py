@@ -227,8 +227,8 @@ def study(
         with progress_bar(progress, "replicate") as bar, closing(batches):
             bar.reset(total=len(remaining))
             for batch in batches:
-                for number, own, failure in zip(*batch, strict=True):
-                    done.add(int(number), Outcome(own, FAILURES[failure]))
+                for number, row, failure in zip(*batch, strict=True):
+                    done.add(int(number), Outcome(row, FAILURES[failure]))
                 bar.set_description("fitting", refresh=False)
                 bar.update(len(batch.numbers))
 
