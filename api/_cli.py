@@ -64,13 +64,9 @@ def _parser() -> argparse.ArgumentParser:
     decompose.set_defaults(run=_decompose)
     decompose.add_argument("file", type=Path, help="CSV, TSV, Excel or Parquet")
     decompose.add_argument(
-        "--column",
-        metavar="NAME",
-        help="the values to fit; by default each column, or all together for mbsts",
+        "--column", metavar="NAME", help="the values to fit (each; all together for mbsts)"
     )
-    decompose.add_argument(
-        "--model", choices=_MODELS, default="bastion", help="default: %(default)s"
-    )
+    decompose.add_argument("--model", choices=_MODELS, default="bastion", help="(%(default)s)")
     decompose.add_argument(
         "--periods",
         default="auto",
@@ -84,9 +80,7 @@ def _parser() -> argparse.ArgumentParser:
         "--validation-date", metavar="DATE", help="for stahl: later values revise nothing"
     )
     decompose.add_argument("--log", action="store_true", help="decompose the log of the values")
-    decompose.add_argument(
-        "--horizon", type=int, metavar="N", help="steps to write to forecast.csv"
-    )
+    decompose.add_argument("--horizon", type=int, metavar="N", help="steps of forecast.csv")
     decompose.add_argument("--seed", type=int, default=0, help="default: %(default)s")
     decompose.add_argument("--workers", type=int, metavar="N", help="cores for many columns (all)")
     for name, meaning in [
@@ -134,9 +128,8 @@ def _decompose(options: argparse.Namespace) -> None:
     model = getattr(sx, _MODELS[options.model])(_periods(options.periods), **transform)
     settings = {name: getattr(options, name) for name in ("seed", "draws", "warmup", "thin")}
     if len(columns) > 1 and options.model != "mbsts":
-        write_many(
-            model, columns, options.out, options.horizon, workers=options.workers, **settings
-        )
+        horizon, workers = options.horizon, options.workers
+        write_many(model, columns, options.out, horizon, workers=workers, **settings)
     else:
         write_one(model, joined(columns), options.out, options.horizon, **settings)
 
@@ -144,9 +137,7 @@ def _decompose(options: argparse.Namespace) -> None:
 def _periods(text: str) -> list[float | str] | str:
     parts = [part.strip() for part in text.split(",")]
     try:
-        return (
-            text if text == "auto" else [part if part.isalpha() else float(part) for part in parts]
-        )
+        return text if text == "auto" else [one if one.isalpha() else float(one) for one in parts]
     except ValueError:
         raise sx.InputError(
             f"--periods is {text!r}. Give the steps in each "

@@ -88,9 +88,8 @@ def _decomposition(panels: Iterator[Axes], result: Result, table: pd.DataFrame) 
     title = "Trend" + " (this and the rest are logs)" * int(has_zeros)
     draw_band(panel(next(panels), title), time, table, "trend", BLUE, 1.5)
     for period in result.periods:
-        draw_season(
-            panel(next(panels), f"Season, period {period_name(period)}"), time, table, period
-        )
+        heading = f"Season, period {period_name(period)}"
+        draw_season(panel(next(panels), heading), time, table, period)
     for name, color in _OTHERS.items():
         if name in table:
             draw_band(panel(next(panels), name.title()), time, table, name, color, line_width(time))
@@ -131,17 +130,9 @@ def _mark_burn_in(axes: list[Axes], time: np.ndarray) -> None:
 
 def legend_above(ax: Axes, **options: Any) -> None:
     """Above the panel, opposite its title."""
-    legend = ax.legend(
-        loc="lower right",
-        bbox_to_anchor=(1, 1),
-        fontsize=8,
-        frameon=False,
-        borderaxespad=0,
-        borderpad=0.1,
-        handlelength=1.2,
-        columnspacing=1,
-        **options,
-    )
+    tight = {"borderaxespad": 0, "borderpad": 0.1, "handlelength": 1.2, "columnspacing": 1}
+    above = {"loc": "lower right", "bbox_to_anchor": (1, 1), "fontsize": 8, "frameon": False}
+    legend = ax.legend(**above, **tight, **options)
     legend.set_in_layout(False)
 
 

@@ -99,15 +99,10 @@ def _shared_series(results: Mapping[str, Result]) -> pd.Series:
         if not result.adds_up:
             raise InputError(f"{name} has components that do not add up to y. Use plot for it.")
         if observed.ndim > 1:
-            raise InputError(
-                f"{name} is a fit of a frame. Select one, as in idata.sel(series=name)."
-            )
-        if not observed.index.equals(first.index) or not np.array_equal(
-            observed, first, equal_nan=True
-        ):
-            raise InputError(
-                f"{name} is a fit of other data than the first. Pass fits of one series."
-            )
+            raise InputError(f"{name} is a fit of a frame. Select one: idata.sel(series=name).")
+        is_same = observed.index.equals(first.index)
+        if not is_same or not np.array_equal(observed, first, equal_nan=True):
+            raise InputError(f"{name} is a fit of other data. Pass fits of one series.")
     return first
 
 
@@ -135,15 +130,12 @@ def plot_inclusion(idata: InferenceData, top: int = 15) -> Figure:
     """
     result, top = Result.open(idata), whole("top", top, 1)
     if "included" not in result.posterior:
-        raise InputError(
-            f"idata's model, {result.model!r}, chose among no predictors. Fit Mbsts with x."
-        )
+        raise InputError(f"{result.model!r} chose among no predictors. Fit Mbsts with x.")
     chances, means = by_predictor(result, "included"), by_predictor(result, "coefficient")
     count, bars = chances.shape[1], min(top, max(chances.count().max(), 1))
     rows, columns = -(-count // _MOST_ACROSS), min(count, _MOST_ACROSS)
-    figure = plt.figure(
-        figsize=(1 + 2.8 * columns, rows * (0.9 + 0.22 * bars)), layout="constrained"
-    )
+    size = (1 + 2.8 * columns, rows * (0.9 + 0.22 * bars))
+    figure = plt.figure(figsize=size, layout="constrained")
     for place, (label, column) in enumerate(chances.items(), start=1):
         shown = column.dropna().nlargest(top)
         signed = np.copysign(shown, means.loc[shown.index, label])
@@ -165,19 +157,14 @@ def plot_spectrum(idata: InferenceData, *, series: Any = None) -> Figure:
     """
     result = Result.open(idata)
     shown, periods = chosen_series(result.each_series(), series), list(result.periods) or [None]
+    size = (max(9, 5 * len(shown)), 0.4 + 2.6 * len(periods))
     figure, axes = plt.subplots(
-        len(periods),
-        len(shown),
-        squeeze=False,
-        figsize=(max(9, 5 * len(shown)), 0.4 + 2.6 * len(periods)),
-        layout="constrained",
+        len(periods), len(shown), squeeze=False, figsize=size, layout="constrained"
     )
     for column, one in zip(axes.T, shown, strict=True):
         name = one.transform.name(str(one.observed.name or "the data"))
         for ax, period in zip(column, periods, strict=True):
-            spectra = {
-                k: _spectrum(values) for k, values in before_and_after(one, period or 0).items()
-            }
+            spectra = {k: _spectrum(y) for k, y in before_and_after(one, period or 0).items()}
             _draw(panel(ax, f"Power in the changes of {name}, in decibels"), spectra, period)
     return figure
 

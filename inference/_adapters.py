@@ -115,9 +115,7 @@ def _with_sweep(model: Any, purpose: str) -> Model:
 def _bind(model: Model, y: Any, x: Any) -> Problem:
     model = _with_sweep(model, "gibbs_algorithm")
     if jnp.result_type(float) != jnp.float64:
-        raise InputError(
-            "JAX is in 32-bit mode. Run the sweep inside `with jax.enable_x64(True):`."
-        )
+        raise InputError("JAX is in 32-bit mode. Run it inside `with jax.enable_x64(True):`.")
     series = check_y(model, y)
     for note in series.notes:
         warn(note, DataWarning)

@@ -56,9 +56,7 @@ def geweke(
         ConvergenceWarning: if any entry fails.
     """
     if not getattr(model, "function", None):
-        raise InputError(
-            f"model is {model!r}. Pass a Gibbs with the option function, to test against."
-        )
+        raise InputError(f"model is {model!r}. Pass a Gibbs with a function to test against.")
     count, sweeps = whole("replicates", replicates, 100), whole("sweeps", sweeps, 1)
     series = check_y(model, y)
     model, data = prepare(model._for_call(), series, check_regressors(x, series))
@@ -76,16 +74,13 @@ def geweke(
         def one(key: Array) -> tuple[Any, ...]:
             prior_key, start_key, chain_key = jax.random.split(key, 3)
             trace = prior_trace(bound.plain, bound.site, prior_key)
-            arrays = (
-                jnp.where(np.isnan(data.y), jnp.nan, trace[bound.site]["value"]),
-                jnp.asarray(data.x),
-            )
+            new = jnp.where(np.isnan(data.y), jnp.nan, trace[bound.site]["value"])
+            arrays = new, jnp.asarray(data.x)
             state, tunings = sweep.init(start_key, arrays)
             before = sweep.cast({name: trace[name]["value"] for name in names})
             key_of = partial(jax.random.fold_in, chain_key)
-            (after, _), _ = run_sweeps(
-                sweep, key_of, (state | before, tunings), arrays, Span(sweeps)
-            )
+            start = (state | before, tunings)
+            (after, _), _ = run_sweeps(sweep, key_of, start, arrays, Span(sweeps))
             return arrays[0], *(_features(each, names, arrays[0]) for each in (before, after))
 
         keys = jax.random.split(jax.random.key(whole("seed", seed, 0)), count)
@@ -106,11 +101,8 @@ def geweke(
 def _summaries(values: Any, xp: Any = jnp) -> dict[str, Any]:
     """Of arrays with an axis of replicates first."""
     rows, steps = values.reshape(len(values), -1), xp.diff(values, axis=1).reshape(len(values), -1)
-    return {
-        "mean": xp.nanmean(rows, 1),
-        "spread": xp.nanstd(rows, 1),
-        "roughness": xp.sqrt(xp.nansum(steps**2, 1)),
-    }
+    mean, spread = xp.nanmean(rows, 1), xp.nanstd(rows, 1)
+    return {"mean": mean, "spread": spread, "roughness": xp.sqrt(xp.nansum(steps**2, 1))}
 
 
 def _features(state: dict[str, Any], names: list[str], y: Array) -> dict[tuple[str, str], Array]:
@@ -122,51 +114,37 @@ def _features(state: dict[str, Any], names: list[str], y: Array) -> dict[tuple[s
             if values.size == 1:
                 found[name, label or "value"] = values.reshape(())
             elif values.size:
-                found |= {
-                    (name, f"{label} {k}".strip()): v[0]
-                    for k, v in _summaries(values[None]).items()
-                }
-                places = np.unique(
-                    np.linspace(0, values.size - 1, _MOST_ELEMENTS).round().astype(int)
-                )
-                found |= {
-                    (name, f"[{place}] {label}".strip()): values.ravel()[place] for place in places
-                }
+                summaries = _summaries(values[None])
+                found |= {(name, f"{label} {k}".strip()): v[0] for k, v in summaries.items()}
+                places = np.linspace(0, values.size - 1, _MOST_ELEMENTS).round().astype(int)
+                found |= {(name, f"[{at}] {label}".strip()): values.ravel()[at] for at in places}
     if terms := [name for name in names if is_term(name)]:
         remainder = y - signal({name: state[name] for name in terms}, y.shape)
-        found |= {
-            (terms[0], f"remainder's {k}"): v[0] for k, v in _summaries(remainder[None]).items()
-        }
+        summaries = _summaries(remainder[None])
+        found |= {(terms[0], f"remainder's {k}"): v[0] for k, v in summaries.items()}
     return found
 
 
 def _tested(names: list[str], before: Any, after: Any, of_y: Any) -> pd.DataFrame:
     ranks = {}  # of each feature, before and after: (2, replicate), from -1/2 to 1/2
-    for key, pair in (
-        {k: (before[k], after[k]) for k in before} | {k: (v, v) for k, v in of_y.items()}
-    ).items():
+    pairs = {k: (before[k], after[k]) for k in before} | {k: (v, v) for k, v in of_y.items()}
+    for key, pair in pairs.items():
         ranks[key] = stats.rankdata(pair).reshape(2, -1) / np.size(pair) - 0.5
     tests = [(*key, rank) for key, rank in ranks.items()]
     tests += [(name, f"{label}, squared", rank**2) for name, label, rank in tests]
     # A sampler that ignored the data would keep each entry's own distribution.
     for first, second in combinations([key for key in ranks if key[1][0] != "["], 2):
         product = ranks[first] * ranks[second]
-        tests += [
-            (a[0], f"{a[1]}, times {b[0]}'s {b[1]}", product)
-            for a, b in ((first, second), (second, first))
-        ]
+        orders = ((first, second), (second, first))
+        tests += [(a[0], f"{a[1]}, times {b[0]}'s {b[1]}", product) for a, b in orders]
     table = pd.DataFrame([test[:2] for test in tests], columns=["entry", "statistic"])
     changes = np.array([test[2][1] - test[2][0] for test in tests])
     errors = changes.std(axis=1) / np.sqrt(changes.shape[1])
     table["z"] = np.nan_to_num(changes.mean(axis=1) / np.maximum(errors, 1e-300), nan=np.inf)
     limit = -special.ndtri(_FALSE_ALARMS / 2 / len(tests))
     table = table.loc[table["z"].abs().groupby(table["entry"]).idxmax()[names]].set_index("entry")
-    by_entry = [
-        [key for key in before if key[0] == name and "remainder" not in key[1]] for name in names
-    ]
-    table["moved"] = [
-        np.any([before[k] != after[k] for k in keys], axis=0).mean() for keys in by_entry
-    ]
+    by_entry = [[k for k in before if k[0] == name and "remainder" not in k[1]] for name in names]
+    table["moved"] = [np.any([before[k] != after[k] for k in ks], 0).mean() for ks in by_entry]
     is_constant = np.array([not any(np.ptp(before[key]) for key in keys) for keys in by_entry])
     table["passed"] = (table["z"].abs() < limit) & ((table["moved"] > 0) | is_constant)
     table.attrs["limit"] = float(limit)

@@ -86,27 +86,19 @@ class Gibbs(Model):
         blocks, sites = tuple(listed(self.blocks)), listed(self.nuts)
         for name, given in {"init": [self.init], "blocks": blocks}.items():
             if bad := [each for each in given if not callable(each)]:
-                raise InputError(
-                    f"{name} holds {bad[0]!r}. Pass functions, as in Gibbs(init, [a, b])."
-                )
+                raise InputError(f"{name} holds {bad[0]!r}. Pass functions: Gibbs(init, [a, b]).")
         groups = [sites] if sites and all(isinstance(site, str) for site in sites) else sites
-        self._store(
-            blocks=blocks,
-            nuts=tuple(tuple(listed(group)) for group in groups),
-            regressors=flag("regressors", self.regressors),
-        )
+        groups = [tuple(listed(group)) for group in groups]
+        self._store(blocks=blocks, nuts=(*groups,), regressors=flag("regressors", self.regressors))
         if not (self.blocks or self.nuts):
-            raise InputError(
-                "blocks is empty. Pass at least one function (key, state, y) -> state."
-            )
+            raise InputError("blocks is empty. Pass a function (key, state, y) -> state.")
         if self.nuts and self.function is None:
             raise InputError("nuts names sites, but there is no NumPyro function. Pass function=.")
 
     def __repr__(self) -> str:
         shown = [_name(self.init), f"[{', '.join(map(_name, self.blocks))}]"]
-        shown += [
-            f"{k}={getattr(self, k)!r}" for k in ("nuts", "log", "holidays") if getattr(self, k)
-        ]
+        options = ("nuts", "log", "holidays")
+        shown += [f"{k}={getattr(self, k)!r}" for k in options if getattr(self, k)]
         return f"Gibbs({', '.join(shown)})"
 
     def __call__(self, *arguments: Any, **options: Any) -> None:
@@ -125,16 +117,8 @@ class Gibbs(Model):
         # NUTS's function closes over these data, so its sweep serves no others.
         sweep = _Sweep(uuid.uuid4() if self.nuts else self._call, naming, self, shapes, conditioned)
         arrays, work = (data.y, data.x), data.y.size * (1 + 10 * len(listed(self.nuts)))
-        return Problem(
-            layout.length,
-            layout.size,
-            variables,
-            layout.coords,
-            sweep,
-            arrays,
-            work,
-            warmups=(_WARMUP, None),
-        )
+        parts = layout.length, layout.size, variables, layout.coords
+        return Problem(*parts, sweep, arrays, work, warmups=(_WARMUP, None))
 
     def future(self, fit: Fit, data: Data, horizon: int, seed: int) -> Future | None:
         if (simulate := self.simulate) is None or fit.method != "gibbs":
@@ -145,9 +129,8 @@ class Gibbs(Model):
         shape = data.y[-horizon:].shape
 
         def path(key: Array, state: State) -> Array:
-            values = jnp.asarray(
-                _call(simulate, data.x, key, state, jnp.asarray(past.y), horizon), float
-            )
+            values = _call(simulate, data.x, key, state, jnp.asarray(past.y), horizon)
+            values = jnp.asarray(values, float)
             if values.shape != shape:
                 raise InputError(
                     f"simulate returns the shape {values.shape}. Return y's next {horizon} values, {shape}."
@@ -155,9 +138,7 @@ class Gibbs(Model):
             return values
 
         if not np.isfinite(paths := _for_each(path, self._sites(fit, past), seed)).all():
-            raise InputError(
-                "simulate returns values that are infinite or NaN. y may end with NaN."
-            )
+            raise InputError("simulate returns infinite values or NaN. y may end with NaN.")
         return Sampled(np.exp(paths) if self.log else paths)
 
     @property
@@ -193,9 +174,7 @@ class Gibbs(Model):
         if (sizes := (data.y.shape, data.x.shape)) not in self._shapes:
             arrays = [jax.ShapeDtypeStruct(shape, float) for shape in sizes]
             self._shapes[sizes] = dict(jax.eval_shape(one_sweep, jax.random.key(0), *arrays))
-        shown = {
-            name: each for name, each in self._shapes[sizes].items() if not name.startswith("_")
-        }
+        shown = {k: each for k, each in self._shapes[sizes].items() if not k.startswith("_")}
         if bad := [name for name, each in shown.items() if not hasattr(each, "shape")]:
             raise InputError(
                 f"The entry {bad[0]!r} is not an array, so it cannot be recorded. Name it '_{bad[0]}'."
@@ -207,9 +186,8 @@ class Gibbs(Model):
 
     def _run_blocks(self, key: Array, state: State, y: Array, x: Array) -> State:
         for place, block in enumerate(self.blocks):
-            state = state | _as_state(
-                block, _call(block, x, jax.random.fold_in(key, place), dict(state), y)
-            )
+            changed = _call(block, x, jax.random.fold_in(key, place), dict(state), y)
+            state = state | _as_state(block, changed)
         return state
 
     def _conditioned(self, data: Data) -> "Conditioned":
@@ -249,9 +227,8 @@ class Gibbs(Model):
                 DataWarning,
             )
             return Errors(0.0, np.sqrt(np.nanmean(remainder**2, axis=2, keepdims=True)) + 1e-300)
-        if (size := np.sqrt(np.nanmean((remainder / scale) ** 2))) > max(
-            1.15, 1 + 2 / remainder.shape[2] ** 0.5
-        ):
+        size = np.sqrt(np.nanmean((remainder / scale) ** 2))
+        if size > max(1.15, 1 + 2 / remainder.shape[2] ** 0.5):
             warn(
                 f"The noise is taken as normal, but the remainders are {size:.2f} times as large as "
                 f"its recorded scale, so the bands are too narrow. {remedy}",
@@ -272,20 +249,10 @@ class Gibbs(Model):
             terms = [values for name, values in draws.items() if is_term(name)]
             terms += [draws["seasonal"].sum(axis=-2)] if "seasonal" in draws else []
             remainder = data.y - np.moveaxis(np.sum(terms, axis=0), -1, 2)
-            link = (
-                "identity"
-                if _is_noise(remainder, _noise_scale(draws, remainder.ndim), data.y)
-                else ""
-            )
-        notes = (
-            []
-            if link
-            else [
-                naming.unexplained(
-                    "do not add up to y's centre, or its noise has another scale than is recorded"
-                )
-            ]
-        )
+            scale = _noise_scale(draws, remainder.ndim)
+            link = "identity" if _is_noise(remainder, scale, data.y) else ""
+        cause = "do not add up to y's centre, or its noise has another scale than is recorded"
+        notes = [] if link else [naming.unexplained(cause)]
         for note in notes:
             warn(note, DataWarning)
         return {"adds_up": bool(link), "power": 0.0 if link == "log" or self.log else None}, notes
@@ -315,16 +282,13 @@ class _Sweep:
         (values, tunings), infos, (nuts_key, key) = state, [], jax.random.split(key)
         for place, (sites, tuning) in enumerate(zip(self.model.nuts, tunings, strict=True)):
             assert self.conditioned is not None
-            values, info = self.conditioned.step(
-                jax.random.fold_in(nuts_key, place), sites, tuning, values, data[0]
-            )
+            block_key = jax.random.fold_in(nuts_key, place)
+            values, info = self.conditioned.step(block_key, sites, tuning, values, data[0])
             infos.append(info)
         return (self.cast(self.model._run_blocks(key, values, *data)), tunings), infos
 
     def tune(self, state: Any, info: Any, rate: Array) -> Any:
-        return state[0], [
-            tuning.tuned(each, rate) for tuning, each in zip(state[1], info, strict=True)
-        ]
+        return state[0], [nuts.tuned(each, rate) for nuts, each in zip(state[1], info, strict=True)]
 
     def record(self, state: Any, info: Any, data: Any) -> dict[str, Array]:
         diverging = {"diverging": jnp.array([each[2] for each in info]).any()} if info else {}

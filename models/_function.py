@@ -32,17 +32,11 @@ class Function(Model):
     @classmethod
     def of(cls, function: Callable[..., Any]) -> "Function":
         *wrappers, inner = _layers(function)
-        name = (
-            repr(inner)
-            if isinstance(inner, Model)
-            else getattr(inner, "__name__", type(inner).__name__)
-        )
+        name = getattr(inner, "__name__", type(inner).__name__)
+        name = repr(inner) if isinstance(inner, Model) else name
         for wrapper in reversed(wrappers):
-            name = (
-                name
-                if isinstance(wrapper, functools.partial)
-                else f"{type(wrapper).__name__}({name})"
-            )
+            if not isinstance(wrapper, functools.partial):
+                name = f"{type(wrapper).__name__}({name})"
         return cls(name=name, function=function)
 
     @property
@@ -86,11 +80,8 @@ class Function(Model):
             raise without_code(self, "A forecast")
 
     def _describe(self) -> dict[str, Any]:
-        return (
-            super()._describe()
-            if self.text
-            else {"name": "Function", "options": {"name": self.name}}
-        )
+        plain = {"name": "Function", "options": {"name": self.name}}
+        return super()._describe() if self.text else plain
 
     @property
     def _conditioned_sites(self) -> list[str]:
@@ -175,19 +166,11 @@ def _contents(value: Any) -> list[Any]:
         code, package = value.__code__, str(value.__module__).partition(".")[0]
         if package == __name__.partition(".")[0] or "-packages" in code.co_filename:
             return [getattr(value, "__wrapped__", None)]
-        names = [
-            name
-            for each in (code, *filter(inspect.iscode, code.co_consts))
-            for name in each.co_names
-        ]
+        nested = (code, *filter(inspect.iscode, code.co_consts))
+        names = [name for each in nested for name in each.co_names]
         cells = [cell.cell_contents for cell in value.__closure__ or ()]
-        return [
-            code,
-            value.__defaults__,
-            value.__kwdefaults__,
-            cells,
-            *map(value.__globals__.get, names),
-        ]
+        defaults = value.__defaults__, value.__kwdefaults__
+        return [code, *defaults, cells, *map(value.__globals__.get, names)]
     if isinstance(value, type):
         return [each for each in vars(value).values() if inspect.isfunction(each)]
     held = {name: each for name, each in getattr(value, "__dict__", {}).items() if name[0] != "_"}

@@ -30,11 +30,8 @@ UNITS = "_units"
 def check_y(model: Model, y: Any) -> CheckedSeries:
     if (is_frame := model.several_series) is None:
         table = as_pandas(y, "y", MOST_SERIES)
-        shape = (
-            np.asarray(table, object).shape
-            if isinstance(table, list | tuple)
-            else getattr(table, "shape", ())
-        )
+        table = np.asarray(table, object) if isinstance(table, list | tuple) else table
+        shape = getattr(table, "shape", ())
         is_frame = len(shape) == 2 and shape[1] > 1
     return check_frame(y) if is_frame else check_series(y)
 
@@ -78,9 +75,8 @@ def prepare_call(
     if x is not None:
         x = x.reset_index(drop=True) if isinstance(x, pd.DataFrame | pd.Series) else x
         rows = data.series.index
-        data = Data.of(
-            *model._with_holidays(data.series, align_regressors(x, rows, rows, rows >= 0)), False
-        )
+        x = align_regressors(x, rows, rows, rows >= 0)
+        data = Data.of(*model._with_holidays(data.series, x), False)
     return model, data, jnp.log(y) if model.log and y is not None else y
 
 
@@ -96,9 +92,8 @@ def prior_units(center: Any, scale: Any, usual: tuple[Any, Any]) -> tuple[Any, A
             with contextlib.suppress(AttributeError, KeyError, TypeError):
                 units = ask(site) if ask else handler.data[UNITS]
                 usual = units if np.shape(units) == (2,) else usual
-    return usual[0] if center is None else center, usual[1] if scale is None else positive(
-        "scale", scale
-    )
+    scale = usual[1] if scale is None else positive("scale", scale)
+    return usual[0] if center is None else center, scale
 
 
 class Conditional(NamedTuple):

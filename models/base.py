@@ -357,9 +357,7 @@ class Model:
         if self.periods == "auto" or is_settled(self.periods):
             return self
         options = {name: getattr(self, name) for name in ("periods", *self._by_period)}
-        named = {
-            k: resolved(value, index) for k, value in options.items() if isinstance(value, tuple)
-        }
+        named = {k: resolved(v, index) for k, v in options.items() if isinstance(v, tuple)}
         return dataclasses.replace(self, **named)
 
     def _with_periods(self, series: CheckedSeries) -> tuple[Self, tuple[str, ...]]:
@@ -368,9 +366,7 @@ class Model:
         usable, notes = self._usable(found), [finding(found)]
         if usable != found:
             names = ", ".join(map(period_name, usable)) or "none"
-            notes.append(
-                f"This model takes only whole, short periods, so it uses {names}. Try Tbats.",
-            )
+            notes.append(f"This model takes whole, short periods, so it uses {names}. Try Tbats.")
         return dataclasses.replace(self, periods=usable), tuple(notes)
 
     def _usable(self, periods: tuple[float, ...]) -> tuple[float, ...]:

@@ -116,15 +116,12 @@ def trigonometric(
         harmonics = plan_seasons(periods, {})[0].harmonics
     listed = tuple(harmonics) if isinstance(harmonics, Iterable) else (harmonics,)
     if not (listed and all(is_whole(harmonic, 1, period // 2) for harmonic in listed)):
-        raise InputError(
-            f"harmonics is {harmonics!r}. Pass whole numbers from 1 to {period // 2:g}."
-        )
+        raise InputError(f"harmonics is {harmonics!r}. Pass integers from 1 to {period // 2:g}.")
     listed = listed if isinstance(harmonics, Iterable) else tuple(range(1, harmonics + 1))
     waves = Season(period, listed, 1, is_fixed=True).scaled_waves(_checked_length(length, 1))
     name = season_name(period) if name is None else name
-    return _recorded(
-        season_name(period), name, positive("scale", scale) * _sites.fixed_season(f"_{name}", waves)
-    )
+    season = positive("scale", scale) * _sites.fixed_season(f"_{name}", waves)
+    return _recorded(season_name(period), name, season)
 
 
 def regression(x: Any, scale: float = 1.0, *, name: str = "regression") -> Array:
@@ -140,9 +137,8 @@ def regression(x: Any, scale: float = 1.0, *, name: str = "regression") -> Array
         raise InputError("x has a constant column or a missing value. Drop or complete it.")
     spread = np.where(np.isin(x, (0, 1)).all(axis=0), 1, spread)
     prior = jnp.asarray(positive("scale", scale) / spread)
-    return _recorded(
-        "regression", name, jnp.asarray(x - center) @ _sites.normal(coefficient_name(name), prior)
-    )
+    coefficients = _sites.normal(coefficient_name(name), prior)
+    return _recorded("regression", name, jnp.asarray(x - center) @ coefficients)
 
 
 def holidays(
@@ -175,9 +171,8 @@ def volatility(
     knots = -(-(length - 1) // spacing) + 1
     size = numpyro.sample(f"{name}_scale", dist.HalfNormal(1.0))
     persistence = _sites.correlations(f"_{name}_persistence", 5.0, 1.5, 1)
-    prior = Autoregressive(
-        jnp.zeros(knots), jnp.full(knots, jnp.sqrt(1 - persistence[0] ** 2)), persistence
-    )
+    shocks = jnp.full(knots, jnp.sqrt(1 - persistence[0] ** 2))
+    prior = Autoregressive(jnp.zeros(knots), shocks, persistence)
     path = numpyro.sample(f"_{name}_path", prior)
     logs = size * jnp.interp(np.arange(length) / spacing, np.arange(knots), path)
     usual = _sites.half_cauchy(

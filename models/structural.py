@@ -106,14 +106,10 @@ class Component:
         """
         from ._components._distributions import StateSpace
 
-        named = Component(
-            *(tuple(map(_by_period, group)) for group in (self._states, self._columns))
-        )
+        named = Component(*(tuple(map(_by_period, each)) for each in (self._states, self._columns)))
         readouts = {name: weights for name, weights in named.readouts().items() if name}
         series = StateSpace(self.system(noise_scale, prior_scale), (length,), None, loc, readouts)
-        series.coefficients = tuple(
-            (name, tuple(places)) for name, places in self._coefficients().items()
-        )
+        series.coefficients = tuple((k, tuple(at)) for k, at in self._coefficients().items())
         return series
 
     def readouts(self) -> dict[str, Array]:
@@ -128,9 +124,8 @@ class Component:
                 (part.loadings - part.level) * (part.name == name) + part.level * (name == "trend")
                 for part in states
             ]
-            return _side_by_side(
-                on_states + [part.values * (part.name == name) for part in columns]
-            )
+            on_columns = [part.values * (part.name == name) for part in columns]
+            return _side_by_side(on_states + on_columns)
 
         return {part.name: weights(part.name) for part in self._states + columns}
 
@@ -139,9 +134,8 @@ class Component:
         readouts = self.readouts()
         stacked = jnp.stack(list(readouts.values()), axis=-2)
         mean, variance, *_ = kalman.smooth(self.system(noise_scale), jnp.asarray(y), stacked)
-        return dict(zip(readouts, mean.T, strict=True)), dict(
-            zip(readouts, variance.T, strict=True)
-        )
+        means = dict(zip(readouts, mean.T, strict=True))
+        return means, dict(zip(readouts, variance.T, strict=True))
 
     def _coefficients(self) -> dict[str, list[int]]:
         """The places of each regression's, among the states and then the columns."""
@@ -151,11 +145,8 @@ class Component:
         for part in parts:
             columns = part.loadings if (moves := isinstance(part, _States)) else part.values
             places, first = range(first, first + columns.shape[-1]), first + columns.shape[-1]
-            if (
-                places
-                and columns.ndim > 1
-                and not (part.period or part.name.startswith("seasonal"))
-            ):
+            is_season = part.period or part.name.startswith("seasonal")
+            if places and columns.ndim > 1 and not (is_season):
                 found.setdefault(coefficient_name(part.name, moves), []).extend(places)
         return found
 
@@ -173,9 +164,8 @@ def trend(order: int, scale: Scale, name: str = "trend") -> Component:
 
 def seasonal(period: int, scale: Scale, order: int = 1, name: str = "seasonal") -> Component:
     """The classical seasonal, whose sums over a period, taken ``order`` times, are shocks (2)."""
-    polynomial = np.polynomial.polynomial.polypow(
-        np.ones(whole("period", period, 2)), whole("order", order, 1)
-    )
+    ones = np.ones(whole("period", period, 2))
+    polynomial = np.polynomial.polynomial.polypow(ones, whole("order", order, 1))
     return _of_period(companion(name, -polynomial[1:], scale, np.eye(len(polynomial) - 1)), period)
 
 
@@ -219,9 +209,8 @@ def regression(x: Any, scale: Scale | None = None, name: str = "regression") -> 
     if scale is None or not size:
         return Component((), (_Columns(name, x),))
     variance, identity = jnp.full(size, scale**2), np.eye(size)
-    part = _States(
-        name, kalman.Identity(size), variance, x, jnp.asarray(identity) * scale, identity
-    )
+    factor = jnp.asarray(identity) * scale
+    part = _States(name, kalman.Identity(size), variance, x, factor, identity)
     return Component((part,))
 
 
@@ -273,10 +262,9 @@ def companion(name: str, coefficients: Any, scale: Scale, diffuse: Any) -> Compo
 
 
 def _of_period(season: Component, period: float) -> Component:
-    return Component(
-        tuple(part._replace(period=period) for part in season._states),
-        tuple(part._replace(period=period) for part in season._columns),
-    )
+    groups = season._states, season._columns
+    states, columns = (tuple(part._replace(period=period) for part in each) for each in groups)
+    return Component(states, columns)
 
 
 def _by_period(part: Any) -> Any:

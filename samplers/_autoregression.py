@@ -87,10 +87,8 @@ def burg(series: np.ndarray, order: int) -> tuple[np.ndarray, float]:
         forward, backward = forward[1:], backward[:-1]
         if total := np.nansum(forward**2 + backward**2):
             correlations[lag] = np.clip(2 * np.nansum(forward * backward) / total, -0.995, 0.995)
-        forward, backward = (
-            forward - correlations[lag] * backward,
-            backward - correlations[lag] * forward,
-        )
+        rho = correlations[lag]
+        forward, backward = forward - rho * backward, backward - rho * forward
     return correlations, float(np.sqrt(np.nanmean(series**2) * np.prod(1 - correlations**2)))
 
 

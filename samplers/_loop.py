@@ -25,9 +25,8 @@ def fused(function: Callable[..., Output], *arguments: Any) -> Output:
         return function(*arguments)
     # XLA would copy a constant argument into the call, and so leave it unused.
     hidden = jax.tree.map(lax.optimization_barrier, arguments)
-    outputs: Output = set_xla_metadata(
-        jax.jit(function)(*hidden), xla_cpu_small_call="true", inlineable="false"
-    )
+    marks = {"xla_cpu_small_call": "true", "inlineable": "false"}
+    outputs: Output = set_xla_metadata(jax.jit(function)(*hidden), **marks)
     return outputs
 
 

@@ -31,9 +31,8 @@ def light_key(key: Array) -> Array:
     one from its own key, so no stream is long. The functions here take either kind of key.
     Without 64-bit mode the key is returned as it is.
     """
-    return (
-        key if _is_light(key) or not jax.enable_x64.value else jax.random.bits(key, (), jnp.uint64)
-    )
+    is_kept = _is_light(key) or not jax.enable_x64.value
+    return key if is_kept else jax.random.bits(key, (), jnp.uint64)
 
 
 def _is_light(key: Array) -> bool:
@@ -80,9 +79,8 @@ def chi_square(key: Array, freedom: Array) -> Array:
     shape, tries = freedom / 2 - 1 / 3, (_GAMMA_TRIES, *freedom.shape)
     normals = standard_normal(normal_key, tries)
     cubes = (1 + normals / jnp.sqrt(9 * shape)) ** 3
-    is_good = normals**2 / 2 + shape * (1 - cubes + jnp.log(cubes)) > -exponential(
-        accept_key, tries
-    )
+    allowance = exponential(accept_key, tries)
+    is_good = normals**2 / 2 + shape * (1 - cubes + jnp.log(cubes)) > -allowance
     return 2 * shape * jnp.take_along_axis(cubes, is_good.argmax(axis=0)[None], axis=0)[0]
 
 

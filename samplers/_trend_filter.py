@@ -108,19 +108,15 @@ def predict_noise(belief: Belief, step: Step) -> Belief:
     phi = step.ar_coefficients
     first = jnp.eye(belief.mean.shape[0])[0]
     covariance = _advance(_advance(belief.covariance, phi).T, phi)
-    return Belief(
-        _advance(belief.mean, phi), covariance + step.noise_variance * jnp.outer(first, first)
-    )
+    covariance += step.noise_variance * jnp.outer(first, first)
+    return Belief(_advance(belief.mean, phi), covariance)
 
 
 def observe(belief: Belief, step: Step) -> tuple[Belief, Innovation]:
     """Add the trend's shocks to a prediction, then condition on the observation."""
     slope, level = shock_directions(belief.mean.shape[0])
-    covariance = (
-        belief.covariance
-        + step.slope_variance * jnp.outer(slope, slope)
-        + step.level_variance * jnp.outer(level, level)
-    )
+    covariance = belief.covariance + step.slope_variance * jnp.outer(slope, slope)
+    covariance += step.level_variance * jnp.outer(level, level)
     cross = _signal(covariance)
     precision = step.observed / (_signal(cross) + step.outlier_variance)
     gain = cross * precision
@@ -175,12 +171,9 @@ def cross_products(system: System, columns: Sequence[Array], y: Array) -> Array:
 def _upper_blocks(white: Array) -> Array:
     """white' white, less the blocks below the diagonal."""
     transposed = lax.optimization_barrier(white.T)  # A product with a transpose is not in line.
-    return jnp.concatenate(
-        [
-            jnp.pad(transposed[i : i + _TILE_COLUMNS] @ white[:, i:], ((0, 0), (i, 0)))
-            for i in range(0, white.shape[1], _TILE_COLUMNS)
-        ]
-    )
+    starts = range(0, white.shape[1], _TILE_COLUMNS)
+    rows = [(i, transposed[i : i + _TILE_COLUMNS] @ white[:, i:]) for i in starts]
+    return jnp.concatenate([jnp.pad(block, ((0, 0), (i, 0))) for i, block in rows])
 
 
 def _innovations(every: Step) -> Innovation:

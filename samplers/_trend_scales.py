@@ -119,9 +119,8 @@ def _evidence(belief: Belief, step: Step, later: list[Row]) -> _Table:
         return sum(terms[1:], terms[0])
 
     # Gaussian elimination of M from the matrix bordered by [F e] leaves minus the answer.
-    covariance = [
-        [belief.covariance[max(i, j), min(i, j)] for j in place.values()] for i in place.values()
-    ]
+    places = place.values()
+    covariance = [[belief.covariance[max(i, j), min(i, j)] for j in places] for i in places]
     table: _Table = {(i, j): 0.0 for j in range(4) for i in range(j + 1)}
     for i, form in enumerate(forms, start=4):
         spread = [apply(form, row) for row in covariance]
@@ -142,11 +141,8 @@ def _integrate(table: _Table, index: int, variance: Array) -> _Table:
 
 def _eliminate(table: _Table, index: int, factor: Array) -> _Table:
     column = {i + j - index: entry for (i, j), entry in table.items() if index in (i, j)}
-    return {
-        (i, j): entry - column[i] * column[j] * factor
-        for (i, j), entry in table.items()
-        if index not in (i, j)
-    }
+    others = [(i, j) for i, j in table if index not in (i, j)]
+    return {(i, j): table[i, j] - column[i] * column[j] * factor for i, j in others}
 
 
 def step_swaps(key: Array, system: System, y: Array, priors: PriorScales) -> tuple[System, Info]:
@@ -185,9 +181,8 @@ def step_swaps(key: Array, system: System, y: Array, priors: PriorScales) -> tup
         before = old[places]
         after = before[jnp.array([1, 0, 3, 2])]
         new = old.at[rows, jnp.where(used, times, size)].set(after, mode="drop")
-        densities = [
-            _prior_density(v / prior[places] ** 2, rows == _OUTLIER) for v in (before, after)
-        ]
+        is_outlier = rows == _OUTLIER
+        densities = [_prior_density(v / prior[places] ** 2, is_outlier) for v in (before, after)]
         odds = jnp.prod(densities[1] / densities[0], where=used)
         return new, odds * jnp.sum(chances(new)[places][:2]) / jnp.sum(old_chances[places][:2])
 
@@ -203,11 +198,9 @@ def step_swaps(key: Array, system: System, y: Array, priors: PriorScales) -> tup
 
     # A first, empty swap evaluates the start, so the likelihood is compiled only once.
     choice_key, accept_key = split(key)
-    inputs = (
-        open_uniform(choice_key, (_SWAPS + 1, 2)),
-        exponential(accept_key, (_SWAPS + 1,)),
-        jnp.arange(_SWAPS + 1) == 0,
-    )
+    count = _SWAPS + 1
+    choices, allowances = open_uniform(choice_key, (count, 2)), exponential(accept_key, (count,))
+    inputs = choices, allowances, jnp.arange(count) == 0
     (variances, _), accepted = lax.scan(swap, (variances, jnp.zeros(())), inputs)
     return with_variances(variances), Info(jnp.mean(accepted[1:], dtype=float))
 

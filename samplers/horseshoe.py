@@ -65,9 +65,8 @@ def step(
     local_key, global_key = split(key)
     squares, size = _squares(coefficients)
     local = _draw_local(local_key, state.local_scale, squares / state.global_scale**2, size, mask)
-    overall = _draw_global(
-        global_key, state.global_scale, squares / local**2, size, mask, prior_scale
-    )
+    relative = squares / local**2
+    overall = _draw_global(global_key, state.global_scale, relative, size, mask, prior_scale)
     return State(overall, local), exact()
 
 

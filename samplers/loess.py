@@ -191,19 +191,14 @@ def _sums(windows: Array, count: Any, is_squared: Any, leave_out: Any) -> Array:
             nearest = jnp.logical_not(leave_out & (reach == 0))
             kernel = jnp.where(reach > NEGLIGIBLE, (1 - reach**3) ** 3, nearest)
             kernel = jnp.where((points[..., None] < end) & (reach <= 1 - NEGLIGIBLE), kernel, 0)
-            weight, kernel = (
-                jnp.where(is_squared, factor**2, factor) for factor in (weight, kernel)
-            )
+            weight, kernel = (jnp.where(is_squared, term**2, term) for term in (weight, kernel))
             terms = jnp.stack([jnp.ones_like(x), x, x**2, y, x * y, y**2], axis=1)
             return so_far + (terms * weight[:, None]) @ kernel
 
         tiles = jnp.ceil(jnp.max(end - first[..., :1]) / TILE).astype(int)
-        chunk_sums = lax.fori_loop(
-            0, tiles, add_tile, jnp.zeros((len(targets), 6, TILE), windows.dtype)
-        )
-        return lax.dynamic_update_slice_in_dim(
-            sums, chunk_sums.swapaxes(0, 1).reshape(6, -1), start, 1
-        )
+        empty = jnp.zeros((len(targets), 6, TILE), windows.dtype)
+        added = lax.fori_loop(0, tiles, add_tile, empty)
+        return lax.dynamic_update_slice_in_dim(sums, added.swapaxes(0, 1).reshape(6, -1), start, 1)
 
     found: Array = lax.fori_loop(0, -(-count // CHUNK), add_chunk, jnp.zeros_like(windows))
     return found

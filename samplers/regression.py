@@ -75,9 +75,8 @@ def integrate(
 ) -> tuple[Array, Array]:
     """The normal equations of further columns X ``loadings``, with X's own integrated out."""
     both = jnp.column_stack([gram @ loadings, score])
-    white = solve_triangular(
-        _cholesky(gram, prior_scale), jnp.reshape(prior_scale, (-1, 1)) * both, lower=True
-    )
+    chol = _cholesky(gram, prior_scale)
+    white = solve_triangular(chol, jnp.reshape(prior_scale, (-1, 1)) * both, lower=True)
     products = loadings.T @ both - white[:, :-1].T @ white
     return products[:, :-1], products[:, -1]
 
@@ -136,6 +135,5 @@ def step_sparse(
 
 def _cholesky(gram: Array, prior_scale: Array) -> Array:
     """Of the precision of coefficient / prior_scale, which no small scale can spoil."""
-    return jnp.linalg.cholesky(
-        jnp.eye(len(gram)) + jnp.reshape(prior_scale, (-1, 1)) * gram * prior_scale
-    )
+    scaled = jnp.reshape(prior_scale, (-1, 1)) * gram * prior_scale
+    return jnp.linalg.cholesky(jnp.eye(len(gram)) + scaled)

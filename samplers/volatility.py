@@ -133,11 +133,7 @@ def _path_conditional(
 
 
 def _given_path(
-    key: Array,
-    state: State,
-    target: Array,
-    precision: Array,
-    prior: _Prior,
+    key: Array, state: State, target: Array, precision: Array, prior: _Prior
 ) -> tuple[State, Array]:
     """Level and scale as a regression on the path. A signed scale has a normal prior."""
     normal_key, accept_key = split(key)

@@ -59,9 +59,8 @@ def listed(value: Any) -> list[Any]:
 def whole(name: str, value: Any, least: int, most: int | None = None) -> int:
     if is_whole(value, least, most or 2**32 - 1):
         return int(value)
-    raise InputError(
-        f"{name} is {value!r}. Pass a whole number from {least} to {most or '2**32 - 1'}."
-    )
+    limit = most or "2**32 - 1"
+    raise InputError(f"{name} is {value!r}. Pass a whole number from {least} to {limit}.")
 
 
 def flag(name: str, value: object) -> bool:

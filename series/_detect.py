@@ -192,9 +192,8 @@ def detect(values: np.ndarray, index: pd.Index) -> pd.DataFrame:
         strengths |= _searched(changes, [] if dated else usual, least)
     table = pd.DataFrame({"strength": strengths}, dtype=float).sort_index()
     table["p_value"] = [_p_value(strength, maxima) for strength in table["strength"]]
-    return table.assign(found=table["p_value"] <= LEVEL).set_axis(
-        pd.Index(table.index, float, name="period")
-    )
+    periods = pd.Index(table.index, float, name="period")
+    return table.assign(found=table["p_value"] <= LEVEL).set_axis(periods)
 
 
 def found_periods(values: np.ndarray, index: pd.Index) -> tuple[float, ...]:
@@ -233,19 +232,13 @@ def _searched(changes: Changes, usual: list[float], least: float) -> Iterator[tu
     search = math.log(len(changes)) * (1 if usual else 2)
     while len(found) < _MOST_UNDATED:
         prices = dict.fromkeys(proposals(changes, found), search * (_LATER_PRICE if found else 1))
-        prices |= dict.fromkeys(
-            (period * count for period in found[:1] for count in _NESTED), search
-        )
+        prices |= dict.fromkeys((period * n for period in found[:1] for n in _NESTED), search)
         prices |= dict.fromkeys(usual, 0.0)
-        strengths = {
-            period: changes.strength(period, found) - price for period, price in prices.items()
-        }
+        strengths = {p: changes.strength(p, found) - price for p, price in prices.items()}
         best = max(strengths, key=strengths.__getitem__, default=None)
         if best is None or strengths[best] <= least:
             return
-        for part in sorted(
-            period for period in strengths if 1.5 * period < best and strengths[period] > least
-        ):
+        for part in sorted(p for p in strengths if 1.5 * p < best and strengths[p] > least):
             if changes.strength(best, [*found, part]) - prices[best] <= least:
                 best = part  # A multiple can fit the same lines a little better by chance.
                 break

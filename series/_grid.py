@@ -221,9 +221,8 @@ def to_coordinate(index: pd.Index) -> tuple[np.ndarray, dict[str, Any]]:
     if isinstance(index, pd.DatetimeIndex):
         zone = None if index.tz is None else _zone_name(index.tz)
         grid = {"kind": "date", "name": name, "frequency": index.freqstr, "zone": zone}
-        if type(index.freq) is pd.DateOffset and all(
-            type(v) is int for v in index.freq.kwds.values()
-        ):
+        is_plain = type(index.freq) is pd.DateOffset
+        if is_plain and all(type(v) is int for v in index.freq.kwds.values()):
             grid["frequency"] = {"n": index.freq.n, **index.freq.kwds}  # Its name does not parse.
         if isinstance(index.freq, pd.offsets.CustomBusinessDay):
             days = index.freq.calendar

@@ -51,9 +51,8 @@ def _library(value: Any) -> str:
 
 def has_stamps(given: Any, converted: Any) -> bool:
     """Another library's rows have none unless they have dates."""
-    return is_dated(getattr(converted, "index", None)) or isinstance(
-        given, pd.Series | pd.DataFrame
-    )
+    is_pandas = isinstance(given, pd.Series | pd.DataFrame)
+    return is_dated(getattr(converted, "index", None)) or is_pandas
 
 
 def _time_first(array: Any) -> Any:
@@ -261,9 +260,7 @@ def as_number_frame(y: object, name: str = "y") -> pd.DataFrame:
             f"{name} has the columns {first_few(table.columns, 10)}. Give each series one plain "
             "name of its own."
         )
-    columns = {
-        _label(label): as_floats(column, f"{name}[{label!r}]") for label, column in table.items()
-    }
+    columns = {_label(k): as_floats(column, f"{name}[{k!r}]") for k, column in table.items()}
     return pd.DataFrame(columns, as_stamps(table.index, name))
 
 

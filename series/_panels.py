@@ -26,9 +26,7 @@ class Roles(NamedTuple):
         return any(role is not None for role in self)
 
     def filled(self, others: "Roles") -> "Roles":
-        return Roles(
-            *(other if role is None else role for role, other in zip(self, others, strict=True))
-        )
+        return Roles(*(b if a is None else a for a, b in zip(self, others, strict=True)))
 
 
 @dataclass(frozen=True)
@@ -70,9 +68,7 @@ def split(frame: Any, x: Any, id: Any, time: Any, value: Any) -> Panel:
     roles = Roles(id, time, value)
     if isinstance(frame, Mapping) and type(frame).__name__ != "Dataset":
         if roles.are_given:
-            raise InputError(
-                "frame is a mapping, which has no columns. Leave out id, time and value."
-            )
+            raise InputError("frame is a mapping, with no columns. Leave out id, time and value.")
         members = list(frame.values())
         lengths = [len(member) if isinstance(member, Sized) else 0 for member in members]
         return _panel(list(frame), lengths, members.__getitem__, x)
@@ -80,9 +76,7 @@ def split(frame: Any, x: Any, id: Any, time: Any, value: Any) -> Panel:
     if (long := as_long(table, roles, as_columns(x) if _are_names(x) else [])) is not None:
         return _from_long(*long, x)
     table = _by_time(table, time)
-    return _panel(
-        list(table), table.count().tolist(), lambda place: _on_own_grid(table.iloc[:, place]), x
-    )
+    return _panel(list(table), table.count().tolist(), lambda i: _on_own_grid(table.iloc[:, i]), x)
 
 
 def _on_own_grid(column: pd.Series) -> pd.Series:
@@ -126,9 +120,7 @@ def _from_long(table: pd.DataFrame, roles: Roles, x: Any) -> Panel:
 
 
 def _by_time(table: pd.DataFrame, time: Any) -> pd.DataFrame:
-    dated = [
-        name for name, column in table.items() if column.dtype.kind != "f" and holds_dates(column)
-    ]
+    dated = [k for k, column in table.items() if column.dtype.kind != "f" and holds_dates(column)]
     if time is not None and time in table:
         table = table.set_index(time)
     elif len(dated) == 1 and table.index.dtype.kind == "i":
@@ -152,9 +144,7 @@ def _panel(labels: Sequence[Any], lengths: list[int], y: Callable[[int], Any], x
             "name, which also seeds its random numbers."
         )
     if _are_names(x):
-        raise InputError(
-            f"x is {x!r}, but frame is wide, or a mapping. Pass the regressors' values."
-        )
+        raise InputError(f"x is {x!r}, but frame is wide or a mapping. Pass regressors' values.")
     if isinstance(x, Mapping) and (strangers := list(x.keys() - names)):
         raise InputError(
             f"x has the key {strangers[0]!r}, which names no series. Pass a mapping from series to "
@@ -238,9 +228,8 @@ def _could_name(column: pd.Series) -> bool:
         return False
     labels = column.astype(str)
     count, runs = labels.nunique(), (labels != labels.shift()).sum()
-    return bool(
-        1 < count <= len(column) / FEWEST_VALUES and (column.dtype.kind == "O" or runs == count)
-    )
+    is_few = 1 < count <= len(column) / FEWEST_VALUES
+    return bool(is_few and (column.dtype.kind == "O" or runs == count))
 
 
 def as_columns(names: Any) -> list[Any]:

@@ -50,11 +50,9 @@ def steps_in(name: str, index: pd.Index) -> float:
     """A named period on this grid."""
     units = Units.of(index)
     if units is None or (skips_holidays(index) and name != "day"):
-        cause, remedy = (
-            ("has no dates", "Index it by them")
-            if units is None
-            else ("skips holidays", "Pass y.asfreq('B')")
-        )
+        cause, remedy = "skips holidays", "Pass y.asfreq('B')"
+        if units is None:
+            cause, remedy = "has no dates", "Index it by them"
         raise InputError(
             f"periods holds {name!r}, but y {cause}. {remedy}, or give the steps in a cycle."
         )
@@ -115,9 +113,7 @@ def by_period(
     try:
         given = dict(value)
     except (TypeError, ValueError):
-        raise InputError(
-            f"{name} is {value!r}. Pass a mapping by period, as in {example}."
-        ) from None
+        raise InputError(f"{name} is {value!r}. Map by period, as in {example}.") from None
     known = periods if isinstance(periods, tuple) else ()
     if unknown := [period for period in given if period not in known]:
         remedy = "Give periods too" if periods == "auto" else f"Name only periods from {known}"

@@ -49,9 +49,7 @@ def check_spans(name: str, value: Any) -> tuple[Span, ...]:
                 f"{name} holds {span!r}. Pass pairs of a first and a last time, as in "
                 "[('2020-03', '2021-06')]."
             )
-        first, last = (
-            None if end is None else check_time(name, end, i > 0) for i, end in enumerate(ends)
-        )
+        first, last = (e if e is None else check_time(name, e, i > 0) for i, e in enumerate(ends))
         if first is not None and last is not None and _is_reversed(first, last):
             raise InputError(f"{name} runs from {first!r} to {last!r}. Put the earlier one first.")
         checked.append((first, last))
@@ -124,9 +122,7 @@ def origin_places(grid: pd.Index, origins: Any, horizon: int, step: int | None) 
 def _places(grid: pd.Index, times: list[Any]) -> np.ndarray:
     places = np.array([_place(grid, time) for time in times], int)
     if not len(places) or (np.diff(places) <= 0).any():
-        raise InputError(
-            f"origins is [{first_few(times)}]. List at least one time, in order, once each."
-        )
+        raise InputError(f"origins is [{first_few(times)}]. List some times in order, once each.")
     return places
 
 

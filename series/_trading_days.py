@@ -26,12 +26,8 @@ def _bounds(index: pd.Index) -> tuple[pd.DatetimeIndex, pd.DatetimeIndex]:
         if len(steps) == 1 and steps[0] in _MONTHS_IN_A_SPAN:
             # A quarter is stamped in its first month, or at the end of its last.
             is_late = bool((dates.day > 15).all())
-            if (
-                steps[0] == 3
-                and not is_late
-                and index.dtype.kind == "M"
-                and dates[0].month % 3 == 0
-            ):
+            is_quarterly = steps[0] == 3 and not is_late and index.dtype.kind == "M"
+            if is_quarterly and dates[0].month % 3 == 0:
                 raise InputError(
                     f"trading_days is True, but {dates[0]:%Y-%m-%d} may be in a quarter's first "
                     "month or in its last. Index y by quarters, as in y.to_period('Q')."

@@ -29,9 +29,8 @@ class BoxCox(NamedTuple):
         if self.power is None:
             return values
         with np.errstate(divide="ignore"):
-            logs = (
-                np.log1p(np.maximum(self.power * values, -1)) / self.power if self.power else values
-            )
+            power = self.power
+            logs = np.log1p(np.maximum(power * values, -1)) / power if power else values
         return np.asarray(np.exp(np.minimum(logs + np.log(self.scale), _LARGEST_LOG)))
 
     def mean(self, center: np.ndarray, variance: np.ndarray) -> np.ndarray:

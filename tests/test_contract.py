@@ -92,8 +92,8 @@ def test_any_container_gives_the_same_fit(model, kind):
 
 def test_frames_may_hold_their_dates_in_a_column(model):
     frame = pd.DataFrame({"sales": values(), "month": MONTHS})
-    for given in (frame, pl.DataFrame({"month": MONTHS.date.tolist(), "sales": values()})):
-        table = sx.components(fit(model, given))
+    for held in (frame, pl.DataFrame({"month": MONTHS.date.tolist(), "sales": values()})):
+        table = sx.components(fit(model, held))
         table = table["sales"] if isinstance(model, sx.Mbsts) else table
         assert list(table.index) == list(MONTHS)
         np.testing.assert_allclose(table["trend"], reference(model)[0]["trend"])

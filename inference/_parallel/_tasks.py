@@ -74,9 +74,8 @@ def run_tasks(
         else:
             return
     cores = resources.workers or available_cores()
-    workers = min(
-        cores, len(waiting), max(room // (bytes_each + is_light * _BYTES_PER_PROCESS + 1), 1)
-    )
+    fitting = room // (bytes_each + is_light * _BYTES_PER_PROCESS + 1)
+    workers = min(cores, len(waiting), max(fitting, 1))
     local = Local(job, item, waiting)
     if vectorize:
         yield from local.run(1, 1, 0)

@@ -12,12 +12,13 @@ from ...series._errors import InputError
 from ...series._write import replacing
 from ._result import Groups, InferenceData, Result, groups_of
 
-_ONE_FILE_AT_A_TIME = threading.Lock()  # HDF5 is not safe for threads.
+_ENGINE = "h5netcdf"
+_ONE_AT_A_TIME = threading.Lock()  # HDF5 is not safe for threads.
 
 
 def write_groups(idata: InferenceData, path: Path) -> None:
-    with _ONE_FILE_AT_A_TIME:
-        xr.DataTree.from_dict(groups_of(idata)).to_netcdf(path, engine="h5netcdf")
+    with _ONE_AT_A_TIME:
+        xr.DataTree.from_dict(groups_of(idata)).to_netcdf(path, engine=_ENGINE)
 
 
 def read_groups(path: Path) -> Groups:
@@ -26,10 +27,7 @@ def read_groups(path: Path) -> Groups:
     try:
         # Nanoseconds, the default, reach only from 1678 to 2262.
         times = xr.coders.CFDatetimeCoder(time_unit="us")
-        with (
-            _ONE_FILE_AT_A_TIME,
-            xr.open_datatree(path, engine="h5netcdf", decode_times=times) as tree,
-        ):
+        with _ONE_AT_A_TIME, xr.open_datatree(path, engine=_ENGINE, decode_times=times) as tree:
             groups = Groups(groups_of(tree.load()))
     except (OSError, KeyError, RuntimeError, ValueError) as error:
         raise InputError(
@@ -56,8 +54,4 @@ def append_to_journal(path: Path, row: Any) -> None:
 
 
 def changed_settings(found: Mapping[str, Any], expected: Mapping[str, Any]) -> list[str]:
-    return [
-        f"{name} {found[name]}, not {value}"
-        for name, value in expected.items()
-        if found[name] != value
-    ]
+    return [f"{k} {found[k]}, not {value}" for k, value in expected.items() if found[k] != value]

@@ -47,12 +47,7 @@ def components_of(
 
 
 def assemble(
-    model: Model,
-    data: Data,
-    groups: Groups,
-    run: dict[str, Any],
-    notes: list[str],
-    **more: Any,
+    model: Model, data: Data, groups: Groups, run: dict[str, Any], notes: list[str], **more: Any
 ) -> Groups:
     """Add the data and the description of the fit, which ``more`` extends."""
     series, x = data.series, data.frame

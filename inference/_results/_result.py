@@ -109,11 +109,8 @@ def side_by_side(table: pd.DataFrame) -> pd.DataFrame:
         )
     wide = table.unstack("series").sort_index()
     wide = wide.reorder_levels([-1, *range(table.columns.nlevels)], axis=1)
-    order = [
-        (name, *(column if isinstance(column, tuple) else [column]))
-        for name in names
-        for column in table
-    ]
+    columns = [column if isinstance(column, tuple) else (column,) for column in table]
+    order = [(name, *column) for name in names for column in columns]
     return wide[order]
 
 
@@ -150,9 +147,7 @@ def groups_of(idata: InferenceData) -> dict[str, xr.Dataset]:
             "idata holds the fits of many series. Pass one of them, as in fits[name]. To save them "
             "all, call fit_many with folder=."
         )
-    raise InputError(
-        f"idata is of type {type(idata).__name__}. Pass the result of seasonax.fit or load."
-    )
+    raise InputError(f"idata is of type {type(idata).__name__}. Pass the result of fit or load.")
 
 
 def named_components(
@@ -160,16 +155,10 @@ def named_components(
 ) -> dict[str, np.ndarray]:
     """Each component's draws, shape (chain, draw, time), under its column's name."""
     if len(series):
-        terms = [
-            name for name in ("trend", "seasonal", *OTHER_TERMS, "volatility") if name in draws
-        ]
-        return {
-            f"{name}[{label}]": values
-            for i, label in enumerate(series)
-            for name, values in named_components(
-                {k: draws[k][:, :, i] for k in terms}, periods
-            ).items()
-        }
+        terms = [k for k in ("trend", "seasonal", *OTHER_TERMS, "volatility") if k in draws]
+        each = ({k: draws[k][:, :, i] for k in terms} for i in range(len(series)))
+        parts = zip(series, (named_components(one, periods) for one in each), strict=True)
+        return {f"{k}[{label}]": values for label, part in parts for k, values in part.items()}
     named = {"trend": draws["trend"]}
     for i, period in enumerate(periods):
         named[season_name(period)] = draws["seasonal"][:, :, i]
@@ -228,10 +217,8 @@ class Result:
     @classmethod
     def _as_saved(cls, idata: InferenceData, source: str) -> "Result":
         groups = groups_of(idata)
-        if (
-            "posterior" not in groups
-            or METADATA not in groups.get("observed_data", xr.Dataset()).attrs
-        ):
+        attributes = groups.get("observed_data", xr.Dataset()).attrs
+        if "posterior" not in groups or METADATA not in attributes:
             raise InputError(f"{source} is not a Seasonax result. Pass one made by seasonax.fit.")
         try:
             metadata = json.loads(groups["observed_data"].attrs[METADATA])
@@ -244,13 +231,8 @@ class Result:
                 shown = metadata
                 if combination := metadata.get(COMBINATION):
                     shown = combination["members"][combination["lead"]]["metadata"]
-                return cls(
-                    restore_model(shown["model"], "adds_up" in metadata),
-                    observed,
-                    posterior,
-                    metadata,
-                    groups,
-                )
+                model = restore_model(shown["model"], "adds_up" in metadata)
+                return cls(model, observed, posterior, metadata, groups)
         except (KeyError, TypeError, ValueError) as error:
             raise InputError(
                 f"{source} is damaged, has lost a dimension or needs a newer Seasonax "
@@ -282,9 +264,7 @@ class Result:
         }
 
     def parameters(self) -> pd.DataFrame:
-        return pd.DataFrame(
-            {k: draws.ravel() for k, draws in parameter_draws(self.posterior).items()}
-        )
+        return pd.DataFrame({k: row.ravel() for k, row in parameter_draws(self.posterior).items()})
 
     @property
     def count(self) -> int:
@@ -306,9 +286,8 @@ class Result:
             series = replace(series, values=values, index=times, rows=times)
             table = None if x is None else pd.concat([table, x])
         if series.calendar is not None and series.calendar.columns:
-            table = join(
-                table, chosen_columns(series.calendar.extended(series.index), series.index)
-            )
+            calendar = series.calendar.extended(series.index)
+            table = join(table, chosen_columns(calendar, series.index))
         return Data.of(series, table, self.model.log)
 
     def table(self, group: str) -> pd.DataFrame:
@@ -321,9 +300,7 @@ class Result:
 
     def _group(self, group: str) -> xr.Dataset:
         if group not in self.groups:
-            raise InputError(
-                f"idata lacks its group {group!r}. Pass the result as fit returned it."
-            )
+            raise InputError(f"idata lacks its group {group!r}. Pass it as fit returned it.")
         return self.groups[group]
 
     def each_series(self) -> dict[Any, "Result"]:
@@ -394,9 +371,8 @@ class Result:
     @property
     def components(self) -> dict[str, np.ndarray]:
         draws = {str(name): values.to_numpy() for name, values in self.posterior.items()}
-        return named_components(
-            draws, self.periods, self.labels * ("series" in self.posterior.dims)
-        )
+        series = self.labels * ("series" in self.posterior.dims)
+        return named_components(draws, self.periods, series)
 
     @property
     def transform(self) -> BoxCox:

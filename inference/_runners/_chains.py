@@ -62,9 +62,9 @@ def run_sweeps(
         ) -> Array:  # It overwrites the draw that it leads up to.
             return lax.dynamic_update_index_in_dim(kept, value.astype(kept.dtype), slot, 0)
 
-        return state, None if draws is None else jax.tree.map(
-            store, current[1], keep(sweep.record(state, info, data))
-        )
+        if draws is None:
+            return state, None
+        return state, jax.tree.map(store, current[1], keep(sweep.record(state, info, data)))
 
     ended: tuple[Any, Any] = lax.fori_loop(0, span.sweeps, one_sweep, (state, draws))
     return ended
@@ -97,9 +97,7 @@ class Chains:
         self._vectorize, self._snapshots = vectorize, snapshots
         self._lanes: list[_Lane] = []
         self._per_call = int(np.clip(_WORK_PER_CALL // problem.work, 1, _MOST_SWEEPS_PER_CALL))
-        records = tuple(
-            (name, (self._per_call, *problem.shape(name, True))) for name in problem.variables
-        )
+        records = tuple((k, (self._per_call, *problem.shape(k, True))) for k in problem.variables)
         # The programs serve any number of draws and any series of this size.
         self._begin = compiled(_start, problem.sweep, vectorize)
         self._advance = compiled(_advance, problem.sweep, vectorize, records)
@@ -116,9 +114,7 @@ class Chains:
     def allocate(self, draws: int) -> dict[str, np.ndarray]:
         """Room for ``draws`` of each variable, shape (chain, draw, ...)."""
         problem = self.problem
-        return {
-            name: np.empty((self.count, draws, *problem.shape(name))) for name in problem.variables
-        }
+        return {k: np.empty((self.count, draws, *problem.shape(k))) for k in problem.variables}
 
     def warm_up(self, sweeps: int, bar: Any) -> None:
         self._run(sweeps, max(sweeps, 1), None, bar)
@@ -142,12 +138,10 @@ class Chains:
                 if workers.is_stopping:
                     return
                 count = min(per_call, sweeps - done)
-                span = Span(
-                    count, (lane.sweeps + count) * (into is None), lane.sweeps, thin, done % thin
-                )
-                lane.state, records = jax.block_until_ready(
-                    self._advance(lane.words, lane.state, data, span)
-                )
+                warmup = (lane.sweeps + count) * (into is None)
+                span = Span(count, warmup, lane.sweeps, thin, done % thin)
+                advanced = self._advance(lane.words, lane.state, data, span)
+                lane.state, records = jax.block_until_ready(advanced)
                 lane.sweeps += count
                 if into is not None:
                     self._store(records, into, lane, done // thin, (done + count) // thin)
@@ -223,6 +217,5 @@ def _advance(
         one = functools.partial(_advance, sweep, False, shapes)
         return jax.vmap(one, (0, 0, None, None))(words, state, data, span)
     empty = {name: jnp.zeros(shape) for name, shape in shapes}
-    return run_sweeps(
-        sweep, functools.partial(jax.random.fold_in, _key(words)), state, data, span, empty
-    )
+    key_of = functools.partial(jax.random.fold_in, _key(words))
+    return run_sweeps(sweep, key_of, state, data, span, empty)

@@ -67,9 +67,8 @@ def weigh(
     if not ends:
         return table.assign(weight=priors / priors.sum()), pool.stretch
     first = next(iter(forecasts.values()))
-    actual = np.concatenate(
-        [y[end:][: len(future.center)] for end, future in zip(ends, first, strict=True)]
-    )
+    pairs = zip(ends, first, strict=True)
+    actual = np.concatenate([y[end:][: len(future.center)] for end, future in pairs])
     is_seen, changes = ~np.isnan(actual), np.abs(_scores.seasonal_changes(y, period))
     scale = changes.mean() if changes.any() else np.nan
     for name, futures in forecasts.items():
@@ -79,16 +78,9 @@ def weigh(
     weights = priors * (loss.min() / loss) ** _WEIGHT_POWER
     table["weight"] = weights = weights / weights.sum()
 
-    grids = np.vstack(
-        [
-            Pooled(futures, weights).at(_SCORES).T
-            for futures in zip(*forecasts.values(), strict=True)
-        ]
-    )
-    errors = [
-        np.interp(value, grid, _SCORES)
-        for value, grid in zip(actual[is_seen], grids[is_seen], strict=True)
-    ]
+    by_origin = zip(*forecasts.values(), strict=True)
+    grids = np.vstack([Pooled(futures, weights).at(_SCORES).T for futures in by_origin])
+    errors = list(map(np.interp, actual[is_seen], grids[is_seen], [_SCORES] * is_seen.sum()))
     size = max(np.mean(np.abs(errors)) * np.sqrt(np.pi / 2), _LEAST_ERROR)
     return table, float(pool.stretch * size**_STRETCH_POWER)
 
@@ -99,9 +91,8 @@ def run_combination(fitting: Fitting) -> Groups:
     if settings.request != Request():
         raise InputError("draws, warmup and thin are for samplers, and Auto has none. Omit them.")
     if fitting.before is not None:
-        return _again(
-            fitting.before, series, x, bool(fitting.earlier and fitting.earlier.reestimate)
-        )
+        anew = bool(fitting.earlier and fitting.earlier.reestimate)
+        return _again(fitting.before, series, x, anew)
     pool = model, members, horizon, _, notes = fitting.model._pool(fitting.data)
     ends = origins(series.values, x, model._periods, horizon)
     fits, forecasts, failures, refusal = {}, {}, dict[str, Exception](), None
@@ -160,9 +151,8 @@ def _again(result: Result, series: CheckedSeries, x: pd.DataFrame | None, anew: 
         columns = _members.with_drift(x, y.index, 0, member["has_drift"])
         try:
             with collected_warnings():
-                fits[name] = run_estimator(
-                    Fitting.again(_members.restore(result, member), y, columns, anew)
-                )
+                earlier = _members.restore(result, member)
+                fits[name] = run_estimator(Fitting.again(earlier, y, columns, anew))
         except (InputError, FloatingPointError) as error:
             failures[name] = error
     if all(members[name]["has_drift"] for name in fits):
@@ -205,9 +195,7 @@ def _backtest(
 def _assemble(
     model: Any, series: CheckedSeries, fits: Mapping[str, Groups], combination: Mapping[str, Any]
 ) -> Groups:
-    members = {
-        name: row | _members.describe(fits[name]) for name, row in combination["members"].items()
-    }
+    members = {k: row | _members.describe(fits[k]) for k, row in combination["members"].items()}
     lead = next(name for name, row in members.items() if not row["has_drift"])
     groups, alerts = fits[lead], [*series.notes]
     filtered = [fits[name] for name in members if RESIDUALS in fits[name]]

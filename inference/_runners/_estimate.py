@@ -26,10 +26,9 @@ def run_estimator(fitting: Fitting) -> Groups:
         groups = label_draws(found.layout, _as_one_draw(found), found.series)
     parts = dict(zip(("mean", "variance"), _with_holidays(found, fitting.data.frame), strict=True))
     moments = {name: (("time", "component"), table.to_numpy()) for name, table in parts.items()}
-    groups[MOMENTS] = (
-        moments,
-        {"time": to_coordinate(found.series.index)[0], "component": list(parts["mean"])},
-    )
+    components = list(parts["mean"])
+    time = to_coordinate(found.series.index)[0]
+    groups[MOMENTS] = (moments, {"time": time, "component": components})
     details = {"method": method, "seed": seed, "warmup": 0, "thin": 1}
     return with_estimate(fitting, found, groups, details, [])
 
@@ -48,9 +47,8 @@ def estimate(fitting: Fitting) -> tuple[Fitting, Estimate]:
         found = estimator.estimate(fitting.earlier, bar)
     for warning in found.warnings:
         warn(str(warning), type(warning))
-    return replace(
-        fitting, model=found.model, data=replace(fitting.data, series=found.series)
-    ), found
+    settled = replace(fitting.data, series=found.series)
+    return replace(fitting, model=found.model, data=settled), found
 
 
 def with_estimate(
@@ -62,9 +60,8 @@ def with_estimate(
         groups[ESTIMATES] = label_table(found.estimates, "parameter")
     for name, (dim, table) in found.tables.items():
         groups[name] = label_table(table, dim, time if dim == "time" else None)
-    return assemble(
-        fitting.model, fitting.data, groups, details, [*found.notes, *notes], **found.metadata
-    )
+    notes = [*found.notes, *notes]
+    return assemble(fitting.model, fitting.data, groups, details, notes, **found.metadata)
 
 
 def _as_one_draw(found: Estimate) -> dict[str, np.ndarray]:

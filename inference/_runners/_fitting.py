@@ -77,9 +77,7 @@ class Fitting:
         """From the user's own y and x."""
         series = check_y(model, y)
         table = check_regressors(x, series)
-        to_coordinate(
-            series.index
-        )  # A zone that cannot be stored is refused now, not after the fit.
+        to_coordinate(series.index)  # It refuses a zone that cannot be stored, before the fit.
         model = model._for(settings.method, series if earlier else None)
         return cls(*prepare(model, series, table), settings, progress, earlier)
 

@@ -29,7 +29,7 @@ from ._prior import observed_site, prior_groups
 from ._sites import Naming, like_y, signal
 from ._target import is_latent, log_density, traced, traced_at, unconstrained
 
-_WARMUP, _TARGET_ACCEPTANCE = 600, 0.9
+_WARMUP, _ACCEPTANCE = 600, 0.9
 _SWEEPS_PER_STEP = 10  # in cost
 _PRIOR_DRAWS = 500
 _LOPSIDED = 0.95  # of the values on one side of their predictive medians
@@ -88,17 +88,15 @@ class Bound(Messenger):
         series, y = _unwrapped(trace[self.site]["fn"]), trace[self.site]["value"]
         if self.paper:
             found = self.paper.conditional(key)
-            sites = {
-                k: v.reshape(self.y.shape) if is_component(k) else v for k, v in found.sites.items()
-            }
+            shape = self.y.shape
+            sites = {k: v.reshape(shape) if is_component(k) else v for k, v in found.sites.items()}
             return found._replace(
-                sites=sites, replicate=found.replicate.reshape(self.y.shape), center=None
+                sites=sites, replicate=found.replicate.reshape(shape), center=None
             )
         if isinstance(series, StateSpace):
             return series._given(key, y)
-        replicate = series.expand(y.shape[: y.ndim - series.event_dim]).sample(
-            jax.random.split(key)[1]
-        )
+        expanded = series.expand(y.shape[: y.ndim - series.event_dim])
+        replicate = expanded.sample(jax.random.split(key)[1])
         density = None
         if not series.event_shape:
             density = jnp.where(_mask(trace[self.site]["fn"]), series.log_prob(y), 0.0)
@@ -106,12 +104,8 @@ class Bound(Messenger):
             center = series.mean if (center := getattr(series, "loc", None)) is None else center
         except NotImplementedError:
             center = jnp.nan
-        return Conditional(
-            {},
-            replicate,
-            density,
-            jnp.exp(center) if isinstance(series, dist.LogNormal) else center,
-        )
+        center = jnp.exp(center) if isinstance(series, dist.LogNormal) else center
+        return Conditional({}, replicate, density, center)
 
     def _check(self, conditioned: list[str]) -> None:
         sampled = [name for name, site in self.first.items() if site["type"] == "sample"]
@@ -121,17 +115,12 @@ class Bound(Messenger):
                 f"effect. Name any of {first_few([k for k in sampled if k != self.site], 30)}."
             )
         if self.site not in sampled:
-            raise InputError(
-                "The function hides or renames its model's site 'y'. Leave it as it is."
-            )
+            raise InputError("The function hides or renames its model's site 'y'. Leave it be.")
         index = self.data.series.index
         series = _unwrapped(self.first[self.site]["fn"])
         seen = ~np.isnan(self.y)
-        y = (
-            self.paper.data.series.values
-            if self.paper
-            else np.asarray(self.first[self.site]["value"], float)
-        )
+        y = self.paper.data.series.values if self.paper else self.first[self.site]["value"]
+        y = np.asarray(y, float)
         if not np.array_equal(y.ravel(), self.y.ravel(), equal_nan=True):
             raise InputError(
                 f"The site {self.site!r} observes other values than y. Pass obs=y, and transform y "
@@ -157,9 +146,7 @@ def links(values: Mapping[str, Any], center: Any, y_shape: tuple[int, ...]) -> A
     """Whether the components add up to y's centre, and whether to its log."""
     total = signal(values, y_shape)
     each = (center, jnp.log(center)) if center is not None else (total, jnp.nan)
-    return jnp.array(
-        [jnp.allclose(linked, total, 0, 1e-8 * jnp.abs(total).max()) for linked in each]
-    )
+    return jnp.array([jnp.allclose(one, total, 0, 1e-8 * jnp.abs(total).max()) for one in each])
 
 
 class Reading:
@@ -172,12 +159,9 @@ class Reading:
         self._log = bool(model.log or (paper and paper.model.log))
         self.data = data
         if paper and paper.data.series.calendar:  # It has added the holidays' columns.
-            self.data = Data.of(
-                replace(data.series, calendar=paper.data.series.calendar), paper.data.frame, False
-            )
-        self._kinds = [
-            name[len(KIND) :].split(":", 1) for name in bound.first if name.startswith(KIND)
-        ]
+            series = replace(data.series, calendar=paper.data.series.calendar)
+            self.data = Data.of(series, paper.data.frame, False)
+        self._kinds = [k[len(KIND) :].split(":", 1) for k in bound.first if k.startswith(KIND)]
         self._links, values, has_density = self._inspect()
         self._naming = Naming.of(values, self.data, "function")
         layout = self._naming.layout(self.data, self._columns())
@@ -185,29 +169,19 @@ class Reading:
         coords = dict(layout.coords)
         shown = dict(self._naming.shapes)
         self._stored = {}  # The latent sites that the posterior lacks, or has in another shape.
-        for name, shape in (
-            self._latent | ({UNITS: (2,)} if paper and paper.units else {})
-        ).items():
-            if (
-                name not in shown
-                or layout.variables.get(name) is None
-                or layout.shape(name) != shape
-            ):
+        units = {UNITS: (2,)} if paper and paper.units else {}
+        for name, shape in (self._latent | (units)).items():
+            if name not in shown or name not in layout.variables or layout.shape(name) != shape:
                 self._stored[name] = stored = f"site_{name}"
                 dims = {f"{stored}_dim_{axis}": np.arange(size) for axis, size in enumerate(shape)}
                 variables[stored], coords = Variable(tuple(dims), group=LATENT), coords | dims
         dims_of_y = layout.variables["trend"].dims
         variables[_REPLICATE] = Variable(dims_of_y, group=POSTERIOR_PREDICTIVE)
-        variables |= (
-            {_LOG_DENSITY: Variable(dims_of_y, group=LOG_LIKELIHOOD)} if has_density else {}
-        )
-        layout, work = (
-            replace(layout, variables=variables, coords=coords),
-            _SWEEPS_PER_STEP * layout.length,
-        )
-        self.density = Density(
-            bound, layout, self._record, work, "prior", _WARMUP, _TARGET_ACCEPTANCE
-        )
+        if has_density:
+            variables[_LOG_DENSITY] = Variable(dims_of_y, group=LOG_LIKELIHOOD)
+        layout = replace(layout, variables=variables, coords=coords)
+        work = _SWEEPS_PER_STEP * layout.length
+        self.density = Density(bound, layout, self._record, work, "prior", _WARMUP, _ACCEPTANCE)
         if paper and paper.start:
             self.density = replace(self.density, start=paper.start(), acceptance=0.95)
 
@@ -217,27 +191,21 @@ class Reading:
         """It has the predictive groups, since a saved result could not make them later."""
         series, (is_linear, is_log) = self.data.series, self._links
         order = "chain", "draw", "time", ...
-        groups[POSTERIOR_PREDICTIVE] = (
-            groups[POSTERIOR_PREDICTIVE].rename({_REPLICATE: "y"}).transpose(*order)
-        )
+        replicates = groups[POSTERIOR_PREDICTIVE].rename({_REPLICATE: "y"})
+        groups[POSTERIOR_PREDICTIVE] = replicates.transpose(*order)
         if LOG_LIKELIHOOD in groups:  # It is zero in a gap, and wherever the function masks y.
             density = groups[LOG_LIKELIHOOD][_LOG_DENSITY].transpose(*order)
-            groups[LOG_LIKELIHOOD] = where_observed(
-                density, density.any(("chain", "draw")).to_numpy()
-            )
+            is_seen = density.any(("chain", "draw")).to_numpy()
+            groups[LOG_LIKELIHOOD] = where_observed(density, is_seen)
         sides = np.sign(series.values - np.median(groups[POSTERIOR_PREDICTIVE]["y"], axis=(0, 1)))
         if max(np.mean(sides[~np.isnan(sides)] == side) for side in (-1, 1)) > _LOPSIDED:
             warn(_OFF_LEVEL, DataWarning)
             notes.insert(0, _OFF_LEVEL)
         try:
             if fitting.with_prior:
+                bound, seed = self._bound, fitting.settings.seed
                 groups |= prior_groups(
-                    self._bound.plain,
-                    series,
-                    _PRIOR_DRAWS,
-                    fitting.settings.seed,
-                    self._log,
-                    self._bound.site,
+                    bound.plain, series, _PRIOR_DRAWS, seed, self._log, bound.site
                 )
         except InputError as error:
             notes.append(f"There are no prior draws. {error}")
@@ -248,9 +216,8 @@ class Reading:
             notes.append(f"y has no log, and so no remainder, at {first_few(series.index[zeros])}.")
         more = {"power": 0.0 if is_log or self._log else None, "adds_up": is_linear or is_log}
         stored = dict.fromkeys(self._latent, "") | self._stored
-        return assemble(
-            fitting.model, self.data, groups, details, notes, **more, **{LATENT: stored}
-        )
+        more[LATENT] = stored
+        return assemble(fitting.model, self.data, groups, details, notes, **more)
 
     def _values(self, trace: Trace, found: Conditional) -> dict[str, Array]:
         """What the posterior shows. A paper's model has many sites that only serve its sampler."""
@@ -260,9 +227,8 @@ class Reading:
             if paper and is_shown:
                 is_long = name in self._latent and np.size(site["value"]) >= len(self.data.y) // 2
                 is_shown = not (is_long or name in ("seasonal", "y_missing", *found.sites))
-                is_shown &= not (
-                    paper.start and name in self._latent and np.size(site["value"]) > 1
-                )
+                is_array = name in self._latent and np.size(site["value"]) > 1
+                is_shown &= not (paper.start and is_array)
             if is_shown and not name.startswith("_"):
                 values[name] = jnp.asarray(site["value"], float)
         values |= {name: values.get(name, 0.0) + part for name, part in found.sites.items()}
@@ -272,9 +238,8 @@ class Reading:
         """With each component of ``priors`` that has another name added to that of its kind."""
         merged, shape = dict(values), self.data.y.shape
         for kind, name in self._kinds:
-            merged[kind] = like_y(merged.get(kind, 0.0), shape) + like_y(
-                values.get(name, 0.0), shape
-            )
+            part = like_y(values.get(name, 0.0), shape)
+            merged[kind] = like_y(merged.get(kind, 0.0), shape) + part
         return merged
 
     def _inspect(self) -> tuple[list[bool], dict[str, Any], bool]:
@@ -298,9 +263,8 @@ class Reading:
         paper = self._bound.paper
         record = self._naming.arrange(self._values(trace, found))
         for name, stored in self._stored.items():
-            record[stored] = jnp.asarray(
-                paper.units if paper and name == UNITS else trace[name]["value"]
-            )
+            value = paper.units if paper and name == UNITS else trace[name]["value"]
+            record[stored] = jnp.asarray(value)
         record[_REPLICATE] = (jnp.exp(found.replicate) if self._log else found.replicate).T
         if found.log_density is not None:
             density = found.log_density - (np.log(y) if self._log else 0.0)
@@ -313,32 +277,23 @@ class Reading:
         data = self.data
         if not isinstance(series, StateSpace) or not series.coefficients:
             return {}
-        loadings = np.broadcast_to(
-            series.system.loadings, (len(data.y), series.system.loadings.shape[-1])
-        )
+        loadings = series.system.loadings
+        loadings = np.broadcast_to(loadings, (len(data.y), loadings.shape[-1]))
         regressors = series.system.regressors
         design = loadings if regressors is None else np.hstack([loadings, regressors])
 
         def label(place: int, column: np.ndarray) -> str:
-            same = (
-                name
-                for name, values in zip(data.regressors, data.x.T, strict=True)
-                if (values == column).all()
-            )
+            same = (data.regressors[i] for i in np.flatnonzero((column == data.x.T).all(axis=1)))
             return next(same, f"column {place}")
 
-        return {
-            name: tuple(map(label, range(len(places)), design.T[list(places)]))
-            for name, places in series.coefficients
-        }
+        named = {name: design.T[list(places)] for name, places in series.coefficients}
+        return {name: tuple(map(label, range(len(each)), each)) for name, each in named.items()}
 
 
 def _checked_latent(trace: Trace) -> dict[str, tuple[int, ...]]:
     """The shape of each latent site."""
     if not (latent := {name: site for name, site in trace.items() if is_latent(site)}):
-        raise InputError(
-            "The function samples no parameter. Give one a prior, with numpyro.sample."
-        )
+        raise InputError("The function samples no parameter. Give one a prior by numpyro.sample.")
     if discrete := [name for name, site in latent.items() if site["fn"].support.is_discrete]:
         raise InputError(
             f"The site {discrete[0]!r} is discrete, and NUTS needs a gradient. Sum it out, "
@@ -383,19 +338,13 @@ class Conditioned:
 
     def start(self, sites: Any, state: Mapping[str, Any]) -> Block:
         """The tuning of a block of NUTS on these sites."""
-        if bad := [
-            name
-            for name in sites
-            if name not in self._latent or self.bound.first[name]["fn"].support.is_discrete
-        ]:
+        smooth = [k for k in self._latent if not self.bound.first[k]["fn"].support.is_discrete]
+        if bad := [name for name in sites if name not in smooth]:
             raise InputError(
                 f"nuts names {bad[0]!r}. Name continuous, latent sites of function: {first_few(self._latent, 20)}."
             )
-        if lacking := [
-            name
-            for name in self._latent
-            if np.shape(state.get(name, [[]])) != np.shape(self.bound.first[name]["value"])
-        ]:
+        shapes = {name: np.shape(self.bound.first[name]["value"]) for name in self._latent}
+        if lacking := [k for k in shapes if np.shape(state.get(k, [[]])) != shapes[k]]:
             raise InputError(
                 f"NUTS needs every latent site of function, but the state has no entry {lacking[0]!r} "
                 f"of shape {np.shape(self.bound.first[lacking[0]]['value'])}. Start it in init."
@@ -410,11 +359,8 @@ class Conditioned:
         with self._holding({name: state[name] for name in self._latent if name not in sites}, y):
             point, info = block.step(move_key, point, partial(log_density, self.bound))
             trace = traced_at(self.bound, point)
-            moved = {
-                k: site["value"]
-                for k, site in trace.items()
-                if k in sites or site["type"] == "deterministic"
-            }
+            follow = [k for k, site in trace.items() if site["type"] == "deterministic"]
+            moved = {name: trace[name]["value"] for name in (*sites, *follow)}
             drawn = self.bound.conditional(state_key, trace).sites
         moved |= {name: moved.get(name, 0.0) + part for name, part in drawn.items()}
         return state | {name: moved[name] for name in moved.keys() & state.keys()}, info
@@ -429,9 +375,8 @@ class Conditioned:
 
         with NUMPYRO:
             function = handlers.substitute(self.bound, substitute_fn=known)
-            return self.bound.conditional(
-                key, traced(function, state, prior_key, lambda site: None)
-            )
+            trace = traced(function, state, prior_key, lambda site: None)
+            return self.bound.conditional(key, trace)
 
     @contextmanager
     def _holding(self, held: Mapping[str, Any], y: Array) -> Iterator[None]:

@@ -14,12 +14,13 @@ from ...series._errors import InputError
 from .._results._diagnostics import doubtful, doubtful_parameters
 from .._results._labels import assemble
 from .._results._result import Groups
-from . import _nuts, _vi
 from ._estimate import estimate, with_estimate
 from ._fitting import ESTIMATING, Fitting, Request
 from ._function import Reading
+from ._nuts import STATISTICS, Nuts
 from ._schedule import Run, begin, sample
 from ._target import Target
+from ._vi import WARMUP, MeanField
 
 _APPROXIMATE = (
     "Approximate: these are variational draws, whose trend is too stiff and whose bands may be "
@@ -47,19 +48,14 @@ def _sample(fitting: Fitting, density: Density) -> tuple[Groups, dict[str, Any],
     (method, _, _, request), model, target = fitting.settings, fitting.model, Target(density)
     if density.start == "prior":
         _check_finite(target)
-    usual = _vi.WARMUP if method == "vi" else density.warmup
+    usual = WARMUP if method == "vi" else density.warmup
     warmup = usual if request.warmup is None else request.warmup
-    kernel = (
-        _vi.MeanField(target, warmup) if method == "vi" else _nuts.Nuts(target, density, warmup)
-    )
-    layout, statistics = density.layout, ["elbo"] if method == "vi" else _nuts.STATISTICS
-    variables = {
-        name: each for name, each in layout.variables.items() if each.group != "sample_stats"
-    }
+    kernel = MeanField(target, warmup) if method == "vi" else Nuts(target, density, warmup)
+    layout, statistics = density.layout, ["elbo"] if method == "vi" else STATISTICS
+    variables = {k: each for k, each in layout.variables.items() if each.group != "sample_stats"}
     variables |= dict.fromkeys(statistics, Variable(group="sample_stats"))
-    problem = Problem(
-        layout.length, layout.size, variables, layout.coords, kernel, (), density.work
-    )
+    shape = layout.length, layout.size, variables, layout.coords
+    problem = Problem(*shape, kernel, (), density.work)
     has_gibbs = isinstance(density.start, GibbsStart)
 
     def has_converged(posterior: xr.Dataset, diagnostics: pd.DataFrame) -> bool:

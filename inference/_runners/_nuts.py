@@ -65,14 +65,11 @@ class Nuts:
         restart, average, settle = self._averaging
         is_slow, ends_window = jnp.asarray(self._schedule)[state.tuned]
         averaging = average(state.averaging, info[0].acceptance_rate)
-        metric = optax.tree.where(
-            is_slow, self._metric[1](state.metric, state.point.position), state.metric
-        )
+        updated = self._metric[1](state.metric, state.point.position)
+        metric = optax.tree.where(is_slow, updated, state.metric)
         metric = optax.tree.where(ends_window, self._settle(metric), metric)
-        averaging, settled = (
-            optax.tree.where(ends_window, restart(settle(averaging)), averaging),
-            settle(averaging),
-        )
+        settled = settle(averaging)
+        averaging = optax.tree.where(ends_window, restart(settled), averaging)
         is_last = state.tuned == self._warmup - 1
         step_size = jnp.where(is_last, settled, jnp.exp(averaging.log_step_size))
         tuned = _State(state.point, step_size, averaging, metric, state.tuned + 1)
@@ -89,11 +86,9 @@ class Nuts:
 
     def record(self, state: _State, info: Any, data: Any) -> dict[str, Array]:
         info, key = info
-        return self._density.record(key, state.point.position) | {
-            "acceptance_rate": info.acceptance_rate,
-            "diverging": info.is_divergent,
-            "n_steps": info.num_integration_steps,
-        }
+        statistics = info.acceptance_rate, info.is_divergent, info.num_integration_steps
+        record = self._density.record(key, state.point.position)
+        return record | dict(zip(STATISTICS, statistics, strict=True))
 
 
 class Block(NamedTuple):
@@ -113,15 +108,11 @@ class Block(NamedTuple):
     ) -> tuple[dict[str, Array], Any]:
         nuts = blackjax.nuts(log_density, self.step_size, self.variance)
         moved, info = nuts.step(key, nuts.init(point))
-        return moved.position, (
-            ravel_pytree(moved.position)[0],
-            info.acceptance_rate,
-            info.is_divergent,
-        )
+        position = ravel_pytree(moved.position)[0]
+        return moved.position, (position, info.acceptance_rate, info.is_divergent)
 
     def tuned(self, info: Any, rate: Array) -> "Block":
         weight, gap = rate**2 / 2, info[0] - self.mean
         step_size = self.step_size * jnp.exp(rate * (info[1] - _BLOCK_ACCEPTANCE))
-        return Block(
-            step_size, self.mean + weight * gap, self.variance + weight * (gap**2 - self.variance)
-        )
+        variance = self.variance + weight * (gap**2 - self.variance)
+        return Block(step_size, self.mean + weight * gap, variance)

@@ -1,6 +1,7 @@
 """Draws from the prior of a NumPyro function, and of the series that it would then give."""
 
 from collections.abc import Callable, Mapping
+from functools import partial
 from typing import Any
 
 import jax
@@ -34,18 +35,14 @@ def prior_groups(
     """``function`` observes the series, or its ``log``. Its factors act by rejection."""
     length, kept = len(series.index), []
     with jax.enable_x64(True):
-        draw = jax.jit(
-            lambda keys: lax.map(lambda key: _one_draw(function, site, length, key), keys)
-        )
+        draw = jax.jit(partial(lax.map, partial(_one_draw, function, site, length)))
         for key in jax.random.split(jax.random.key(seed), _MOST_ROUNDS):
             try:
                 values, y, log_chance, is_kept = jax.device_get(draw(jax.random.split(key, count)))
             except (NotImplementedError, ValueError) as error:
                 raise InputError(f"The prior cannot be sampled: {error or 'it is flat.'}") from None
             if (log_chance > 0).any():
-                raise InputError(
-                    "A factor of the prior is above zero, so rejection cannot sample it."
-                )
+                raise InputError("A factor of the prior is above zero, so rejection fails.")
             kept.append(jax.tree.map(lambda array, rows=is_kept: array[rows], (values, y)))
             if (found := sum(len(y) for _, y in kept)) >= count:
                 break
@@ -59,10 +56,8 @@ def prior_groups(
     y = BoxCox.of(log).inverse(y.astype(float)).reshape(*y.shape[:2], *series.values.shape)
     axes = coords | ({} if series.columns is None else {"series": list(series.names)})
     sites = {name: (_dims(name, array.shape[2:], length), array) for name, array in values.items()}
-    return {
-        PRIOR: xr.Dataset(sites, coords),
-        PRIOR_PREDICTIVE: xr.Dataset({"y": (tuple(axes), y)}, axes),
-    }
+    predictive = xr.Dataset({"y": (tuple(axes), y)}, axes)
+    return {PRIOR: xr.Dataset(sites, coords), PRIOR_PREDICTIVE: predictive}
 
 
 def _one_draw(
@@ -86,9 +81,7 @@ def _one_draw(
 
 def observed_site(trace: Trace, shape: tuple[int, ...]) -> str:
     """The name of the one that observes y."""
-    names = [
-        name for name, site in trace.items() if _is_data(site) and np.shape(site["value"]) == shape
-    ]
+    names = [k for k, site in trace.items() if _is_data(site) and np.shape(site["value"]) == shape]
     if len(names) != 1 and "y" not in names:
         raise InputError(
             f"The function observes {len(names)} sites of y's shape, {shape}. Give it one, as in "

@@ -39,6 +39,7 @@ _POINTS_PER_DRAW, _MOST_THIN = 2400, 4
 _MOST_DOUBLINGS = 3
 _MOST_WORK = 3e7  # sweeps times points in one chain, which is about a minute
 _MOST_BYTES = 2**30
+_AFTER_DIVERGENCE = "Run a longer warm-up, or simplify the model."
 
 
 class Run(NamedTuple):
@@ -58,9 +59,8 @@ def run_gibbs(fitting: Fitting) -> Groups:
     def remedy(outcome: Run) -> str:
         longer = f"draws={max(outcome.draws['trend'].shape[1], DRAWS)}, thin={outcome.thin * 4}"
         longer += f" and warmup={2 * max(outcome.warmup, usual)}" if usual else ""
-        return f"Run longer, with {longer}." + f" If that does not help, {model._simplify}" * bool(
-            model._simplify
-        )
+        simpler = f" If that does not help, {model._simplify}" * bool(model._simplify)
+        return f"Run longer, with {longer}." + simpler
 
     def is_precise(posterior: xr.Dataset, diagnostics: pd.DataFrame) -> bool:
         return meets_goal(diagnostics) and are_precise(posterior)
@@ -85,9 +85,8 @@ def begin(fitting: Fitting, layout: Layout | None) -> None:
             f"draws is {draws} with {chains} chains",
             "Store fewer draws, and raise thin to run as long.",
         )
-        can_split = "holiday" in layout.variables or (
-            "regression" in layout.variables and "regressor" in layout.coords
-        )
+        has_effects = "regression" in layout.variables and "regressor" in layout.coords
+        can_split = "holiday" in layout.variables or (has_effects)
         if calendar is not None and calendar.columns and not can_split:
             raise InputError(
                 "holidays adds columns to x, but the model does not say what they contribute. "
@@ -125,26 +124,18 @@ def sample(
             outcome = run(chains, components, request, bar, bool(snapshots), is_enough)
     groups, notes = label_draws(problem, outcome.draws, data.series), outcome.notes
     if remedy is not None:
-        faults = (
-            doubtful_parameters(groups["posterior"]) if fitting.model._judges_parameters else []
-        )
+        judges = fitting.model._judges_parameters
+        faults = doubtful_parameters(groups["posterior"]) if judges else []
         if message := _advice(outcome, data.series, remedy(outcome), faults):
             warn(message, ConvergenceWarning)
     if (ends := chains.snapshots())[0]:
         groups[SAMPLER_STATE] = _label_snapshots(ends)
     if diverged := np.mean(outcome.draws.get("diverging", 0.0)):
         has_gibbs = method != "gibbs" and "gibbs" in fitting.model.methods
-        advice = (
-            "Compare with method='gibbs'."
-            if has_gibbs
-            else "Run a longer warm-up, or simplify the model."
-        )
+        advice = "Compare with method='gibbs'." if has_gibbs else _AFTER_DIVERGENCE
         notes = [f"{diverged:.1%} of NUTS transitions diverged. {advice}", *notes]
-    return (
-        groups,
-        {"method": method, "seed": seed, "warmup": outcome.warmup, "thin": outcome.thin},
-        notes,
-    )
+    details = {"method": method, "seed": seed, "warmup": outcome.warmup, "thin": outcome.thin}
+    return (groups, details, notes)
 
 
 def run(
@@ -226,11 +217,8 @@ def _advice(outcome: Run, series: CheckedSeries, remedy: str, others: Sequence[s
 def _snapshots(fitting: Fitting) -> Snapshots:
     """Where the chains of a result that is being updated ended, if its model can restart."""
     result, is_continued = fitting.before, fitting.earlier and fitting.earlier.is_continued
-    if (
-        result is None
-        or not is_continued
-        or (result.model._holds_code and SAMPLER_STATE not in result.groups)
-    ):
+    lacks_state = result and result.model._holds_code and SAMPLER_STATE not in result.groups
+    if result is None or not is_continued or lacks_state:
         return ()
     saved = result.whole(SAMPLER_STATE, "update")
     ends = [saved.sel(chain=chain) for chain in result.posterior["chain"].to_numpy()]

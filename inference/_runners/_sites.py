@@ -12,6 +12,7 @@ from ...models._components._names import is_component, is_term, periods_of
 from ...models.base import Data, Layout, Variable
 from ...series._errors import InputError, first_few
 
+_BY_REGRESSOR = ("coefficient", "dynamic_coefficient", "included")
 _RESERVED = ("chain", "draw", "time", "period", "series", "regressor", "seasonal")
 
 
@@ -41,14 +42,8 @@ class Naming:
                 f"The {owner} records no trend, so there is no decomposition. "
                 f"{remedy if owner == 'function' else 'Name the level of y trend in its state'}."
             )
-        fitting = {
-            (),
-            y_shape,
-            y_shape[::-1],
-            y_shape[:1],
-            y_shape[1:],
-            (y_shape[0], *[1] * len(y_shape[1:])),
-        }
+        time, *series = y_shape
+        fitting = {(), y_shape, y_shape[::-1], (time,), (*series,), (time, *[1] * len(series))}
         for name in filter(is_component, values):
             if np.shape(values[name]) not in fitting:
                 raise InputError(
@@ -76,16 +71,12 @@ class Naming:
         for place, name in enumerate(periods_of(dict(self.shapes))):
             values[name] = draws["seasonal"][..., place, :]
         for name, shape in self.shapes:
-            if is_component(
-                name
-            ):  # Each entry is taken from the first place that it was spread to.
-                owners = np.asarray(
-                    like_y(np.arange(np.prod(shape, dtype=int)).reshape(shape), self.y_shape, np).T
-                )
+            if is_component(name):  # An entry is taken from the first place that it was spread to.
+                entries = np.arange(np.prod(shape, dtype=int)).reshape(shape)
+                owners = np.asarray(like_y(entries, self.y_shape, np).T)
                 places = np.unique(owners, return_index=True)[1]
-                values[name] = (
-                    values[name].reshape(len(values[name]), -1)[:, places].reshape(-1, *shape)
-                )
+                rows = values[name].reshape(len(values[name]), -1)
+                values[name] = rows[:, places].reshape(-1, *shape)
             elif self._is_moved(name, shape):
                 values[name] = np.moveaxis(values[name], -1, 1)
         return {name: values[name] for name, _ in self.shapes}
@@ -103,9 +94,7 @@ class Naming:
             shape = (*shape[1:], shape[0]) if self._is_moved(name, shape) else shape
             labels = columns.get(name, data.regressors)
             dim = "regressor" if labels == data.regressors else f"{name}_regressor"
-            is_effect = (
-                name in ("coefficient", "dynamic_coefficient", "included") or name in columns
-            )
+            is_effect = name in _BY_REGRESSOR or name in columns
             known: dict[tuple[int, ...], tuple[str, ...]] = {}
             if is_effect and labels:
                 known = {
@@ -128,9 +117,7 @@ class Naming:
     def unexplained(self, cause: str) -> str:
         """The note on components that do not add up."""
         others = [
-            repr(name)
-            for name, shape in self.shapes
-            if shape == self.y_shape and not is_component(name)
+            repr(k) for k, size in self.shapes if size == self.y_shape and not is_component(k)
         ]
         return (
             f"The components {cause}, so there is no remainder and no adjusted series. A season "
@@ -154,7 +141,5 @@ def like_y(component: Any, y_shape: tuple[int, ...], xp: Any = jnp) -> Any:
 
 def signal(values: Mapping[str, Any], y_shape: tuple[int, ...]) -> Array:
     """The sum of the terms of a decomposition."""
-    return sum(
-        (like_y(values[name], y_shape) for name in sorted(filter(is_term, values))),
-        jnp.zeros(y_shape),
-    )
+    terms = (like_y(values[name], y_shape) for name in sorted(filter(is_term, values)))
+    return sum(terms, jnp.zeros(y_shape))

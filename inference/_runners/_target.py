@@ -9,6 +9,7 @@ import jax.numpy as jnp
 import numpy as np
 import numpyro
 import numpyro.distributions as dist
+import optax
 from jax import Array, lax
 from jax.flatten_util import ravel_pytree
 from numpyro import handlers
@@ -38,11 +39,9 @@ def traced(
     """With ``values`` at the latent sites. ``others`` fills the rest, near zero if flat."""
 
     def fill(site: dict[str, Any]) -> Any:
-        return (
-            (values[site["name"]] if site["name"] in values else others(site))
-            if is_latent(site)
-            else None
-        )
+        if not is_latent(site):
+            return None
+        return values[site["name"]] if site["name"] in values else others(site)
 
     with NUMPYRO:
         seeded = handlers.seed(function, jax.random.key(0) if key is None else key)
@@ -56,11 +55,8 @@ def is_latent(site: Mapping[str, Any]) -> bool:
 
 def unconstrained(trace: Trace) -> dict[str, Array]:
     """The latent sites, on the real line."""
-    return {
-        name: dist.biject_to(site["fn"].support).inv(site["value"])
-        for name, site in trace.items()
-        if is_latent(site)
-    }
+    latent = {name: site for name, site in trace.items() if is_latent(site)}
+    return {k: dist.biject_to(site["fn"].support).inv(site["value"]) for k, site in latent.items()}
 
 
 def log_density(function: Function, point: Mapping[str, Array]) -> Array:
@@ -71,9 +67,7 @@ def log_density(function: Function, point: Mapping[str, Array]) -> Array:
 
 def traced_at(function: Function, point: Mapping[str, Array]) -> Trace:
     """With the latent sites at these unconstrained values."""
-    return traced(
-        function, {}, None, lambda site: dist.biject_to(site["fn"].support)(point[site["name"]])
-    )
+    return traced(function, {}, None, lambda s: dist.biject_to(s["fn"].support)(point[s["name"]]))
 
 
 class Target:
@@ -91,11 +85,7 @@ class Target:
         def first() -> dict[str, Array]:
             return unconstrained(traced(self._function, near))
 
-        point = (
-            jax.jit(first)()
-            if near
-            else jax.tree.map(lambda site: np.zeros(site.shape), jax.eval_shape(first))
-        )
+        point = jax.jit(first)() if near else optax.tree.zeros_like(jax.eval_shape(first))
         self._near, self._unravel = ravel_pytree(point)
         self.size = len(self._near)
         self._shift: np.ndarray | None = None
@@ -124,9 +114,8 @@ class Target:
     def _point(self, position: Array) -> dict[str, Array]:
         if self._shift is not None:
             is_dense = self._scale.ndim > 1
-            position = self._shift + (
-                jnp.asarray(self._scale) @ position if is_dense else self._scale * position
-            )
+            step = jnp.asarray(self._scale) @ position if is_dense else self._scale * position
+            position = self._shift + step
         point: dict[str, Array] = self._unravel(position)
         return point
 
@@ -149,14 +138,11 @@ class Target:
 
         for _ in range(_ROUNDS):  # Each searches in the coordinates that the last one found.
             options = {"maxiter": _STEPS_PER_ROUND}
-            found = optimize.minimize(
-                energy, 0 * mode, jac=True, method="L-BFGS-B", options=options
-            )
+            found = optimize.minimize(energy, 0 * mode, (), "L-BFGS-B", jac=True, options=options)
             mode = mode + root @ found.x
             steps = _DIFFERENCE * np.eye(self.size)
-            hessian = np.array([energy(step)[1] - energy(-step)[1] for step in steps]) / (
-                2 * _DIFFERENCE
-            )
+            changes = np.array([energy(step)[1] - energy(-step)[1] for step in steps])
+            hessian = changes / (2 * _DIFFERENCE)
             curvatures, axes = linalg.eigh(np.nan_to_num(hessian + hessian.T) / 2)
             root = root @ (axes * np.maximum(np.abs(curvatures), _LEAST_CURVATURE) ** -0.5) @ axes.T
         return mode, root
@@ -166,15 +152,12 @@ class Target:
         data = start.problem.data
         span = Span(_GIBBS_SWEEPS, _GIBBS_SWEEPS)
         state = sweep.init(jax.random.fold_in(key, 0), data)
-        state, _ = run_sweeps(
-            sweep, lambda made: jax.random.fold_in(key, made + 1), state, data, span
-        )
+        state, _ = run_sweeps(sweep, lambda n: jax.random.fold_in(key, n + 1), state, data, span)
         values = start.sites(state)
         for name, site in traced(self._density.function, values).items():
             if _is_normal(site):
-                values[name + _SUFFIX] = (site["value"] - site["fn"].mean) / _unit(
-                    start, name, site["fn"]
-                )
+                unit = _unit(start, name, site["fn"])
+                values[name + _SUFFIX] = (site["value"] - site["fn"].mean) / unit
         return ravel_pytree(unconstrained(traced(self._function, values)))[0]
 
 

@@ -62,9 +62,8 @@ class MeanField:
         gradient = info.gradient._replace(mean=scale * info.gradient.mean)
         moves: Any
         moves, optimizer = self._optimizer.update(gradient, state.optimizer)
-        moved = _Gaussian(
-            mean + _MEAN_RATE * scale * moves.mean, log_scale + _LOG_SCALE_RATE * moves.log_scale
-        )
+        mean = mean + _MEAN_RATE * scale * moves.mean
+        moved = _Gaussian(mean, log_scale + _LOG_SCALE_RATE * moves.log_scale)
         usable = (rate > 0) & jnp.isfinite(jnp.concatenate(gradient) ** 2).all()
         tuned = _State(moved, optimizer, state.position)
         chosen: _State = jax.tree.map(lambda new, old: jnp.where(usable, new, old), tuned, state)

@@ -52,10 +52,8 @@ class Vintages:
         for note in self.series.notes:
             warn(note, DataWarning)
         found = {}
-        with (
-            progress_bar(progress, "origin") as bar,
-            closing(self._all(read, ends, resources)) as every,
-        ):
+        every = self._all(read, ends, resources)
+        with progress_bar(progress, "origin") as bar, closing(every):
             bar.reset(total=len(ends))
             for end, reading, warnings in every:
                 found[end] = reading, warnings
@@ -185,10 +183,7 @@ def regressors_for(
 
 def _side_by_side(actual: Any, ahead: pd.DataFrame, converged: bool) -> pd.DataFrame:
     if actual.ndim > 1:
-        each = {
-            label: _side_by_side(values, ahead[label], converged)
-            for label, values in actual.items()
-        }
+        each = {k: _side_by_side(values, ahead[k], converged) for k, values in actual.items()}
         return pd.concat(each, axis=1, names=["series"])
     known = pd.DataFrame({"step": np.arange(1, len(actual) + 1), "actual": actual})
     return known.join(ahead.set_axis(actual.index)).assign(converged=converged)
@@ -240,9 +235,8 @@ def revisions(
             raise InputError(f"component is {component!r}. Pass one of {first_few(names, 10)}.")
         return table[component] if series.columns is None else table.xs(component, axis=1, level=1)
 
-    *earlier, final = vintages.map(
-        read, np.append(places, len(series.index) - 1), executor, progress
-    )
+    ends = np.append(places, len(series.index) - 1)
+    *earlier, final = vintages.map(read, ends, executor, progress)
     tables = [_compared(estimate, final) for estimate in earlier]
     return pd.concat(tables, keys=series.index[places], names=["origin", "time"])
 

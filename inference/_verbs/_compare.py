@@ -60,10 +60,7 @@ def compare(
         ``attrs["period"]`` has the naive forecast's period.
     """
     named = by_name(
-        "models",
-        models,
-        lambda model: check_model(model)._name,
-        lambda model: repr(check_model(model)),
+        "models", models, lambda m: check_model(m)._name, lambda m: repr(check_model(m))
     )
     named = {name: check_model(model) for name, model in named.items()}
     if NAIVE in named:
@@ -88,10 +85,7 @@ def compare(
     shares = shares_for(level)
     actuals = {end: values[end : end + horizon] for end in places + 1}
     naive = [(naive_quantiles(values[:k], period, len(a), shares), 1) for k, a in actuals.items()]
-    scored = [
-        ~np.isnan(a + quantiles[:, 0])
-        for a, (quantiles, _) in zip(actuals.values(), naive, strict=True)
-    ]
+    scored = [~np.isnan(a + q[:, 0]) for a, (q, _) in zip(actuals.values(), naive, strict=True)]
     if not np.concatenate(scored).any():
         raise InputError("y has no value to score after the origins. Pass other origins.")
     for note in series.notes:
@@ -152,8 +146,6 @@ def _origin_scores(
 def _report(rows: dict[str, pd.DataFrame]) -> pd.DataFrame:
     report = pd.DataFrame({name: table.mean() for name, table in rows.items()}).T
     report = report.sort_values("crps", kind="stable").rename_axis("model")
-    by_origin = pd.DataFrame(
-        {k: table["crps"].groupby(level=0).mean() for k, table in rows.items()}
-    )
+    by_origin = pd.DataFrame({k: row["crps"].groupby(level=0).mean() for k, row in rows.items()})
     report.insert(2, "crps_se", by_origin.sub(by_origin[report.index[0]], axis=0).sem())
     return report

@@ -59,9 +59,8 @@ def _from_moments(result: Result, level: float) -> pd.DataFrame:
     for part in (mean, variance):
         part["removed"] = part["seasonal"] + part.get("holiday", 0.0)
     center = mean[names].assign(remainder=y - mean["signal"], adjusted=-mean["removed"])
-    reach = special.ndtri((1 + level) / 2) * np.sqrt(
-        variance[[*names, "signal", "removed"]].to_numpy()
-    )
+    spread = np.sqrt(variance[[*names, "signal", "removed"]].to_numpy())
+    reach = special.ndtri((1 + level) / 2) * spread
     parts = {"": center, "_lower": center - reach, "_upper": center + reach}
     observed, transform = result.observed.to_numpy(), result.transform
     rows = {}

@@ -67,10 +67,8 @@ def outliers(idata: InferenceData, probability: float = 0.5, level: float = 0.95
         raise InputError(f"idata's model, {result.model!r}, has no outliers. Fit one that does.")
     draws = _merged(result, "outlier")
     large = np.abs(draws) > 2 * _noise_scale(result)
-    rows = {
-        int(time): _describe(draws[large[:, time], time], len(draws), tails)
-        for time in np.flatnonzero(large.mean(axis=0) >= probability)
-    }
+    times = np.flatnonzero(large.mean(axis=0) >= probability).tolist()
+    rows = {time: _describe(draws[large[:, time], time], len(draws), tails) for time in times}
     return _table(rows, result.observed.index, _STATISTICS)
 
 

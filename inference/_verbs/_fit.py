@@ -117,11 +117,8 @@ def update_groups(
     series, table = append(result.observed, y_new, result.regressors, x)
     findings = tuple(result.metadata.get("findings", ()))
     series = replace(series, calendar=result.calendar, findings=findings)
-    return run(
-        Fitting(
-            *prepare(result.specification._for_call(), series, table), settings, progress, earlier
-        )
-    )
+    prepared = prepare(result.specification._for_call(), series, table)
+    return run(Fitting(*prepared, settings, progress, earlier))
 
 
 def refit(

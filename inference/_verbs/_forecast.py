@@ -90,9 +90,7 @@ def forecast(
     times, future = future_of(result, horizon, x, given, seed)
     bands = future.quantiles(np.array([0.5, (1 - level) / 2, (1 + level) / 2]))
     columns = np.atleast_3d(np.stack([future.mean(), *bands])).T
-    tables = [
-        pd.DataFrame(values, times, ["mean", "median", "lower", "upper"]) for values in columns
-    ]
+    tables = [pd.DataFrame(one, times, ["mean", "median", "lower", "upper"]) for one in columns]
     return result.joined(dict(zip(result.labels, tables, strict=True)))
 
 
@@ -101,9 +99,8 @@ def future_of(
 ) -> tuple[pd.Index, Future]:
     """The future times, and the distribution of their values."""
     seed, horizon, model = whole("seed", seed, 0), whole("horizon", horizon, 1), result.model
-    paths = result.paths * len(
-        result.combination["members"] if result.combination else result.labels
-    )
+    each = result.combination["members"] if result.combination else result.labels
+    paths = result.paths * len(each)
     if paths * horizon > _MOST_VALUES:
         fewer = ", or fewer draws, as in idata.isel(draw=slice(50))" * result.is_sampled
         raise InputError(
@@ -124,9 +121,8 @@ def future_of(
         if result.combination:
             return times, pooled_future(result, times, x, seed)
         data = result.data(times, known.to_numpy().reshape(-1, *result.observed.shape[1:]), x)
-        future = model.future(result, data, horizon, seed) or _sampled_again(
-            result, data, horizon, seed
-        )
+        future = model.future(result, data, horizon, seed)
+        future = future or _sampled_again(result, data, horizon, seed)
         if given is not None:
             future = Sampled(np.where(known.isna(), future.paths(), known))
     return times, future

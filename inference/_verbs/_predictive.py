@@ -49,16 +49,13 @@ def with_predictive(
     """
     result, seed = Result.open(idata), whole("seed", seed, 0)
     prior, prior_draws = flag("prior", prior), whole("prior_draws", prior_draws, 1)
-    if LATENT in result.metadata or (
-        lacks_code(result.model) and POSTERIOR_PREDICTIVE in result.groups
-    ):
+    has_all = lacks_code(result.model) and POSTERIOR_PREDICTIVE in result.groups
+    if LATENT in result.metadata or (has_all):
         return container(result.groups)
     if result.combination:
         raise InputError(_COMBINED)
     if result.count == 1:
-        raise InputError(
-            "idata holds estimates, but predictive checks need draws. Fit with method='nuts'."
-        )
+        raise InputError("idata holds estimates, but checks need draws. Fit with method='nuts'.")
     result.whole("posterior", "with_predictive")
     if lacks_code(result.model):
         raise without_code(result.model, "with_predictive")
@@ -103,9 +100,8 @@ def replicates(result: Result, seed: int) -> tuple[np.ndarray, np.ndarray | None
         found = result.model._replicates(result, result.data(), seed)
     if found is not None:
         new, density = found[0].reshape(signal.shape), found[1]
-        density = (
-            density if density is None else density.reshape(signal.shape) - result.model.log * y
-        )
+        if density is not None:
+            density = density.reshape(signal.shape) - result.model.log * y
         return BoxCox.of(result.model.log).inverse(new), density
     remainder = y - signal.to_numpy()
     if "series" in posterior.dims and "noise_covariance" in posterior:
@@ -113,15 +109,10 @@ def replicates(result: Result, seed: int) -> tuple[np.ndarray, np.ndarray | None
     else:
         origin = result.groups.get(ORIGIN, xr.Dataset())
         origin = origin.sel({k: posterior[k] for k in ("chain", "draw") if k in origin.dims})
-        draws = {
-            str(k): values.to_numpy() for k, values in (dict(origin) | dict(posterior)).items()
-        }
+        draws = {str(k): array.to_numpy() for k, array in (dict(origin) | dict(posterior)).items()}
         center, scale, freedom = result.model._errors(draws, remainder, result.series)
-        errors = (
-            stats.t(freedom, center, scale)
-            if np.isfinite(freedom).any()
-            else stats.norm(center, scale)
-        )
+        is_normal = not np.isfinite(freedom).any()
+        errors = stats.norm(center, scale) if is_normal else stats.t(freedom, center, scale)
         noise, density = errors.rvs(remainder.shape, rng), errors.logpdf(remainder)
     if (power := result.transform.power) is not None:
         density += (power - 1) * np.log(result.observed.to_numpy()).reshape(y.shape)

@@ -48,10 +48,8 @@ def diagnose_residuals(values: np.ndarray, periods: np.ndarray, parameters: int)
         squares = [np.nansum(p) ** 2 / max(np.sum(~np.isnan(p)), 1) for p in products]
         portmanteau = (count + 2) / count * sum(squares) / known.var() ** 2
         freedom = max(lags - max(parameters - 1, 0), 1)
-        rows[f"autocorrelation (Ljung-Box, {lags} lags)"] = (
-            portmanteau,
-            special.chdtrc(freedom, portmanteau),
-        )
+        chance = special.chdtrc(freedom, portmanteau)
+        rows[f"autocorrelation (Ljung-Box, {lags} lags)"] = (portmanteau, chance)
 
         scores = (known - known.mean()) / known.std()
         shape = count * (np.mean(scores**3) ** 2 / 6 + (np.mean(scores**4) - 3) ** 2 / 24)
@@ -95,9 +93,7 @@ def before_and_after(result: Result, period: float) -> dict[str, np.ndarray]:
 
     def mean(name: str) -> np.ndarray:
         """Shape (part, time), with no parts if the model lacks it."""
-        draws = (
-            result.posterior[name].to_numpy() if name in result.posterior else np.zeros((1, 1, 0))
-        )
+        draws = np.asarray(result.posterior.get(name, np.zeros((1, 1, 0))))
         return np.asarray(draws.mean(axis=(0, 1)).reshape(-1, len(y)))
 
     seasons = mean("seasonal")
@@ -106,9 +102,7 @@ def before_and_after(result: Result, period: float) -> dict[str, np.ndarray]:
         "after": seasons.sum(axis=0) + mean("holiday").sum(axis=0),
     }
     if result.has_zeros:  # Zeros fall in the low season, so without them it would seem to remain.
-        return {
-            stage: result.observed.to_numpy() / np.exp(season) for stage, season in removed.items()
-        }
+        return {k: result.observed.to_numpy() / np.exp(season) for k, season in removed.items()}
     return {stage: y - season for stage, season in removed.items()}
 
 

@@ -32,9 +32,7 @@ class Summary(dict[str, Any]):
         return "\n\n".join(["\n".join(self._heading()), *tables])
 
     def _repr_html_(self) -> str:
-        tables = [
-            f"<p>{title}</p>{table.to_html(**style)}" for title, table, style in self._tables()
-        ]
+        tables = [f"<p>{title}</p>{rows.to_html(**style)}" for title, rows, style in self._tables()]
         return f"<p>{'<br>'.join(map(html.escape, self._heading()))}</p>{''.join(tables)}"
 
     def _repr_pretty_(self, printer: Any, cycle: bool) -> None:
@@ -59,9 +57,7 @@ class Summary(dict[str, Any]):
                 f"{run['chains']} chains of {run['draws']} draws (method {run['method']}, "
                 f"warm-up {run['warmup']}, thinning {run['thin']}, seed {run['seed']})"
             )
-        verdict = (
-            "Converged: yes" if self["converged"] else "Converged: NO. Do not trust the bands."
-        )
+        verdict = "Converged: " + ("yes" if self["converged"] else "NO. Do not trust the bands.")
         return [*lines, verdict, *self["notes"]]
 
     def _tables(self) -> list[tuple[str, pd.DataFrame, dict[str, Any]]]:
@@ -75,9 +71,8 @@ class Summary(dict[str, Any]):
         }
         shown = dict(self)
         if "members" in self:
-            shown["members"] = (
-                self["members"].drop(columns=["converged", "model"]).dropna(axis=1, how="all")
-            )
+            scores = self["members"].drop(columns=["converged", "model"])
+            shown["members"] = scores.dropna(axis=1, how="all")
             del shown["parameters"]
         if "spans" in self:
             shown.pop("spans" if "diagnostics" in self else "parameters")
@@ -86,15 +81,11 @@ class Summary(dict[str, Any]):
         if "inclusion" in self:
             likely = self["inclusion"].stack().loc[lambda chance: chance >= _LEAST_SHOWN].index
             rows = self["parameters"].index
-            kept = [
-                f"coefficient[{label}]" for name, s in likely for label in (f"{s},{name}", name)
-            ]
+            kept = [f"coefficient[{row}]" for name, s in likely for row in (f"{s},{name}", name)]
             kept += list(rows[rows.str.startswith(f"coefficient[{PREFIX}")])
             is_repeated = rows.str.startswith(("coefficient", "noise_covariance"))
             shown["parameters"] = self["parameters"][~is_repeated | rows.isin(kept)]
-        tables = [
-            (title, shown[key], _STYLE) for key, title in titles.items() if len(shown.get(key, ()))
-        ]
+        tables = [(title, shown[k], _STYLE) for k, title in titles.items() if len(shown.get(k, ()))]
         if len(chances := self.get("inclusion", ())):
             title = "Inclusion probabilities"
             if len(chances) > _MOST_PREDICTORS:
@@ -156,9 +147,7 @@ def summary(idata: InferenceData) -> Any:
         notes=result.metadata["notes"],
     )
     if (calendar := result.calendar) is not None:
-        report["holiday_dates"] = {
-            holiday.label: pd.DatetimeIndex(holiday.dates) for holiday in calendar.events
-        }
+        report["holiday_dates"] = {k.label: pd.DatetimeIndex(k.dates) for k in calendar.events}
         windows = {holiday.label: holiday.window for holiday in calendar.events}
         report["holidays"] = pd.DataFrame.from_dict(windows, "index", columns=["first", "last"])
     if combination := result.combination:  # The rest would describe only one member.
@@ -166,9 +155,7 @@ def summary(idata: InferenceData) -> Any:
         return report
     report.update(result.model._tables(result))
     if likelihood:
-        report.update(
-            {key: likelihood[key] for key in likelihood if key not in ("free", "converged")}
-        )
+        report.update({k: likelihood[k] for k in likelihood if k not in ("free", "converged")})
         errors = of_result(result).to_numpy()
         report["residual_tests"] = diagnose_residuals(errors, result.periods, likelihood["free"])
         report["aic_table"] = _by_order(result.table(ORDERS))
@@ -194,14 +181,10 @@ def _converged(result: Result, diagnostics: pd.DataFrame | None = None) -> bool:
 def _joint_tables(result: Result, parameters: pd.DataFrame) -> dict[str, pd.DataFrame]:
     inclusion, labels = by_predictor(result, "included"), result.labels
     outside = inclusion.isna().stack()
-    rows = [
-        f"coefficient[{series},{name}]" for name, series in outside.index[outside.to_numpy(bool)]
-    ]
+    rows = [f"coefficient[{of},{name}]" for name, of in outside.index[outside.to_numpy(bool)]]
     correlation = np.ones((1, 1))
     if "noise_correlation" in result.posterior:
-        correlations = result.posterior["noise_correlation"].sel(
-            other_series=list(map(str, labels))
-        )
+        correlations = result.posterior["noise_correlation"].sel(other_series=[*map(str, labels)])
         correlation = correlations.mean(("chain", "draw")).to_numpy()
     return {
         "parameters": parameters.drop(rows).dropna(subset="mean"),

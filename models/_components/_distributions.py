@@ -82,9 +82,8 @@ class StudentAutoregressive(dist.Distribution):
             return noise, noise
 
         inputs = carried, jnp.moveaxis(shocks, -1, 0), jnp.moveaxis(known, -1, 0)
-        return self.loc + jnp.moveaxis(
-            lax.scan(step, jnp.zeros(value.shape[:-1]), inputs)[1], 0, -1
-        )
+        path = lax.scan(step, jnp.zeros(value.shape[:-1]), inputs)[1]
+        return self.loc + jnp.moveaxis(path, 0, -1)
 
     def log_prob(self, value: Array) -> Array:
         times = np.array(self.used)
@@ -159,9 +158,8 @@ class StateSpace(dist.Distribution):
         weights = jnp.stack(list(self.readouts.values()), axis=-2)
         if places := [place for _, each in self.coefficients for place in each]:
             units = np.eye(weights.shape[-1])[places]
-            weights = jnp.concatenate(
-                [weights, jnp.broadcast_to(units, (*weights.shape[:-2], *units.shape))], -2
-            )
+            units = jnp.broadcast_to(units, (*weights.shape[:-2], *units.shape))
+            weights = jnp.concatenate([weights, units], -2)
         values = kalman.draw(state_key, self.system, y - self.loc, weights).values
         parts, rest = jnp.split(values.T, [len(self.readouts)])
         sites = dict(zip(self.readouts, parts, strict=True))
@@ -169,6 +167,5 @@ class StateSpace(dist.Distribution):
             paths, rest = jnp.split(rest, [len(each)])
             sites[name] = paths if name.endswith("dynamic_coefficient") else paths[:, 0]
         noise = dist.Normal(self.loc + parts.sum(axis=0), jnp.sqrt(self.system.noise_variance))
-        return Conditional(
-            sites, noise.sample(noise_key), noise.log_prob(jnp.nan_to_num(y)), noise.loc
-        )
+        density = noise.log_prob(jnp.nan_to_num(y))
+        return Conditional(sites, noise.sample(noise_key), density, noise.loc)

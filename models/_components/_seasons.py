@@ -138,11 +138,8 @@ def plan_seasons(periods: tuple[float, ...], highest: dict[float, int]) -> tuple
 def _default_highest(period: float, periods: tuple[float, ...]) -> int:
     if period <= LONGEST_SHORT_PERIOD:
         return math.floor(period / 2)
-    inner_cycles = [
-        round(period / other)
-        for other in periods
-        if period % other == 0 and period / other <= _MOST_INNER_CYCLES
-    ]
+    ratios = [period / other for other in periods if period % other == 0]
+    inner_cycles = [round(ratio) for ratio in ratios if ratio <= _MOST_INNER_CYCLES]
     wanted = max(_HARMONICS_OF_LONG_PERIOD, _HARMONICS_PER_INNER_CYCLE * max(inner_cycles))
     return min(wanted, math.floor(period / 2))
 

@@ -134,9 +134,8 @@ def selection(x: np.ndarray, inclusion: float) -> Array:
 
 def outliers(name: str, length: int, prior_scale: Scale, least_scale: Scale) -> Array:
     """The horseshoe+ (4.2), with its global scale truncated below at ``least_scale``."""
-    scale = numpyro.sample(
-        f"{name}_global", dist.TruncatedCauchy(0.0, prior_scale, low=least_scale)
-    )
+    prior = dist.TruncatedCauchy(0.0, prior_scale, low=least_scale)
+    scale = numpyro.sample(f"{name}_global", prior)
     local, mixing = (half_cauchy(f"{name}_{part}", shape=(length,)) for part in ("local", "mixing"))
     return normal(f"{name}_shocks", scale * local * mixing)
 

@@ -49,9 +49,8 @@ def choose_transform(y: np.ndarray, periods: tuple[float, ...]) -> tuple[bool, s
         return False, "No transform is used, since y is not always positive."
     lag, logs = round(min(periods, default=1)), np.log(y)
     changes, log_changes = (values[lag:] - values[:-lag] for values in (y / np.nanmax(y), logs))
-    if (seen := ~np.isnan(changes)).sum() < 2 or not np.ptp(changes[seen]) * np.ptp(
-        log_changes[seen]
-    ):
+    seen = ~np.isnan(changes)
+    if seen.sum() < 2 or not np.ptp(changes[seen]) * np.ptp(log_changes[seen]):
         return False, "No transform is used, since y's changes show nothing of their size."
     jacobian = np.mean((logs[lag:] + logs[:-lag])[seen]) / 2 - np.nanmax(logs)
     gain = seen.sum() * (np.log(changes[seen].std() / log_changes[seen].std()) - jacobian)

@@ -43,9 +43,8 @@ def step(key: Array, structure: Structure, state: State, data: Data) -> State:
 
 
 def shock_variance(structure: Structure, shrinkage: horseshoe.State, data: Data) -> Array:
-    first = structure.first_level_sd * (data.time == 0) + structure.first_slope_sd * (
-        data.time == 1
-    )
+    first = structure.first_level_sd * (data.time == 0)
+    first += structure.first_slope_sd * (data.time == 1)
     return jnp.where(data.within(2), shrinkage.scale, first) ** 2
 
 
@@ -63,9 +62,8 @@ def _step_one(
     changing = ~is_rigid | (data.time < period)
     free = data.within(2) & changing
     variance = changing * shock_variance(structure, shrinkage, data)
-    variance, _ = seasonal.step_scales(
-        local_key, variance, period, data.y, precision, shrinkage.global_scale * free
-    )
+    priors = shrinkage.global_scale * free
+    variance, _ = seasonal.step_scales(local_key, variance, period, data.y, precision, priors)
     local = jnp.where(free, jnp.sqrt(variance) / shrinkage.global_scale, shrinkage.local_scale)
 
     def variance_at(scale: Array) -> Array:

@@ -41,9 +41,8 @@ def simulate(
     for i, period in enumerate(map(int, structure.periods)):
         changes = np.pad(shocks(draws["seasonal_scale"][:, i]), ((0, 0), (0, -shape[1] % period)))
         walks = changes.reshape(shape[0], -1, period).cumsum(axis=1)
-        total += (draws["seasonal"][:, i, None, -period:] + walks).reshape(shape[0], -1)[
-            :, : shape[1]
-        ]
+        cycles = draws["seasonal"][:, i, None, -period:] + walks
+        total += cycles.reshape(shape[0], -1)[:, : shape[1]]
     return total
 
 

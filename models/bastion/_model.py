@@ -115,8 +115,7 @@ def model(
         if structure.regressors:
             sites["coefficient"] = np.linalg.pinv(x) @ effect * scale / x_scale
         noise = dist.Normal(mean + ar, noise_scale * jnp.sqrt(steps.inflation))
-        return Conditional(
-            sites, jnp.where(observed, noise.sample(key), jnp.asarray(y)), noise.log_prob(y)
-        )
+        replicate = jnp.where(observed, noise.sample(key), jnp.asarray(y))
+        return Conditional(sites, replicate, noise.log_prob(y))
 
     return conditional

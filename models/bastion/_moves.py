@@ -47,9 +47,8 @@ def step_local(key: Array, structure: Structure, state: State, data: Data) -> St
     y = adjusted(state, data)
     system, _ = trend.step_scales(pass_key, trend_system(structure, state, data), y, priors)
     # Swaps integrate out the outliers' mixing scales, which are therefore drawn afresh below.
-    unmixed = priors._replace(
-        outlier=None if outlier is None else outlier.global_scale * data.observed
-    )
+    overall = None if outlier is None else outlier.global_scale * data.observed
+    unmixed = priors._replace(outlier=overall)
 
     def swap(system: trend.System) -> trend.System:
         return trend.step_swaps(swap_key, system, y, unmixed)[0]
@@ -124,9 +123,8 @@ def level_log_prior(structure: Structure, state: State, data: Data, level: Array
     sigma = jnp.exp(level / 2)
     unit = prior_unit(structure, sigma, data.roughness.fast)
     slow_unit = prior_unit(structure, sigma, data.roughness.slow)
-    total = horseshoe.log_prior(
-        state.slope.global_scale, slow_unit * structure.trend_prior(data.length)
-    )
+    prior_scale = slow_unit * structure.trend_prior(data.length)
+    total = horseshoe.log_prior(state.slope.global_scale, prior_scale)
     if isinstance(state.seasons, CycleSeasons):
         scales = state.seasons.shrinkage.global_scale
         total += jnp.sum(horseshoe.log_prior(scales, unit / data.length))
@@ -146,9 +144,8 @@ def _present(state: State) -> list[str]:
 def step_outlier_scales(key: Array, structure: Structure, state: State, data: Data) -> State:
     assert state.outlier is not None
     prior_scale = structure.outlier_prior * state.sigma
-    outlier, _ = horseshoe.step_plus(
-        key, state.outlier, state.path.outlier, data.observed, prior_scale
-    )
+    values = state.path.outlier
+    outlier, _ = horseshoe.step_plus(key, state.outlier, values, data.observed, prior_scale)
     return state._replace(outlier=outlier)
 
 
@@ -184,9 +181,8 @@ def step_correlations(key: Array, state: State, data: Data) -> State:
         return correlations_log_prior(moved.correlations) - (squares + log_inflation) / 2
 
     steps = jnp.concatenate([size * jnp.eye(order) for size in _CORRELATION_STEPS])
-    moved, _ = metropolis.step(
-        key, jnp.arctanh(state.correlations), log_density, steps / jnp.sqrt(data.length)
-    )
+    start = jnp.arctanh(state.correlations)
+    moved, _ = metropolis.step(key, start, log_density, steps / jnp.sqrt(data.length))
     return state._replace(correlations=jnp.tanh(moved))
 
 
@@ -207,9 +203,8 @@ def step_coefficients(key: Array, structure: Structure, state: State, data: Data
         sparse = regression.Sparse(before.edges, before.edge_shrinkage)
         (edges, scales), _ = regression.step_sparse(edge_key, sparse, *evidence, prior)
         # Edges must get their chance before the harmonics have shrunk enough to need them.
-        held = jnp.where(
-            state.rigid_sweeps > 0, before.edge_shrinkage.global_scale, scales.global_scale
-        )
+        is_rigid = state.rigid_sweeps > 0
+        held = jnp.where(is_rigid, before.edge_shrinkage.global_scale, scales.global_scale)
         scales = horseshoe.State(held, scales.scale / held)
         state = state._replace(seasons=before._replace(edges=edges, edge_shrinkage=scales))
         score = score - gram @ (loadings @ edges)

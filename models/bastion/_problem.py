@@ -51,9 +51,7 @@ class BastionProblem(Problem):
         from ._model import model  # Gibbs sampling does without NumPyro, which is slow to import.
 
         data, structure = self.data, self.structure
-        y, observed, x = (
-            np.asarray(part)[: self.length] for part in (data.y, data.observed, data.x)
-        )
+        y, observed, x = (np.asarray(a)[: self.length] for a in (data.y, data.observed, data.x))
         function = partial(model, structure, y, observed, x, Roughness(*map(float, data.roughness)))
 
         def record(key: Array, trace: Trace) -> dict[str, Array]:
@@ -112,9 +110,8 @@ def resume(
     def carry(path: Any, leaf: Array) -> np.ndarray:
         name, values = _name(path), np.array(leaf)
         if name in saved and saved[name].ndim == values.ndim:
-            shared = tuple(
-                slice(min(pair)) for pair in zip(saved[name].shape, values.shape, strict=True)
-            )
+            sizes = zip(saved[name].shape, values.shape, strict=True)
+            shared = tuple(slice(min(pair)) for pair in sizes)
             values[shared] = saved[name][shared] * (ratio if _HAS_UNITS.fullmatch(name) else 1)
         return values
 

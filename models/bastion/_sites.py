@@ -43,9 +43,8 @@ def state_from_sites(structure: Structure, sites: Sites, data: Data) -> State:
     if structure.regressors:
         included = sites["included"] > 0 if structure.selected else None
         chosen = jnp.zeros(0) if included is None else included * sites["slab"]
-        local = _pad(
-            sites.get("regression_local", jnp.zeros(0)), structure.regressors, len(chosen), 1
-        )
+        local = sites.get("regression_local", jnp.zeros(0))
+        local = _pad(local, structure.regressors, len(chosen), 1)
         shrinkage = horseshoe.State(sites.get("regression_global", jnp.ones(())), local)
         values = jnp.append(chosen, sites.get("regression_coefficients", jnp.zeros(0)))
         regression = Regression(values, shrinkage, included)
@@ -105,9 +104,8 @@ def sites_from_state(
         sites["regression_global"], sites["regression_local"] = scale, local[structure.selected :]
         if included is not None:
             sites["included"] = included.astype(int)
-    return (
-        sites if state.seasons is None else sites | _season_sites(structure, state.seasons, length)
-    )
+    seasons = state.seasons
+    return sites if seasons is None else sites | _season_sites(structure, seasons, length)
 
 
 def _season_sites(
@@ -125,9 +123,7 @@ def _season_sites(
                 "drift_scale": seasons.drift_scales[i],
                 "drift_steps": seasons.drift_steps[i][:, : plan.segments(length)],
             }
-        sites |= {
-            f"season{i}_{part}": value for part, value in (of_season | {"global": scale}).items()
-        }
+        sites |= {f"season{i}_{k}": v for k, v in (of_season | {"global": scale}).items()}
     if isinstance(seasons, HarmonicSeasons):
         sites["edges"] = seasons.edges
         sites["edge_global"], sites["edge_local"] = seasons.edge_shrinkage

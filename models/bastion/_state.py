@@ -105,9 +105,8 @@ def adjusted(state: State, data: Data) -> Array:
 
 def trend_system(structure: Structure, state: State, data: Data) -> trend.System:
     """The distribution of the adjusted data, given every scale."""
-    slope = jnp.where(
-        data.within(2), state.slope.scale, structure.first_slope_sd * (data.time == 1)
-    )
+    first = structure.first_slope_sd * (data.time == 1)
+    slope = jnp.where(data.within(2), state.slope.scale, first)
     shift = 0.0 if state.shift is None else state.shift.scale
     level = jnp.where(data.within(1), shift, structure.first_level_sd * (data.time == 0))
     coefficients, inflation = state.predictor

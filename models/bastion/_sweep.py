@@ -67,9 +67,8 @@ def record(structure: Structure, state: State, data: Data) -> dict[str, Array]:
 def _last_segments(structure: Structure, seasons: HarmonicSeasons, data: Data) -> dict[str, Array]:
     """Each term's coefficients as its last segment starts, and its drift over that segment."""
     begun, steps, scales = [], [], []
-    for season, moves, scale in zip(
-        structure.seasons, seasons.drift_steps, seasons.drift_scales, strict=True
-    ):
+    drifts = zip(structure.seasons, seasons.drift_steps, seasons.drift_scales, strict=True)
+    for season, moves, scale in drifts:
         last, fixed = (data.length - 1) // season.spacing, len(season.weights) - season.drifting
         earlier = jnp.sum(moves * (jnp.arange(moves.shape[1]) < last)[:, None], axis=1)
         begun.append(jnp.pad(earlier, ((0, fixed), (0, 0))))

@@ -92,9 +92,8 @@ class Swept(Model, ABC):
 
     def future(self, fit: Fit, data: Data, horizon: int, seed: int) -> Future:
         y, rng = data.y[:-horizon], np.random.default_rng(seed)
-        paths = _future.simulate(
-            self._structure_for(data, horizon), rng, fit.draws(ORIGIN), y, data.x
-        )
+        structure = self._structure_for(data, horizon)
+        paths = _future.simulate(structure, rng, fit.draws(ORIGIN), y, data.x)
         return Sampled(fit.transform.inverse(paths))
 
     def _structure_for(self, data: Data, horizon: int = 0) -> Structure:
@@ -107,9 +106,8 @@ class Swept(Model, ABC):
     def _errors(
         self, draws: Mapping[str, np.ndarray], remainder: np.ndarray, series: CheckedSeries
     ) -> Errors:
-        scale = np.array(
-            np.broadcast_to(super()._errors(draws, remainder, series).scale, remainder.shape)
-        )
+        scale = super()._errors(draws, remainder, series).scale
+        scale = np.array(np.broadcast_to(scale, remainder.shape))
         if "ar_coefficient" in draws:  # The first values have fewer lags to predict them.
             correlations = np.apply_along_axis(to_correlations, -1, draws["ar_coefficient"])
             left = np.cumprod(1 - correlations[..., ::-1] ** 2, axis=-1)[..., ::-1]

@@ -59,9 +59,8 @@ class Units(NamedTuple):
         """The factor and the offset from standardised values to the usual Box-Cox scale."""
         if not self.is_transformed:
             return self.spread, self.center
-        return self.stretch * self.center**power, float(
-            BoxCox(power).forward(np.array(self.center))
-        )
+        offset = float(BoxCox(power).forward(np.array(self.center)))
+        return self.stretch * self.center**power, offset
 
     def near_one(self, power: float, log: bool) -> tuple[float, float, BoxCox]:
         """Likewise, to a scale from which the data's units can be regained with every digit."""
@@ -249,9 +248,8 @@ class Frame:
             pairs[:, 0] += values.pop(0) * fixed.get("phi", 1.0) ** np.array([1, 2])
         for place in np.argsort(seasons.periods):
             count = seasons.counts[place]
-            length = (
-                2 * count if seasons.is_trigonometric else int(seasons.periods[place]) * (count > 0)
-            )
+            phases = int(seasons.periods[place]) * (count > 0)
+            length = 2 * count if seasons.is_trigonometric else phases
             block, values = np.array(values[:length]), values[length:]
             if seasons.is_trigonometric:
                 pairs[:, seasons.pairs(place)] = block.reshape(2, -1)

@@ -141,9 +141,8 @@ class BatsSurface(Surface):
 
     def draw_ahead(self, seed: int, positions: np.ndarray, horizon: int, count: int) -> np.ndarray:
         first, program = self.length - self.frame.lead - horizon, _moments.draw_ahead
-        paths = compiled(program, self.frame.structure, horizon, count)(
-            np.uint32(seed), positions, self.data, first
-        )
+        draw = compiled(program, self.frame.structure, horizon, count)
+        paths = draw(np.uint32(seed), positions, self.data, first)
         undone = []
         for power, values in zip(positions[:, POWER], jax.device_get(paths), strict=True):
             factor, offset, transform = self.units.near_one(power, self.frame.model.log)
@@ -316,14 +315,11 @@ class Proposals:
         frame, model, notes = self.frame, self.frame.model, []
         if model.box_cox is None and not model.log and True not in frame.choices.box_cox:
             notes.append("y has zero or negative values, so no Box-Cox transform was tried.")
-        rows = zip(
-            frame.seasons.periods, fit.candidate.harmonics, frame.choices.harmonics, strict=True
-        )
+        chosen = fit.candidate.harmonics
+        rows = zip(frame.seasons.periods, chosen, frame.choices.harmonics, strict=True)
         for period, count, choices in rows:
             if not count and len(choices) > 1:
-                notes.append(
-                    f"AIC left out the season of period {period_name(period)}, so it is zero."
-                )
+                notes.append(f"AIC left out the period {period_name(period)}, so it is zero.")
         if 3 * (estimated := frame.estimated(fit.candidate)) > frame.count:
             notes.append(
                 f"{estimated} numbers were estimated from {frame.count} values, so the forecast "

@@ -131,9 +131,8 @@ def responses(structure: Structure, position: Array, data: Data, membership: Arr
 def draw_parts(frame: Frame, key: Array, position: Array, data: Data) -> tuple[Array, Array, Array]:
     """The parts as in ``_filter.parts``, shape (time, part); the regression; its coefficients."""
     fit, states = frame.structure.profile(position[:-1], data), data.first_state.size
-    parts, unknowns = (
-        each[..., 0] for each in _draw(key, position, data, fit, jnp.asarray(membership(frame)), 1)
-    )
+    drawn = _draw(key, position, data, fit, jnp.asarray(membership(frame)), 1)
+    parts, unknowns = (each[..., 0] for each in drawn)
     earlier = before_start(frame) @ (data.first_state.ravel() + unknowns[:states])
     parts = jnp.vstack([jnp.pad(earlier, ((0, 0), (0, 2))), parts])
     x = jnp.vstack([np.nan_to_num(frame.regressors[0][: frame.lead]), data.x])

@@ -81,9 +81,7 @@ class Trial(NamedTuple):
 
 class Outcome(NamedTuple):
     position: Any
-    quadratic: (
-        Quadratic  # whose value is infinite if even the feasible point is outside the constraints
-    )
+    quadratic: Quadratic  # Its value is infinite if even the feasible point breaks a constraint.
     memory: Any
     evaluations: int
     converged: bool
@@ -169,11 +167,8 @@ def descend(
 
         def retreat(current: Any) -> Any:
             length = current[1] / 2
-            return (
-                current[0] + 1,
-                length,
-                barrier_at(now.position + length * move, now.barrier.memory),
-            )
+            trial_barrier = barrier_at(now.position + length * move, now.barrier.memory)
+            return (current[0] + 1, length, trial_barrier)
 
         def is_outside(current: Any) -> Array:
             tries, _, barrier = current
@@ -196,11 +191,8 @@ def descend(
     )
     quadratic, barrier = jax.tree.map(lambda leaf: jnp.zeros(leaf.shape, leaf.dtype), shapes)
     infinity, no = jnp.full((), np.inf), jnp.zeros((), bool)
-    parts: list[Any] = [
-        trial.feasible,
-        quadratic._replace(value=infinity),
-        barrier._replace(memory=memory),
-    ]
+    empty = quadratic._replace(value=infinity)
+    parts: list[Any] = [trial.feasible, empty, barrier._replace(memory=memory)]
     parts += [barrier.log_slacks, regularization, jnp.zeros((2, len(trial.start))), infinity]
     parts += [jnp.zeros((), int), no, no]
     end = lax.while_loop(goes_on, iterate, _State(*parts))
@@ -209,9 +201,8 @@ def descend(
 
 
 def _newton(now: _State, is_free: Any) -> _Step:
-    gradient = (
-        now.quadratic.gradient + now.regularization.barrier_weight * now.barrier.gradient
-    ) * is_free
+    pull = now.regularization.barrier_weight * now.barrier.gradient
+    gradient = (now.quadratic.gradient + pull) * is_free
     rows = now.barrier.rows * is_free
     corrected = _corrected(now.quadratic.curvature, now.secant) * is_free * is_free[:, None]
     curvature = corrected + (rows.T * now.multipliers * now.barrier.weights) @ rows
@@ -274,14 +265,8 @@ def _accept_or_reject(
     reach = _SURPRISE * (jnp.maximum(gain, now.gain) + weight) + 1
     is_hopeless = (now.evaluations > 3) & (kept[1].value - reach > trial.hopeless_above)
     was_abandoned = is_hopeless | (damping > _MOST_DAMPING) | (is_first & ~is_sound)
-    rest = (
-        Regularization(weight, damping),
-        secant,
-        gain,
-        now.evaluations + 1,
-        is_settled,
-        was_abandoned,
-    )
+    regularization = Regularization(weight, damping)
+    rest = (regularization, secant, gain, now.evaluations + 1, is_settled, was_abandoned)
     return _State._make([*kept, *rest])
 
 

@@ -32,9 +32,7 @@ class Seasons(NamedTuple):
     @classmethod
     def plan(cls, counts: Mapping[float, int], is_trigonometric: bool) -> "Seasons":
         periods = tuple(counts)
-        by_period = [
-            distinct_harmonics(period, periods)[: counts[period]] / period for period in periods
-        ]
+        by_period = [distinct_harmonics(p, periods)[: counts[p]] / p for p in periods]
         cycles = np.concatenate([[0.0], *by_period])
         used, cycles = len(cycles), np.pad(cycles, (0, -len(cycles) % 8))
         loadings = np.zeros((2, len(cycles), 2 * max(len(periods), 1)))

@@ -138,10 +138,8 @@ class Fits:
     def _keep(self, fits: list[Fit]) -> None:
         for fit in fits:
             known = self.found.get(fit.candidate)
-            if (
-                known is None
-                or fit.aic - ROUGH * fit.converged < known.aic - ROUGH * known.converged
-            ):
+            score = fit.aic - ROUGH * fit.converged
+            if known is None or score < known.aic - ROUGH * known.converged:
                 self.found[fit.candidate] = fit
 
 
@@ -186,9 +184,8 @@ class Search:
         fits, choices, least = self._fits, self._frame.choices, self._frame.choices.smallest
         quick, slow = map(self._frame.parameters.cold, (_QUICK_ALPHA, _SLOW_ALPHA))
         top = choices.largest._replace(p=least.p, q=least.q)
-        if self._screens_harmonics and (
-            pilots := fits.with_constant_seasons([(top, quick), (top, slow)])
-        ):
+        pair = [(top, quick), (top, slow)]
+        if self._screens_harmonics and (pilots := fits.with_constant_seasons(pair)):
             pilot = min(pilots, key=lambda fit: fit.aic)
             top = top._replace(harmonics=_screened_harmonics(self._frame, pilot))
         seasonal = [top._replace(trend=kind) for kind in choices.trend]
@@ -210,15 +207,10 @@ class Search:
 
     def _try_neighbours(self, fit: Fit) -> None:
         current, choices = fit.candidate, self._frame.choices
-        options: list[tuple[str, Any]] = [
-            ("box_cox", not current.box_cox),
-            *(("trend", kind) for kind in choices.trend),
-        ]
-        switched = {
-            (name, value): current._replace(**{name: value})
-            for name, value in options
-            if self._losses.get((name, value), 0) < _WORTH_ANOTHER_TRY
-        }
+        options: list[tuple[str, Any]] = [("box_cox", not current.box_cox)]
+        options += [("trend", kind) for kind in choices.trend]
+        options = [pair for pair in options if self._losses.get(pair, 0) < _WORTH_ANOTHER_TRY]
+        switched = {(name, value): current._replace(**{name: value}) for name, value in options}
         self._tried.add(current)
         others = dict.fromkeys([*self._other_orders(fit), *switched.values()])
         source = self._with_slope(fit)
@@ -268,9 +260,8 @@ def _screened_harmonics(frame: Frame, fit: Fit) -> tuple[int, ...]:
         pairs, others = frame.seasons.pairs(place), np.flatnonzero(masks[0])
         states = np.arange(pairs.start, pairs.stop)[:, None] + [0, len(frame.seasons.cycles)]
         order = [*others, *states[masks[1][states]], len(gram) - 1]
-        left = _left_over(gram[np.ix_(order, order)])[
-            len(others) + masks[1][states].sum(1).cumsum()
-        ]
+        ends = len(others) + masks[1][states].sum(1).cumsum()
+        left = _left_over(gram[np.ix_(order, order)])[ends]
         aic = frame.count * np.log(left) + _CHARGE_PER_HARMONIC * np.arange(len(left))
         counts[place] = 1 + int(aic.argmin())
     return tuple(counts)

@@ -10,13 +10,7 @@ import pandas as pd
 from ...series._calendar._holiday import check_holidays
 from ...series._checks import flag, is_whole, numbers_by_label
 from ...series._errors import InputError
-from ...series._periods import (
-    by_period,
-    check_periods,
-    given_periods,
-    is_settled,
-    period_name,
-)
+from ...series._periods import by_period, check_periods, given_periods, is_settled, period_name
 from .._components._seasons import distinct_harmonics
 from . import _options
 from ._frame import Frame

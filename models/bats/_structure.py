@@ -5,6 +5,7 @@ Weierstrass's iteration finds all of them in O(d^2) a round, where LAPACK takes 
 part only adds zeros and the inverse MA roots, which are kept inside the circle by construction.
 """
 
+import functools
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, NamedTuple
@@ -172,12 +173,9 @@ class Structure:
         count = data.observed.sum()
         squares = jnp.maximum(products[0, 0], 0) + count * LEAST_NOISE**2
         weight = 2 * count / squares
-        return Quadratic(
-            count * jnp.log(squares) + log_inflation(fit),
-            weight * products[0, 1:],
-            weight * products[1:, 1:],
-            Details(squares, fit.gram),
-        )
+        value = count * jnp.log(squares) + log_inflation(fit)
+        details = Details(squares, fit.gram)
+        return Quadratic(value, weight * products[0, 1:], weight * products[1:, 1:], details)
 
     def barrier(self, position: Array, data: Data, memory: Any) -> Barrier:
         return fused(_barrier, position, _system_data(data), data.is_live, data.radius, memory)
@@ -274,12 +272,10 @@ def _slopes(position: Array, arrays: Any) -> System:
 def _errors_and_slopes(position: Array, first_state: Array, regression: Array, data: Any) -> Array:
     """The innovations, then their derivatives at a fixed first state: (time, 1 + position)."""
     y, observed, stretch, arrays, gaps = data
-    values, by_power = jax.jvp(
-        lambda power: transformed(y, power, stretch), (position[POWER],), (jnp.ones(()),)
-    )
-    inputs = jnp.pad(
-        jnp.stack([values - regression, by_power], 1), ((0, 0), (0, len(position) - 1))
-    )
+    at_power = functools.partial(transformed, y, stretch=stretch)
+    values, by_power = jax.jvp(at_power, (position[POWER],), (jnp.ones(()),))
+    inputs = jnp.stack([values - regression, by_power], 1)
+    inputs = jnp.pad(inputs, ((0, 0), (0, len(position) - 1)))
     slopes = System(*(_widened(part, 1, 0) for part in _slopes(position, arrays)))
     starts = _widened(first_state[..., None], 0, len(position))
     return _filter.errors(system(position, *arrays), starts, inputs, observed, gaps, slopes)

@@ -59,12 +59,9 @@ def plan(
     _check_room(model, room, int(given.sum()), axes["ar_order"][-1])
 
     moving = [trend, *(columns[season.name] for season in seasons if season.changes)]
-    structure = Structure(
-        tuple(season._replace(terms=0) for season in seasons),
-        model.seasonal_order,
-        model.seasonal_walk,
-        _identified_by(np.hstack(moving), observed, given),
-    )
+    blank = tuple(season._replace(terms=0) for season in seasons)
+    identifying = _identified_by(np.hstack(moving), observed, given)
+    structure = Structure(blank, model.seasonal_order, model.seasonal_walk, identifying)
     highest = {name: orders[-1] for name, orders in axes.items()}
     values, scale, names = regressors
     frame = Frame(model, structure, y, columns, values, scale, names, highest, given)

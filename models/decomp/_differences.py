@@ -59,15 +59,13 @@ def of(y: np.ndarray, polynomials: tuple[Polynomial, ...], window: int) -> Diffe
 
 
 def log_likelihood(scales: Array, correlations: Array, data: Differences) -> Array:
-    coefficients, by_lag = _autoregression.autocorrelations(
-        correlations, data.ar_covariances.shape[1]
-    )
+    lags = data.ar_covariances.shape[1]
+    coefficients, by_lag = _autoregression.autocorrelations(correlations, lags)
     ar_variance = scales[-1] ** 2 / jnp.prod(1 - correlations**2)
     covariances = scales[:-1] ** 2 @ data.shock_covariances
     covariances += ar_variance * (data.ar_covariances @ by_lag)
-    return jnp.asarray(
-        _autoregression.log_likelihood(covariances, coefficients, data.values) + data.constant
-    )
+    value = _autoregression.log_likelihood(covariances, coefficients, data.values)
+    return jnp.asarray(value + data.constant)
 
 
 @functools.lru_cache
@@ -116,9 +114,8 @@ def smooth(
     readouts = np.vstack([parts, *(total.sum(axis=0) for total in totals)])
     variance = readouts @ np.array([np.diag(prior) for prior in priors])
     for sign, factor in ((-1, shared), (1, spread)):
-        variance += sign * np.einsum(
-            "ri,rj,ijt->rt", readouts, readouts, np.einsum("itk,jtk->ijt", factor, factor)
-        )
+        products = np.einsum("itk,jtk->ijt", factor, factor)
+        variance += sign * np.einsum("ri,rj,ijt->rt", readouts, readouts, products)
     smoothed = (readouts @ means).T, np.maximum(variance, 0).T, np.zeros(0), np.zeros((0, 0))
     return Smoothed._make(smoothed), _errors(y, product(polynomials), lower)
 
@@ -149,9 +146,8 @@ def _ar_covariances(correlations: np.ndarray, length: int) -> np.ndarray:
     recursion = _lag_matrix(np.append(1, -_autoregression.to_coefficients(correlations)), length)
     recursion[: len(known)] = np.eye(len(known), length)
     first = np.pad(known, (0, length - len(known)))
-    return np.asarray(
-        linalg.solve_triangular(recursion, first, lower=True) / np.prod(1 - correlations**2)
-    )
+    solved = linalg.solve_triangular(recursion, first, lower=True)
+    return np.asarray(solved / np.prod(1 - correlations**2))
 
 
 def _lag_matrix(polynomial: np.ndarray, length: int) -> np.ndarray:

@@ -66,9 +66,8 @@ def run(
             f"{spec!r} leaves {searched[0]} to a search. Give one number, or call the model that "
             "a fit chose: summary(idata)['model']."
         )
-    cell = frame.cell(
-        frame.highest, len(index), None if scale is None else positive("scale", scale)
-    )
+    unit = None if scale is None else positive("scale", scale)
+    cell = frame.cell(frame.highest, len(index), unit)
     if y is None and prior_scale is None:
         prior_scale = _SAMPLING_PRIOR_SCALE * cell.unit
     known: dict[str, Any] = {"trend": cell.center if center is None else center, **cell.curves}

@@ -65,22 +65,11 @@ class Optimizer:
         wait_for(self._build.executable)
 
     def run(self, multistarts: Sequence[Multistart]) -> list[Optimum]:
-        groups = [
-            (multistart.surface, _first_states(np.array(multistart.starts)))
-            for multistart in multistarts
-        ]
+        groups = [(each.surface, _first_states(np.array(each.starts))) for each in multistarts]
         pairs = list(zip(multistarts, groups, strict=True))
-        self._climb(
-            [
-                climbs
-                for multistart, climbs in pairs
-                if len(multistart.starts) > multistart.finishers
-            ],
-            _SCREENING_EVALUATIONS,
-        )
-        finals = [
-            (surface, _leaders(rows, multistart.finishers)) for multistart, (surface, rows) in pairs
-        ]
+        screened = [climbs for each, climbs in pairs if len(each.starts) > each.finishers]
+        self._climb(screened, _SCREENING_EVALUATIONS)
+        finals = [(surface, _leaders(rows, each.finishers)) for each, (surface, rows) in pairs]
         self._climb(finals, _MOST_EVALUATIONS)
         return [_optimum(_leaders(rows, 1)[0]) for _, rows in finals]
 

@@ -73,9 +73,8 @@ def check_term_counts(value: Any, periods: Any) -> tuple[tuple[float, Orders | s
 
 def check_treatments(value: Any, periods: Any) -> str | tuple[tuple[float, str], ...]:
     example = "{365.25: 'random_walk'}"
-    given = (
-        {0: value} if isinstance(value, str) else by_period("coefficients", value, periods, example)
-    )
+    is_common = isinstance(value, str)
+    given = {0: value} if is_common else by_period("coefficients", value, periods, example)
     for treatment in given.values():
         if not isinstance(treatment, str) or treatment not in _TREATMENTS:
             raise InputError(f"coefficients holds {treatment!r}. Pass one of {_TREATMENTS}.")

@@ -47,9 +47,8 @@ def trigonometric_regression(
             f"most {_MOST_TERMS_IN_SUBSETS}."
         )
     columns = term_columns(every[:terms], periods[0], len(values))
-    usable = min(
-        distinct_columns([np.ones((len(values), 1))], columns, observed), observed.sum() - 2
-    )
+    distinct = distinct_columns([np.ones((len(values), 1))], columns, observed)
+    usable = min(distinct, observed.sum() - 2)
     if usable < terms:
         raise InputError(
             f"y determines only {usable} terms of period {period_name(periods[0])}. Pass "
@@ -85,9 +84,7 @@ def _best_subset(triangle: np.ndarray, size: int) -> list[int]:
     """Of the columns before the last, given the triangular factor of them all."""
     last = triangle.shape[1] - 1
     subsets = np.array([(*subset, last) for subset in combinations(range(last), size)])
-    errors = [
-        np.abs(_triangle(triangle.T[batch].swapaxes(1, 2))[:, -1, -1])
-        for batch in np.array_split(subsets, len(subsets) // _SUBSETS_AT_ONCE + 1)
-    ]
+    batches = np.array_split(subsets, len(subsets) // _SUBSETS_AT_ONCE + 1)
+    errors = [np.abs(_triangle(triangle.T[batch].swapaxes(1, 2))[:, -1, -1]) for batch in batches]
     best: list[int] = subsets[np.concatenate(errors).argmin(), :-1].tolist()
     return best

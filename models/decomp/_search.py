@@ -61,11 +61,8 @@ class Grid(NamedTuple):
                 estimates = start.estimates.loc[list(surface.estimates(position))]
             else:
                 estimates = optimizer.estimates(surface, position)
-        figures = {
-            "log_likelihood": score.log_likelihood,
-            "aic": score.aic,
-            "conditioned_on": surface.conditioned_on,
-        }
+        figures: dict[str, Any] = {"log_likelihood": score.log_likelihood, "aic": score.aic}
+        figures["conditioned_on"] = surface.conditioned_on
         return Maximum(surface, position, estimates, converged, figures, choice.table, choice.notes)
 
 
@@ -75,9 +72,7 @@ class Search:
         self._sizes = [len(orders) for orders in candidates.axes.values()]
         self._found: dict[Place, tuple[Optimum, Score]] = {}
         self._objections: dict[Place, str | None] = {}
-        self._recent: dict[Place, DecompSurface] = {
-            tuple(size - 1 for size in self._sizes): largest
-        }
+        self._recent: dict[Place, DecompSurface] = {tuple(n - 1 for n in self._sizes): largest}
 
     def run(self, earlier: pd.Series | None = None) -> Choice:
         """``earlier`` holds estimates that are worth trying first, if there is one candidate."""
@@ -107,10 +102,8 @@ class Search:
         """The only candidate at given estimates."""
         surface = self._surface(cell := (0,) * len(self._sizes))
         position = surface.position(estimates)
-        self._found[cell] = (
-            Optimum(position, 0.0, converged),
-            self._optimizer.score(surface, position),
-        )
+        score = self._optimizer.score(surface, position)
+        self._found[cell] = (Optimum(position, 0.0, converged), score)
         return self._choice()
 
     def _descend(self, cell: Place, climbs: float) -> None:
@@ -149,9 +142,8 @@ class Search:
 
     def _keep(self, cells: Sequence[Place], multistarts: Sequence[Multistart]) -> list[Place]:
         improved = []
-        for cell, multistart, optimum in zip(
-            cells, multistarts, self._optimizer.run(multistarts), strict=True
-        ):
+        optima = self._optimizer.run(multistarts)
+        for cell, multistart, optimum in zip(cells, multistarts, optima, strict=True):
             if cell not in self._found:
                 self._bar.update(int(self._bar.n < self._bar.total))
             elif not optimum.value > self._found[cell][0].value + _GAIN:
@@ -206,9 +198,7 @@ class Search:
                 "were fitted. List the orders, as in ar_order=range(4), to fit them all."
             )
         if (short := sum(not row["converged"] for row in rows)) and len(rows) > 1:
-            notes.append(
-                f"The optimiser stopped short on {short} candidates, whose AIC may be too high."
-            )
+            notes.append(f"The optimiser stopped short on {short} candidates, so AIC may be high.")
         return Choice(self._surface(best), *self._found[best], pd.DataFrame(rows), notes)
 
 

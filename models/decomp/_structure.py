@@ -72,9 +72,8 @@ class Structure:
             scale = next(scales) if season.changes else None
             total += self._season(season, scale, columns)
             trend_scale = scale if season.has_level else trend_scale
-        trend = structural.companion(
-            "trend", data.trend_coefficients, trend_scale, data.trend_directions
-        )
+        arrays = data.trend_coefficients, trend_scale, data.trend_directions
+        trend = structural.companion("trend", *arrays)
         total = trend + total + structural.autoregression(values[count:], ar_scale)
         return total + structural.regression(data.x)
 

@@ -80,10 +80,8 @@ def starts(cell: Cell) -> np.ndarray:
 
 def _local_mean(series: np.ndarray) -> np.ndarray:
     observed = ~np.isnan(series)
-    total, weight = (
-        ndimage.gaussian_filter1d(values, 4.0)
-        for values in (np.where(observed, series, 0.0), observed.astype(float))
-    )
+    pair = np.where(observed, series, 0.0), observed.astype(float)
+    total, weight = (ndimage.gaussian_filter1d(values, 4.0) for values in pair)
     mean: np.ndarray = total / np.maximum(weight, 1e-12)
     return mean
 
@@ -156,9 +154,8 @@ class DecompSurface(Surface):
 
     def estimates(self, position: np.ndarray) -> dict[str, float]:
         scales, correlations = self._split(parameters(position, self.data, np))
-        values = np.append(
-            np.abs(scales) * self.cell.unit, _autoregression.to_coefficients(correlations)
-        )
+        coefficients = _autoregression.to_coefficients(correlations)
+        values = np.append(np.abs(scales) * self.cell.unit, coefficients)
         return {label: values[place] for label, place in self.cell.labels.items()}
 
     def position(self, estimates: Mapping[str, float]) -> np.ndarray:
@@ -191,11 +188,8 @@ class DecompSurface(Surface):
     def objection(self, position: np.ndarray) -> str | None:
         """Why the search should pass over these estimates, unless their AIC is far the best."""
         frequency = self._undamped_frequency(position)
-        if (
-            self.frame.model.ar_order == "auto"
-            and frequency
-            and (season := self._season_at(frequency))
-        ):
+        is_searched = self.frame.model.ar_order == "auto"
+        if is_searched and frequency and (season := self._season_at(frequency)):
             return f"Its AR process would take part of {season}. To allow that, pass ar_order."
         return None
 
@@ -212,9 +206,8 @@ class DecompSurface(Surface):
             data = data._replace(y=data.y - data.x @ best, x=np.zeros_like(data.x))
             rest = objective(data)
         is_first = np.pad(self.frame.given, (0, self.size - self.length))
-        first = objective(
-            self.frame.with_y(data, np.where(is_first, data.y, np.nan), cell.operators)
-        )
+        early = np.where(is_first, data.y, np.nan)
+        first = objective(self.frame.with_y(data, early, cell.operators))
         log_unit = np.log(cell.unit)
         return Score(
             whole - (count - cell.unknowns) * log_unit - np.log(self.frame.x_scale).sum(),
@@ -273,9 +266,7 @@ class DecompSurface(Surface):
         return {name: record[name] for name in self.variables}
 
     def ahead(self, position: np.ndarray, horizon: int) -> tuple[np.ndarray, np.ndarray, BoxCox]:
-        mean, variance = (
-            part["signal"].to_numpy()[-horizon:] for part in self.smooth(position)[:2]
-        )
+        mean, variance = (one["signal"].to_numpy()[-horizon:] for one in self.smooth(position)[:2])
         return mean, variance + self.estimates(position)["noise_scale"] ** 2, self.transform
 
     def draw_ahead(self, seed: int, positions: np.ndarray, horizon: int, count: int) -> np.ndarray:
@@ -329,9 +320,8 @@ class DecompSurface(Surface):
     def _season_at(self, frequency: float) -> str | None:
         """The one with a term that stays within half a cycle of this wave, over the series."""
         for season in self.frame.structure.seasons:
-            terms = frequencies(season.period, season.shorter)[
-                : self.frame.highest.get(season.axis)
-            ]
+            most = self.frame.highest.get(season.axis)
+            terms = frequencies(season.period, season.shorter)[:most]
             if (np.abs(np.abs(terms) / season.period - frequency) * self.length < 0.5).any():
                 return season.name
         return None
@@ -339,9 +329,8 @@ class DecompSurface(Surface):
     def _smoothed(self, position: np.ndarray) -> Any:
         if self.cell.operators is not None and self._is_dense:
             values = self._split(parameters(position, self.data, np))
-            if found := _differences.smooth(
-                self.data.y[: self.length], self.cell.operators, *values
-            ):
+            y = self.data.y[: self.length]
+            if found := _differences.smooth(y, self.cell.operators, *values):
                 return found
         program = compiled(_structure.smooth, self.frame.structure)
         return jax.device_get(program(position, self._for_filter))
@@ -367,9 +356,8 @@ class DecompSurface(Surface):
 
 def _coords(frame: Frame, cell: Cell) -> dict[str, np.ndarray]:
     seasons = frame.structure.seasons
-    changing = zip(
-        (s for s in seasons if s.changes), frame.structure.scale_labels[2:], strict=False
-    )
+    labels = frame.structure.scale_labels[2:]
+    changing = zip((s for s in seasons if s.changes), labels, strict=False)
     return {
         "period": np.array([season.period for season in seasons], float),
         "changing_period": np.array(

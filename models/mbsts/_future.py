@@ -65,9 +65,8 @@ def _run_on(structure: Structure, seed: Array, draws: Draws, data: Data) -> Arra
         system = _parameters.system(structure, parameters, data)
         shape = len(data.x) + 1, structure.size
         path = _path.from_prior(key, system, shape, values["last_state"])
-        return _path.series(system, path)[1:] + _parameters.regression(
-            structure, coefficients, data
-        )
+        effect = _parameters.regression(structure, coefficients, data)
+        return _path.series(system, path)[1:] + effect
 
     return _for_each(one, seed, draws)
 

@@ -83,9 +83,7 @@ def bind(
     else:
         usual = 0 * ones, ones, _USUAL_CHANGE * ones
         scaling = Scaling(*usual, None, ones, *regressor_scaling(x))
-    given: dict[str, Any] = {
-        k: _by_series(k, value, ones) for k, value in units.items() if value is not None
-    }
+    given: dict[str, Any] = {k: _by_series(k, v, ones) for k, v in units.items() if v is not None}
     scaling = scaling._replace(**given, unit=ones, x_unit=np.ones(x.shape[1]))
     if not is_known:
         variance = scaling.change**2 / 2 if spec.standardize else scaling.spread**2
@@ -111,9 +109,7 @@ def _by_series(field: str, value: Any, ones: np.ndarray) -> Any:
 
 def _checked_shape(shape: Any) -> tuple[int, int]:
     is_pair = isinstance(shape, tuple | list) and len(shape) == 2
-    if not (
-        is_pair and is_whole(shape[0], FEWEST_VALUES, np.inf) and is_whole(shape[1], 1, np.inf)
-    ):
+    if not (is_pair and all(map(is_whole, shape, (FEWEST_VALUES, 1), (np.inf, np.inf)))):
         raise InputError(
             f"shape is {shape!r}. Pass y, a length, or (time, series) with at least {FEWEST_VALUES} times."
         )
@@ -123,12 +119,10 @@ def _checked_shape(shape: Any) -> tuple[int, int]:
 def _noise(prior: covariance.Prior, is_mixed: bool) -> Array:
     scatter = prior.scatter
     if is_mixed:
-        scatter = jnp.diag(
-            numpyro.sample("noise_mixing", dist.Gamma(0.5, 0.5 / prior.mixing).to_event(1))
-        )
-    covariance: Array = numpyro.sample(
-        "noise_covariance", dist.InverseWishart(prior.freedom, scatter)
-    )
+        mixing = dist.Gamma(0.5, 0.5 / prior.mixing).to_event(1)
+        scatter = jnp.diag(numpyro.sample("noise_mixing", mixing))
+    wishart = dist.InverseWishart(prior.freedom, scatter)
+    covariance: Array = numpyro.sample("noise_covariance", wishart)
     if is_mixed:
         numpyro.factor("noise_floor", -jnp.trace(jnp.linalg.solve(covariance, prior.scatter)) / 2)
     return covariance
@@ -159,9 +153,8 @@ def _dynamics(structure: Structure, bounds: np.ndarray) -> Array:
         if not places:
             continue
         if name == "cycle_period":
-            drawn = jnp.log(
-                numpyro.sample(name, dist.LogUniform(*np.exp(bounds[:, places])).to_event(1))
-            )
+            prior = dist.LogUniform(*np.exp(bounds[:, places])).to_event(1)
+            drawn = jnp.log(numpyro.sample(name, prior))
         else:
             power = np.full(len(places), DAMPING_CONCENTRATION if name == "cycle_damping" else 1.0)
             drawn = numpyro.sample(name, dist.Beta(power * 1.0, 1.0).to_event(1))
@@ -181,10 +174,8 @@ def _coefficients(structure: Structure, prior: spike_slab.Prior) -> Array:
     with numpyro.plate("series", shape[0], dim=-2), numpyro.plate("regressor", shape[1]):
         included = jnp.ravel(numpyro.sample("included", dist.Bernoulli(chances.reshape(shape))))
     precision = precision * jnp.where(np.eye(size), 1, included * included[:, None])
-    slab = dist.TransformedDistribution(
-        dist.MultivariateNormal(mean, precision_matrix=precision),
-        dist.transforms.ReshapeTransform(shape, (size,)),
-    )
+    normal = dist.MultivariateNormal(mean, precision_matrix=precision)
+    slab = dist.TransformedDistribution(normal, dist.transforms.ReshapeTransform(shape, (size,)))
     return (included * jnp.ravel(numpyro.sample("coefficient", slab)))[places]
 
 

@@ -85,9 +85,7 @@ def by_key(check: Check, key: Callable[[Any], Any] = str) -> Check:
 
 
 def is_nested(value: Any) -> bool:
-    return isinstance(value, Mapping) and any(
-        isinstance(entry, Mapping) for entry in value.values()
-    )
+    return isinstance(value, Mapping) and any(isinstance(one, Mapping) for one in value.values())
 
 
 def optional(check: Check) -> Check:
@@ -285,9 +283,8 @@ def _harmonics(period: float, periods: tuple[float, ...], count: Any) -> tuple[i
     """A harmonic that a shorter period has is skipped."""
     distinct = tuple(distinct_harmonics(period, periods).tolist())
     may_be_classical = period % 1 == 0 and len(distinct) == math.floor(period / 2)
-    if may_be_classical and (
-        count == "classical" or (count is None and period <= _LONGEST_CLASSICAL)
-    ):
+    is_short = count is None and period <= _LONGEST_CLASSICAL
+    if may_be_classical and (count == "classical" or (is_short)):
         return None
     if count == "classical":
         raise InputError(
@@ -340,6 +337,4 @@ def _check_used(model: Options, name: str, series: Names, has: np.ndarray, part:
     elif value is None or has.any():
         return
     if lacking:
-        raise InputError(
-            f"{name} is given, but {lacking[0]!r} has no {part}. Add one, or omit {name}."
-        )
+        raise InputError(f"{name} is given, but {lacking[0]!r} has no {part}. Add one or omit it.")

@@ -183,9 +183,8 @@ def normal_equations(
 def draw_noise(key: Array, now: Parameters, errors: Array, data: Data) -> Array:
     """Equation 27, over the times at which any series is observed."""
     errors *= (is_observed := _is_observed(data))
-    return covariance.step(key, now.noise, data.noise_prior, errors.T @ errors, is_observed.sum())[
-        0
-    ]
+    count = is_observed.sum()
+    return covariance.step(key, now.noise, data.noise_prior, errors.T @ errors, count)[0]
 
 
 def _is_transition(data: Data) -> Array:

@@ -59,15 +59,12 @@ def known_states(structure: Structure, time: Any, data: Data) -> Any:
 def parameters(structure: Structure, values: Mapping[str, Array]) -> tuple[Parameters, Array]:
     """With the candidates' coefficients, from one record."""
     names = [f"{kind}_scale" for kind in structure.scales]
-    scales, dynamics = (
-        [values.get(name, jnp.zeros(0)) for name in group] for group in (names, DYNAMICS)
-    )
+    scales, dynamics = ([values.get(k, jnp.zeros(0)) for k in group] for group in (names, DYNAMICS))
     dynamics[-1] = jnp.log(dynamics[-1])
     noise = jnp.linalg.cholesky(values["noise_covariance"])
     coefficients = values.get("coefficient", jnp.zeros((0, 0)))
-    selection = (
-        coefficients[structure.owners, structure.columns] if structure.candidates else jnp.zeros(0)
-    )
+    places = structure.owners, structure.columns
+    selection = coefficients[places] if structure.candidates else jnp.zeros(0)
     return Parameters(noise, jnp.concatenate(scales), jnp.concatenate(dynamics)), selection
 
 

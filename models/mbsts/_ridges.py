@@ -56,12 +56,10 @@ def tune(
         logs = jnp.log(spectral_precisions(structure, now, 2 * guide.log_precisions.shape[1]))
         scales = jnp.append(jnp.linalg.norm(now.noise, axis=1), now.scales)
         steps = metropolis.tune(guide.step_sizes, acceptance, rate, _TARGET_ACCEPTANCE)
-        averages = (
-            old + weight * (new - old) for old, new in zip(guide[:2], (logs, scales), strict=True)
-        )
-        return Guide._make(
-            [*averages, jnp.minimum(steps, _LONGEST_STEP), jnp.ones((), bool), guide.turn]
-        )
+        pairs = zip(guide[:2], (logs, scales), strict=True)
+        averages = (old + weight * (new - old) for old, new in pairs)
+        steps = jnp.minimum(steps, _LONGEST_STEP)
+        return Guide._make([*averages, steps, jnp.ones((), bool), guide.turn])
 
     tuned: Guide = lax.cond((rate > 0) | ~guide.is_set, learn, lambda guide: guide, guide)
     return tuned
@@ -156,9 +154,8 @@ class _Proposer(NamedTuple):
         new = old.at[rows, columns].add(steps * errors[rows])
         entries = jnp.where(steps.any(), (new @ new.T)[rows, columns], here[: len(rows)])
         logs = jnp.log(jnp.abs(jnp.diag(new) / jnp.diag(old)))
-        return here.at[: len(rows)].set(entries), jnp.where(
-            steps.any(), logs @ np.arange(size, 0, -1), 0
-        )
+        change = jnp.where(steps.any(), logs @ np.arange(size, 0, -1), 0)
+        return here.at[: len(rows)].set(entries), change
 
     def _shares(self, position: Array) -> Array:
         """Of its series' spectrum, for a unit of each variance: (variance, frequency)."""
@@ -190,9 +187,7 @@ def unit_spectra(structure: Structure, dynamics: Array, length: int) -> Array:
     def of_season(period: float, harmonics: tuple[int, ...] | None) -> np.ndarray:
         turns = np.arange(1, period) if harmonics is None else np.outer(harmonics, [-1, 1]).ravel()
         gaps = np.abs(1 - nearly * np.exp(1j * (angles - 2 * np.pi * turns[:, None] / period)))
-        return np.asarray(
-            np.prod(gaps**-2, axis=0) if harmonics is None else np.sum(gaps**-2, axis=0) / 2
-        )
+        return np.asarray(np.prod(gaps**-2, 0) if harmonics is None else np.sum(gaps**-2, 0) / 2)
 
     persistence, damping, period = _parameters.split_dynamics(structure, dynamics)
     walk = np.abs(1 - nearly * np.exp(1j * angles)) ** -2

@@ -219,9 +219,7 @@ def arrays(plan: Plan, scaling: Scaling, y: Any, x: Any, size: int) -> Data:
 
 def shock_shares(structure: Structure) -> np.ndarray:
     """The scale of each one's half-t prior, in usual changes."""
-    return np.array(
-        [_SHOCK_SCALES[kind] for kind, members in structure.scales.items() for _ in members]
-    )
+    return np.array([_SHOCK_SCALES[k] for k, each in structure.scales.items() for _ in each])
 
 
 def _noise_prior(plan: Plan, scaling: Scaling) -> covariance.Prior:
@@ -264,9 +262,8 @@ def _slab(plan: Plan, scaling: Scaling, x: Any, observed: Any) -> spike_slab.Pri
         block = (1 - ridge) * block + ridge * xp.diag(sizes)
         rows.append(xp.pad(block, ((0, 0), (places[0], x.shape[1] - 1 - places[-1]))))
     mean = plan.prior_mean * scaling.x_unit[structure.columns] / scaling.unit[structure.owners]
-    return spike_slab.Prior(
-        special.logit(plan.inclusion), xp.vstack(rows), mean if plan.prior_mean.any() else None
-    )
+    mean = mean if plan.prior_mean.any() else None
+    return spike_slab.Prior(special.logit(plan.inclusion), xp.vstack(rows), mean)
 
 
 def _changes(values: Any, observed: Any) -> Any:

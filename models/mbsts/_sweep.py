@@ -50,9 +50,8 @@ class Sweep:
         normals = standard_normal(light_key(key), (size + count + sum(structure.is_sampled),))
         shares = shock_shares(structure)
         changes = data.change[np.append(np.arange(size), structure.scale_series)]
-        scales = (
-            changes * np.append(np.ones(size), shares) * jnp.exp(normals[: size + count] / 2 - 1)
-        )
+        factors = jnp.exp(normals[: size + count] / 2 - 1)
+        scales = changes * np.append(np.ones(size), shares) * factors
         dynamics = _parameters.from_logits(structure, normals[size + count :], data)
         parameters = Parameters(jnp.diag(scales[:size]), scales[size:], dynamics)
         selection = spike_slab.State(data.slab.log_odds == np.inf, jnp.zeros(len(structure.owners)))
@@ -64,9 +63,8 @@ class Sweep:
             state, acceptance = self._move_without_states(keys[0], state, data)
         now, selection = state.parameters, state.selection
         effect = _parameters.regression(structure, selection.coefficients, data)
-        path, _ = kalman.step(
-            keys[1], None, _parameters.system(structure, now, data), data.y - effect
-        )
+        system = _parameters.system(structure, now, data)
+        path, _ = kalman.step(keys[1], None, system, data.y - effect)
         now = now._replace(scales=_parameters.draw_scales(keys[2], structure, now, path, data))
         now = now._replace(dynamics=_parameters.draw_dynamics(keys[3], structure, now, path, data))
         errors = path.noise
@@ -85,12 +83,9 @@ class Sweep:
         return state._replace(guide=guide)
 
     def record(self, state: State, info: Info, data: Data) -> dict[str, Array]:
-        record = _record.record(
-            self.structure, state.parameters, state.selection, info.states, data
-        )
-        return record | (
-            {"acceptance_rate": jnp.nanmean(info.acceptance)} if self.is_collapsed else {}
-        )
+        record = _record.record(self.structure, *state[:2], info.states, data)
+        statistics = {"acceptance_rate": jnp.nanmean(info.acceptance)} if self.is_collapsed else {}
+        return record | (statistics)
 
     def _move_without_states(self, key: Array, state: State, data: Data) -> tuple[State, Array]:
         structure, (selection_key, move_key) = self.structure, split(key)
@@ -112,9 +107,8 @@ class Sweep:
         density = _parameters.log_prior(structure, here, data)
         density -= (weights @ gram @ weights + constant) / 2
         start = here, density
-        there, guide, accepted = _ridges.step(
-            move_key, structure, start, log_density, state.guide, data
-        )
+        moved = _ridges.step(move_key, structure, start, log_density, state.guide, data)
+        there, guide, accepted = moved
         return State(_parameters.from_position(structure, there, data), selection, guide), accepted
 
 
@@ -148,26 +142,20 @@ class MbstsProblem(Problem):
         sweep = Sweep(structure, plan.model.collapsed)
         coords = _record.coords(structure, given.series.names, given.regressors)
         work = size * structure.size
-        return cls(
-            length, size, variables, coords, sweep, data, work, structure, scaling, warmups=_WARMUPS
-        )
+        layout = length, size, variables, coords
+        return cls(*layout, sweep, data, work, structure, scaling, warmups=_WARMUPS)
 
     def snapshot(self, state: State) -> dict[str, np.ndarray]:
         """In the data's units, since more data will change ours."""
         parts = state.parameters._asdict() | state.selection._asdict()
         parts["step_sizes"] = state.guide.step_sizes  # The rest of the guide takes one sweep.
-        return {
-            k: np.asarray(part * self._units.get(k, 1.0)) for k, part in parts.items() if part.size
-        }
+        return {k: np.asarray(v * self._units.get(k, 1.0)) for k, v in parts.items() if v.size}
 
     def resume(self, fresh: State, snapshot: Mapping[str, np.ndarray]) -> State:
         def restored(part: Any) -> Any:
-            saved = [
-                (name, array.dtype) for name, array in part._asdict().items() if name in snapshot
-            ]
-            return part._replace(
-                **{k: (snapshot[k] / self._units.get(k, 1)).astype(kind) for k, kind in saved}
-            )
+            saved = [(k, array.dtype) for k, array in part._asdict().items() if k in snapshot]
+            arrays = {k: (snapshot[k] / self._units.get(k, 1)).astype(kind) for k, kind in saved}
+            return part._replace(**arrays)
 
         return State._make(map(restored, fresh))
 

@@ -30,12 +30,8 @@ def model(
     length, seen = len(data.y), data.y[~np.isnan(data.y)]
     usual = np.mean(np.abs(seen))
     noise = np.sqrt(1 / usual + is_overdispersed * np.mean(np.diff(seen) ** 2) / 4 / usual**2)
-    log_mean = priors.smooth_trend(
-        length,
-        np.log(usual) if center is None else center,
-        1.0 if scale is None else scale,
-        noise=noise,
-    )
+    center, scale = np.log(usual) if center is None else center, 1.0 if scale is None else scale
+    log_mean = priors.smooth_trend(length, center, scale, noise=noise)
     for season in seasons:
         log_mean += priors.trigonometric(season.period, length, season.harmonics)
     if data.regressors:

@@ -30,9 +30,8 @@ def layout(model: Options, sample: Sample, events: Sequence[Events] | None) -> L
     if events is not None:
         variables["holiday"] = Variable(("time",), sample.spread)
     variables["noise_scale"] = Variable((), sample.spread)
-    return Layout(
-        len(sample.y), len(sample.y), variables, {"period": np.array(model._periods, float)}
-    )
+    coords = {"period": np.array(model._periods, float)}
+    return Layout(len(sample.y), len(sample.y), variables, coords)
 
 
 def keeping(earlier: Fit, new: Adjustment) -> Adjustment:
@@ -66,9 +65,8 @@ def adjust(model: Options, sample: Sample, events: Sequence[Events] | None) -> A
     parts["seasonal"] = sum(list(parts.values())[1:], np.zeros_like(parts["trend"]))
     parts["trend_and_seasonal"] = parts["signal"] = parts["trend"] + parts["seasonal"]
     if events is not None:
-        spread = sum(
-            (np.nan_to_num(effect.variance(noise)) for effect in holidays.values()), 0 * state.trend
-        )
+        variances = (np.nan_to_num(effect.variance(noise)) for effect in holidays.values())
+        spread = sum(variances, 0 * state.trend)
         parts["holiday"] = np.stack([state.holiday, spread])
         parts["signal"] = parts["signal"] + parts["holiday"]
     mean, variance = (pd.DataFrame({k: pair[i] for k, pair in parts.items()}) for i in (0, 1))

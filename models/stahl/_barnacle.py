@@ -86,9 +86,8 @@ def search(events: Events, trial: Trial, units: Units, level: float) -> Verdict:
         return TOO_FEW
     # These tests share the level, so that together they rarely keep an idle holiday.
     seeds = usual[chances[usual] < size / np.where(usual == 0, 4, 4 * len(usual))]
-    for block in (
-        [usual[usual < seeds.min()], usual[usual > seeds.max()]] if len(seeds) else [usual]
-    ):
+    blocks = [usual[usual < seeds.min()], usual[usual > seeds.max()]] if len(seeds) else [usual]
+    for block in blocks:
         seeds = seeds.union(block) if evidence.of_block(block) < size / 2 else seeds
     if seeds.empty:
         return Verdict(None, "no significant effect")
@@ -135,9 +134,8 @@ def _table(values: np.ndarray, anchors: np.ndarray, offsets: np.ndarray) -> np.n
     """Shape (event, offset). A unit that is nearer to another event is left out."""
     places = anchors[:, None] + offsets
     nearest = np.searchsorted((anchors[1:] + anchors[:-1]) / 2, places)
-    is_nearest = (
-        (nearest == np.arange(len(anchors))[:, None]) & (places >= 0) & (places < len(values))
-    )
+    is_inside = (places >= 0) & (places < len(values))
+    is_nearest = (nearest == np.arange(len(anchors))[:, None]) & is_inside
     return np.where(is_nearest, values.take(places, mode="clip"), np.nan)
 
 

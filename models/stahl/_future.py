@@ -81,9 +81,7 @@ def _extrapolate(
     """The center, the variance and its cumulative part. Variances are those of past errors."""
     seen = np.flatnonzero(~np.isnan(y))
     drift, idle = np.polyfit(seen, clean[seen], 1)[0] / 2, len(y) - 1 - seen[-1]
-    y, clean = (
-        (values - drift * np.arange(len(values)))[seen[0] : seen[-1] + 1] for values in (y, clean)
-    )
+    y, clean = ((v - drift * np.arange(len(v)))[seen[0] : seen[-1] + 1] for v in (y, clean))
     steps = np.unique(np.geomspace(1, max(len(y) // 3, 1), _HORIZONS_MEASURED).round().astype(int))
 
     def errors(level: np.ndarray, step: int) -> np.ndarray:

@@ -123,20 +123,13 @@ def select(
     assert units is not None
     verdicts, trials = dict[str, Verdict](), dict[str, Trial]()
     if any(map(units.is_year, model._periods)):
-        asked = [
-            events._replace(usual=(0, 0)) if _barely_moves(events) else events for events in asked
-        ]
+        asked = [one._replace(usual=(0, 0)) if _barely_moves(one) else one for one in asked]
     for events in asked:
-        verdicts[events.label] = _first_verdict(
-            model, history, events, _with_windows(asked, verdicts)
-        )
+        earlier = _with_windows(asked, verdicts)
+        verdicts[events.label] = _first_verdict(model, history, events, earlier)
     for _ in range(_SEARCHES):
         kept = _with_windows(asked, verdicts)
-        searched = [
-            events
-            for events in asked
-            if verdicts[events.label].window and not events.holiday.window
-        ]
+        searched = [one for one in asked if verdicts[one.label].window and not one.holiday.window]
         if not searched:
             break
         state, pilot = _pilot(model, history, kept)
@@ -144,9 +137,8 @@ def select(
         for events in searched:
             others = [other for other in kept if other.label != events.label]
             errors = _barnacle.by_unit(state.remainder + state.holidays[events.label].values, units)
-            evidence = _barnacle.Evidence(
-                _barnacle.observed_anchors(events, units), errors, remainder
-            )
+            anchors = _barnacle.observed_anchors(events, units)
+            evidence = _barnacle.Evidence(anchors, errors, remainder)
             trial = trials[events.label] = Trial(evidence, _barnacle.reach(events, others, units))
             verdicts[events.label] = _barnacle.search(events, trial, units, model.holiday_level)
     return verdicts, trials
@@ -170,9 +162,7 @@ def _first_verdict(
     dates = pd.DatetimeIndex(events.dates)
     # Weeks shift against the dates, so in weekly data even Christmas moves.
     places = dates.month * 100 + dates.day * (units.step <= 1)
-    years = [
-        true_period(model, history, period) for period in model._periods if units.is_year(period)
-    ]
+    years = [true_period(model, history, p) for p in model._periods if units.is_year(p)]
     is_by_date = any(units.step >= 28 or calendar_months(units, year) for year in years)
     if is_by_date and places.nunique() == 1:
         return _SEASONAL
@@ -215,21 +205,14 @@ def _cross_validate(
     if not spans:
         return model.degree, {}
     (state, pilot), degree = _pilot(model, history, kept), plan(model, history, kept).degree
-    parts = {
-        season_name(p): [(setting.subseries, state.seasons[p])]
-        for p, setting in pilot.seasons.items()
-    }
-    parts["holiday"] = [
-        (setting.subseries, state.holidays[k]) for k, setting in pilot.holidays.items()
-    ]
+    parts = {season_name(p): [(v.subseries, state.seasons[p])] for p, v in pilot.seasons.items()}
+    parts["holiday"] = [(v.subseries, state.holidays[k]) for k, v in pilot.holidays.items()]
     is_open = model.degree is None and model.seasonal_span is None and not model.real_time
     errors = {
         order: {k: _span_errors(parts[k], spans[k], order, model.real_time) for k in spans}
         for order in ((0, 1) if is_open else (degree,))
     }
-    totals = {
-        k: sum(min(part.values()) for part in by_part.values()) for k, by_part in errors.items()
-    }
+    totals = {k: sum(min(part.values()) for part in each.values()) for k, each in errors.items()}
     degree = min(totals, key=lambda order: round(totals[order], 9))
     return degree if is_open else model.degree, errors[degree]
 
@@ -250,11 +233,8 @@ def _span_rows(procedure: Procedure) -> dict[str, list[int | None]]:
 
 
 def _notes(model: Options, sample: Sample, is_sampled: bool) -> list[str]:
-    notes = [
-        f"The period {period_name(period)} is taken as the calendar year."
-        for period in model._periods
-        if true_period(model, sample, period) != period
-    ]
+    years = [period_name(p) for p in model._periods if true_period(model, sample, p) != p]
+    notes = [f"The period {name} is taken as the calendar year." for name in years]
     if model.real_time:
         last = first_few(sample.index[sample.known - 1 : sample.known])
         notes.append(
@@ -263,9 +243,7 @@ def _notes(model: Options, sample: Sample, is_sampled: bool) -> list[str]:
         )
     cycles = sample.cycles(max(model._periods, default=1))
     if cycles < BURN_IN_CYCLES and not is_sampled:
-        notes.append(
-            f"The longest season is learned from {cycles} cycles, so it holds some of the noise."
-        )
+        notes.append(f"The longest season is learned from {cycles} cycles, so it holds some noise.")
     return notes
 
 

@@ -188,9 +188,7 @@ def _holiday_loop(state: Decomposition, procedure: Procedure) -> None:
 def _reweigh(state: Decomposition, procedure: Procedure) -> None:
     """Half of a holiday counts as an outlier for the seasons and the trend, but not for itself."""
     remainder, half = state.remainder, state.holiday / 2
-    state.weights, robustness = (
-        _biweight(errors, procedure) for errors in (remainder + half, remainder)
-    )
+    state.weights, robustness = (_biweight(e, procedure) for e in (remainder + half, remainder))
     for part in state.holidays.values():
         part.weights = robustness
     parts = list(state.seasons.values())
@@ -217,9 +215,8 @@ def joint_start(
     days = [one.phases[:, None] == np.arange(one.width) for one in holidays]
     phases = cycles.phases[rows, None] == np.arange(cycles.width)
     design = np.hstack([*(design[rows] for design in days), phases]).astype(float)
-    ridge = np.diag(
-        np.append(np.full(design.shape[1] - cycles.width, _RIDGE), np.full(cycles.width, 1e-9))
-    )
+    ridges = np.full(design.shape[1] - cycles.width, _RIDGE)
+    ridge = np.diag(np.append(ridges, np.full(cycles.width, 1e-9)))
     weights = np.ones(len(rows))
     for _ in range(_ROUNDS):
         weighted = design.T * weights
@@ -252,9 +249,8 @@ def refit_season(state: Decomposition, procedure: Procedure) -> None:
     count = round(len(y) * width / period)
     filled = resample(np.where(np.isnan(y), state.trend + state.seasonal, y), count)
     whole = season._replace(subseries=Subseries(Slots(width, np.arange(count)), count))
-    coarse = replace(
-        procedure, seasons={period: whole}, holidays={}, known=count, starts_jointly=False
-    )
+    coarse = replace(procedure, seasons={period: whole}, holidays={})
+    coarse = replace(coarse, known=count, starts_jointly=False)
     part.values = resample(decompose(filled, coarse).seasonal, len(y))
     state.trend = procedure.trend_smoother()(y - part.values, state.weights)
 
@@ -278,28 +274,17 @@ def precisions(
 
     def of(part: Part, setting: Season | Window) -> Precision:
         subseries = setting.subseries
-        fit = procedure.smoother(setting).fit(
-            subseries.table(part.target), subseries.table(part.weights)
-        )
+        smoother = procedure.smoother(setting)
+        fit = smoother.fit(subseries.table(part.target), subseries.table(part.weights))
         return Precision(*map(subseries.at_rows, (fit.scale, fit.norm, fit.leverage)))
 
-    return (
-        {
-            period: of(state.seasons[period], setting)
-            for period, setting in procedure.seasons.items()
-        },
-        {
-            label: of(state.holidays[label], setting)
-            for label, setting in procedure.holidays.items()
-        },
-    )
+    seasons = {k: of(state.seasons[k], setting) for k, setting in procedure.seasons.items()}
+    return seasons, {k: of(state.holidays[k], setting) for k, setting in procedure.holidays.items()}
 
 
 def noise_scale(state: Decomposition, parts: Sequence[Precision], known: int) -> float:
     """From the median remainder up to the validation date, allowing for what the fits took."""
-    left = np.prod(
-        [np.nan_to_num(1 - 2 * part.leverage + part.norm**2, nan=1) for part in parts], 0
-    )
+    left = np.prod([np.nan_to_num(1 - 2 * one.leverage + one.norm**2, nan=1) for one in parts], 0)
     scores = np.abs(state.remainder / np.sqrt(np.maximum(left, _LEAST_LEFT)))[:known]
     return max(float(np.nanmedian(scores) / special.ndtri(0.75)), LEAST_SCALE)
 

@@ -48,9 +48,8 @@ class Design(NamedTuple):
         for holiday in events:
             assert sample.units is not None
             phases = procedure.holidays[holiday.label].subseries.phases
-            falls_on.append(
-                np.where(phases >= 0, len(days) + phases // sample.units.rows_in_unit, -1)
-            )
+            day = len(days) + phases // sample.units.rows_in_unit
+            falls_on.append(np.where(phases >= 0, day, -1))
             days += [day_label(holiday, k) for k in sample.units.offsets(holiday.window)]
         spacing = max(procedure.trend_span // _KNOTS_PER_SPAN, _FEWEST_BETWEEN_KNOTS)
         pieces = int(np.clip(round(length / spacing), 1, _MOST_PIECES))
@@ -86,9 +85,7 @@ def model(
         numpyro.sample("y_holiday", dist.Normal(mean[in_window], spread), obs=y[in_window])
 
     def conditional(key: Array) -> Conditional:
-        named = {
-            season_name(p): scale * season for p, season in zip(design.waves, seasons, strict=True)
-        }
+        named = {season_name(p): scale * one for p, one in zip(design.waves, seasons, strict=True)}
         fresh, filled = series.sample(key), series.filled(key, jnp.nan_to_num(y))
         return Conditional(named, jnp.where(np.isnan(y), filled, fresh))
 
@@ -129,14 +126,8 @@ def run(spec: Options, y: Any, x: Any, length: int | None, center: Any, scale: A
         sample = Sample.of(spec, data.series)
         events = Calendar.of(spec._holidays, rows).events if spec.holidays else ()
     units = prior_units(center, scale, (sample.center, sample.spread))
-    announce(
-        Called(
-            spec,
-            data,
-            model(Design.of(spec, sample, events), y, ~np.isnan(sample.y), *units),
-            units,
-        )
-    )
+    conditional = model(Design.of(spec, sample, events), y, ~np.isnan(sample.y), *units)
+    announce(Called(spec, data, conditional, units))
 
 
 def density(spec: Options, sample: Sample, events: tuple[Events, ...] | None) -> Density:
@@ -151,9 +142,7 @@ def density(spec: Options, sample: Sample, events: tuple[Events, ...] | None) ->
     coords = {**base.coords, "holiday_day": np.array(design.days), "lag": np.array([1])}
 
     def record(key: Array, trace: Trace) -> dict[str, Array]:
-        named = {"holiday": jnp.zeros(design.length)} | {
-            name: site["value"] for name, site in trace.items()
-        }
+        named = {"holiday": jnp.zeros(design.length)} | {k: v["value"] for k, v in trace.items()}
         named |= {
             "ar_coefficient": named["ar_correlations"],
             "tail_freedom": named["excess_freedom"] + 1,
@@ -183,8 +172,5 @@ def sites(
     for place, (period, waves) in enumerate(design.waves.items()):
         season = draws["seasonal"][:, place] / sample.spread
         found[f"seasonal_{period:g}_coefficients"] = season @ np.linalg.pinv(waves)
-    return found | {
-        name: draws[name]
-        for name in ("noise_scale", "holiday_effect", "holiday_noise")
-        if name in draws
-    }
+    shared = ("noise_scale", "holiday_effect", "holiday_noise")
+    return found | {name: draws[name] for name in shared if name in draws}

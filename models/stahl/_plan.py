@@ -122,9 +122,8 @@ class Sample:
     @classmethod
     def of(cls, model: Options, series: CheckedSeries) -> "Sample":
         index, units = series.index, Units.of(series.index)
-        y = np.where(
-            within(index, model._excluded, "exclude"), np.nan, series.transformed(model.log)
-        )
+        is_excluded = within(index, model._excluded, "exclude")
+        y = np.where(is_excluded, np.nan, series.transformed(model.log))
         known = _known_rows(model, index, units, int(np.argmax(~np.isnan(y))))
         _check_history(model, y, known)
         center, spread = center_and_spread(y[:known])
@@ -142,9 +141,8 @@ class Sample:
 
     def on(self, index: pd.Index) -> "Sample":
         """Cut short, or with unobserved rows added."""
-        y = np.pad(
-            self.y[: len(index)], (0, max(len(index) - len(self.y), 0)), constant_values=np.nan
-        )
+        extra = max(len(index) - len(self.y), 0)
+        y = np.pad(self.y[: len(index)], (0, extra), constant_values=np.nan)
         return replace(self, y=y, index=index, units=Units.of(index))
 
     def cycles(self, period: float) -> int:
@@ -201,16 +199,14 @@ def plan(model: Options, sample: Sample, events: Sequence[Events]) -> Procedure:
     for holiday in events:
         assert units is not None
         slots = _units.of_events(units, holiday.dates, units.offsets(holiday.window))
-        holidays[holiday.label] = Window(
-            Subseries(slots, sample.known), model.holiday_span or BURN_IN_CYCLES
-        )
+        span = model.holiday_span or BURN_IN_CYCLES
+        holidays[holiday.label] = Window(Subseries(slots, sample.known), span)
     year = units.year if units and events else None
     if periods:
         trend_span = seasons[periods[-1]].trend_span
     else:
-        trend_span = _trend_span(
-            model.trend_span, longest_cycle((), year and year / 4), BURN_IN_CYCLES
-        )
+        quarter = longest_cycle((), year and year / 4)
+        trend_span = _trend_span(model.trend_span, quarter, BURN_IN_CYCLES)
     if year and not isinstance(model.trend_span, int):
         trend_span = max(trend_span, _odd(year * _LEAST_TREND_DAYS / 365))
 

@@ -219,13 +219,8 @@ class _Smoothers(NamedTuple):
                 "orders of magnitude beyond the rest, and set them to NaN."
             )
         tables = {ADJUSTMENT: ("time", found.rows)}
-        return replace(
-            chosen,
-            estimates=found.estimates,
-            mean=found.mean,
-            variance=found.variance,
-            tables=tables,
-        )
+        moments = {"mean": found.mean, "variance": found.variance}
+        return replace(chosen, estimates=found.estimates, tables=tables, **moments)
 
 
 def _events(series: CheckedSeries) -> tuple[Events, ...] | None:

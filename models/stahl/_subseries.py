@@ -115,9 +115,8 @@ def centered(table: np.ndarray, cycles: Subseries, span: int, one_sided: bool) -
         thrice = _trailing(twice, 3)[:, times + width]
         slow, coverage = _ratio(thrice), thrice[1]
     level = Smoother(span, 1, one_sided, cycles.known_count)(slow, coverage)
-    return table - np.pad(level, (times[0], len(values) - 1 - times[-1]), "edge").reshape(
-        table.shape
-    )
+    level = np.pad(level, (times[0], len(values) - 1 - times[-1]), "edge")
+    return table - level.reshape(table.shape)
 
 
 def _trailing(values: np.ndarray, count: int) -> np.ndarray:

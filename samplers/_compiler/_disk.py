@@ -88,9 +88,8 @@ def load(path: Path) -> jax.stages.Compiled | None:
         code, inputs, outputs = pickle.loads(zlib.decompress(path.read_bytes()))
         _link_lapack()
         devices = jax.local_devices()[:1]
-        return serialize_executable.deserialize_and_load(
-            code, inputs, outputs, execution_devices=devices
-        )
+        load = serialize_executable.deserialize_and_load
+        return load(code, inputs, outputs, execution_devices=devices)
     except Exception:
         return None
 

@@ -116,9 +116,7 @@ class Program:
         bound.__name__ = self.function.__name__ + (f"_{uuid.uuid4().hex[:12]}" if path else "")
         function = jax.vmap(bound) if self.is_vectorized else bound
         layout, leaves = shapes
-        lowered = _lower(
-            function, *layout.unflatten(jax.ShapeDtypeStruct(*leaf) for leaf in leaves)
-        )
+        lowered = _lower(function, *layout.unflatten(jax.ShapeDtypeStruct(*one) for one in leaves))
 
         def compile_it() -> Any:
             executable = lowered.compile() if self.is_plain else _compile_once(lowered)

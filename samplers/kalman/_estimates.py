@@ -84,11 +84,8 @@ def _estimate(known: _Known, weights: Array) -> tuple[_Estimate, Array, Array]:
     projected = weights @ known.factor
     cross = known.factor @ projected
     relative = cross * known.inverse_prior
-    return (
-        _Estimate(weights @ known.mean, projected @ projected, relative @ relative),
-        projected,
-        cross,
-    )
+    estimate = _Estimate(weights @ known.mean, projected @ projected, relative @ relative)
+    return (estimate, projected, cross)
 
 
 def _learn(known: _Known, row: Array) -> tuple[_Known, _Estimate]:

@@ -77,9 +77,7 @@ def step(key: Array, path: Path | None, system: System, y: Array) -> tuple[Path,
     states = run(system.transition, start.covariance @ score, shocks)
     left -= jnp.sum(system.loadings * states[:, None], axis=-1)
     corrections = states, shocks, _expected_noise(full, left)
-    return Path(
-        *(drawn + change for drawn, change in zip(simulated, corrections, strict=True))
-    ), exact()
+    return Path(*(part + fix for part, fix in zip(simulated, corrections, strict=True))), exact()
 
 
 def _forward(transition: Transition, belief: Belief, step: Steps) -> tuple[Belief, Any]:

@@ -85,9 +85,8 @@ def _from_prior(key: Array, system: System) -> tuple[Array, Array, Array]:
     assert system.regressors is not None
     keys, unknowns = split(light_key(key), 3), system.diffuse.shape[1]
     normals = standard_normal(keys[0], (unknowns + system.regressors.shape[-1], 1))
-    delta, beta = jnp.split(
-        normals * (0.0 if system.prior_scale is None else system.prior_scale), [unknowns]
-    )
+    size = 0.0 if system.prior_scale is None else system.prior_scale
+    delta, beta = jnp.split(normals * (size), [unknowns])
     first = system.initial_factor @ standard_normal(keys[1], (system.initial_factor.shape[1], 1))
     states, series = _run_on(keys[2], system, first + system.diffuse @ delta, beta)
     return states[..., 0], beta[:, 0], series[..., 0]

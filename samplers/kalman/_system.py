@@ -195,9 +195,7 @@ def prepare(system: System, y: Array) -> tuple[Belief, Steps]:
     )
     if system.noise_correlation is not None:
         unmix, noise = decorrelate(system.noise_correlation, noise, observed)
-        rows, loadings = (
-            jnp.sum(unmix[..., None] * part[:, None], axis=2) for part in (rows, loadings)
-        )
+        rows, loadings = (jnp.sum(unmix[..., None] * a[:, None], 2) for a in (rows, loadings))
     means = jnp.pad(jnp.asarray(system.diffuse, float), ((0, 0), (0, rows.shape[-1] - unknowns)))
     factor = jnp.asarray(system.initial_factor, float)
     observations = Observation(loadings, rows, noise, observed.astype(float))

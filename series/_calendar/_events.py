@@ -66,11 +66,8 @@ class Calendar:
 
     def describe(self) -> dict[str, Any]:
         """JSON for ``restore``."""
-        events = [
-            one._asdict()
-            | {"holiday": asdict(one.holiday), "dates": one.dates.astype(str).tolist()}
-            for one in self.events
-        ]
+        events = [one._asdict() | {"dates": one.dates.astype(str).tolist()} for one in self.events]
+        events = [one | {"holiday": asdict(one["holiday"])} for one in events]
         return {"until": str(self.until), "events": events, "columns": self.columns}
 
     @classmethod

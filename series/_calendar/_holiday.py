@@ -63,9 +63,8 @@ def _hijri(name: str, window: tuple[int, int] = (0, 0)) -> Source:
     def dates(year: int) -> list[datetime.date]:
         from holidays.calendars import _IslamicLunar
 
-        return [
-            day for day, _ in getattr(_IslamicLunar(), f"{name}_dates")(year) if day.year == year
-        ]
+        found = getattr(_IslamicLunar(), f"{name}_dates")(year)
+        return [day for day, _ in found if day.year == year]
 
     return Source(dates, range(1925, 2101), window)
 
@@ -118,9 +117,7 @@ def of_country(code: str, years: range) -> dict[str, Source]:
         for name in (_ESTIMATED.sub("", name) for name in listing.get_list(day)):
             days.setdefault(DAY_IN_LIEU if _IN_LIEU.search(name) else name, set()).add(day)
     for dates in [dates for name, dates in days.items() if name != DAY_IN_LIEU]:
-        for day in (
-            day for day in dates if day.weekday() in _weekend(code) and _is_fixed(day, dates)
-        ):
+        for day in (d for d in dates if d.weekday() in _weekend(code) and _is_fixed(d, dates)):
             days.setdefault(ON_WEEKEND + WEEKDAYS[day.weekday()], set()).add(day)
     # The order must not depend on the years, since holidays are fitted in turn.
     names = sorted(days, key=lambda name: name * name.startswith(ON_WEEKEND))
@@ -157,9 +154,8 @@ def _listing(code: str, years: tuple[int, ...]) -> Any:
 
     country, _, region = code.partition("-")
     # Names would otherwise follow the process's locale.
-    return holidays.country_holidays(
-        country, region or None, years=years, expand=False, language="en_US"
-    )
+    options = {"years": years, "expand": False, "language": "en_US"}
+    return holidays.country_holidays(country, region or None, **options)
 
 
 @dataclass(frozen=True, repr=False)

@@ -110,9 +110,8 @@ def spelt(text: str) -> Spelt | None:
 def _date(text: str) -> Spelt | None:
     text = re.sub("[年月日]", "-", text).strip("- ")
     if found := _QUARTERS.fullmatch(text):
-        return Spelt(
-            (found[1] or found[5], str(3 * int(found[2] or found[3] or found[4]) - 2)), "ym"
-        )
+        quarter = int(found[2] or found[3] or found[4])
+        return Spelt((found[1] or found[5], str(3 * quarter - 2)), "ym")
     if found := _WEEKS.fullmatch(text):
         try:
             sunday = datetime.date.fromisocalendar(int(found[1]), int(found[2]), 7)

@@ -61,19 +61,14 @@ class Layout:
         table = pd.DataFrame([padded(rows[line], count) for line in lines], lines, dtype=object)
         header = [padded(row, count) for row in header]
         roles = time_roles(table, header, key.place, options)
-        columns = [
-            p for p in table if p not in roles.values() and not _numbers_rows(table, header, p)
-        ]
+        timed = roles.values()
+        columns = [p for p in table if p not in timed and not _numbers_rows(table, header, p)]
         numeric = [place for place in columns if any(map(is_number, table[place]))]
         given = padded(column_names(header, numeric or columns, key.place), count)
         names = {place: given[place] or f"column_{place + 1}" for place in columns}
-        time_name = next(
-            (row[place] for row in header for place in roles.values() if row[place]), None
-        )
+        time_name = next((row[at] for row in header for at in roles.values() if row[at]), None)
         if any(names[place] == time_name and any(map(is_date, table[place])) for place in columns):
-            raise InputError(
-                f"it has two columns of times named {time_name!r}. Save each table apart."
-            )
+            raise InputError(f"it has two time columns named {time_name!r}. Save each table apart.")
         chosen = _value_columns(table, names, options.column, notes)
         return cls(
             {role: table[place] for role, place in roles.items()},
@@ -165,9 +160,7 @@ def header_rows(sheet: Sheet, rows: dict[int, Row], first: int) -> list[Row]:
 
 def column_names(header: list[Row], numeric: list[int], key: int) -> Row:
     """The row that tells the columns of numbers apart, and is no row of units or of metadata."""
-    complete = [
-        row for row in header if len({row[place] for place in numeric} - {""}) == len(numeric)
-    ]
+    complete = [row for row in header if len({row[at] for at in numeric} - {""}) == len(numeric)]
     if labelled := [row for row in complete if plain(row[key]) in (*TIME_NAMES, "title")]:
         return labelled[0]
     if (
@@ -206,16 +199,13 @@ def time_roles(
             roles = ["clock"] if holds(rest[0], is_clock) else ["hour", "minute"]
             return {"date": key} | dict(zip(roles, rest, strict=False))
         parts = {role: place for role, place in parts.items() if place in places}
-        return (
-            parts if len(parts) == len(places) else dict(zip(_PARTS_IN_ORDER, places, strict=False))
-        )
+        is_named = len(parts) == len(places)
+        return parts if is_named else dict(zip(_PARTS_IN_ORDER, places, strict=False))
     parts = {role: place for role, place in parts.items() if holds(place, is_part)}
     if holds(key, is_month):
         years = [place for place in table if holds(place, re.compile(r"[12]\d{3}年?").fullmatch)]
         if not years:
-            raise InputError(
-                f"it has months, such as {table[key].iloc[0]!r}, but no year. Add one."
-            )
+            raise InputError(f"it has months such as {table[key].iloc[0]!r}, but no year. Add one.")
         return (
             {"year": years[0]}
             | {k: column for k, column in parts.items() if column != key}

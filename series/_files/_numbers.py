@@ -77,9 +77,8 @@ def read_numbers(layout: "Layout", options: Options, notes: list[str]) -> dict[s
                 "zero, pass dash='zero' (--dash)."
             )
         values[is_dash] = 0.0 if options.dash == "zero" else np.nan
-        values = values.mask(
-            values.isin([number for code in codes if (number := _value(code, ".")) is not None])
-        )
+        marks = [_value(code, ".") for code in codes]
+        values = values.mask(values.isin([mark for mark in marks if mark is not None]))
         if options.missing is None:
             _check_codes(name, values)
         columns[name] = values.to_numpy(float)
@@ -93,9 +92,7 @@ def _parse(
     readings = {}
     for mark in marks:
         readings[mark] = pd.Series([_value(cell, mark) for cell in cells], cells.index, float)
-        if readings[mark].notna().all() and not any(
-            re.search(r"[.,]\d{3}\b", cell) for cell in cells
-        ):
+        if readings[mark].notna().all() and not any(re.search(r"[.,]\d{3}\b", c) for c in cells):
             return readings[mark]
     valid = {mark: numbers for mark, numbers in readings.items() if numbers.notna().all()}
     if not valid:
@@ -118,9 +115,8 @@ def _parse(
         return valid["."]
     if (likely := _likely_mark(cells, written, layout)) is None:
         raise InputError(f"{doubt}. Pass decimal='.' or ',' (--decimal).")
-    notes.append(
-        f"{doubt}. It was read as {valid[likely][line]:g}; if not, pass decimal= (--decimal)."
-    )
+    read = valid[likely][line]
+    notes.append(f"{doubt}. It was read as {read:g}; if not, pass decimal= (--decimal).")
     return valid[likely]
 
 
@@ -133,12 +129,8 @@ def _check_typo(
     if not doubtful.any():
         return
     is_decimal = mark in cells[doubtful].iloc[0]
-    is_lone = (
-        is_decimal
-        and deciding.sum() == 1
-        and doubtful.sum() > 1
-        and (mark, separator) != (".", ",")
-    )
+    is_lone = is_decimal and deciding.sum() == 1 and doubtful.sum() > 1
+    is_lone = is_lone and (mark, separator) != (".", ",")
     is_apart = not is_decimal and chosen[doubtful].abs().min() > 100 * chosen[~doubtful].abs().max()
     if is_lone or is_apart:
         first, second = deciding.idxmax(), doubtful.idxmax()

@@ -38,9 +38,8 @@ def is_comment(row: Row) -> bool:
 
 def is_month(cell: str) -> bool:
     """Or a quarter, with no year."""
-    return plain(cell).rstrip(".") in MONTHS or bool(
-        re.fullmatch(r"[mq]\d\d?|\d\d?月", cell.lower())
-    )
+    is_named = plain(cell).rstrip(".") in MONTHS
+    return is_named or bool(re.fullmatch(r"[mq]\d\d?|\d\d?月", cell.lower()))
 
 
 def is_date(cell: str) -> bool:
@@ -95,17 +94,13 @@ def find_key(rows: list[Row], options: Options) -> Key:
             )
         return Key(found[0], test)
     leading = [padded(row, count)[places[0]] for row in rows]
-    is_sparse = any(
-        not is_first and any(map(is_month, row))
-        for is_first, row in zip(leading, rows, strict=True)
-    )
+    later = (row for is_first, row in zip(leading, rows, strict=True) if not is_first)
+    is_sparse = any(any(map(is_month, row)) for row in later)
     if not is_sparse and is_whole_time(list(filter(is_number, leading))):
         return Key(places[0], is_number)
     if found := holding(is_date):  # A stamp of the last update is the same on many rows.
         return Key(max(found, key=lambda place: len(set(filter(is_date, columns[place])))), is_date)
-    has_year = any(
-        re.fullmatch(r"[12]\d{3}年?", cell) for row in rows[:SAMPLED_ROWS] for cell in row
-    )
+    has_year = any(re.fullmatch(r"[12]\d{3}年?", c) for row in rows[:SAMPLED_ROWS] for c in row)
     if (found := holding(is_month)) and (has_year or places[0] not in holding(is_number)):
         return Key(found[0], is_month)
     first, numbered = next(iter(holding(bool)), places[0]), holding(is_number)
@@ -146,9 +141,8 @@ def data_lines(rows: dict[int, Row], key: Key, is_text: bool, notes: list[str]) 
         return any(is_number(cell) for place, cell in enumerate(table[at]) if place != key.place)
 
     def continues(at: int) -> bool:
-        return (
-            lines[at] == lines[at - 1] + 1 or (len(table[at]) if is_text else width(table[at])) > 1
-        )
+        is_next = lines[at] == lines[at - 1] + 1
+        return is_next or (len(table[at]) if is_text else width(table[at])) > 1
 
     if not (timed := [at for at, has_time in enumerate(is_timed) if has_time]):
         raise NoSeriesError(f"it has no data rows. {EXPECTED}")
@@ -169,9 +163,8 @@ def data_lines(rows: dict[int, Row], key: Key, is_text: bool, notes: list[str]) 
         is_inside = first <= at <= last
         if (is_inside and is_timed[at]) or (at >= first > 0 and table[at] == table[first - 1]):
             continue
-        is_garbled = re.match(r"\W*\d", cells[at]) or (
-            at > last and not cells[at] and not key.place
-        )
+        is_blank = at > last and not cells[at] and not key.place
+        is_garbled = re.match(r"\W*\d", cells[at]) or (is_blank)
         if is_inside or (is_garbled and has_number(at)):
             raise InputError(
                 f"line {lines[at]} has {cells[at]!r} where the other rows have a time, such as "

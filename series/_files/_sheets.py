@@ -85,9 +85,8 @@ def _guess(content: bytes) -> str | None:
     """The few names in a file of numbers say little, so Western Europe's page is tried first."""
     from charset_normalizer import from_bytes
 
-    words = b" ".join(
-        dict.fromkeys(re.findall(rb"[^\n,;\t]*[\x80-\xff][^\n,;\t]*", content[: 10**6]))
-    )
+    found = re.findall(rb"[^\n,;\t]*[\x80-\xff][^\n,;\t]*", content[: 10**6])
+    words = b" ".join(dict.fromkeys(found))
     usable = [name for name in _LEGACY if _decodes(content, name)]
     high, letters = len(re.findall(rb"[\x80-\xff]", words)), len(re.findall(rb"[A-Za-z0-9]", words))
     if "cp1252" in usable and high <= letters and not re.search(rb"[\x80-\xff]{3}", words):
@@ -110,9 +109,8 @@ def _decodes(content: bytes, encoding: str) -> bool:
 def _is_one_column(lines: list[str], options: Options) -> bool:
     """Numbers that hold a comma or a space, under a single name."""
     first, *rest = [line.strip() for line in lines[:_SAMPLED_LINES] if line.strip()] or [""]
-    is_headed = not re.search(r"^#|^\d|[,;|\t]", first) and (
-        " " not in first or "," in "".join(rest)
-    )
+    has_marks = re.search(r"^#|^\d|[,;|\t]", first)
+    is_headed = not has_marks and (" " not in first or "," in "".join(rest))
     is_whole = all((is_number(line) and "\t" not in line) or is_missing(line) for line in rest)
     return bool(is_whole and (is_headed or options.decimal == ","))
 
@@ -213,13 +211,8 @@ def _parquet(content: bytes) -> Sheet:
     frame = frame if is_plain else frame.reset_index(allow_duplicates=True)
     zones = [zone for dtype in frame.dtypes if (zone := getattr(dtype, "tz", None))]
     rows = enumerate([names, *frame.astype(object).to_numpy()], start=1)
-    return Sheet(
-        "",
-        {line: list(map(_as_text, row)) for line, row in rows},
-        None,
-        next(iter(zones), None),
-        True,
-    )
+    cells = {line: list(map(_as_text, row)) for line, row in rows}
+    return Sheet("", cells, None, next(iter(zones), None), True)
 
 
 def _as_text(value: Any) -> str:

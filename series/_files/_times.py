@@ -26,9 +26,8 @@ def read_times(layout: Layout, options: Options, notes: list[str]) -> pd.Index:
     if not parts:
         return pd.RangeIndex(len(next(iter(layout.values.values()))))
     if options.date_format:
-        index = _by_format(
-            _joined(parts) if "date" in parts else next(iter(parts.values())), options.date_format
-        )
+        stamps = _joined(parts) if "date" in parts else next(iter(parts.values()))
+        index = _by_format(stamps, options.date_format)
     elif "count" in parts:
         index = _from_numbers(parts["count"], layout.time_name, notes)
     else:
@@ -44,9 +43,7 @@ def _second_look(
     """What no one date shows, but their run does."""
     cells = parts.get("month", next(iter(parts.values())))
     if (np.abs(np.diff(index.year)) > 90).any() and not re.search(r"\d{4}", cells.iloc[0]):
-        notes.append(
-            "its two-digit years were read as 1969 to 2068. Write any earlier ones in full."
-        )
+        notes.append("its two-digit years were read as 1969 to 2068. Write earlier ones in full.")
     if (
         index.tz
         and not options.timezone
@@ -54,9 +51,8 @@ def _second_look(
         and index.hour.nunique() > 1
     ):
         notes.append("its offsets change, so its days are in UTC. Pass timezone= (--timezone).")
-    is_bare = (
-        cells.str.fullmatch(r"(\d{4}[-./]?)?[1-4]|(\d{4})?0[1-4]").all() and "day" not in parts
-    )
+    is_number = cells.str.fullmatch(r"(\d{4}[-./]?)?[1-4]|(\d{4})?0[1-4]").all()
+    is_bare = is_number and "day" not in parts
     if is_bare and index.year.nunique() > 1 and index.month.max() == 4:
         notes.append("its months run from 1 to 4 in each year, so they were read as quarters.")
         months = 3 * index.month - 2
@@ -88,13 +84,8 @@ def _joined(parts: dict[str, pd.Series]) -> pd.Series:
                 "its times are split over columns with no month. Name them with time= (--time)."
             )
     if "hour" in parts:
-        return (
-            date
-            + " "
-            + parts["hour"]
-            + ":"
-            + (parts["minute"].str.zfill(2) if "minute" in parts else "00")
-        )
+        minute = parts["minute"].str.zfill(2) if "minute" in parts else "00"
+        return date + " " + parts["hour"] + ":" + (minute)
     return date + " " + parts["clock"] if "clock" in parts else date
 
 
@@ -140,10 +131,8 @@ def _check_has_year(cells: pd.Series, dates: list[Spelt]) -> None:
     """Jan-13 is a month if the next row is Feb-13, and a day if it is Jan-14."""
     if all(date.order in ("my", "ym") and max(map(len, date.fields)) < 4 for date in dates):
         months = [date.fields[date.order == "ym"] for date in dates]
-        if (
-            sum(a == b for a, b in pairwise(months)) > len(months) / 2
-            and "q" not in cells.iloc[0].lower()
-        ):
+        repeats = sum(a == b for a, b in pairwise(months))
+        if repeats > len(months) / 2 and "q" not in cells.iloc[0].lower():
             raise InputError(
                 f"{cells.iloc[0]!r} may be a day with no year. Add the years, or for a month and a "
                 "year pass date_format= (--date-format), such as '%b-%y'."
@@ -163,11 +152,8 @@ def _is_year_first(
 
     if not is_ordered([date.iso("ymd") for date in dates]):
         return False
-    if (
-        (has_rival := any(map(is_ordered, others.values())))
-        and len(dates) > 1
-        and "." not in cells.iloc[0][:8]
-    ):
+    has_rival = any(map(is_ordered, others.values()))
+    if has_rival and len(dates) > 1 and "." not in cells.iloc[0][:8]:
         raise InputError(
             f"{cells.iloc[0]!r} may start with the year or end with it. Pass dayfirst=True or "
             "False, or a date_format such as '%y-%m-%d' (--dayfirst, --date-format)."
@@ -178,11 +164,8 @@ def _is_year_first(
 def _from_iso(cells: pd.Series, texts: list[str] | list[str | None]) -> pd.Index:
     times = pd.to_datetime(texts, format="ISO8601", errors="coerce", utc=True)
     _check(cells, times.notna())
-    offsets = [
-        found and str(text)[found.end() - 3 :]
-        for text in texts
-        for found in [_OFFSET.search(str(text))]
-    ]
+    zoned = [_OFFSET.search(str(text)) for text in texts]
+    offsets = [found and found.string[found.end() - 3 :] for found in zoned]
     if not any(offsets):
         return times.tz_localize(None)
     if not all(offsets):
@@ -201,13 +184,8 @@ def _from_numbers(cells: pd.Series, name: str | None, notes: list[str]) -> pd.In
     compact, lengths = [_COMPACT.fullmatch(cell) for cell in cells], set(map(len, cells))
     is_dated = plain(name or "") in DATE_NAMES
     if len(lengths) == 1 and all(compact) and (lengths != {6} or is_dated or _wraps(cells)):
-        texts = [
-            "{}-{}-{}T{}:{}:{}".format(
-                *(g or d for g, d in zip(match.groups(), _START, strict=True))
-            )
-            for match in compact
-            if match
-        ]
+        fields = [zip(match.groups(), _START, strict=True) for match in compact if match]
+        texts = ["{}-{}-{}T{}:{}:{}".format(*(g or d for g, d in pairs)) for pairs in fields]
         return _from_iso(cells, texts)
     if all(re.fullmatch(r"-?\d{1,7}(\.0+)?", cell) for cell in cells):
         counts = pd.Index([int(float(cell)) for cell in cells])
@@ -233,13 +211,8 @@ def _from_numbers(cells: pd.Series, name: str | None, notes: list[str]) -> pd.In
         months = np.round(12 * years - middle)
         if ((np.abs(12 * years - middle - months) < 0.1) & (np.abs(years - 2000) < 400)).all():
             return _from_iso(cells, [f"{m // 12}-{m % 12 + 1:02d}" for m in months.astype(int)])
-    _check(
-        cells,
-        [
-            bool(re.fullmatch(r"-?\d{1,7}", cell) or match)
-            for cell, match in zip(cells, compact, strict=True)
-        ],
-    )
+    pairs = zip(cells, compact, strict=True)
+    _check(cells, [bool(re.fullmatch(r"-?\d{1,7}", cell) or match) for cell, match in pairs])
     raise InputError(f"its times mix dates and counts, from {cells.iloc[0]!r} on. {_HELP}")
 
 

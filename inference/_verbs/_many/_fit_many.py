@@ -125,14 +125,8 @@ def _run(
 
     places = sorted(set(range(len(names))) - outcomes.keys(), key=lambda i: (-panel.lengths[i], i))
     settings, longest = task.settings, max(panel.lengths)
-    tasks = run_tasks(
-        task,
-        item,
-        places,
-        resources,
-        is_light=settings.is_light,
-        bytes_each=settings.memory(longest),
-    )
+    each = settings.memory(longest)
+    tasks = run_tasks(task, item, places, resources, is_light=settings.is_light, bytes_each=each)
     with progress_bar(progress, "series") as bar, closing(tasks):
         bar.reset(total=len(places))
         for place, outcome in tasks:

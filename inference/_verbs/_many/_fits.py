@@ -159,9 +159,7 @@ class Fits(ManyResults):
         self._names, self._keeping, self._folder = list(outcomes), keeping, folder
         self._is_light, self._workers = is_light, workers
         self._model = model if model is not None and model._holds_code else None
-        self._entries = {
-            name: entry for name, entry in outcomes.items() if isinstance(entry, Entry)
-        }
+        self._entries = {k: entry for k, entry in outcomes.items() if isinstance(entry, Entry)}
         reasons = {name: cause for name, cause in outcomes.items() if isinstance(cause, str)}
         self.failed = pd.Series(list(reasons.values()), _index(reasons), object, "reason")
 
@@ -195,9 +193,7 @@ class Fits(ManyResults):
         ``first`` and ``last`` times, any ``log_likelihood`` and ``aic``, and the ``model`` as
         chosen; the ``seed`` with which ``fit`` repeats it; its ``warnings``; and any ``failure``.
         """
-        failed = {
-            name: {"converged": False, "failure": cause} for name, cause in self.failed.items()
-        }
+        failed = {k: {"converged": False, "failure": cause} for k, cause in self.failed.items()}
         rows = failed | {name: entry.row | {"failure": ""} for name, entry in self._entries.items()}
         columns = next((list(entry.row) for entry in self._entries.values()), ["converged"])
         table = pd.DataFrame([rows[name] for name in self._names], _index(self._names))
@@ -237,9 +233,8 @@ class Fits(ManyResults):
         is_like = x is None and (level, seed) == (self._keeping.level, 0)
         if made and is_like and horizon <= made:
             return _stacked({name: table.iloc[:horizon] for name, table in self._made().items()})
-        function = functools.partial(
-            _forecast, horizon, level, seed, self._model if model is None else model
-        )
+        model = self._model if model is None else model
+        function = functools.partial(_forecast, horizon, level, seed, model)
         return _stacked(self._each(function, x, "this forecast"))
 
     def __repr__(self) -> str:
@@ -331,9 +326,7 @@ def _with_zeros(table: pd.DataFrame, names: list[Any]) -> pd.DataFrame:
 
 def _stacked(tables: Mapping[Hashable, pd.DataFrame]) -> pd.DataFrame:
     if not tables:
-        raise InputError(
-            "No series has a result, so there is no table. See the attribute `failed`."
-        )
+        raise InputError("No series has a result, so there is no table. See `failed`.")
     table = pd.concat(tables.values())
     if table.columns.nlevels > 1:
         table = table.rename_axis(columns=["member", None])

@@ -121,9 +121,8 @@ def run_fits(
     with closing(run_tasks(score, item, numbers, Resources(executor), is_light=is_light)) as tasks:
         for number, outcome in tasks:
             scores, failure = outcome.result()
-            yield Batch(
-                np.array([number]), np.broadcast_to(scores, (1, *shape)), np.array([failure])
-            )
+            scores = np.broadcast_to(scores, (1, *shape))
+            yield Batch(np.array([number]), scores, np.array([failure]))
 
 
 def _score(replicate: Replicate, item: Any) -> tuple[np.ndarray | float, int]:
@@ -138,9 +137,8 @@ def _score(replicate: Replicate, item: Any) -> tuple[np.ndarray | float, int]:
         request = Request(replicate.draws, replicate.warmup, replicate.thin)
         settings = Settings(method, replicate.chains, seed, request)
     try:
-        groups = run(
-            replace(Fitting.of(model, *replicate.arguments(data), settings), with_prior=False)
-        )
+        fitting = Fitting.of(model, *replicate.arguments(data), settings)
+        groups = run(replace(fitting, with_prior=False))
     except InputError:
         return np.nan, BAD_SERIES
     except FloatingPointError:
@@ -164,9 +162,7 @@ def _bands(result: Result, level: float) -> dict[str, np.ndarray]:
 
     def band(name: str) -> np.ndarray:
         moments = result.groups[MOMENTS].sel(component=name)
-        return np.asarray(
-            moments["mean"].to_numpy() + reach * np.sqrt(moments["variance"].to_numpy())
-        )
+        return np.asarray(moments["mean"].values + reach * np.sqrt(moments["variance"].values))
 
     trend, seasonal, signal = map(band, ("trend", "seasonal", "trend_and_seasonal"))
     if not result.model.log:  # A Box-Cox transform that the search chose is undone.

@@ -57,23 +57,18 @@ class Replicate:
 
         def errors(record: Mapping[str, Array]) -> Any:
             names = truth.keys() - {"signal"}
-            return self.errors(
-                {name: problem.in_data_units(name, record[name]) for name in names}, truth, unit
-            )
+            values = {name: problem.in_data_units(name, record[name]) for name in names}
+            return self.errors(values, truth, unit)
 
         def chain(key: Array) -> Any:
             start_key, chain_key = jax.random.split(key)
             shapes = {
-                name: jax.ShapeDtypeStruct(problem.shape(name, True), float)
-                for name in problem.variables
+                k: jax.ShapeDtypeStruct(problem.shape(k, True), float) for k in problem.variables
             }
-            empty = jax.tree.map(
-                lambda one: jnp.zeros((self.draws, *one.shape), one.dtype),
-                jax.eval_shape(errors, shapes),
-            )
-            span = Span(
-                self.warmup + self.draws * self.thin, self.warmup, 0, self.thin, -self.warmup
-            )
+            kept = jax.eval_shape(errors, shapes)
+            empty = jax.tree.map(lambda one: jnp.zeros((self.draws, *one.shape), one.dtype), kept)
+            sweeps = self.warmup + self.draws * self.thin
+            span = Span(sweeps, self.warmup, 0, self.thin, -self.warmup)
             start = sweep.init(start_key, problem.data)
             key_of = partial(jax.random.fold_in, chain_key)
             return run_sweeps(sweep, key_of, start, problem.data, span, empty, errors)[1]
@@ -129,9 +124,8 @@ class Replicate:
             return model.sweep(data)
         if model.methods[0] in ESTIMATING:
             if not model._runner:  # It refuses options that do not suit this length.
-                model.estimator(
-                    Data.undated(np.random.default_rng(0).uniform(1, 2, length)), model.methods[0]
-                )
+                trial = Data.undated(np.random.default_rng(0).uniform(1, 2, length))
+                model.estimator(trial, model.methods[0])
             names = ["trend", *["seasonal"] * bool(model._periods)]
             return Layout(length, length, dict.fromkeys(names, Variable(("time",))), {})
         fitting = Fitting.of(model, *self.arguments(data), Settings(model.methods[0], 1, 0))
@@ -139,23 +133,17 @@ class Replicate:
             return fitting.model.sweep(fitting.data)
         from ..._runners._function import Reading  # NumPyro is slow to import.
 
-        return (
-            fitting.model.density(fitting.data) or Reading(fitting.model, fitting.data).density
-        ).layout
+        model, data = fitting.model, fitting.data
+        return (model.density(data) or Reading(model, data).density).layout
 
     def arguments(self, data: Data) -> tuple[np.ndarray, np.ndarray | None]:
         """The y and the x to pass to ``fit``."""
-        return np.exp(data.y) if self.model.log else np.asarray(data.y), np.asarray(
-            data.x
-        ) if data.regressors else None
+        y = np.exp(data.y) if self.model.log else np.asarray(data.y)
+        return y, np.asarray(data.x) if data.regressors else None
 
     def _rows(self, truth: Mapping[str, Array], layout: Layout) -> list[str]:
         shapes = [("time",), ("period", "time")]
-        offered = [
-            k
-            for k, each in layout.variables.items()
-            if each.dims in shapes and each.group == "posterior"
-        ]
+        offered = [k for k, each in _posterior(layout).items() if each.dims in shapes]
         self._check_offered({k: truth[k] for k in truth if k != "signal"}, offered)
         return list(truth)
 
@@ -246,11 +234,8 @@ class JointReplicate(Replicate):
         def score(errors: Array, truth: Array) -> Array:
             spread = errors.std(axis=(0, 1), ddof=1).mean()
             estimate, is_zero = errors.mean() + truth[0], errors == -truth
-            more = (
-                [estimate, spread, 1 - is_zero.mean()]
-                if len(truth) == 1
-                else [np.nan, spread, np.nan]
-            )
+            more = [estimate, spread, 1 - is_zero.mean()]
+            more = more if len(truth) == 1 else [np.nan, spread, np.nan]
             return jnp.append(self._score(errors), jnp.array(more))
 
         rows = []
@@ -261,14 +246,8 @@ class JointReplicate(Replicate):
         return jnp.vstack(rows)
 
     def _rows(self, truth: Mapping[str, Array], layout: Layout) -> list[str]:
-        self._check_offered(
-            truth,
-            [
-                k
-                for k, each in layout.variables.items()
-                if each.group == "posterior" and _is_by_time(k) == ("time" in each.dims)
-            ],
-        )
+        dims_of = {name: each.dims for name, each in _posterior(layout).items()}
+        self._check_offered(truth, [k for k in dims_of if _is_by_time(k) == ("time" in dims_of[k])])
         rows = []
         for name, values in truth.items():
             dims = [dim for dim in layout.variables[name].dims if dim != "period"]
@@ -298,11 +277,13 @@ class JointReplicate(Replicate):
         return {"y": self._transformed(y), "x": x}, truth
 
 
+def _posterior(layout: Layout) -> dict[str, Variable]:
+    return {name: each for name, each in layout.variables.items() if each.group == "posterior"}
+
+
 def _is_by_time(name: str) -> bool:
     return name == "seasonal" or is_component(name)
 
 
 def _with_seasons_added(values: Mapping[str, Array]) -> dict[str, Any]:
-    return {
-        name: each.sum(axis=-2) if name == "seasonal" else each for name, each in values.items()
-    }
+    return {k: each.sum(axis=-2) if k == "seasonal" else each for k, each in values.items()}

@@ -196,9 +196,8 @@ def study(
     level = check_probability("level", level)
     with jax.enable_x64(True):
         try:
-            kind, scores = (
-                (JointReplicate, JOINT_SCORES) if _is_joint(design, model) else (Replicate, SCORES)
-            )
+            is_joint = _is_joint(design, model)
+            kind, scores = (JointReplicate, JOINT_SCORES) if is_joint else (Replicate, SCORES)
             replicate = kind(design, model, **sampling, level=level)
             components, length = replicate.describe()
         except jax.errors.JAXTypeError as error:

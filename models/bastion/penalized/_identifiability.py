@@ -35,9 +35,8 @@ class Collision:
 
     def __str__(self) -> str:
         *others, last = map(repr, self.components)
-        return (
-            f"{', '.join(others)} and {last} can trade {self.shared} (dimension {self.dimension})"
-        )
+        names = ", ".join(others)
+        return f"{names} and {last} can trade {self.shared} (dimension {self.dimension})"
 
 
 @dataclass(frozen=True)

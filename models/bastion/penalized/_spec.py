@@ -187,9 +187,8 @@ class Penalized:
             paths = solver.solve(self._linear(series))[0]
         remainder = series.values - paths.sum(axis=1)
         columns = ["observed", *self.penalties, "remainder"]
-        return pd.DataFrame(
-            np.column_stack([series.values, paths, remainder]), series.index, columns
-        )
+        values = np.column_stack([series.values, paths, remainder])
+        return pd.DataFrame(values, series.index, columns)
 
     def draw(
         self, y: Any, noise_scale: float, draws: int = 1000, seed: int = 0
