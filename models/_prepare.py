@@ -31,7 +31,7 @@ def check_y(model: Model, y: Any) -> CheckedSeries:
     if (is_frame := model.several_series) is None:
         table = as_pandas(y, "y", MOST_SERIES)
         table = np.asarray(table, object) if isinstance(table, list | tuple) else table
-        shape = getattr(table, "shape", ())
+        shape: Any = getattr(table, "shape", ())
         is_frame = len(shape) == 2 and shape[1] > 1
     return check_frame(y) if is_frame else check_series(y)
 

@@ -262,7 +262,7 @@ def companion(name: str, coefficients: Any, scale: Scale, diffuse: Any) -> Compo
 
 
 def _of_period(season: Component, period: float) -> Component:
-    groups = season._states, season._columns
+    groups: Any = season._states, season._columns
     states, columns = (tuple(part._replace(period=period) for part in each) for each in groups)
     return Component(states, columns)
 

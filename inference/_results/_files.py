@@ -4,7 +4,7 @@ import json
 import threading
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
+from typing import Any, Final
 
 import xarray as xr
 
@@ -12,7 +12,7 @@ from ...series._errors import InputError
 from ...series._write import replacing
 from ._result import Groups, InferenceData, Result, groups_of
 
-_ENGINE = "h5netcdf"
+_ENGINE: Final = "h5netcdf"
 _ONE_AT_A_TIME = threading.Lock()  # HDF5 is not safe for threads.
 
 

@@ -215,9 +215,8 @@ class Reading:
         elif is_log and len(zeros := np.unique(np.nonzero(series.values <= 0)[0])):
             notes.append(f"y has no log, and so no remainder, at {first_few(series.index[zeros])}.")
         more = {"power": 0.0 if is_log or self._log else None, "adds_up": is_linear or is_log}
-        stored = dict.fromkeys(self._latent, "") | self._stored
-        more[LATENT] = stored
-        return assemble(fitting.model, self.data, groups, details, notes, **more)
+        stored = {LATENT: dict.fromkeys(self._latent, "") | self._stored}
+        return assemble(fitting.model, self.data, groups, details, notes, **more, **stored)
 
     def _values(self, trace: Trace, found: Conditional) -> dict[str, Array]:
         """What the posterior shows. A paper's model has many sites that only serve its sampler."""
@@ -278,7 +277,7 @@ class Reading:
         if not isinstance(series, StateSpace) or not series.coefficients:
             return {}
         loadings = series.system.loadings
-        loadings = np.broadcast_to(loadings, (len(data.y), loadings.shape[-1]))
+        loadings = jnp.broadcast_to(loadings, (len(data.y), loadings.shape[-1]))
         regressors = series.system.regressors
         design = loadings if regressors is None else np.hstack([loadings, regressors])
 

@@ -157,7 +157,7 @@ class StateSpace(dist.Distribution):
         state_key, noise_key = jax.random.split(key)
         weights = jnp.stack(list(self.readouts.values()), axis=-2)
         if places := [place for _, each in self.coefficients for place in each]:
-            units = np.eye(weights.shape[-1])[places]
+            units = jnp.eye(weights.shape[-1])[np.array(places)]
             units = jnp.broadcast_to(units, (*weights.shape[:-2], *units.shape))
             weights = jnp.concatenate([weights, units], -2)
         values = kalman.draw(state_key, self.system, y - self.loc, weights).values

@@ -1,6 +1,7 @@
 """The recommended model's seasons: shrunken harmonics, sparse edges and slow drift."""
 
 from functools import partial
+from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -111,6 +112,6 @@ def step_drift(key: Array, structure: Structure, state: State, data: Data) -> St
         change = change[: noise.shape[0]]
         seasonal, noise = seasonal.at[i].add(change), noise - change
         coefficients, steps[i], scales[i] = coefficients.at[moving].set(new.start), *new[1:]
-    drift = {"drift_steps": tuple(steps), "drift_scales": tuple(scales)}
+    drift: Any = {"drift_steps": tuple(steps), "drift_scales": tuple(scales)}
     seasons = seasons._replace(coefficients=coefficients, **drift)
     return state._replace(path=state.path._replace(noise=noise), seasonal=seasonal, seasons=seasons)

@@ -234,7 +234,7 @@ class JointReplicate(Replicate):
         def score(errors: Array, truth: Array) -> Array:
             spread = errors.std(axis=(0, 1), ddof=1).mean()
             estimate, is_zero = errors.mean() + truth[0], errors == -truth
-            more = [estimate, spread, 1 - is_zero.mean()]
+            more: Any = [estimate, spread, 1 - is_zero.mean()]
             more = more if len(truth) == 1 else [np.nan, spread, np.nan]
             return jnp.append(self._score(errors), jnp.array(more))
 
