@@ -58,51 +58,7 @@ _MODULES = {
 }
 _HOMES = {name: module for module, names in _MODULES.items() for name in names.split()}
 
-__all__ = [
-    "Auto",
-    "Bastion",
-    "Bats",
-    "ConvergenceWarning",
-    "DataWarning",
-    "Decomp",
-    "GibbsKernel",
-    "Holiday",
-    "InputError",
-    "Mbsts",
-    "Stahl",
-    "Tbats",
-    "backtest",
-    "breaks",
-    "compare",
-    "components",
-    "detect_periods",
-    "fit",
-    "fit_many",
-    "forecast",
-    "gibbs_algorithm",
-    "inference",
-    "load",
-    "models",
-    "outliers",
-    "parts",
-    "plot",
-    "plot_comparison",
-    "plot_inclusion",
-    "plot_spectrum",
-    "predict",
-    "read",
-    "refit",
-    "residual_seasonality",
-    "residuals",
-    "revisions",
-    "samplers",
-    "save",
-    "study",
-    "summary",
-    "update",
-    "us_births",
-    "with_predictive",
-]
+__all__ = sorted([*_HOMES, "inference", "models", "samplers"])
 
 
 def __getattr__(name: str) -> Any:

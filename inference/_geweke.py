@@ -64,12 +64,10 @@ def geweke(
         sweep: Any = model.sweep(data).sweep
         bound = model._conditioned(data).bound
         names = [name for name in sweep.shapes if name in bound.first and name != bound.site]
-        if not names or any(isinstance(site.get("fn"), dist.Unit) for site in bound.first.values()):
-            raise InputError(
-                "function has a factor, so its prior cannot be sampled. Write it without."
-                if names
-                else f"No site of function is named as an entry of the state: {first_few(list(sweep.shapes), 20)}."
-            )
+        if not names:
+            raise InputError(f"No site of function is named as any entry: {list(sweep.shapes)}.")
+        if any(isinstance(site.get("fn"), dist.Unit) for site in bound.first.values()):
+            raise InputError("function has a factor, so its prior cannot be sampled. Leave it out.")
 
         def one(key: Array) -> tuple[Any, ...]:
             prior_key, start_key, chain_key = jax.random.split(key, 3)
@@ -87,14 +85,13 @@ def geweke(
         new, before, after = jax.device_get(compile_program(partial(lax.map, one), keys)(keys))
     table = _tested(names, before, after, {("y", k): v for k, v in _summaries(new, np).items()})
     if len(failed := table.index[~table["passed"]]):
-        unmatched = [name for name in sweep.shapes if name not in names]
-        warn(
-            f"The blocks do not sample function's posterior: {first_few(failed, 10)} failed. One wrong "
-            "block can spoil the others, so look first at the largest z, or at one that never moved."
-            + f" No site is named {first_few(unmatched, 10)}, so none may be read before it is drawn."
-            * bool(unmatched),
-            ConvergenceWarning,
+        unmatched = first_few([name for name in sweep.shapes if name not in names], 10)
+        message = (
+            f"The blocks do not sample function's posterior: {first_few(failed, 10)} failed. One "
+            "wrong block can spoil the rest, so look first at the largest z or at what never moved."
         )
+        hint = f" No site is named {unmatched}, so none may be read before it is drawn."
+        warn(message + hint * bool(unmatched), ConvergenceWarning)
     return table
 
 

@@ -19,7 +19,7 @@ from ..models._prepare import NUMPYRO
 from ..models.base import Data, Errors, Fit, Future, Model, Problem, Variable
 from ..samplers._compiler import compile_program
 from ..series._checks import flag, listed
-from ..series._errors import DataWarning, InputError, first_few, warn
+from ..series._errors import DataWarning, InputError, warn
 from ..series._input import CheckedSeries
 from ._runners._sites import Naming
 
@@ -88,8 +88,8 @@ class Gibbs(Model):
             if bad := [each for each in given if not callable(each)]:
                 raise InputError(f"{name} holds {bad[0]!r}. Pass functions: Gibbs(init, [a, b]).")
         groups = [sites] if sites and all(isinstance(site, str) for site in sites) else sites
-        groups = [tuple(listed(group)) for group in groups]
-        self._store(blocks=blocks, nuts=(*groups,), regressors=flag("regressors", self.regressors))
+        nuts = tuple(tuple(listed(group)) for group in groups)
+        self._store(blocks=blocks, nuts=nuts, regressors=flag("regressors", self.regressors))
         if not (self.blocks or self.nuts):
             raise InputError("blocks is empty. Pass a function (key, state, y) -> state.")
         if self.nuts and self.function is None:
@@ -132,9 +132,7 @@ class Gibbs(Model):
             values = _call(simulate, data.x, key, state, jnp.asarray(past.y), horizon)
             values = jnp.asarray(values, float)
             if values.shape != shape:
-                raise InputError(
-                    f"simulate returns the shape {values.shape}. Return y's next {horizon} values, {shape}."
-                )
+                raise InputError(f"simulate returns the shape {values.shape}. Return {shape}.")
             return values
 
         if not np.isfinite(paths := _for_each(path, self._sites(fit, past), seed)).all():
@@ -148,7 +146,7 @@ class Gibbs(Model):
     @property
     def _specification(self) -> Function:
         if self.function is None:
-            raise InputError(f"{self!r} has no NumPyro function, and so no prior. Pass function=.")
+            raise InputError(f"{self!r} has no NumPyro function, and so no prior. Give it one.")
         return Function.of(self.function)
 
     def _for_call(self) -> "Gibbs":
@@ -159,11 +157,11 @@ class Gibbs(Model):
 
     def _state(self, data: Data) -> tuple[State, Naming]:
         """The shape and the type of each entry, once every block has run."""
-        if bool(data.regressors) != self.regressors:
+        if self.regressors and not data.regressors:
+            raise InputError("regressors is True, but there is no x. Pass x.")
+        if data.regressors and not self.regressors:
             raise InputError(
-                "regressors is True, but there is no x. Pass x."
-                if self.regressors
-                else f"x or holidays is given, but {self!r} takes none. Pass regressors=True, and give "
+                f"x or holidays is given, but {self!r} takes none. Pass regressors=True, and give "
                 "the blocks that need it an argument x."
             )
 
@@ -176,9 +174,7 @@ class Gibbs(Model):
             self._shapes[sizes] = dict(jax.eval_shape(one_sweep, jax.random.key(0), *arrays))
         shown = {k: each for k, each in self._shapes[sizes].items() if not k.startswith("_")}
         if bad := [name for name, each in shown.items() if not hasattr(each, "shape")]:
-            raise InputError(
-                f"The entry {bad[0]!r} is not an array, so it cannot be recorded. Name it '_{bad[0]}'."
-            )
+            raise InputError(f"The entry {bad[0]!r} is no array to record. Name it '_{bad[0]}'.")
         return self._shapes[sizes], Naming.of(shown, data, "sampler")
 
     def _start(self, key: Array, y: Array, x: Array) -> State:
@@ -230,7 +226,7 @@ class Gibbs(Model):
         size = np.sqrt(np.nanmean((remainder / scale) ** 2))
         if size > max(1.15, 1 + 2 / remainder.shape[2] ** 0.5):
             warn(
-                f"The noise is taken as normal, but the remainders are {size:.2f} times as large as "
+                f"The noise is taken as normal, but the remainders are {size:.2f} times "
                 f"its recorded scale, so the bands are too narrow. {remedy}",
                 DataWarning,
             )
@@ -341,16 +337,14 @@ def _call(function: Callable[..., Any], x: Any, *arguments: Any) -> Any:
     except KeyError as error:
         state = arguments[1] if isinstance(arguments[1], dict) else {}
         raise InputError(
-            f"{_name(function)} reads the entry {error}, but its state has only {first_few(list(state), 20)}. "
+            f"{_name(function)} reads the entry {error}, but its state has only {list(state)}. "
             "Start it in init. simulate sees no entry whose name starts with _."
         ) from error
 
 
 def _as_state(function: Any, state: Any) -> State:
     if not (isinstance(state, Mapping) and all(isinstance(name, str) for name in state)):
-        raise InputError(
-            f"{_name(function)} returns a {type(state).__name__}. Return the state, a dictionary by name."
-        )
+        raise InputError(f"{_name(function)} returns a {type(state).__name__}. Return a dict.")
     return {name: jax.tree.map(jnp.asarray, value) for name, value in state.items()}
 
 

@@ -70,7 +70,7 @@ class Function(Model):
                 inspect.signature(inner).bind_partial(*arguments)
         except TypeError as error:
             raise InputError(
-                f"{self.name} cannot be called as {self.name}({'y, x' if data.regressors else 'y'}): "
+                f"{self.name} cannot be called as {self.name}(y{', x' * bool(data.regressors)}): "
                 f"{error}. It gets y, and x if fit does. Bind the rest with functools.partial."
             ) from None
         return functools.partial(self.function, *arguments)

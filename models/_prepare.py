@@ -23,8 +23,10 @@ M = TypeVar("M", bound=Model)
 
 # NumPyro keeps one stack of handlers for all threads, so only one may run a function at a time.
 NUMPYRO = threading.RLock()
-# The entry by which `to_sites` passes on the center and the scale of standardised sites.
-UNITS = "_units"
+# The entries by which `to_sites` passes on what is not a site: the center and the scale of
+# standardised sites; and the signal, the noise's Cholesky factor and any Box-Cox power of a model
+# whose states are integrated out.
+UNITS, SIGNAL, NOISE, POWER = "_units", "_signal", "_noise_factor", "_power"
 
 
 def check_y(model: Model, y: Any) -> CheckedSeries:
@@ -80,18 +82,24 @@ def prepare_call(
     return model, data, jnp.log(y) if model.log and y is not None else y
 
 
-def prior_units(center: Any, scale: Any, usual: tuple[Any, Any]) -> tuple[Any, Any]:
-    """The center and the scale: as given, as ``to_sites`` hands them on, or else the ``usual``."""
+def handed(name: str) -> Any:
+    """The entry of this name that ``Predictive`` or a handler has been given, or None."""
     from numpyro import handlers, primitives  # It is slow to import, and most fits do without it.
 
     # A site of its own would change every trace, so the handlers are asked directly.
-    site = {"type": "param", "name": UNITS, "value": None}
     for handler in primitives._PYRO_STACK:
         if isinstance(handler, handlers.substitute | handlers.condition):
             ask = getattr(handler, "substitute_fn", None)
             with contextlib.suppress(AttributeError, KeyError, TypeError):
-                units = ask(site) if ask else handler.data[UNITS]
-                usual = units if np.shape(units) == (2,) else usual
+                site = {"type": "param", "name": name, "value": None}
+                if (value := ask(site) if ask else handler.data[name]) is not None:
+                    return value
+    return None
+
+
+def prior_units(center: Any, scale: Any, usual: tuple[Any, Any]) -> tuple[Any, Any]:
+    """The center and the scale: as given, as ``to_sites`` hands them on, or else the ``usual``."""
+    usual = units if np.shape(units := handed(UNITS)) == (2,) else usual
     scale = usual[1] if scale is None else positive("scale", scale)
     return usual[0] if center is None else center, scale
 

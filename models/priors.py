@@ -4,8 +4,8 @@ Each component samples its own sites, records itself under the name that ``compo
 look for, and returns its values, of shape (time,). A ``scale`` is roughly the size that you expect
 of it, on the scale where the components add up. The default of 1 suits a log.
 
-To use one twice, give the second another ``name``. It is recorded under that name, with its own
-sites named after it, and ``fit`` adds it to the component of its kind if it is a part of y's centre.
+To use one twice, give the second another ``name``, which it and its sites are recorded under. If
+it is a term of y's centre, ``fit`` also adds it to the component of its kind.
 
 >>> import jax.numpy as jnp, numpy as np, numpyro, numpyro.distributions as dist
 >>> from seasonax.models import priors

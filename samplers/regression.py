@@ -82,7 +82,7 @@ def integrate(
 
 
 def log_likelihood(gram: Array, score: Array, prior_scale: Array) -> Array:
-    """The log-likelihood of the prior scales with the coefficients integrated out, up to a constant."""
+    """Of the prior scales, with the coefficients integrated out, up to a constant."""
     chol = _cholesky(gram, prior_scale)
     whitened = solve_triangular(chol, prior_scale * score, lower=True)
     return whitened @ whitened / 2 - jnp.sum(jnp.log(jnp.diag(chol)))

@@ -7,13 +7,13 @@ import queue
 import threading
 from collections import deque
 from collections.abc import Callable, Generator
-from concurrent.futures import wait
+from concurrent.futures import BrokenExecutor, wait
 from itertools import chain
 from typing import Any
 
 from ...samplers._compiler import in_background
-from ._batch import Job, Outcome, Queue, lost, pack
-from ._processes import Process, WorkerDiedError
+from ._batch import Job, Outcome, Queue, lost, pack, run_packed
+from ._processes import process
 
 _SECONDS_TO_STOP = 2
 _BATCHES_IN_HAND = 2  # so that a process never waits for its next
@@ -26,7 +26,7 @@ class Local:
     def __init__(self, job: Job, item: Callable[[int], Any], waiting: Queue):
         self._job, self._item, self._waiting = job, item, waiting
         self._stop = threading.Event()
-        self._busy: set[Process] = set()
+        self._busy: set[Any] = set()
 
     def run(self, threads: int, cores: int, processes: int) -> Generator[tuple[int, Outcome]]:
         """Each thread's task may use so many ``cores``."""
@@ -47,8 +47,8 @@ class Local:
                     yield finished
         finally:
             self._stop.set()
-            for process in list(self._busy):
-                process.close()
+            for pool in list(self._busy):
+                pool.shutdown(wait=False, kill_workers=True)
             wait(ours, _SECONDS_TO_STOP)
 
     def _here(self, cores: int) -> None:
@@ -59,13 +59,13 @@ class Local:
         """From the other end, where the sizes differ, so that two programs compile at once."""
         try:
             self._feed(deque([[]]), may_take=False)  # It gets no work until its imports are done.
-        except (OSError, WorkerDiedError):
+        except (OSError, BrokenExecutor):
             return  # Where Python cannot be started, the threads do everything.
         while self._waiting and not self._stop.is_set():
             sent: deque[list[int]] = deque()
             try:
                 self._feed(sent, may_take=True)
-            except WorkerDiedError:
+            except BrokenExecutor:
                 for place in chain(*sent):
                     self._retry(place)
 
@@ -73,32 +73,29 @@ class Local:
         if not self._stop.is_set():
             try:
                 self._feed(deque([[place]]), may_take=False)
-            except WorkerDiedError as error:
+            except BrokenExecutor as error:
                 self._report([place], [lost(error)])
 
     def _feed(self, sent: deque[list[int]], may_take: bool) -> None:
         """Run batches in one process. If it dies, ``sent`` holds those that it had."""
-        process = Process.acquire(**_SETTINGS)
-        try:
-            for places in sent:
-                process.send(pack(self._job, list(map(self._item, places))))
+        with process(**_SETTINGS) as pool:
+
+            def submit(places: list[int]) -> Any:
+                return pool.submit(run_packed, pack(self._job, list(map(self._item, places))))
+
+            futures = deque(map(submit, sent))
             while True:
                 while may_take and len(sent) < _BATCHES_IN_HAND and (places := self._take(True)):
                     sent.append(places)
-                    process.send(pack(self._job, list(map(self._item, places))))
+                    futures.append(submit(places))
                 if not sent:
                     break
                 if sent[0]:  # One that is only starting may serve a later call.
-                    self._busy.add(process)
-                outcomes = pickle.loads(process.receive())
+                    self._busy.add(pool)
+                outcomes = pickle.loads(futures.popleft().result())
                 if len(sent) == 1:
-                    self._busy.discard(process)
+                    self._busy.discard(pool)
                 self._report(sent.popleft(), outcomes)
-        except BaseException:
-            self._busy.discard(process)
-            process.close()
-            raise
-        process.release()
 
     def _take(self, from_end: bool) -> list[int]:
         return [] if self._stop.is_set() else self._waiting.take(self._workers, from_end)

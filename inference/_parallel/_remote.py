@@ -10,7 +10,7 @@ from typing import Any
 from ...samplers._compiler import available_cores
 from ...series._errors import InputError
 from ._batch import Job, Outcome, Queue, lost, pack, run_packed
-from ._processes import Process
+from ._processes import process
 
 _SUBMITTED_PER_WORKER = 2
 
@@ -81,11 +81,8 @@ def seasonax_batch(packed: bytes) -> bytes:
     """The name shows on Dask's dashboard."""
     if type(multiprocessing.current_process()).__name__ != "ForkProcess":
         return run_packed(packed)
-    process = Process.acquire()  # JAX's threads do not survive a fork, so it would hang here.
-    process.send(packed)
-    reply = process.receive()
-    process.release()
-    return reply
+    with process() as pool:  # JAX's threads do not survive a fork, so it would hang here.
+        return bytes(pool.submit(run_packed, packed).result())
 
 
 def _workers(executor: Any, is_dask: bool) -> int:

@@ -1,10 +1,11 @@
 """Read the sites of a user's NumPyro function as a decomposition."""
 
 from collections import OrderedDict
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
 from functools import partial
+from itertools import combinations
 from typing import Any
 
 import jax
@@ -32,6 +33,7 @@ from ._target import is_latent, log_density, traced, traced_at, unconstrained
 _WARMUP, _ACCEPTANCE = 600, 0.9
 _SWEEPS_PER_STEP = 10  # in cost
 _PRIOR_DRAWS = 500
+_MOST_TO_COMBINE = 6  # named components, of which every subset is tried as y's centre
 _LOPSIDED = 0.95  # of the values on one side of their predictive medians
 _WRAPPERS = dist.Independent, dist.MaskedDistribution, dist.ExpandedDistribution
 _REPLICATE, _LOG_DENSITY = "_replicate", "_log_likelihood"
@@ -132,13 +134,13 @@ class Bound(Messenger):
         is_broken = ~rows.all(axis=1) & (rows.any(axis=1) | (len(series.event_shape) == seen.ndim))
         if series.event_shape and is_broken.any():
             raise InputError(
-                f"y is missing at {first_few(index[is_broken])}, but {kind} needs every value. Use a "
-                "distribution of single values, or one from seasonax.models.structural."
+                f"y is missing at {first_few(index[is_broken])}, but {kind} needs every value. Use "
+                "a distribution of single values, or one from seasonax.models.structural."
             )
         if not series.event_shape and (bad := seen & ~np.asarray(series.support(y))).any():
             raise InputError(
                 f"y is {first_few(y[bad])} at {first_few(index[np.nonzero(bad)[0]])}, which {kind} "
-                "cannot give. Correct those values, set them to NaN, or choose another distribution."
+                "cannot give. Correct those values, set them to NaN, or change the distribution."
             )
 
 
@@ -154,23 +156,22 @@ class Reading:
 
     def __init__(self, model: Model, data: Data):
         self._bound = bound = Bound(model, data)
-        paper, self._merges = bound.paper, False
+        paper = bound.paper
         self._latent = _checked_latent(bound.first)
         self._log = bool(model.log or (paper and paper.model.log))
         self.data = data
         if paper and paper.data.series.calendar:  # It has added the holidays' columns.
             series = replace(data.series, calendar=paper.data.series.calendar)
             self.data = Data.of(series, paper.data.frame, False)
-        self._kinds = [k[len(KIND) :].split(":", 1) for k in bound.first if k.startswith(KIND)]
+        self._joined: Sequence[str] = ()  # components of `priors` that count under their kind
         self._links, values, has_density = self._inspect()
         self._naming = Naming.of(values, self.data, "function")
         layout = self._naming.layout(self.data, self._columns())
-        variables = dict(layout.variables)
-        coords = dict(layout.coords)
+        variables, coords = dict(layout.variables), dict(layout.coords)
         shown = dict(self._naming.shapes)
         self._stored = {}  # The latent sites that the posterior lacks, or has in another shape.
         units = {UNITS: (2,)} if paper and paper.units else {}
-        for name, shape in (self._latent | (units)).items():
+        for name, shape in (self._latent | units).items():
             if name not in shown or name not in layout.variables or layout.shape(name) != shape:
                 self._stored[name] = stored = f"site_{name}"
                 dims = {f"{stored}_dim_{axis}": np.arange(size) for axis, size in enumerate(shape)}
@@ -203,10 +204,8 @@ class Reading:
             notes.insert(0, _OFF_LEVEL)
         try:
             if fitting.with_prior:
-                bound, seed = self._bound, fitting.settings.seed
-                groups |= prior_groups(
-                    bound.plain, series, _PRIOR_DRAWS, seed, self._log, bound.site
-                )
+                plain, site, seed = self._bound.plain, self._bound.site, fitting.settings.seed
+                groups |= prior_groups(plain, series, _PRIOR_DRAWS, seed, self._log, site)
         except InputError as error:
             notes.append(f"There are no prior draws. {error}")
         is_log = is_log and not (is_linear or self._log)
@@ -231,35 +230,29 @@ class Reading:
             if is_shown and not name.startswith("_"):
                 values[name] = jnp.asarray(site["value"], float)
         values |= {name: values.get(name, 0.0) + part for name, part in found.sites.items()}
-        return self._merged(values) if self._merges else values
-
-    def _merged(self, values: dict[str, Array]) -> dict[str, Array]:
-        """With each component of ``priors`` that has another name added to that of its kind."""
-        merged, shape = dict(values), self.data.y.shape
-        for kind, name in self._kinds:
-            part = like_y(values.get(name, 0.0), shape)
-            merged[kind] = like_y(merged.get(kind, 0.0), shape) + part
-        return merged
+        return _merged(values, self._joined, self.data.y.shape)
 
     def _inspect(self) -> tuple[list[bool], dict[str, Any], bool]:
         """The links that hold, the posterior's values, and whether y has a pointwise density."""
+        named, shape = [k for k in self._bound.first if k.startswith(KIND)], self.data.y.shape
+        counts = {0, len(named), *range(len(named) * (len(named) <= _MOST_TO_COMBINE))}
+        choices = [some for count in sorted(counts) for some in combinations(named, count)]
 
         def inspect(key: Array) -> Any:
             with NUMPYRO:
                 found = self._bound.conditional(key, trace := traced(self._bound, {}))
-            plain, shape = self._values(trace, found), self.data.y.shape
-            both = [OrderedDict(plain), OrderedDict(self._merged(plain))]
-            Naming.of(both[1], self.data, "function")
-            return both, [links(each, found.center, shape) for each in both], found.log_density
+            every = [OrderedDict(_merged(self._values(trace, found), c, shape)) for c in choices]
+            Naming.of(every[-1], self.data, "function")
+            return every, [links(each, found.center, shape) for each in every], found.log_density
 
-        both, holds, density = compile_program(inspect, key := jax.random.key(0))(key)
-        self._merges = "trend" not in both[0] or bool(holds[1].any() and not holds[0].any())
-        return holds[self._merges].tolist(), both[self._merges], density is not None
+        every, holds, density = compile_program(inspect, key := jax.random.key(0))(key)
+        best = max(range(len(every)), key=lambda i: ("trend" in every[i], bool(holds[i].any())))
+        self._joined = choices[best]
+        return holds[best].tolist(), every[best], density is not None
 
     def _record(self, key: Array, trace: Trace) -> dict[str, Array]:
         found = self._bound.conditional(key, trace)
-        y = self.data.series.values
-        paper = self._bound.paper
+        y, paper = self.data.series.values, self._bound.paper
         record = self._naming.arrange(self._values(trace, found))
         for name, stored in self._stored.items():
             value = paper.units if paper and name == UNITS else trace[name]["value"]
@@ -287,6 +280,13 @@ class Reading:
 
         named = {name: design.T[list(places)] for name, places in series.coefficients}
         return {name: tuple(map(label, range(len(each)), each)) for name, each in named.items()}
+
+
+def _merged(values: dict[str, Array], marks: Sequence[str], shape: Any) -> dict[str, Array]:
+    """Add each marked component of ``priors``, which has another name, to that of its kind."""
+    for kind, name in (mark.removeprefix(KIND).split(":", 1) for mark in marks):
+        values[kind] = like_y(values.get(kind, 0.0), shape) + like_y(values.get(name, 0.0), shape)
+    return values
 
 
 def _checked_latent(trace: Trace) -> dict[str, tuple[int, ...]]:
@@ -339,14 +339,12 @@ class Conditioned:
         """The tuning of a block of NUTS on these sites."""
         smooth = [k for k in self._latent if not self.bound.first[k]["fn"].support.is_discrete]
         if bad := [name for name in sites if name not in smooth]:
-            raise InputError(
-                f"nuts names {bad[0]!r}. Name continuous, latent sites of function: {first_few(self._latent, 20)}."
-            )
+            raise InputError(f"nuts names {bad[0]!r}. Name function's continuous sites: {smooth}.")
         shapes = {name: np.shape(self.bound.first[name]["value"]) for name in self._latent}
         if lacking := [k for k in shapes if np.shape(state.get(k, [[]])) != shapes[k]]:
             raise InputError(
-                f"NUTS needs every latent site of function, but the state has no entry {lacking[0]!r} "
-                f"of shape {np.shape(self.bound.first[lacking[0]]['value'])}. Start it in init."
+                f"NUTS needs every latent site of function, but the state has no entry "
+                f"{lacking[0]!r} of shape {shapes[lacking[0]]}. Start it in init."
             )
         return Block.at(self._point(sites, state))
 

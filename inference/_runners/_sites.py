@@ -37,7 +37,7 @@ class Naming:
                 f"{remedy if taken[0] == 'seasonal' else 'Rename it'}."
             )
         if "trend" not in values:
-            remedy = "Add one from seasonax.models.priors, or call numpyro.deterministic('trend', values)"
+            remedy = "Add one from seasonax.models.priors, or use numpyro.deterministic"
             raise InputError(
                 f"The {owner} records no trend, so there is no decomposition. "
                 f"{remedy if owner == 'function' else 'Name the level of y trend in its state'}."
@@ -47,8 +47,8 @@ class Naming:
         for name in filter(is_component, values):
             if np.shape(values[name]) not in fitting:
                 raise InputError(
-                    f"The {noun} {name!r} has shape {np.shape(values[name])}, but a component needs "
-                    f"{y_shape}. Rename it, or record one value for each time."
+                    f"The {noun} {name!r} has shape {np.shape(values[name])}, but a component "
+                    f"needs {y_shape}. Rename it, or record one value for each time."
                 )
         shapes = tuple((name, np.shape(value)) for name, value in values.items())
         return cls(shapes, y_shape, owner == "sampler" or len(y_shape) > 1)

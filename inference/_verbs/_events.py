@@ -12,6 +12,7 @@ from .._results._result import InferenceData, Result
 _SLOPE_WINDOW = 7
 # Draws may date one break this many steps apart.
 _REACH = 5
+_RARE_STEP = 6  # median absolute deviations, or four normal standard deviations
 _STATISTICS = ["size", "lower", "upper", "probability"]
 
 
@@ -38,7 +39,10 @@ def breaks(idata: InferenceData, probability: float = 0.5, level: float = 0.95) 
         raise InputError("idata holds means, but breaks needs draws. Fit with draws=500.")
     changes, index = np.diff(_merged(result, "trend")), result.observed.index[1:]
     jumps = changes - ndimage.median_filter(changes, (1, _SLOPE_WINDOW), mode="mirror")
-    unclaimed = np.abs(jumps) > _noise_scale(result)[1:]
+    least = _noise_scale(result)[1:]
+    if result.model._holds_code:  # Its level may be a random walk, whose usual steps are no breaks.
+        least = np.maximum(least, _RARE_STEP * np.median(np.abs(changes - np.median(changes))))
+    unclaimed = np.abs(jumps) > least
     shares = unclaimed.mean(axis=0)
     rows = {}
     for peak in np.argsort(-shares)[: np.sum(shares >= probability / (2 * _REACH + 1))]:

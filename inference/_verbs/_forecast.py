@@ -144,9 +144,9 @@ def _sampled_again(result: Result, data: Data, horizon: int, seed: int) -> Sampl
             longer = Result.open(run(replace(fitting, with_prior=False)))
     except (IndexError, TypeError, ValueError) as error:
         raise InputError(
-            f"A forecast samples {result.model._name} again with {horizon} NaN appended to y, which "
-            f"failed ({type(error).__name__}: {error}). Take every length from y, and pass anything "
-            "else that changes over time as x."
+            f"A forecast samples {result.model._name} again with {horizon} NaN appended to y, "
+            f"which failed ({type(error).__name__}: {error}). Take every length from y, and pass "
+            "anything else that changes over time as x."
         ) from error
     for warning in warnings:
         if isinstance(warning, ConvergenceWarning):

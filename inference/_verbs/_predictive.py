@@ -9,6 +9,7 @@ from scipy import stats
 
 from ...models._components._names import LATENT, ORIGIN, OTHER_TERMS
 from ...models._function import lacks_code, without_code
+from ...models._prepare import NOISE, POWER, SIGNAL, UNITS
 from ...series._checks import flag, whole
 from ...series._errors import InputError
 from ...series._transform import BoxCox
@@ -73,7 +74,7 @@ def to_sites(idata: InferenceData, *, model: Any = None) -> dict[str, np.ndarray
 
     ``Predictive(model, to_sites(idata))(key, length=len(y))`` then draws new series in y's units,
     or those of its log. The model must have no choices left, as ``summary(idata)["model"]`` has
-    none. Where states are integrated out, as in ``Decomp``, they are drawn afresh from the prior.
+    none. A model whose states are integrated out, such as ``Decomp``, is handed each draw's signal.
     A result of ``Bastion`` does not hold the local scales, which no component needs.
 
     Args:
@@ -87,7 +88,16 @@ def to_sites(idata: InferenceData, *, model: Any = None) -> dict[str, np.ndarray
     if result.combination:
         raise InputError(_COMBINED)
     with jax.enable_x64(True):
-        return result.model._sites(result, result.data())
+        sites = result.model._sites(result, result.data())
+    if result.model._holds_code or LATENT in result.metadata or UNITS in sites:
+        return sites
+    draws, signal = result.draws(), _signal(result).to_numpy()
+    sites[SIGNAL] = signal.reshape(result.count, len(result.observed), -1)
+    squares = draws.get("noise_covariance", draws["noise_scale"].reshape(-1, 1, 1) ** 2)
+    sites[NOISE] = np.linalg.cholesky(squares)
+    if (power := result.transform.power) is not None and not result.model.log:
+        sites[POWER] = np.full(result.count, power or 1e-9)  # The log is its limit at zero.
+    return sites
 
 
 def replicates(result: Result, seed: int) -> tuple[np.ndarray, np.ndarray | None]:

@@ -5,13 +5,14 @@ from typing import Any, ClassVar
 import jax
 import jax.numpy as jnp
 import numpy as np
+import numpyro
 import numpyro.distributions as dist
 from jax import Array, lax
 
 from ...samplers import kalman
 from ...samplers._autoregression import predictor
 from ...series._errors import InputError
-from .._prepare import Conditional
+from .._prepare import NOISE, POWER, SIGNAL, Conditional, handed
 
 
 class Autoregressive(dist.Distribution):
@@ -169,3 +170,19 @@ class StateSpace(dist.Distribution):
         noise = dist.Normal(self.loc + parts.sum(axis=0), jnp.sqrt(self.system.noise_variance))
         density = noise.log_prob(jnp.nan_to_num(y))
         return Conditional(sites, noise.sample(noise_key), density, noise.loc)
+
+
+def observe(series: dist.Distribution, y: Any) -> None:
+    """The site of y, whose states are integrated out unless ``to_sites`` has handed them on."""
+    if y is None and (signal := handed(SIGNAL)) is not None:
+        if len(signal) != (shape := series.event_shape)[0]:
+            raise InputError(f"length is {shape[0]}, but the result has {len(signal)}. Pass that.")
+        noise = dist.MultivariateNormal(signal, scale_tril=handed(NOISE)).to_event(1)
+        steps = [dist.transforms.ReshapeTransform(shape, signal.shape)]
+        if (power := handed(POWER)) is not None:
+            steps += (
+                dist.transforms.AffineTransform(1, power),
+                dist.transforms.PowerTransform(1 / power),
+            )
+        series = dist.TransformedDistribution(noise, steps)
+    numpyro.sample("y", series, obs=y)

@@ -20,6 +20,7 @@ from ...samplers._loop import fused_with_gradient
 from ...series._checks import positive
 from ...series._errors import InputError
 from ...series._periods import season_name
+from .._components._distributions import observe
 from .._components._sites import correlations
 from .._prepare import Called, Conditional, announce, has_values, prepare_call
 from . import _filter, _moments
@@ -58,16 +59,9 @@ _ALPHA_IN_WIDTHS = 50
 _VAST = 1e30
 
 
-def run(
-    spec: Options,
-    y: Any,
-    x: Any,
-    length: int | None,
-    center: float | None,
-    scale: float | None,
-    prior_scale: float | None,
-) -> None:
+def run(spec: Options, y: Any, x: Any, length: int | None, *units: float | None) -> None:
     """The model in the data's own units. Arguments are those of ``Innovations.__call__``."""
+    center, scale, prior_scale = units
     is_known = has_values(y)
     spec, prepared, y = prepare_call(spec, y, x, length)
     frame = Frame.bind(spec, prepared.y, prepared.frame, prepared.series.index)
@@ -181,7 +175,7 @@ def _observe(
     series = InnovationsSeries(
         position, noise, data, units, structure, frame.lead, len(frame.y), prior_scale, call
     )
-    numpyro.sample("y", series, obs=y)
+    observe(series, y)
     return jnp.asarray(noise)
 
 
@@ -277,7 +271,8 @@ class InnovationsSeries(dist.Distribution):
         if sample_shape:
             keys = jax.random.split(key, sample_shape[0])
             return jax.vmap(lambda key: self.sample(key, sample_shape[1:]))(keys)
-        assert self.prior_scale is not None
+        if self.prior_scale is None:
+            raise ValueError("A flat prior cannot be sampled. Pass prior_scale.")
         data, units, length = self.data, self.units, len(self.data.y)
         normals = jax.random.normal(key, (length + len(data.is_profiled),)) / units.spread
         first_state, regression = at(self.prior_scale * normals[length:] * data.is_profiled, data)

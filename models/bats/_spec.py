@@ -67,9 +67,7 @@ class Innovations(_options.Options):
         log if ``log`` is set. Under a Box-Cox, ``noise_scale`` is the noise of y near ``center``.
 
         Args:
-            y: the series, with NaN where unobserved, or None to sample one.
-            x: regressors, as in ``fit``.
-            length: how many values to sample when ``y`` is None.
+            y: as in ``Bastion``'s call, and so are ``x`` and ``length``.
             center: the prior mean of the first level; by default y's geometric mean under a
                 Box-Cox, and otherwise its median.
             scale: the unit of the noise's prior; by default y's spread.

@@ -1,7 +1,6 @@
 """Bind a specification to a series: check that the data can bear it, and list the orders to try."""
 
 import math
-from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -16,9 +15,7 @@ from .._components._seasons import frequencies
 from . import _frame
 from ._frame import Frame
 from ._options import CLASSICAL, Options, Season
-from ._search import Grid
 from ._structure import Structure
-from ._surface import DecompSurface
 
 _AUTO_TREND_ORDERS, _AUTO_AR_ORDER, _AUTO_TERMS = (1, 2), 3, 40
 # Up to this period "auto" tries odd counts too. Beyond, each sine comes with its cosine.
@@ -26,12 +23,6 @@ _LONGEST_WITH_ODD_TERMS = 24
 _OBSERVATIONS_PER_AUTO_LAG = 10
 # Dropping the diffuse columns part-way compiles a second filter, so it must save enough.
 _LEAST_SAVING = 200_000
-
-
-def candidates(model: Options, y: np.ndarray, x: pd.DataFrame | None, index: pd.Index) -> Grid:
-    frame, axes = plan(model, y, x, index)
-    options = [model.trend_order, model.ar_order, *(season.terms for season in model._seasons)]
-    return Grid(axes, partial(DecompSurface.bind, frame), "auto" not in options)
 
 
 def plan(

@@ -9,7 +9,7 @@ from jax import Array
 
 from ...series._checks import positive
 from ...series._errors import InputError
-from .._components._distributions import StateSpace
+from .._components._distributions import StateSpace, observe
 from .._components._sites import correlations
 from .._prepare import Called, Conditional, announce, has_values, prepare_call
 from ._candidates import plan
@@ -40,20 +40,13 @@ def model(
         values = values.at[count : count + order].set(correlations("ar_correlations", 1, 1, order))
     system = structure.system(values, data, prior_scale)
     series = StateSpace(system, data.y.shape, structure.identified_by, offset)
-    numpyro.sample("y", series, obs=y)
+    observe(series, y)
     return values
 
 
-def run(
-    spec: Options,
-    y: Any,
-    x: Any,
-    length: int | None,
-    center: float | None,
-    scale: float | None,
-    prior_scale: float | None,
-) -> None:
+def run(spec: Options, y: Any, x: Any, length: int | None, *units: float | None) -> None:
     """The model in the data's own units. Arguments are those of ``Decomp.__call__``."""
+    center, scale, prior_scale = units
     if not (is_known := has_values(y)):
         if any(season.kind in (TWO_STEP, ONE_FACTOR) for season in spec._seasons):
             raise InputError(f"{spec!r} takes its seasonal curve from the data. Pass y as values.")

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -13,9 +14,10 @@ from ...series._errors import InputError
 from ...series._periods import check_periods, is_settled
 from ..base import Data
 from . import _options
-from ._candidates import candidates
+from ._candidates import plan
 from ._options import CLASSICAL, CONSTANT, WALK_WITH_LEVEL
 from ._search import Grid
+from ._surface import DecompSurface
 
 _HIGHEST_TREND_ORDER, _HIGHEST_AR_ORDER = 3, 60
 
@@ -111,9 +113,7 @@ class Decomp(_options.Options):
         if there is one.
 
         Args:
-            y: the series, with NaN where unobserved, or None to sample one.
-            x: regressors, as in ``fit``.
-            length: how many values to sample when ``y`` is None.
+            y: as in ``Bastion``'s call, and so are ``x`` and ``length``.
             center: the prior mean of the first level; by default y's median.
             scale: the unit of the scales' priors; by default a guess at the noise, as in ``fit``.
             prior_scale: the standard deviation, in the data's units, of the first states and of the
@@ -127,7 +127,9 @@ class Decomp(_options.Options):
         run(self, y, x, length, center, scale, prior_scale)
 
     def _candidates(self, y: np.ndarray, x: pd.DataFrame | None, index: pd.Index) -> Grid:
-        return candidates(self, y, x, index)
+        frame, axes = plan(self, y, x, index)
+        options = [self.trend_order, self.ar_order, *(season.terms for season in self._seasons)]
+        return Grid(axes, partial(DecompSurface.bind, frame), "auto" not in options)
 
     def _check_combination(self) -> None:
         kinds = [season.kind for season in self._seasons]

@@ -18,8 +18,9 @@ from ...series._errors import ConvergenceWarning, warn
 from .. import base
 from .._components._scaling import size_class
 from . import _parameters, _record
+from ._data import Data, Scaling, arrays
 from ._options import Plan
-from ._structure import Data, Scaling, Structure, arrays
+from ._structure import Structure
 
 Draws = Mapping[str, Any]
 

@@ -16,13 +16,14 @@ from ...series._checks import FEWEST_VALUES, is_whole
 from ...series._errors import InputError
 from ...series._periods import season_name
 from .. import base
-from .._components._distributions import StateSpace
+from .._components._distributions import StateSpace, observe
 from .._components._scaling import regressor_scaling
 from .._prepare import Called, Conditional, announce, has_values, prepare_call
 from . import _parameters, _record
+from ._data import Data, Scaling, arrays
 from ._options import Options, Plan
 from ._parameters import DAMPING_CONCENTRATION, Parameters
-from ._structure import Data, Scaling, Structure, arrays
+from ._structure import Structure
 from ._sweep import check_variation
 
 _USUAL_CHANGE = 0.5
@@ -48,7 +49,7 @@ def run(spec: Options, y: Any, x: Any, shape: Any, units: dict[str, Any], has_st
             numpyro.deterministic(name, values)
         mean += states @ structure.loadings.T
         system = system._replace(shock_variance=jnp.zeros(1), initial_factor=system.diffuse)
-    numpyro.sample("y", StateSpace(system, data.y.shape, loc=mean), obs=y)
+    observe(StateSpace(system, data.y.shape, loc=mean), y)
 
     def conditional(key: Array) -> Conditional:
         path_key, noise_key = jax.random.split(key)

@@ -9,7 +9,8 @@ from jax import Array
 
 from ...samplers import covariance, kalman, metropolis
 from ...samplers.kalman import Path
-from ._structure import Data, Structure
+from ._data import Data
+from ._structure import Structure
 
 # Damping is Beta(this, 1). A cycle that dies at once could not be told from the noise.
 DAMPING_CONCENTRATION = 5

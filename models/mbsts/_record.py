@@ -12,8 +12,9 @@ from ...series._periods import period_name
 from .._components._names import ORIGIN
 from ..base import Variable
 from . import _parameters
+from ._data import Data, Scaling
 from ._parameters import Parameters
-from ._structure import Data, Scaling, Structure
+from ._structure import Structure
 
 _SCALE_DIMS = {
     "level": "level_series",

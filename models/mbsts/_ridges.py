@@ -19,8 +19,9 @@ from ...samplers import metropolis
 from ...samplers._random import open_uniform, split, standard_normal
 from ...samplers.covariance import pivot
 from . import _parameters
+from ._data import Data
 from ._parameters import Parameters
-from ._structure import Data, Structure
+from ._structure import Structure
 
 # Yang and Rodriguez's (2013) two-humped steps waste no evaluation on a small move.
 _HUMP, _TARGET_ACCEPTANCE, _FIRST_STEP, _LONGEST_STEP = 0.9, 0.3, 1.0, 50.0

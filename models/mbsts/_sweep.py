@@ -20,9 +20,10 @@ from .. import base
 from .._components._scaling import size_class
 from ..base import Problem, Variable
 from . import _parameters, _record, _ridges
+from ._data import Data, Scaling, arrays, shock_shares
 from ._options import Plan
 from ._parameters import Parameters
-from ._structure import Data, Scaling, Structure, arrays, shock_shares
+from ._structure import Structure
 
 _WARMUPS = 500, 60  # sweeps: afresh, and from a snapshot
 _COPIES = 12  # of the candidates' columns, that two sweeps hold at once

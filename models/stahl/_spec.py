@@ -117,9 +117,7 @@ class Stahl(_plan.Options):
         ``y_holiday`` instead, with normal noise whose scale differs by day.
 
         Args:
-            y: the series, with NaN where unobserved, or None to sample one.
-            x: must be None, since there are no regressors.
-            length: how many values to sample when ``y`` is None.
+            y: as in ``Bastion``'s call, and so is ``length``. ``x`` must be None.
             center: the prior mean of the first level; by default y's median.
             scale: the unit of the priors; by default y's robust standard deviation.
 

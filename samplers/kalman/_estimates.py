@@ -1,4 +1,4 @@
-"""Means and variances: from the past alone, and from all data (de Jong 1989; Durbin and Koopman)."""
+"""Filtered and smoothed means and variances (de Jong 1989; Durbin and Koopman 2012)."""
 
 from typing import Any, NamedTuple
 

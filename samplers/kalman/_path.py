@@ -56,8 +56,8 @@ def series(system: System, path: Path) -> Array:
 def step(key: Array, path: Path | None, system: System, y: Array) -> tuple[Path, Info]:
     """Draw every state, shock and error given y (Durbin and Koopman 2002), in O(time state^2).
 
-    ``y`` has shape (time,) or (time, series), with NaN where missing. The draw is exact, so the last
-    ``path`` plays no part. The system has no diffuse part and no regressors: put a wide prior in
+    ``y`` has shape (time,) or (time, series), with NaN where missing. The draw is exact, so the
+    last ``path`` plays no part. The system has no diffuse part or regressors: put a wide prior in
     ``initial_factor``, and subtract the regression from y.
     """
     if system.diffuse.size or system.regressors is not None:

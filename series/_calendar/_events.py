@@ -140,8 +140,8 @@ def _warn_if_run_out(events: Events, last: np.datetime64) -> None:
     dates = np.array(events.holiday.dates or [], "datetime64[D]")
     if len(dates) > 2 and last - dates[-1] > np.diff(dates).max():
         warn(
-            f"The dates of the holiday {events.label!r} end on {dates[-1]}, so it has no effect from "
-            f"then to {last}. If it goes on, fit again with its later dates.",
+            f"The dates of the holiday {events.label!r} end on {dates[-1]}, so it has no effect "
+            f"from then to {last}. If it goes on, fit again with its later dates.",
             DataWarning,
         )
 

@@ -1,4 +1,4 @@
-"""``Holiday``, the forms that ``holidays=`` takes, and the dates of named holidays and countries."""
+"""``Holiday``, the forms that ``holidays=`` takes, and the dates that names stand for."""
 
 import datetime
 import functools

@@ -8,8 +8,7 @@ from typing import Any
 import pandas as pd
 
 from .._errors import InputError, first_few
-from ._dates import CLOCK, DASHES, DATE_NAMES, PARTS, TIME_NAMES, plain
-from ._numbers import is_missing, is_number
+from ._cells import CLOCK, DASHES, DATE_NAMES, PARTS, TIME_NAMES, is_missing, is_number, plain
 from ._options import Options
 from ._rows import (
     EXPECTED,

@@ -1,64 +1,25 @@
 """A layout's value columns as floats."""
 
 import re
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from .._errors import InputError
-from ._dates import DASHES, ERROR, MISSING
+from ._cells import DASHES, GRAMMARS, is_missing, number_in
+from ._layout import Layout
 from ._options import Options
 
-if TYPE_CHECKING:
-    from ._layout import Layout
-
-_DRESS = re.compile(r"""^(?:'|=")|"$|[$€£¥₹%]|\b(?:USD|EUR|GBP|CHF)\b""")
-_SPACES = re.compile(r"[\s'\N{RIGHT SINGLE QUOTATION MARK}]")
-_SIGNS = {ord(sign): "-" for sign in ("\N{MINUS SIGN}", "\N{EN DASH}")}
-_SIGNS |= {ord(sign) + 0xFEE0: sign for sign in "+,-.0123456789"}  # their full-width forms
-_EXACT = re.compile(r"[+-]?\d+|-?\d\.\d{17}e[+-]\d+", re.ASCII)
-
-
-def _grammar(decimal: str, thousands: str) -> re.Pattern[str]:
-    three, two = rf"[{thousands}]\d{{3}}", rf"[{thousands}]\d\d"  # India groups by two.
-    grouped = rf"[1-9]\d{{0,2}}(?:(?:{two})*{three}|(?:{three})+|(?:_\d{{3}})+)"
-    return re.compile(
-        rf"[+-]?(?:(?:{grouped}|\d+)(?:[{decimal}]\d*)?|[{decimal}]\d+)(?:[eE][+-]?\d+)?", re.ASCII
-    )
-
-
-_GRAMMARS = {".": _grammar(".", ","), ",": _grammar(",", ".")}
 _CODE = re.compile(r"-?(9{3,}|[78]{4,})(\.9+)?|-99(\.9+)?|99\.9+|-9\.99+|-32768|-?1e\+(20|3\d)")
 _ENOUGH = 8  # values with exactly three digits after a mark, for it to be no accident
-
-
-def is_missing(cell: str) -> bool:
-    return cell.lower() in MISSING or bool(ERROR.fullmatch(cell))
-
-
-def is_number(cell: str) -> bool:
-    return _value(cell, ".") is not None or _value(cell, ",") is not None
-
-
-def _value(cell: str, decimal: str) -> float | None:
-    if _EXACT.fullmatch(cell):
-        return float(cell)
-    if not _GRAMMARS[decimal].fullmatch(cell):
-        cell = _DRESS.sub("", cell).translate(_SIGNS).strip()
-        cell = re.sub(r"^\((.*)\)$|^(\d.*)-$", lambda match: f"-{match[1] or match[2]}", cell)
-        cell = _SPACES.sub("_", re.sub(r"^([+-])\s+", r"\1", cell).strip())
-        if not _GRAMMARS[decimal].fullmatch(cell):
-            return None
-    whole = cell.replace("_", "").replace("," if decimal == "." else ".", "")
-    return float(whole.replace(",", "."))
 
 
 class BadCellError(InputError):
     """A fault of one column, which leaves no doubt about the others."""
 
 
-def read_numbers(layout: "Layout", options: Options, notes: list[str]) -> dict[str, Any]:
+def read_numbers(layout: Layout, options: Options, notes: list[str]) -> dict[str, Any]:
     """Each column's values, or an InputError for a cell that is no number."""
     codes = {str(code).strip().lower() for code in options.missing or ()}
     columns: dict[str, Any] = {}
@@ -77,7 +38,7 @@ def read_numbers(layout: "Layout", options: Options, notes: list[str]) -> dict[s
                 "zero, pass dash='zero' (--dash)."
             )
         values[is_dash] = 0.0 if options.dash == "zero" else np.nan
-        marks = [_value(code, ".") for code in codes]
+        marks = [number_in(code, ".") for code in codes]
         values = values.mask(values.isin([mark for mark in marks if mark is not None]))
         if options.missing is None:
             _check_codes(name, values)
@@ -86,12 +47,12 @@ def read_numbers(layout: "Layout", options: Options, notes: list[str]) -> dict[s
 
 
 def _parse(
-    name: str, cells: pd.Series, layout: "Layout", options: Options, notes: list[str]
+    name: str, cells: pd.Series, layout: Layout, options: Options, notes: list[str]
 ) -> pd.Series:
-    marks = [options.decimal] if options.decimal else list(_GRAMMARS)
+    marks = [options.decimal] if options.decimal else list(GRAMMARS)
     readings = {}
     for mark in marks:
-        readings[mark] = pd.Series([_value(cell, mark) for cell in cells], cells.index, float)
+        readings[mark] = pd.Series([number_in(cell, mark) for cell in cells], cells.index, float)
         if readings[mark].notna().all() and not any(re.search(r"[.,]\d{3}\b", c) for c in cells):
             return readings[mark]
     valid = {mark: numbers for mark, numbers in readings.items() if numbers.notna().all()}
@@ -140,23 +101,23 @@ def _check_typo(
         )
 
 
-def _mark_elsewhere(layout: "Layout") -> str | None:
+def _mark_elsewhere(layout: Layout) -> str | None:
     """The decimal mark, if the file's other numbers allow only one."""
     shown = {
         mark
         for cells in (*layout.values.values(), *layout.others)
         for cell in cells[:1000]
         for mark, other in (".,", ",.")
-        if _value(cell, mark) is not None and _value(cell, other) is None
+        if number_in(cell, mark) is not None and number_in(cell, other) is None
     }
     return shown.pop() if len(shown) == 1 else None
 
 
-def _has_dotted_dates(layout: "Layout") -> bool:
+def _has_dotted_dates(layout: Layout) -> bool:
     return "date" in layout.times and bool(re.match(r"\d\d?\.", layout.times["date"].iloc[0]))
 
 
-def _likely_mark(cells: pd.Series, written: str, layout: "Layout") -> str | None:
+def _likely_mark(cells: pd.Series, written: str, layout: Layout) -> str | None:
     """A spreadsheet with decimal points parts its cells by commas, and others by semicolons."""
     is_marked = cells.str.contains(written, regex=False)
     if is_marked.sum() >= _ENOUGH and not is_marked.all():  # such as 987 and 1,012

@@ -7,8 +7,7 @@ from itertools import pairwise
 from typing import Any, NamedTuple
 
 from .._errors import InputError
-from ._dates import ERROR, MONTHS, TIME_NAMES, plain, spelt
-from ._numbers import is_number
+from ._cells import ERROR, MONTHS, TIME_NAMES, is_number, plain, spelt
 from ._options import Options
 from ._sheets import Sheet
 

@@ -16,7 +16,7 @@ import pandas as pd
 
 from .._checks import MOST_CELLS, MOST_FILE_BYTES
 from .._errors import InputError, first_few
-from ._numbers import is_missing, is_number
+from ._cells import is_missing, is_number
 from ._options import Options
 
 _MARKS = [

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from .._errors import InputError, first_few
-from ._dates import DATE_NAMES, MONTHS, Spelt, full_year, plain, spelt
+from ._cells import DATE_NAMES, MONTHS, Spelt, full_year, plain, spelt
 from ._layout import Layout
 from ._options import Options
 

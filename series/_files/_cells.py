@@ -1,4 +1,4 @@
-"""How files spell dates, months and missing values, and each usual date as ISO text."""
+"""What one cell spells: a date, a month, a number or a missing value."""
 
 import datetime
 import functools
@@ -12,9 +12,8 @@ CLOCK = re.compile(
 )
 _WITH_CLOCK = re.compile(rf"(?P<date>.*?)(?:(?<=\d)t|,? +|_)(?P<clock>{CLOCK.pattern})")
 _BARE_HOUR = re.compile(r"^(\d{4}[-/]\d+[-/]\d+[ t]\d\d)(\d\d)?(\d\d)?(?=$|[z+-])")
-_ASIDES = re.compile(
-    r"^'|^\d{4}-\d\d-\d\d/(?=\d{4}-)|\([月火水木金土日]\)"
-)  # a week's start; a weekday
+# A quote mark, the first day of a week's range, or a Japanese weekday.
+_ASIDES = re.compile(r"^'|^\d{4}-\d\d-\d\d/(?=\d{4}-)|\([月火水木金土日]\)")
 _QUARTERS = re.compile(r"(\d{4})[-/ ]?[qt]([1-4])|(?:[qt]([1-4])|([1-4])q)[-/ ]?(\d{4}|\d\d)")
 _WEEKS = re.compile(r"(\d{4})[- ]?w(\d\d?)")
 _COMPACT = re.compile(r"([12]\d{3})(\d\d)(\d\d)")
@@ -167,3 +166,42 @@ def plain(text: str) -> str:
         return text.lower()
     letters = unicodedata.normalize("NFKD", text.lower())
     return "".join(letter for letter in letters if not unicodedata.combining(letter))
+
+
+_DRESS = re.compile(r"""^(?:'|=")|"$|[$€£¥₹%]|\b(?:USD|EUR|GBP|CHF)\b""")
+_SPACES = re.compile(r"[\s'\N{RIGHT SINGLE QUOTATION MARK}]")
+_SIGNS = {ord(sign): "-" for sign in ("\N{MINUS SIGN}", "\N{EN DASH}")}
+_SIGNS |= {ord(sign) + 0xFEE0: sign for sign in "+,-.0123456789"}  # their full-width forms
+_EXACT = re.compile(r"[+-]?\d+|-?\d\.\d{17}e[+-]\d+", re.ASCII)
+
+
+def _grammar(decimal: str, thousands: str) -> re.Pattern[str]:
+    three, two = rf"[{thousands}]\d{{3}}", rf"[{thousands}]\d\d"  # India groups by two.
+    grouped = rf"[1-9]\d{{0,2}}(?:(?:{two})*{three}|(?:{three})+|(?:_\d{{3}})+)"
+    return re.compile(
+        rf"[+-]?(?:(?:{grouped}|\d+)(?:[{decimal}]\d*)?|[{decimal}]\d+)(?:[eE][+-]?\d+)?", re.ASCII
+    )
+
+
+GRAMMARS = {".": _grammar(".", ","), ",": _grammar(",", ".")}
+
+
+def is_missing(cell: str) -> bool:
+    return cell.lower() in MISSING or bool(ERROR.fullmatch(cell))
+
+
+def is_number(cell: str) -> bool:
+    return number_in(cell, ".") is not None or number_in(cell, ",") is not None
+
+
+def number_in(cell: str, decimal: str) -> float | None:
+    if _EXACT.fullmatch(cell):
+        return float(cell)
+    if not GRAMMARS[decimal].fullmatch(cell):
+        cell = _DRESS.sub("", cell).translate(_SIGNS).strip()
+        cell = re.sub(r"^\((.*)\)$|^(\d.*)-$", lambda match: f"-{match[1] or match[2]}", cell)
+        cell = _SPACES.sub("_", re.sub(r"^([+-])\s+", r"\1", cell).strip())
+        if not GRAMMARS[decimal].fullmatch(cell):
+            return None
+    whole = cell.replace("_", "").replace("," if decimal == "." else ".", "")
+    return float(whole.replace(",", "."))
