@@ -66,7 +66,7 @@ def __getattr__(name: str) -> Any:
         return import_module("importlib.metadata").version("seasonax")
     if name in _HOMES:
         was_collecting = _gc.isenabled()
-        _gc.disable()  # It would spend a fifth of the imports' time, and find nothing.
+        _gc.disable()  # Collecting would take a fifth of the imports' time, and free nothing.
         try:
             return getattr(import_module(_HOMES[name], __name__), name)
         finally:

@@ -38,7 +38,7 @@ _DEMO_YEARS = slice("2011", "2014")
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run a command. The status is 0 on success, 2 for bad input and 1 for other failures."""
     options = _parser().parse_args(arguments)
-    if isinstance(sys.stdout, io.TextIOWrapper):  # The terminal may lack a name's script.
+    if isinstance(sys.stdout, io.TextIOWrapper):  # A name may not suit the encoding.
         sys.stdout.reconfigure(errors="backslashreplace")
     try:
         with warnings.catch_warnings():
@@ -63,22 +63,15 @@ def _parser() -> argparse.ArgumentParser:
     decompose = commands.add_parser("decompose", help="decompose the series in a file")
     decompose.set_defaults(run=_decompose)
     decompose.add_argument("file", type=Path, help="CSV, TSV, Excel or Parquet")
-    decompose.add_argument(
-        "--column", metavar="NAME", help="the values to fit (each; all together for mbsts)"
-    )
+    about = "the values to fit; by default each column, or all together for mbsts"
+    decompose.add_argument("--column", metavar="NAME", help=about)
     decompose.add_argument("--model", choices=_MODELS, default="bastion", help="(%(default)s)")
-    decompose.add_argument(
-        "--periods",
-        default="auto",
-        metavar="7,year",
-        help="steps in each seasonal cycle, or 1 for no season (detected)",
-    )
-    decompose.add_argument(
-        "--holidays", metavar="DE", help="country codes or names such as easter, with commas"
-    )
-    decompose.add_argument(
-        "--validation-date", metavar="DATE", help="for stahl: later values revise nothing"
-    )
+    about = "steps in each seasonal cycle, or 1 for no season (detected)"
+    decompose.add_argument("--periods", default="auto", metavar="7,year", help=about)
+    about = "country codes or names such as easter, with commas"
+    decompose.add_argument("--holidays", metavar="DE", help=about)
+    about = "for stahl: later values revise nothing"
+    decompose.add_argument("--validation-date", metavar="DATE", help=about)
     decompose.add_argument("--log", action="store_true", help="decompose the log of the values")
     decompose.add_argument("--horizon", type=int, metavar="N", help="steps of forecast.csv")
     decompose.add_argument("--seed", type=int, default=0, help="default: %(default)s")
@@ -93,12 +86,9 @@ def _parser() -> argparse.ArgumentParser:
     for name, settings in _READING.items():
         reading.add_argument(f"--{name.replace('_', '-')}", **settings)
     for command in (demo, decompose):
+        about = "where to write components.csv, decomposition.png and fit.nc (%(default)s)"
         command.add_argument(
-            "--out",
-            type=Path,
-            default=Path("seasonax-output"),
-            metavar="DIR",
-            help="where to write components.csv, decomposition.png and fit.nc (%(default)s)",
+            "--out", type=Path, default="seasonax-output", metavar="DIR", help=about
         )
     return parser
 

@@ -46,15 +46,10 @@ def plot(idata: InferenceData, level: float = 0.95, *, series: Any = None) -> Fi
     extras = sum(name in result.posterior for name in (*_OTHERS, "outlier", "volatility"))
     extras += "ar" in result.posterior and not result.model._ar_is_noise
     heights = [1.6, 1.0, *[1.15] * len(result.periods), *[0.9] * (extras + result.adds_up)]
-    figure, axes = plt.subplots(
-        len(heights),
-        len(shown),
-        sharex=True,
-        squeeze=False,
-        figsize=(max(9, 5 * len(shown)), 0.6 + 1.3 * sum(heights)),
-        height_ratios=heights,
-        layout="constrained",
-    )
+    size = max(9, 5 * len(shown)), 0.6 + 1.3 * sum(heights)
+    figure = plt.figure(figsize=size, layout="constrained")
+    shape = len(heights), len(shown)
+    axes = figure.subplots(*shape, sharex=True, squeeze=False, height_ratios=heights)
     for column, one in zip(axes.T, shown, strict=True):
         _decomposition(iter(column), one, of_one_series(one, level))
     kind = _KINDS.get(result.method, "posterior")

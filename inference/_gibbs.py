@@ -195,7 +195,7 @@ class Gibbs(Model):
         if fit.method != "gibbs":
             return super()._sites(fit, data)
         draws = fit.draws()
-        if "holiday" not in self._state(data)[0] and "holiday" in draws:  # The result parted them.
+        if "holiday" not in self._state(data)[0] and "holiday" in draws:  # A result splits the two.
             draws["regression"] = draws.get("regression", 0.0) + draws["holiday"]
         return self._state(data)[1].restore(draws)
 

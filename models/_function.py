@@ -54,7 +54,7 @@ class Function(Model):
     def _with_holidays(
         self, series: Any, x: pd.DataFrame | None
     ) -> tuple[Any, pd.DataFrame | None]:
-        return replace(series, calendar=None), x  # A model that it wraps looks up its own.
+        return replace(series, calendar=None), x  # A wrapped model adds holidays itself.
 
     def _function(self, data: Data) -> Callable[[], object]:
         assert self.function is not None

@@ -23,7 +23,7 @@ class Sampled(NamedTuple):
     """Arrays have shape (draw, horizon, [series]). The mean is a 1% trimmed mean."""
 
     values: np.ndarray
-    # Each draw's own expectation. Trimming small counts themselves would take only zeros.
+    # E[y] for each draw. A trimmed mean of small counts themselves would often be zero.
     expected: np.ndarray | None = None
 
     def paths(self) -> np.ndarray:

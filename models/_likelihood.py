@@ -18,7 +18,7 @@ from ._components._names import ESTIMATES, ORDERS, RESIDUALS
 from ._futures import Gaussian, Sampled
 from .base import Data, Density, Earlier, Estimate, Fit, Future, Layout, Model, Problem, Trace
 
-# In the cost of Gibbs sweeps over one point.
+# The unit of work is one Gibbs sweep over one point.
 _MULTIPLICATIONS_PER_POINT, _PASSES_PER_NUTS_STEP = 200, 30
 _STOPPED_SHORT = (
     "The optimiser stopped where the likelihood still rises, so the estimates may be off."

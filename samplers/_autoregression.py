@@ -1,15 +1,11 @@
 """Stationary autoregressions: one-step predictions, Levinson's recursion and the likelihood.
 
-Levinson's recursion, between AR coefficients and partial autocorrelations.
-
 ``to_coefficients`` is unrolled, which suits NumPy and low orders. ``stationary`` and
 ``autocorrelations`` are JAX loops, whose compile time does not grow with the order.
 
-The likelihood of a stationary ARMA series from its covariances, in linear time.
-
-Schur's algorithm factors their Toeplitz matrix a column at a time. Each column obeys the AR
-recursion beyond the MA order, so a window of it suffices, and a step costs O(window) where the
-Kalman filter's costs its square (Morf, Sidhu and Kailath 1974).
+For an ARMA likelihood, Schur's algorithm factors the Toeplitz covariance a column at a time. Each
+column obeys the AR recursion beyond the MA order, so a window of it suffices, and a step costs
+O(window) where the Kalman filter's costs its square (Morf, Sidhu and Kailath 1974).
 """
 
 from typing import Any, NamedTuple

@@ -5,6 +5,7 @@ by a N(0, scale^2 I) step, so the shape can change between cycles but not within
 harmonics are then nearly independent given the data, and are drawn one after another.
 """
 
+from functools import partial
 from typing import NamedTuple
 
 import jax.numpy as jnp
@@ -130,13 +131,8 @@ def _update(
     key: Array, scale: Array, evidence: Evidence, start_scale: Array, prior_scale: Array
 ) -> State:
     scale_key, path_key = split(key)
-    scale, _ = horseshoe.step_global(
-        scale_key,
-        scale,
-        lambda scale: log_likelihood(evidence, start_scale, scale),
-        prior_scale,
-        jnp.array(_STEP_SIZES),
-    )
+    density, steps = partial(log_likelihood, evidence, start_scale), jnp.array(_STEP_SIZES)
+    scale, _ = horseshoe.step_global(scale_key, scale, density, prior_scale, steps)
     normals = standard_normal(path_key, (evidence.score.shape[0] + 1, 2))
     return from_normals(normals, evidence, start_scale, scale)
 

@@ -170,7 +170,7 @@ def cross_products(system: System, columns: Sequence[Array], y: Array) -> Array:
 
 def _upper_blocks(white: Array) -> Array:
     """white' white, less the blocks below the diagonal."""
-    transposed = lax.optimization_barrier(white.T)  # A product with a transpose is not in line.
+    transposed = lax.optimization_barrier(white.T)  # XLA would thread a transposed product.
     starts = range(0, white.shape[1], _TILE_COLUMNS)
     rows = [(i, transposed[i : i + _TILE_COLUMNS] @ white[:, i:]) for i in starts]
     return jnp.concatenate([jnp.pad(block, ((0, 0), (i, 0))) for i, block in rows])
@@ -240,15 +240,11 @@ def _step_back(later: list[Row], step: Step) -> tuple[list[Row], Backward]:
 
     # Substitute noise[t] = y - level - outlier, where a missing value is an outlier of
     # vast variance. The other lags move up one place.
-    (oldest, *noise_rows), outlier = _integrate(
-        [
-            Row(row.weight, _add(_aged(row.form), row.form[0], {CONSTANT: step.y, LEVEL: -1.0}))
-            for row in noise_rows
-        ],
-        [-row.form[0] for row in noise_rows],
-        jnp.where(step.observed, step.outlier_variance, step.noise_variance),
-        jnp.where(step.observed, 1.0, _UNSEEN),
-    )
+    seen: Form = {CONSTANT: step.y, LEVEL: -1.0}
+    moved = [Row(row.weight, _add(_aged(row.form), row.form[0], seen)) for row in noise_rows]
+    variance = jnp.where(step.observed, step.outlier_variance, step.noise_variance)
+    loadings, weight = [-row.form[0] for row in noise_rows], jnp.where(step.observed, 1.0, _UNSEEN)
+    (oldest, *noise_rows), outlier = _integrate(moved, loadings, variance, weight)
     level_row, oldest = _absorb(level_row, oldest, LEVEL)
     slope_row, _ = _absorb(slope_row, oldest, SLOPE)
 

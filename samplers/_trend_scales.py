@@ -1,6 +1,4 @@
-"""Update every local scale of a trend system with its states integrated out.
-
-Metropolis swaps that move a jump to a neighbouring time, or change what it is made of.
+"""Update and swap the local scales of a trend system, with its states integrated out.
 
 A jump placed one step late, with an outlier covering the gap, fits as well as the right one, and
 so do two changes of slope in a row. No update of a single scale leaves those modes, but
@@ -13,26 +11,10 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-from . import _local_scale
+from . import _local_scale, _trend_filter
 from ._loop import scan
 from ._random import exponential, open_uniform, split
-from ._trend_filter import (
-    CONSTANT,
-    LEVEL,
-    SLOPE,
-    Belief,
-    Form,
-    Row,
-    Step,
-    System,
-    backward,
-    log_likelihood,
-    observe,
-    predict_noise,
-    start,
-    steps,
-    with_pivots,
-)
+from ._trend_filter import CONSTANT, LEVEL, SLOPE, Belief, Form, Row, Step, System
 from .metropolis import Info
 
 # The upper triangle of a small symmetric matrix, as scalars so that unused ones cost nothing.
@@ -69,14 +51,14 @@ def update_scales(key: Array, system: System, y: Array, priors: PriorScales) -> 
     the backward information give together (Gerlach, Carter and Kohn 2000). Draw the states
     afresh before conditioning on them again.
     """
-    every = steps(system, y)
+    every = _trend_filter.steps(system, y)
     free = [kind for kind, prior in enumerate(priors) if prior is not None]
 
     def visit(
         belief: Belief, inputs: tuple[Step, list[Row], PriorScales, _local_scale.Variates]
     ) -> tuple[Belief, list[Array]]:
         step, later, prior, variates = inputs
-        belief = predict_noise(belief, step)
+        belief = _trend_filter.predict_noise(belief, step)
         evidence = _evidence(belief, step, later)
         variances = [step.slope_variance, step.level_variance, step.outlier_variance]
         for place, kind in enumerate(free):
@@ -85,21 +67,17 @@ def update_scales(key: Array, system: System, y: Array, priors: PriorScales) -> 
                 if other != kind:
                     marginal = _integrate(marginal, other, variances[other])
             old = jnp.sqrt(variances[kind])
-            new = _local_scale.update(
-                _local_scale.Variates(*(part[place] for part in variates)),
-                old,
-                jnp.asarray(prior[kind]),
-                jnp.asarray(marginal[kind, kind]),
-                jnp.asarray(marginal[kind, _ERROR]),
-            )
+            draws = _local_scale.Variates(*(part[place] for part in variates))
+            known = map(jnp.asarray, (prior[kind], marginal[kind, kind], marginal[kind, _ERROR]))
+            new = _local_scale.update(draws, old, *known)
             variances[kind] = jnp.where(new == old, variances[kind], new**2)
         slope, level, outlier = variances
         step = step._replace(slope_variance=slope, level_variance=level, outlier_variance=outlier)
-        return observe(belief, step)[0], variances
+        return _trend_filter.observe(belief, step)[0], variances
 
     variates = _local_scale.variates(key, (y.shape[0], len(free)))
-    inputs = every, backward(every).later, priors, variates
-    slope, level, outlier = scan(visit, start(every), inputs)
+    inputs = every, _trend_filter.backward(every).later, priors, variates
+    slope, level, outlier = scan(visit, _trend_filter.start(every), inputs)
     return system._replace(slope_variance=slope, level_variance=level, outlier_variance=outlier)
 
 
@@ -111,7 +89,7 @@ def _evidence(belief: Belief, step: Step, later: list[Row]) -> _Table:
     """
     order = belief.mean.shape[0] - 2
     place = {lag: lag for lag in range(order)} | {LEVEL: order, SLOPE: order + 1}
-    later = with_pivots(later)
+    later = _trend_filter.with_pivots(later)
     forms: list[Form] = [{0: 1.0, LEVEL: 1.0, CONSTANT: -step.y}, *(row.form for row in later)]
 
     def apply(form: Form, vector: Array | list[Array]) -> Array:
@@ -192,7 +170,7 @@ def step_swaps(key: Array, system: System, y: Array, priors: PriorScales) -> tup
         (old, old_density), (uniform, allowance, is_first) = current, inputs
         new, odds = propose(old, uniform)
         new = jnp.where(is_first, old, new)
-        density = log_likelihood(with_variances(new), y)
+        density = _trend_filter.log_likelihood(with_variances(new), y)
         accept = is_first | (density - old_density + jnp.log(odds) > -allowance)
         return (jnp.where(accept, new, old), jnp.where(accept, density, old_density)), accept
 

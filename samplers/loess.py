@@ -178,9 +178,8 @@ def host_sums(windows: Windows, is_squared: Any, leave_out: Any) -> np.ndarray:
 def _sums(windows: Array, count: Any, is_squared: Any, leave_out: Any) -> Array:
     def add_chunk(chunk: Array, sums: Array) -> Array:
         start = chunk * CHUNK
-        first, end, radius = lax.dynamic_slice_in_dim(windows[3:], start, CHUNK, 1).reshape(
-            3, -1, 1, TILE
-        )
+        bounds = lax.dynamic_slice_in_dim(windows[3:], start, CHUNK, 1)
+        first, end, radius = bounds.reshape(3, -1, 1, TILE)
         targets = (start + jnp.arange(CHUNK)).astype(windows.dtype).reshape(first.shape)
         inverse = 1 / jnp.maximum(radius, 1e-9)
 

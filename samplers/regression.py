@@ -118,13 +118,10 @@ def step_sparse(
     variates = _local_scale.variates(scale_key, values.shape)
     scales = scan(visit, score - gram @ values, (each, variates))
 
-    overall, _ = horseshoe.step_global(
-        first_key,
-        overall,
-        lambda x: jnp.sum(horseshoe.log_prior(scales, x)),
-        prior_scale,
-        steps / 3,
-    )
+    def given_scales(candidate: Array) -> Array:
+        return jnp.sum(horseshoe.log_prior(scales, candidate))
+
+    overall, _ = horseshoe.step_global(first_key, overall, given_scales, prior_scale, steps / 3)
     local = scales / overall
     overall, info = horseshoe.step_global(
         second_key, overall, lambda x: log_likelihood(gram, score, x * local), prior_scale, steps

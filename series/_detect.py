@@ -228,7 +228,7 @@ def _enclosing(period: float, dated: list[float]) -> float | None:
 def _searched(changes: Changes, usual: list[float], least: float) -> Iterator[tuple[float, float]]:
     """The strongest first, since a period's multiples and harmonics explain less of its lines."""
     found: list[float] = []
-    # The highest of N peaks is log N higher by chance. Off the calendar, more is asked.
+    # The highest of N peaks is log N higher by chance, so periods off the calendar need more.
     search = math.log(len(changes)) * (1 if usual else 2)
     while len(found) < _MOST_UNDATED:
         prices = dict.fromkeys(proposals(changes, found), search * (_LATER_PRICE if found else 1))

@@ -55,7 +55,7 @@ class Panel:
             y = y if isinstance(y, pd.Series | pd.DataFrame) else pd.Series(y)
             stamps, seen = as_stamps(y.index), y.notna().to_numpy().reshape(len(y), -1).any(axis=1)
         except (TypeError, ValueError):
-            return Member(name, y, x, x)  # Its fit will say what is wrong.
+            return Member(name, y, x, x)  # Its own fit will report the fault.
         y, past = y.rename(str(name)) if y.ndim == 1 else y, x
         if seen.any() and not seen.all():
             inside = (stamps >= stamps[seen].min()) & (stamps <= stamps[seen].max())

@@ -6,18 +6,11 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
+from . import _input
 from ._checks import MOST_REGRESSORS, MOST_SERIES, check_rows
 from ._errors import DataWarning, InputError, first_few, warn
 from ._grid import as_stamps, following, on_clock_of
-from ._input import (
-    CheckedSeries,
-    absence_note,
-    as_floats,
-    as_numbers,
-    as_pandas,
-    has_stamps,
-    later_rows,
-)
+from ._input import CheckedSeries
 
 
 def check_regressors(x: object, series: CheckedSeries) -> pd.DataFrame | None:
@@ -55,7 +48,7 @@ def align_regressors(
     columns of an earlier fit.
     """
     is_foreign = not isinstance(x, pd.Series | pd.DataFrame)
-    x = as_pandas(x, "x", MOST_REGRESSORS)
+    x = _input.as_pandas(x, "x", MOST_REGRESSORS)
     table = _as_table(x, names)
     if (is_foreign and grid.dtype.kind == "i") or not _has_stamps(x, grid, rows):
         if len(table) != len(rows):
@@ -69,7 +62,9 @@ def align_regressors(
         repeated = first_few(stamps[stamps.duplicated()].unique())
         raise InputError(f"x repeats the stamps {repeated}. Keep one row for each.")
     table = table.set_axis(stamps).reindex(grid)
-    table = pd.DataFrame({name: as_floats(table[name], f"x[{name!r}]") for name in table}, grid)
+    table = pd.DataFrame(
+        {name: _input.as_floats(table[name], f"x[{name!r}]") for name in table}, grid
+    )
     if (holes := table[needed].isna()).any(axis=None):
         raise InputError(
             f"x has no value for {first_few(holes.columns[holes.any()])} at "
@@ -130,9 +125,11 @@ def append(
     old: pd.Series | pd.DataFrame, y_new: object, old_x: pd.DataFrame | None, x: object
 ) -> tuple[CheckedSeries, pd.DataFrame | None]:
     """The joined series and regressors. Values with no stamps follow on directly."""
-    is_stamped = has_stamps(y_new, y_new := as_pandas(y_new, "y_new", MOST_SERIES))
+    is_stamped = _input.has_stamps(y_new, y_new := _input.as_pandas(y_new, "y_new", MOST_SERIES))
     y_new = [y_new] if np.isscalar(y_new) else y_new
-    new = as_numbers(y_new) if old.ndim == 1 else later_rows(y_new, list(old), "y_new")
+    new = (
+        _input.as_numbers(y_new) if old.ndim == 1 else _input.later_rows(y_new, list(old), "y_new")
+    )
     if is_stamped:
         new.index = on_clock_of(old.index, new.index, "y_new")
     else:
@@ -163,7 +160,7 @@ def append(
     name, columns = (old.name, None) if old.ndim == 1 else (None, tuple(old))
     series = CheckedSeries(values, grid, name, grid, columns=columns)
     notes: tuple[str, ...] = ()
-    notes += () if len(ahead) == len(new) else (absence_note(ahead[~ahead.isin(new.index)]),)
+    notes += () if len(ahead) == len(new) else (_input.absence_note(ahead[~ahead.isin(new.index)]),)
     if old.ndim > 1 and len(unseen := new.columns[new.isna().all()]):
         notes += (f"y_new has no values of {first_few(unseen)}, which stay unobserved there.",)
     later = slice(len(old), None)

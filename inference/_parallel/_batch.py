@@ -14,16 +14,8 @@ import cloudpickle
 import jax
 import numpy as np
 
-from ...samplers._compiler import (
-    CORES,
-    ROUTE,
-    Build,
-    Program,
-    in_background,
-    one_blas_thread,
-    signature,
-    wait_for,
-)
+from ...samplers import _compiler
+from ...samplers._compiler import CORES, ROUTE, Build, Program
 from ...series._errors import InputError, collected_warnings
 
 _Call = tuple[Program, tuple[Any, ...], "Future[Any]"]
@@ -65,11 +57,11 @@ class Lockstep(Direct):
     def prepare(self, program: Program, arguments: tuple[Any, ...]) -> Build:
         if not program.is_plain:
             return super().prepare(program, arguments)
-        layout, leaves = signature(arguments)
+        layout, leaves = _compiler.signature(arguments)
         wide = [jax.ShapeDtypeStruct((self._width, *shape), dtype) for shape, dtype in leaves]
         build = program.vectorized().build(*layout.unflatten(wide))
         one_lane = Build(executable=build.executable)
-        one_lane.shapes.set_result(jax.tree.map(_one_lane, wait_for(build.shapes)))
+        one_lane.shapes.set_result(jax.tree.map(_one_lane, _compiler.wait_for(build.shapes)))
         return one_lane
 
     def call(self, program: Program, arguments: tuple[Any, ...]) -> Any:
@@ -77,7 +69,7 @@ class Lockstep(Direct):
             return super().call(program, arguments)
         result: Future[Any] = Future()
         self._note([(program, arguments, result)], finished=0)
-        # A task that waits for a lock of this one's would never come.
+        # Another task may be blocked on a lock that this one holds, so the wait is limited.
         while not wait([result], _PATIENCE_IN_SECONDS).done:
             self._note([], finished=0, is_overdue=True)
         return result.result()
@@ -94,7 +86,7 @@ class Lockstep(Direct):
             ready, self._waiting = self._waiting, []
         alike = defaultdict(list)
         for call in ready:
-            alike[call[0], signature(call[1])].append(call)
+            alike[call[0], _compiler.signature(call[1])].append(call)
         for group in alike.values():
             self._run(*zip(*group, strict=True))
 
@@ -137,11 +129,14 @@ class Job(NamedTuple):
         stop, vectorize = stop or threading.Event(), self.vectorize
         if vectorize is None:
             vectorize = self.width > 1 and jax.default_backend() != "cpu"
-        with one_blas_thread():
+        with _compiler.one_blas_thread():
             if not vectorize:
                 return [self._attempt(item, Direct(stop), cores) for item in items]
             route = Lockstep(stop, self.width, len(items))
-            threads = [in_background(functools.partial(self._lane, item, route)) for item in items]
+            threads = [
+                _compiler.in_background(functools.partial(self._lane, item, route))
+                for item in items
+            ]
             return [thread.result() for thread in threads]
 
     def _lane(self, item: Any, route: Lockstep) -> Outcome:

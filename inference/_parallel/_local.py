@@ -1,25 +1,70 @@
-"""Run tasks on this machine: on threads, and in further processes where those would queue."""
+"""Run tasks on this machine: on threads, and in processes if they would queue for the GIL.
+
+The standard pools do not serve: a forked JAX hangs, and a spawned process runs the user's script
+again. Each process is a pool of its own, since one that dies takes its whole pool with it.
+"""
 
 import contextlib
 import functools
+import gc
+import os
 import pickle
 import queue
+import signal
 import threading
-from collections import deque
-from collections.abc import Callable, Generator
+import time
+from collections import defaultdict, deque
+from collections.abc import Callable, Generator, Iterator
 from concurrent.futures import BrokenExecutor, wait
+from contextlib import contextmanager
 from itertools import chain
 from typing import Any
 
-from ...samplers._compiler import in_background
-from ._batch import Job, Outcome, Queue, lost, pack, run_packed
-from ._processes import process
+import loky
 
+from ...samplers._compiler import cache_setting, in_background
+from ._batch import Job, Outcome, Queue, lost, pack, run_packed
+
+_IDLE_SECONDS = 120  # that a process keeps its compiled programs for another call
+_ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
+_IDLE: dict[object, list[loky.ProcessPoolExecutor]] = defaultdict(list)
 _SECONDS_TO_STOP = 2
 _BATCHES_IN_HAND = 2  # so that a process never waits for its next
 # With every core busy, handing each call to a thread of XLA's slows a small fit. The setting is
 # global, so it is for our own processes alone.
 _SETTINGS = {"JAX_PLATFORMS": "cpu", "JAX_CPU_ENABLE_ASYNC_DISPATCH": "false"}
+
+
+@contextmanager
+def process(**variables: str) -> Iterator[loky.ProcessPoolExecutor]:
+    """An idle one, if it was started as a new one would be. An error in the block kills it."""
+    environment = dict(os.environ) | cache_setting() | _ONE_THREAD | variables
+    idle = _IDLE[os.getpid(), frozenset(environment.items())]
+    try:
+        pool = idle.pop()
+    except IndexError:
+        pool = loky.ProcessPoolExecutor(
+            1, timeout=_IDLE_SECONDS, initializer=_begin, initargs=(os.getpid(),), env=environment
+        )
+    try:
+        yield pool
+    except BaseException:
+        pool.shutdown(wait=False, kill_workers=True)
+        raise
+    idle.append(pool)
+
+
+def _begin(parent: int) -> None:
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    gc.freeze()  # What the imports made lasts, so no collection need search it.
+    loky.process_executor._USE_PSUTIL = False  # Its leak check would restart a busy worker.
+
+    def end_with_parent() -> None:
+        while os.getppid() == parent:
+            time.sleep(1)
+        os._exit(0)
+
+    threading.Thread(target=end_with_parent, daemon=True).start()
 
 
 class Local:

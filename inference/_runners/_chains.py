@@ -59,7 +59,7 @@ def run_sweeps(
 
         def store(
             kept: Array, value: Array
-        ) -> Array:  # It overwrites the draw that it leads up to.
+        ) -> Array:  # Later sweeps overwrite a slot until it is due.
             return lax.dynamic_update_index_in_dim(kept, value.astype(kept.dtype), slot, 0)
 
         if draws is None:

@@ -11,14 +11,8 @@ from scipy import special
 from ...models._components._names import RESIDUALS
 from ...models._futures import Gaussian, Pooled
 from ...models.base import Member, Pool
-from ...series._errors import (
-    ConvergenceWarning,
-    DataWarning,
-    InputError,
-    collected_warnings,
-    first_few,
-    warn,
-)
+from ...series import _errors
+from ...series._errors import ConvergenceWarning, DataWarning, InputError, first_few
 from ...series._input import CheckedSeries
 from .. import _scores
 from .._parallel._progress import progress_bar
@@ -29,7 +23,7 @@ from ._estimate import run_estimator
 from ._fitting import Fitting, Request, Settings
 
 _ORIGINS, _HORIZONS_BACK, _SPARE_ROWS = 5, 4, 8
-# A backtest this short is noisy, so both rules go only part of the way that it points.
+# A short backtest is noisy, so the weights and the bands' scale are shrunk to their priors.
 _WEIGHT_POWER, _STRETCH_POWER = 2.0, 0.3
 _SCORES = np.linspace(-6, 6, 49)
 _LEAST_ERROR = 0.2  # in standard deviations
@@ -150,7 +144,7 @@ def _again(result: Result, series: CheckedSeries, x: pd.DataFrame | None, anew: 
     for name, member in members.items():
         columns = _members.with_drift(x, y.index, 0, member["has_drift"])
         try:
-            with collected_warnings():
+            with _errors.collected_warnings():
                 earlier = _members.restore(result, member)
                 fits[name] = run_estimator(Fitting.again(earlier, y, columns, anew))
         except (InputError, FloatingPointError) as error:
@@ -160,7 +154,7 @@ def _again(result: Result, series: CheckedSeries, x: pd.DataFrame | None, anew: 
     total = sum(members[name]["weight"] for name in fits) if failures else 1.0
     kept = {name: members[name] | {"weight": members[name]["weight"] / total} for name in fits}
     for note in (notes := _left_out(failures)):
-        warn(note, DataWarning)
+        _errors.warn(note, DataWarning)
     changed = {"members": kept, "notes": [*result.combination["notes"], *notes]}
     return _assemble(result.specification, series, fits, {**result.combination, **changed})
 
@@ -179,7 +173,7 @@ def _backtest(
         return run_estimator(Fitting.again(Result.open(earlier), *past))
 
     groups, forecasts, refusal = None, [], None
-    with collected_warnings():
+    with _errors.collected_warnings():
         try:
             for end in ends:
                 groups, count = fit(end, groups), min(horizon, len(y) - end)
@@ -203,9 +197,9 @@ def _assemble(
         groups[RESIDUALS] = filtered[0][RESIDUALS]
         alerts += _wild_values(groups[RESIDUALS]["residual"].to_numpy(), series, model.horizon)
     for note in alerts:
-        warn(note, DataWarning)
+        _errors.warn(note, DataWarning)
     if stalled := _stalled(fits, members):
-        warn(
+        _errors.warn(
             f"The optimiser stopped short for {first_few(stalled)}, so the forecasts may be off. "
             "Look for wild values, and set them to NaN.",
             ConvergenceWarning,
@@ -254,7 +248,7 @@ def _wild_values(errors: np.ndarray, series: CheckedSeries, recent: int) -> list
     if np.isnan(sizes[-recent:]).all():
         return []
     usual = np.nanquantile(sizes, _USUAL_SHARE) / special.ndtri((1 + _USUAL_SHARE) / 2)
-    # The first, since one wild value spoils the predictions after it.
+    # Only the first is named, since a wild value spoils the predictions after it.
     wild = series.index[-recent:][sizes[-recent:] > _WILD * usual][:1]
     return [
         f"y is far from its course at {first_few(wild)}, and recent values steer the forecast. If "

@@ -92,9 +92,7 @@ class Bound(Messenger):
             found = self.paper.conditional(key)
             shape = self.y.shape
             sites = {k: v.reshape(shape) if is_component(k) else v for k, v in found.sites.items()}
-            return found._replace(
-                sites=sites, replicate=found.replicate.reshape(shape), center=None
-            )
+            return Conditional(sites, found.replicate.reshape(shape), found.log_density)
         if isinstance(series, StateSpace):
             return series._given(key, y)
         expanded = series.expand(y.shape[: y.ndim - series.event_dim])
@@ -160,7 +158,7 @@ class Reading:
         self._latent = _checked_latent(bound.first)
         self._log = bool(model.log or (paper and paper.model.log))
         self.data = data
-        if paper and paper.data.series.calendar:  # It has added the holidays' columns.
+        if paper and paper.data.series.calendar:  # The paper's model has added holidays to x.
             series = replace(data.series, calendar=paper.data.series.calendar)
             self.data = Data.of(series, paper.data.frame, False)
         self._joined: Sequence[str] = ()  # components of `priors` that count under their kind

@@ -34,7 +34,7 @@ class _State(NamedTuple):
 class Nuts:
     def __init__(self, target: Target, density: Density, warmup: int):
         is_wide = density.start == "prior"
-        # The other starts have coordinates of their own that are about uncorrelated, or too many.
+        # Other starts are already about uncorrelated, or have too many values for a dense matrix.
         is_dense = target.size <= _LARGEST_DENSE if is_wide else isinstance(density.start, Mapping)
         self._density, self._warmup = target, warmup
         self._schedule = np.asarray(build_schedule(max(warmup, 1)), bool)
@@ -45,13 +45,9 @@ class Nuts:
 
     def init(self, key: Array, data: Any) -> _State:
         position = self._density.start(key)
-        state = _State(
-            blackjax.nuts.init(position, self._density),
-            jnp.asarray(_FIRST_STEP_SIZE),
-            self._averaging[0](_FIRST_STEP_SIZE),
-            self._metric[0](len(position)),
-            jnp.zeros((), int),
-        )
+        point, step = blackjax.nuts.init(position, self._density), jnp.asarray(_FIRST_STEP_SIZE)
+        averaging, metric = self._averaging[0](_FIRST_STEP_SIZE), self._metric[0](len(position))
+        state = _State(point, step, averaging, metric, jnp.zeros((), int))
         typed: _State = jax.tree.map(jnp.asarray, state)
         return typed
 

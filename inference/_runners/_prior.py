@@ -100,9 +100,8 @@ def prior_trace(function: Callable[[], object], site: str, key: Array) -> Trace:
 
 def _is_data(site: Mapping[str, Any]) -> bool:
     """Observed, and not a factor."""
-    return bool(
-        site["type"] == "sample" and site["is_observed"] and not isinstance(site["fn"], dist.Unit)
-    )
+    is_sample = site["type"] == "sample"
+    return bool(is_sample and site["is_observed"] and not isinstance(site["fn"], dist.Unit))
 
 
 class _Unobserved(Messenger):

@@ -16,16 +16,8 @@ from ...series._checks import check_memory
 from ...series._errors import ConvergenceWarning, DataWarning, InputError, first_few, warn
 from ...series._input import CheckedSeries
 from .._parallel._progress import progress_bar
-from .._results._diagnostics import (
-    LEAST_ESS,
-    MOST_R_HAT,
-    are_precise,
-    diagnose,
-    doubtful,
-    doubtful_parameters,
-    has_settled,
-    meets_goal,
-)
+from .._results import _diagnostics
+from .._results._diagnostics import LEAST_ESS, MOST_R_HAT
 from .._results._labels import assemble, components_of, label_draws
 from .._results._result import SAMPLER_STATE, Groups
 from ._chains import Chains, Snapshots
@@ -63,7 +55,7 @@ def run_gibbs(fitting: Fitting) -> Groups:
         return f"Run longer, with {longer}." + simpler
 
     def is_precise(posterior: xr.Dataset, diagnostics: pd.DataFrame) -> bool:
-        return meets_goal(diagnostics) and are_precise(posterior)
+        return _diagnostics.meets_goal(diagnostics) and _diagnostics.are_precise(posterior)
 
     goal = is_precise if model._judges_parameters and request == Request() else None
     request = request if request.warmup is not None else replace(request, warmup=warmup)
@@ -125,7 +117,7 @@ def sample(
     groups, notes = label_draws(problem, outcome.draws, data.series), outcome.notes
     if remedy is not None:
         judges = fitting.model._judges_parameters
-        faults = doubtful_parameters(groups["posterior"]) if judges else []
+        faults = _diagnostics.doubtful_parameters(groups["posterior"]) if judges else []
         if message := _advice(outcome, data.series, remedy(outcome), faults):
             warn(message, ConvergenceWarning)
     if (ends := chains.snapshots())[0]:
@@ -167,13 +159,15 @@ def run(
     chains.warm_up(warmup, bar)
     bar.set_description("sampling")
     chains.sample(draws, thin, bar)
-    diagnostics = diagnose(components(draws))
+    diagnostics = _diagnostics.diagnose(components(draws))
 
     for _ in range(_MOST_DOUBLINGS if is_enough or request == Request() else 0):
         # Chains that disagree may not have settled, so all they have done becomes warm-up.
-        kept = count // 2 if has_settled(diagnostics) else 0
+        kept = count // 2 if _diagnostics.has_settled(diagnostics) else 0
         total = warmup + (3 * count - 2 * kept) * thin
-        is_done = is_enough(draws, diagnostics) if is_enough else meets_goal(diagnostics)
+        is_done = (
+            is_enough(draws, diagnostics) if is_enough else _diagnostics.meets_goal(diagnostics)
+        )
         if is_done or total * size > _MOST_WORK:
             break
         warmup += 0 if kept else count * thin
@@ -183,7 +177,7 @@ def run(
                 chain[:kept] = chain[1 : 2 * kept : 2]
         bar.set_description("sampling on, to converge")
         chains.sample({name: values[:, kept:] for name, values in draws.items()}, thin, bar)
-        diagnostics = diagnose(components(draws))
+        diagnostics = _diagnostics.diagnose(components(draws))
     return Run(draws, diagnostics, warmup, thin, notes)
 
 
@@ -201,7 +195,7 @@ def _advice(outcome: Run, series: CheckedSeries, remedy: str, others: Sequence[s
     faults = [
         f"{name} has R-hat {row.r_hat:.2f} ({row.worst_r_hat:.2f} at "
         f"{first_few([series.index[int(row.worst_at)]])}) and {row.ess:.0f} effective draws"
-        for name, row in doubtful(outcome.diagnostics).iterrows()
+        for name, row in _diagnostics.doubtful(outcome.diagnostics).iterrows()
     ]
     faults += others
     if len(faults) > _MOST_LISTED:

@@ -71,7 +71,7 @@ class Naming:
         for place, name in enumerate(periods_of(dict(self.shapes))):
             values[name] = draws["seasonal"][..., place, :]
         for name, shape in self.shapes:
-            if is_component(name):  # An entry is taken from the first place that it was spread to.
+            if is_component(name):  # It was broadcast to y's shape, so one copy is kept.
                 entries = np.arange(np.prod(shape, dtype=int)).reshape(shape)
                 owners = np.asarray(like_y(entries, self.y_shape, np).T)
                 places = np.unique(owners, return_index=True)[1]
@@ -116,9 +116,7 @@ class Naming:
 
     def unexplained(self, cause: str) -> str:
         """The note on components that do not add up."""
-        others = [
-            repr(k) for k, size in self.shapes if size == self.y_shape and not is_component(k)
-        ]
+        others = [repr(k) for k, of in self.shapes if of == self.y_shape and not is_component(k)]
         return (
             f"The components {cause}, so there is no remainder and no adjusted series. A season "
             "needs a name such as 'seasonal_12', and any other term 'regression'."

@@ -70,8 +70,5 @@ def by_name(
 
 
 def check_request(draws: object, warmup: object, thin: object) -> Request:
-    return Request(
-        None if draws is None else whole("draws", draws, 4),
-        None if warmup is None else whole("warmup", warmup, 0),
-        None if thin is None else whole("thin", thin, 1),
-    )
+    given = ("draws", draws, 4), ("warmup", warmup, 0), ("thin", thin, 1)
+    return Request(*(None if each[1] is None else whole(*each) for each in given))

@@ -59,9 +59,8 @@ def compare(
         ``coverage`` and ``width`` are the bands', and ``converged`` is the share of fits that did.
         ``attrs["period"]`` has the naive forecast's period.
     """
-    named = by_name(
-        "models", models, lambda m: check_model(m)._name, lambda m: repr(check_model(m))
-    )
+    short, full = (lambda m: check_model(m)._name), (lambda m: repr(check_model(m)))
+    named = by_name("models", models, short, full)
     named = {name: check_model(model) for name, model in named.items()}
     if NAIVE in named:
         raise InputError(f"models has the name {NAIVE!r}, which is always added. Choose another.")

@@ -13,14 +13,9 @@ from ...models._prepare import NOISE, POWER, SIGNAL, UNITS
 from ...series._checks import flag, whole
 from ...series._errors import InputError
 from ...series._transform import BoxCox
+from .._results import _result
 from .._results._labels import where_observed
-from .._results._result import (
-    LOG_LIKELIHOOD,
-    POSTERIOR_PREDICTIVE,
-    InferenceData,
-    Result,
-    container,
-)
+from .._results._result import LOG_LIKELIHOOD, POSTERIOR_PREDICTIVE, InferenceData, Result
 from ._arguments import open_with
 
 _COMBINED = (
@@ -52,7 +47,7 @@ def with_predictive(
     prior, prior_draws = flag("prior", prior), whole("prior_draws", prior_draws, 1)
     has_all = lacks_code(result.model) and POSTERIOR_PREDICTIVE in result.groups
     if LATENT in result.metadata or (has_all):
-        return container(result.groups)
+        return _result.container(result.groups)
     if result.combination:
         raise InputError(_COMBINED)
     if result.count == 1:
@@ -66,7 +61,7 @@ def with_predictive(
 
         function = result.model._proper(result.observed, result.regressors, result.data())
         groups |= prior_groups(function, result.series, prior_draws, seed, result.model.log)
-    return container(groups)
+    return _result.container(groups)
 
 
 def to_sites(idata: InferenceData, *, model: Any = None) -> dict[str, np.ndarray]:

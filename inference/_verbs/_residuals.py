@@ -101,7 +101,7 @@ def before_and_after(result: Result, period: float) -> dict[str, np.ndarray]:
         "before": seasons[result.periods < period].sum(axis=0),
         "after": seasons.sum(axis=0) + mean("holiday").sum(axis=0),
     }
-    if result.has_zeros:  # Zeros fall in the low season, so without them it would seem to remain.
+    if result.has_zeros:  # Logs would drop the zeros, and with them the low season.
         return {k: result.observed.to_numpy() / np.exp(season) for k, season in removed.items()}
     return {stage: y - season for stage, season in removed.items()}
 

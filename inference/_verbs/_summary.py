@@ -150,7 +150,7 @@ def summary(idata: InferenceData) -> Any:
         report["holiday_dates"] = {k.label: pd.DatetimeIndex(k.dates) for k in calendar.events}
         windows = {holiday.label: holiday.window for holiday in calendar.events}
         report["holidays"] = pd.DataFrame.from_dict(windows, "index", columns=["first", "last"])
-    if combination := result.combination:  # The rest would describe only one member.
+    if combination := result.combination:  # The other tables would describe one member only.
         report.update(members=_members.table_of(combination), stretch=combination["stretch"])
         return report
     report.update(result.model._tables(result))
@@ -173,7 +173,7 @@ def _converged(result: Result, diagnostics: pd.DataFrame | None = None) -> bool:
         return bool(_members.table_of(result.combination)["converged"].all())
     likelihood = result.metadata.get("likelihood", {})
     if diagnostics is None:
-        return bool(likelihood.get("converged", True))  # A fixed number of passes always ends.
+        return bool(likelihood.get("converged", True))  # Smoothers have no convergence to fail.
     is_sound = not (result.model._judges_parameters and doubtful_parameters(result.posterior))
     return bool(doubtful(diagnostics).empty and is_sound)
 

@@ -66,7 +66,7 @@ def _choose(
     for label, columns in every.items():
         for name, column in columns.items():
             rest = column[seen] - basis @ (basis.T @ column[seen])
-            # An effect is measured from the usual row, which must therefore have none.
+            # Effects are measured from the median row, so a holiday must miss most rows.
             is_rare = max(np.mean(column > 0), np.mean(column[seen] > 0)) < 0.5
             if is_rare and np.linalg.norm(rest) > _DISTINCT:
                 basis = np.column_stack([basis, rest / np.linalg.norm(rest)])

@@ -24,7 +24,7 @@ _SHORTEST_PERIOD_WITH_EDGES = 16
 # A short season's first harmonics follow random walks, a step for each segment of time.
 _MOST_DRIFTING = 6
 _SHORTEST_SEGMENT = 24
-# N points can just show a drift at 4 in these units.
+# In these units, the smallest drift that N points can detect is about 4.
 _DRIFT_SCALE = 0.1
 # A long season's changes resemble the trend and must be drawn with it, so it gets regressors
 # instead: (harmonic, k) is that harmonic times cos(pi k t / N), a random walk's k-th mode.
@@ -151,7 +151,7 @@ def frequencies(period: float, shorter: Sequence[float] = ()) -> np.ndarray:
         cycles = harmonics * other / period
         harmonics = harmonics[~np.isclose(cycles, cycles.round(), rtol=1e-9, atol=0)]
     terms = np.stack([harmonics, -harmonics], axis=1).ravel()
-    return terms[terms != -period / 2]  # That sine is zero at every time.
+    return terms[terms != -period / 2]  # The sine at the Nyquist frequency is zero at every time.
 
 
 def distinct_harmonics(period: float, periods: Sequence[float]) -> np.ndarray:

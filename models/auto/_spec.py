@@ -18,7 +18,7 @@ from ..bats import Bats, Tbats
 from ..decomp import Decomp
 from ..stahl import Stahl
 
-# To a forecast, a season that is missed costs more than a false one.
+# For a forecast, a missed season costs more than a false one, so this test is lenient.
 _WEAK_EVIDENCE = 0.5
 _HORIZONS = 6, 48
 
@@ -90,8 +90,8 @@ def members(auto: Model, log: bool, y: np.ndarray, has_x: bool) -> tuple[list[Me
         pool.append(Member("walk with drift", Decomp(periods, **walk, **sloped), 2.0, True))
     if len(y) > _MOST_ROWS_FOR_TBATS:
         notes.append(f"TBATS is left out, since its search is slow on {len(y):,} rows.")
-    else:  # Its search has much to choose from, which pays only on long series.
-        # A backtest could choose a transform before it sees the first zero.
+    else:  # Tbats tries many structures, which beats the simpler members only on long series.
+        # An early backtest origin may not have seen a zero yet, and would wrongly choose Box-Cox.
         may_transform = auto.log is None and np.nanmin(y) > 0
         searched = Tbats(periods, box_cox=None if may_transform else False, **sloped)
         pool.append(Member("TBATS", searched, 0.5 if simple else 2.0))
@@ -151,13 +151,12 @@ class Auto(Model):
     _runner = "combine"
 
     def __post_init__(self) -> None:
-        checked = {
-            "periods": check_periods(self.periods),
-            "log": None if self.log is None else flag("log", self.log),
-            "holidays": check_holidays(self.holidays),
-            "horizon": None if self.horizon is None else whole("horizon", self.horizon, 1),
-        }
-        self._store(**checked)
+        self._store(
+            periods=check_periods(self.periods),
+            log=None if self.log is None else flag("log", self.log),
+            holidays=check_holidays(self.holidays),
+            horizon=None if self.horizon is None else whole("horizon", self.horizon, 1),
+        )
 
     def __call__(self, *arguments: Any, **options: Any) -> NoReturn:
         raise InputError(
@@ -172,7 +171,7 @@ class Auto(Model):
     def _with_holidays(
         self, series: CheckedSeries, x: pd.DataFrame | None
     ) -> tuple[CheckedSeries, pd.DataFrame | None]:
-        return series, x  # Each member looks up its own.
+        return series, x  # The members add their holidays themselves.
 
     def _pool(self, data: Data) -> Pool:
         series, has_x = data.series, bool(data.regressors)

@@ -13,17 +13,9 @@ from ...series._periods import season_name
 from .._components import _sites
 from .._components._distributions import Autoregressive
 from .._prepare import Conditional
+from . import _structure
 from ._state import centered, prior_unit
-from ._structure import (
-    CORRELATION_CONCENTRATION,
-    EDGE_SCALE,
-    HARMONIC_SCALE,
-    LEAST_NOISE,
-    Roughness,
-    Structure,
-    capped,
-    shift_prior,
-)
+from ._structure import Roughness, Structure, capped, shift_prior
 
 
 def model(
@@ -43,7 +35,7 @@ def model(
     the sites, for which ``x_scale`` has the regressors' own units.
     """
     length = len(observed)
-    lowest = 2 * np.log(LEAST_NOISE)
+    lowest = 2 * np.log(_structure.LEAST_NOISE)
     level_prior = dist.TruncatedNormal(*structure.log_variance_prior(roughness.fast), low=lowest)
     sigma = jnp.exp(numpyro.sample("log_variance", level_prior) / 2)
     unit, slow_unit = (prior_unit(structure, sigma, guess) for guess in roughness)
@@ -56,7 +48,7 @@ def model(
 
     edges = jnp.zeros(0)
     if count := sum(plan.edges for plan in structure.seasons):
-        edge_scale = _sites.horseshoe("edge", EDGE_SCALE * unit / length, count)
+        edge_scale = _sites.horseshoe("edge", _structure.EDGE_SCALE * unit / length, count)
         edges = _sites.normal("edges", edge_scale)
     seasonal = jnp.zeros((len(structure.periods), length))
     for i, period in enumerate(structure.periods):
@@ -66,7 +58,7 @@ def model(
         else:
             plan, order = structure.seasons[i], structure.ar_order
             its_edges, edges = jnp.split(edges, [plan.edges])
-            scales = HARMONIC_SCALE * unit / length, slow_unit / capped(length)
+            scales = _structure.HARMONIC_SCALE * unit / length, slow_unit / capped(length)
             season = _sites.harmonic_season(name, length, plan, *scales, order, its_edges)
         seasonal = seasonal.at[i].set(season)
 
@@ -95,7 +87,7 @@ def model(
 
     correlations = jnp.zeros(0)
     if structure.ar_order:
-        shape = CORRELATION_CONCENTRATION
+        shape = _structure.CORRELATION_CONCENTRATION
         correlations = _sites.correlations("ar_correlations", shape, shape, structure.ar_order)
 
     if y is not None and not observed.all():

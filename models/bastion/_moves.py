@@ -10,19 +10,8 @@ from scipy import special
 from ...samplers import horseshoe, metropolis, regression, spike_slab, trend, volatility
 from ...samplers._random import split
 from ...samplers.trend import cross_products
-from . import _harmonic_seasons
-from ._state import (
-    CycleSeasons,
-    Data,
-    HarmonicSeasons,
-    Regression,
-    State,
-    adjusted,
-    every,
-    noise_mask,
-    prior_unit,
-    trend_system,
-)
+from . import _harmonic_seasons, _state
+from ._state import CycleSeasons, Data, HarmonicSeasons, Regression, State
 from ._structure import CORRELATION_CONCENTRATION, EDGE_SCALE, LEAST_NOISE, Structure, shift_prior
 
 # In units of 1 / sqrt(N), a correlation's standard error near zero.
@@ -44,8 +33,8 @@ def step_local(key: Array, structure: Structure, state: State, data: Data) -> St
     if all(prior is None for prior in priors):
         return state
     pass_key, swap_key, split_key = split(key, 3)
-    y = adjusted(state, data)
-    system, _ = trend.step_scales(pass_key, trend_system(structure, state, data), y, priors)
+    y = _state.adjusted(state, data)
+    system, _ = trend.step_scales(pass_key, _state.trend_system(structure, state, data), y, priors)
     # Swaps integrate out the outliers' mixing scales, which are therefore drawn afresh below.
     overall = None if outlier is None else outlier.global_scale * data.observed
     unmixed = priors._replace(outlier=overall)
@@ -54,7 +43,7 @@ def step_local(key: Array, structure: Structure, state: State, data: Data) -> St
         return trend.step_swaps(swap_key, system, y, unmixed)[0]
 
     if structure.adaptive or structure.level_shifts:
-        system = every(5, swap, system, state, data)
+        system = _state.every(5, swap, system, state, data)
     variances = system.slope_variance, system.level_variance, system.outlier_variance
     for name, prior, variance in zip(("slope", "shift", "outlier"), priors, variances, strict=True):
         if prior is not None and variance is not None:
@@ -70,7 +59,7 @@ def step_global(key: Array, structure: Structure, state: State, data: Data) -> t
     """Metropolis steps on ``position``; also returns their acceptance, NaN where none was made."""
     count = len(state.step_sizes)
     moving = np.arange(count)
-    if data.is_long:  # It fixes sigma and the AR terms so well that their other moves are enough.
+    if data.is_long:  # A long series pins down sigma and the AR terms, so they skip this move.
         moving = moving[int(structure.volatility) : count - structure.ar_order]
     moved, (acceptance,) = metropolis.step(
         key,
@@ -90,20 +79,16 @@ def position(state: State) -> Array:
 
 def at_position(state: State, position: Array) -> State:
     names = _present(state)
-    return state._replace(
-        noise=state.noise._replace(level=position[0]),
-        correlations=jnp.tanh(position[1 + len(names) :]),
-        **{
-            name: getattr(state, name)._replace(global_scale=jnp.exp(log_scale))
-            for name, log_scale in zip(names, position[1:], strict=False)
-        },
-    )
+    logs = zip(names, position[1:], strict=False)
+    scales = {k: getattr(state, k)._replace(global_scale=jnp.exp(log)) for k, log in logs}
+    noise, rest = state.noise._replace(level=position[0]), position[1 + len(names) :]
+    return state._replace(noise=noise, correlations=jnp.tanh(rest), **scales)
 
 
 def log_density(structure: Structure, state: State, data: Data) -> Array:
     """The marginal posterior density of ``position``, up to a constant."""
-    system = trend_system(structure, state, data)
-    log_likelihood = trend.log_likelihood(system, adjusted(state, data))
+    system = _state.trend_system(structure, state, data)
+    log_likelihood = trend.log_likelihood(system, _state.adjusted(state, data))
     log_jacobian = sum(jnp.log(getattr(state, name).global_scale) for name in _present(state))
     correlations = correlations_log_prior(state.correlations)
     scales = level_log_prior(structure, state, data, state.noise.level)
@@ -121,8 +106,8 @@ def correlations_log_prior(correlations: Array) -> Array:
 def level_log_prior(structure: Structure, state: State, data: Data, level: Array) -> Array:
     """Every prior term that holds ``level`` = log(sigma^2): its own, and the global scales'."""
     sigma = jnp.exp(level / 2)
-    unit = prior_unit(structure, sigma, data.roughness.fast)
-    slow_unit = prior_unit(structure, sigma, data.roughness.slow)
+    unit = _state.prior_unit(structure, sigma, data.roughness.fast)
+    slow_unit = _state.prior_unit(structure, sigma, data.roughness.slow)
     prior_scale = slow_unit * structure.trend_prior(data.length)
     total = horseshoe.log_prior(state.slope.global_scale, prior_scale)
     if isinstance(state.seasons, CycleSeasons):
@@ -157,7 +142,7 @@ def step_volatility(key: Array, structure: Structure, state: State, data: Data) 
             key,
             noise,
             innovations,
-            noise_mask(structure, data),
+            _state.noise_mask(structure, data),
             data.length,
             prior_scale=structure.volatility_prior,
             max_scale=structure.volatility_limit,
@@ -202,7 +187,7 @@ def step_coefficients(key: Array, structure: Structure, state: State, data: Data
         prior = EDGE_SCALE * data.roughness.fast / data.length
         sparse = regression.Sparse(before.edges, before.edge_shrinkage)
         (edges, scales), _ = regression.step_sparse(edge_key, sparse, *evidence, prior)
-        # Edges must get their chance before the harmonics have shrunk enough to need them.
+        # Edges' scale is held early on, or it would vanish before the harmonics leave room.
         is_rigid = state.rigid_sweeps > 0
         held = jnp.where(is_rigid, before.edge_shrinkage.global_scale, scales.global_scale)
         scales = horseshoe.State(held, scales.scale / held)
@@ -214,7 +199,7 @@ def step_coefficients(key: Array, structure: Structure, state: State, data: Data
             key, selection_key = split(key)
             state = _select(selection_key, structure, state, gram, score)
         draw_key, season_key, regression_key = split(key, 3)
-        last = jnp.zeros_like(score)  # An exact draw does not depend on it.
+        last = jnp.zeros_like(score)  # The draw is exact, so the last values play no part.
         drawn, _ = regression.step(draw_key, last, gram, score, prior_scale(structure, state))
         harmonic, values = jnp.split(drawn, [len(drawn) - structure.regressors])
         if isinstance(state.seasons, HarmonicSeasons):
@@ -261,7 +246,9 @@ def normal_equations(structure: Structure, state: State, data: Data) -> tuple[Ar
     if state.regression is not None:
         columns.append(data.x)
         current.append(state.regression.coefficients)
-    products = cross_products(trend_system(structure, state, data), columns, adjusted(state, data))
+    products = cross_products(
+        _state.trend_system(structure, state, data), columns, _state.adjusted(state, data)
+    )
     gram = products[:-1, :-1]
     return gram, products[:-1, -1] + gram @ jnp.concatenate(current)
 

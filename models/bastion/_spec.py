@@ -4,17 +4,11 @@ from collections.abc import Mapping
 from dataclasses import KW_ONLY, dataclass, fields
 from typing import Any
 
+from ...series import _periods
 from ...series._calendar._holiday import Holidays, check_holidays
 from ...series._checks import flag
 from ...series._errors import InputError
-from ...series._periods import (
-    Periods,
-    check_length,
-    check_periods,
-    given_periods,
-    is_settled,
-    period_name,
-)
+from ...series._periods import Periods, period_name
 from .._components._seasons import plan_seasons
 from ._structure import Structure
 from ._swept import Swept, check_ar_order, check_harmonics
@@ -62,14 +56,16 @@ class Bastion(Swept):
     _by_period = ("harmonics",)
 
     def __post_init__(self) -> None:
-        periods = check_periods(self.periods)
+        periods = _periods.check_periods(self.periods)
         checked: dict[str, Any] = {"periods": periods, "holidays": check_holidays(self.holidays)}
         for name in ("log", "outliers", "volatility", "level_shifts"):
             checked[name] = flag(name, getattr(self, name))
         known = () if periods == "auto" else periods
         checked["ar_order"] = check_ar_order("ar_order", self.ar_order)
         checked["harmonics"] = check_harmonics(self.harmonics, known)
-        if self._published and (fractional := [p for p in known if is_settled(known) and p % 1]):
+        if self._published and (
+            fractional := [p for p in known if _periods.is_settled(known) and p % 1]
+        ):
             raise InputError(
                 f"periods holds {period_name(fractional[0])}, but the published model takes "
                 "whole periods only. Use Bastion(periods), which takes any."
@@ -119,8 +115,8 @@ class Bastion(Swept):
         return tuple(dict.fromkeys(map(round, periods))) if self._published else periods
 
     def _structure(self, length: int, regressors: int, holidays: int = 0) -> Structure:
-        periods = given_periods(self.periods)
-        check_length(length, periods)
+        periods = _periods.given_periods(self.periods)
+        _periods.check_length(length, periods)
         return Structure(
             periods=periods,
             published=self._published,

@@ -71,7 +71,7 @@ class Structure:
 
         Changes of slope add up twice, so under the paper's 1 / N even a straight line wiggles.
         """
-        if not self.adaptive:  # With no local scales to raise them, small shocks must do it all.
+        if not self.adaptive:  # A smooth trend has no local scales, so this one is larger.
             return 1 / capped(length)
         return 1 / length if self.published else 0.25 / capped(length) ** 2
 

@@ -13,18 +13,8 @@ from ...samplers import horseshoe, metropolis, trend, volatility
 from ...samplers._random import light_key, open_uniform, split
 from .._components._names import ORIGIN
 from ..base import Variable
-from . import _cycle_seasons, _harmonic_seasons, _moves
-from ._state import (
-    CycleSeasons,
-    Data,
-    HarmonicSeasons,
-    Regression,
-    State,
-    adjusted,
-    centered,
-    every,
-    trend_system,
-)
+from . import _cycle_seasons, _harmonic_seasons, _moves, _state
+from ._state import CycleSeasons, Data, HarmonicSeasons, Regression, State
 from ._structure import Structure, guess_roughness, shift_prior
 
 # A value this many spreads from the median starts as an outlier, before it can bend the trend.
@@ -35,7 +25,7 @@ _RIGID_SWEEPS, _PUBLISHED_RIGID_SWEEPS = 25, 60
 
 
 def record(structure: Structure, state: State, data: Data) -> dict[str, Array]:
-    trend, seasonal = centered(structure, state.path.level, state.seasonal, data.length)
+    trend, seasonal = _state.centered(structure, state.path.level, state.seasonal, data.length)
     values = {"trend": trend, "noise_scale": state.sigma, "trend_scale": state.slope.global_scale}
     values["slope"] = jnp.sum(state.path.slope_shock, where=data.within())
     if state.seasons is not None:
@@ -211,17 +201,17 @@ class Sweep:
             state = _cycle_seasons.step(keys[8], structure, state, data)
         if structure.seasons or structure.regressors:
             move = partial(_moves.step_coefficients, keys[0], structure, data=data)
-            state = every(2, move, state, state, data)
+            state = _state.every(2, move, state, state, data)
         state = _moves.step_local(keys[1], structure, state, data)
         state, acceptance = _moves.step_global(keys[2], structure, state, data)
         state = held(state)
-        system = trend_system(structure, state, data)
-        path, _ = trend.step(keys[3], state.path, system, adjusted(state, data))
+        system = _state.trend_system(structure, state, data)
+        path, _ = trend.step(keys[3], state.path, system, _state.adjusted(state, data))
         state = state._replace(path=path)
         if structure.seasons:
             drift = partial(_harmonic_seasons.step_drift, keys[4], structure, data=data)
             state = lax.cond(is_rigid, lambda state: state, drift, state)
-        if structure.outliers and structure.published:  # It knows nothing of a truncated prior.
+        if structure.outliers and structure.published:  # That draw ignores any truncation.
             state = _moves.step_outlier_scales(keys[5], structure, state, data)
         if structure.volatility:
             state = _moves.step_volatility(keys[6], structure, state, data)

@@ -1,8 +1,7 @@
 """The NumPyro model function of BATS and TBATS, which is their specification.
 
-Coordinates in which NUTS moves freely among the smoothing parameters.
-
-Each has a steep boundary near zero, and often a long tail beyond. So its distance from zero is a sinh.
+Each smoothing parameter has a steep boundary near zero and often a long tail. So for NUTS, ``Warp``
+writes its distance from zero as a sinh.
 """
 
 import functools
@@ -23,23 +22,11 @@ from ...series._periods import season_name
 from .._components._distributions import observe
 from .._components._sites import correlations
 from .._prepare import Called, Conditional, announce, has_values, prepare_call
-from . import _filter, _moments
+from . import _filter, _moments, _structure
 from ._frame import Frame, Units
 from ._options import Options
 from ._parameters import DAMPING_BOUNDS
-from ._structure import (
-    ALPHA,
-    BETA,
-    GAMMAS,
-    PHI,
-    POWER,
-    Data,
-    Structure,
-    at,
-    log_inflation,
-    roots,
-    system,
-)
+from ._structure import Data, Structure, at, log_inflation, roots, system
 
 # The mean and the standard deviation. Within the admissible region they are nearly flat.
 _NORMAL_PRIORS = {
@@ -94,14 +81,14 @@ def _conditional(frame: Frame, position: Array, key: Array) -> Conditional:
     data = jax.tree.map(jnp.asarray, frame.data(only := frame.choices.largest))
     parts, regression, coefficients = _moments.draw_parts(frame, parts_key, position, data)
     terms = jnp.column_stack([parts[:, :-1], regression])
-    totals = units.restore(jnp.cumsum(terms, axis=1), position[POWER])
+    totals = units.restore(jnp.cumsum(terms, axis=1), position[_structure.POWER])
     names = ["trend", *map(season_name, frame.seasons.periods), "ar", "regression"]
     sites = dict(zip(names, jnp.diff(totals, axis=1, prepend=0).T, strict=True))
     sites["coefficient"] = coefficients * units.spread
     has = {"ar": only.p + only.q, "regression": data.x.size, "coefficient": data.x.size}
     noise = position[-1] * jax.random.normal(noise_key, regression.shape)
     noise = jnp.where(np.isnan(frame.y), parts[:, -1], noise)
-    replicate = units.restore(terms.sum(axis=1) + noise, position[POWER])
+    replicate = units.restore(terms.sum(axis=1) + noise, position[_structure.POWER])
     return Conditional({name: sites[name] for name in sites if has.get(name, True)}, replicate)
 
 
@@ -201,7 +188,7 @@ class Warp:
             if label in ("alpha", "beta"):
                 site, widths = f"{label}_warped", _ALPHA_IN_WIDTHS if label == "alpha" else 1.0
             elif label.startswith("gamma"):
-                period = frame.seasons.periods[(place - GAMMAS) // 2]
+                period = frame.seasons.periods[(place - _structure.GAMMAS) // 2]
                 site, widths = f"gamma_warped[{period}]", 1.0
                 widths *= 1 if frame.seasons.is_trigonometric else period  # All its roots share it.
             else:
@@ -211,7 +198,7 @@ class Warp:
 
     def sites(self, position: np.ndarray) -> dict[str, np.ndarray]:
         shifted, sites = position.copy(), {}
-        shifted[BETA] -= self._least_beta(position)
+        shifted[_structure.BETA] -= self._least_beta(position)
         for site, places in self.places.items():
             values = shifted[places] / self._units[site]
             sites[site] = _LENGTH * values * np.arcsinh(size := _norm(values)) / size
@@ -225,11 +212,15 @@ class Warp:
             stretch = jnp.sinh(size) / size
             position = position.at[np.array(places)].set(self._units[site] * stretch * point)
             log_jacobian += jnp.log(jnp.cosh(size)) + (len(places) - 1) * jnp.log(stretch)
-        return position.at[BETA].add(self._least_beta(position)), log_jacobian
+        return position.at[_structure.BETA].add(self._least_beta(position)), log_jacobian
 
     def _least_beta(self, position: Any) -> Any:
         """Where an eigenvalue passes through one, whatever the seasons do."""
-        return position[ALPHA] * (1 - 1 / position[PHI]) if "beta_warped" in self.places else 0.0
+        return (
+            position[_structure.ALPHA] * (1 - 1 / position[_structure.PHI])
+            if "beta_warped" in self.places
+            else 0.0
+        )
 
 
 def _norm(values: Any) -> Any:
@@ -280,7 +271,7 @@ class InnovationsSeries(dist.Distribution):
         shocks, whole = self.noise * normals[:length, None], jnp.ones((1, first_state.shape[1]))
         parts = _filter.parts(dynamics, first_state[..., None], nothing, nothing > 0, shocks, whole)
         values = parts.sum(axis=(1, 2)) + regression
-        y = units.restore(values, self.position[POWER])
+        y = units.restore(values, self.position[_structure.POWER])
         return jnp.pad(y, (self.lead, 0), constant_values=jnp.nan)
 
     def log_prob(self, value: Array) -> Array:
@@ -292,12 +283,12 @@ class InnovationsSeries(dist.Distribution):
         data = self.data._replace(y=y, observed=observed)
         fit = self.structure.profile(self.position, data, precision, self.call)
 
-        best, is_used = lax.stop_gradient(fit.best), fit.scales > 0  # The minimum has no slope.
+        best, is_used = lax.stop_gradient(fit.best), fit.scales > 0  # The envelope theorem applies.
         squares = jnp.sum((fit.columns @ jnp.append(best, 1)) ** 2) + precision * best @ best
         half_log_determinant = jnp.log(jnp.diag(fit.factor) / jnp.where(is_used, fit.scales, 1))
         log_width = jnp.log(2 * jnp.pi * noise**2) / 2
         each_unknown = log_width if self.prior_scale is None else jnp.log(precision) / 2
-        jacobian = (self.position[POWER] - 1) * units.stretch * y.sum()
+        jacobian = (self.position[_structure.POWER] - 1) * units.stretch * y.sum()
         normalizer = is_used.sum() * each_unknown - observed.sum() * log_width + jacobian
         normalizer -= log_inflation(fit) / 2
         total = normalizer - half_log_determinant.sum() - squares * (units.spread / noise) ** 2 / 2

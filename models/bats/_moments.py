@@ -1,7 +1,5 @@
 """The parts of a series at one position, in standardised units: their moments, and draws.
 
-The compiled work on a candidate at one position, in standardised units.
-
 A position here ends with the noise's standard deviation.
 """
 

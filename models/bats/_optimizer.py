@@ -1,7 +1,6 @@
 """Minimise a sum of squares under constraints, from several starts and on all cores.
 
-Levenberg-Marquardt steps within a primal-dual barrier, as a loop that evaluates at one place.
-
+It takes Levenberg-Marquardt steps within a primal-dual barrier, and compiles the objective once.
 The optima of innovations models usually lie on a constraint. Line searches stall there, while this
 slides along it, and never leaves the admissible region.
 """
@@ -35,7 +34,7 @@ class Quadratic(NamedTuple):
 
     value: Any
     gradient: Any
-    curvature: Any  # Gauss-Newton's
+    curvature: Any  # the Gauss-Newton approximation
     details: Any  # for the model's own use
 
 
@@ -248,7 +247,7 @@ def _accept_or_reject(
     multipliers *= jnp.exp(barrier.log_slacks - now.barrier.log_slacks)
     weight = jnp.clip(0.1 * gain, jnp.maximum(0.2 * weight, least), jnp.maximum(weight, least))
 
-    # Against a curved constraint the steps shrink to nothing, unless they stand further off.
+    # Steps along a curved constraint shrink to nothing, unless the barrier is raised again.
     is_jammed = ~is_first & (length < _JAMMED_LENGTH)
     raised = jnp.minimum(10 * now.regularization.barrier_weight, _MOST_BARRIER_IN_GAIN * gain)
     weight = jnp.maximum(weight, jnp.where(is_jammed, raised, 0))

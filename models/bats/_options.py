@@ -156,14 +156,9 @@ class Choices(NamedTuple):
 
     def allow(self, candidate: Candidate) -> bool:
         box_cox, trend, harmonics, p, q = candidate
-        return (
-            box_cox in self.box_cox
-            and trend in self.trend
-            and all(k in counts for k, counts in zip(harmonics, self.harmonics, strict=True))
-            and p in self.p
-            and q in self.q
-            and p + q >= self.needs_arma
-        )
+        has_seasons = all(k in counts for k, counts in zip(harmonics, self.harmonics, strict=True))
+        has_arma = p in self.p and q in self.q and p + q >= self.needs_arma
+        return box_cox in self.box_cox and trend in self.trend and has_seasons and has_arma
 
 
 def unknown_label(model: Options, label: str, labels: Mapping[str, int]) -> InputError:

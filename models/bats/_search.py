@@ -20,7 +20,7 @@ _QUICK_ALPHA, _SLOW_ALPHA = 0.5, 0.05
 _CHANGING_GAMMA, _CHANGING_BETA = 0.4, 0.2
 _ARMA_STEPS = (1, 0), (0, 1), (-1, 0), (0, -1), (1, 1), (2, 0)
 _ARMA_JUMPS, _POLISHES = 3, 3
-# In AIC: how near a jump must promise to come, and how near a switch must have come.
+# AIC margins: a move is tried if its predicted loss, or its last loss, is within these.
 _PROMISING, _WORTH_ANOTHER_TRY = 4, 20
 _MOST_FROM_INSTABILITY = 60
 # In `Frame.work`: an evaluation of several milliseconds, and a search of about ten seconds.
@@ -112,7 +112,7 @@ class Fits:
         outcomes = self._outcomes(trials)
         if not self.frame.structure.has_gaps:
             return self._finite(candidates, outcomes)
-        # A descent holds the corrections after gaps, so its value is rough and it can overshoot.
+        # After gaps, an optimiser run freezes the filter's corrections, so its AIC is approximate.
         fits = []
         for share in (1.0, 0.5):
             exact = self._outcomes(
@@ -163,7 +163,7 @@ class Search:
                 break
             left.add(best.candidate)
             self._try_neighbours(best)
-        # A long ridge can outlast one descent, and after gaps each is only an approximation.
+        # One run may stop on a long ridge, and after gaps it is approximate, so it is repeated.
         for _ in range(_POLISHES):
             self._fits.fit([(best.candidate, best.position)], FINE)
             if (best := self._fits.ranked()[0]).converged and not self._frame.structure.has_gaps:
@@ -202,7 +202,7 @@ class Search:
             turning[BETA] = _CHANGING_BETA
             others += [(other, turning) for other in seasonal if other.trend != NO_TREND]
         fits.fit(others, within=_WORTH_ANOTHER_TRY)
-        if not fits.found:  # The series is too short for all of those.
+        if not fits.found:  # The series is too short for any of those candidates.
             fits.fit([(least, quick), (least, slow)])
 
     def _try_neighbours(self, fit: Fit) -> None:
@@ -276,7 +276,7 @@ def _arma_gains(frame: Frame, fit: Fit) -> dict[Candidate, float]:
         added = np.arange(first + order, first + parameters.lags)
         curvature = quadratic.curvature[np.ix_(*[[*free, *added]] * 2)]
         ridge = np.diag(_ARMA_RIDGE * (1 + np.diag(curvature)))
-        # The others' slopes are only the constraints' multipliers.
+        # At a bound, a gradient is a Lagrange multiplier and promises no gain.
         gradient = np.append(np.zeros(len(free)), quadratic.gradient[added])
         steps = linalg.solve_triangular(linalg.cholesky(curvature + ridge), gradient, trans=1)
         for more, gain in enumerate(np.cumsum(steps[len(free) :] ** 2) / 2, start=1):

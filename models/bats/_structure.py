@@ -1,6 +1,6 @@
 """From a position to the system, its stability, and its least sum of squares.
 
-Those of F are known and g w' has rank one, so they are the zeros of 1 + w'(z - F)^-1 g.
+Stability depends on the eigenvalues of D = F - g w', which are the zeros of 1 + w'(z - F)^-1 g.
 Weierstrass's iteration finds all of them in O(d^2) a round, where LAPACK takes O(d^3). The ARMA
 part only adds zeros and the inverse MA roots, which are kept inside the circle by construction.
 """

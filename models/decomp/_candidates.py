@@ -6,10 +6,10 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from ...series._calendar._units import WEEKDAYS, trading_days
 from ...series._checks import check_memory
 from ...series._errors import InputError
 from ...series._periods import check_length
-from ...series._trading_days import WEEKDAYS, trading_days
 from .._components._scaling import regressor_scaling, size_class
 from .._components._seasons import frequencies
 from . import _frame

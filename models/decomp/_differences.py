@@ -1,11 +1,8 @@
 """A faster likelihood for a series with classical seasons, no gaps and no regressors.
 
 Differencing removes the first states and leaves a stationary ARMA series. Its likelihood is the
-diffuse one, but for a constant.
-
-Smooth a short series by generalised least squares, which is quicker than compiling a filter.
-
-It takes the series that ``_differences`` does, and gives what ``_programs.smooth`` would.
+diffuse one, but for a constant. A short one is smoothed by generalised least squares, which is
+quicker than compiling a filter.
 """
 
 import functools
@@ -54,7 +51,7 @@ def product(polynomials: Any) -> np.ndarray:
 def of(y: np.ndarray, polynomials: tuple[Polynomial, ...], window: int) -> Differences:
     """``window`` is more than the degrees of the polynomials and of the AR part together."""
     whole, *rest = _arrays(polynomials, window)
-    padding = np.full(len(polynomials[0]) - 2, np.nan)  # Every trend order gives one length.
+    padding = np.full(len(polynomials[0]) - 2, np.nan)  # Padding gives all trend orders one shape.
     return Differences(np.append(np.convolve(y, whole, "valid"), padding), *rest)
 
 

@@ -123,7 +123,7 @@ class Frame:
         blocks = [polynomials(orders["trend_order"], observed), *used, self.x]
         fits = _least_squares(blocks, self.y - center)
         residuals = self.y - center - sum(fits)
-        steps = np.diff(residuals[observed])  # Even steps are a line, which order 1 leaves over.
+        steps = np.diff(residuals[observed])  # A first-order trend cannot fit a line exactly.
         roughness = max(np.std(steps), abs(np.mean(steps))) / 2**0.5
         is_exact = unit is None and roughness < _ROUNDING * (spread + abs(center))
         unit = max(roughness, _LEAST_UNIT * spread) if unit is None else unit
@@ -198,15 +198,9 @@ class Frame:
         terms: dict[float, Any] = dict(self.model.terms)
         terms |= {s.period: orders[s.axis] for s in self.structure.seasons if s.axis in orders}
         kept = self._labels(orders)
-        return replace(
-            self.model,
-            trend_order=orders["trend_order"],
-            ar_order=orders["ar_order"],
-            terms=terms,
-            fixed={
-                label: value for label, value in dict(self.model.fixed).items() if label in kept
-            },
-        )
+        fixed = {label: value for label, value in dict(self.model.fixed).items() if label in kept}
+        chosen: dict[str, Any] = {name: orders[name] for name in ("trend_order", "ar_order")}
+        return replace(self.model, **chosen, terms=terms, fixed=fixed)
 
     def _labels(self, orders: Mapping[str, int]) -> dict[str, int]:
         changing = [season for season in self.structure.seasons if season.changes]

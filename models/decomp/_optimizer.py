@@ -32,7 +32,7 @@ Climbs = tuple[DecompSurface, np.ndarray]  # with a packed state in each row
 _LEAST_DECREASE, _LEAST_FLATTENING = 1e-4, 0.9
 _LONGEST_STEP = 2.0  # along any coordinate of the position
 _TRIES_FOR_CURVATURE, _MOST_TRIES = 6, 20
-# A climb has arrived once so many steps together gain so little: at a peak, or along a ridge.
+# BFGS has converged once this many steps together gain this little log-likelihood.
 _PATIENCE, _TOLERANCE = np.array([4, 50]), np.array([1e-6, 1e-3])
 _SCALARS = 9
 

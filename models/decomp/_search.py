@@ -166,7 +166,7 @@ class Search:
 
     def _surface(self, cell: Place) -> DecompSurface:
         if cell not in self._recent:
-            if len(self._recent) >= _SMALL_GRID:  # Each may hold columns as long as the series.
+            if len(self._recent) >= _SMALL_GRID:  # Each surface holds long arrays, so few are kept.
                 del self._recent[next(iter(self._recent))]
             self._recent[cell] = self._candidates.surface(self._orders(cell))
         return self._recent[cell]

@@ -54,7 +54,7 @@ class Structure:
 
     def __call__(self, position: Array, data: Data) -> Array:
         if data.differences is not None:
-            # A fused kernel must use all that it is given.
+            # XLA's fused call fails on an unused argument.
             needed = Data(None, (), None, None, None, *data[5:])
             return fused_scalar(_of_differences, position, needed)
         system = self.system(parameters(position, data), data)

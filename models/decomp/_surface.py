@@ -1,7 +1,4 @@
-"""One candidate's likelihood, and its results in the data's units.
-
-the data. Each way is often a mode of its own.
-"""
+"""One candidate's likelihood, starts in each of its likely modes, and its results in y's units."""
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
@@ -19,7 +16,7 @@ from scipy import ndimage
 from ...samplers import _autoregression
 from ...samplers._autoregression import burg
 from ...samplers._compiler import compiled
-from ...series._trading_days import WEEKDAYS
+from ...series._calendar._units import WEEKDAYS
 from ...series._transform import BoxCox
 from .._components._scaling import size_class
 from .._components._seasons import frequencies

@@ -12,7 +12,7 @@ from scipy import special
 
 from ...samplers._compiler import compiled
 from ...samplers._random import light_key, split
-from ...samplers.kalman import _path
+from ...samplers.kalman import _simulation
 from ...samplers.kalman._likelihood import normal_equations
 from ...series._errors import ConvergenceWarning, warn
 from .. import base
@@ -65,9 +65,9 @@ def _run_on(structure: Structure, seed: Array, draws: Draws, data: Data) -> Arra
         parameters, coefficients = _record.parameters(structure, values)
         system = _parameters.system(structure, parameters, data)
         shape = len(data.x) + 1, structure.size
-        path = _path.from_prior(key, system, shape, values["last_state"])
+        path = _simulation.from_prior(key, system, shape, values["last_state"])
         effect = _parameters.regression(structure, coefficients, data)
-        return _path.series(system, path)[1:] + effect
+        return _simulation.series(system, path)[1:] + effect
 
     return _for_each(one, seed, draws)
 
@@ -89,7 +89,10 @@ def _fill_in(structure: Structure, horizon: int, seed: Array, draws: Draws, data
         parameters, coefficients = _record.parameters(structure, values)
         system = _parameters.system(structure, parameters, data)
         effect = _parameters.regression(structure, coefficients, data)
-        y = _path.series(system, _path.step(key, None, system, data.y - effect)[0]) + effect
+        y = (
+            _simulation.series(system, _simulation.step(key, None, system, data.y - effect)[0])
+            + effect
+        )
         y += jnp.arange(len(y))[:, None] * data.known_slope
         return lax.dynamic_slice_in_dim(y, data.length - horizon, horizon)
 

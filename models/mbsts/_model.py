@@ -11,7 +11,7 @@ from jax import Array
 from scipy import special
 
 from ...samplers import covariance, kalman, spike_slab
-from ...samplers.kalman import _path
+from ...samplers.kalman import _simulation
 from ...series._checks import FEWEST_VALUES, is_whole
 from ...series._errors import InputError
 from ...series._periods import season_name
@@ -112,7 +112,7 @@ def _checked_shape(shape: Any) -> tuple[int, int]:
     is_pair = isinstance(shape, tuple | list) and len(shape) == 2
     if not (is_pair and all(map(is_whole, shape, (FEWEST_VALUES, 1), (np.inf, np.inf)))):
         raise InputError(
-            f"shape is {shape!r}. Pass y, a length, or (time, series) with at least {FEWEST_VALUES} times."
+            f"shape is {shape!r}. Pass y, a length or (time, series), of {FEWEST_VALUES} or more."
         )
     return shape[0], shape[1]
 
@@ -186,7 +186,7 @@ def _states(structure: Structure, system: kalman.System, scales: Array, length: 
     first = numpyro.sample("first_state", dist.Normal().expand([size]).to_event(1))
     shocks = numpyro.sample("shocks", dist.Normal().expand([length - 1, size]).to_event(2))
     shocks = jnp.pad(shocks, ((0, 1), (0, 0))) * (structure.shocked_by @ scales)
-    return _path.run(system.transition, system.initial_factor @ first, shocks)
+    return _simulation.run(system.transition, system.initial_factor @ first, shocks)
 
 
 def _components(

@@ -25,7 +25,7 @@ _LONGEST_CLASSICAL, _USUAL_HARMONICS = 24, 10
 _SHORTEST_CYCLE = 3
 _MOST_EXPECTED = 5
 _HOLIDAY_INCLUSION = 0.5
-_MOST_STATES = 400  # A sweep costs their square for each observation.
+_MOST_STATES = 400  # A classical season's cost for each observation is the square of its states.
 
 Names = tuple[str, ...]
 

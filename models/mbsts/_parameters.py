@@ -43,15 +43,12 @@ def system(structure: Structure, parameters: Parameters, data: Data) -> kalman.S
     persistence, damping, period = split_dynamics(structure, parameters.dynamics)
     angles = jnp.append(structure.angles, 2 * jnp.pi / period)
     radii = jnp.append(np.ones(len(structure.angles)), damping)
+    classical = [int(period) for _, period, harmonics in structure.seasons if not harmonics]
     blocks: list[Any] = [
         kalman.Identity(structure.size - len(structure.slopes)),
         kalman.Slope(persistence),
         kalman.Rotation(radii * jnp.cos(angles), radii * jnp.sin(angles)),
-        *(
-            kalman.Companion(-jnp.ones(int(m) - 1))
-            for _, m, harmonics in structure.seasons
-            if not harmonics
-        ),
+        *(kalman.Companion(-jnp.ones(period - 1)) for period in classical),
     ]
     shocks = structure.shocked_by @ parameters.scales
     stationary = shocks / jnp.sqrt(1 - retention(structure, parameters.dynamics, data) ** 2)

@@ -25,7 +25,7 @@ from ._structure import Structure
 
 # Yang and Rodriguez's (2013) two-humped steps waste no evaluation on a small move.
 _HUMP, _TARGET_ACCEPTANCE, _FIRST_STEP, _LONGEST_STEP = 0.9, 0.3, 1.0, 50.0
-# A follower near zero blocks a move, so each sometimes stays behind.
+# A variance near zero would block a joint move, so each is sometimes left out of it.
 _STAYS_BEHIND, _HELD = 0.25, 1e12
 # Many candidates make their pass of the filter so costly that more moves come nearly free.
 _FEWEST_MOVES, _MOST_MOVES, _LEADERS_PER_MOVE, _CANDIDATES_PER_MOVE = 2, 16, 6, 12
@@ -84,7 +84,7 @@ def step(
     leaders, candidates = len(guide.step_sizes), len(structure.candidates)
     count = max(leaders // _LEADERS_PER_MOVE, candidates // _CANDIDATES_PER_MOVE, _FEWEST_MOVES)
     count, keys = min(count, _MOST_MOVES), split(key, 3)
-    # Taking turns to lead beats choosing at random.
+    # Cycling through the leading coordinate mixes better than a random choice.
     leads = (guide.turn + np.arange(count))[:, None] % leaders == np.arange(leaders)
     sides, chances = open_uniform(keys[0], (2, count))
     normals = (1 - _HUMP**2) ** 0.5 * standard_normal(keys[1], (count,))
@@ -128,7 +128,7 @@ class _Proposer(NamedTuple):
         is_variance = _parameters.is_variance(self.structure)
         leads = steps != 0
         series = self._series
-        most = 1 / shares.max(axis=1)  # More would exceed the spectrum somewhere.
+        most = 1 / shares.max(axis=1)  # Any more, and it would exceed the whole spectrum.
         shares *= most[:, None]
         information = (shares @ shares.T) * (series == series[:, None])
         information += jnp.diag(jnp.where(stays & ~leads, _HELD, 1))

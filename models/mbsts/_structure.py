@@ -99,9 +99,7 @@ class Structure:
     def shocked_by(self) -> np.ndarray:
         """Ones and zeros, shape (state, scale)."""
         scales = [(kind, k) for kind, members in self.scales.items() for k in range(len(members))]
-        return np.array(
-            [[state.scale == scale for scale in scales] for state in self.states], float
-        )
+        return np.array([[state.scale == one for one in scales] for state in self.states], float)
 
     @cached_property
     def loadings(self) -> np.ndarray:

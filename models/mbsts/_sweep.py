@@ -135,7 +135,7 @@ class MbstsProblem(Problem):
         if isinstance(y, np.ndarray):
             _check_slab(data)
         variables = _record.variables(structure, scaling, x)
-        if "long_run_slope" in variables:  # A slope that is a random walk has none.
+        if "long_run_slope" in variables:  # A random-walk slope has no long-run value.
             none = np.where(plan.walks[structure.slopes], np.nan, 0.0)
             variables["long_run_slope"] = variables["long_run_slope"]._replace(offset=none)
         if plan.model.collapsed:
@@ -149,7 +149,7 @@ class MbstsProblem(Problem):
     def snapshot(self, state: State) -> dict[str, np.ndarray]:
         """In the data's units, since more data will change ours."""
         parts = state.parameters._asdict() | state.selection._asdict()
-        parts["step_sizes"] = state.guide.step_sizes  # The rest of the guide takes one sweep.
+        parts["step_sizes"] = state.guide.step_sizes  # The other tuning is relearned in a sweep.
         return {k: np.asarray(v * self._units.get(k, 1.0)) for k, v in parts.items() if v.size}
 
     def resume(self, fresh: State, snapshot: Mapping[str, np.ndarray]) -> State:
@@ -174,8 +174,9 @@ def check_variation(structure: Structure, given: base.Data) -> None:
     y, x = given.y.reshape(len(given.y), -1), given.x
     for series, column in structure.candidates:
         if not np.ptp(x[~np.isnan(y[:, series]), column]):
+            name, label = given.regressors[column], given.series.names[series]
             raise InputError(
-                f"x[{given.regressors[column]!r}] is constant wherever y[{given.series.names[series]!r}] is observed, "
+                f"x[{name!r}] is constant wherever y[{label!r}] is observed, "
                 "so its effect there cannot be estimated. Leave it out of that series' predictors."
             )
 

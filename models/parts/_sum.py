@@ -78,14 +78,13 @@ class Parts(Model):
 
     def __post_init__(self) -> None:
         periods = check_periods(self.periods)
-        checked = {
-            "periods": periods,
-            "holidays": check_holidays(self.holidays),
-            "harmonics": check_harmonics(self.harmonics, periods),
-            "drifting": check_periods(self.drifting),
-            "written": tuple(self.written),
-        }
-        self._store(**checked)
+        self._store(
+            periods=periods,
+            holidays=check_holidays(self.holidays),
+            harmonics=check_harmonics(self.harmonics, periods),
+            drifting=check_periods(self.drifting),
+            written=tuple(self.written),
+        )
 
     def __add__(self, other: Any) -> "Parts":
         if not isinstance(other, Parts):

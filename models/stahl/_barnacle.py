@@ -84,7 +84,7 @@ def search(events: Events, trial: Trial, units: Units, level: float) -> Verdict:
     usual = chances.index.intersection(units.offsets(events.usual))
     if usual.empty:
         return TOO_FEW
-    # These tests share the level, so that together they rarely keep an idle holiday.
+    # Bonferroni: together these tests rarely keep a holiday that has no effect.
     seeds = usual[chances[usual] < size / np.where(usual == 0, 4, 4 * len(usual))]
     blocks = [usual[usual < seeds.min()], usual[usual > seeds.max()]] if len(seeds) else [usual]
     for block in blocks:

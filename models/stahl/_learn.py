@@ -39,7 +39,7 @@ _UNSETTLED = f"outer_passes='auto' did not settle in {_MOST_AUTO_PASSES}, so the
 _SEASONAL = Verdict(None, "part of the yearly season")
 
 _GROWTH, _LONGEST = 1.35, 401
-# MSTL's. Noise that lasts a few cycles would draw a season within a longer one to the least span.
+# MSTL's span. Cross-validation would pick the shortest for a season nested in a longer one.
 _SHORTEST_INNER = 11
 _FEWEST_BEFORE = 3  # cycles before the first that a one-sided fit is scored on
 
@@ -56,7 +56,7 @@ def learn(
         later = [events.label for events in Calendar.of(model._holidays, series.index).events]
         later = [label for label in later if label not in [events.label for events in asked]]
         verdicts, _ = select(model, history, asked)
-    if is_sampled and history.units and history.units.step <= 1:  # Harmonics cannot hold one day.
+    if is_sampled and history.units and history.units.step <= 1:  # Harmonics cannot fit a spike.
         fixed = [events for events in asked if verdicts[events.label] is _SEASONAL]
         verdicts |= {events.label: Verdict(events.usual, "fixed date") for events in fixed}
     kept = _with_windows(asked, verdicts)
@@ -103,9 +103,8 @@ def learn(
 def tables(choices: Mapping[str, Any]) -> dict[str, Any]:
     columns = ["kept", "first", "last", "events", "reason"]
     holidays = pd.DataFrame.from_dict(choices["holidays"], "index", columns=columns)
-    spans = pd.DataFrame.from_dict(
-        choices["spans"], "index", columns=["subseries", "low_pass", "trend"]
-    )
+    names = ["subseries", "low_pass", "trend"]
+    spans = pd.DataFrame.from_dict(choices["spans"], "index", columns=names)
     errors = {name: pd.Series(dict(pairs)) for name, pairs in choices["errors"].items()}
     return {
         "holidays": holidays.astype({"kept": bool, "first": "Int64", "last": "Int64"}),

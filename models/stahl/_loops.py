@@ -1,9 +1,7 @@
-"""How much of the noise each fit takes up, and so how large the noise is.
+"""STAHL's inner and outer loops, and how much of the noise each of their fits takes up.
 
-A first value for each holiday, from one regression with the season's phases.
-
-In weeks or months a holiday mostly falls in the same phase, and fitting each in turn would take
-dozens of passes to part them.
+Holidays start from one regression with the season's phases. In weeks or months a holiday mostly
+falls in the same phase, and fitting each in turn would take dozens of passes to part them.
 """
 
 import math
@@ -17,7 +15,7 @@ from scipy import fft, special
 from ...series._calendar._units import Slots
 from ._subseries import Smoother, Subseries, centered
 
-# After a lasting jump every past point may be an outlier, and a fit must still have something.
+# The least weight: after a level shift every past point may look like an outlier.
 _LEAST_WEIGHT = 0.01
 LEAST_SCALE = 1e-7  # of the series' spread: one that is mostly constant has a median error of 0
 _WILD = 30  # spreads from the median
@@ -236,7 +234,7 @@ def resample(values: np.ndarray, count: int) -> np.ndarray:
     slope = (values[-1] - values[0]) / (len(values) - 1)
     spectrum = fft.rfft(values - slope * np.arange(len(values)), norm="forward")
     shorter = min(len(values), count)
-    if shorter % 2 == 0 and count != len(values):  # The fastest wave has one bin, and others two.
+    if shorter % 2 == 0 and count != len(values):  # The Nyquist wave has one FFT bin, others two.
         spectrum[shorter // 2] *= 2 if count < len(values) else 0.5
     times = np.arange(count) * len(values) / count
     return np.asarray(fft.irfft(spectrum, count, norm="forward") + slope * times)

@@ -18,8 +18,7 @@ from ...series._spans import check_spans, check_time, time_of
 from .._components._names import ADJUSTMENT
 from ..base import Data, Earlier, Errors, Estimate, Estimator, Fit, Future, Layout
 from . import _learn, _plan
-from ._adjust import adjust, keeping, layout
-from ._future import outlook
+from ._adjust import adjust, keeping, layout, outlook
 from ._plan import Sample
 
 _IN_SAMPLE = "The posterior uses every value, so later ones will revise it."

@@ -23,8 +23,7 @@ O(state * (state + coefficients)).
 
 from ._estimates import Filtered, Smoothed, filter, smooth
 from ._likelihood import log_likelihood, normal_equations
-from ._path import Path, step
-from ._simulation import Draw, draw, draw_ahead, simulate
+from ._simulation import Draw, Path, draw, draw_ahead, simulate, step
 from ._system import Companion, Identity, Rotation, Slope, System
 
 __all__ = [

@@ -25,7 +25,7 @@ def observe(belief: Belief, observation: Observation) -> tuple[Belief, Innovatio
     cross = loadings @ belief.covariance
     variance = jnp.where(observed > 0, loadings @ cross + noise_variance, 1.0)
     errors, gain = row - loadings @ belief.means, cross / variance
-    root = cross * lax.rsqrt(variance)  # Its square is symmetric to the last bit.
+    root = cross * lax.rsqrt(variance)  # This keeps the covariance exactly symmetric.
     updated = belief.means + jnp.outer(gain, errors), belief.covariance - jnp.outer(root, root)
     return Belief(*updated), Innovation(errors, variance, gain)
 

@@ -13,6 +13,7 @@ from jax import Array, lax
 from jax.custom_derivatives import SymbolicZero, custom_vjp_primal_tree_values
 from jax.scipy.linalg import solve_triangular
 
+from . import _system
 from ._forward import (
     Innovation,
     cholesky,
@@ -23,18 +24,7 @@ from ._forward import (
     whiten,
     with_prior,
 )
-from ._system import (
-    Belief,
-    Block,
-    Observation,
-    Steps,
-    System,
-    Transition,
-    prepare,
-    spans,
-    times,
-    transposed_times,
-)
+from ._system import Belief, Block, Observation, Steps, System, Transition, times
 
 Errors = tuple[Belief, Array, Array]
 
@@ -63,7 +53,7 @@ def _run(
         half = times(transition, belief.covariance).T
         sources = [
             Belief(belief.means[span], half[span]) if wanted else None
-            for span, wanted in zip(spans(transition), blocks, strict=True)
+            for span, wanted in zip(_system.spans(transition), blocks, strict=True)
         ]
         tape = _Tape(innovations, predicted, sources)
         return predict(transition, belief, step.shock_variance), tape
@@ -109,11 +99,13 @@ def _time_back(transition: Transition, carry: Any, inputs: Any) -> tuple[Any, St
     totals = [
         None if source is None else _add_gradient(total, block, source, later, span)
         for total, block, source, span in zip(
-            totals, transition, sources, spans(transition), strict=True
+            totals, transition, sources, _system.spans(transition), strict=True
         )
     ]
-    covariance = transposed_times(transition, transposed_times(transition, later.covariance).T)
-    belief = Belief(transposed_times(transition, later.means), covariance)
+    covariance = _system.transposed_times(
+        transition, _system.transposed_times(transition, later.covariance).T
+    )
+    belief = Belief(_system.transposed_times(transition, later.means), covariance)
     belief, observations = over_series(_observation_back, belief, observations, reverse=True)
     return (belief, totals), Steps(observations, jnp.diagonal(later.covariance))
 
@@ -159,7 +151,7 @@ def log_likelihood(system: System, y: Array, identified_by: int | None = None) -
         identified_by: a number of first times that are known to determine ``delta`` well, given
             ``beta``. Later steps then do without its columns, which can halve the cost.
     """
-    belief, steps = prepare(system, y)
+    belief, steps = _system.prepare(system, y)
     unknowns, observed = system.diffuse.shape[1], steps.observations.observed
     total = jnp.sum(observed) * jnp.log(2 * jnp.pi)
     if system.prior_scale is not None:
@@ -191,7 +183,7 @@ def normal_equations(system: System, y: Array) -> tuple[Array, Array]:
     These are a regression's normal equations with the states integrated out: for ``regression`` or
     ``spike_slab``, ``gram`` is ``G[:-1, :-1]`` and ``score`` is ``-G[:-1, -1]``.
     """
-    _, rows, log_determinant = _filter(system, *prepare(system, y))
+    _, rows, log_determinant = _filter(system, *_system.prepare(system, y))
     return rows.T @ rows, log_determinant
 
 

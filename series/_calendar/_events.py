@@ -72,15 +72,10 @@ class Calendar:
 
     @classmethod
     def restore(cls, description: dict[str, Any]) -> "Calendar":
-        events = [
-            Events(
-                Holiday(**one["holiday"]),
-                one["label"],
-                np.array(one["dates"], "datetime64[D]"),
-                (one["usual"][0], one["usual"][1]),
-            )
-            for one in description["events"]
-        ]
+        events = []
+        for one in description["events"]:
+            dates, usual = np.array(one["dates"], "datetime64[D]"), tuple(one["usual"])
+            events.append(Events(Holiday(**one["holiday"]), one["label"], dates, usual))
         until = np.datetime64(description["until"], "D")
         return cls(tuple(events), until, tuple(description["columns"]))
 
@@ -95,7 +90,7 @@ def _each(holiday: Holiday, years: range) -> Iterator[tuple[Holiday, Source]]:
         for name, source in of_country(holiday.name, years).items():
             yield replace(holiday, name=name, country=holiday.name), source
         return
-    ahead = range(years[0], years[-1] + _YEARS_AHEAD)  # It may be one that has yet to begin.
+    ahead = range(years[0], years[-1] + _YEARS_AHEAD)  # A holiday may start after the series ends.
     if holiday.country and holiday.name not in (known := of_country(holiday.country, ahead)):
         raise InputError(
             f"holidays names {holiday.name!r}, which is not on the list of {holiday.country} from "

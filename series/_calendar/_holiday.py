@@ -13,11 +13,11 @@ from dateutil import easter
 
 from .._checks import is_whole
 from .._errors import InputError, first_few
-from .._trading_days import WEEKDAYS
+from ._units import WEEKDAYS
 
 # One holiday stands for every day off that is given in place of one on a weekend.
 DAY_IN_LIEU = "Day in lieu"
-# And one for the fixed dates that fall on a day that is already off, and so take less away.
+# Another stands for fixed dates that fall on a weekend, where their effect is smaller.
 ON_WEEKEND = "Fixed date on a "
 _ESTIMATED = re.compile(r" \(estimated\)|, estimated(?=\))")
 _IN_LIEU = re.compile(r"\(observed\)|\(in lieu\)|\(substituted|^Substitute Holiday")
@@ -47,7 +47,7 @@ def _from_thanksgiving(days: int, window: tuple[int, int]) -> Source:
         thursday: Any = np.busday_offset(f"{year}-11", 3, roll="forward", weekmask="Thu")
         return [(thursday + np.timedelta64(days, "D")).item()]
 
-    return Source(dates, range(1942, 10000), window)  # Earlier, it was not the fourth Thursday.
+    return Source(dates, range(1942, 10000), window)  # Before 1942 its date had another rule.
 
 
 def _chinese(name: str, window: tuple[int, int] = (0, 0)) -> Source:

@@ -1,8 +1,6 @@
 """The days, weeks or months that a series' rows stand for, on the user's own clock.
 
-Lay rows out as cycles of equal length, by the calendar where there is one.
-
-No value is interpolated, since that would look ahead: a slot that no row falls in stays empty.
+Rows are laid out as cycles of equal length. Interpolation would look ahead, so gaps stay empty.
 """
 
 import math
@@ -15,6 +13,8 @@ import pandas as pd
 from .._errors import InputError
 from .._grid import Sessions, as_dates, is_dated
 
+WEEKDAYS = ("Monday", "Tuesday", "Wednesday", "Thursday", "Friday", "Saturday", "Sunday")
+_MONTHS_IN_A_SPAN = (1, 3)
 YEAR = 365.2425  # days
 CYCLES = {
     "hour": 1 / 24,
@@ -30,6 +30,36 @@ _DAY = np.timedelta64(1, "D")
 # The slots of a month, a quarter and a year of days, by their months.
 _DAILY_SLOTS = {1: 31, 3: 92, 12: 365}
 _CLOSE = 0.003  # a period within this share of a calendar's means that one
+
+
+def trading_days(index: pd.Index) -> np.ndarray:
+    """Each day's count less the count of Sundays, shape (time, 6)."""
+    first, end = (days.to_numpy("datetime64[D]") for days in _bounds(index))
+    counts = np.stack([np.busday_count(first, end, weekmask=day[:3]) for day in WEEKDAYS], axis=1)
+    return (counts[:, :-1] - counts[:, -1:]).astype(float)
+
+
+def _bounds(index: pd.Index) -> tuple[pd.DatetimeIndex, pd.DatetimeIndex]:
+    """The first day of each span, and the first after it."""
+    if is_dated(index):
+        dates = as_dates(index).tz_localize(None)
+        months = dates.to_period("M")
+        steps = np.unique(np.diff(months.asi8))
+        if len(steps) == 1 and steps[0] in _MONTHS_IN_A_SPAN:
+            # A quarter is stamped in its first month, or at the end of its last.
+            is_late = bool((dates.day > 15).all())
+            is_quarterly = steps[0] == 3 and not is_late and index.dtype.kind == "M"
+            if is_quarterly and dates[0].month % 3 == 0:
+                raise InputError(
+                    f"trading_days is True, but {dates[0]:%Y-%m-%d} may be in a quarter's first "
+                    "month or in its last. Index y by quarters, as in y.to_period('Q')."
+                )
+            first = months - int(steps[0] - 1) * is_late
+            return first.to_timestamp(), (first + int(steps[0])).to_timestamp()
+    raise InputError(
+        "trading_days is True, but y is not indexed by months or quarters. Index it by their "
+        "dates, or for daily data use a period of 7."
+    )
 
 
 @dataclass(frozen=True)
@@ -57,13 +87,8 @@ class Units:
         if step >= 28 and len(months) == 1 and (index.freqstr or "M")[-1] not in "Dh":
             is_late = not is_period and stamps[0].day > 15
             width = int(months[0])
-            return cls(
-                clock,
-                width * YEAR / 12,
-                month - np.timedelta64((width - 1) * is_late, "M"),
-                width,
-                12 / YEAR / width,
-            )
+            start = month - np.timedelta64((width - 1) * is_late, "M")
+            return cls(clock, width * YEAR / 12, start, width, 12 / YEAR / width)
         width = max(round(step), 1)
         is_late = not is_period and width % 7 == 0
         return cls(clock, step, day - (width - 1) * is_late * _DAY, width, *_opening(index, step))

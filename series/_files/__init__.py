@@ -63,19 +63,8 @@ def read(
     """
     if not isinstance(path, str | PathLike):
         raise InputError(f"path is a {type(path).__name__}. Pass the name of a file.")
-    options = Options.checked(
-        column,
-        time,
-        dayfirst,
-        date_format,
-        timezone,
-        decimal,
-        missing,
-        dash,
-        separator,
-        encoding,
-        sheet,
-    )
+    times, numbers = (time, dayfirst, date_format, timezone), (decimal, missing, dash)
+    options = Options.checked(column, *times, *numbers, separator, encoding, sheet)
     return joined(read_columns(Path(path), options))
 
 
@@ -84,11 +73,8 @@ def joined(columns: dict[str, Any]) -> pd.Series | pd.DataFrame:
         if isinstance(column, InputError):
             raise column
     first, *others = columns.values()
-    return (
-        pd.DataFrame({k: column.to_numpy() for k, column in columns.items()}, first.index)
-        if others
-        else first
-    )
+    values = {name: column.to_numpy() for name, column in columns.items()}
+    return pd.DataFrame(values, first.index) if others else first
 
 
 def read_columns(path: Path, options: Options) -> dict[str, pd.Series | InputError]:

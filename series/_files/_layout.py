@@ -8,23 +8,10 @@ from typing import Any
 import pandas as pd
 
 from .._errors import InputError, first_few
+from . import _rows
 from ._cells import CLOCK, DASHES, DATE_NAMES, PARTS, TIME_NAMES, is_missing, is_number, plain
 from ._options import Options
-from ._rows import (
-    EXPECTED,
-    SAMPLED_ROWS,
-    NoSeriesError,
-    Row,
-    data_lines,
-    find_key,
-    is_comment,
-    is_date,
-    is_month,
-    is_whole_time,
-    padded,
-    sampled,
-    width,
-)
+from ._rows import EXPECTED, SAMPLED_ROWS, NoSeriesError, Row
 from ._sheets import Sheet
 
 _MOST_HEADER_ROWS = 12
@@ -45,28 +32,34 @@ class Layout:
 
     @classmethod
     def of(cls, sheet: Sheet, options: Options) -> "Layout":
-        rows = {line: row for line, row in sheet.rows.items() if any(row) and not is_comment(row)}
-        if not (sample := sampled(list(rows.values()))):
+        rows = {
+            line: row for line, row in sheet.rows.items() if any(row) and not _rows.is_comment(row)
+        }
+        if not (sample := _rows.sampled(list(rows.values()))):
             raise NoSeriesError(f"it has no data rows. {EXPECTED}")
-        if max(map(width, rows.values())) == 1:
+        if max(map(_rows.width, rows.values())) == 1:
             return cls._of_one_column(sheet, options)
         notes, is_text = list[str](), sheet.separator is not None
-        key = find_key(list(rows.values()), options)
-        lines = data_lines(rows, key, is_text, notes)
+        key = _rows.find_key(list(rows.values()), options)
+        lines = _rows.data_lines(rows, key, is_text, notes)
         header = header_rows(sheet, rows, lines[0])
         if is_text:
             _check_widths(rows, lines, header, key.place)
-        count = max(map(width, [*header, *sample, *(rows[line] for line in lines)]))
-        table = pd.DataFrame([padded(rows[line], count) for line in lines], lines, dtype=object)
-        header = [padded(row, count) for row in header]
+        count = max(map(_rows.width, [*header, *sample, *(rows[line] for line in lines)]))
+        table = pd.DataFrame(
+            [_rows.padded(rows[line], count) for line in lines], lines, dtype=object
+        )
+        header = [_rows.padded(row, count) for row in header]
         roles = time_roles(table, header, key.place, options)
         timed = roles.values()
         columns = [p for p in table if p not in timed and not _numbers_rows(table, header, p)]
         numeric = [place for place in columns if any(map(is_number, table[place]))]
-        given = padded(column_names(header, numeric or columns, key.place), count)
+        given = _rows.padded(column_names(header, numeric or columns, key.place), count)
         names = {place: given[place] or f"column_{place + 1}" for place in columns}
         time_name = next((row[at] for row in header for at in roles.values() if row[at]), None)
-        if any(names[place] == time_name and any(map(is_date, table[place])) for place in columns):
+        if any(
+            names[place] == time_name and any(map(_rows.is_date, table[place])) for place in columns
+        ):
             raise InputError(f"it has two time columns named {time_name!r}. Save each table apart.")
         chosen = _value_columns(table, names, options.column, notes)
         return cls(
@@ -82,7 +75,7 @@ class Layout:
     @classmethod
     def _of_one_column(cls, sheet: Sheet, options: Options) -> "Layout":
         """Values with no times, among which an empty line is a missing one."""
-        rows = {line: row for line, row in sheet.rows.items() if not is_comment(row)}
+        rows = {line: row for line, row in sheet.rows.items() if not _rows.is_comment(row)}
         cells = pd.Series({line: "".join(row) for line, row in rows.items()}, dtype=object)
         cells = cells.loc[: max(line for line, row in rows.items() if row)]
         if not (is_value := cells.map(is_number)).any():
@@ -101,10 +94,10 @@ class Layout:
 def _check_widths(rows: dict[int, Row], lines: list[int], header: list[Row], key: int) -> None:
     """A cell too many or too few moves values into the wrong column. A last line may be cut off."""
     model = header[0] if header else rows[lines[0]]
-    most, least = max(map(len, [model, *header])), width(model)
+    most, least = max(map(len, [model, *header])), _rows.width(model)
     for line in lines:
         is_bare = len(rows[line]) == key + 1 and line != lines[-1]
-        if width(rows[line]) > most or (len(rows[line]) < least and not is_bare):
+        if _rows.width(rows[line]) > most or (len(rows[line]) < least and not is_bare):
             raise InputError(
                 f"line {line} has {len(rows[line])} cells, but the first has {len(model)}. Give "
                 "each column a cell, and quote any that holds the separator."
@@ -147,10 +140,10 @@ def header_rows(sheet: Sheet, rows: dict[int, Row], first: int) -> list[Row]:
     """Those that may hold names, nearest first."""
     above = [line for line in rows if line < first][::-1][:_MOST_HEADER_ROWS]
     block = [rows[line] for steps, line in enumerate(above) if line == above[0] - steps]
-    header, count = [row for row in block if width(row) > 1], len(rows[first])
+    header, count = [row for row in block if _rows.width(row) > 1], len(rows[first])
     if block and sheet.separator == " " and len(block[0]) == count - 1 and rows[first][0] == "1":
         return [["", *block[0]]]  # R names no column of row numbers.
-    if header or not is_comment(comment := sheet.rows.get(first - 1, [])):
+    if header or not _rows.is_comment(comment := sheet.rows.get(first - 1, [])):
         return header
     names = [comment[0].lstrip("#/ "), *comment[1:]]
     names = names[1:] if not names[0] and len(names) > count else names
@@ -186,11 +179,11 @@ def time_roles(
         return bool(CLOCK.fullmatch(plain(cell)))
 
     def is_part(cell: str) -> bool:
-        return bool(re.fullmatch(r"\d+(\.0+|[年月日])?", cell) or is_month(cell))
+        return bool(re.fullmatch(r"\d+(\.0+|[年月日])?", cell) or _rows.is_month(cell))
 
     names = [(place, name) for row in header[:2] for place, name in enumerate(row)]
     parts = {PARTS[plain(name)]: place for place, name in names[::-1] if plain(name) in PARTS}
-    is_dated = holds(key, is_date) or holds(key, re.compile(r"[12]\d{7}").fullmatch)
+    is_dated = holds(key, _rows.is_date) or holds(key, re.compile(r"[12]\d{7}").fullmatch)
     if len(options.time) > 1:
         places = [place for wanted in options.time for place, name in names if name == wanted]
         if is_dated or options.date_format:
@@ -201,7 +194,7 @@ def time_roles(
         is_named = len(parts) == len(places)
         return parts if is_named else dict(zip(_PARTS_IN_ORDER, places, strict=False))
     parts = {role: place for role, place in parts.items() if holds(place, is_part)}
-    if holds(key, is_month):
+    if holds(key, _rows.is_month):
         years = [place for place in table if holds(place, re.compile(r"[12]\d{3}年?").fullmatch)]
         if not years:
             raise InputError(f"it has months such as {table[key].iloc[0]!r}, but no year. Add one.")
@@ -217,12 +210,12 @@ def time_roles(
             return {"date": key} | {k: parts[k] for k in ("hour", "minute") if k in parts}
     if options.date_format or not holds(key, is_number):
         return {"date": key}
-    if options.time or is_whole_time(list(table[key])):
+    if options.time or _rows.is_whole_time(list(table[key])):
         return {"count": key}
     if "year" in parts and parts.keys() & {"quarter", "month", "week", "day_of_year"}:
         return parts
     # The first column may be row numbers.
     others = [place for place, name in names if plain(name) in (*DATE_NAMES, "year")]
     is_unnamed = bool(header) and plain(header[0][key]) in ("", "id", "index")
-    whole = [place for place in others if is_unnamed and is_whole_time(list(table[place]))]
+    whole = [place for place in others if is_unnamed and _rows.is_whole_time(list(table[place]))]
     return {"count": whole[0] if whole else key}

@@ -97,7 +97,7 @@ def _check_typo(
         first, second = deciding.idxmax(), doubtful.idxmax()
         raise InputError(
             f"{cells[first]!r} on line {first} makes {cells[second]!r} on line {second} mean "
-            f"{chosen[second]:g}, in column {name!r}. Correct it or pass decimal={mark!r} (--decimal)."
+            f"{chosen[second]:g}, in column {name!r}. Mend it or pass decimal={mark!r} (--decimal)."
         )
 
 

@@ -97,7 +97,7 @@ def find_key(rows: list[Row], options: Options) -> Key:
     is_sparse = any(any(map(is_month, row)) for row in later)
     if not is_sparse and is_whole_time(list(filter(is_number, leading))):
         return Key(places[0], is_number)
-    if found := holding(is_date):  # A stamp of the last update is the same on many rows.
+    if found := holding(is_date):  # A "last updated" column repeats its date.
         return Key(max(found, key=lambda place: len(set(filter(is_date, columns[place])))), is_date)
     has_year = any(re.fullmatch(r"[12]\d{3}年?", c) for row in rows[:SAMPLED_ROWS] for c in row)
     if (found := holding(is_month)) and (has_year or places[0] not in holding(is_number)):

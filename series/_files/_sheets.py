@@ -75,9 +75,7 @@ def split(text: str, options: Options) -> tuple[dict[int, list[str]], str]:
         for row in reader:
             rows[reader.line_num] = [cell.strip() for cell in row]
     except csv.Error as error:
-        raise InputError(
-            f"line {reader.line_num} is not CSV ({error}). Check its quotes."
-        ) from None
+        raise InputError(f"line {reader.line_num} is not CSV ({error}). Check quotes.") from None
     return rows, separator
 
 

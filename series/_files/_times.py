@@ -191,11 +191,11 @@ def _from_numbers(cells: pd.Series, name: str | None, notes: list[str]) -> pd.In
         counts = pd.Index([int(float(cell)) for cell in cells])
         if is_dated and _EXCEL_DAYS[0] < counts.min() <= counts.max() < _EXCEL_DAYS[1]:
             notes.append(
-                "its times may be Excel's dates. If so, pass date_format='excel' (--date-format)."
+                "its times may be Excel's dates. Then pass date_format='excel' (--date-format)."
             )
         if not (counts.is_monotonic_increasing or counts.is_monotonic_decreasing):
             notes.append(
-                f"its first column, {first_few(counts)}, is in no order, but was taken as times."
+                f"its first column, {first_few(counts)}, is unordered, but was read as times."
             )
         return counts
     for unit, pattern in [("s", r"\d{9,10}"), ("ms", r"\d{12,13}")]:

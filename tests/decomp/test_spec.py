@@ -14,7 +14,7 @@ from support.decomp import simulated
 from support.statistics import assert_mean
 
 import seasonax as sx
-from seasonax.series._trading_days import trading_days
+from seasonax.series._calendar._units import trading_days
 
 Y = simulated()
 

@@ -3,6 +3,7 @@
 import multiprocessing
 import os
 import threading
+from collections import defaultdict
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 from contextlib import closing
 
@@ -14,7 +15,7 @@ from pandas.testing import assert_frame_equal
 from support.many import MODEL, assert_same, panel
 
 import seasonax as sx
-from seasonax.inference._parallel import _processes
+from seasonax.inference._parallel import _local
 from seasonax.inference._parallel._tasks import Resources, run_tasks
 from seasonax.inference._verbs._many import _fits
 from seasonax.samplers._autoregression import log_likelihood
@@ -25,8 +26,7 @@ FRAME = panel(40)
 
 @pytest.fixture(scope="module")
 def expected():
-    yield sx.fit_many(MODEL, FRAME, workers=1)
-    _processes.close_all()
+    return sx.fit_many(MODEL, FRAME, workers=1)
 
 
 @pytest.fixture(scope="module")
@@ -61,20 +61,18 @@ def test_processes_that_were_forked_after_jax_had_started(expected):
 
 
 def test_our_own_processes(expected, monkeypatch):
-    answered, run = threading.Event(), _processes.Process.receive
-    replies = []
+    answered, report = threading.Event(), _local.Local._report
 
-    def noted(process):
-        replies.append(run(process))
-        if len(replies) > 1:
+    def noted(local, places, outcomes):
+        report(local, places, outcomes)
+        if places:  # The threads are held up, so only a process can have finished any.
             answered.set()
-        return replies[-1]
 
     def after_a_process_has_worked(program, *arguments, call=Program.run):
         assert answered.wait(120)
         return call(program, *arguments)
 
-    monkeypatch.setattr(_processes.Process, "receive", noted)
+    monkeypatch.setattr(_local.Local, "_report", noted)
     monkeypatch.setattr(Program, "run", after_a_process_has_worked)
     assert_same(sx.fit_many(MODEL, FRAME, workers=2), expected)
 
@@ -102,7 +100,7 @@ def test_a_task_that_kills_its_process_is_reported_alone(tmp_path):
 
 def test_without_processes_the_threads_do_everything(monkeypatch):
     monkeypatch.setattr("sys.executable", "/absent/python")
-    monkeypatch.setattr(_processes, "_IDLE", set())
+    monkeypatch.setattr(_local, "_IDLE", defaultdict(list))
     assert outcomes(abs, 40, Resources(workers=2))[39].value == 39
 
 

@@ -16,7 +16,7 @@ from seasonax.models.mbsts import _parameters
 from seasonax.models.mbsts._record import DYNAMICS
 from seasonax.samplers import spike_slab
 from seasonax.samplers._random import light_key
-from seasonax.samplers.kalman import _path
+from seasonax.samplers.kalman import _simulation
 from seasonax.samplers.kalman._likelihood import normal_equations
 
 pytestmark = pytest.mark.usefixtures("x64")
@@ -73,7 +73,9 @@ def test_the_simulation_smoother_against_dense_algebra(sites):
     system = _parameters.system(structure, small.parameters(structure, sites), data)
 
     def draw(key):
-        return _path.series(system, _path.draw(light_key(key), system, data.y))[:LENGTH]
+        return _simulation.series(
+            system, _simulation.step(light_key(key), None, system, data.y)[0]
+        )[:LENGTH]
 
     draws = np.asarray(jax.jit(jax.vmap(draw))(jax.random.split(jax.random.key(0), 4000)))
     assert_allclose(draws[0][~IS_MISSING], y[~IS_MISSING], 1e-9)
@@ -159,7 +161,7 @@ def test_the_draws_given_the_states_satisfy_steins_identity(model, sites):
         keys, transition = jax.random.split(key, 3), small.matrices(as_sites(now))[0]
         shocks = jnp.pad(states[1:] - states[:-1] @ transition.T, ((0, 1), (0, 0)))
         path, keys = (
-            _path.Path(states[:, ORDER], shocks[:, ORDER], errors),
+            _simulation.Path(states[:, ORDER], shocks[:, ORDER], errors),
             jax.vmap(light_key)(keys),
         )
         now = now._replace(scales=_parameters.draw_scales(keys[0], structure, now, path, data))

@@ -7,8 +7,9 @@ import pytest
 from support.compiling import compilations, run_python
 
 from seasonax.models.decomp._structure import Structure
+from seasonax.samplers import _compiler
 from seasonax.samplers._autoregression import log_likelihood
-from seasonax.samplers._compiler import _disk, _programs, compiled
+from seasonax.samplers._compiler import _disk, compiled
 
 ARGUMENTS = np.array([2.0, 0.5]), np.zeros(1), np.array([1.0, -1])
 
@@ -19,7 +20,7 @@ def new_process(tmp_path, monkeypatch, x64):
     monkeypatch.setenv("SEASONAX_CACHE_DIR", str(tmp_path))
 
     def forget():
-        monkeypatch.setattr(_programs, "_BUILDS", type(_programs._BUILDS)())
+        monkeypatch.setattr(_compiler, "_BUILDS", type(_compiler._BUILDS)())
         return list(tmp_path.glob("programs-*/*"))
 
     forget()
@@ -37,12 +38,13 @@ def test_a_damaged_file_is_compiled_again_and_mended(new_process):
 def test_a_file_is_whole_even_if_jaxs_cache_has_the_program(new_process, tmp_path):
     code = f"""
 import shutil, jax, numpy as np
-from seasonax.samplers._compiler import _programs, compiled
+from seasonax.samplers import _compiler
+from seasonax.samplers._compiler import compiled
 from seasonax.samplers._stationary import log_likelihood
 from pathlib import Path
 for round in range(4):
     print(compiled(log_likelihood)(np.float32([2, 0]), np.float32([0]), np.float32([1, 1])))
-    _programs._BUILDS.clear()
+    _compiler._BUILDS.clear()
     jax.clear_caches()
     if round < 2:
         shutil.rmtree(*Path({str(tmp_path)!r}).glob("programs-*"))

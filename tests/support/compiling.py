@@ -5,13 +5,13 @@ from contextlib import contextmanager
 
 import jax
 
-from seasonax.samplers._compiler import _programs
+from seasonax.samplers import _compiler
 
 
 @contextmanager
 def compilations():
     """What JAX compiles meanwhile, and the programs that are traced or read from the disk."""
-    found, before = [], set(_programs._BUILDS)
+    found, before = [], set(_compiler._BUILDS)
 
     def listen(event, *_, **details):
         if "backend_compile" in event:
@@ -22,7 +22,7 @@ def compilations():
         yield found
     finally:
         jax.monitoring.unregister_event_duration_listener(listen)
-        found += [key[0] for key in set(_programs._BUILDS) - before]
+        found += [key[0] for key in set(_compiler._BUILDS) - before]
 
 
 def run_python(code, **variables):

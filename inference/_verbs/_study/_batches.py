@@ -67,13 +67,10 @@ def run_batches(
         devices = jax.local_devices()
         size = math.ceil(size / len(devices)) * len(devices)
         workers = max(1, available_cores() // len(devices)) if devices[0].platform == "cpu" else 1
-    tasks = run_tasks(
-        functools.partial(_run_batch, _Study(replicate), seed, size),
-        lambda first: np.array(numbers[first : first + size], np.uint32),
-        range(0, len(numbers), size),
-        Resources(executor, workers, vectorize=False),
-        is_light=False,
-    )
+    task = functools.partial(_run_batch, _Study(replicate), seed, size)
+    batches = np.split(np.array(numbers, np.uint32), range(size, len(numbers), size))
+    resources = Resources(executor, workers, vectorize=False)
+    tasks = run_tasks(task, batches.__getitem__, range(len(batches)), resources, is_light=False)
     with closing(tasks):
         for _, outcome in tasks:
             yield outcome.result()

@@ -62,9 +62,8 @@ class Replicate:
 
         def chain(key: Array) -> Any:
             start_key, chain_key = jax.random.split(key)
-            shapes = {
-                k: jax.ShapeDtypeStruct(problem.shape(k, True), float) for k in problem.variables
-            }
+            names = problem.variables
+            shapes = {k: jax.ShapeDtypeStruct(problem.shape(k, True), float) for k in names}
             kept = jax.eval_shape(errors, shapes)
             empty = jax.tree.map(lambda one: jnp.zeros((self.draws, *one.shape), one.dtype), kept)
             sweeps = self.warmup + self.draws * self.thin

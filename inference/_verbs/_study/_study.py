@@ -18,7 +18,7 @@ from ....models.base import Model
 from ....series._checks import check_memory, check_probability, whole
 from ....series._errors import ConvergenceWarning, InputError, first_few, warn
 from ..._parallel._progress import progress_bar
-from ..._parallel._remote import check_executor
+from ..._parallel._tasks import check_executor
 from ..._results import _files
 from ..._results._diagnostics import MOST_R_HAT
 from .._arguments import check_model
@@ -158,8 +158,8 @@ def study(
             ``"y"``, with NaN where unobserved, and true components such as ``"trend"`` and the
             total ``"seasonal"``, in log units if the model takes logs. With both of those, their
             sum is scored too, as ``signal``. For several series, y and the components have
-            shape (time, series), ``"x"`` holds any predictors, and a truth may be any variable of the
-            posterior, such as ``"coefficient"``.
+            shape (time, series), ``"x"`` holds any predictors, and a truth may be any variable of
+            the posterior, such as ``"coefficient"``.
         model: such as ``Bastion(periods=(12, 40))``, or your own sampler or NumPyro function.
         replicates: how many series.
         seed: from 0 to 2**32 - 1. It and its number fix a replicate's result.

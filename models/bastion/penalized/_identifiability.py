@@ -9,16 +9,8 @@ import numpy as np
 
 from ....series._checks import check_memory, whole
 from ....series._errors import InputError, first_few
-from ._operators import (
-    Component,
-    Modes,
-    Penalties,
-    basis,
-    check_penalties,
-    dimension,
-    has_sum,
-    in_words,
-)
+from . import _operators
+from ._operators import Component, Modes, Penalties, dimension
 
 # The bases have entries near 1, so a singular value is rounding or far above this.
 _TOLERANCE = 1e-9
@@ -78,7 +70,7 @@ def identifiability(penalties: Penalties, length: int) -> Identifiability:
     The decomposition is not unique (nullity 1):
       'trend' and 'year' can trade a constant (dimension 1)
     """
-    components, length = check_penalties(penalties), whole("length", length, 1)
+    components, length = _operators.check_penalties(penalties), whole("length", length, 1)
     if length < (least := shortest_length(components)):
         raise InputError(
             f"length is {length}, too short to tell apart the paths that these penalties leave "
@@ -124,7 +116,7 @@ def _nullity(components: Sequence[Component], length: int) -> int:
     moves = [
         unit[giver] - unit[taker]
         for giver, taker in combinations(range(len(kernels)), 2)
-        if any(has_sum(mode, length) for mode in kernels[giver] & kernels[taker])
+        if any(_operators.has_sum(mode, length) for mode in kernels[giver] & kernels[taker])
     ]
     return free - (int(np.linalg.matrix_rank(np.array(moves))) if moves else 0)
 
@@ -132,12 +124,12 @@ def _nullity(components: Sequence[Component], length: int) -> int:
 def _describe(components: Sequence[Component], length: int) -> str:
     shared = _shared(components)
     is_limited = any(
-        has_sum(mode, length)
+        _operators.has_sum(mode, length)
         for each in components
         if each.centered
         for mode in each.kernel & shared
     )
-    return in_words(shared) + (" with zero sum" if is_limited else "")
+    return _operators.in_words(shared) + (" with zero sum" if is_limited else "")
 
 
 def free_directions(components: Sequence[Component], observed: np.ndarray) -> np.ndarray:
@@ -152,7 +144,7 @@ def free_directions(components: Sequence[Component], observed: np.ndarray) -> np
         f"y has {length} steps and the penalties leave {sum(sizes)} paths free",
         "Use shorter periods or fewer steps.",
     )
-    bases = [basis(each.kernel, length) for each in components]
+    bases = [_operators.basis(each.kernel, length) for each in components]
     unseen = np.split(_null_space(np.hstack(bases)[observed]), np.cumsum(sizes)[:-1], axis=1)
     directions = np.stack([part @ paths.T for part, paths in zip(unseen, bases, strict=True)], -1)
 

@@ -1,6 +1,4 @@
-"""The penalty operators, and the components that they are attached to.
-
-The paths that a penalty leaves free, as sets of modes.
+"""The penalty operators, the paths that they leave free, and the components that carry them.
 
 Each operator is a polynomial in the backshift whose roots are roots of unity. Mode ``d`` stands
 for the frequencies j / d in lowest terms, so mode 1 is the constant. ``SLOPE`` is the second
