@@ -15,6 +15,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from support.compiling import compilations
+from support.users import SEASONAL_SAMPLER, line_and_season
 
 import seasonax as sx
 
@@ -31,18 +32,31 @@ MODELS = {
     "Mbsts": sx.Mbsts(12, trend="level"),
     "Stahl": sx.Stahl(12),
 }
+USERS = {"a user's sampler": SEASONAL_SAMPLER, "a user's function": line_and_season}
+# A function is traced again for each fit, which takes seconds.
+NAMES = [*MODELS, "a user's sampler", pytest.param("a user's function", marks=pytest.mark.slow)]
 SHORT = {"draws": 20, "warmup": 20, "thin": 1}
 TERMS = ["trend", "seasonal", "holiday", "outlier", "ar", "cycle", "regression", "remainder"]
 MONTHS = pd.date_range("2010-01-01", periods=120, freq="MS")
 
 
-@pytest.fixture(params=MODELS)
+@pytest.fixture(params=NAMES)
 def model(request):
+    return (MODELS | USERS)[request.param]
+
+
+@pytest.fixture(params=MODELS)
+def paper(request):
+    """For the tests of options, which a user's model need not have."""
     return MODELS[request.param]
 
 
 def sampling(model):
-    return SHORT if isinstance(model, sx.Bastion | sx.Mbsts) else {}
+    return SHORT if isinstance(model, sx.Bastion | sx.Mbsts) or model in USERS.values() else {}
+
+
+def load(path, model):
+    return sx.load(path, model=model if model in USERS.values() else None)
 
 
 def fit(model, y, x=None):
@@ -124,8 +138,9 @@ GRIDS = {
 def test_a_grid_is_inferred_named_saved_and_continued(model, grid, tmp_path):
     index, period = GRIDS[grid]
     y = pd.Series(values(), pd.Index(list(index[:120])), name="$\\frac$ 価格/m²")
-    sx.save(fit(replace(model, periods=period), y), tmp_path / "fit.nc")
-    assert_same(idata := sx.load(tmp_path / "fit.nc"), model)
+    named = model if model in USERS.values() else replace(model, periods=period)
+    sx.save(fit(named, y), tmp_path / "fit.nc")
+    assert_same(idata := load(tmp_path / "fit.nc", model), model)
     assert list(sx.components(idata).index) == list(index[:120])
     assert list(sx.forecast(idata, 3).index) == list(index[120:])
     grown = sx.update(idata, pl.Series([1000.0, 1010]), **sampling(model))
@@ -155,25 +170,28 @@ def test_absent_days_and_nan_are_unobserved(model):
 
 @settings(max_examples=4)
 @given(seed=st.integers(0, 99), gaps=st.sets(st.integers(0, 119), min_size=1, max_size=9))
-@pytest.mark.parametrize("name", MODELS)
+@pytest.mark.parametrize("name", NAMES)
 def test_parts_add_up_input_is_untouched_and_a_file_changes_nothing(
     name, seed, gaps, tmp_path_factory
 ):
     y = pd.Series(values(seed=seed), MONTHS).mask(np.isin(range(120), list(gaps)))
     before, path = y.copy(), tmp_path_factory.mktemp("saved") / "fit.nc"
-    sx.save(idata := fit(MODELS[name], y), path)
+    sx.save(idata := fit((MODELS | USERS)[name], y), path)
     pd.testing.assert_series_equal(y, before, check_exact=True)
     assert_adds_up(table := sx.components(idata))
-    loaded = sx.load(path)
+    loaded = load(path, (MODELS | USERS)[name])
     pd.testing.assert_frame_equal(sx.components(loaded), table, check_exact=True)
     pd.testing.assert_frame_equal(sx.forecast(loaded, 3), sx.forecast(idata, 3), check_exact=True)
 
 
 @settings(max_examples=4)
 @given(factor=st.sampled_from([1e-9, 1e12, 3.0]), shift=st.sampled_from([0, -1000, 1e6]))
-@pytest.mark.parametrize("name", MODELS)
+@pytest.mark.parametrize("name", NAMES)
 def test_results_follow_a_rescaling_and_a_shift(name, factor, shift):
-    idata, (table, ahead) = fit(MODELS[name], factor * (values() + shift)), reference(MODELS[name])
+    idata, (table, ahead) = (
+        fit((MODELS | USERS)[name], factor * (values() + shift)),
+        reference((MODELS | USERS)[name]),
+    )
     found, close = sx.components(idata) / factor, {"atol": 0.01, "rtol": 0}  # The noise is 9.
     np.testing.assert_allclose(found["trend"] - shift, table["trend"], **close)
     np.testing.assert_allclose(found["seasonal_upper"], table["seasonal_upper"], **close)
@@ -229,8 +247,10 @@ def spoilt(value):
     ids=lambda value: value if isinstance(value, str) else "",
 )
 def test_bad_input_is_explained(model, options, y, message):
+    if options and model in USERS.values():
+        pytest.skip("the option is the papers' own")
     with pytest.raises(sx.InputError, match=message):
-        fit(replace(model, **options), y)
+        fit(replace(model, **options) if options else model, y)
 
 
 def test_a_vast_horizon_is_refused(model):
@@ -239,10 +259,10 @@ def test_a_vast_horizon_is_refused(model):
 
 
 @pytest.mark.slow
-def test_a_long_gap_has_values_and_wider_bands(model):
+def test_a_long_gap_has_values_and_wider_bands(paper):
     y = values(600) + np.random.default_rng(1).normal(0, 0.3, 600).cumsum().cumsum()
     y[250:450] = np.nan
-    table = sx.components(fit(model, y))
+    table = sx.components(fit(paper, y))
     width = table["trend_upper"] - table["trend_lower"]
     assert table[["trend", "seasonal"]].notna().all(axis=None)
     assert width[350] > width[200]
@@ -250,13 +270,13 @@ def test_a_long_gap_has_values_and_wider_bands(model):
 
 @pytest.mark.slow
 @pytest.mark.parametrize("periods", [(1,), (2,), (3,), (2, 3, 5, 7, 11, 13, 17), (52.18,)], ids=str)
-def test_periods_are_used_as_given(model, periods):
-    if isinstance(model, sx.Bats) and periods == (52.18,):
+def test_periods_are_used_as_given(paper, periods):
+    if isinstance(paper, sx.Bats) and periods == (52.18,):
         with pytest.raises(sx.InputError, match="Use Tbats, Decomp or Bastion"):
-            replace(model, periods=periods)
+            replace(paper, periods=periods)
         return
     y = values(260, periods)
-    assert_adds_up(table := sx.components(fit(replace(model, periods=periods), y)))
+    assert_adds_up(table := sx.components(fit(replace(paper, periods=periods), y)))
     seasons = table.filter(regex=r"^seasonal_[\d.]+$")
     assert list(seasons) == [f"seasonal_{period}" for period in periods if period > 1]
     for period, (_, season) in zip(periods, seasons.items(), strict=False):
@@ -264,15 +284,15 @@ def test_periods_are_used_as_given(model, periods):
 
 
 @pytest.mark.slow
-def test_future_regressors_are_aligned_by_time_and_name(model):
+def test_future_regressors_are_aligned_by_time_and_name(paper):
     months = pd.date_range("2010-01-01", periods=123, freq="MS")
     x = pd.DataFrame(np.random.default_rng(0).normal(size=(123, 2)), months, ["a", "b"])
     y = values() + 50 * x["a"][:120]
-    if isinstance(model, sx.Stahl):
+    if isinstance(paper, sx.Stahl):
         with pytest.raises(sx.InputError, match="takes no regressors"):
-            fit(model, y, x)
+            fit(paper, y, x)
         return
-    idata = fit(model, y, x.rename_axis("time").to_xarray())
+    idata = fit(paper, y, x.rename_axis("time").to_xarray())
     shuffled = pl.DataFrame({"b": x["b"][::-1], "month": months[::-1], "a": x["a"][::-1]})
     pd.testing.assert_frame_equal(sx.forecast(idata, 3, shuffled), sx.forecast(idata, 3, x[120:]))
     with pytest.raises(sx.InputError, match="no value for a, b at 2020-02-01"):
@@ -280,11 +300,11 @@ def test_future_regressors_are_aligned_by_time_and_name(model):
 
 
 @pytest.mark.slow
-def test_a_holiday_falls_in_the_week_that_holds_it(model):
+def test_a_holiday_falls_in_the_week_that_holds_it(paper):
     weeks = pd.period_range("2020-01-06", periods=120, freq="W")
     days = weeks[3::7].start_time + pd.to_timedelta(np.arange(17) % 7, "D")
     y = pd.Series(values() - 200 * weeks.isin(weeks[3::7]), weeks)
-    table = sx.components(fit(replace(model, holidays=days), y))
+    table = sx.components(fit(replace(paper, holidays=days), y))
     assert list(np.flatnonzero(table["holiday"] < -100)) == list(range(3, 120, 7))
 
 
@@ -334,7 +354,7 @@ def test_each_of_many_is_fitted_as_it_would_be_alone_and_by_the_same_programs(mo
     reference(model)
     with compilations() as compiled:
         fits = sx.fit_many(model, many(), chains=2, **sampling(model))
-    assert not compiled
+    assert model in USERS.values() or not compiled  # A user's code may have changed.
     for name, seed in fits.summary()["seed"].items():
         alone = sx.fit(model, many()[name].dropna(), chains=2, seed=seed, **sampling(model))
         pd.testing.assert_frame_equal(
@@ -343,9 +363,9 @@ def test_each_of_many_is_fitted_as_it_would_be_alone_and_by_the_same_programs(mo
 
 
 @pytest.mark.slow
-def test_many_under_vmap_agree_with_those_on_the_cores(model):
+def test_many_under_vmap_agree_with_those_on_the_cores(paper):
     batched, plain = (
-        sx.fit_many(model, many(), chains=2, vectorize=together, **sampling(model)).components()
+        sx.fit_many(paper, many(), chains=2, vectorize=together, **sampling(paper)).components()
         for together in (True, False)
     )
     np.testing.assert_allclose(batched["trend"], plain["trend"], rtol=1e-5)

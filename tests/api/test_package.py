@@ -31,7 +31,11 @@ def test_public_names_resolve():
 @pytest.mark.parametrize(
     "module",
     [
+        "inference._gibbs",
         "samplers.banded",
+        "samplers.covariance",
+        "samplers.metropolis",
+        "samplers.regression",
         "samplers.kalman",
         "samplers.loess",
         "samplers.spike_slab",

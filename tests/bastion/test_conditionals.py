@@ -30,7 +30,7 @@ from seasonax.models.bastion import (
 from seasonax.models.bastion._state import adjusted, trend_system
 from seasonax.samplers import _drift, horseshoe, regression, seasonal, trend
 from seasonax.samplers._random import light_key, split, standard_normal
-from seasonax.samplers._trend_scales import swap_scales
+from seasonax.samplers.trend import step_swaps
 
 pytestmark = pytest.mark.usefixtures("x64")
 both_models = pytest.mark.parametrize(
@@ -296,5 +296,5 @@ def test_swaps_carry_a_jump_to_its_place(wrong, right):
     scale = 1e-3 * (time > 1)
     priors = trend.PriorScales(scale, scale if right[0] == LEVEL else None, scale)
     keys = jax.random.split(jax.random.key(0), 200)
-    ends = jax.jit(jax.vmap(swap_scales, (0, None, None, None)))(keys, system, y, priors)
+    ends, _ = jax.jit(jax.vmap(step_swaps, (0, None, None, None)))(keys, system, y, priors)
     assert np.mean(ends[right[0]][:, right[1]] == 900) > 0.05

@@ -14,8 +14,9 @@ from support.bats import Dense, seasonal_series, transformed
 from support.statistics import LIMIT, assert_gaussian
 
 import seasonax as sx
-from seasonax.inference._likelihood._density import Density
 from seasonax.inference._results._diagnostics import r_hat_and_ess
+from seasonax.inference._runners._target import Target
+from seasonax.models import _likelihood
 from seasonax.samplers._compiler import compile_program
 
 MODEL = sx.Tbats(12, harmonics=2, box_cox=False, trend=False, arma=(1, 0))
@@ -89,7 +90,9 @@ def test_the_fused_gradient_is_the_slope_of_the_density(x64):
     y[20] = np.nan
     surface = model._candidates(y, None, np.arange(60)).largest()
     values = VALUES | {"box_cox": 0.4, "beta": 0.02, "phi": 0.9, "noise_scale": 3.0}
-    density = Density(surface, surface.position(values | {"gamma1[12]": -0.002}))
+    density = Target(
+        _likelihood.density(surface, surface.position(values | {"gamma1[12]": -0.002}))
+    )
     point = np.asarray(density.start(jax.random.key(0)))
     both = compile_program(jax.value_and_grad(density), point)
     moves = 1e-5 * np.eye(len(point))

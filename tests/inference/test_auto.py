@@ -10,10 +10,9 @@ from support.statistics import assert_mean
 
 import seasonax as sx
 from seasonax.inference._runners import _combine
-from seasonax.models._combination import Member, Pool
-from seasonax.models._futures import Pooled
-from seasonax.models._likelihood import Ahead
+from seasonax.models._futures import Gaussian, Pooled
 from seasonax.models.auto import _spec
+from seasonax.models.base import Member, Pool
 from seasonax.series._input import check_series
 from seasonax.series._transform import BoxCox
 
@@ -108,18 +107,18 @@ def test_an_update_leaves_out_the_members_that_cannot_take_it(idata):
 
 
 def normal(mean, sd=1.0):
-    return Ahead(np.atleast_1d(mean) * 1.0, np.full(np.size(mean), sd**2), BoxCox())
+    return Gaussian(np.atleast_1d(mean) * 1.0, np.full(np.size(mean), sd**2), BoxCox(), list)
 
 
 def test_one_runaway_member_is_trimmed_and_the_tails_are_students():
     pooled = Pooled([normal(0)] * 4 + [normal(1e9)], np.full(5, 0.2), stretch=2.0)
     expected = stats.t.ppf([0.5, 0.99], 6, scale=2 / stats.t.std(6))
-    np.testing.assert_allclose(pooled.quantiles(np.array([0.5, 0.99]))[0], expected, atol=1e-9)
+    np.testing.assert_allclose(pooled.quantiles(np.array([0.5, 0.99]))[:, 0], expected, atol=1e-9)
 
 
 def test_bands_are_stretched_towards_the_backtests_errors():
     y = 2 * stats.norm.ppf((np.arange(1000) + 0.5) / 1000)
-    pool = Pool([Member("only", sx.Decomp())], 1000, 1.0, [])
+    pool = Pool(sx.Auto(), [Member("only", sx.Decomp())], 1000, 1.0, [])
     stretch = _combine.weigh(pool, {"only": [normal(0 * y)]}, y, [0], 1)[1]
     assert stretch == pytest.approx(2**0.3, rel=0.01)
 

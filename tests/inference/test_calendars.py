@@ -9,8 +9,7 @@ from support.stahl import daily
 from support.statistics import LIMIT
 
 import seasonax as sx
-from seasonax.inference._binding import prepare
-from seasonax.series._input import check_frame
+from seasonax.models._prepare import check_y, prepare
 
 pytestmark = pytest.mark.filterwarnings("ignore::seasonax.ConvergenceWarning")
 
@@ -82,7 +81,8 @@ def test_holidays_equal_their_own_regressors(x64):
 
 
 def prepared(model, y):
-    return prepare(model, check_frame(y), None)
+    model, data = prepare(model, check_y(model, y), None)
+    return model, data.series, data.frame
 
 
 def test_what_the_season_already_holds_is_left_out_with_a_note():

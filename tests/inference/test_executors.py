@@ -147,7 +147,7 @@ def test_like_calls_run_under_one_vmap(expected, monkeypatch):
 
 
 def test_a_batch_does_not_wait_for_ever_on_a_task_that_is_blocked(monkeypatch):
-    monkeypatch.setattr("seasonax.inference._parallel._routes._PATIENCE_IN_SECONDS", 0.01)
+    monkeypatch.setattr("seasonax.inference._parallel._batch._PATIENCE_IN_SECONDS", 0.01)
     lock = threading.Lock()
 
     def task(number):

@@ -23,9 +23,9 @@ def fits():
 @pytest.fixture
 def fitted(monkeypatch):
     """The names of the series that are fitted from now on."""
-    names, fit = [], _task.fit_groups
+    names, fit = [], _task.run
     monkeypatch.setattr(
-        _task, "fit_groups", lambda *given: names.append(given[1].name) or fit(*given)
+        _task, "run", lambda fitting: names.append(fitting.data.series.name) or fit(fitting)
     )
     return names
 

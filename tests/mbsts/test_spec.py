@@ -8,9 +8,10 @@ import pytest
 from numpy.testing import assert_allclose
 
 import seasonax as sx
-from seasonax.models.base import Table, restore_model
+from seasonax.models._function import restore_model
+from seasonax.models.base import Data
 from seasonax.models.mbsts._options import Plan
-from seasonax.series._input import known_ahead
+from seasonax.series._input import check_frame, known_ahead
 
 RNG = np.random.default_rng(0)
 Y = pd.DataFrame(RNG.normal(size=(60, 2)), pd.date_range("2020", periods=60, freq="MS"), ["a", "b"])
@@ -97,7 +98,7 @@ def test_inclusion_priors():
 
 def test_the_papers_fallback_is_only_for_a_collinear_pool(x64):
     model, x = sx.Mbsts.paper((), predictors={"a": ["u", "w"]}), X.assign(v=2 * X["u"])
-    problem = model._problem(Table(Y.to_numpy(), ("a", "b")), Table(x.to_numpy(), tuple(x)))
+    problem = model.sweep(Data.of(check_frame(Y), x, False))
     precision = problem.data.slab.precision
     shares = precision / np.sqrt(np.outer(*[np.diag(precision)] * 2))
     assert_allclose([shares[0, 1], shares[2, 3]], [x["u"].corr(x["w"]), 0.5])

@@ -12,6 +12,7 @@ from scipy import stats
 from support.statistics import LIMIT, assert_mean
 
 import seasonax as sx
+from seasonax.inference import to_sites
 from seasonax.inference._results._diagnostics import r_hat_and_ess
 from seasonax.models import priors
 from seasonax.models import structural as st
@@ -73,9 +74,17 @@ def test_its_predictive_groups_follow_the_function_and_are_saved(counts_fit, tmp
 
 
 @pytest.mark.parametrize("call", [sx.forecast, sx.update, sx.refit])
-def test_what_needs_the_function_says_so(counts_fit, call):
-    with pytest.raises(sx.InputError, match=r"needs poisson itself.*end y with NaN"):
-        call(counts_fit, 3)
+def test_a_loaded_result_asks_for_its_function(counts_fit, call, tmp_path):
+    sx.save(counts_fit, tmp_path / "fit.nc")
+    with pytest.raises(sx.InputError, match=r"needs poisson itself.*model=model"):
+        call(sx.load(tmp_path / "fit.nc"), 3)
+    with pytest.raises(sx.InputError, match=r"model is .*observing.*result is of .*poisson"):
+        call(sx.load(tmp_path / "fit.nc"), 3, model=observing)
+
+
+def test_predictive_runs_the_function_at_the_posterior(counts_fit, x64):
+    again = Predictive(poisson, to_sites(counts_fit))(jax.random.key(0), np.ones(96))
+    np.testing.assert_allclose(again["trend"], counts_fit.posterior["trend"].values.reshape(-1, 96))
 
 
 def assert_near(draws, mean):
@@ -213,9 +222,96 @@ def test_a_bad_function_is_explained(function, message):
         sx.fit(function, COUNTS)
 
 
-def test_only_fit_takes_a_function():
-    with pytest.raises(sx.InputError, match="Only fit takes a NumPyro function"):
-        sx.backtest(poisson, COUNTS, horizon=1, origins=1)
+@pytest.mark.slow
+def test_a_forecast_is_the_predictive_distribution_of_a_conjugate_model():
+    def mean(y):
+        numpyro.sample("y", dist.Normal(numpyro.sample("trend", dist.Normal(0, 100)), 2), obs=y)
+
+    y = np.array([1.0, 2, 4, 3, 5, 2, 6, 1])
+    paths = sx.predict(sx.fit(mean, y), 2).to_numpy().reshape(2, 4, -1).transpose(1, 2, 0)
+    assert_near(paths, 3)
+    assert_near((paths - 3) ** 2, 4 + 4 / 8)
+    assert_near(np.prod(paths - 3, axis=2, keepdims=True), 4 / 8)
+
+
+@pytest.mark.slow
+def test_a_factor_model_observes_several_series():
+    def factor(y):
+        common = priors.smooth_trend(len(y), terms=4, name="factor")
+        loadings = jnp.append(1, numpyro.sample("loading", dist.Normal(0, 3)))
+        trend = numpyro.deterministic("trend", common[:, None] * loadings)
+        numpyro.sample("y", dist.Normal(trend, 0.1), obs=y)
+
+    truth = pd.DataFrame({"a": TREND, "b": -2 * TREND}, MONTHS)
+    y = truth + np.random.default_rng(0).normal(0, 0.1, truth.shape)
+    y.iloc[-9:, 1] = np.nan
+    idata = sx.fit(factor, y, chains=2)
+    assert abs(idata.posterior["loading"].mean() + 2) < LIMIT * idata.posterior["loading"].std()
+    np.testing.assert_allclose(sx.components(idata)["b", "trend"], truth["b"], atol=0.15)
+    ahead = sx.forecast(idata, 1)
+    np.testing.assert_allclose(ahead["b", "mean"], -2 * ahead["a", "mean"], atol=0.05)
+
+
+@pytest.mark.slow
+def test_fixed_and_moving_coefficients_are_in_the_posterior():
+    rng = np.random.default_rng(0)
+    x = pd.DataFrame(rng.normal(size=(96, 2)), MONTHS, ["moves", "stays"])
+
+    def model(y, x):
+        noise = numpyro.sample("noise_scale", dist.HalfNormal())
+        system = st.trend(0, 0) + st.regression(x[:, 0], 0.05) + st.regression(x[:, 1])
+        numpyro.sample("y", system.distribution(len(y), noise), obs=y)
+
+    y = 5 + TREND * x["moves"] - 2 * x["stays"] + rng.normal(0, 0.1, 96)
+    posterior = (idata := sx.fit(model, y, x, chains=2)).posterior
+    for name, truth in {"coefficient": -2, "dynamic_coefficient": TREND}.items():
+        draws = posterior[name].to_numpy()[:, :, 0]
+        assert (abs(draws.mean((0, 1)) - truth) < LIMIT * draws.std((0, 1))).all()
+        assert draws.std((0, 1)).max() < 0.15
+    assert "coefficient[stays]" in repr(sx.summary(idata))
+
+
+@pytest.mark.slow
+def test_components_are_used_twice_and_only_terms_of_the_centre_join_their_kind():
+    x = np.random.default_rng(0).normal(size=(96, 2))
+
+    def twice(y, x):
+        center = priors.smooth_trend(len(y), terms=2) + priors.regression(x[:, 0], name="price")
+        center += priors.regression(x[:, 1], name="ads")
+        spread = jnp.exp(priors.smooth_trend(len(y), -1, terms=2, name="log_noise"))
+        numpyro.sample("y", dist.Normal(center, spread), obs=y)
+
+    y = TREND + x @ [1, -1] + np.random.default_rng(1).normal(0, 0.3, 96)
+    idata = sx.fit(twice, y, x, chains=2)
+    found = idata.posterior
+    np.testing.assert_allclose(found["regression"], found["price"] + found["ads"])
+    assert abs(found["ads_coefficient"].mean() + 1) < LIMIT * found["ads_coefficient"].std()
+    assert sx.components(idata)["remainder"].std() < 0.35
+
+
+@pytest.mark.filterwarnings("ignore::seasonax.ConvergenceWarning")
+def test_functions_are_traced_safely_on_threads():
+    model, short = sx.parts.smooth_trend() + sx.parts.poisson(), {"draws": 4, "warmup": 4}
+    table = sx.backtest(model, COUNTS[1:30], horizon=1, origins=2, chains=1, **short)
+    alone = sx.forecast(sx.fit(model, COUNTS[1:29], chains=1, **short), 1)
+    np.testing.assert_allclose(table["mean"].iloc[-1], alone["mean"])
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore::seasonax.ConvergenceWarning")
+@pytest.mark.parametrize(
+    "model", [poisson, sx.parts.smooth_trend() + sx.parts.poisson()], ids=["function", "sum"]
+)
+def test_study_compare_and_fit_many_take_a_model_that_traces_numpyro(model):
+    def design(key):
+        return {"y": jax.random.poisson(key, np.exp(2), (48,)), "trend": jnp.full(48, 2.0)}
+
+    assert sx.study(design, model, 2, draws=50, warmup=100).scores.loc["trend", "mse"] < 0.05
+    scores = sx.compare({"mine": model}, COUNTS[1:40], horizon=2, origins=2, chains=1)
+    assert scores.loc["mine", "mase"] < 3
+    fits = sx.fit_many(model, {"a": COUNTS, "b": 9 * COUNTS}, chains=1, draws=50, warmup=100)
+    means = fits.components()["trend"].groupby("series").mean()
+    assert means["b"] - means["a"] == pytest.approx(np.log(9), abs=0.2)
 
 
 @pytest.mark.arviz

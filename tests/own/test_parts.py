@@ -14,6 +14,7 @@ from support.statistics import assert_mean
 import seasonax as sx
 from seasonax import parts as p
 from seasonax.models.bastion import _moves
+from seasonax.models.parts import _counts
 
 MIXED = p.smooth_trend() + p.trigonometric("year", 2) + p.holidays("easter") + p.spike_and_slab(0.2)
 MONTHS = pd.date_range("2010-01-01", periods=126, freq="MS")
@@ -141,7 +142,7 @@ def test_counts_go_on_as_their_prior_has_it(x64):
         "overdispersion": 0.5,
     }
     draws = {name: np.repeat([value], count, axis=0) for name, value in one.items()}
-    values, means = model._ahead(np.random.default_rng(0), draws, 6, x)
+    values, means = _counts.ahead(model._seasons(120), np.random.default_rng(0), draws, 6, x)
     strays = np.log(means) - (TIME / 100 + season + 0.3 * (x[:, 0] - 1))[120:]
     slowest = np.linalg.svd(np.diff(np.eye(120), 2, axis=0))[1][-1]
     assert_mean(strays)

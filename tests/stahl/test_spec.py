@@ -7,7 +7,7 @@ import pytest
 from support.stahl import daily, weekly
 
 import seasonax as sx
-from seasonax.models.base import restore_model
+from seasonax.models._function import restore_model
 
 
 def test_a_specification_is_hashable_and_prints_as_its_own_source():

@@ -44,7 +44,7 @@ def density(model, sites, **options):
 def bound(model, y, padding=4):
     """The structure, and the arrays in the data's units."""
     units = dict(zip(("center", "spread", "change"), UNITS.values(), strict=True))
-    plan, scaling, data, _ = _model.bind(model, None, X[:LENGTH], (LENGTH, 2), units)
+    plan, scaling, data, *_ = _model.bind(model, None, X[:LENGTH], (LENGTH, 2), units)
     rows = (0, padding), (0, 0)
     y, seen = jnp.pad(y - scaling.center, rows, constant_values=np.nan), ~jnp.isnan(y).all(axis=1)
     cross = data.x.T * seen @ data.x

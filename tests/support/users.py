@@ -63,3 +63,42 @@ def local_level(y, x=None):
 def sampler(**options):
     blocks = [draw_trend, draw_scales, *[draw_effects] * options.get("regressors", False)]
     return Gibbs(init, blocks, **options)
+
+
+def columns(length):
+    """A line, and a season of 12 steps."""
+    time = np.arange(length)
+    return np.column_stack(
+        [time**0, time / 100, np.cos(time * np.pi / 6), np.sin(time * np.pi / 6)]
+    )
+
+
+def record(y, effects):
+    line, season = (columns(len(y))[:, part] @ effects[part] for part in (slice(2), slice(2, 4)))
+    return {"trend": jnp.nanmean(y) + line, "seasonal_12": season}
+
+
+def draw_line_and_season(key, state, y):
+    variance = state["noise_scale"] ** 2
+    equations = regression.normal_equations(columns(len(y)), y - jnp.nanmean(y), variance)
+    return record(y, regression.step(key, None, *equations, 3 * jnp.nanstd(y))[0])
+
+
+def draw_noise(key, state, y):
+    squares = jnp.nansum((y - state["trend"] - state["seasonal_12"]) ** 2)
+    prior, count = covariance.half_t(jnp.nanstd(y)), jnp.sum(~jnp.isnan(y))
+    scale, _ = covariance.step_scales(key, state["noise_scale"], prior, squares, count)
+    return {"noise_scale": scale}
+
+
+def line_and_season(y):
+    unit = jnp.nanstd(y)
+    parts = record(y, unit * numpyro.sample("_effects", dist.Normal(0, 3).expand([4])))
+    noise = numpyro.sample("noise_scale", dist.HalfNormal(unit))
+    center = sum(numpyro.deterministic(name, part) for name, part in parts.items())
+    numpyro.sample("y", dist.Normal(center, noise), obs=y)
+
+
+SEASONAL_SAMPLER = Gibbs(
+    lambda key, y: {"noise_scale": jnp.nanstd(y)}, [draw_line_and_season, draw_noise]
+)
