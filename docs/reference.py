@@ -4,11 +4,14 @@ import importlib
 import inspect
 import re
 from pathlib import Path
+from typing import Protocol
 
 import seasonax
 
 MODULES = {
     "seasonax": "[Fitting and results](guide.md) introduces these.",
+    "seasonax.inference": "See [your own model](own_models.md#write-a-sampler).",
+    "seasonax.models.base": "See [the protocols](architecture.md#protocols).",
     "seasonax.models.parts": "Also `sx.parts`. See [your own model](own_models.md#add-parts).",
     "seasonax.models.priors": "See [your own model](own_models.md#write-a-numpyro-function).",
     "seasonax.models.structural": "See [state-space components](state_space.md).",
@@ -20,7 +23,8 @@ MODULES = {
     "seasonax.samplers.kalman": "See [the Kalman core](state_space.md#the-kalman-core).",
 } | {
     f"seasonax.samplers.{name}": "See [samplers](samplers.md)."
-    for name in ("banded", "horseshoe", "loess", "seasonal", "spike_slab", "trend", "volatility")
+    for name in seasonax.samplers.__all__
+    if name != "kalman"
 }
 HEAD = """# API reference
 
@@ -30,7 +34,7 @@ Every public name, with its arguments. `help(name)` gives each argument's meanin
 
 
 def signature(thing):
-    if isinstance(thing, type) and issubclass(thing, Exception):
+    if isinstance(thing, type) and (issubclass(thing, Exception) or Protocol in thing.__bases__):
         return ""
     shown = [
         argument.replace(annotation=argument.empty)

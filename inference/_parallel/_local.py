@@ -18,6 +18,7 @@ from collections.abc import Callable, Generator, Iterator
 from concurrent.futures import BrokenExecutor, wait
 from contextlib import contextmanager
 from itertools import chain
+from multiprocessing import util
 from typing import Any
 
 import loky
@@ -46,6 +47,8 @@ def process(**variables: str) -> Iterator[loky.ProcessPoolExecutor]:
         pool = loky.ProcessPoolExecutor(
             1, timeout=_IDLE_SECONDS, initializer=_begin, initargs=(os.getpid(),), env=environment
         )
+        # At its exit, a user's forked worker would otherwise wait until this one had expired.
+        util.Finalize(pool, pool.shutdown, (True, True), exitpriority=30)
     try:
         yield pool
     except BaseException:

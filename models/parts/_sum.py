@@ -89,7 +89,9 @@ class Parts(Model):
     def __add__(self, other: Any) -> "Parts":
         if not isinstance(other, Parts):
             if getattr(other, "__module__", None) == __package__:
-                raise InputError(f"{other.__name__} is a function. Call it: {other.__name__}().")
+                raise InputError(
+                    f"{other.__name__} is a function. Call it, as in {other.__name__}()."
+                )
             raise InputError(f"{other!r} is not a part. Add only those of seasonax.parts.")
         options = {}
         for field in fields(Parts):

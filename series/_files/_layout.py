@@ -60,7 +60,9 @@ class Layout:
         if any(
             names[place] == time_name and any(map(_rows.is_date, table[place])) for place in columns
         ):
-            raise InputError(f"it has two time columns named {time_name!r}. Save each table apart.")
+            raise InputError(
+                f"it has two columns of times named {time_name!r}. Save each table apart."
+            )
         chosen = _value_columns(table, names, options.column, notes)
         return cls(
             {role: table[place] for role, place in roles.items()},

@@ -13,7 +13,9 @@ from support.series import quick_fit
 
 import seasonax as sx
 from seasonax.inference._parallel._progress import progress_bar
+from seasonax.inference._results import _diagnostics
 from seasonax.inference._runners import _chains, _schedule
+from seasonax.models.base import Data
 from seasonax.samplers._compiler import _threads
 
 pytestmark = pytest.mark.filterwarnings("ignore::seasonax.ConvergenceWarning")
@@ -56,7 +58,7 @@ def test_another_length_and_another_run_do_not_compile_again(monthly):
 
 @pytest.mark.slow
 def test_vectorised_chains_match_threaded_ones(monthly, x64):
-    problem, bar = sx.Bastion(12)._problem(monthly["y"].to_numpy()), progress_bar(False)
+    problem, bar = sx.Bastion(12).sweep(Data.undated(monthly["y"].to_numpy())), progress_bar(False)
     results = []
     for vectorize in (False, True):
         chains = _chains.Chains(problem, 3, 0, vectorize)
@@ -79,7 +81,7 @@ def test_a_short_run_warns_and_says_what_to_do(monthly):
 
 def test_a_default_run_doubles_until_it_meets_the_goal(monthly, monkeypatch):
     verdicts = iter([False, True])
-    monkeypatch.setattr(_schedule, "meets_goal", lambda table: next(verdicts))
+    monkeypatch.setattr(_diagnostics, "meets_goal", lambda table: next(verdicts))
     doubled = sx.fit(sx.Bastion(12), monthly["y"], chains=2)
     run = sx.summary(doubled)["sampling"]
     assert (run["draws"], run["thin"]) == (500, 8)
@@ -88,9 +90,9 @@ def test_a_default_run_doubles_until_it_meets_the_goal(monthly, monkeypatch):
 
 
 def test_a_run_judges_the_components_that_its_summary_does(monthly, monkeypatch):
-    judged, diagnose = [], _schedule.diagnose
+    judged, diagnose = [], _diagnostics.diagnose
     monkeypatch.setattr(
-        _schedule, "diagnose", lambda draws: judged.append(draws) or diagnose(draws)
+        _diagnostics, "diagnose", lambda draws: judged.append(draws) or diagnose(draws)
     )
     idata = quick_fit(monthly["y"], model=sx.Bastion(12, holidays="easter"))
     assert list(judged[0]) == sx.summary(idata)["diagnostics"].index.tolist()

@@ -1,5 +1,7 @@
 """A user's own NumPyro function, passed to ``fit``."""
 
+import warnings
+
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -289,8 +291,8 @@ def test_components_are_used_twice_and_only_terms_of_the_centre_join_their_kind(
     assert sx.components(idata)["remainder"].std() < 0.35
 
 
-@pytest.mark.filterwarnings("ignore::seasonax.ConvergenceWarning")
 def test_functions_are_traced_safely_on_threads():
+    warnings.simplefilter("ignore", sx.ConvergenceWarning)
     model, short = sx.parts.smooth_trend() + sx.parts.poisson(), {"draws": 4, "warmup": 4}
     table = sx.backtest(model, COUNTS[1:30], horizon=1, origins=2, chains=1, **short)
     alone = sx.forecast(sx.fit(model, COUNTS[1:29], chains=1, **short), 1)
@@ -298,11 +300,12 @@ def test_functions_are_traced_safely_on_threads():
 
 
 @pytest.mark.slow
-@pytest.mark.filterwarnings("ignore::seasonax.ConvergenceWarning")
 @pytest.mark.parametrize(
     "model", [poisson, sx.parts.smooth_trend() + sx.parts.poisson()], ids=["function", "sum"]
 )
 def test_study_compare_and_fit_many_take_a_model_that_traces_numpyro(model):
+    warnings.simplefilter("ignore", sx.ConvergenceWarning)
+
     def design(key):
         return {"y": jax.random.poisson(key, np.exp(2), (48,)), "trend": jnp.full(48, 2.0)}
 

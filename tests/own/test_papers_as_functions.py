@@ -27,7 +27,10 @@ PAPERS = {
 }
 
 
-@pytest.mark.parametrize("name", PAPERS)
+@pytest.mark.parametrize(
+    "name",
+    [name if name == "Decomp" else pytest.param(name, marks=pytest.mark.slow) for name in PAPERS],
+)
 def test_prior_draws_take_the_same_arguments_and_follow_them(name):
     def draw(center, scale):
         sample = Predictive(PAPERS[name], num_samples=2)

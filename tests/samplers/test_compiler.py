@@ -40,7 +40,7 @@ def test_a_file_is_whole_even_if_jaxs_cache_has_the_program(new_process, tmp_pat
 import shutil, jax, numpy as np
 from seasonax.samplers import _compiler
 from seasonax.samplers._compiler import compiled
-from seasonax.samplers._stationary import log_likelihood
+from seasonax.samplers._autoregression import log_likelihood
 from pathlib import Path
 for round in range(4):
     print(compiled(log_likelihood)(np.float32([2, 0]), np.float32([0]), np.float32([1, 1])))
