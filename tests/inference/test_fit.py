@@ -115,7 +115,7 @@ def test_changes_to_the_data_are_announced_and_recorded(monthly):
 
 
 def test_a_chain_that_breaks_down_is_not_returned(monthly, x64):
-    problem = sx.Bastion(12)._problem(monthly["y"].to_numpy())
+    problem = sx.Bastion(12).sweep(Data.undated(monthly["y"].to_numpy()))
     broken = problem.data._replace(y=problem.data.y.at[5].set(np.inf))
     chains = _chains.Chains(replace(problem, data=broken), 2, 0)
     with pytest.raises(FloatingPointError, match="trend became infinite or NaN"):
