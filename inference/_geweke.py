@@ -16,14 +16,16 @@ from ..models._components._names import is_term
 from ..models._prepare import check_y, prepare
 from ..samplers._compiler import compile_program
 from ..series._checks import whole
-from ..series._errors import ConvergenceWarning, InputError, first_few, warn
+from ..series._errors import ConvergenceWarning, DataWarning, InputError, first_few, warn
 from ..series._regressors import check_regressors
 from ._gibbs import Gibbs
 from ._runners._chains import Span, run_sweeps
 from ._runners._prior import prior_trace
 from ._runners._sites import signal
+from ._runners._target import is_latent
 
 _FALSE_ALARMS = 0.001  # the chance that a right sampler fails
+_UNTESTED = "Unless the blocks integrate those out, they sample another model, and may pass."
 _MOST_ELEMENTS = 6  # of an array, that are tested one by one
 
 
@@ -62,12 +64,15 @@ def geweke(
     model, data = prepare(model._for_call(), series, check_regressors(x, series))
     with jax.enable_x64(True):
         sweep: Any = model.sweep(data).sweep
-        bound = model._conditioned(data).bound
+        bound = (conditioned := model._conditioned(data)).bound
         names = [name for name in sweep.shapes if name in bound.first and name != bound.site]
         if not names:
             raise InputError(f"No site of function is named as any entry: {list(sweep.shapes)}.")
         if any(isinstance(site.get("fn"), dist.Unit) for site in bound.first.values()):
             raise InputError("function has a factor, so its prior cannot be sampled. Leave it out.")
+        if conditioned.link({name: bound.first[name]["value"] for name in names}) is None:
+            sites = [k for k, site in bound.first.items() if is_latent(site) and k not in names]
+            warn(f"The state has no entry for {first_few(sites, 10)}. {_UNTESTED}", DataWarning)
 
         def one(key: Array) -> tuple[Any, ...]:
             prior_key, start_key, chain_key = jax.random.split(key, 3)

@@ -19,7 +19,7 @@ from ..models._prepare import NUMPYRO
 from ..models.base import Data, Errors, Fit, Future, Model, Problem, Variable
 from ..samplers._compiler import compile_program
 from ..series._checks import flag, listed
-from ..series._errors import DataWarning, InputError, warn
+from ..series._errors import DataWarning, InputError, first_few, warn
 from ..series._input import CheckedSeries
 from ._runners._sites import Naming
 
@@ -30,6 +30,7 @@ State = dict[str, Any]
 
 _WARMUP = 500
 _MEDIAN_OF_NORMAL = 0.6745  # absolute value
+_FROZEN = "Draw with jax.random and the key, not with NumPy. Set a constant in init."
 _LOPSIDED = 0.95  # of the remainders on one side of zero
 
 
@@ -197,7 +198,12 @@ class Gibbs(Model):
         draws = fit.draws()
         if "holiday" not in self._state(data)[0] and "holiday" in draws:  # A result splits the two.
             draws["regression"] = draws.get("regression", 0.0) + draws["holiday"]
-        return self._state(data)[1].restore(draws)
+        return self._restored(data, draws)
+
+    def _restored(self, data: Data, draws: State) -> State:
+        """Recorded draws in the state's shapes and types, so that whole numbers can index."""
+        shapes, naming = self._state(data)
+        return {k: values.astype(shapes[k].dtype) for k, values in naming.restore(draws).items()}
 
     def _replicates(self, fit: Fit, data: Data, seed: int) -> tuple[Any, Any] | None:
         if self.function is not None:
@@ -236,11 +242,9 @@ class Gibbs(Model):
         """Whether the components add up to y's centre: by the function, or else by the draws."""
         few = posterior.isel(draw=slice(None, None, -(-posterior.sizes["draw"] // 50)))
         draws = {name: values.to_numpy() for name, values in few.items()}
-        naming = self._state(data)[1]
-        link = None
-        if self.function is not None:
-            first = naming.restore({name: values[0] for name, values in draws.items()})
-            link = self._conditioned(data).link({name: values[0] for name, values in first.items()})
+        states = self._restored(data, {k: np.concatenate(values) for k, values in draws.items()})
+        first = {name: values[0] for name, values in states.items()}
+        link = None if self.function is None else self._conditioned(data).link(first)
         if link is None:
             terms = [values for name, values in draws.items() if is_term(name)]
             terms += [draws["seasonal"].sum(axis=-2)] if "seasonal" in draws else []
@@ -248,7 +252,11 @@ class Gibbs(Model):
             scale = _noise_scale(draws, remainder.ndim)
             link = "identity" if _is_noise(remainder, scale, data.y) else ""
         cause = "do not add up to y's centre, or its noise has another scale than is recorded"
-        notes = [] if link else [naming.unexplained(cause)]
+        notes = [] if link else [self._state(data)[1].unexplained(cause)]
+        start = self._start(jax.random.key(0), jnp.asarray(data.y), jnp.asarray(data.x))
+        still = [k for k, v in states.items() if v.dtype == float and v.any() and (v == v[0]).all()]
+        if frozen := [k for k in still if not np.allclose(start.get(k, np.nan), first[k])]:
+            notes.append(f"A block sets {first_few(frozen)}, but never to a new value. {_FROZEN}")
         for note in notes:
             warn(note, DataWarning)
         return {"adds_up": bool(link), "power": 0.0 if link == "log" or self.log else None}, notes

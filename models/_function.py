@@ -1,5 +1,6 @@
 """A user's NumPyro function as a model, and what a result keeps of any model that holds code."""
 
+import dis
 import functools
 import hashlib
 import inspect
@@ -9,9 +10,9 @@ from dataclasses import KW_ONLY, dataclass, field, replace
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from ..series._errors import InputError
+from ..series._periods import is_settled
 from .base import Data, Fit, Model
 
 
@@ -51,9 +52,7 @@ class Function(Model):
             raise without_code(self, "A call")
         self.function(*arguments, **options)
 
-    def _with_holidays(
-        self, series: Any, x: pd.DataFrame | None
-    ) -> tuple[Any, pd.DataFrame | None]:
+    def _with_holidays(self, series: Any, x: Any) -> tuple[Any, Any]:
         return replace(series, calendar=None), x  # A wrapped model adds holidays itself.
 
     def _function(self, data: Data) -> Callable[[], object]:
@@ -123,8 +122,8 @@ def without_code(model: Model, purpose: str) -> InputError:
 
 def given_again(saved: Model, model: Model) -> Model:
     """``model`` as it was fitted, if it is the one that a result describes."""
-    if model._holds_code and model.periods != saved.periods and saved.periods != "auto":
-        model = replace(model, periods=saved.periods) if model.periods else model
+    if model._holds_code and not is_settled(model.periods):
+        model = replace(model, periods=saved.periods)
     if saved._holds_code and repr(model) != repr(saved):
         raise InputError(f"model is {model!r}, but the result is of {saved!r}. Pass that one.")
     if not saved._holds_code and type(model) is not type(saved):
@@ -166,8 +165,9 @@ def _contents(value: Any) -> list[Any]:
         code, package = value.__code__, str(value.__module__).partition(".")[0]
         if package == __name__.partition(".")[0] or "-packages" in code.co_filename:
             return [getattr(value, "__wrapped__", None)]
-        nested = (code, *filter(inspect.iscode, code.co_consts))
-        names = [name for each in nested for name in each.co_names]
+        nested = code, *filter(inspect.iscode, code.co_consts)
+        steps = [step for each in nested for step in dis.get_instructions(each)]
+        names = [step.argval for step in steps if step.opname == "LOAD_GLOBAL"]
         cells = [cell.cell_contents for cell in value.__closure__ or ()]
         defaults = value.__defaults__, value.__kwdefaults__
         return [code, *defaults, cells, *map(value.__globals__.get, names)]

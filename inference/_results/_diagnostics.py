@@ -21,6 +21,7 @@ _TIMES_CHECKED = 200
 _SUSPECTS_CHECKED = 8
 
 _GOAL_ESS = 2 * LEAST_ESS
+_STUCK = {"r_hat": np.inf, "ess": 1.0, "worst_r_hat": np.inf, "worst_at": 0}
 
 
 def r_hat_and_ess(draws: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -45,6 +46,8 @@ def diagnose(components: Mapping[str, np.ndarray]) -> pd.DataFrame:
     differ most. A component that the model takes as known has no row.
     """
     components = {name: draws for name, draws in components.items() if _varies(draws)}
+    if not components:  # The chains never moved.
+        return pd.DataFrame(_STUCK, ["trend"])
     with ThreadPoolExecutor(available_cores()) as pool:
         return pd.DataFrame(list(pool.map(_diagnose_one, components.values())), list(components))
 

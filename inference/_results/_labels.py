@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from ...models._function import identity
 from ...models.base import Data, Layout, Model
 from ...series._grid import to_coordinate
 from ...series._input import CheckedSeries
@@ -63,6 +64,7 @@ def assemble(
         "findings": series.findings,
         "run": run,
     }
+    metadata |= {"code": identity(model)} if model._holds_code else {}
     if series.calendar is not None:
         metadata["calendar"] = series.calendar.describe()
         if "holiday" not in groups["posterior"]:

@@ -26,9 +26,8 @@ def run_estimator(fitting: Fitting) -> Groups:
         groups = label_draws(found.layout, _as_one_draw(found), found.series)
     parts = dict(zip(("mean", "variance"), _with_holidays(found, fitting.data.frame), strict=True))
     moments = {name: (("time", "component"), table.to_numpy()) for name, table in parts.items()}
-    components = list(parts["mean"])
     time = to_coordinate(found.series.index)[0]
-    groups[MOMENTS] = (moments, {"time": time, "component": components})
+    groups[MOMENTS] = moments, {"time": time, "component": list(parts["mean"])}
     details = {"method": method, "seed": seed, "warmup": 0, "thin": 1}
     return with_estimate(fitting, found, groups, details, [])
 

@@ -70,11 +70,12 @@ class Bound(Messenger):
         self.paper = calls[-1] if calls else None
 
     def process_message(self, message: dict[str, Any]) -> None:
-        if message["type"] != "sample" or message.get("_control_flow_done"):
+        if message["type"] != "sample":
             return
-        message["value"] = self.held.get(message["name"], message["value"])
-        message["is_observed"] |= message["value"] is not None
-        if message["name"] != self.site or self.paper:
+        if not message.get("_control_flow_done"):  # A scan reports its sites after it has run.
+            message["value"] = self.held.get(message["name"], message["value"])
+            message["is_observed"] |= message["value"] is not None
+        if message["name"] != self.site or self.paper or np.shape(message["value"]) != self.y.shape:
             return
         series, message["value"] = message["fn"], self.y
         series = series.base_dist if isinstance(series, dist.Independent) else series
@@ -140,6 +141,17 @@ class Bound(Messenger):
                 f"y is {first_few(y[bad])} at {first_few(index[np.nonzero(bad)[0]])}, which {kind} "
                 "cannot give. Correct those values, set them to NaN, or change the distribution."
             )
+
+
+def reads_past_values(model: Model, data: Data) -> bool:
+    """Whether reversing y's middle changes its distribution from there on, and not before."""
+    y, first, last = data.y.copy(), len(data.y) // 3, 2 * len(data.y) // 3
+    y[first:last] = y[first:last][::-1]
+    both, key = [Bound(model, data), Bound(model, replace(data, y=y))], jax.random.key(0)
+    if both[0].paper or _unwrapped(both[0].first[both[0].site]["fn"]).event_shape:
+        return False
+    one, other = (bound.conditional(key, bound.first).replicate for bound in both)
+    return np.allclose(one[:first], other[:first]) and not np.allclose(one, other)
 
 
 def links(values: Mapping[str, Any], center: Any, y_shape: tuple[int, ...]) -> Array:

@@ -16,6 +16,8 @@ from .._runners._fitting import Request, Settings
 def check_model(model: Any) -> Model:
     """A specification as it is, or a user's NumPyro function as one."""
     if isinstance(model, Model):
+        if "__init__" in (made := vars(type(model))) and "__dataclass_fields__" not in made:
+            raise InputError(f"{model._name} has an __init__. Make it a frozen dataclass instead.")
         return model._for_call()
     is_ours = inspect.isfunction(model) and str(model.__module__).startswith("seasonax.")
     if callable(model) and not (is_ours or inspect.isclass(model)):

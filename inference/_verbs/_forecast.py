@@ -7,11 +7,12 @@ import jax
 import numpy as np
 import pandas as pd
 
+from ...models._function import identity, lacks_code
 from ...models._futures import Sampled
 from ...models._prepare import prepare
 from ...models.base import Data, Future
 from ...series._checks import check_probability, whole
-from ...series._errors import ConvergenceWarning, InputError, collected_warnings, warn
+from ...series._errors import ConvergenceWarning, DataWarning, InputError, collected_warnings, warn
 from ...series._grid import following
 from ...series._input import known_ahead, positive_logs
 from ...series._regressors import later_regressors
@@ -23,6 +24,11 @@ from ._arguments import open_with
 from ._predictive import replicates
 
 _MOST_VALUES = 2**28  # draws times horizon; simulating holds several arrays of this size
+_EDITED = "has changed since the fit, so this forecast may be of another model. Fit it again."
+_LAGS = (
+    "{} reads earlier values of y, which are unknown in the future. Give the lags to a latent "
+    "state, as seasonax.models.structural.autoregression does, or write a Gibbs with simulate."
+)
 
 
 def predict(
@@ -112,6 +118,8 @@ def future_of(
             f"given is for Mbsts and other models of several series, not {result.specification!r}. "
             "Pass new values to update."
         )
+    if not lacks_code(model) and result.metadata.get("code") not in (None, identity(model)):
+        warn(f"{model._name}, or a value that it reads, {_EDITED}", DataWarning)
     times, past = following(result.observed.index, horizon), result.regressors
     x = later_regressors(x, None if past is None else list(past), times, times)
     known = known_ahead(given, result.labels, times)
@@ -134,6 +142,11 @@ def _sampled_again(result: Result, data: Data, horizon: int, seed: int) -> Sampl
     request = Request(max(result.posterior.sizes["draw"], 4), lengths["warmup"], lengths["thin"])
     settings = Settings.of(result, request, "A forecast")
     settings = settings._replace(seed=(settings.seed + seed + 1) % 2**32)
+    if horizon > 1 and result.method != "gibbs":
+        from .._runners._function import reads_past_values  # NumPyro is slow to import.
+
+        if reads_past_values(result.model, result.data()):
+            raise InputError(_LAGS.format(result.model._name))
     x = data.frame
     if x is not None and data.series.calendar is not None:  # `prepare` adds the holidays' columns.
         x = x.drop(columns=list(data.series.calendar.columns))

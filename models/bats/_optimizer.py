@@ -264,9 +264,8 @@ def _accept_or_reject(
     reach = _SURPRISE * (jnp.maximum(gain, now.gain) + weight) + 1
     is_hopeless = (now.evaluations > 3) & (kept[1].value - reach > trial.hopeless_above)
     was_abandoned = is_hopeless | (damping > _MOST_DAMPING) | (is_first & ~is_sound)
-    regularization = Regularization(weight, damping)
-    rest = (regularization, secant, gain, now.evaluations + 1, is_settled, was_abandoned)
-    return _State._make([*kept, *rest])
+    rest = secant, gain, now.evaluations + 1, is_settled, was_abandoned
+    return _State._make([*kept, Regularization(weight, damping), *rest])
 
 
 def _with_bounds(barrier: Barrier, position: Array, trial: Trial) -> Barrier:

@@ -120,7 +120,9 @@ class Program:
         bound.__name__ = self.function.__name__ + (f"_{uuid.uuid4().hex[:12]}" if path else "")
         function = jax.vmap(bound) if self.is_vectorized else bound
         layout, leaves = shapes
-        lowered = _lower(function, *layout.unflatten(jax.ShapeDtypeStruct(*one) for one in leaves))
+        arguments = layout.unflatten(jax.ShapeDtypeStruct(*leaf) for leaf in leaves)
+        # `_compile_once` goes by the code, which would otherwise not show the unused arguments.
+        lowered = _lower(function, arguments, keep_unused=not self.is_plain)
 
         def compile_it() -> Any:
             executable = lowered.compile() if self.is_plain else _compile_once(lowered)
@@ -161,7 +163,7 @@ def signature(arguments: Any) -> tuple[Any, tuple[Any, ...]]:
 def compile_program(function: Callable[..., Any], *arguments: Any) -> jax.stages.Compiled:
     """Trace afresh a function that may close over data, and compile it through JAX's cache."""
     _disk.enable_jax_cache()
-    return _lower(function, *arguments).compile()
+    return _lower(function, arguments).compile()
 
 
 def _compile_once(lowered: jax.stages.Lowered) -> jax.stages.Compiled:
@@ -178,9 +180,9 @@ def _compile_once(lowered: jax.stages.Lowered) -> jax.stages.Compiled:
     return executable
 
 
-def _lower(function: Callable[..., Any], *arguments: Any) -> jax.stages.Lowered:
+def _lower(function: Callable[..., Any], arguments: Any, **options: Any) -> jax.stages.Lowered:
     with collector_paused():
-        return jax.jit(function, compiler_options=compiler_options()).lower(*arguments)
+        return jax.jit(function, compiler_options=compiler_options(), **options).lower(*arguments)
 
 
 @contextmanager

@@ -9,11 +9,13 @@ import numpyro
 import numpyro.distributions as dist
 import pandas as pd
 import pytest
+from numpyro.contrib.control_flow import scan
 from numpyro.infer import Predictive
 from scipy import stats
 from support.statistics import LIMIT, assert_mean
 
 import seasonax as sx
+from seasonax import parts
 from seasonax.inference import to_sites
 from seasonax.inference._results._diagnostics import r_hat_and_ess
 from seasonax.models import priors
@@ -112,16 +114,16 @@ def test_a_conjugate_posterior_is_exact_in_any_unit(unit):
 
 @pytest.mark.slow
 def test_states_that_were_integrated_out_are_drawn():
-    def parts():
+    def pieces():
         return st.trend(1, 0.3) + st.seasonal(4, 0.1) + st.trigonometric(12, 2, 96)
 
     def model(y):
         noise = numpyro.sample("noise_scale", dist.Uniform(1.4999, 1.5001))
-        numpyro.sample("y", parts().distribution(len(y), noise), obs=y)
+        numpyro.sample("y", pieces().distribution(len(y), noise), obs=y)
 
     idata = sx.fit(model, COUNTS)
     with jax.enable_x64(True):
-        means = jax.device_get(parts().smooth(COUNTS.to_numpy(), 1.5)[0])
+        means = jax.device_get(pieces().smooth(COUNTS.to_numpy(), 1.5)[0])
     assert list(idata.posterior["period"]) == [4, 12]
     assert_near(idata.posterior["trend"].to_numpy(), means["trend"])
     assert_near(idata.posterior["seasonal"].sum("period").to_numpy(), means["seasonal"])
@@ -291,6 +293,33 @@ def test_components_are_used_twice_and_only_terms_of_the_centre_join_their_kind(
     assert sx.components(idata)["remainder"].std() < 0.35
 
 
+@pytest.mark.slow
+def test_gaps_are_left_out_of_a_series_that_is_observed_inside_scan():
+    def walk(y):
+        def step(level, seen):
+            level = numpyro.sample("trend", dist.Normal(level, 1))
+            numpyro.sample("y", dist.Normal(level, 1), obs=seen)
+            return level, None
+
+        scan(step, 0.0, y)
+
+    y = np.array([1.0, 2, np.nan, 3, 1, 0, 2, 1, 2])
+    precision = np.linalg.inv(1 + np.minimum.outer(range(9), range(9))) + np.diag(~np.isnan(y))
+    mean, idata = np.linalg.solve(precision, np.nan_to_num(y)), sx.fit(walk, y)
+    assert_near(idata.posterior["trend"].to_numpy(), mean)
+    assert_near(sx.predict(idata, 2).to_numpy().T.reshape(4, -1, 2), mean[-1])
+
+
+@pytest.mark.slow
+def test_a_function_of_lagged_y_is_not_forecast_with_zeros_for_them():
+    def lagged(y):
+        level = numpyro.sample("trend", dist.Normal(0, 9))
+        numpyro.sample("y", dist.Normal(level + jnp.nan_to_num(jnp.roll(y, 1)) / 2), obs=y)
+
+    with pytest.raises(sx.InputError, match="reads earlier values of y"):
+        sx.forecast(sx.fit(lagged, COUNTS[1:40]), 2)
+
+
 def test_functions_are_traced_safely_on_threads():
     warnings.simplefilter("ignore", sx.ConvergenceWarning)
     model, short = sx.parts.smooth_trend() + sx.parts.poisson(), {"draws": 4, "warmup": 4}
@@ -301,7 +330,9 @@ def test_functions_are_traced_safely_on_threads():
 
 @pytest.mark.slow
 @pytest.mark.parametrize(
-    "model", [poisson, sx.parts.smooth_trend() + sx.parts.poisson()], ids=["function", "sum"]
+    "model",
+    [poisson, parts.smooth_trend() + parts.trigonometric(12, 2) + parts.poisson()],
+    ids=["function", "sum"],
 )
 def test_study_compare_and_fit_many_take_a_model_that_traces_numpyro(model):
     warnings.simplefilter("ignore", sx.ConvergenceWarning)

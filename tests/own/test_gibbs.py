@@ -1,6 +1,7 @@
 """A user's own blocks, through ``Gibbs``, ``geweke`` and the verbs."""
 
 import pickle
+import warnings
 
 import jax
 import jax.numpy as jnp
@@ -179,3 +180,60 @@ def test_a_bad_block_is_explained(block, message):
 def test_a_block_that_lets_gaps_through_gives_no_result():
     with pytest.raises(FloatingPointError, match="leaves out the times where y is NaN"):
         sx.fit(Gibbs(init, [lambda key, state, y: {"trend": y}]), Y)
+
+
+def draw_mean(key, state, y):
+    return {"trend": jnp.nanmean(y) + 0.2 * jax.random.normal(key)}
+
+
+def test_programs_that_differ_only_in_an_unused_argument_are_kept_apart():
+    model = Gibbs(lambda key, y: {"noise_scale": 1.0}, [draw_mean])
+    assert [len(sx.components(sx.fit(model, y))) for y in (Y, Y[:30])] == [40, 30]
+
+
+def test_a_forecast_warns_if_the_model_has_changed_since_the_fit():
+    known = {"noise_scale": 1.0}
+    idata = sx.fit(Gibbs(lambda key, y: known, [draw_mean]), Y)
+    with warnings.catch_warnings(action="error", category=sx.DataWarning):
+        sx.forecast(idata, 1)
+    known["noise_scale"] = 5.0
+    with pytest.warns(sx.DataWarning, match="has changed since the fit"):
+        sx.forecast(idata, 1)
+
+
+def test_whole_numbers_come_back_as_such():
+    def regime(key, state, y):
+        return {"regime": jax.random.randint(key, (), 0, 2)}
+
+    def simulate(key, state, y, horizon):
+        return jnp.full(horizon, jnp.array([-7.0, 7.0])[state["regime"]])
+
+    idata = sx.fit(
+        Gibbs(lambda key, y: {"noise_scale": 1.0}, [draw_mean, regime], simulate=simulate), Y
+    )
+    np.testing.assert_array_equal(
+        sx.predict(idata, 1).iloc[0], 14 * idata.posterior["regime"].values.ravel() - 7
+    )
+
+
+def test_numpys_random_numbers_which_tracing_freezes_are_pointed_out():
+    def frozen(key, state, y):
+        return {"trend": Y.mean() + np.random.default_rng(0).normal(0, 0.1)}
+
+    with pytest.warns((sx.DataWarning, sx.ConvergenceWarning)) as caught:
+        idata = sx.fit(Gibbs(lambda key, y: {"noise_scale": 1.0}, [frozen]), Y, draws=10)
+    assert "sets trend, but never to a new value" in str(caught[-1].message)
+    assert not sx.summary(idata)["converged"]
+
+
+@pytest.mark.slow
+def test_geweke_names_the_sites_that_it_cannot_see():
+    def start(key, y):
+        return {"trend_scale": 0.3, "_noise": 0.5}
+
+    def block(key, state, y):
+        return draw_trend(key, state | {"noise_scale": state["_noise"]}, y)
+
+    with pytest.warns((sx.DataWarning, sx.ConvergenceWarning)) as caught:
+        geweke(Gibbs(start, [block], function=local_level), Y[:12], replicates=100)
+    assert "no entry for noise_scale" in str(caught[0].message)

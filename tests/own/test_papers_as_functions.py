@@ -55,7 +55,8 @@ def test_predictive_gives_the_posterior_predictive_distribution(model, x64):
     ours = sx.with_predictive(idata, prior=False).posterior_predictive["y"].values.reshape(400, 48)
     # Given one draw's components, the two are independent and alike.
     assert_mean(np.sign(new - ours).mean(axis=1))
-    assert_mean(np.sign(abs(new - SIGNAL) - abs(ours - SIGNAL)).mean(axis=1))
+    if not isinstance(model, sx.Stahl):  # Ours is also given the last error, and so is narrower.
+        assert_mean(np.sign(abs(new - SIGNAL) - abs(ours - SIGNAL)).mean(axis=1))
 
 
 @pytest.mark.slow
