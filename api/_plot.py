@@ -14,6 +14,7 @@ from matplotlib.figure import Figure
 
 from .inference._results._result import InferenceData, Result
 from .inference._verbs._components import of_one_series
+from .inference._verbs._summary import has_converged
 from .series._checks import check_probability
 from .series._errors import InputError
 from .series._periods import period_name, season_name
@@ -58,6 +59,8 @@ def plot(idata: InferenceData, level: float = 0.95, *, series: Any = None) -> Fi
         model = f"Auto's member {result.combination['lead']!r}, {model}"
     caption = f"{model}: {kind} means and {100 * level:g}% bands".replace("$", r"\$")
     figure.supxlabel(caption, fontsize=8, color="#555555", wrap=True)
+    if not has_converged(idata):
+        figure.suptitle("NOT CONVERGED: do not trust this fit", color=RED, fontweight="bold")
     return figure
 
 

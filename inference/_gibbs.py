@@ -57,6 +57,8 @@ class Gibbs(Model):
             covers the future too. Without it, a forecast samples again with NaN appended to y.
         log: pass log(y) in place of y.
         holidays: as in ``Bastion``. Their columns come last in x.
+        exclude: spans that are not learned from, as in ``[("2020-03", "2021-06")]``.
+        bounds: ``(low, high)`` for forecasts. By default they are not negative if y never is.
 
     >>> import jax, jax.numpy as jnp
     >>> def draw_mean(key, state, y):
@@ -98,8 +100,9 @@ class Gibbs(Model):
 
     def __repr__(self) -> str:
         shown = [_name(self.init), f"[{', '.join(map(_name, self.blocks))}]"]
-        options = ("nuts", "log", "holidays")
+        options = ("nuts", "log", "holidays", "exclude")
         shown += [f"{k}={getattr(self, k)!r}" for k in options if getattr(self, k)]
+        shown += [f"bounds={self.bounds}"] * (self.bounds != "auto")
         return f"Gibbs({', '.join(shown)})"
 
     def __call__(self, *arguments: Any, **options: Any) -> None:

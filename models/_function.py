@@ -38,7 +38,8 @@ class Function(Model):
         for wrapper in reversed(wrappers):
             if not isinstance(wrapper, functools.partial):
                 name = f"{type(wrapper).__name__}({name})"
-        return cls(name=name, function=function)
+        shared = {k: getattr(inner, k) for k in ("exclude", "bounds") if isinstance(inner, Model)}
+        return cls(name=name, function=function, **shared)
 
     @property
     def _name(self) -> str:
@@ -79,7 +80,10 @@ class Function(Model):
             raise without_code(self, "A forecast")
 
     def _describe(self) -> dict[str, Any]:
-        plain = {"name": "Function", "options": {"name": self.name}}
+        plain = {
+            "name": "Function",
+            "options": {"name": self.name, "exclude": self.exclude, "bounds": self.bounds},
+        }
         return super()._describe() if self.text else plain
 
     @property
@@ -102,6 +106,8 @@ def _layers(function: Any) -> list[Any]:
 def restore_model(description: Mapping[str, Any], holds_code: bool = False) -> Model:
     """The inverse of ``Model._describe``."""
     name, options = description["name"], description["options"]
+    # A result from before `bounds` had none, but for Auto's floor.
+    options = {"bounds": "auto" if name == "Auto" else None, **options}
     if name == "Function":
         return Function(**options)
     if holds_code and name not in Model._by_name:

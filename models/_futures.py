@@ -1,4 +1,4 @@
-"""The three kinds of ``Future``: sampled, Gaussian, and pooled from several Gaussian ones."""
+"""The kinds of ``Future``: sampled, Gaussian or pooled; and any of those shifted or bounded."""
 
 import math
 from collections.abc import Callable, Sequence
@@ -9,6 +9,7 @@ import numpy as np
 from scipy import special
 
 from ..series._transform import BoxCox
+from .base import Future
 
 # The midpoints of 200 equal shares. The mean of their quantiles survives heavy tails.
 EVEN_SHARES = (np.arange(200) + 0.5) / 200
@@ -64,7 +65,6 @@ class Pooled(NamedTuple):
     members: Sequence[Gaussian]
     weights: np.ndarray
     stretch: float = 1.0  # of every member's standard deviation
-    floor: float = -np.inf
 
     def paths(self) -> np.ndarray:
         """The pool's own values at each time, in the order of the best member's paths."""
@@ -74,7 +74,7 @@ class Pooled(NamedTuple):
 
     def quantiles(self, shares: np.ndarray) -> np.ndarray:
         scores = special.stdtrit(_FREEDOM, shares) * np.sqrt(1 - 2 / _FREEDOM)
-        return np.maximum(self.at(self.stretch * scores), self.floor)
+        return self.at(self.stretch * scores)
 
     def mean(self) -> np.ndarray:
         return np.asarray(self.quantiles(EVEN_SHARES).mean(axis=0))
@@ -85,3 +85,49 @@ class Pooled(NamedTuple):
         totals = np.clip(np.cumsum(self.weights[order], axis=0), cut, 1 - cut)
         shares = np.diff(totals, axis=0, prepend=cut) / (1 - 2 * cut)
         return np.asarray(np.sum(np.take_along_axis(values, order, axis=0) * shares, axis=0))
+
+
+class Shifted(NamedTuple):
+    """With this ``chance``, the whole path is ``factor * path + offset``. The mean ignores that."""
+
+    usual: Future
+    chance: float
+    factor: float
+    offset: float
+
+    def paths(self) -> np.ndarray:
+        paths, every = self.usual.paths().copy(), round(1 / self.chance)
+        paths[::every] = self.factor * paths[::every] + self.offset
+        return paths
+
+    def quantiles(self, shares: np.ndarray) -> np.ndarray:
+        grid = self.usual.quantiles((np.arange(2000) + 0.5) / 2000)
+        return Sampled(self._replace(usual=Sampled(grid)).paths()).quantiles(shares)
+
+    def mean(self) -> np.ndarray:
+        return self.usual.mean()
+
+
+class Bounded(NamedTuple):
+    """Values beyond a bound count as that bound. Bounds have shape (horizon, series)."""
+
+    free: Future
+    low: np.ndarray
+    high: np.ndarray
+    # Whether each series is often at a bound. Its model's mean has then allowed for that already.
+    is_massed: np.ndarray
+
+    def paths(self) -> np.ndarray:
+        return self._clipped(self.free.paths())
+
+    def quantiles(self, shares: np.ndarray) -> np.ndarray:
+        return self._clipped(self.free.quantiles(shares))
+
+    def mean(self) -> np.ndarray:
+        # The outermost shares are left out, as they are of a trimmed mean.
+        grid = self.free.quantiles(EVEN_SHARES[2:-2])
+        gain = np.mean(self._clipped(grid) - grid, axis=0) * ~self.is_massed
+        return np.asarray(self._clipped((self.free.mean() + gain)[None])[0])
+
+    def _clipped(self, values: np.ndarray) -> np.ndarray:
+        return np.clip(values, *(end.reshape(values.shape[1:]) for end in (self.low, self.high)))

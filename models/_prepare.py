@@ -14,9 +14,11 @@ import pandas as pd
 from jax import Array
 
 from ..series._checks import FEWEST_VALUES, MOST_SERIES, is_whole, positive
-from ..series._errors import InputError, warn
-from ..series._input import CheckedSeries, as_pandas, check_frame, check_series
+from ..series._detect import left_out
+from ..series._errors import InputError, first_few, warn
+from ..series._input import CheckedSeries, as_pandas, check_frame, check_series, check_values
 from ..series._regressors import align_regressors, check_regressors
+from ..series._spans import within
 from .base import Data, GibbsStart, Model
 
 M = TypeVar("M", bound=Model)
@@ -40,11 +42,34 @@ def check_y(model: Model, y: Any) -> CheckedSeries:
 
 def prepare(model: M, series: CheckedSeries, x: pd.DataFrame | None) -> tuple[M, Data]:
     """Settle any periods that are named or left open, look up the holidays, and take any logs."""
-    model = model._with_steps(series.index)
+    model, series = model._with_steps(series.index), with_exclusions(model, series)
+    _check_inside(model.bounds, series)
     if model._detects:
         model, findings = model._with_periods(series)
-        series = replace(series, findings=series.findings + findings)
+        columns = series.transformed(bool(model.log)).reshape(len(series.index), -1).T
+        notes = {note for y in columns for note in left_out(y, series.index, model._periods)}
+        series = replace(series, findings=series.findings + findings, notes=(*series.notes, *notes))
     return model, Data.of(*model._with_holidays(series, x), model.log)
+
+
+def with_exclusions(model: Model, series: CheckedSeries) -> CheckedSeries:
+    if not model.exclude:
+        return series
+    rows = np.flatnonzero(within(series.index, model.exclude, "exclude"))
+    series = replace(series, excluded=tuple(rows.tolist()))
+    for name, values in pd.DataFrame(series.usable, columns=series.names).items():
+        check_values(values, "Outside exclude, y" + f"[{name!r}]" * (len(series.names) > 1))
+    return series
+
+
+def _check_inside(bounds: Any, series: CheckedSeries) -> None:
+    if isinstance(bounds, tuple):
+        y = series.usable
+        if (bad := ~np.isnan(y) & (np.clip(y, *bounds) != y)).any():
+            raise InputError(
+                f"bounds is {bounds}, but y is {first_few(y[bad])} at "
+                f"{first_few(series.index[np.nonzero(bad)[0]])}. Widen them, or exclude those."
+            )
 
 
 def has_values(y: Any) -> bool:
@@ -70,6 +95,8 @@ def prepare_call(
         model, data = prepare(model, checked, check_regressors(x, checked))
         return model, data, data.y
     model._check_undated()
+    if model.exclude and y is not None:
+        raise InputError("exclude is given, but y is traced. Pass y as values, or leave it out.")
     length = length if y is None else len(y)
     if not is_whole(length, FEWEST_VALUES, np.inf):
         raise InputError(f"length is {length!r}. Pass y, or a length of at least {FEWEST_VALUES}.")

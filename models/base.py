@@ -22,11 +22,12 @@ import pandas as pd
 from jax import Array
 
 from ..series._calendar._holiday import Holiday, check_holidays
-from ..series._checks import flag
+from ..series._checks import check_bounds, flag
 from ..series._detect import finding, found_periods
 from ..series._errors import InputError
 from ..series._input import CheckedSeries
 from ..series._periods import check_periods, given_periods, is_settled, period_name, resolved
+from ..series._spans import check_spans
 from ..series._transform import BoxCox
 from ._components._holidays import with_holidays
 from ._components._names import LATENT
@@ -274,13 +275,16 @@ class Model:
     """An immutable specification. Subclass it as a frozen dataclass, and write ``__call__``.
 
     ``fit`` settles ``periods`` before the call, takes logs if ``log`` is set, and adds a column to
-    x for each day of ``holidays``. The other methods are optional.
+    x for each day of ``holidays``. y is NaN in the spans of ``exclude``, and forecasts are kept
+    within ``bounds``. The other methods are optional.
     """
 
     periods: Any = "auto"
     _: KW_ONLY
     log: bool = False
     holidays: Any = ()
+    exclude: Any = ()
+    bounds: Any = "auto"
 
     methods: ClassVar[tuple[str, ...]] = ("nuts",)  #: the first is the default
     #: Whether y is always a frame of series (True), never (False), or as the user passes it.
@@ -291,6 +295,7 @@ class Model:
     _is_traceable: ClassVar[bool] = True  # False if `sweep` needs concrete data
     _judges_parameters: ClassVar[bool] = True  # in the verdict on a fit, beside the components
     _ar_is_noise: ClassVar[bool] = False  # False if the AR process is a component in its own right
+    _resists_odd_values: ClassVar[bool] = False  # by leaving them out, if they are among the last
     _why_no_other: ClassVar[str] = ""  # method
     _why_no_breaks: ClassVar[str] = ""
     _simplify: ClassVar[str] = ""  # advice for a fit that has not converged
@@ -331,7 +336,11 @@ class Model:
     # The hooks by which `_prepare.prepare` settles a model for a series.
 
     def _store(self, **checked: Any) -> None:
-        """For ``__post_init__``, since a specification is frozen."""
+        """For ``__post_init__``, since a specification is frozen. It checks shared options too."""
+        checked |= {
+            "exclude": check_spans("exclude", self.exclude),
+            "bounds": check_bounds(self.bounds),
+        }
         for name, value in checked.items():
             object.__setattr__(self, name, value)
 
@@ -454,4 +463,7 @@ class Model:
         if not self._holds_code:
             return {"name": type(self).__name__, "options": dataclasses.asdict(self)}
         options = {"periods": self.periods, "log": self.log, "name": self._name, "text": repr(self)}
-        return {"name": "Function", "options": options}
+        return {
+            "name": "Function",
+            "options": options | {"exclude": self.exclude, "bounds": self.bounds},
+        }

@@ -110,3 +110,21 @@ def check_memory(floats: int, cause: str, remedy: str) -> None:
             f"{cause}, which needs {needed / 1e9:,.0f} GB, more than this machine's memory. "
             f"{remedy}"
         )
+
+
+def check_bounds(bounds: Any) -> Any:
+    """``"auto"``, None, or a pair in which None leaves a side open."""
+    if bounds is None or (isinstance(bounds, str) and bounds == "auto"):
+        return bounds
+    ends = listed(bounds)
+    if len(ends) == 2 and all(end is None or isinstance(end, Real) for end in ends):
+        low, high = (
+            side * np.inf if end is None else float(end)
+            for side, end in zip((-1, 1), ends, strict=True)
+        )
+        if low < high:
+            return tuple(end if np.isfinite(end) else None for end in (low, high))
+    raise InputError(
+        f"bounds is {bounds!r}. Pass a lower and a higher number, as in (0, 100) or (0, None); or "
+        "'auto'; or None for no bounds."
+    )

@@ -100,6 +100,17 @@ class CheckedSeries:
     columns: tuple[str | int, ...] | None = None  # if the values have shape (time, series)
     calendar: Calendar | None = None  # the dates of the model's holidays
     findings: tuple[str, ...] = ()  # notes that are no cause for a warning
+    excluded: tuple[int, ...] = ()  # rows that the user keeps a model from learning from
+    set_aside: tuple[tuple[int, float], ...] = ()  # likewise odd rows, with the expected values
+    alerts: tuple[str, ...] = ()  # notes that have been warned of already
+
+    @property
+    def usable(self) -> np.ndarray:
+        """The values that a model may learn from, and NaN for the rest."""
+        values = self.values
+        if rows := [*self.excluded, *dict(self.set_aside)]:
+            (values := values.copy(order="K"))[rows] = np.nan
+        return values
 
     @property
     def names(self) -> tuple[str, ...]:
@@ -109,7 +120,7 @@ class CheckedSeries:
     @property
     def is_observed(self) -> np.ndarray:
         """Whether any series is, at each time."""
-        return np.asarray(~np.isnan(self.values).reshape(len(self.index), -1).all(axis=1))
+        return np.asarray(~np.isnan(self.usable).reshape(len(self.index), -1).all(axis=1))
 
     def to_pandas(self) -> pd.Series | pd.DataFrame:
         if self.columns is None:
@@ -119,8 +130,8 @@ class CheckedSeries:
     def transformed(self, log: bool) -> np.ndarray:
         """The values on the scale that a model works on."""
         if not log:
-            return self.values
-        return positive_logs(self.to_pandas())
+            return self.usable
+        return positive_logs(replace(self, values=self.usable).to_pandas())
 
 
 def positive_logs(y: pd.Series | pd.DataFrame, name: str = "y") -> np.ndarray:

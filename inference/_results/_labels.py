@@ -60,10 +60,11 @@ def assemble(
         "grid": grid,
         "length": len(time),
         "name": series.name,
-        "notes": [*series.findings, *notes, *series.notes],
+        "notes": [*series.findings, *notes, *series.notes, *series.alerts],
         "findings": series.findings,
         "run": run,
     }
+    metadata |= {"set_aside": series.set_aside} if series.set_aside else {}
     metadata |= {"code": identity(model)} if model._holds_code else {}
     if series.calendar is not None:
         metadata["calendar"] = series.calendar.describe()

@@ -25,6 +25,7 @@ from ...series._errors import InputError
 from ...series._grid import from_coordinate
 from ...series._input import CheckedSeries
 from ...series._periods import period_name, season_name
+from ...series._spans import within
 from ...series._transform import BoxCox
 
 # An arviz.InferenceData on ArviZ 0.x, and an xarray.DataTree on 1.x.
@@ -394,4 +395,7 @@ class Result:
     def series(self) -> CheckedSeries:
         y, columns = self.observed, None if self.observed.ndim == 1 else tuple(self.labels)
         name, calendar = self.metadata["name"], self.calendar
-        return CheckedSeries(y.to_numpy(), y.index, name, y.index, (), columns, calendar)
+        excluded = np.flatnonzero(within(y.index, self.model.exclude, "exclude")).tolist()
+        odd = self.metadata.get("set_aside", ()) if len(y) == self.metadata["length"] else ()
+        rest = columns, calendar, (), tuple(excluded), tuple(map(tuple, odd))
+        return CheckedSeries(y.to_numpy(), y.index, name, y.index, (), *rest)

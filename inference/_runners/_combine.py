@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
 from typing import Any, cast
 
 import numpy as np
@@ -10,10 +11,11 @@ from scipy import special
 
 from ...models._components._names import RESIDUALS
 from ...models._futures import Gaussian, Pooled
-from ...models.base import Member, Pool
+from ...models.base import Member, Model, Pool
 from ...series import _errors
 from ...series._errors import ConvergenceWarning, DataWarning, InputError, first_few
 from ...series._input import CheckedSeries
+from ...series._spans import time_of
 from .. import _scores
 from .._parallel._progress import progress_bar
 from .._results import _members
@@ -88,7 +90,7 @@ def run_combination(fitting: Fitting) -> Groups:
         anew = bool(fitting.earlier and fitting.earlier.reestimate)
         return _again(fitting.before, series, x, anew)
     pool = model, members, horizon, _, notes = fitting.model._pool(fitting.data)
-    ends = origins(series.values, x, model._periods, horizon)
+    ends = origins(series.usable, x, model._periods, horizon)
     fits, forecasts, failures, refusal = {}, {}, dict[str, Exception](), None
     with progress_bar(fitting.progress, "model") as bar:
         bar.reset(total=len(members))
@@ -96,7 +98,12 @@ def run_combination(fitting: Fitting) -> Groups:
             bar.set_description(member.name)
             try:
                 fits[member.name], forecasts[member.name], early = _backtest(
-                    member, series.to_pandas(), x, ends, horizon, settings.seed
+                    member._replace(model=_excluding(member.model, series)),
+                    series.to_pandas(),
+                    x,
+                    ends,
+                    horizon,
+                    settings.seed,
                 )
                 refusal = refusal or early
             except (InputError, FloatingPointError) as error:
@@ -111,7 +118,7 @@ def run_combination(fitting: Fitting) -> Groups:
     ends = [] if refusal else ends
 
     period = round(min(model._periods, default=1))
-    table, stretch = weigh(pool, forecasts, series.values, ends, period)
+    table, stretch = weigh(pool, forecasts, series.usable, ends, period)
     table["has_drift"] = pd.Series({member.name: member.has_drift for member in members})
     table = table.sort_values("weight", ascending=False, kind="stable")
     if ends:
@@ -129,8 +136,15 @@ def pooled_future(result: Result, times: pd.Index, x: pd.DataFrame | None, seed:
         later = _members.with_drift(x, times, len(result.observed), member["has_drift"])
         futures.append(_future(_members.restore(result, member), times, later, seed))
     weights = np.array([member["weight"] for member in members])
-    floor = 0.0 if result.observed.min() >= 0 else -np.inf
-    return Pooled(futures, weights, result.combination["stretch"], floor)
+    return Pooled(futures, weights, result.combination["stretch"])
+
+
+def _excluding(member: Model, series: CheckedSeries) -> Model:
+    """Without the rows that the combination leaves out."""
+    rows = np.array(sorted({*series.excluded, *dict(series.set_aside)}), int)
+    runs = np.split(rows, np.flatnonzero(np.diff(rows) > 1) + 1) if len(rows) else []
+    spans = [(time_of(series.index, run[0]), time_of(series.index, run[-1])) for run in runs]
+    return replace(member, exclude=spans)
 
 
 def _future(member: Result, times: pd.Index, x: pd.DataFrame | None, seed: int = 0) -> Gaussian:
@@ -146,6 +160,7 @@ def _again(result: Result, series: CheckedSeries, x: pd.DataFrame | None, anew: 
         try:
             with _errors.collected_warnings():
                 earlier = _members.restore(result, member)
+                earlier = replace(earlier, model=_excluding(earlier.model, series))
                 fits[name] = run_estimator(Fitting.again(earlier, y, columns, anew))
         except (InputError, FloatingPointError) as error:
             failures[name] = error
@@ -210,7 +225,15 @@ def _assemble(
     metadata = groups.metadata | {
         "model": model._describe(),
         "findings": series.findings,
-        "notes": [*series.findings, *findings, *combination["notes"], shown, *alerts],
+        "notes": [
+            *series.findings,
+            *findings,
+            *combination["notes"],
+            shown,
+            *series.alerts,
+            *alerts,
+        ],
+        "set_aside": series.set_aside,
         COMBINATION: {**combination, "members": members, "lead": lead},
     }
     groups["observed_data"].attrs[METADATA] = json.dumps(metadata)

@@ -10,6 +10,7 @@ from ._combine import run_combination
 from ._estimate import run_estimator
 from ._fitting import Fitting
 from ._schedule import run_gibbs
+from ._screen import screened
 
 
 def _run_gradients(fitting: Fitting) -> Groups:
@@ -32,6 +33,6 @@ def run(fitting: Fitting) -> Groups:
     method, token = fitting.settings.method, WHILE_COMPILING.set(import_arviz)
     try:
         with jax.enable_x64(True):
-            return _RUNNERS[fitting.model._runner or method](fitting)
+            return _RUNNERS[fitting.model._runner or method](screened(fitting))
     finally:
         WHILE_COMPILING.reset(token)

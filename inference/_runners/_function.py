@@ -1,6 +1,5 @@
 """Read the sites of a user's NumPyro function as a decomposition."""
 
-from collections import OrderedDict
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
@@ -251,7 +250,7 @@ class Reading:
         def inspect(key: Array) -> Any:
             with NUMPYRO:
                 found = self._bound.conditional(key, trace := traced(self._bound, {}))
-            every = [OrderedDict(_merged(self._values(trace, found), c, shape)) for c in choices]
+            every = [_merged(self._values(trace, found), some, shape) for some in choices]
             Naming.of(every[-1], self.data, "function")
             return every, [links(each, found.center, shape) for each in every], found.log_density
 

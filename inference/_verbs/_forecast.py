@@ -21,6 +21,7 @@ from .._runners._combine import pooled_future
 from .._runners._dispatch import run
 from .._runners._fitting import Fitting, Request, Settings
 from ._arguments import open_with
+from ._plausible import plausible, warn_if_far, warn_of_new_regressors
 from ._predictive import replicates
 
 _MOST_VALUES = 2**28  # draws times horizon; simulating holds several arrays of this size
@@ -127,12 +128,17 @@ def future_of(
         positive_logs(known, "given")
     with jax.enable_x64(True):
         if result.combination:
-            return times, pooled_future(result, times, x, seed)
-        data = result.data(times, known.to_numpy().reshape(-1, *result.observed.shape[1:]), x)
-        future = model.future(result, data, horizon, seed)
-        future = future or _sampled_again(result, data, horizon, seed)
+            future: Future = pooled_future(result, times, x, seed)
+        else:
+            data = result.data(times, known.to_numpy().reshape(-1, *result.observed.shape[1:]), x)
+            found = model.future(result, data, horizon, seed)
+            future = found or _sampled_again(result, data, horizon, seed)
+        future = plausible(result, future, times, seed)
         if given is not None:
             future = Sampled(np.where(known.isna(), future.paths(), known))
+        if past is not None:
+            warn_of_new_regressors(past, x)
+        warn_if_far(result, times, future.quantiles(np.array([0.5]))[0])
     return times, future
 
 

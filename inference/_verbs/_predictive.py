@@ -51,7 +51,9 @@ def with_predictive(
     if result.combination:
         raise InputError(_COMBINED)
     if result.count == 1:
-        raise InputError("idata holds estimates, but checks need draws. Fit with method='nuts'.")
+        raise InputError(
+            "idata holds estimates, but predictive checks need draws. Fit with method='nuts'."
+        )
     result.whole("posterior", "with_predictive")
     if lacks_code(result.model):
         raise without_code(result.model, "with_predictive")
@@ -132,7 +134,7 @@ def _signal(result: Result) -> xr.DataArray:
 
 
 def _from_posterior(result: Result, seed: int) -> dict[str, xr.Dataset]:
-    signal, is_seen = _signal(result), result.observed.notna().to_numpy()
+    signal, is_seen = _signal(result), ~np.isnan(result.series.usable)
     arrays = [signal.copy(data=part) for part in replicates(result, seed) if part is not None]
     if result.observed.ndim == 1 and "series" in signal.dims:
         arrays = [array.squeeze("series", drop=True) for array in arrays]

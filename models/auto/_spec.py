@@ -30,7 +30,7 @@ _STRETCH_IF_SIMPLE = 1.15
 
 
 def choose_periods(series: CheckedSeries, log: bool | None) -> tuple[tuple[float, ...], str]:
-    is_log = bool(np.nanmin(series.values) > 0 if log is None else log)
+    is_log = bool(np.nanmin(series.usable) > 0 if log is None else log)
     table = detect(series.transformed(is_log), series.index)
     if table["found"].any() or not (table["p_value"] <= _WEAK_EVIDENCE).any():
         found = tuple(table.index[table["found"]])
@@ -134,6 +134,8 @@ class Auto(Model):
         log: True puts every member on the log scale, False none, and None chooses.
         holidays: names such as ``"easter"``, a country code such as ``"US"``, your own dates, or
             ``Holiday`` objects.
+        exclude: spans that are not learned from, as in ``[("2020-03", "2021-06")]``.
+        bounds: ``(low, high)`` for forecasts. By default they are not negative if y never is.
         horizon: the steps that the backtest forecasts; by default two of the shortest cycles,
             from 6 to 48. Pass the horizon that you need. You can still forecast any other.
 
@@ -149,6 +151,7 @@ class Auto(Model):
 
     methods = ("ml",)
     _runner = "combine"
+    _resists_odd_values = True
 
     def __post_init__(self) -> None:
         self._store(
@@ -178,9 +181,9 @@ class Auto(Model):
         check_length(len(series.index), self._periods)
         log, notes = self.log, []
         if log is None:
-            log, note = choose_transform(series.values, self._periods)
+            log, note = choose_transform(series.usable, self._periods)
             notes.append(note)
         horizon = self.horizon or choose_horizon(len(series.index), self._periods)
-        chosen, reasons = members(self, log, series.values, has_x)
+        chosen, reasons = members(self, log, series.usable, has_x)
         stretch = _STRETCH_IF_SIMPLE if is_simple(self._periods) else 1.0
         return Pool(replace(self, horizon=horizon), chosen, horizon, stretch, notes + reasons)

@@ -29,6 +29,8 @@ class Bastion(Swept):
         log: decompose log(y), for seasons and noise that grow with the level.
         holidays: names such as ``"easter"``, a country code such as ``"US"``, your own dates, or
             ``Holiday`` objects. Each day of a window gets a regressor.
+        exclude: spans that are not learned from, as in ``[("2020-03", "2021-06")]``.
+        bounds: ``(low, high)`` for forecasts. By default they are not negative if y never is.
         outliers: include isolated outliers, under a horseshoe+ (section 4.2).
         volatility: let the noise's variance change over time (section 4.3).
         level_shifts: let the trend jump.
@@ -81,6 +83,8 @@ class Bastion(Swept):
         volatility: bool = True,
         log: bool = False,
         holidays: Holidays = (),
+        exclude: Any = (),
+        bounds: Any = "auto",
     ) -> "Bastion":
         """The published model (appendix B.1), for whole periods.
 
@@ -94,6 +98,8 @@ class Bastion(Swept):
             periods,
             log=log,
             holidays=holidays,
+            exclude=exclude,
+            bounds=bounds,
             outliers=outliers,
             volatility=volatility,
             level_shifts=False,
@@ -110,6 +116,10 @@ class Bastion(Swept):
         }
         options = ", ".join(f"{name}={value!r}" for name, value in shown.items())
         return f"Bastion{'.paper' if self._published else ''}({options})"
+
+    @property
+    def _resists_odd_values(self) -> bool:  # type: ignore[override]
+        return self.outliers and not self._published
 
     def _usable(self, periods: tuple[float, ...]) -> tuple[float, ...]:
         return tuple(dict.fromkeys(map(round, periods))) if self._published else periods

@@ -105,6 +105,8 @@ class Bats(Innovations):
         log: work on log(y), in place of a Box-Cox transform.
         holidays: names such as ``"easter"``, a country code such as ``"US"``, your own dates, or
             ``Holiday`` objects. Each day of a window gets a regressor.
+        exclude: spans that are not learned from, as in ``[("2020-03", "2021-06")]``.
+        bounds: ``(low, high)`` for forecasts. By default they are not negative if y never is.
         box_cox: estimate a power. None tries it only if every value is positive.
         box_cox_bounds: the lowest and the highest power.
         trend: add a slope.

@@ -35,6 +35,8 @@ class Decomp(_options.Options):
         log: decompose log(y), for seasons and noise that grow with the level.
         holidays: names such as ``"easter"``, a country code such as ``"US"``, your own dates, or
             ``Holiday`` objects. Each day of a window gets a regressor.
+        exclude: spans that are not learned from, as in ``[("2020-03", "2021-06")]``.
+        bounds: ``(low, high)`` for forecasts. By default they are not negative if y never is.
         trend_order: how many differences of the trend are white noise, up to 3; 0 is a constant.
             ``"auto"`` compares 1 and 2.
         ar_order: lags of the AR process, up to 60. ``"auto"`` compares 0 to 3.

@@ -55,7 +55,7 @@ class Mbsts(_options.Options):
     DataFrame, or to one series. The defaults do not depend on the data's units. With ``log``,
     y's units below are those of its log.
 
-    The options from ``periods`` to ``slab_weight``, but for ``log`` and ``holidays``, take one
+    The options from ``periods`` to ``slab_weight``, but for ``log`` to ``bounds``, take one
     value for all series or a mapping by series. One it leaves out has the default, or no season.
 
     Args:
@@ -64,6 +64,8 @@ class Mbsts(_options.Options):
         holidays: names such as ``"easter"``, a country code such as ``"US"``, your own dates, or
             ``Holiday`` objects. Each day of a window gets a regressor, which every series includes
             with a prior probability of a half.
+        exclude: spans that are not learned from, as in ``[("2020-03", "2021-06")]``.
+        bounds: ``(low, high)`` for forecasts. By default they are not negative if y never is.
         trend: ``"slope"``, whose slope reverts to a long-run value (equations 5 and 6);
             ``"level"``, a random walk; or ``"constant"``.
         persistence: the share of its excess that a slope keeps at each step. At 1 it is a random

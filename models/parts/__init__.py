@@ -8,15 +8,20 @@ Counts get NUTS. Regressors are under a horseshoe, unless there is a ``spike_and
 horseshoe_trend() + trigonometric('year', 6) + volatility()
 """
 
+from typing import Any
+
 from ...series._calendar._holiday import Holidays, check_holidays
 from ...series._checks import check_probability, flag
 from ...series._errors import InputError
 from ...series._periods import check_periods
+from ...series._spans import check_spans
 from ..bastion._swept import check_ar_order, check_harmonics
 from ._sum import Parts, part
 
 __all__ = [
     "autoregression",
+    "bounds",
+    "exclude",
     "holidays",
     "horseshoe_trend",
     "level_shifts",
@@ -101,6 +106,16 @@ def autoregression(order: int = 1) -> Parts:
 def multiplicative() -> Parts:
     """The other parts add up to log(y)."""
     return part("multiplicative()", log=True)
+
+
+def exclude(spans: Any) -> Parts:
+    """Spans that are not learned from, as in ``[("2020-03", "2021-06")]``."""
+    return part(f"exclude({list(checked := check_spans('spans', spans))})", exclude=checked)
+
+
+def bounds(low: float | None, high: float | None) -> Parts:
+    """Keep forecasts within these. Without this part, they are not negative if y never is."""
+    return part(f"bounds({low}, {high})", bounds=(low, high))
 
 
 def poisson() -> Parts:

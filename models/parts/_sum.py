@@ -17,7 +17,7 @@ from ..base import Data, Fit, Future, Model
 from ..bastion._structure import Structure
 from ..bastion._swept import Swept, check_harmonics
 
-_REPEATABLE = ("periods", "holidays", "harmonics", "drifting", "written")
+_REPEATABLE = ("periods", "holidays", "harmonics", "drifting", "exclude", "written")
 _NOT_GAUSSIAN = (
     "Counts are not normal given their mean, so the Gibbs sweep cannot draw their trend, and they "
     "need NUTS"

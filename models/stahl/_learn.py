@@ -242,7 +242,9 @@ def _notes(model: Options, sample: Sample, is_sampled: bool) -> list[str]:
         )
     cycles = sample.cycles(max(model._periods, default=1))
     if cycles < BURN_IN_CYCLES and not is_sampled:
-        notes.append(f"The longest season is learned from {cycles} cycles, so it holds some noise.")
+        notes.append(
+            f"The longest season is learned from {cycles} cycles, so it holds some of the noise."
+        )
     return notes
 
 

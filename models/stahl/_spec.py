@@ -14,7 +14,7 @@ from ...series._detect import finding, found_periods
 from ...series._errors import InputError
 from ...series._input import CheckedSeries
 from ...series._periods import check_periods, is_settled
-from ...series._spans import check_spans, check_time, time_of
+from ...series._spans import check_time, time_of
 from .._components._names import ADJUSTMENT
 from ..base import Data, Earlier, Errors, Estimate, Estimator, Fit, Future, Layout
 from . import _learn, _plan
@@ -42,6 +42,7 @@ class Stahl(_plan.Options):
         validation_date: the end of burn-in. By default it comes seven of the longest cycles after
             the first value, or seven years with holidays or ``"auto"``, or at y's end if sooner.
         exclude: spans that get factors but do not inform them, as in ``[("2020-03", "2021-06")]``.
+        bounds: ``(low, high)`` for forecasts. By default they are not negative if y never is.
         real_time: use one-sided windows. False gives symmetric ones, which for one whole period and
             no holidays is STL.
         robust: weigh outliers down by Tukey's biweight.
@@ -75,7 +76,6 @@ class Stahl(_plan.Options):
             "periods": periods,
             "holidays": check_holidays(self.holidays),
             "validation_date": None if date is None else check_time("validation_date", date),
-            "exclude": check_spans("exclude", self.exclude),
             "holiday_span": _plan.check_span("holiday_span", self.holiday_span),
             "trend_span": _plan.check_trend_span(self.trend_span),
             "degree": _plan.check_count("degree", self.degree, 0, 1),

@@ -54,6 +54,8 @@ def test_a_straight_line_has_no_season():
     ("index", "count"),
     [
         (pd.period_range("2000", periods=120, freq="M"), 60),
+        (pd.period_range("2000", periods=30, freq="M"), 60),
+        pytest.param(pd.date_range("2000", periods=1000), 300, marks=pytest.mark.slow),
         pytest.param(pd.date_range("2000", periods=2191), 300, marks=pytest.mark.slow),
         pytest.param(pd.RangeIndex(500), 300, marks=pytest.mark.slow),
     ],
@@ -76,3 +78,19 @@ def test_a_false_season_is_rare(kind, index, count):
 def test_real_series_with_and_without_their_dates(real_series, name, expected):
     y = real_series(name)
     assert found(y) == found(y.to_numpy()) == expected
+
+
+@pytest.mark.parametrize(("length", "freq", "year"), [(1092, "D", 365.25), (24, "MS", 12)])
+def test_a_plain_year_is_found_in_a_few_cycles(length, freq, year):
+    index, rng = pd.date_range("2021", periods=length, freq=freq), np.random.default_rng(0)
+    week = np.where(index.day_of_week == 6, 0.6, 1) if freq == "D" else 1
+    means = week * (1 + 0.25 * np.cos(2 * np.pi * (np.arange(length) / year + rng.random((20, 1)))))
+    series = means * np.exp(0.05 * rng.normal(size=means.shape))
+    assert sum(year in found(pd.Series(y, index)) for y in series) >= 19
+
+
+def test_a_year_that_is_too_short_to_be_found_is_warned_of():
+    days, noise = pd.date_range("2021", periods=680), np.random.default_rng(0).normal(size=680)
+    y = pd.Series(100 - 40 * (days.month == 8) + 5 * noise, days)
+    with pytest.warns(sx.DataWarning, match="seems to have a yearly season.* 1.86 years"):
+        sx.fit(sx.Stahl(), y)

@@ -8,6 +8,7 @@ from typing import Any
 import jax
 import jax.numpy as jnp
 import numpy as np
+import pandas as pd
 from jax import Array, lax
 
 from ....models._components._names import is_component
@@ -15,6 +16,7 @@ from ....models._prepare import NUMPYRO
 from ....models.base import Data, Layout, Model, Variable
 from ....series._checks import FEWEST_VALUES
 from ....series._errors import InputError
+from ....series._spans import within
 from ..._results._result import row_labels
 from ..._runners._chains import Span, run_sweeps
 from ..._runners._fitting import ESTIMATING, Fitting, Settings
@@ -165,6 +167,7 @@ class Replicate:
         return {name: jnp.asarray(values, float) for name, values in simulated.items()}
 
     def _transformed(self, y: Array) -> Array:
+        y = y.at[within(pd.RangeIndex(len(y)), self.model.exclude, "exclude")].set(jnp.nan)
         return jnp.where(y <= 0, -jnp.inf, jnp.log(y)) if self.model.log else y
 
     def _verdict(self, scores: Array, y: Array, truth: Any, drawn: Any) -> tuple[Array, Array]:

@@ -1,0 +1,107 @@
+"""Make any model's future one that a person could believe, or say that it is not."""
+
+import numpy as np
+import pandas as pd
+
+from ...models._components._names import OTHER_TERMS
+from ...models._futures import Bounded, Sampled, Shifted
+from ...models.base import Future
+from ...series._errors import DataWarning, first_few, warn
+from ...series._screening import closed_times
+from .._results._result import Result
+
+_CHANCE_OF_SHIFT, _LARGEST_SHIFT = 0.1, 10.0  # the second as a ratio
+_RECENT = 200  # values that show how coarse the data are
+_MOST_TIES = 0.3  # of those may equal the commonest value
+_SLIVER = 0.5  # of the range of the recent errors
+_AT_A_BOUND = 0.05  # of the recent values
+_FAR = 2.0  # times the range of the data beyond their ends, or times those ends themselves
+
+
+def plausible(result: Result, future: Future, times: pd.Index, seed: int) -> Future:
+    """With a band that is no sliver, room for a shift at the end, and within the bounds."""
+    series = result.series
+    y = series.usable.reshape(len(series.index), -1)
+    recent = [column[~np.isnan(column)][-_RECENT:] for column in y.T]
+    if len(recent) == 1 and np.unique(recent[0], return_counts=True)[1].max() > _MOST_TIES * len(
+        recent[0]
+    ):
+        future = _widened(result, future, y[:, 0], seed)
+    for row, expected in series.set_aside:
+        if np.isnan(series.values[row + 1 :]).all():
+            value, is_positive = series.values[row], expected > 0 and np.nanmin(series.values) >= 0
+            factor = min(value / expected, _LARGEST_SHIFT) if is_positive else 1.0
+            offset = 0.0 if is_positive else value - expected
+            future = Shifted(future, _CHANCE_OF_SHIFT, factor, offset)
+    if (bounds := result.specification.bounds) is None:
+        return future
+    if bounds == "auto":
+        bounds = np.where(np.nanmin(y, axis=0) >= 0, 0.0, -np.inf), None
+    low, high = (
+        np.full((len(times), len(recent)), side * np.inf if end is None else end, float)
+        for side, end in zip((-1, 1), bounds, strict=True)
+    )
+    is_massed = [
+        np.isin(each, (low[0, i], high[0, i])).mean() > _AT_A_BOUND for i, each in enumerate(recent)
+    ]
+    for i, column in enumerate(y.T):
+        is_closed = closed_times(column, series.index.append(times), result.periods)
+        low[is_closed, i] = high[is_closed, i] = 0.0
+    return Bounded(future, low, high, np.array(is_massed))
+
+
+def _widened(result: Result, future: Future, y: np.ndarray, seed: int) -> Future:
+    """Where many values tie, a robust model takes the rest for outliers. Add their errors back."""
+    means = {
+        k: draws.mean(axis=(0, 1))
+        for k, draws in result.each_series().popitem()[1].components.items()
+    }
+    lasting = [
+        k
+        for k in means
+        if k not in ("volatility", "outlier", "ar") and (k in OTHER_TERMS or k[0] in "ts")
+    ]
+    errors = y - result.transform.inverse(np.sum([means[k] for k in lasting], axis=0))
+    errors, tails = errors[~np.isnan(errors)][-_RECENT:], np.array([0.025, 0.975])
+    if not result.adds_up or np.ptp(future.quantiles(tails)[:, 0]) >= _SLIVER * np.ptp(
+        np.quantile(errors, tails)
+    ):
+        return future
+    paths = future.paths()
+    return Sampled(
+        paths + np.random.default_rng([seed, 1]).choice(errors, paths.shape), paths + errors.mean()
+    )
+
+
+def warn_if_far(result: Result, times: pd.Index, medians: np.ndarray) -> None:
+    """``medians`` has shape (horizon, [series])."""
+    y = result.series.usable.reshape(len(result.observed), -1)
+    for label, past, ahead in zip(
+        result.labels, y.T, medians.reshape(len(times), -1).T, strict=True
+    ):
+        low, high = np.nanmin(past), np.nanmax(past)
+        is_far = (ahead > high + _FAR * (high - low)) | (ahead < low - _FAR * (high - low))
+        is_far |= (low >= 0) & ((ahead > _FAR * high) | (low > 0) & (ahead < low / _FAR))
+        if is_far.any():
+            which = f" of {label!r}" * (y.shape[1] > 1)
+            furthest = ahead[np.argmax(is_far * np.abs(ahead - np.clip(ahead, low, high)))]
+            warn(
+                f"From {first_few(times[is_far][:1])} the forecast{which} is far outside all that "
+                f"y has done, which is from {low:.4g} to {high:.4g}. It reaches {furthest:.4g}. "
+                "Look at the last values, and try exclude, bounds or a shorter horizon.",
+                DataWarning,
+            )
+
+
+def warn_of_new_regressors(past: pd.DataFrame, future: pd.DataFrame) -> None:
+    """Of any that leaves its past range by more than the width of that range."""
+    low, high = past.min(), past.max()
+    excess = (future - future.clip(low, high, axis=1)).abs() / (high - low)
+    for name in excess.columns[excess.max() > 1][:1]:
+        time = excess[name].idxmax()
+        warn(
+            f"x[{name!r}] is {future[name][time]:.6g} at {first_few([time])}, but the fit saw only "
+            f"{low[name]:.6g} to {high[name]:.6g}. Its effect so far out is a guess. Check its "
+            "units, and do not trust the bands there.",
+            DataWarning,
+        )
