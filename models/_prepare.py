@@ -16,7 +16,7 @@ from jax import Array
 from ..series._checks import FEWEST_VALUES, MOST_SERIES, is_whole, positive
 from ..series._detect import left_out
 from ..series._errors import InputError, first_few, warn
-from ..series._input import CheckedSeries, as_pandas, check_frame, check_series, check_values
+from ..series._input import CheckedSeries, as_pandas, check_frame, check_series
 from ..series._regressors import align_regressors, check_regressors
 from ..series._spans import within
 from .base import Data, GibbsStart, Model
@@ -58,7 +58,11 @@ def with_exclusions(model: Model, series: CheckedSeries) -> CheckedSeries:
     rows = np.flatnonzero(within(series.index, model.exclude, "exclude"))
     series = replace(series, excluded=tuple(rows.tolist()))
     for name, values in pd.DataFrame(series.usable, columns=series.names).items():
-        check_values(values, "Outside exclude, y" + f"[{name!r}]" * (len(series.names) > 1))
+        if values.count() < FEWEST_VALUES or values.nunique() < 2:
+            raise InputError(
+                f"y{f'[{name!r}]' * (len(series.names) > 1)} has {values.count()} values to use, "
+                f"but needs {FEWEST_VALUES} that are not all equal. Exclude less."
+            )
     return series
 
 

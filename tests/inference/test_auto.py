@@ -96,7 +96,7 @@ def test_it_is_saved_and_updated_with_the_same_weights(idata, tmp_path):
 
 def test_an_update_leaves_out_the_members_that_cannot_take_it(idata):
     with pytest.warns(sx.DataWarning) as caught:
-        grown = sx.update(idata, [0.0])
+        grown = sx.update(idata, [0.0, 0.0])  # One alone would be set aside.
     messages = [str(warning.message) for warning in caught]
     assert re.fullmatch(r"[\w ]+ is left out: [^.]* positive values[^.]*\.", messages[0])
     assert "far from its course at 2019-01-01" in messages[-1]

@@ -96,7 +96,7 @@ def test_regressors_are_found_shrunk_and_carried_into_forecasts(monthly):
     x = pd.DataFrame({"price": rng.normal(500, 100, 123), "idle": rng.normal(size=123)}, index)
     x.iloc[0] = np.nan  # where y is missing too
     y = monthly["y"] - 0.03 * x["price"][:120]
-    idata = sx.fit(sx.Bastion(12), y, x)
+    idata = sx.fit(sx.Bastion(12, bounds=None), y, x)
     report = sx.summary(idata)
     price, idle = (report["parameters"].loc[f"coefficient[{name}]"] for name in x)
     assert report["converged"]

@@ -149,7 +149,7 @@ def test_a_regressor_far_outside_its_past_is_warned_of():
         ({"bounds": 0}, "a lower and a higher number"),
         ({"bounds": (0, 230)}, r"but y is 23.* at 201.*Widen them"),
         ({"exclude": "2012"}, "Pass pairs"),
-        ({"exclude": ("2000", None)}, "Outside exclude, y has 0 observed values"),
+        ({"exclude": ("2000", None)}, "y has 0 values to use.*Exclude less"),
     ],
 )
 def test_bad_options_are_explained(model, options, message):
