@@ -151,7 +151,7 @@ def test_the_program_lowers_for_cuda(model, x64):
 def test_it_runs_sharded_over_several_devices(result, tmp_path):
     code = f"""
 import runpy, jax, numpy as np
-from seasonax.inference._study import _batches
+from seasonax.inference._verbs._study import _batches
 test = runpy.run_path({__file__!r})
 np.save({str(tmp_path / "scores.npy")!r}, test["run"](7).replicates)
 replicate = test["Replicate"](test["design"], test["MODEL"], **test["SETTINGS"], level=0.95)
