@@ -58,7 +58,15 @@ class Bound(Messenger):
         self.data, self.y, self.site = data, data.y, ""
         self.paper: Called | None = None  # that of the latest run
         self.held: Mapping[str, Any] = {}
-        self.first = traced(self, {})
+        try:
+            self.first = traced(self, {})
+        except ValueError as error:
+            if "got invalid" not in str(error):  # NumPyro's words for a distribution's argument
+                raise
+            raise InputError(
+                f"In {model._name}, {error} Look for NaN from y's gaps, as in y.mean() or a lag, "
+                "and for values many orders of magnitude beyond the rest."
+            ) from error
         self.site = "y" if self.paper else observed_site(self.first, data.y.shape)
         self.plain = function
         self._check(getattr(model, "_conditioned_sites", []))
