@@ -231,7 +231,7 @@ def test_a_forecast_is_the_predictive_distribution_of_a_conjugate_model():
     def mean(y):
         numpyro.sample("y", dist.Normal(numpyro.sample("trend", dist.Normal(0, 100)), 2), obs=y)
 
-    y = np.array([1.0, 2, 4, 3, 5, 2, 6, 1])
+    y = np.array([-1.0, 2, 4, 3, 5, 2, 6, 3])  # With a negative value, there is no floor.
     paths = sx.predict(sx.fit(mean, y), 2).to_numpy().reshape(2, 4, -1).transpose(1, 2, 0)
     assert_near(paths, 3)
     assert_near((paths - 3) ** 2, 4 + 4 / 8)
@@ -303,7 +303,7 @@ def test_gaps_are_left_out_of_a_series_that_is_observed_inside_scan():
 
         scan(step, 0.0, y)
 
-    y = np.array([1.0, 2, np.nan, 3, 1, 0, 2, 1, 2])
+    y = np.array([1.0, 2, np.nan, 3, 1, -1, 2, 1, 2])
     precision = np.linalg.inv(1 + np.minimum.outer(range(9), range(9))) + np.diag(~np.isnan(y))
     mean, idata = np.linalg.solve(precision, np.nan_to_num(y)), sx.fit(walk, y)
     assert_near(idata.posterior["trend"].to_numpy(), mean)
