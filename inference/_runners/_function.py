@@ -129,7 +129,7 @@ class Bound(Messenger):
         seen = ~np.isnan(self.y)
         y = self.paper.data.series.values if self.paper else self.first[self.site]["value"]
         y = np.asarray(y, float)
-        if not np.array_equal(y.ravel(), self.y.ravel(), equal_nan=True):
+        if y.size != seen.size or not np.array_equal(y.ravel()[seen.ravel()], self.y[seen]):
             raise InputError(
                 f"The site {self.site!r} observes other values than y. Pass obs=y, and transform y "
                 "before fit or choose a distribution such as LogNormal."
@@ -154,9 +154,10 @@ def reads_past_values(model: Model, data: Data) -> bool:
     """Whether reversing y's middle changes its distribution from there on, and not before."""
     y, first, last = data.y.copy(), len(data.y) // 3, 2 * len(data.y) // 3
     y[first:last] = y[first:last][::-1]
-    both, key = [Bound(model, data), Bound(model, replace(data, y=y))], jax.random.key(0)
-    if both[0].paper or _unwrapped(both[0].first[both[0].site]["fn"]).event_shape:
+    given, key = Bound(model, data), jax.random.key(0)
+    if given.paper or _unwrapped(given.first[given.site]["fn"]).event_shape:
         return False
+    both = given, Bound(model, replace(data, y=y))
     one, other = (bound.conditional(key, bound.first).replicate for bound in both)
     return np.allclose(one[:first], other[:first]) and not np.allclose(one, other)
 

@@ -89,3 +89,14 @@ def test_bastion_is_conditioned():
 def test_conditioning_on_no_site_is_refused():
     with pytest.raises(sx.InputError, match=r"'sigma', which is not a sampled site.*noise_scale"):
         sx.fit(handlers.condition(PAPERS["Decomp"], {"sigma": 1.0}), Y)
+
+
+@pytest.mark.slow
+def test_a_wrapped_model_keeps_its_exclusions():
+    model = sx.Decomp(4, trend_order=2, ar_order=0, exclude=("2015", "2015"))
+    y = Y.mask(Y.index.year == 2015, 0.0)
+    idata = sx.fit(
+        handlers.condition(model, {"noise_scale": 2.0}), y, chains=1, draws=50, warmup=99
+    )
+    table = sx.components(idata)
+    np.testing.assert_allclose(table["trend"] + table["seasonal"], SIGNAL, atol=5)
