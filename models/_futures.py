@@ -114,8 +114,8 @@ class Bounded(NamedTuple):
     free: Future
     low: np.ndarray
     high: np.ndarray
-    # Whether each series is often at a bound. Its model's mean has then allowed for that already.
-    is_massed: np.ndarray
+    # For each series. If so, its model's mean has allowed for the bound already.
+    is_often_at_bound: np.ndarray
 
     def paths(self) -> np.ndarray:
         return self._clipped(self.free.paths())
@@ -126,7 +126,7 @@ class Bounded(NamedTuple):
     def mean(self) -> np.ndarray:
         # The outermost shares are left out, as they are of a trimmed mean.
         grid = self.free.quantiles(EVEN_SHARES[2:-2])
-        gain = np.mean(self._clipped(grid) - grid, axis=0) * ~self.is_massed
+        gain = np.mean(self._clipped(grid) - grid, axis=0) * ~self.is_often_at_bound
         return np.asarray(self._clipped((self.free.mean() + gain)[None])[0])
 
     def _clipped(self, values: np.ndarray) -> np.ndarray:

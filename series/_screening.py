@@ -19,6 +19,12 @@ _FEWEST_CLOSED, _MOST_CLOSED = 3, 26  # cycles in which a time must have been ze
 _BY_CHANCE = 0.01
 
 
+def usual_size(errors: np.ndarray) -> float:
+    """A standard deviation that a few wild errors do not raise. NaN is left out."""
+    size = np.nanquantile(np.abs(errors), _USUAL_SHARE)
+    return float(size / special.ndtri((1 + _USUAL_SHARE) / 2))
+
+
 def odd_values(y: np.ndarray, periods: Iterable[float]) -> dict[int, float]:
     """The last few observed rows that stand alone far from their course, with what was expected.
 
@@ -41,7 +47,7 @@ def odd_values(y: np.ndarray, periods: Iterable[float]) -> dict[int, float]:
         earlier = np.abs(errors[: recent[1]])
         if len(earlier := earlier[~np.isnan(earlier)][-_MOST_ERRORS:]) < _FEWEST_ERRORS:
             continue
-        usual = np.quantile(earlier, _USUAL_SHARE) / special.ndtri((1 + _USUAL_SHARE) / 2)
+        usual = usual_size(earlier)
         limit = max(_WILD * usual, 2 * np.quantile(earlier, 1 - _MOST_AS_WILD, method="lower"))
         if np.isnan(errors[recent[-1]]) or limit >= best.get(is_log, [np.inf])[0]:
             continue

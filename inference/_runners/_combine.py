@@ -7,7 +7,6 @@ from typing import Any, cast
 
 import numpy as np
 import pandas as pd
-from scipy import special
 
 from ...models._components._names import RESIDUALS
 from ...models._futures import Gaussian, Pooled
@@ -15,6 +14,7 @@ from ...models.base import Member, Model, Pool
 from ...series import _errors
 from ...series._errors import ConvergenceWarning, DataWarning, InputError, first_few
 from ...series._input import CheckedSeries
+from ...series._screening import usual_size
 from ...series._spans import time_of
 from .. import _scores
 from .._parallel._progress import progress_bar
@@ -33,7 +33,6 @@ _LEAST_ERROR = 0.2  # in standard deviations
 _LONGEST_SEARCHED_TWICE = 500
 
 _WILD = 8  # in standard deviations
-_USUAL_SHARE = 0.9  # of the errors. A median would make every sale of a slow item wild.
 
 
 def origins(
@@ -270,7 +269,7 @@ def _wild_values(errors: np.ndarray, series: CheckedSeries, recent: int) -> list
     sizes = np.abs(errors)
     if np.isnan(sizes[-recent:]).all():
         return []
-    usual = np.nanquantile(sizes, _USUAL_SHARE) / special.ndtri((1 + _USUAL_SHARE) / 2)
+    usual = usual_size(errors)
     # Only the first is named, since a wild value spoils the predictions after it.
     wild = series.index[-recent:][sizes[-recent:] > _WILD * usual][:1]
     return [

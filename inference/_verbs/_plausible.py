@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from ...models._components._names import OTHER_TERMS
+from ...models._components._names import is_term
 from ...models._futures import Bounded, Sampled, Shifted
 from ...models.base import Future
 from ...series._errors import DataWarning, first_few, warn
@@ -13,6 +13,7 @@ from .._results._result import Result
 _CHANCE_OF_SHIFT, _LARGEST_SHIFT = 0.1, 10.0  # the second as a ratio
 _RECENT = 200  # values that show how coarse the data are
 _MOST_TIES = 0.3  # of those may equal the commonest value
+_NOISE_TERMS = ("outlier", "ar")  # which count among the errors
 _SLIVER = 0.5  # of the range of the recent errors
 _AT_A_BOUND = 0.05  # of the recent values
 _FAR = 2.0  # times the range of the data beyond their ends, or times those ends themselves
@@ -41,27 +42,21 @@ def plausible(result: Result, future: Future, times: pd.Index, seed: int) -> Fut
         np.full((len(times), len(recent)), side * np.inf if end is None else end, float)
         for side, end in zip((-1, 1), bounds, strict=True)
     )
-    is_massed = [
+    is_often_at_bound = [
         np.isin(each, (low[0, i], high[0, i])).mean() > _AT_A_BOUND for i, each in enumerate(recent)
     ]
     for i, column in enumerate(y.T):
         is_closed = closed_times(column, series.index.append(times), result.periods)
         low[is_closed, i] = high[is_closed, i] = 0.0
-    return Bounded(future, low, high, np.array(is_massed))
+    return Bounded(future, low, high, np.array(is_often_at_bound))
 
 
 def _widened(result: Result, future: Future, y: np.ndarray, seed: int) -> Future:
     """Where many values tie, a robust model takes the rest for outliers. Add their errors back."""
-    means = {
-        k: draws.mean(axis=(0, 1))
-        for k, draws in result.each_series().popitem()[1].components.items()
-    }
-    lasting = [
-        k
-        for k in means
-        if k not in ("volatility", "outlier", "ar") and (k in OTHER_TERMS or k[0] in "ts")
-    ]
-    errors = y - result.transform.inverse(np.sum([means[k] for k in lasting], axis=0))
+    (one,) = result.each_series().values()
+    terms = {name: draws for name, draws in one.components.items() if is_term(name)}
+    fitted = sum(terms[name].mean(axis=(0, 1)) for name in terms if name not in _NOISE_TERMS)
+    errors = y - result.transform.inverse(np.asarray(fitted))
     errors, tails = errors[~np.isnan(errors)][-_RECENT:], np.array([0.025, 0.975])
     if not result.adds_up or np.ptp(future.quantiles(tails)[:, 0]) >= _SLIVER * np.ptp(
         np.quantile(errors, tails)
