@@ -5,7 +5,7 @@ PYTEST := $(BIN)/python -m pytest -q -n 2 --dist loadfile
 
 .PHONY: demo test test-all test-docs test-oldest lint notebooks reference bench bench-tables bench-nuts bench-forecasts \
 	bench-decomp bench-decomp-paper bench-bats bench-bats-accuracy bench-mbsts bench-mbsts-paper \
-	bench-auto bench-real bench-stahl bench-long peers
+	bench-auto bench-awkward bench-bands bench-real bench-stahl bench-long peers
 
 demo: $(VENV)/.installed
 	$(BIN)/seasonax demo
@@ -81,6 +81,12 @@ bench-long: $(VENV)/.with-test
 
 bench-auto: peers
 	$(PEERS) benchmarks/auto_accuracy.py
+
+bench-awkward: peers
+	$(PEERS) benchmarks/awkward_series.py
+
+bench-bands: peers
+	$(PEERS) benchmarks/honest_bands.py
 
 bench-bats: peers
 	$(PEERS) benchmarks/bats_speed.py

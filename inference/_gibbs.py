@@ -59,6 +59,7 @@ class Gibbs(Model):
         holidays: as in ``Bastion``. Their columns come last in x.
         exclude: spans that are not learned from, as in ``[("2020-03", "2021-06")]``.
         bounds: ``(low, high)`` for forecasts. By default they are not negative if y never is.
+        lags: as in ``Bastion``. Their columns follow x's own.
 
     >>> import jax, jax.numpy as jnp
     >>> def draw_mean(key, state, y):
@@ -100,7 +101,7 @@ class Gibbs(Model):
 
     def __repr__(self) -> str:
         shown = [_name(self.init), f"[{', '.join(map(_name, self.blocks))}]"]
-        options = ("nuts", "log", "holidays", "exclude")
+        options = ("nuts", "log", "holidays", "exclude", "lags")
         shown += [f"{k}={getattr(self, k)!r}" for k in options if getattr(self, k)]
         shown += [f"bounds={self.bounds}"] * (self.bounds != "auto")
         return f"Gibbs({', '.join(shown)})"

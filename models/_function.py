@@ -82,7 +82,7 @@ class Function(Model):
     def _describe(self) -> dict[str, Any]:
         plain = {
             "name": "Function",
-            "options": {"name": self.name, "exclude": self.exclude, "bounds": self.bounds},
+            "options": {k: getattr(self, k) for k in ("name", "exclude", "bounds", "clock")},
         }
         return super()._describe() if self.text else plain
 
@@ -106,13 +106,14 @@ def _layers(function: Any) -> list[Any]:
 def restore_model(description: Mapping[str, Any], holds_code: bool = False) -> Model:
     """The inverse of ``Model._describe``."""
     name, options = description["name"], description["options"]
-    # A result from before `bounds` had none, but for Auto's floor.
-    options = {"bounds": "auto" if name == "Auto" else None, **options}
+    # An option that a result was saved without has the meaning that it had then.
+    options = {"bounds": None, "clock": "utc", **options}
     if name == "Function":
         return Function(**options)
     if holds_code and name not in Model._by_name:
         return Function(name=name, text=name)
-    return Model._by_name[name](**options)
+    kind = Model._by_name[name]
+    return kind(**(options | dict(kind._as_released) | description["options"]))
 
 
 def lacks_code(model: Model) -> bool:

@@ -20,6 +20,13 @@ _TRIMMED_WEIGHT = 0.25
 _FREEDOM = 6
 
 
+def in_order_of(paths: np.ndarray, future: Future) -> np.ndarray:
+    """The future's own quantiles at each time, ranked as these paths are there."""
+    ranks = paths.argsort(axis=0).argsort(axis=0)
+    values = future.quantiles((np.arange(len(ranks)) + 0.5) / len(ranks))
+    return np.take_along_axis(values, ranks, axis=0)
+
+
 class Sampled(NamedTuple):
     """Arrays have shape (draw, horizon, [series]). The mean is a 1% trimmed mean."""
 
@@ -68,9 +75,7 @@ class Pooled(NamedTuple):
 
     def paths(self) -> np.ndarray:
         """The pool's own values at each time, in the order of the best member's paths."""
-        ranks = self.members[0].paths().argsort(axis=0).argsort(axis=0)
-        values = self.quantiles((np.arange(len(ranks)) + 0.5) / len(ranks))
-        return np.take_along_axis(values, ranks, axis=0)
+        return in_order_of(self.members[0].paths(), self)
 
     def quantiles(self, shares: np.ndarray) -> np.ndarray:
         scores = special.stdtrit(_FREEDOM, shares) * np.sqrt(1 - 2 / _FREEDOM)
@@ -85,6 +90,61 @@ class Pooled(NamedTuple):
         totals = np.clip(np.cumsum(self.weights[order], axis=0), cut, 1 - cut)
         shares = np.diff(totals, axis=0, prepend=cut) / (1 - 2 * cut)
         return np.asarray(np.sum(np.take_along_axis(values, order, axis=0) * shares, axis=0))
+
+
+@dataclass(frozen=True)
+class Corrected:
+    """With what was taken out before the fit put back, and the uncertainty that goes with it."""
+
+    plain: Future
+    log: bool  # whether the rest is on that scale
+    effects: np.ndarray  # (horizon,)
+    variance: np.ndarray  # of their errors
+    turbulence: np.ndarray  # the variance of each further shock to the level
+    seed: int
+
+    def paths(self) -> np.ndarray:
+        paths = self._moved(self.plain.paths(), self.effects)
+        if not self._spread.any():
+            return paths
+        errors, shocks = np.random.default_rng([self.seed, 4]).normal(size=(2, *paths.shape))
+        more = errors * np.sqrt(self.variance) + np.cumsum(
+            shocks * np.sqrt(self.turbulence), axis=1
+        )
+        return in_order_of(self._moved(paths, more), self)
+
+    def quantiles(self, shares: np.ndarray) -> np.ndarray:
+        """A quantile's distances from the median, for each of the two causes, add as squares."""
+        median, *values = self._moved(self.plain.quantiles(np.append(0.5, shares)), self.effects)
+        more = self._moved(median, np.outer(special.ndtri(shares), self._spread)) - median
+        return np.asarray(median + np.sign(shares - 0.5)[:, None] * np.hypot(values - median, more))
+
+    def mean(self) -> np.ndarray:
+        """As a shift's chance does not, the added uncertainty does not move it."""
+        return self._moved(self.plain.mean(), self.effects)
+
+    @property
+    def _spread(self) -> np.ndarray:
+        return np.asarray(np.sqrt(self.variance + np.cumsum(self.turbulence)))
+
+    def _moved(self, values: np.ndarray, effects: np.ndarray) -> np.ndarray:
+        return np.asarray(values * np.exp(effects) if self.log else values + effects)
+
+
+class AtRows(NamedTuple):
+    """Some times of another future, which may repeat."""
+
+    whole: Future
+    rows: np.ndarray
+
+    def paths(self) -> np.ndarray:
+        return self.whole.paths()[:, self.rows]
+
+    def quantiles(self, shares: np.ndarray) -> np.ndarray:
+        return self.whole.quantiles(shares)[:, self.rows]
+
+    def mean(self) -> np.ndarray:
+        return self.whole.mean()[self.rows]
 
 
 class Shifted(NamedTuple):

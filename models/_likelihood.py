@@ -14,9 +14,11 @@ from jax import Array
 from ..samplers._compiler import one_blas_thread
 from ..series._errors import ConvergenceWarning, DataWarning, InputError
 from ..series._transform import BoxCox
+from ._calibration import calibrated
 from ._components._names import ESTIMATES, ORDERS, RESIDUALS
 from ._futures import Gaussian, Sampled
-from .base import Data, Density, Earlier, Estimate, Fit, Future, Layout, Model, Problem, Trace
+from ._preadjustment._searching import Searching
+from .base import Data, Density, Earlier, Estimate, Fit, Future, Layout, Problem, Trace
 
 # The unit of work is one Gibbs sweep over one point.
 _MULTIPLICATIONS_PER_POINT, _PASSES_PER_NUTS_STEP = 200, 30
@@ -123,7 +125,7 @@ class Candidates(Protocol):
 
 
 @dataclass(frozen=True, repr=False)
-class LikelihoodModel(Model, ABC):
+class LikelihoodModel(Searching, ABC):
     methods = ("ml", "nuts")
 
     @abstractmethod
@@ -147,6 +149,13 @@ class LikelihoodModel(Model, ABC):
         position = surface.position(best)
         paths = functools.partial(surface.draw_ahead, seed, position[None], horizon, fit.paths)
         return Gaussian(*surface.ahead(position, horizon), paths)
+
+    def _calibrated_future(self, fit: Fit, data: Data, horizon: int, seed: int) -> Future:
+        """Parameters that the user gave have no uncertainty, and NUTS carries it already."""
+        future, free = self.future(fit, data, horizon, seed), fit.metadata["likelihood"]["free"]
+        if not isinstance(future, Gaussian) or free <= bool(self.fixed):  # type: ignore[attr-defined]
+            return future
+        return calibrated(future, fit.whole(RESIDUALS, "a forecast")["residual"].to_numpy(), free)
 
     def _proper(self, y: Any, x: pd.DataFrame | None, data: Data) -> Callable[[], object]:
         return functools.partial(self, y, x, prior_scale=float(np.nanstd(data.y)))  # type: ignore[call-arg]

@@ -13,12 +13,16 @@ import numpy as np
 import pandas as pd
 from jax import Array
 
-from ..series._checks import FEWEST_VALUES, MOST_SERIES, is_whole, positive
-from ..series._detect import left_out
-from ..series._errors import InputError, first_few, warn
+from ..series._calendar._events import PREFIX
+from ..series._checks import FEWEST_VALUES, MOST_SERIES, is_whole, listed, positive
+from ..series._clock import changes, has_daily_cycle, step_of
+from ..series._errors import DataWarning, InputError, first_few, warn
+from ..series._few_cycles import left_out
 from ..series._input import CheckedSeries, as_pandas, check_frame, check_series
+from ..series._periods import check_length, period_name, scarce_period
 from ..series._regressors import align_regressors, check_regressors
 from ..series._spans import within
+from ._components._lags import late_effects, with_lags
 from .base import Data, GibbsStart, Model
 
 M = TypeVar("M", bound=Model)
@@ -49,7 +53,67 @@ def prepare(model: M, series: CheckedSeries, x: pd.DataFrame | None) -> tuple[M,
         columns = series.transformed(bool(model.log)).reshape(len(series.index), -1).T
         notes = {note for y in columns for note in left_out(y, series.index, model._periods)}
         series = replace(series, findings=series.findings + findings, notes=(*series.notes, *notes))
-    return model, Data.of(*model._with_holidays(series, x), model.log)
+    series = _with_note_if_scarce(model, series)
+    model, series = _with_late_effects(model, series, x)
+    data = Data.of(*model._with_holidays(series, with_lags(x, model.lags)), model.log)
+    return model._with_choices(data), data
+
+
+def _with_note_if_scarce(model: Model, series: CheckedSeries) -> CheckedSeries:
+    if model._holds_code or (period := scarce_period(len(series.index), model._periods)) is None:
+        return series
+    span = int(np.ptp(np.flatnonzero(series.is_observed))) + 1
+    check_length(span, (period,), is_shrunken=True)
+    note = (
+        f"y holds only {span / period:.2f} cycles of the period {period_name(period)}, so that "
+        "season is shrunken and uncertain. Where it was seen once, a one-off may pass for it."
+    )
+    return replace(series, notes=(*series.notes, note))
+
+
+def _with_late_effects(
+    model: M, series: CheckedSeries, x: pd.DataFrame | None
+) -> tuple[M, CheckedSeries]:
+    """Settle ``lags="auto"`` if any are needed. With no ``lags``, warn that they are."""
+    if x is None or model.lags not in (None, "auto") or model._holds_code or series.columns:
+        return model, series
+    every = with_every_column(model, Data.of(series, x, False))
+    lags = late_effects(series.transformed(bool(model.log)), every, list(x), model._periods)
+    if not lags:
+        return model, series
+    note = f"Much of the effect of {first_few([f'x[{name!r}]' for name in lags])} comes late"
+    if model.lags == "auto":
+        note += f", so lags='auto' chose {lags}. A lasting change has the coefficients' sum."
+        return replace(model, lags=lags), replace(series, findings=(*series.findings, note))
+    note += (
+        ", so its coefficient will be too small, and forecasts will hardly answer to it. Pass "
+        f"lags={lags}, or lags=0 to do without."
+    )
+    return model, replace(series, notes=(*series.notes, note))
+
+
+def with_every_column(model: Model, data: Data) -> np.ndarray:
+    """The regressors, with the holidays' columns even if the model takes those in its own way."""
+    x, calendar = data.frame, data.series.calendar
+    if model.holidays and (x is None or not any(name.startswith(PREFIX) for name in x)):
+        series = replace(data.series, calendar=calendar if calendar and calendar.columns else None)
+        x = Model._with_holidays(model, series, x)[1]
+    return data.x if x is None else x.to_numpy()
+
+
+def without_corrections(model: M, scarce: float | None) -> M:
+    """The model for a series from which events, and any ``scarce`` season, have been taken."""
+    options: dict[str, Any] = {"outliers": False} if model._searches_events else {}
+    for name in ("periods", *model._by_period) if scarce in model._periods else ():
+        if isinstance(value := getattr(model, name), tuple):
+            options[name] = tuple(each for each in value if listed(each)[0] != scarce)
+    try:
+        return replace(model, **options)
+    except InputError as error:
+        raise InputError(
+            f"y holds under two cycles of the period {period_name(scarce or 0)}, so that season is "
+            f"fitted apart, and the model's options do not apply to it. Without it, {error}"
+        ) from None
 
 
 def with_exclusions(model: Model, series: CheckedSeries) -> CheckedSeries:
@@ -88,6 +152,8 @@ def prepare_call(
 
     If y is None or traced, the data hold ones in its place, with an axis of so many ``series``.
     """
+    if model._searches_events:
+        raise InputError("outliers is 'auto', which only fit can search for. Leave it out.")
     if not jax.enable_x64.value:
         warn(
             f"JAX is in 32-bit mode, in which {model._name}'s draws and densities lose most of "
@@ -96,6 +162,7 @@ def prepare_call(
         )
     if has_values(y):
         checked = check_y(model, y)
+        _warn_if_clock_changes(model, checked.index)
         model, data = prepare(model, checked, check_regressors(x, checked))
         return model, data, data.y
     model._check_undated()
@@ -108,9 +175,19 @@ def prepare_call(
     if x is not None:
         x = x.reset_index(drop=True) if isinstance(x, pd.DataFrame | pd.Series) else x
         rows = data.series.index
-        x = align_regressors(x, rows, rows, rows >= 0)
+        x = with_lags(align_regressors(x, rows, rows, rows >= 0), model.lags)
         data = Data.of(*model._with_holidays(data.series, x), False)
     return model, data, jnp.log(y) if model.log and y is not None else y
+
+
+def _warn_if_clock_changes(model: Model, index: pd.Index) -> None:
+    is_daily = model._detects or has_daily_cycle(index, model._with_steps(index)._periods)
+    if model.clock == "local" and is_daily and step_of(index) and len(times := changes(index)):
+        warn(
+            f"The clock changes at {first_few(times)}, but a NumPyro function counts steps, so its "
+            "seasons do not follow that. Pass the model itself to fit, or give it clock='utc'.",
+            DataWarning,
+        )
 
 
 def handed(name: str) -> Any:

@@ -22,7 +22,8 @@ import pandas as pd
 from jax import Array
 
 from ..series._calendar._holiday import Holiday, check_holidays
-from ..series._checks import check_bounds, flag
+from ..series._checks import check_bounds, flag, listed
+from ..series._clock import check_clock
 from ..series._detect import finding, found_periods
 from ..series._errors import InputError
 from ..series._input import CheckedSeries
@@ -30,6 +31,7 @@ from ..series._periods import check_periods, given_periods, is_settled, period_n
 from ..series._spans import check_spans
 from ..series._transform import BoxCox
 from ._components._holidays import with_holidays
+from ._components._lags import Lags, check_lags
 from ._components._names import LATENT
 
 __all__ = [
@@ -47,6 +49,7 @@ __all__ = [
 ]
 
 Trace = Mapping[str, dict[str, Any]]  # NumPyro's, by the name of each site
+Limits = dict[str, tuple[float | None, float | None]]  # the lowest and highest, by a summary's row
 
 
 @dataclass(frozen=True)
@@ -274,9 +277,10 @@ class Errors(NamedTuple):
 class Model:
     """An immutable specification. Subclass it as a frozen dataclass, and write ``__call__``.
 
-    ``fit`` settles ``periods`` before the call, takes logs if ``log`` is set, and adds a column to
-    x for each day of ``holidays``. y is NaN in the spans of ``exclude``, and forecasts are kept
-    within ``bounds``. The other methods are optional.
+    ``fit`` settles ``periods`` before the call, takes logs if ``log`` is set, and adds columns to
+    x for its ``lags`` and for each day of ``holidays``. The rows of a zoned series follow the
+    ``clock``. y is NaN in the spans of ``exclude``, and forecasts are kept within ``bounds``. The
+    other methods are optional.
     """
 
     periods: Any = "auto"
@@ -285,6 +289,8 @@ class Model:
     holidays: Any = ()
     exclude: Any = ()
     bounds: Any = "auto"
+    clock: str = "local"
+    lags: Lags = None
 
     methods: ClassVar[tuple[str, ...]] = ("nuts",)  #: the first is the default
     #: Whether y is always a frame of series (True), never (False), or as the user passes it.
@@ -298,9 +304,13 @@ class Model:
     _resists_odd_values: ClassVar[bool] = False  # by leaving them out, if they are among the last
     _why_no_other: ClassVar[str] = ""  # method
     _why_no_breaks: ClassVar[str] = ""
+    _searches_for_breaks: ClassVar[bool] = False  # in y, since its trend's draws would blur them
     _simplify: ClassVar[str] = ""  # advice for a fit that has not converged
     _mappings: ClassVar[tuple[str, ...]] = ()  # options that are held as pairs
     _by_period: ClassVar[tuple[str, ...]] = ()  # those of them whose keys are periods
+    _takes_scarce_season: ClassVar[bool] = True  # by its prior; or else that is taken out first
+    # Options and the meaning that they have in a result that was saved without them.
+    _as_released: ClassVar[tuple[tuple[str, Any], ...]] = ()
     _by_name: ClassVar[dict[str, type["Model"]]] = {}
 
     def __init_subclass__(cls) -> None:
@@ -340,6 +350,8 @@ class Model:
         checked |= {
             "exclude": check_spans("exclude", self.exclude),
             "bounds": check_bounds(self.bounds),
+            "clock": check_clock(self.clock),
+            "lags": check_lags(self.lags),
         }
         for name, value in checked.items():
             object.__setattr__(self, name, value)
@@ -389,6 +401,35 @@ class Model:
             return series, x
         return with_holidays(series, x, self._holidays, self._periods)
 
+    def _with_choices(self, data: Data) -> Self:
+        """The model with any options of its own that a look at the data settles."""
+        return self
+
+    @property
+    def _searches_events(self) -> bool:
+        """Whether those are found and taken out before its estimator runs."""
+        return False
+
+    @property
+    def _scale(self) -> bool | None:
+        """Whether what is taken out is measured in logs, or None if the data may choose."""
+        return self.log
+
+    @property
+    def _never_revises(self) -> bool:
+        return False
+
+    def _with_options_of(self, whole: "Model", scarce: float | None) -> Self:
+        """As an estimator settled it, and with the options back that pre-adjustment had served."""
+        options: dict[str, Any] = {"outliers": "auto"} if whole._searches_events else {}
+        for name in ("periods", *self._by_period) if scarce else ():
+            value = getattr(whole, name)
+            if isinstance(value, tuple):
+                named = tuple(each for each in value if listed(each)[0] == scarce)
+                value = value if name == "periods" else (getattr(self, name) or ()) + named
+                options[name] = value
+        return dataclasses.replace(self, **options)
+
     def _check_undated(self) -> None:
         """For a series that is simulated or traced."""
         if self.holidays:
@@ -415,6 +456,10 @@ class Model:
         """``_function``, with priors that can be sampled. ``y`` and ``x`` are the user's own."""
         return self._function(data) if self._holds_code else functools.partial(self, y, x)
 
+    def _calibrated_future(self, fit: Fit, data: Data, horizon: int, seed: int) -> Future | None:
+        """``future``, with what real series need beyond the model's own distribution."""
+        return self.future(fit, data, horizon, seed)
+
     def _pool(self, data: Data) -> Pool:
         """For the runner that combines models."""
         raise NotImplementedError
@@ -440,6 +485,10 @@ class Model:
         """Of one series. ``remainder`` has shape (chain, draw, time)."""
         return Errors(0.0, draws.get("volatility", draws["noise_scale"][..., None]))
 
+    def _limits(self, data: Data) -> Limits:
+        """Where the priors are cut off."""
+        return {}
+
     def _tables(self, fit: Fit) -> dict[str, Any]:
         """For the summary."""
         return {}
@@ -454,7 +503,7 @@ class Model:
         for option in dataclasses.fields(self):
             value = getattr(self, option.name)
             if option.name == "periods" or value != option.default:
-                is_mapping = option.name in self._mappings and isinstance(value, tuple)
+                is_mapping = option.name in ("lags", *self._mappings) and isinstance(value, tuple)
                 shown.append(f"{option.name}={dict(value) if is_mapping else value!r}")
         return f"{type(self).__name__}({', '.join(shown)})"
 
@@ -463,7 +512,5 @@ class Model:
         if not self._holds_code:
             return {"name": type(self).__name__, "options": dataclasses.asdict(self)}
         options = {"periods": self.periods, "log": self.log, "name": self._name, "text": repr(self)}
-        return {
-            "name": "Function",
-            "options": options | {"exclude": self.exclude, "bounds": self.bounds},
-        }
+        shared = {name: getattr(self, name) for name in ("exclude", "bounds", "clock", "lags")}
+        return {"name": "Function", "options": options | shared}

@@ -6,7 +6,7 @@ The largest are far above real use. Past them, input is refused before any memor
 import os
 from collections.abc import Iterable
 from numbers import Integral, Real
-from typing import Any, TypeGuard
+from typing import Any, Literal, TypeGuard
 
 import numpy as np
 
@@ -110,6 +110,15 @@ def check_memory(floats: int, cause: str, remedy: str) -> None:
             f"{cause}, which needs {needed / 1e9:,.0f} GB, more than this machine's memory. "
             f"{remedy}"
         )
+
+
+def check_outliers(outliers: object) -> Literal["auto", False]:
+    """Of a model that searches for them."""
+    if isinstance(outliers, bool | np.bool_) or outliers is None:
+        return "auto" if outliers else False
+    if not (isinstance(outliers, str) and outliers == "auto"):
+        raise InputError(f"outliers is {outliers!r}. Pass 'auto' to search for them, or False.")
+    return "auto"
 
 
 def check_bounds(bounds: Any) -> Any:

@@ -1,6 +1,5 @@
 """Find a series' seasonal periods, by a permutation test that trends cannot fool."""
 
-import itertools
 import math
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
@@ -8,10 +7,11 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy import fft, linalg, ndimage, special
+from scipy import fft, ndimage, special
 
 from ._calendar._units import Units
 from ._checks import flag
+from ._few_cycles import repeats_by_date, scarce_year, slow_strength, slow_threshold
 from ._grid import skips_holidays
 from ._input import check_series
 from ._periods import period_name
@@ -20,13 +20,6 @@ _PERMUTATIONS, _VALUES_AT_ONCE = 200, 2**19
 _MOST_HARMONICS, _MOST_NEIGHBOURS = 24, 12  # the second on each side
 _CLIP = 0.05  # of the changes, at each end
 _SHARED_WITHIN = 2.5  # cycles over the whole series
-
-_MOST_SLOW_CYCLES, _BLOCKS_IN_CYCLE, _MOST_SLOW_HARMONICS, _LEAST_FREEDOM = 7, 24, 6, 6
-# Of each block's step, relative to the noise's.
-_WALK_VARIANCES, _SMOOTH_VARIANCES = (0, 0.05, 0.3, 2, 100), (0, 0.003, 0.03, 0.3, 5, 1000)
-# A trend that bends more than this can pass for any season. It is rare, so it costs some deviance.
-_BENDY, _PRICE_OF_BENDS = 0.01, 6.0
-_FEWEST_YEARS = 1.25  # in which one can be seen to repeat
 
 UNDATED = (4, 7, 12, 24, 52.18, 168, 365.25)
 _FRACTIONAL = (52.18, 365.25)
@@ -99,65 +92,6 @@ class Changes:
         return np.asarray(_surprise(np.cumsum(terms, axis=-1)).max(axis=-1))
 
 
-def slow_strength(values: np.ndarray, period: float, shorter: Sequence[float] = ()) -> float:
-    """Minus the log of a nominal p-value, for a season that the series holds only a few times.
-
-    Its lines then have too few neighbours to be judged by. So this compares the restricted
-    likelihoods of a line plus noise, a random walk and a smooth trend, with and without the first
-    harmonics. A long cycle is averaged over blocks, each of whole ``shorter`` cycles.
-    """
-    seen = np.flatnonzero(~np.isnan(values))
-    values, inner = values[seen[0] : seen[-1] + 1], round(max(shorter, default=1))
-    width = inner * max(round(period / _BLOCKS_IN_CYCLE / inner), 1)
-    count = len(values) // width
-    if len(values) >= _MOST_SLOW_CYCLES * period or period < 4 * width:
-        return 0.0
-    blocks = values[len(values) - count * width :].reshape(count, width)
-    is_kept = np.mean(~np.isnan(blocks), axis=1) > 0.5
-    y, time = np.nanmean(blocks[is_kept], axis=1), np.flatnonzero(is_kept)
-    harmonics = np.arange(1, min(int(period / width / 2), _MOST_SLOW_HARMONICS) + 1)
-    angles = 2 * np.pi * width / period * np.outer(time, harmonics)
-    columns = np.stack([np.cos(angles), np.sin(angles)], axis=2).reshape(len(y), -1)
-    design = np.column_stack([time**0, time, columns[:, columns.std(axis=0) > 1e-6]])
-    sizes = np.unique(np.minimum(2 * harmonics, design.shape[1] - 2))
-    if not len(sizes := sizes[len(y) - sizes - 4 >= _LEAST_FREEDOM]):
-        return 0.0
-    steps = np.tril(np.ones((count, count)))
-    walk, smooth = (root[time] @ root[time].T for root in (steps, steps @ steps))
-    table = np.column_stack([design[:, : 2 + sizes[-1]], (y - y.mean()) / (np.ptp(y) or 1)])
-    deviances = []  # without the harmonics and then with each number of them, up to a constant
-    for of_walk, of_smooth in itertools.product(_WALK_VARIANCES, _SMOOTH_VARIANCES):
-        root = linalg.cholesky(np.eye(len(y)) + of_walk * walk + of_smooth * smooth, lower=True)
-        triangle = linalg.qr(linalg.solve_triangular(root, table, lower=True), mode="economic")[1]
-        squares = np.cumsum(triangle[::-1, -1] ** 2)[::-1][[2, *(2 + sizes)]]
-        nuisance = np.log(np.diag(root)).sum() + np.log(np.abs(np.diag(triangle)[:2])).sum()
-        price = _PRICE_OF_BENDS * (of_smooth > _BENDY)
-        deviances.append((len(y) - 2) * np.log(squares + 1e-20) + 2 * nuisance + price)
-    without, *with_them = np.min(deviances, axis=0)
-    unexplained = np.exp((np.array(with_them) - without) / (len(y) - 2))
-    chances = special.betainc((len(y) - sizes - 4) / 2, sizes / 2, np.minimum(unexplained, 1))
-    return float(-np.log(max(chances.min() * len(sizes), 1e-300)))
-
-
-def _slow_threshold(values: np.ndarray) -> float:
-    """Trends and autoregressions with no season pass it about one time in a hundred."""
-    return 4 + math.log(len(values))
-
-
-def left_out(values: np.ndarray, index: pd.Index, periods: Sequence[float]) -> list[str]:
-    """A note if the series shows a year, but holds too little of a second for it to be found."""
-    units, length = Units.of(index), np.ptp(np.flatnonzero(~np.isnan(values))) + 1
-    if units is None or skips_holidays(index) or any(map(units.is_year, periods)):
-        return []
-    year = units.period("year")
-    if year < 4 or not _FEWEST_YEARS * year <= length < 2 * year:
-        return []
-    return [
-        f"y seems to have a yearly season, but holds only {length / year:.2f} years, so the model "
-        "leaves it out and a forecast will miss it. Pass two years or more."
-    ] * (slow_strength(values, year, periods) > _slow_threshold(values))
-
-
 def is_shared(cycles: np.ndarray, length: int, periods: Sequence[float]) -> np.ndarray:
     """Whether frequencies, in cycles over ``length``, lie at a harmonic of one of ``periods``."""
     shared = np.zeros(len(cycles), bool)
@@ -227,7 +161,8 @@ def detect_periods(y: Any, *, log: bool = False) -> pd.DataFrame:
     beside it, so that a trend or a random walk is no evidence, and their joint strength with the
     greatest in each of 200 shuffles. A cycle that y holds under seven times is also tested by
     its likelihood, against a trend in its place. The candidates are the calendar's cycles that y
-    holds twice. With no dates, or if none of those is found, they are the spectrum's peaks.
+    holds twice, and a year from 1.25 on. With no dates, or if none of those is found, they are the
+    spectrum's peaks.
 
     Args:
         y: as in ``fit``.
@@ -258,9 +193,13 @@ def detect(values: np.ndarray, index: pd.Index) -> pd.DataFrame:
         strengths[period] = changes.strength(period, shorter, _enclosing(period, dated))
         if strengths[period] <= least and _enclosing(period, dated) is None:
             # That test has a threshold of its own, which is put in line with the shuffles'.
-            credit = max(least - _slow_threshold(values), 0)
+            credit = max(least - slow_threshold(values), 0)
             slow = slow_strength(values, period, shorter)
             strengths[period] = max(strengths[period], slow + credit * (slow > 0))
+    if (year := scarce_year(values, index)) is not None:
+        shorter = [other for other in strengths if strengths[other] > least]
+        slow = slow_strength(values, year, shorter) + least - slow_threshold(values)
+        strengths[year] = max(slow, 0, (maxima.max() + 1) * repeats_by_date(values, index))
     if not any(strength > least for strength in strengths.values()):
         strengths |= _searched(changes, [] if dated else usual, least)
     table = pd.DataFrame({"strength": strengths}, dtype=float).sort_index()

@@ -146,6 +146,8 @@ def _candidates(stamps: pd.DatetimeIndex) -> list[tuple[Any, pd.Timedelta]]:
             anchor = clock[0].month_name()[:3].upper()
             names = {3: f"Q{edge}-{anchor}", 12: f"Y{edge}-{anchor}"}
             return [(names.get(months, f"{months}M{edge}"), 30.4 * months * day)]
+    if halves := _half_months(clock):
+        return [(halves, 15.2 * day)]
     months = int(np.diff(clock.year * 12 + clock.month).min())
     if clock.day.nunique() == 1 and clock[0].day <= 28:
         return [(pd.DateOffset(months=months), 30.4 * months * day)]
@@ -155,6 +157,21 @@ def _candidates(stamps: pd.DatetimeIndex) -> list[tuple[Any, pd.Timedelta]]:
     weekly = f"W-{clock[0].day_name()[:3].upper()}"
     ends = [(name, 30.4 * day) for name in ("BME", "BMS") if months == 1]
     return [(weekly if days == 7 else f"{days}D", days * day), *ends]
+
+
+def _half_months(clock: pd.DatetimeIndex) -> pd.offsets.BaseOffset | None:
+    """If the stamps fall on one day in the middle of each month, and on its first or its last."""
+    for kind, on_edge in (
+        (pd.offsets.SemiMonthBegin, clock.day == 1),
+        (pd.offsets.SemiMonthEnd, clock.day == clock.days_in_month),
+    ):
+        if (
+            len(middle := clock.day[~on_edge].unique()) == 1
+            and on_edge.any()
+            and 13 <= middle[0] <= 17
+        ):
+            return kind(day_of_month=int(middle[0]))
+    return None
 
 
 def _refuse_sparse(stamps: pd.Index, grid_length: int) -> None:

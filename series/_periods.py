@@ -13,6 +13,8 @@ from ._checks import MOST_PERIOD, listed
 from ._errors import InputError
 from ._grid import skips_holidays
 
+_LEAST_REPEAT = 0.08  # of a cycle
+
 Periods = float | str | Iterable[float | str]
 
 
@@ -86,14 +88,23 @@ def given_periods(periods: Any) -> tuple[float, ...]:
     return tuple(periods)
 
 
-def check_length(length: int, periods: tuple[float, ...]) -> None:
-    """One cycle cannot tell a season from the trend."""
-    if periods and length < 2 * max(periods):
+def check_length(length: int, periods: tuple[float, ...], is_shrunken: bool = False) -> None:
+    """One cycle cannot tell a season from the trend. One that is shrunken needs little more."""
+    if not periods:
+        return
+    longest = max(periods)
+    needed = math.ceil(longest + max(_LEAST_REPEAT * longest, 2) if is_shrunken else 2 * longest)
+    if length < needed:
+        cycles = "a little over one cycle" if is_shrunken else "two cycles"
         raise InputError(
-            f"periods holds {period_name(max(periods))}, which needs two cycles, or "
-            f"{math.ceil(2 * max(periods))} rows, but y has {length}. "
-            "Pass a longer series, or leave that period out."
+            f"periods holds {period_name(longest)}, which needs {cycles}, or {needed} rows, but y "
+            f"has {length}. Pass a longer series, or leave that period out."
         )
+
+
+def scarce_period(length: int, periods: tuple[float, ...]) -> float | None:
+    """The longest period, if so many rows hold it under twice."""
+    return max(periods) if periods and length < 2 * max(periods) else None
 
 
 def period_name(period: float | str) -> str:

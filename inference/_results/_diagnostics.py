@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from concurrent.futures import ThreadPoolExecutor
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -19,6 +20,11 @@ MOST_R_HAT_ANYWHERE = 1.3
 
 _TIMES_CHECKED = 200
 _SUSPECTS_CHECKED = 8
+
+# The ratio of the 10th percentile of the distance from a limit to the median is 0.15 for a density
+# that falls from the limit exponentially, and 0.32 for one that rises from zero there in a line.
+_PILED = 0.25
+_CLOSE = 0.2  # of the support, beyond which the median may only show that the prior is flat
 
 _GOAL_ESS = 2 * LEAST_ESS
 _STUCK = {"r_hat": np.inf, "ess": 1.0, "worst_r_hat": np.inf, "worst_at": 0}
@@ -173,6 +179,22 @@ def doubtful_parameters(posterior: xr.Dataset) -> list[str]:
         for name, row in parameter_table(posterior).iterrows()
         if row.r_hat > MOST_R_HAT or row.ess < LEAST_ESS
     ]
+
+
+def at_limits(posterior: xr.Dataset, limits: Mapping[str, Any]) -> dict[str, float]:
+    """The rows whose draws are densest at an end of their prior's support, with that end.
+
+    ``limits`` gives both ends, by a row or by a whole variable. A scale may pile at zero in peace.
+    """
+    piled = {}
+    for label, draws in parameter_draws(posterior).items() if limits else ():
+        low, high = limits.get(label) or limits.get(label.partition("[")[0]) or (None, None)
+        width = np.inf if low is None or high is None else high - low
+        for end in (end for end in (low or None, high) if end is not None):
+            near, middle = np.quantile(np.abs(draws - end), [0.1, 0.5])
+            if near < _PILED * middle and middle < _CLOSE * width:
+                piled[label] = float(end)
+    return piled
 
 
 def are_precise(posterior: xr.Dataset) -> bool:

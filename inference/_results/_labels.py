@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from ...models._components._names import CALIBRATED
 from ...models._function import identity
 from ...models.base import Data, Layout, Model
 from ...series._grid import to_coordinate
@@ -63,22 +64,33 @@ def assemble(
         "notes": [*series.findings, *notes, *series.notes, *series.alerts],
         "findings": series.findings,
         "run": run,
+        CALIBRATED: True,
     }
     metadata |= {"set_aside": series.set_aside} if series.set_aside else {}
+    metadata |= {} if run["method"] in ("ml", "loess") else {"limits": model._limits(data)}
     metadata |= {"code": identity(model)} if model._holds_code else {}
     if series.calendar is not None:
         metadata["calendar"] = series.calendar.describe()
         if "holiday" not in groups["posterior"]:
             groups["posterior"] = split_draws(groups["posterior"], x, series.calendar.columns)
-    axes = {"time": time}
-    if series.columns is not None:
-        metadata["columns"], axes["series"] = series.columns, np.array(series.names)
-    groups.model, groups.series, groups.metadata = model, series, metadata | more
-    attributes = {METADATA: json.dumps(groups.metadata)}
-    groups["observed_data"] = {"y": (tuple(axes), series.values)}, axes, attributes
+    metadata |= {} if series.columns is None else {"columns": series.columns}
+    groups.model = model
+    observe(groups, series, metadata | more)
     if x is not None:
         coords = {"time": time, "regressor": list(x)}
         groups["constant_data"] = {"x": (tuple(coords), x.to_numpy())}, coords
+    return groups
+
+
+def observe(
+    groups: Groups, series: CheckedSeries, metadata: dict[str, Any], notes: Sequence[str] = ()
+) -> Groups:
+    """Set the data, and with them the description of the fit, which gains any ``notes``."""
+    axes = {"time": to_coordinate(series.index)[0]}
+    axes |= {} if series.columns is None else {"series": np.array(series.names)}
+    groups.series, groups.metadata = series, metadata | {"notes": [*metadata["notes"], *notes]}
+    attributes = {METADATA: json.dumps(groups.metadata)}
+    groups["observed_data"] = {"y": (tuple(axes), series.values)}, axes, attributes
     return groups
 
 

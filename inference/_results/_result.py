@@ -16,6 +16,7 @@ import pandas as pd
 import xarray as xr
 
 from ...models._components._holidays import join
+from ...models._components._lags import given_columns
 from ...models._components._names import OTHER_TERMS
 from ...models._function import given_again, restore_model
 from ...models.base import Data, Model
@@ -259,7 +260,9 @@ class Result:
         others = [self.whole(group, "a forecast").sel(chosen) for group in groups]
         self.whole("posterior", "a forecast")
         return {
-            str(name): values.transpose(*chosen, ...).to_numpy().reshape(-1, *values.shape[2:])
+            str(name): values.transpose(*chosen, ...)
+            .to_numpy()
+            .reshape(self.count, *values.shape[2:])
             for group in (self.posterior, *others)
             for name, values in group.items()
         }
@@ -350,7 +353,7 @@ class Result:
 
     @property
     def regressors(self) -> pd.DataFrame | None:
-        """The user's own, without those that stand for holidays."""
+        """The user's own and their lags, without those that stand for holidays."""
         if "regressor" not in self.posterior.dims and "constant_data" not in self.groups:
             return None
         x = self.whole("constant_data", "a model with regressors")["x"].transpose("time", ...)
@@ -359,6 +362,11 @@ class Result:
         table = pd.DataFrame(np.asfortranarray(x), self.observed.index, names)
         table = table.drop(columns=list(self.calendar.columns) if self.calendar else [])
         return table if table.shape[1] else None
+
+    @property
+    def given_regressors(self) -> pd.DataFrame | None:
+        x = self.regressors
+        return None if x is None else x[given_columns(x, self.specification.lags)]
 
     @property
     def calendar(self) -> Calendar | None:

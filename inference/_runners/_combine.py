@@ -1,6 +1,5 @@
 """The runner that combines models: fit each member, weigh them, and pool their forecasts."""
 
-import json
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any, cast
@@ -19,7 +18,8 @@ from ...series._spans import time_of
 from .. import _scores
 from .._parallel._progress import progress_bar
 from .._results import _members
-from .._results._result import COMBINATION, METADATA, Groups, Result
+from .._results._labels import observe
+from .._results._result import COMBINATION, Groups, Result
 from .._scores import scores, shares_for
 from ._estimate import run_estimator
 from ._fitting import Fitting, Request, Settings
@@ -235,9 +235,8 @@ def _assemble(
         "set_aside": series.set_aside,
         COMBINATION: {**combination, "members": members, "lead": lead},
     }
-    groups["observed_data"].attrs[METADATA] = json.dumps(metadata)
-    groups.model, groups.metadata = model, metadata | {"likelihood": {}}
-    return groups
+    groups.model = model
+    return observe(groups, series, metadata | {"likelihood": {}})
 
 
 def _stalled(fits: Mapping[str, Groups], names: Iterable[str]) -> list[str]:

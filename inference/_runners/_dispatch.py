@@ -6,11 +6,13 @@ import jax
 
 from ...samplers._compiler import WHILE_COMPILING
 from .._results._result import Groups, import_arviz
+from ._clock import on_given_clock
 from ._combine import run_combination
 from ._estimate import run_estimator
 from ._fitting import Fitting
+from ._preadjust import run_preadjusted
 from ._schedule import run_gibbs
-from ._screen import screened
+from ._screen import reviewed, screened
 
 
 def _run_gradients(fitting: Fitting) -> Groups:
@@ -33,6 +35,8 @@ def run(fitting: Fitting) -> Groups:
     method, token = fitting.settings.method, WHILE_COMPILING.set(import_arviz)
     try:
         with jax.enable_x64(True):
-            return _RUNNERS[fitting.model._runner or method](screened(fitting))
+            groups = run_preadjusted(_RUNNERS[fitting.model._runner or method], screened(fitting))
+        groups = reviewed(groups)
+        return groups if fitting.zoned is None else on_given_clock(groups, *fitting.zoned)
     finally:
         WHILE_COMPILING.reset(token)

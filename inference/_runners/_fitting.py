@@ -3,12 +3,17 @@
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple, cast
 
+import pandas as pd
+
 from ...models._function import lacks_code, without_code
 from ...models._prepare import check_y, prepare
 from ...models.base import Data, Earlier, Model
 from ...series._grid import to_coordinate
+from ...series._input import CheckedSeries
 from ...series._regressors import check_regressors
 from .._results._result import Result
+from .._results._views import on_local_clock
+from ._clock import to_local
 
 DRAWS = 500
 ESTIMATING = ("ml", "loess")  # the methods that sample no parameter
@@ -63,6 +68,8 @@ class Fitting:
     progress: bool | None = False
     earlier: Earlier | None = None
     with_prior: bool = True  # whether a NumPyro function's result gets draws from its prior
+    # The user's own series and regressors, if the data are laid out by the local clock.
+    zoned: tuple[CheckedSeries, pd.DataFrame | None] | None = None
 
     @classmethod
     def of(
@@ -79,7 +86,23 @@ class Fitting:
         table = check_regressors(x, series)
         to_coordinate(series.index)  # It refuses a zone that cannot be stored, before the fit.
         model = model._for(settings.method, series if earlier else None)
-        return cls(*prepare(model, series, table), settings, progress, earlier)
+        return cls.checked(model, series, table, settings, progress, earlier)
+
+    @classmethod
+    def checked(
+        cls,
+        model: Model,
+        series: CheckedSeries,
+        x: pd.DataFrame | None,
+        settings: Settings,
+        progress: bool | None,
+        earlier: Earlier | None,
+    ) -> "Fitting":
+        model, local, local_x = to_local(model, series, x)
+        if earlier is not None:
+            earlier = earlier._replace(fit=on_local_clock(cast(Result, earlier.fit)))
+        zoned = None if local.index is series.index else (series, x)
+        return cls(*prepare(model, local, local_x), settings, progress, earlier, zoned=zoned)
 
     @classmethod
     def again(

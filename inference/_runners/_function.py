@@ -18,7 +18,7 @@ from numpyro.primitives import Messenger
 from ...models._components._distributions import StateSpace
 from ...models._components._names import KIND, LATENT, is_component
 from ...models._prepare import NUMPYRO, UNITS, Called, Conditional, announcements
-from ...models.base import Data, Density, Model, Trace, Variable
+from ...models.base import Data, Density, Limits, Model, Trace, Variable
 from ...samplers._compiler import compile_program
 from ...series._errors import DataWarning, InputError, first_few, warn
 from .._results._labels import assemble, where_observed
@@ -232,8 +232,20 @@ class Reading:
         elif is_log and len(zeros := np.unique(np.nonzero(series.values <= 0)[0])):
             notes.append(f"y has no log, and so no remainder, at {first_few(series.index[zeros])}.")
         more = {"power": 0.0 if is_log or self._log else None, "adds_up": is_linear or is_log}
-        stored = {LATENT: dict.fromkeys(self._latent, "") | self._stored}
+        stored = {LATENT: dict.fromkeys(self._latent, "") | self._stored, "limits": self._limits()}
         return assemble(fitting.model, self.data, groups, details, notes, **more, **stored)
+
+    def _limits(self) -> Limits:
+        """Of each site's support, where one number bounds all of its entries."""
+        limits = {}
+        for name in self._latent:
+            support = self._bound.first[name]["fn"].support
+            support = getattr(support, "base_constraint", support)
+            ends = (np.unique(getattr(support, f"{k}_bound", [])) for k in ("lower", "upper"))
+            low, high = (float(e[0]) if len(e) == 1 and np.isfinite(e[0]) else None for e in ends)
+            if not support.is_discrete and (low or high is not None):
+                limits[name] = low, high
+        return limits
 
     def _values(self, trace: Trace, found: Conditional) -> dict[str, Array]:
         """What the posterior shows. A paper's model has many sites that only serve its sampler."""

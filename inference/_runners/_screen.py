@@ -1,15 +1,23 @@
-"""Look at the data as a person would, before any model does."""
+"""Look at the data as a person would, before any model does, and then at its adjustment."""
 
 from dataclasses import replace
 
 import numpy as np
 
+from ...models._prepare import with_every_column
 from ...models.base import Data, Model
 from ...series._errors import DataWarning, first_few, warn
 from ...series._screening import odd_values
+from .._results._labels import observe
+from .._results._result import Groups
 from ._fitting import Fitting
 
 _USUAL_SHARE = 0.9  # of a regressor's changes
+_PLAINLY_NEGATIVE = 0.1  # of the data's mean
+_NEGATIVE = (
+    "y is never negative, but adjusted is at {}, where the season is larger than y. For a season "
+    "in proportion to the level, pass log=True, and exclude any zeros."
+)
 _SET_ASIDE = "The fit leaves it out."
 _MAY_BE_A_SHIFT = " A forecast's bands allow for the chance that it is a real shift."
 _STEERS = "Recent values steer the forecast, so if it is an error or a one-off, pass exclude."
@@ -39,14 +47,23 @@ def screened(fitting: Fitting) -> Fitting:
     return replace(fitting, data=Data.of(series, data.frame, model.log))
 
 
+def reviewed(groups: Groups) -> Groups:
+    """Warn if a season that adds is too large for values that are never negative."""
+    series, model = groups.series, groups.model
+    is_additive = groups.metadata.get("power") is None and groups.metadata.get("adds_up", True)
+    if model is None or model.log or model._holds_code or series.columns or not is_additive:
+        return groups
+    if np.nanmin(series.values) < 0 or "seasonal" not in (posterior := groups["posterior"]):
+        return groups
+    season = posterior["seasonal"].to_numpy().mean(axis=(0, 1)).reshape(-1, len(series.index))
+    adjusted = series.values - season.sum(axis=0)
+    if not (is_negative := adjusted < -_PLAINLY_NEGATIVE * np.nanmean(series.values)).any():
+        return groups
+    warn(note := _NEGATIVE.format(first_few(series.index[is_negative])), DataWarning)
+    return observe(groups, series, groups.metadata, [note])
+
+
 def _is_explained(model: Model, data: Data, row: int) -> bool:
     """Whether a holiday or a regressor makes an unusual move there."""
-    x = data.frame
-    if model.holidays and (
-        x is None or data.series.calendar is None or not data.series.calendar.columns
-    ):
-        x = Model._with_holidays(model, replace(data.series, calendar=None), x)[1]
-    if x is None:
-        return False
-    changes = np.abs(np.nan_to_num(np.diff(x.to_numpy(), axis=0)))
+    changes = np.abs(np.nan_to_num(np.diff(with_every_column(model, data), axis=0)))
     return bool((changes[row - 1] > np.quantile(changes, _USUAL_SHARE, axis=0)).any())

@@ -2,11 +2,14 @@
 
 import numpy as np
 import pandas as pd
-from scipy import ndimage
+from scipy import ndimage, special
 
+from ...models._preadjustment._events import find_events
+from ...models._preadjustment._window import SHIFT, TEMPORARY, WILD, Event
 from ...series._checks import check_probability
 from ...series._errors import InputError
 from .._results._result import InferenceData, Result
+from .._results._views import corrections_of, local_grid
 
 # The running median of this many changes is the local slope. It ignores a three-step collapse.
 _SLOPE_WINDOW = 7
@@ -21,6 +24,8 @@ def breaks(idata: InferenceData, probability: float = 0.5, level: float = 0.95) 
 
     A jump is a change from one time to the next that differs from the local slope by more than
     the noise's standard deviation. Draws that date it up to five steps apart count together.
+    After ``outliers="auto"`` the jumps are the level shifts that it found. The same search serves
+    ``Mbsts``, whose level has normal shocks, and several series get an index of (series, time).
 
     Args:
         idata: a result of ``fit``, ``update`` or ``load``.
@@ -33,10 +38,21 @@ def breaks(idata: InferenceData, probability: float = 0.5, level: float = 0.95) 
     """
     probability, tails = check_probability("probability", probability), _tails(level)
     result = Result.open(idata)
+    if result.specification._searches_events:
+        return _listed(result, _found(result, SHIFT), probability, tails, True)
     if why := result.model._why_no_breaks:
         raise InputError(f"idata's model, {result.model._name}, {why}.")
+    if result.model._searches_for_breaks:
+        each = result.each_series().items()
+        tables = {k: _listed(one, _shifts(one), probability, tails, True) for k, one in each}
+        return (
+            pd.concat(tables, names=["series"]) if result.observed.ndim > 1 else tables.popitem()[1]
+        )
     if result.method == "ml" and result.posterior.sizes["draw"] == 1:
-        raise InputError("idata holds means, but breaks needs draws. Fit with draws=500.")
+        raise InputError(
+            "idata holds means, but breaks needs a search or draws. Fit with outliers='auto', or "
+            "with draws=500."
+        )
     changes, index = np.diff(_merged(result, "trend")), result.observed.index[1:]
     jumps = changes - ndimage.median_filter(changes, (1, _SLOPE_WINDOW), mode="mirror")
     least = _noise_scale(result)[1:]
@@ -63,17 +79,85 @@ def outliers(idata: InferenceData, probability: float = 0.5, level: float = 0.95
     """The times whose outlier term exceeds twice the noise's standard deviation.
 
     Arguments are as in ``breaks``, and so are the columns ``size``, ``lower``, ``upper`` and
-    ``probability``.
+    ``probability``. After ``outliers="auto"`` the rows are what it found, and a column gives each
+    one's ``kind``: a wild value, or the start of a temporary change. A last value that the fit
+    left out is listed too.
     """
     probability, tails = check_probability("probability", probability), _tails(level)
     result = Result.open(idata)
+    if result.specification._searches_events:
+        events = sorted(
+            [*_found(result, WILD, TEMPORARY), *_set_aside(result)], key=lambda e: e.row
+        )
+        return _listed(result, events, probability, tails, False)
     if "outlier" not in result.posterior:
-        raise InputError(f"idata's model, {result.model!r}, has no outliers. Fit one that does.")
+        raise InputError(
+            f"idata's model, {result.model!r}, has no outliers. Fit one that does, such as Bastion "
+            "or Decomp(outliers='auto')."
+        )
     draws = _merged(result, "outlier")
     large = np.abs(draws) > 2 * _noise_scale(result)
     times = np.flatnonzero(large.mean(axis=0) >= probability).tolist()
     rows = {time: _describe(draws[large[:, time], time], len(draws), tails) for time in times}
+    rows |= {event.row: _statistics(event, tails) for event in _set_aside(result)}
     return _table(rows, result.observed.index, _STATISTICS)
+
+
+def _found(result: Result, *kinds: str) -> list[Event]:
+    """With the rows of the user's own times, and sizes on the components' scale."""
+    found, grid = corrections_of(result), local_grid(result)
+    trend = result.whole("posterior", "a list of events")["trend"].mean(("chain", "draw"))
+    rows, events = np.arange(len(trend)) if grid is None else grid.sources, []
+    for event in [] if found is None else found.of_kind(*kinds):
+        assert found is not None
+        row, earliest, latest = rows[[event.row, event.earliest, event.latest]].tolist()
+        # A shift leads up to the trend at its row, and any other event starts from there.
+        side, level = -1 if event.kind == SHIFT else 1, trend.to_numpy()[row : row + 1]
+        size = (
+            side * (found.added(level, np.array([side * event.size]), result.transform) - level)[0]
+        )
+        error = abs(size / event.size) * event.error if event.size else event.error
+        events.append(Event(event.kind, row, size, error, event.probability, earliest, latest))
+    return events
+
+
+def _set_aside(result: Result) -> list[Event]:
+    """Odd last values, as their distance from the fit. Those with no log have no size."""
+    if not (rows := [row for row, _ in result.series.set_aside]):
+        return []
+    terms = [
+        part for name, part in result.components.items() if name not in ("volatility", "outlier")
+    ]
+    sizes = result.modelled[rows] - sum(part[..., rows].mean(axis=(0, 1)) for part in terms)
+    noise = _noise_scale(result)[rows]
+    return [Event(WILD, *each) for each in zip(rows, sizes.tolist(), noise.tolist(), strict=True)]
+
+
+def _shifts(result: Result) -> list[Event]:
+    """In one series, less the effects of its regressors."""
+    effects = [
+        result.posterior[name] for name in ("regression", "holiday") if name in result.posterior
+    ]
+    y = result.transform.forward(result.series.usable)
+    y = y - sum(effect.mean(("chain", "draw")).to_numpy() for effect in effects)
+    events = find_events(y, np.zeros((len(y), 0)), tuple(result.periods.tolist()))
+    return [event for event in events if event.kind == SHIFT]
+
+
+def _statistics(event: Event, tails: list[float]) -> list[float]:
+    return [event.size, *(event.size + special.ndtri(tails) * event.error), event.probability]
+
+
+def _listed(
+    result: Result, events: list[Event], probability: float, tails: list[float], has_dates: bool
+) -> pd.DataFrame:
+    events, index = [e for e in events if e.probability >= probability], result.observed.index
+    rows = [_statistics(event, tails) for event in events]
+    table = pd.DataFrame(rows, index[[event.row for event in events]], _STATISTICS, float)
+    if not has_dates:
+        return table.assign(kind=[event.kind for event in events])
+    ends = {end: index[[getattr(event, end) for event in events]] for end in ("earliest", "latest")}
+    return table.assign(**ends)
 
 
 def _tails(level: float) -> list[float]:

@@ -3,7 +3,6 @@
 from dataclasses import replace
 from typing import Any
 
-from ...models._prepare import prepare
 from ...models.base import Earlier
 from ...series._checks import flag
 from ...series._regressors import append
@@ -114,11 +113,11 @@ def update_groups(
 ) -> Groups:
     settings = Settings.of(result, request, "update")
     earlier = Earlier(result, True, flag("reestimate", reestimate))
-    series, table = append(result.observed, y_new, result.regressors, x)
+    series, table = append(result.observed, y_new, result.given_regressors, x)
     findings = tuple(result.metadata.get("findings", ()))
     series = replace(series, calendar=result.calendar, findings=findings)
-    prepared = prepare(result.specification._for_call(), series, table)
-    return run(Fitting(*prepared, settings, progress, earlier))
+    model = result.specification._for_call()
+    return run(Fitting.checked(model, series, table, settings, progress, earlier))
 
 
 def refit(

@@ -1,22 +1,34 @@
 """``predict`` and ``forecast``: the posterior predictive distribution of future values."""
 
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import jax
 import numpy as np
 import pandas as pd
 
+from ...models._components._lags import with_lags
+from ...models._components._names import CALIBRATED
 from ...models._function import identity, lacks_code
-from ...models._futures import Sampled
+from ...models._futures import AtRows, Corrected, Sampled
 from ...models._prepare import prepare
 from ...models.base import Data, Future
-from ...series._checks import check_probability, whole
-from ...series._errors import ConvergenceWarning, DataWarning, InputError, collected_warnings, warn
+from ...series._checks import check_probability, flag, whole
+from ...series._clock import LocalGrid, changes
+from ...series._errors import (
+    ConvergenceWarning,
+    DataWarning,
+    InputError,
+    collected_warnings,
+    first_few,
+    warn,
+)
 from ...series._grid import following
 from ...series._input import known_ahead, positive_logs
 from ...series._regressors import later_regressors
 from .._results._result import InferenceData, ManyResults, Result, side_by_side
+from .._results._views import corrected, corrections_of, local_grid, on_local_clock
+from .._runners._clock import SPLIT_STEP
 from .._runners._combine import pooled_future
 from .._runners._dispatch import run
 from .._runners._fitting import Fitting, Request, Settings
@@ -38,6 +50,7 @@ def predict(
     x: Any = None,
     *,
     given: Any = None,
+    exact: bool = False,
     seed: int = 0,
     model: Any = None,
 ) -> pd.DataFrame:
@@ -45,7 +58,7 @@ def predict(
 
     They carry the uncertainty of the parameters, and future changes of the trend, the seasons
     and the volatility, as well as future outliers and noise. A maximum-likelihood fit gives 2,000
-    paths, all at its estimates. ``Stahl``'s are normal about its forecast, by either method.
+    paths, and so does ``Stahl``.
     Your own model is sampled again with NaN appended, unless it has a simulator of the future.
 
     Args:
@@ -54,6 +67,8 @@ def predict(
         x: the regressors at those steps, if the fit had any. They are aligned by time and name.
         given: for several series, values already seen at some of those steps, such as one that is
             published early: a frame with any of y's columns, and NaN where unknown.
+        exact: give the model's own distribution, with nothing added for real series. After maximum
+            likelihood that is Gaussian at the estimates, and ``Bastion``'s slope does not fade.
         seed: the same seed gives the same paths.
         model: your own function or sampler, if ``idata`` is a loaded result of one.
 
@@ -63,7 +78,7 @@ def predict(
     """
     result = open_with(idata, model)
     with jax.enable_x64(True):
-        times, future = future_of(result, horizon, x, given, seed)
+        times, future = future_of(result, horizon, x, given, seed, exact)
         paths = np.atleast_3d(future.paths()).T
     tables = [pd.DataFrame(values, times).rename_axis(columns="draw") for values in paths]
     return result.joined(dict(zip(result.labels, tables, strict=True)))
@@ -76,6 +91,7 @@ def forecast(
     *,
     level: float = 0.95,
     given: Any = None,
+    exact: bool = False,
     seed: int = 0,
     model: Any = None,
 ) -> pd.DataFrame:
@@ -85,16 +101,15 @@ def forecast(
         level: the probability within each pointwise, equal-tailed band.
 
     Returns:
-        The columns ``mean``, ``median``, ``lower`` and ``upper``, in the data's units. They are
-        exact for ``Stahl`` and after maximum likelihood. Otherwise the tails may be too heavy for a
-        plain mean, so ``mean`` is a 1% trimmed mean. For a frame of series, or
-        the result of ``fit_many``, the columns are (series, name).
+        The columns ``mean``, ``median``, ``lower`` and ``upper``, in the data's units. After
+        sampling, the tails may be too heavy for a plain mean, so ``mean`` is a 1% trimmed mean.
+        For a frame of series, or the result of ``fit_many``, the columns are (series, name).
     """
     level = check_probability("level", level)
-    if isinstance(idata, ManyResults) and given is None:
+    if isinstance(idata, ManyResults) and given is None and not exact:
         return side_by_side(idata.forecast(horizon, x, level=level, seed=seed, model=model))
     result = open_with(idata, model)
-    times, future = future_of(result, horizon, x, given, seed)
+    times, future = future_of(result, horizon, x, given, seed, exact)
     bands = future.quantiles(np.array([0.5, (1 - level) / 2, (1 + level) / 2]))
     columns = np.atleast_3d(np.stack([future.mean(), *bands])).T
     tables = [pd.DataFrame(one, times, ["mean", "median", "lower", "upper"]) for one in columns]
@@ -102,7 +117,7 @@ def forecast(
 
 
 def future_of(
-    result: Result, horizon: int, x: Any, given: Any = None, seed: int = 0
+    result: Result, horizon: int, x: Any, given: Any = None, seed: int = 0, exact: bool = False
 ) -> tuple[pd.Index, Future]:
     """The future times, and the distribution of their values."""
     seed, horizon, model = whole("seed", seed, 0), whole("horizon", horizon, 1), result.model
@@ -121,25 +136,75 @@ def future_of(
         )
     if not lacks_code(model) and result.metadata.get("code") not in (None, identity(model)):
         warn(f"{model._name}, or a value that it reads, {_EDITED}", DataWarning)
-    times, past = following(result.observed.index, horizon), result.regressors
+    times, past = following(result.observed.index, horizon), result.given_regressors
     x = later_regressors(x, None if past is None else list(past), times, times)
     known = known_ahead(given, result.labels, times)
     if model.log and given is not None:
         positive_logs(known, "given")
     with jax.enable_x64(True):
-        if result.combination:
-            future: Future = pooled_future(result, times, x, seed)
-        else:
-            data = result.data(times, known.to_numpy().reshape(-1, *result.observed.shape[1:]), x)
-            found = model.future(result, data, horizon, seed)
-            future = found or _sampled_again(result, data, horizon, seed)
-        future = plausible(result, future, times, seed)
+        exact = flag("exact", exact) or not result.metadata.get(CALIBRATED)
+        future = _by_the_clock(result, _Ahead(times, x, known.to_numpy(), seed, exact))
         if given is not None:
             future = Sampled(np.where(known.isna(), future.paths(), known))
         if past is not None:
             warn_of_new_regressors(past, x)
         warn_if_far(result, times, future.quantiles(np.array([0.5]))[0])
     return times, future
+
+
+class _Ahead(NamedTuple):
+    times: pd.Index
+    x: pd.DataFrame | None  # the user's own columns
+    known: np.ndarray  # (time, series), NaN unless given
+    seed: int
+    is_exact: bool
+
+
+def _by_the_clock(result: Result, ahead: _Ahead) -> Future:
+    if (past := local_grid(result)) is None:
+        return _plausible_future(result, ahead)
+    local, length = on_local_clock(result), len(past.index)
+    stamps = result.observed.index.append(ahead.times)
+    if (grid := LocalGrid.of(pd.DatetimeIndex(stamps, freq=ahead.times.freq))) is None:
+        warn(SPLIT_STEP.format(first_few(changes(stamps)[-1:])), DataWarning)
+        times, rows = following(past.index, len(ahead.times)), np.arange(len(ahead.times))
+        sources, known = rows, ahead.known
+    else:
+        # A time that repeats one of the past's has the forecast of the next.
+        rows = np.maximum(grid.places[len(past.places) :] - length, 0)
+        times = following(past.index, rows.max() + 1)
+        sources = np.minimum(
+            np.searchsorted(np.maximum.accumulate(rows), range(len(times))), len(rows) - 1
+        )
+        known = np.where(
+            (rows[sources] == range(len(times)))[:, None], ahead.known[sources], np.nan
+        )
+    x = None if ahead.x is None else ahead.x.iloc[sources].set_axis(times)
+    return AtRows(_plausible_future(local, ahead._replace(times=times, x=x, known=known)), rows)
+
+
+def _plausible_future(result: Result, ahead: _Ahead) -> Future:
+    (times, x, _, seed, is_exact), length = ahead, len(result.observed)
+    if x is not None:
+        whole_x = with_lags(pd.concat([result.given_regressors, x]), result.specification.lags)
+        x = whole_x if whole_x is None else whole_x.iloc[length:]
+    future = _own_future(corrected(result), ahead._replace(x=x))
+    if (found := corrections_of(result)) is not None and (found.events or found.season):
+        rows = np.arange(length, length + len(times))
+        turbulence = found.turbulence(length, len(times)) * (not is_exact)
+        future = Corrected(
+            future, found.log, found.total(rows), found.seasonal(rows)[1], turbulence, seed
+        )
+    return plausible(result, future, times, seed)
+
+
+def _own_future(result: Result, ahead: _Ahead) -> Future:
+    (times, x, known, seed, is_exact), model = ahead, result.model
+    if result.combination:
+        return pooled_future(result, times, x, seed)
+    data = result.data(times, known.reshape(-1, *result.observed.shape[1:]), x)
+    found = (model.future if is_exact else model._calibrated_future)(result, data, len(times), seed)
+    return found or _sampled_again(result, data, len(times), seed)
 
 
 def _sampled_again(result: Result, data: Data, horizon: int, seed: int) -> Sampled:

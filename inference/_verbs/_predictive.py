@@ -7,7 +7,7 @@ import numpy as np
 import xarray as xr
 from scipy import stats
 
-from ...models._components._names import LATENT, ORIGIN, OTHER_TERMS
+from ...models._components._names import CORRECTIONS, LATENT, ORIGIN, OTHER_TERMS
 from ...models._function import lacks_code, without_code
 from ...models._prepare import NOISE, POWER, SIGNAL, UNITS
 from ...series._checks import flag, whole
@@ -16,8 +16,13 @@ from ...series._transform import BoxCox
 from .._results import _result
 from .._results._labels import where_observed
 from .._results._result import LOG_LIKELIHOOD, POSTERIOR_PREDICTIVE, InferenceData, Result
+from .._results._views import local_grid
 from ._arguments import open_with
 
+_NOT_THE_FUNCTIONS = (
+    "idata is not a posterior of the NumPyro function alone, which knows nothing of changes of the "
+    "clock, of outliers='auto' or of a season under two cycles. Fit without those: see its notes."
+)
 _COMBINED = (
     "idata combines several models, and has no draws. Check its forecasts with compare, or "
     "fit one of summary(idata)['members']['model'] with method='nuts'."
@@ -84,6 +89,9 @@ def to_sites(idata: InferenceData, *, model: Any = None) -> dict[str, np.ndarray
     result = open_with(idata, model)
     if result.combination:
         raise InputError(_COMBINED)
+    grid = local_grid(result)
+    if CORRECTIONS in result.metadata or (grid and (grid.is_skipped.any() or grid.is_repeat.any())):
+        raise InputError(_NOT_THE_FUNCTIONS)
     with jax.enable_x64(True):
         sites = result.model._sites(result, result.data())
     if result.model._holds_code or LATENT in result.metadata or UNITS in sites:

@@ -11,7 +11,13 @@ from scipy import special
 from ...models._components._names import ESTIMATES, ORDERS
 from ...series._calendar._events import PREFIX
 from .._results import _members
-from .._results._diagnostics import diagnose, doubtful, doubtful_parameters, parameter_table
+from .._results._diagnostics import (
+    at_limits,
+    diagnose,
+    doubtful,
+    doubtful_parameters,
+    parameter_table,
+)
 from .._results._result import InferenceData, ManyResults, Result
 from ._residuals import diagnose_residuals, of_result
 
@@ -22,6 +28,7 @@ _FIGURES = ["log_likelihood", "conditional", "parameters", "aic", "converged"]
 _MOST_ORDERS_SIDE_BY_SIDE = 4
 _LONGEST_MODEL = 600  # characters; a holiday may list many dates
 _LEAST_SHOWN, _MOST_PREDICTORS = 0.2, 20  # of a printed coefficient's inclusion; printed rows
+_AT_LIMIT = "{} piles against its prior's limit of {:.4g}, so that sets it, and the data do not."
 
 
 class Summary(dict[str, Any]):
@@ -107,7 +114,8 @@ def summary(idata: InferenceData) -> Any:
         standard deviation and 95% interval, and if sampled its R-hat and bulk ESS. Also
         ``observations``, ``missing``, ``sampling`` and ``notes``.
 
-        A sampled fit has ``diagnostics``, a row of checks for each component. A model that is
+        A sampled fit has ``diagnostics``, a row of checks for each component, and ``at_limit``,
+        which gives any limit of a prior that its parameter piles against. A model that is
         fitted through its likelihood has ``log_likelihood``, ``aic``, ``residual_tests`` and
         ``aic_table``, which has a row for each candidate. ``Decomp`` adds ``conditioned_on``.
         ``Bats`` and ``Tbats`` add ``descriptor``, ``criterion`` and ``largest_modulus``.
@@ -135,7 +143,7 @@ def summary(idata: InferenceData) -> Any:
         diagnostics = diagnose(result.components)
         diagnostics["worst_at"] = result.observed.index[diagnostics["worst_at"]]
         report.update(converged=_converged(result, diagnostics), diagnostics=diagnostics)
-        report.update(parameters=parameter_table(result.posterior))
+        report.update(parameters=parameter_table(result.posterior).dropna(subset="mean"))
     if "other_series" in result.posterior.dims:
         report.update(_joint_tables(result, report["parameters"]))
     elif "included" in result.posterior:
@@ -146,6 +154,9 @@ def summary(idata: InferenceData) -> Any:
         sampling={"chains": sizes["chain"], "draws": sizes["draw"], **result.metadata["run"]},
         notes=result.metadata["notes"],
     )
+    if result.is_sampled:
+        report["at_limit"] = piled = at_limits(result.posterior, result.metadata.get("limits", {}))
+        report["notes"] = [*report["notes"], *(_AT_LIMIT.format(*each) for each in piled.items())]
     if (calendar := result.calendar) is not None:
         report["holiday_dates"] = {k.label: pd.DatetimeIndex(k.dates) for k in calendar.events}
         windows = {holiday.label: holiday.window for holiday in calendar.events}
@@ -187,7 +198,7 @@ def _joint_tables(result: Result, parameters: pd.DataFrame) -> dict[str, pd.Data
         correlations = result.posterior["noise_correlation"].sel(other_series=[*map(str, labels)])
         correlation = correlations.mean(("chain", "draw")).to_numpy()
     return {
-        "parameters": parameters.drop(rows).dropna(subset="mean"),
+        "parameters": parameters.drop(rows, errors="ignore"),
         "inclusion": inclusion,
         "correlation": pd.DataFrame(correlation, labels, labels),
     }

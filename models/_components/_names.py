@@ -9,6 +9,10 @@ ORIGIN = "forecast_origin"  # what forecasts need beyond the posterior
 LATENT = "latent_sites"  # those of a NumPyro function that the posterior does not show
 ESTIMATES, MOMENTS, ORDERS, RESIDUALS = "estimates", "moments", "orders", "residuals"
 ADJUSTMENT = "adjustment"  # what a procedure of smoothers says of each row
+# Keys of a result's metadata: what was taken out before an estimator ran; the rows of the local
+# clock, if the fit followed that; and whether the result is shown as its model saw the data.
+CORRECTIONS, LOCAL, IS_VIEW = "corrections", "local", "is_view"
+CALIBRATED = "calibrated"  # false in results whose forecasts were the model's own alone
 # A private site with this prefix and then "trend:slow" says that the site `slow` is a trend.
 KIND = "_kind:"
 

@@ -14,6 +14,7 @@ from ...series._periods import period_name
 # Seasons up to a year of weeks hold every harmonic, and so can take any shape.
 LONGEST_SHORT_PERIOD = 53
 _HARMONICS_OF_LONG_PERIOD = 20
+_LONGEST_SHARP = 336  # a week of half hours, whose every harmonic a quick regression can afford
 # A week of hours needs harmonics between those of the day, for the weekend's own shape.
 _HARMONICS_PER_INNER_CYCLE = 6
 _MOST_INNER_CYCLES = 8
@@ -164,6 +165,17 @@ def term_columns(terms: np.ndarray, period: float, length: int) -> np.ndarray:
     """Kitagawa's terms, numbered as in ``frequencies``, at times from 1: shape (time, term)."""
     cosines, sines = waves(np.abs(terms), period, np.arange(1, length + 1)).transpose(1, 2, 0)
     return np.ascontiguousarray(np.where(terms > 0, cosines, sines))
+
+
+def seasonal_columns(periods: Sequence[float], length: int) -> np.ndarray:
+    """Fixed seasons for a quick regression, shape (time, column). Long ones get the first terms."""
+    blocks = [np.zeros((length, 0))]
+    for period in periods:
+        shorter = [other for other in periods if other < period]
+        is_sharp = period <= _LONGEST_SHARP and (period % 1 == 0 or period <= LONGEST_SHORT_PERIOD)
+        terms = frequencies(period, shorter)[: None if is_sharp else 2 * _HARMONICS_OF_LONG_PERIOD]
+        blocks.append(term_columns(terms, period, length))
+    return np.hstack(blocks)
 
 
 def is_distinct(design: np.ndarray) -> np.ndarray:

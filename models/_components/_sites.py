@@ -43,10 +43,18 @@ def adaptive_trend(
 
 
 def gaussian_trend(
-    name: str, length: int, prior_scale: Scale, level_sd: float, slope_sd: float
+    name: str,
+    length: int,
+    prior_scale: Scale,
+    level_sd: float,
+    slope_sd: float,
+    most_scale: Scale | None = None,
 ) -> Array:
     """A path whose second differences are normal, with one scale (Kitagawa's equation 2)."""
-    shared = jnp.full(length - 2, half_cauchy(f"{name}_global", prior_scale))
+    prior = dist.HalfCauchy(prior_scale)
+    if most_scale is not None:
+        prior = dist.TruncatedCauchy(0.0, prior_scale, low=0.0, high=most_scale)
+    shared = jnp.full(length - 2, numpyro.sample(f"{name}_global", prior))
     scale = jnp.append(jnp.array([level_sd, slope_sd]), shared)
     return _integrate_twice(normal(f"{name}_shocks", scale))
 
@@ -132,9 +140,11 @@ def selection(x: np.ndarray, inclusion: float) -> Array:
     return jnp.asarray(x) @ (included * normal("slab", jnp.ones(x.shape[1])))
 
 
-def outliers(name: str, length: int, prior_scale: Scale, least_scale: Scale) -> Array:
-    """The horseshoe+ (4.2), with its global scale truncated below at ``least_scale``."""
-    prior = dist.TruncatedCauchy(0.0, prior_scale, low=least_scale)
+def outliers(
+    name: str, length: int, prior_scale: Scale, least_scale: Scale, most_scale: Scale | None = None
+) -> Array:
+    """The horseshoe+ (4.2), with its global scale truncated."""
+    prior = dist.TruncatedCauchy(0.0, prior_scale, low=least_scale, high=most_scale)
     scale = numpyro.sample(f"{name}_global", prior)
     local, mixing = (half_cauchy(f"{name}_{part}", shape=(length,)) for part in ("local", "mixing"))
     return normal(f"{name}_shocks", scale * local * mixing)

@@ -12,7 +12,9 @@ from ...series._detect import detect, finding
 from ...series._errors import InputError
 from ...series._input import CheckedSeries
 from ...series._periods import Periods, check_length, check_periods, period_name
+from .._components._lags import Lags
 from .._components._seasons import frequencies
+from .._preadjustment._searching import Searching
 from ..base import Data, Member, Model, Pool
 from ..bats import Bats, Tbats
 from ..decomp import Decomp
@@ -74,6 +76,7 @@ def members(auto: Model, log: bool, y: np.ndarray, has_x: bool) -> tuple[list[Me
     """With a note on whatever is left out."""
     periods, notes, simple = auto._periods, list[str](), is_simple(auto._periods)
     level: dict[str, Any] = {"log": log, "holidays": auto.holidays}
+    level |= {"lags": 0} if has_x else {}  # Any are among the regressors already.
     # A slope on the log scale compounds, and such growth rarely lasts. So it is only on request.
     sloped: dict[str, Any] = level | {"log": bool(auto.log)}
     walk = _walk(periods, y)
@@ -122,7 +125,7 @@ def _is_classical(period: float) -> bool:
 
 
 @dataclass(frozen=True, repr=False)
-class Auto(Model):
+class Auto(Searching):
     """Forecasts with no choices to make: a weighted combination of the models that suit the series.
 
     ``fit`` finds the periods and the transform, backtests each model on the end of the series,
@@ -136,6 +139,11 @@ class Auto(Model):
             ``Holiday`` objects.
         exclude: spans that are not learned from, as in ``[("2020-03", "2021-06")]``.
         bounds: ``(low, high)`` for forecasts. By default they are not negative if y never is.
+        clock: ``"local"`` or ``"utc"``: which one the day and the week of a zoned series follow.
+        lags: how many earlier steps of x matter, for all columns or by name. ``"auto"`` tests for
+            them, and None warns if they are needed.
+        outliers: ``"auto"`` searches for wild values, level shifts and temporary changes, and takes
+            them out first. The functions ``outliers`` and ``breaks`` list them.
         horizon: the steps that the backtest forecasts; by default two of the shortest cycles,
             from 6 to 48. Pass the horizon that you need. You can still forecast any other.
 
@@ -147,11 +155,13 @@ class Auto(Model):
     _: KW_ONLY
     log: bool | None = None  # type: ignore[assignment]
     holidays: Holidays = ()
+    lags: Lags = "auto"
+    outliers: str | bool | None = "auto"
     horizon: int | None = None
 
     methods = ("ml",)
     _runner = "combine"
-    _resists_odd_values = True
+    _as_released = (("bounds", "auto"), ("lags", None), ("outliers", False))
 
     def __post_init__(self) -> None:
         self._store(
@@ -166,6 +176,10 @@ class Auto(Model):
             "Auto combines several models, and has no NumPyro function of its own. Call one of "
             "those in summary(idata)['members']['model']."
         )
+
+    @property
+    def _resists_odd_values(self) -> bool:  # type: ignore[override]
+        return True
 
     def _with_periods(self, series: CheckedSeries) -> tuple["Auto", tuple[str, ...]]:
         periods, note = choose_periods(series, self.log)

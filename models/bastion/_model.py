@@ -15,7 +15,7 @@ from .._components._distributions import Autoregressive
 from .._prepare import Conditional
 from . import _structure
 from ._state import centered, prior_unit
-from ._structure import Roughness, Structure, capped, shift_prior
+from ._structure import Roughness, Structure, capped
 
 
 def model(
@@ -41,10 +41,14 @@ def model(
     unit, slow_unit = (prior_unit(structure, sigma, guess) for guess in roughness)
     start = structure.first_level_sd, structure.first_slope_sd
 
-    kind = _sites.adaptive_trend if structure.adaptive else _sites.gaussian_trend
-    trend = kind("trend", length, slow_unit * structure.trend_prior(length), *start)
+    turns = slow_unit * structure.trend_prior(length)
+    if structure.adaptive:
+        trend = _sites.adaptive_trend("trend", length, turns, *start)
+    else:
+        most = slow_unit * structure.trend_limit if structure.is_smooth else None
+        trend = _sites.gaussian_trend("trend", length, turns, *start, most)
     if structure.level_shifts:
-        trend += _sites.level_shifts("shift", length, *shift_prior(roughness, length))
+        trend += _sites.level_shifts("shift", length, *structure.shift_prior(roughness, length))
 
     edges = jnp.zeros(0)
     if count := sum(plan.edges for plan in structure.seasons):
@@ -76,7 +80,8 @@ def model(
         signal += numpyro.deterministic("regression", scale * effect) / scale
     if structure.outliers:
         prior = structure.outlier_prior * unit, structure.least_outlier * unit / length
-        outlier = observed * _sites.outliers("outlier", length, *prior)
+        most = structure.most_outlier * unit / length if structure.is_smooth else None
+        outlier = observed * _sites.outliers("outlier", length, *prior, most)
         signal += numpyro.deterministic("outlier", scale * outlier) / scale
 
     noise_scale = jnp.full(length, numpyro.deterministic("noise_scale", scale * sigma))

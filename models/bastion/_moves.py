@@ -12,7 +12,7 @@ from ...samplers._random import split
 from ...samplers.trend import cross_products
 from . import _harmonic_seasons, _state
 from ._state import CycleSeasons, Data, HarmonicSeasons, Regression, State
-from ._structure import CORRELATION_CONCENTRATION, EDGE_SCALE, LEAST_NOISE, Structure, shift_prior
+from ._structure import CORRELATION_CONCENTRATION, EDGE_SCALE, LEAST_NOISE, Structure
 
 # In units of 1 / sqrt(N), a correlation's standard error near zero.
 _CORRELATION_STEPS = (2.5, 5.0, 2.5)
@@ -60,7 +60,8 @@ def step_global(key: Array, structure: Structure, state: State, data: Data) -> t
     count = len(state.step_sizes)
     moving = np.arange(count)
     if data.is_long:  # A long series pins down sigma and the AR terms, so they skip this move.
-        moving = moving[int(structure.volatility) : count - structure.ar_order]
+        skipped = 0 if structure.is_smooth else structure.ar_order
+        moving = moving[int(structure.volatility) : count - skipped]
     moved, (acceptance,) = metropolis.step(
         key,
         position(state),
@@ -93,7 +94,8 @@ def log_density(structure: Structure, state: State, data: Data) -> Array:
     correlations = correlations_log_prior(state.correlations)
     scales = level_log_prior(structure, state, data, state.noise.level)
     if state.shift is not None:
-        scale, (prior, most) = state.shift.global_scale, shift_prior(data.roughness, data.length)
+        scale = state.shift.global_scale
+        prior, most = structure.shift_prior(data.roughness, data.length)
         scales += jnp.where(scale < most, horseshoe.log_prior(scale, prior), -jnp.inf)
     return log_likelihood + log_jacobian + correlations + scales
 
@@ -110,13 +112,18 @@ def level_log_prior(structure: Structure, state: State, data: Data, level: Array
     slow_unit = _state.prior_unit(structure, sigma, data.roughness.slow)
     prior_scale = slow_unit * structure.trend_prior(data.length)
     total = horseshoe.log_prior(state.slope.global_scale, prior_scale)
+    if structure.is_smooth:
+        most = slow_unit * structure.trend_limit
+        total = jnp.where(state.slope.global_scale < most, total, -jnp.inf)
     if isinstance(state.seasons, CycleSeasons):
         scales = state.seasons.shrinkage.global_scale
         total += jnp.sum(horseshoe.log_prior(scales, unit / data.length))
     if state.outlier is not None:
         scale = state.outlier.global_scale
         total += horseshoe.log_prior(scale, unit * structure.outlier_prior)
-        total = jnp.where(scale > structure.least_outlier * unit / data.length, total, -jnp.inf)
+        size = scale * data.length / unit
+        is_allowed = (structure.least_outlier < size) & (size < structure.most_outlier)
+        total = jnp.where(is_allowed, total, -jnp.inf)
     mean, sd = structure.log_variance_prior(data.roughness.fast)
     log_prior = -(((level - mean) / sd) ** 2) / 2
     return jnp.where(sigma > LEAST_NOISE, total + log_prior, -jnp.inf)

@@ -18,7 +18,7 @@ from ..base import Density, GibbsStart, Problem, Trace
 from . import _harmonic_seasons, _sweep
 from ._sites import sites_from_state, state_from_sites
 from ._state import CycleSeasons, Data, HarmonicSeasons, State
-from ._structure import LEAST_NOISE, Roughness, Structure, shift_prior
+from ._structure import LEAST_NOISE, Roughness, Structure
 from ._sweep import Sweep
 
 _SWEEPS_PER_NUTS_STEP = 100  # in cost
@@ -134,13 +134,17 @@ def _settle(structure: Structure, state: State, data: Data, ratio: float) -> Sta
     state = state._replace(noise=state.noise._replace(level=level))
     if isinstance(state.seasons, HarmonicSeasons):
         state = state._replace(seasonal=_harmonic_seasons.evaluate(structure, state.seasons, data))
+    scale = jnp.minimum(
+        state.slope.global_scale, 0.99 * structure.trend_limit * data.roughness.slow
+    )
+    state = state._replace(slope=state.slope._replace(global_scale=scale))
     if state.shift is not None:
-        most = 0.99 * shift_prior(data.roughness, data.length)[1]
+        most = 0.99 * structure.shift_prior(data.roughness, data.length)[1]
         scale = jnp.minimum(state.shift.global_scale, most)
         state = state._replace(shift=state.shift._replace(global_scale=scale))
     if state.outlier is not None:
-        least = 1.01 * structure.least_outlier * data.roughness.fast / data.length
-        scale = jnp.maximum(state.outlier.global_scale, least)
+        limits = np.array([1.01 * structure.least_outlier, 0.99 * structure.most_outlier])
+        scale = jnp.clip(state.outlier.global_scale, *limits * data.roughness.fast / data.length)
         state = state._replace(outlier=state.outlier._replace(global_scale=scale))
     return state
 

@@ -1,17 +1,28 @@
 """The specification that users hold."""
 
 from collections.abc import Mapping
-from dataclasses import KW_ONLY, dataclass, fields
+from dataclasses import KW_ONLY, dataclass, fields, replace
 from typing import Any
+
+import numpy as np
 
 from ...series import _periods
 from ...series._calendar._holiday import Holidays, check_holidays
 from ...series._checks import flag
 from ...series._errors import InputError
 from ...series._periods import Periods, period_name
+from .._components._lags import Lags
+from .._components._names import ORIGIN
 from .._components._seasons import plan_seasons
+from .._futures import Sampled
+from ..base import Data, Fit, Future
+from . import _outlook
+from ._smoothness import can_be_smooth, is_smooth
 from ._structure import Structure
 from ._swept import Swept, check_ar_order, check_harmonics
+
+_LAGS_OF_SMOOTH_NOISE = 3
+_MAPPINGS = ("harmonics", "lags")
 
 
 @dataclass(frozen=True, repr=False)
@@ -31,10 +42,16 @@ class Bastion(Swept):
             ``Holiday`` objects. Each day of a window gets a regressor.
         exclude: spans that are not learned from, as in ``[("2020-03", "2021-06")]``.
         bounds: ``(low, high)`` for forecasts. By default they are not negative if y never is.
+        clock: ``"local"`` or ``"utc"``: which one the day and the week of a zoned series follow.
+        lags: how many earlier steps of x matter, for all columns or by name. ``"auto"`` tests for
+            them, and None warns if they are needed.
         outliers: include isolated outliers, under a horseshoe+ (section 4.2).
         volatility: let the noise's variance change over time (section 4.3).
         level_shifts: let the trend jump.
         ar_order: lags of the noise, from 0 to 4.
+        smooth_noise: for data such as hourly demand, whose noise is as smooth as a trend. The trend
+            is then too stiff to follow a season, and shifts and outliers are rarer. None tests for
+            it where rows are shorter than a day. If it is found, an ``ar_order`` of 1 becomes 3.
         harmonics: the highest harmonic for the periods it names, such as ``{365.25: 40}``.
             More give sharper shapes and take longer. Periods up to 53 default to all, and
             longer ones to 20.
@@ -47,15 +64,18 @@ class Bastion(Swept):
     _: KW_ONLY
     log: bool = False
     holidays: Holidays = ()
+    lags: Lags = "auto"
     outliers: bool = True
     volatility: bool = True
     level_shifts: bool = True
     ar_order: int = 1
+    smooth_noise: bool | None = None
     harmonics: Mapping[float, int] | tuple[tuple[float, int], ...] = ()
     _published: bool = False
 
     methods = ("gibbs", "nuts", "vi")
     _by_period = ("harmonics",)
+    _as_released = (("smooth_noise", False), ("lags", None))
 
     def __post_init__(self) -> None:
         periods = _periods.check_periods(self.periods)
@@ -65,6 +85,13 @@ class Bastion(Swept):
         known = () if periods == "auto" else periods
         checked["ar_order"] = check_ar_order("ar_order", self.ar_order)
         checked["harmonics"] = check_harmonics(self.harmonics, known)
+        if self.smooth_noise is not None:
+            checked["smooth_noise"] = flag("smooth_noise", self.smooth_noise)
+        if self.smooth_noise and not (periods and self.ar_order):
+            raise InputError(
+                "smooth_noise is True, which needs a season and an ar_order of at least 1. Give "
+                "those, or leave it out."
+            )
         if self._published and (
             fractional := [p for p in known if _periods.is_settled(known) and p % 1]
         ):
@@ -85,6 +112,8 @@ class Bastion(Swept):
         holidays: Holidays = (),
         exclude: Any = (),
         bounds: Any = "auto",
+        clock: str = "local",
+        lags: Lags = None,
     ) -> "Bastion":
         """The published model (appendix B.1), for whole periods.
 
@@ -100,6 +129,8 @@ class Bastion(Swept):
             holidays=holidays,
             exclude=exclude,
             bounds=bounds,
+            clock=clock,
+            lags=lags,
             outliers=outliers,
             volatility=volatility,
             level_shifts=False,
@@ -110,7 +141,9 @@ class Bastion(Swept):
     def __repr__(self) -> str:
         default = Bastion.paper() if self._published else Bastion()
         shown = {"periods": self.periods} | {
-            field.name: dict(value) if field.name == "harmonics" else value
+            field.name: dict(value)
+            if field.name in _MAPPINGS and isinstance(value, tuple)
+            else value
             for field in fields(self)
             if (value := getattr(self, field.name)) != getattr(default, field.name)
         }
@@ -121,12 +154,28 @@ class Bastion(Swept):
     def _resists_odd_values(self) -> bool:  # type: ignore[override]
         return self.outliers and not self._published
 
+    def _with_choices(self, data: Data) -> "Bastion":
+        is_open = self.smooth_noise is None and self.ar_order > 0
+        if not (is_open and can_be_smooth(self._periods, data.series.index)):
+            return self
+        if not is_smooth(data.y, self._periods):
+            return replace(self, smooth_noise=False)
+        order = _LAGS_OF_SMOOTH_NOISE if self.ar_order == 1 else self.ar_order
+        return replace(self, smooth_noise=True, ar_order=order)
+
+    def _calibrated_future(self, fit: Fit, data: Data, horizon: int, seed: int) -> Future:
+        if self._published:
+            return self.future(fit, data, horizon, seed)
+        rng, y = np.random.default_rng([seed, 2]), data.y[:-horizon]
+        changes = _outlook.changes(rng, fit.draws(ORIGIN), y, self._periods, horizon)
+        return Sampled(fit.transform.inverse(self._paths(fit, data, horizon, seed) + changes))
+
     def _usable(self, periods: tuple[float, ...]) -> tuple[float, ...]:
         return tuple(dict.fromkeys(map(round, periods))) if self._published else periods
 
     def _structure(self, length: int, regressors: int, holidays: int = 0) -> Structure:
         periods = _periods.given_periods(self.periods)
-        _periods.check_length(length, periods)
+        _periods.check_length(length, periods, is_shrunken=True)
         return Structure(
             periods=periods,
             published=self._published,
@@ -136,4 +185,6 @@ class Bastion(Swept):
             level_shifts=self.level_shifts,
             ar_order=self.ar_order,
             regressors=regressors,
+            is_smooth=bool(self.smooth_noise),
+            adaptive=not self.smooth_noise,
         )

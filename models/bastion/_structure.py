@@ -25,6 +25,10 @@ _LONGEST_TIGHTENING = 500
 # terms which the data do not ask for add nothing to the bands.
 HARMONIC_SCALE, EDGE_SCALE = 0.05, 0.6
 
+# The shortest wave that a trend beside smooth noise follows, in the longest and shortest periods.
+_WAVE_IN_LONGEST, _WAVE_IN_SHORTEST = 2, 14
+_RARITY_IF_SMOOTH = 10_000
+
 _FEWEST_DIFFERENCES = 5
 _CAPPED_NORMAL_MEAN = 0.756
 _BLOCK = 10
@@ -45,6 +49,7 @@ class Structure:
     selected: int = 0  # the first regressors, which have a spike and slab in place of the horseshoe
     inclusion: float = 0.5  # the prior probability of each of those
     adaptive: bool = True  # or else the trend's local scales are all one
+    is_smooth: bool = False  # whether the noise is, so that the trend has to be kept stiff
     # Prior standard deviations of the first level and the first slope.
     first_level_sd: float = 10.0
     first_slope_sd: float = 1.0
@@ -75,6 +80,18 @@ class Structure:
             return 1 / capped(length)
         return 1 / length if self.published else 0.25 / capped(length) ** 2
 
+    @property
+    def trend_limit(self) -> float:
+        """Where that prior is truncated, in the same unit.
+
+        A trend that bends all the time fits smooth noise well, and could then cancel a season. At
+        this scale its spectrum falls below the noise's at a wave much longer than any season.
+        """
+        if not self.is_smooth:
+            return np.inf
+        wave = max(_WAVE_IN_LONGEST * max(self.periods), _WAVE_IN_SHORTEST * min(self.periods))
+        return (2 * np.pi / wave) ** 2
+
     def log_variance_prior(self, roughness: Array | float) -> tuple[Array | float, float]:
         """The mean and standard deviation of log(sigma^2).
 
@@ -94,8 +111,11 @@ class Structure:
 
     @property
     def volatility_limit(self) -> float:
-        """The largest ``volatility_scale``. Faster volatility would imitate outliers."""
-        return np.inf if self.published else 0.4
+        """The largest ``volatility_scale``. Faster volatility would imitate outliers.
+
+        Smooth noise could take a season's peaks with it, differently in each chain.
+        """
+        return np.inf if self.published else 0.25 if self.is_smooth else 0.4
 
     @property
     def outlier_prior(self) -> float:
@@ -113,19 +133,25 @@ class Structure:
         """
         return 0.0 if self.published else 2.0
 
+    @property
+    def most_outlier(self) -> float:
+        """Its other end. Beside smooth noise, small outliers would act as a second noise."""
+        return 2 * self.least_outlier if self.is_smooth else np.inf
 
-def shift_prior(roughness: tuple[Array, Array], length: Array | int) -> tuple[Array, Array]:
-    """A in ``shift_scale ~ C+(0, A)``, and where that prior is truncated.
+    def shift_prior(self, roughness: tuple[Any, Any], length: Array | int) -> tuple[Array, Array]:
+        """A in ``shift_scale ~ C+(0, A)``, and where that prior is truncated.
 
-    The bound allows about one shift of the noise's size. Without it, the trend turns into a
-    random walk that follows the noise. Larger shifts come from the local scales' heavy tails.
-    """
-    fast, slow = roughness
-    return 0.05 * slow / capped(length), 2 * fast / capped(length)
+        The bound allows about one shift of the noise's size. Without it, the trend turns into a
+        random walk that follows the noise. Larger shifts come from the local scales' heavy tails.
+        Smooth noise barely tells a shift from a step of its own, so there shifts must be rarer.
+        """
+        fast, slow = roughness
+        rarity = _RARITY_IF_SMOOTH * length if self.is_smooth else capped(length)
+        return 0.05 * slow / rarity, 2 * fast / rarity
 
 
-def capped(length: Array | int) -> Array:
-    return jnp.minimum(length, _LONGEST_TIGHTENING)
+def capped(length: Array | int) -> Any:
+    return (np if isinstance(length, int) else jnp).minimum(length, _LONGEST_TIGHTENING)
 
 
 class Roughness(NamedTuple):

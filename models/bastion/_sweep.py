@@ -15,7 +15,7 @@ from .._components._names import ORIGIN
 from ..base import Variable
 from . import _cycle_seasons, _harmonic_seasons, _moves, _state
 from ._state import CycleSeasons, Data, HarmonicSeasons, Regression, State
-from ._structure import Structure, guess_roughness, shift_prior
+from ._structure import Structure, guess_roughness
 
 # A value this many spreads from the median starts as an outlier, before it can bend the trend.
 _WILD = 10.0
@@ -155,21 +155,29 @@ class Sweep:
             seasons = _cycle_seasons.start(data, factors[5:] * sigma / 20)
         least = structure.least_outlier * data.roughness.fast / data.length
         outlier_scale = least + factors[2] * data.roughness.fast / 200
+        most = structure.most_outlier * data.roughness.fast / data.length
+        outlier_scale = jnp.minimum(outlier_scale, 0.9 * most)
         wild = jnp.where(jnp.abs(data.y) > _WILD, jnp.abs(data.y) / outlier_scale, 1.0)
         outlier = horseshoe.PlusState(outlier_scale, wild, ones)
-        shift = horseshoe.State(shift_prior(data.roughness, data.length)[1] / 2, ones)
+        shift = horseshoe.State(structure.shift_prior(data.roughness, data.length)[1] / 2, ones)
         columns = jnp.ones(structure.regressors)
         included = jnp.zeros(structure.selected, bool) if structure.selected else None
         regression = Regression(0 * columns, horseshoe.State(sigma, columns), included)
+        turns = factors[1] * sparse / 20
+        correlations = (0.2 + 0.4 * spread[3]) * (jnp.arange(structure.ar_order) == 0)
+        if structure.is_smooth:
+            turns = data.roughness.slow * structure.trend_limit * factors[1] / 8
+            correlations = jnp.zeros(structure.ar_order).at[0].set(0.97 + 0.02 * spread[3])
+            sigma = data.roughness.fast * jnp.exp(spread[0])
         state = State(
             path=trend.Path(*[zeros] * 5),
             seasonal=jnp.zeros((count, len(zeros))),
             seasons=seasons,
-            slope=horseshoe.State(factors[1] * sparse / 20, ones),
+            slope=horseshoe.State(turns, ones),
             shift=shift if structure.level_shifts else None,
             outlier=outlier if structure.outliers else None,
             regression=regression if structure.regressors else None,
-            correlations=(0.2 + 0.4 * spread[3]) * (jnp.arange(structure.ar_order) == 0),
+            correlations=correlations,
             noise=volatility.State(
                 2 * jnp.log(sigma),
                 0.8 + spread[4] / 10,

@@ -16,7 +16,7 @@ from .._components._names import ORIGIN
 from .._components._scaling import center_and_spread, regressor_scaling
 from .._futures import Sampled
 from .._prepare import Called, announce, has_values, prepare_call, prior_units
-from ..base import Data, Density, Errors, Fit, Future, GibbsStart, Model
+from ..base import Data, Density, Errors, Fit, Future, GibbsStart, Limits, Model
 from . import _future
 from ._problem import BastionProblem
 from ._sites import sites_from_draws
@@ -30,6 +30,7 @@ class Swept(Model, ABC):
     """A model that is one ``Structure`` of the sweep."""
 
     _ar_is_noise = True
+    _takes_scarce_season = False  # A dip that was seen once would be a break in only some chains.
     _judges_parameters = False  # Horseshoes' global scales mix slowly, and matter little.
     _simplify = (
         "the model may not suit the data: check the periods, use log=True if the seasons grow with "
@@ -91,10 +92,13 @@ class Swept(Model, ABC):
         return self.sweep(data).density()
 
     def future(self, fit: Fit, data: Data, horizon: int, seed: int) -> Future:
+        return Sampled(fit.transform.inverse(self._paths(fit, data, horizon, seed)))
+
+    def _paths(self, fit: Fit, data: Data, horizon: int, seed: int) -> np.ndarray:
+        """On the model's scale, shape (draw, horizon)."""
         y, rng = data.y[:-horizon], np.random.default_rng(seed)
         structure = self._structure_for(data, horizon)
-        paths = _future.simulate(structure, rng, fit.draws(ORIGIN), y, data.x)
-        return Sampled(fit.transform.inverse(paths))
+        return _future.simulate(structure, rng, fit.draws(ORIGIN), y, data.x)
 
     def _structure_for(self, data: Data, horizon: int = 0) -> Structure:
         holidays = sum(name.startswith(PREFIX) for name in data.regressors)
@@ -102,6 +106,16 @@ class Swept(Model, ABC):
 
     def _sites(self, fit: Fit, data: Data) -> dict[str, np.ndarray]:
         return sites_from_draws(self._structure_for(data), fit.draws(ORIGIN), data.y, data.x)
+
+    def _limits(self, data: Data) -> Limits:
+        structure, spread = self._structure_for(data), float(center_and_spread(data.y)[1])
+        roughness = guess_roughness(data.y / spread, structure.periods)
+        highest = {
+            "volatility_scale": structure.volatility_limit,
+            "shift_scale": spread * structure.shift_prior(roughness, len(data.y))[1],
+            "trend_scale": spread * roughness.slow * structure.trend_limit,
+        }
+        return {name: (0.0, float(most)) for name, most in highest.items() if np.isfinite(most)}
 
     def _errors(
         self, draws: Mapping[str, np.ndarray], remainder: np.ndarray, series: CheckedSeries

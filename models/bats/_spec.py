@@ -12,10 +12,11 @@ from ...series._checks import flag, is_whole, numbers_by_label
 from ...series._errors import InputError
 from ...series._periods import by_period, check_periods, given_periods, is_settled, period_name
 from .._components._seasons import distinct_harmonics
+from ..base import Data, Limits
 from . import _options
 from ._frame import Frame
 from ._maximum import Proposals
-from ._parameters import screened_counts
+from ._parameters import DAMPING_BOUNDS, screened_counts
 
 # Profiling the first state costs the square of this for each observation.
 _MOST_STATES = 1000
@@ -84,6 +85,14 @@ class Innovations(_options.Options):
     def _candidates(self, y: np.ndarray, x: pd.DataFrame | None, index: pd.Index) -> Proposals:
         return Proposals(Frame.bind(self, y, x, index))
 
+    @property
+    def _scale(self) -> bool | None:
+        is_transformed = self.log or self.box_cox or "box_cox" in dict(self.fixed)
+        return True if is_transformed else self.box_cox
+
+    def _limits(self, data: Data) -> Limits:
+        return {"box_cox": self.box_cox_bounds, "phi": DAMPING_BOUNDS}
+
     def _check_size(self, states: float, remedy: str) -> None:
         if states > _MOST_STATES:
             raise InputError(
@@ -107,6 +116,11 @@ class Bats(Innovations):
             ``Holiday`` objects. Each day of a window gets a regressor.
         exclude: spans that are not learned from, as in ``[("2020-03", "2021-06")]``.
         bounds: ``(low, high)`` for forecasts. By default they are not negative if y never is.
+        clock: ``"local"`` or ``"utc"``: which one the day and the week of a zoned series follow.
+        lags: how many earlier steps of x matter, for all columns or by name. ``"auto"`` tests for
+            them, and None warns if they are needed.
+        outliers: ``"auto"`` searches for wild values, level shifts and temporary changes, and takes
+            them out first. The functions ``outliers`` and ``breaks`` list them.
         box_cox: estimate a power. None tries it only if every value is positive.
         box_cox_bounds: the lowest and the highest power.
         trend: add a slope.

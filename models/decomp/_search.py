@@ -19,6 +19,10 @@ _EVALUATIONS_PER_CLIMB, _WORK_PER_EVALUATION = 60, 20_000
 _SMALL_GRID, _CELLS_AT_ONCE = 8, 16
 _GAIN = 1e-3
 _DECISIVE = 10  # in AIC
+_CHANGING = (
+    "The size of {} changes more than the model expects, so some of it may stay in adjusted. If it "
+    "grows with the level, pass log=True."
+)
 # A scale of exactly zero has no gradient, so it could never leave.
 _NUDGE = 0.02
 
@@ -31,6 +35,7 @@ class Choice(NamedTuple):
     score: Score
     table: pd.DataFrame  # a row for each candidate that was fitted
     notes: list[str]
+    alerts: list[str]  # notes that are warnings too
 
 
 class Grid(NamedTuple):
@@ -63,7 +68,8 @@ class Grid(NamedTuple):
                 estimates = optimizer.estimates(surface, position)
         figures: dict[str, Any] = {"log_likelihood": score.log_likelihood, "aic": score.aic}
         figures["conditioned_on"] = surface.conditioned_on
-        return Maximum(surface, position, estimates, converged, figures, choice.table, choice.notes)
+        remarks = choice.notes, tuple(choice.alerts)
+        return Maximum(surface, position, estimates, converged, figures, choice.table, *remarks)
 
 
 class Search:
@@ -172,9 +178,9 @@ class Search:
         return self._recent[cell]
 
     def _best(self) -> Place:
-        def rank(cell: Place) -> tuple[bool, float]:
+        def rank(cell: Place) -> tuple[bool, bool, float]:
             aic = self._found[cell][1].aic
-            return not np.isfinite(aic), aic + _DECISIVE * bool(self._objections.get(cell))
+            return not np.isfinite(aic), bool(self._objections.get(cell)), aic
 
         return min(sorted(self._found), key=rank)
 
@@ -188,10 +194,13 @@ class Search:
                 "The likelihood is infinite or NaN at every start, so there is no result. Look for "
                 "values many orders of magnitude beyond the rest, or fixed scales of zero."
             )
-        notes = []
+        notes, alerts = [], []
         aics = {cell: self._found[cell][1].aic for cell, why in self._objections.items() if why}
         if aics and aics[lowest := min(aics, key=aics.__getitem__)] < self._found[best][1].aic:
             notes.append(f"The lowest AIC is passed over. {self._objections[lowest]}")
+            season = self._surface(lowest).season_taken(self._found[lowest][0].position)
+            if season and aics[lowest] + _DECISIVE < self._found[best][1].aic:
+                alerts += [_CHANGING.format(season)] * (not self._surface(best).model.log)
         if len(rows) < (cells := math.prod(self._sizes)):
             notes.append(
                 f"To save time, one order was varied at a time: {len(rows)} of {cells} candidates "
@@ -199,7 +208,7 @@ class Search:
             )
         if (short := sum(not row["converged"] for row in rows)) and len(rows) > 1:
             notes.append(f"The optimiser stopped short on {short} candidates, so AIC may be high.")
-        return Choice(self._surface(best), *self._found[best], pd.DataFrame(rows), notes)
+        return Choice(self._surface(best), *self._found[best], pd.DataFrame(rows), notes, alerts)
 
 
 def _multistart(surface: DecompSurface, known: list[np.ndarray], climbs: float) -> Multistart:

@@ -37,6 +37,11 @@ class Decomp(_options.Options):
             ``Holiday`` objects. Each day of a window gets a regressor.
         exclude: spans that are not learned from, as in ``[("2020-03", "2021-06")]``.
         bounds: ``(low, high)`` for forecasts. By default they are not negative if y never is.
+        clock: ``"local"`` or ``"utc"``: which one the day and the week of a zoned series follow.
+        lags: how many earlier steps of x matter, for all columns or by name. ``"auto"`` tests for
+            them, and None warns if they are needed.
+        outliers: ``"auto"`` searches for wild values, level shifts and temporary changes, and takes
+            them out first. The functions ``outliers`` and ``breaks`` list them.
         trend_order: how many differences of the trend are white noise, up to 3; 0 is a constant.
             ``"auto"`` compares 1 and 2.
         ar_order: lags of the AR process, up to 60. ``"auto"`` compares 0 to 3.

@@ -24,7 +24,7 @@ from .._likelihood import Smoothing, Surface
 from ..base import Variable
 from . import _differences, _structure
 from ._frame import Cell, Frame
-from ._options import CLASSICAL
+from ._options import CLASSICAL, Season
 from ._structure import Data, parameters, to_position
 
 # The scale of a season's shocks, relative to the noise, when it is steady and when it is not.
@@ -34,6 +34,10 @@ _PEAKS = 2
 # A chain cannot start on the edge of its support.
 _MOST_STARTING_CORRELATION = 0.995
 _UNDAMPED = 0.9999
+# An AR cycle is a season's if it keeps in step with one, and so much of it is left after a period.
+_SEASON_REACH, _LEFT_AFTER_A_CYCLE, _LEAST_CYCLE = 1.0, 0.6, 12
+# An AR root is a trend's if the series holds fewer of its cycles, and of its times to decay by e.
+_TREND_CYCLES, _TREND_LIVES = 2, 6
 
 
 def starts(cell: Cell) -> np.ndarray:
@@ -170,7 +174,7 @@ class DecompSurface(Surface):
         if (frequency := self._undamped_frequency(position)) is None:
             return []
         cause = "acts as a second trend"
-        if season := self._season_at(frequency):
+        if season := self.season_taken(position):
             cause = (
                 f"takes part of {season}, which then stays in adjusted. If the season grows with "
                 "the level, pass log=True"
@@ -183,11 +187,26 @@ class DecompSurface(Surface):
         return [f"The AR process is all but undamped, so its intervals are too narrow. It {cause}."]
 
     def objection(self, position: np.ndarray) -> str | None:
-        """Why the search should pass over these estimates, unless their AIC is far the best."""
-        frequency = self._undamped_frequency(position)
-        is_searched = self.frame.model.ar_order == "auto"
-        if is_searched and frequency and (season := self._season_at(frequency)):
+        """Why the search should pass over these estimates, however good their AIC."""
+        if self.frame.model.ar_order != "auto":
+            return None
+        if season := self.season_taken(position):
             return f"Its AR process would take part of {season}. To allow that, pass ar_order."
+        lasting = np.exp(-_TREND_LIVES / self.length)
+        is_slow = [
+            f * self.length < _TREND_CYCLES and m > lasting for m, f in self._roots(position)
+        ]
+        if any(is_slow) and self.cell.orders["trend_order"]:
+            return "Its AR process would stand in for the trend. To allow that, pass ar_order."
+        return None
+
+    def season_taken(self, position: np.ndarray) -> str | None:
+        """One with a term at whose frequency the AR process has a cycle that lasts."""
+        for modulus, frequency in self._roots(position):
+            reach = max(_SEASON_REACH, (1 - modulus) * self.length / (2 * np.pi))
+            season = self._season_at(frequency, reach)
+            if season and modulus ** max(season.period, _LEAST_CYCLE) > _LEFT_AFTER_A_CYCLE:
+                return season.name
         return None
 
     def score(self, position: np.ndarray, objective: Callable[[Any], float]) -> Score:
@@ -314,13 +333,21 @@ class DecompSurface(Surface):
         roots = np.roots([1, *-_autoregression.to_coefficients(correlations)])
         return float(abs(np.angle(roots[np.abs(roots).argmax()])) / (2 * np.pi))
 
-    def _season_at(self, frequency: float) -> str | None:
-        """The one with a term that stays within half a cycle of this wave, over the series."""
+    def _roots(self, position: np.ndarray) -> list[tuple[float, float]]:
+        """The AR process's moduli and frequencies, in cycles per step, if they were estimated."""
+        if not self._split(self.data.is_free)[1].any():
+            return []
+        correlations = self._split(parameters(position, self.data, np))[1]
+        roots = np.roots([1, *-_autoregression.to_coefficients(correlations)])
+        return [(abs(root), abs(np.angle(root)) / (2 * np.pi)) for root in roots]
+
+    def _season_at(self, frequency: float, reach: float) -> Season | None:
+        """The one with a term that stays within so many cycles of this wave, over the series."""
         for season in self.frame.structure.seasons:
             most = self.frame.highest.get(season.axis)
             terms = frequencies(season.period, season.shorter)[:most]
-            if (np.abs(np.abs(terms) / season.period - frequency) * self.length < 0.5).any():
-                return season.name
+            if (np.abs(np.abs(terms) / season.period - frequency) * self.length < reach).any():
+                return season
         return None
 
     def _smoothed(self, position: np.ndarray) -> Any:

@@ -269,7 +269,7 @@ def _seasons(model: Options, length: int, series: Names) -> tuple[Season, ...]:
     seasons, asked = [], _for_each_series(model, "harmonics", series)
     each = [given_periods(value) for value in _for_each_series(model, "periods", series)]
     for place, (periods, counts) in enumerate(zip(each, asked, strict=True)):
-        check_length(length, periods)
+        check_length(length, periods, is_shrunken=True)
         if isinstance(counts, Mapping):
             known = periods if is_nested(model.harmonics) else sum(each, ())
             _check_names("harmonics", counts, tuple(dict.fromkeys(known)), "periods")

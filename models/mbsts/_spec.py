@@ -15,7 +15,7 @@ from ...series._input import CheckedSeries
 from ...series._periods import Periods, given_periods, resolved
 from .._components._names import ORIGIN
 from .._futures import Sampled
-from ..base import Data, Fit, Future, Problem
+from ..base import Data, Fit, Future, Limits, Problem
 from . import _future, _options, _record
 from ._options import BySeries, Plan, by_key, by_series, number, optional, pools
 from ._sweep import MbstsProblem
@@ -55,7 +55,7 @@ class Mbsts(_options.Options):
     DataFrame, or to one series. The defaults do not depend on the data's units. With ``log``,
     y's units below are those of its log.
 
-    The options from ``periods`` to ``slab_weight``, but for ``log`` to ``bounds``, take one
+    The options from ``periods`` to ``slab_weight``, but for ``log`` to ``lags``, take one
     value for all series or a mapping by series. One it leaves out has the default, or no season.
 
     Args:
@@ -66,6 +66,9 @@ class Mbsts(_options.Options):
             with a prior probability of a half.
         exclude: spans that are not learned from, as in ``[("2020-03", "2021-06")]``.
         bounds: ``(low, high)`` for forecasts. By default they are not negative if y never is.
+        clock: ``"local"`` or ``"utc"``: which one the day and the week of a zoned series follow.
+        lags: how many earlier steps of x matter, for all columns or by name. ``"auto"`` tests for
+            them, and None warns if they are needed.
         trend: ``"slope"``, whose slope reverts to a long-run value (equations 5 and 6);
             ``"level"``, a random walk; or ``"constant"``.
         persistence: the share of its excess that a slope keeps at each step. At 1 it is a random
@@ -102,9 +105,7 @@ class Mbsts(_options.Options):
 
     methods = ("gibbs",)
     several_series = True
-    _why_no_breaks = (
-        "has Gaussian level shocks, which cannot be told from breaks. Fit Bastion to each series"
-    )
+    _searches_for_breaks = True
     _simplify = "fix a troubled persistence, damping or period, or leave out its component."
 
     def __post_init__(self) -> None:
@@ -225,6 +226,13 @@ class Mbsts(_options.Options):
 
     def _sites(self, fit: Fit, data: Data) -> dict[str, np.ndarray]:
         return _record.sites(self._plan(data, len(data.y)).structure, fit.draws())
+
+    def _limits(self, data: Data) -> Limits:
+        plan, names = self._plan(data, len(data.y)), data.series.names
+        members: dict[str, Any] = {"slope": plan.structure.slopes, "cycle": plan.structure.cycles}
+        labels = [f"{k}[{names[i]}]" for k, part in _record.DYNAMICS.items() for i in members[part]]
+        bounds = zip(labels, plan.bounds.T, strict=True)
+        return {k: tuple(np.exp(ends) if "period[" in k[:13] else ends) for k, ends in bounds}
 
     def _offers(self, series: tuple[str, ...], regressors: tuple[str, ...]) -> np.ndarray:
         return pools(self, series, regressors)

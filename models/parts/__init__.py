@@ -15,15 +15,18 @@ from ...series._checks import check_probability, flag
 from ...series._errors import InputError
 from ...series._periods import check_periods
 from ...series._spans import check_spans
+from .._components._lags import Lags
 from ..bastion._swept import check_ar_order, check_harmonics
 from ._sum import Parts, part
 
 __all__ = [
     "autoregression",
     "bounds",
+    "clock",
     "exclude",
     "holidays",
     "horseshoe_trend",
+    "lags",
     "level_shifts",
     "multiplicative",
     "negative_binomial",
@@ -116,6 +119,16 @@ def exclude(spans: Any) -> Parts:
 def bounds(low: float | None, high: float | None) -> Parts:
     """Keep forecasts within these. Without this part, they are not negative if y never is."""
     return part(f"bounds({low}, {high})", bounds=(low, high))
+
+
+def clock(which: str) -> Parts:
+    """``"utc"`` for seasons that ignore changes of the clock. Without this part they follow it."""
+    return part(f"clock({which!r})", clock=which)
+
+
+def lags(counts: Lags) -> Parts:
+    """The earlier steps of x that matter: one number, those by column, or ``"auto"``."""
+    return part(f"lags({counts!r})", lags=counts)
 
 
 def poisson() -> Parts:

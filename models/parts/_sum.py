@@ -119,7 +119,7 @@ class Parts(Model):
             raise InputError(f"{self!r} has no trend. Add smooth_trend() or horseshoe_trend().")
 
     def _seasons(self, length: int) -> tuple[Season, ...]:
-        check_length(length, periods := given_periods(self.periods))
+        check_length(length, periods := given_periods(self.periods), is_shrunken=True)
         return tuple(
             season if season.period in self.drifting else replace(season, is_fixed=True)
             for season in plan_seasons(periods, dict(self.harmonics))

@@ -142,8 +142,8 @@ def outlook(
     future: pd.Index,
     seed: int,
     count: int,
-) -> Gaussian:
-    """A known path, plus a random walk, plus white noise. It has ``count`` paths."""
+) -> tuple[Gaussian, np.ndarray]:
+    """A known path, a random walk and white noise, with ``count`` paths; and one-step errors."""
     past, whole = len(sample.y), sample.on(sample.index.append(future))
     # A line through a few noisy cycles extrapolates badly.
     procedure = replace(plan(model, whole, events), degree=model.degree or 0)
@@ -156,7 +156,7 @@ def outlook(
     adjusted = (state.trend + unseen_remainder(state, procedure))[:past]
     clean = _without_spikes(adjusted) if model.robust else adjusted
     cycle = longest_cycle(model._periods, None)
-    center, variance, walk = _extrapolate(adjusted, clean, cycle, len(future))
+    center, variance, walk, errors = _extrapolate(adjusted, clean, cycle, len(future))
     mean = sample.center + sample.spread * (center + effects[past:])
     variance, walk = variance * sample.spread**2, walk * sample.spread**2
     transform = BoxCox.of(model.log)
@@ -166,7 +166,7 @@ def outlook(
         moves = np.cumsum(steps * np.sqrt(np.maximum(np.diff(walk, prepend=0), 0)), axis=1)
         return transform.inverse(mean + moves + noise * np.sqrt(np.maximum(variance - walk, 0)))
 
-    return Gaussian(mean, variance, transform, paths)
+    return Gaussian(mean, variance, transform, paths), errors
 
 
 def _bridged(values: np.ndarray) -> np.ndarray:
@@ -187,7 +187,7 @@ def _without_spikes(y: np.ndarray) -> np.ndarray:
 def _extrapolate(
     y: np.ndarray, clean: np.ndarray, cycle: float, horizon: int
 ) -> tuple[np.ndarray, ...]:
-    """The center, the variance and its cumulative part. Variances are those of past errors."""
+    """The center, the variance of past errors and its cumulative part; and the one-step errors."""
     seen = np.flatnonzero(~np.isnan(y))
     drift, idle = np.polyfit(seen, clean[seen], 1)[0] / 2, len(y) - 1 - seen[-1]
     y, clean = ((v - drift * np.arange(len(v)))[seen[0] : seen[-1] + 1] for v in (y, clean))
@@ -204,4 +204,4 @@ def _extrapolate(
     measured = np.maximum.accumulate(np.maximum(spreads, LEAST_SCALE)) ** 2
     ahead, noise = idle + np.arange(1, horizon + 1), (1 - rate) * measured[0]
     walk = (np.interp(ahead, steps, measured) - noise) * np.maximum(ahead / steps[-1], 1)
-    return level[-1] + drift * (seen[-1] + ahead), walk + noise, walk
+    return level[-1] + drift * (seen[-1] + ahead), walk + noise, walk, y[1:] - level[:-1]

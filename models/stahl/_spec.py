@@ -15,7 +15,9 @@ from ...series._errors import InputError
 from ...series._input import CheckedSeries
 from ...series._periods import check_periods, is_settled
 from ...series._spans import check_time, time_of
-from .._components._names import ADJUSTMENT
+from .._calibration import calibrated
+from .._components._names import ADJUSTMENT, IS_VIEW
+from .._futures import Gaussian
 from ..base import Data, Earlier, Errors, Estimate, Estimator, Fit, Future, Layout
 from . import _learn, _plan
 from ._adjust import adjust, keeping, layout, outlook
@@ -43,6 +45,7 @@ class Stahl(_plan.Options):
             the first value, or seven years with holidays or ``"auto"``, or at y's end if sooner.
         exclude: spans that get factors but do not inform them, as in ``[("2020-03", "2021-06")]``.
         bounds: ``(low, high)`` for forecasts. By default they are not negative if y never is.
+        clock: ``"local"`` or ``"utc"``: which one the day and the week of a zoned series follow.
         real_time: use one-sided windows. False gives symmetric ones, which for one whole period and
             no holidays is STL.
         robust: weigh outliers down by Tukey's biweight.
@@ -68,6 +71,7 @@ class Stahl(_plan.Options):
 
     methods = ("loess", "nuts")
     _why_no_breaks = "has a smooth trend with no breaks. Fit Bastion"
+    _takes_scarce_season = False
     _mappings = _by_period = ("seasonal_span", "low_pass_span")
 
     def __post_init__(self) -> None:
@@ -131,6 +135,15 @@ class Stahl(_plan.Options):
 
     def future(self, fit: Fit, data: Data, horizon: int, seed: int) -> Future:
         """By either method, it is the procedure's."""
+        return self._outlook(fit, data, horizon, seed)[0]
+
+    def _calibrated_future(self, fit: Fit, data: Data, horizon: int, seed: int) -> Future:
+        """Its variances are those of past errors, and so hold the estimates' own already."""
+        return calibrated(*self._outlook(fit, data, horizon, seed), parameters=0)
+
+    def _outlook(
+        self, fit: Fit, data: Data, horizon: int, seed: int
+    ) -> tuple[Gaussian, np.ndarray]:
         fit.whole("posterior", "a forecast")
         series, index = data.series, data.series.index
         past = replace(series, values=series.values[:-horizon], index=index[:-horizon])
@@ -145,6 +158,10 @@ class Stahl(_plan.Options):
         except InputError:
             return replace(model, validation_date=None)
         return model
+
+    @property
+    def _never_revises(self) -> bool:
+        return self.real_time
 
     def _tables(self, fit: Fit) -> dict[str, Any]:
         return {"validation_date": self.validation_date} | _learn.tables(fit.metadata["choices"])
@@ -209,7 +226,8 @@ class _Smoothers(NamedTuple):
                 chosen, notes=(_IN_SAMPLE,), density=lambda: density(model, sample, events)
             )
         found = adjust(model, sample, events)
-        found = keeping(before, found) if before is not None and model.real_time else found
+        if before is not None and model.real_time and IS_VIEW not in before.metadata:
+            found = keeping(before, found)
         if not np.isfinite(found.mean["signal"][found.rows["weight"].notna()]).all():
             raise FloatingPointError(
                 "The smoothers became infinite or NaN, so there is no result. Look for values many "

@@ -15,6 +15,7 @@ from .._grid import Sessions, as_dates, is_dated
 
 WEEKDAYS = ("Monday", "Tuesday", "Wednesday", "Thursday", "Friday", "Saturday", "Sunday")
 _MONTHS_IN_A_SPAN = (1, 3)
+_HALF_MONTHS = pd.offsets.SemiMonthBegin, pd.offsets.SemiMonthEnd
 YEAR = 365.2425  # days
 CYCLES = {
     "hour": 1 / 24,
@@ -72,6 +73,7 @@ class Units:
     width: int  # the days or months in a unit
     day: float  # the rows in a day that is open
     open_days: int = 7  # in a week
+    second_half: int = 0  # the day of the month on which that starts, if rows are half months
 
     @classmethod
     def of(cls, index: pd.Index) -> "Units | None":
@@ -83,6 +85,10 @@ class Units:
         clock = stamps.tz_localize(None).to_numpy()
         day, month = clock[0].astype("datetime64[D]"), clock[0].astype("datetime64[M]")
         step = float(np.median(np.diff(clock[:64]) / _DAY))
+        if isinstance(index.freq, _HALF_MONTHS) and index.freq.n == 1:
+            # Stamps at a month's end close their halves, and those at its start open them.
+            second = index.freq.day_of_month + isinstance(index.freq, pd.offsets.SemiMonthEnd)
+            return cls(clock, YEAR / 24, month, 1, 24 / YEAR, second_half=second)
         months = np.unique(np.diff(clock.astype("datetime64[M]")).astype(int))
         if step >= 28 and len(months) == 1 and (index.freqstr or "M")[-1] not in "Dh":
             is_late = not is_period and stamps[0].day > 15
@@ -142,6 +148,11 @@ class Units:
 
     def number(self, dates: np.ndarray) -> np.ndarray:
         """Of the unit that holds each date, within the series or not."""
+        if self.second_half:
+            days = np.append(dates, self.clock[0]).astype("datetime64[D]")
+            months = days.astype("datetime64[M]")
+            halves = 2 * months.astype(int) + ((days - months).astype(int) + 1 >= self.second_half)
+            return np.asarray(halves[:-1] - halves[-1]).reshape(np.shape(dates))
         return np.asarray((dates.astype(self.start.dtype) - self.start).astype(int) // self.width)
 
     def offsets(self, window: tuple[int, int]) -> range:

@@ -81,6 +81,7 @@ def test_the_sweep_keeps_the_joint_distribution():
     [
         (RECOMMENDED, False),
         (RECOMMENDED, True),
+        (replace(RECOMMENDED, is_smooth=True, adaptive=False), True),
         (PUBLISHED, False),
         (PLAIN, True),
         (SELECTING, False),
@@ -89,6 +90,7 @@ def test_the_sweep_keeps_the_joint_distribution():
     ids=[
         "recommended",
         "recommended-long",
+        "smooth-long",
         "published",
         "plain-long",
         "selecting",

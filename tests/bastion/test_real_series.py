@@ -2,6 +2,7 @@
 
 import arviz as az
 import numpy as np
+import pandas as pd
 import pytest
 from statsmodels.tsa.seasonal import MSTL
 
@@ -48,3 +49,26 @@ def test_airline_traffic_breaks_in_2020(real_series):
 def test_default_fits_converge(real_series, name, periods):
     diagnostics = sx.summary(sx.fit(sx.Bastion(periods), real_series(name)))["diagnostics"]
     assert diagnostics["r_hat"].filter(regex="trend|seasonal").max() <= 1.05
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("name", "span", "periods"),
+    [
+        ("victoria_demand", slice("2013-01-01", "2013-03-25"), (48, 336)),
+        ("tepco_2024", slice("2024-06-15", "2024-09-15"), (24, 168)),
+        ("tokyo_temperature", slice("2023-03-01", "2023-06-08"), (24,)),
+    ],
+)
+def test_smooth_weather_stays_out_of_the_trend_and_the_seasons(real_series, name, span, periods):
+    y, longest = pd.DataFrame(real_series(name)).iloc[:, 0][span], periods[-1]
+    idata = sx.fit(sx.Bastion(periods), y)
+    report, table = sx.summary(idata), sx.components(idata)
+    assert report["converged"]
+    assert report["model"].smooth_noise
+    phases, level = (
+        np.arange(len(y)) % longest,
+        y.rolling(longest, center=True, min_periods=1).mean(),
+    )
+    assert table["seasonal"].corr((y - level).groupby(phases).transform("mean")) > 0.95
+    assert table["trend"].diff().groupby(phases).mean().std() < 0.01 * y.diff().std()

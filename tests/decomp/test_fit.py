@@ -306,3 +306,22 @@ def test_a_result_of_format_1_opens(request):
     assert_allclose(sx.components(idata)["trend"], expected.level["smoothed"], rtol=0, atol=1e-4)
     assert_allclose(sx.forecast(idata, 3)["mean"], expected.forecast(3), rtol=0, atol=1e-4)
     assert sx.residuals(sx.update(idata, [360.0])).count() == sx.residuals(idata).count() + 1
+
+
+def test_the_ar_process_cancels_no_season_that_grows():
+    time, rng = np.arange(96), np.random.default_rng(0)
+    shape = np.tile([0, 0, 0.2, 0.6, 1, 1.6, 2.2, 2.1, 1.1, 0.4, 0, 0], 8)
+    y = (100 + time) * shape * np.exp(0.08 * rng.normal(size=96))
+    with pytest.warns(sx.DataWarning, match="size of seasonal_12 changes.*log=True"):
+        table = sx.components(sx.fit(sx.Decomp(12), y))
+    assert table["adjusted"].min() > 0
+    assert table["seasonal"].std() < 1.05 * y.std()
+    with pytest.warns(sx.DataWarning, match="y is never negative, but adjusted is"):
+        sx.fit(sx.Decomp(12, ar_order=2), y)
+
+
+def test_the_ar_process_does_not_stand_in_for_the_trend():
+    y = np.random.default_rng(5).normal(size=300).cumsum()
+    free, automatic = (sx.fit(sx.Decomp((), ar_order=order), y) for order in (range(4), "auto"))
+    assert sx.components(free)["ar"].std() > 0.4 * y.std()
+    assert (y - sx.components(automatic)["trend"]).std() < 0.4 * y.std()

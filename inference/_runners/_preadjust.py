@@ -1,0 +1,158 @@
+"""Take events and a scarce season out of a series, run any estimator, and put them back."""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+import xarray as xr
+
+from ...models._components._names import ADJUSTMENT, CORRECTIONS, MOMENTS, OTHER_TERMS
+from ...models._preadjustment._corrections import Corrections
+from ...models._preadjustment._window import KINDS
+from ...models._prepare import with_every_column, without_corrections
+from ...models.base import Data, Model
+from ...series._errors import DataWarning, first_few, warn
+from ...series._input import CheckedSeries
+from ...series._periods import scarce_period, season_name
+from ...series._transform import BoxCox
+from .._results._labels import observe
+from .._results._result import Groups, Result
+from .._results._views import corrected, corrections_of
+from ._fitting import Fitting
+
+_RECENT = 12  # rows in which an event steers the forecast
+_NO_SEARCH = "No events were searched for, since one repeat cannot tell them from the season."
+
+
+def run_preadjusted(runner: Callable[[Fitting], Groups], fitting: Fitting) -> Groups:
+    model, data, earlier = fitting.model, fitting.data, fitting.earlier
+    before = None if fitting.before is None else corrections_of(fitting.before)
+    kept = None if before is None else before.season
+    # An earlier fit has no estimates for a season that was taken out of it, nor the reverse.
+    scarce = None if kept is None else kept.period
+    if scarce is None and not model._takes_scarce_season:
+        scarce = scarce_period(len(data.y), model._periods)
+        earlier = None if scarce else earlier
+    if scarce is None and not model._searches_events:
+        return runner(fitting)
+    inner = without_corrections(model, scarce)
+    if before is not None and earlier and earlier.is_continued and model._never_revises:
+        corrections = before
+    else:
+        x = with_every_column(model, data)
+        corrections = Corrections.find(data.series.usable, x, model._periods, model._scale, scarce)
+    series = replace(data.series, values=corrections.corrected(data.series.values))
+    if earlier is not None and fitting.before is not None:
+        earlier = earlier._replace(fit=corrected(fitting.before))
+    inside = replace(fitting, model=inner, data=Data.of(series, data.frame, model.log))
+    groups = runner(replace(inside, earlier=earlier))
+
+    assert groups.model is not None
+    whole = groups.model._with_options_of(model, scarce)
+    _put_back(groups, corrections, data.series, whole)
+    notes = _notes(corrections, data.series) if scarce is None else []
+    notes += [_NO_SEARCH] * (scarce is not None and model._searches_events)
+    changed = {"model": whole._describe(), CORRECTIONS: corrections.describe()}
+    groups.model = whole
+    return observe(groups, data.series, groups.metadata | changed, notes)
+
+
+def _notes(corrections: Corrections, series: CheckedSeries) -> list[str]:
+    """What was found. The warning is of events that are too recent for anyone to be sure of."""
+    counts = {kind: len(corrections.of_kind(kind)) for kind in KINDS}
+    found = [f"{count} {kind}{'s' * (count > 1)}" for kind, count in counts.items() if count]
+    if not found:
+        return ["outliers='auto' found no events."]
+    notes = [f"outliers='auto' found {', '.join(found)}, which outliers and breaks list."]
+    last = np.flatnonzero(series.is_observed)[-1]
+    if recent := sorted({event.row for event in corrections.events if event.row > last - _RECENT}):
+        warn(
+            note := f"y is far from its course at {first_few(series.index[recent])}. The fit "
+            "takes that as an event, and a forecast depends on whether it lasts: see outliers and "
+            "breaks. If it is an error, pass exclude. If it is a holiday, pass holidays.",
+            DataWarning,
+        )
+        notes.append(note)
+    return notes
+
+
+def _put_back(groups: Groups, found: Corrections, series: CheckedSeries, model: Model) -> None:
+    """Shifts join the trend, and the other events become ``outlier``."""
+    result, rows = Result.open(groups), np.arange(len(series.index))
+    scale, posterior = result.transform, result.posterior
+    seasons = {season_name(period): period for period in model._periods}
+    scarce = None if found.season is None else season_name(found.season.period)
+    with np.errstate(all="ignore"):
+        y = scale.forward(series.values)
+    draws = {name: part for name, part in result.components.items() if name != "volatility"}
+    draws = _restored(draws, found, y, scale)
+
+    if MOMENTS in groups:
+        groups[MOMENTS] = _restored_moments(groups[MOMENTS], list(draws), found, y, scale)
+    if scarce and posterior.sizes["draw"] > 1:  # Its errors at different times count as unrelated.
+        spread = (
+            found.slope(draws["trend"], found.total(rows), scale) * found.seasonal(rows)[1] ** 0.5
+        )
+        rng = np.random.default_rng([result.metadata["run"]["seed"], 3])
+        draws[scarce] = draws[scarce] + spread * rng.normal(size=spread.shape)
+    if scarce and model.log and ADJUSTMENT in groups:
+        factor = groups[ADJUSTMENT]["mean_factor"] * np.exp(found.seasonal(rows)[0]).mean()
+        groups[ADJUSTMENT] = groups[ADJUSTMENT].assign(mean_factor=factor)
+
+    dims = ("chain", "draw", "time")
+    arrays = {name: (dims, part) for name, part in draws.items() if name not in seasons}
+    posterior = posterior.assign(arrays)
+    if held := [name for name in seasons if name in draws]:
+        stacked = np.stack([draws[name] for name in held], axis=2)
+        periods = np.array([seasons[name] for name in held], float)
+        posterior = posterior.drop_vars("seasonal", errors="ignore")
+        move = posterior.reindex if "period" in posterior.dims else posterior.assign_coords
+        posterior = move(period=periods).assign(seasonal=((*dims[:2], "period", "time"), stacked))
+    groups["posterior"] = posterior
+
+
+def _restored(
+    parts: dict[str, np.ndarray], found: Corrections, y: np.ndarray, scale: BoxCox
+) -> dict[str, np.ndarray]:
+    """Terms with time last and the trend first. A shift on another scale stretches every one."""
+    rows, restored = np.arange(len(y)), {}
+    shifts, total, before = found.shifts(rows), np.zeros(1), np.zeros(1)
+    for name, part in parts.items():
+        total = total + np.nan_to_num(part)
+        after = found.added(total, shifts, scale)
+        restored[name], before = after - before + 0 * part, after
+    if found.season is not None:
+        restored[season_name(found.season.period)] = (
+            found.added(total, found.total(rows), scale) - before
+        )
+    else:
+        restored["outlier"] = outlier = found.added(total, found.total(rows), scale) - before
+        outlier[..., found.wild_rows] = (y - before)[..., found.wild_rows]
+    return restored
+
+
+def _restored_moments(
+    moments: xr.Dataset, names: list[str], found: Corrections, y: np.ndarray, scale: BoxCox
+) -> xr.Dataset:
+    mean, variance = (moments[name].to_pandas() for name in ("mean", "variance"))
+    rows, signal = np.arange(len(y)), mean["signal"].fillna(mean["trend"]).to_numpy()
+    parts = _restored({k: mean[k].to_numpy() for k in names if k in mean}, found, y, scale)
+    shifts, nudge = found.shifts(rows), 1e-6 * (np.ptp(signal) or 1.0)
+    stretch = (
+        found.added(signal + nudge, shifts, scale) - found.added(signal, shifts, scale)
+    ) / nudge
+    mean, variance = mean.assign(**parts), variance.mul(stretch**2, axis=0)
+
+    added = found.outlier_variance(rows) + found.seasonal(rows)[1]
+    added = added * found.slope(signal, found.total(rows), scale) ** 2
+    variance[list(parts)[-1]] = added
+    if found.season is not None:  # What the season gains, the trend loses.
+        variance[["trend", "seasonal"]] = variance[["trend", "seasonal"]].add(added, axis=0)
+    mean["seasonal"] = sum(part for name, part in parts.items() if name.startswith("seasonal_"))
+    mean["trend_and_seasonal"] = mean["trend"] + mean["seasonal"]
+    mean["signal"] = mean["trend_and_seasonal"] + sum(parts.get(k, 0.0) for k in OTHER_TERMS)
+    tables = {"mean": mean, "variance": variance[list(mean)]}
+    arrays = {
+        name: (("time", "component"), table.to_numpy(float)) for name, table in tables.items()
+    }
+    return xr.Dataset(arrays, {"time": moments["time"], "component": list(mean)})

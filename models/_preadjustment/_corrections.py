@@ -1,0 +1,127 @@
+"""The events and the scarce season of one series: finding them, storing them, and their effects."""
+
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass
+from typing import Any
+
+import numpy as np
+
+from ...series._transform import BoxCox
+from .._turbulence import coming_variances
+from ._events import effect_of, find_events
+from ._scarce import ScarceSeason, scarce_season
+from ._window import SHIFT, TEMPORARY, WILD, Event, run_lengths
+
+_KEPT_SHARE = 0.75  # of the changes, when scales are compared, so that no collapse decides
+_LEAD_OF_THE_LOG = 3.0  # in log-likelihood. Real events are mostly in proportion to the level.
+_LEAST_SHARE = 1e-3  # of a value that an effect leaves, on a scale that needs it to stay positive
+_FAR_FROM_ZERO = 0.1  # of the median
+_NUDGE = 1e-6
+
+
+@dataclass(frozen=True)
+class Corrections:
+    """Effects are on the scale of the log if ``log`` is set. Rows may lie beyond the series."""
+
+    log: bool
+    events: tuple[Event, ...] = ()
+    season: ScarceSeason | None = None
+
+    @classmethod
+    def find(
+        cls,
+        y: np.ndarray,
+        x: np.ndarray,
+        periods: tuple[float, ...],
+        log: bool | None,
+        scarce: float | None,
+    ) -> "Corrections":
+        """The ``scarce`` season, or else the events. One repeat cannot tell those apart."""
+        shorter = tuple(period for period in periods if period != scarce)
+        if log is None:  # A long season scales the shorter ones, which only the log allows for.
+            is_far_from_zero = np.nanmin(y) > _FAR_FROM_ZERO * abs(np.nanmedian(y))
+            log = bool(scarce and is_far_from_zero) or _suits_log(y, shorter)
+        values = BoxCox.of(log).forward(y)
+        if scarce is not None:
+            return cls(log, season=scarce_season(values, x, scarce, shorter))
+        last = np.flatnonzero(~np.isnan(y))[-1]
+        events = find_events(values, x, periods)
+        is_alone = run_lengths([event.row for event in events]) == 1
+        # A last value that is only somewhat odd may as well start a shift, so the model has it.
+        return cls(log, tuple(e for i, e in enumerate(events) if e.row < last or not is_alone[i]))
+
+    @classmethod
+    def restore(cls, description: Mapping[str, Any]) -> "Corrections":
+        season = description["season"] and ScarceSeason(*description["season"])
+        return cls(description["log"], tuple(Event(*row) for row in description["events"]), season)
+
+    def describe(self) -> dict[str, Any]:
+        """JSON for ``restore``."""
+        return asdict(self)
+
+    def of_kind(self, *kinds: str) -> list[Event]:
+        return [event for event in self.events if event.kind in kinds]
+
+    @property
+    def wild_rows(self) -> list[int]:
+        return [event.row for event in self.of_kind(WILD)]
+
+    def shifts(self, rows: np.ndarray) -> np.ndarray:
+        """Measured from the last level, so that the corrected series ends where y does."""
+        shifts = self.of_kind(SHIFT)
+        return effect_of(shifts, rows) - sum(event.size for event in shifts)
+
+    def temporary(self, rows: np.ndarray) -> np.ndarray:
+        return effect_of(self.of_kind(TEMPORARY), rows)
+
+    def seasonal(self, rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The scarce season's mean and variance."""
+        return (0.0 * rows, 0.0 * rows) if self.season is None else self.season.at(rows)
+
+    def total(self, rows: np.ndarray) -> np.ndarray:
+        return np.asarray(self.shifts(rows) + self.temporary(rows) + self.seasonal(rows)[0])
+
+    def outlier_variance(self, rows: np.ndarray) -> np.ndarray:
+        variances = ((e.error * e.shape(rows)) ** 2 for e in self.of_kind(WILD, TEMPORARY))
+        return sum(variances, np.zeros(len(rows)))
+
+    def turbulence(self, length: int, horizon: int) -> np.ndarray:
+        """The variance of each coming shock to the level. A wild value by itself stirs nothing."""
+        sizes = run_lengths([event.row for event in self.events])
+        stirring = [e for i, e in enumerate(self.events) if e.kind != WILD or sizes[i] > 1]
+        return coming_variances(np.diff(effect_of(stirring, np.arange(length))), horizon)
+
+    def corrected(self, y: np.ndarray) -> np.ndarray:
+        """In the data's units, with gaps for the wild values."""
+        values = self.added(y, -self.total(np.arange(len(y))), BoxCox())
+        values[self.wild_rows] = np.nan
+        return values
+
+    def added(self, values: np.ndarray, effects: np.ndarray, scale: BoxCox) -> np.ndarray:
+        """To values that are on this ``scale``."""
+        if scale == BoxCox.of(self.log):
+            return np.asarray(values + effects)
+        y = scale.inverse(values)
+        moved = y * np.exp(effects) if self.log else y + effects
+        return moved if scale.power is None else scale.forward(np.maximum(moved, _LEAST_SHARE * y))
+
+    def slope(self, values: np.ndarray, effects: np.ndarray, scale: BoxCox) -> np.ndarray:
+        """Of ``added`` in its effects, which carries their variance over to this scale."""
+        nudge = _NUDGE * (np.abs(effects).max() or 1.0)
+        moved = self.added(values, effects + nudge, scale) - self.added(values, effects, scale)
+        return np.asarray(moved / nudge)
+
+
+def _suits_log(y: np.ndarray, periods: tuple[float, ...]) -> bool:
+    """Whether the usual errors of a naive forecast are more even on that scale."""
+    if np.nanmin(y) <= 0:
+        return False
+    lag, sizes = round(min(periods, default=0)), []
+    for values in (y, np.log(y)):
+        errors = np.diff(values[lag:] - values[:-lag] if lag else values)
+        errors = np.sort(np.abs(errors[~np.isnan(errors)]))
+        sizes.append(errors[: round(_KEPT_SHARE * len(errors))].sum())
+    if not all(sizes):
+        return False
+    gain = len(errors) * (np.log(sizes[0] / sizes[1]) - np.nanmedian(np.log(y)))
+    return bool(gain > -_LEAD_OF_THE_LOG)

@@ -1,0 +1,96 @@
+"""Search a series for wild values, level shifts and temporary changes."""
+
+from collections.abc import Iterator
+from itertools import pairwise
+
+import numpy as np
+
+from .._components._seasons import LONGEST_SHORT_PERIOD, seasonal_columns
+from ._reference import Reference, basis_of, seasonal_kernel, trend_kernels
+from ._window import FEWEST_SPARE, Event, Window, run_lengths
+
+_MOST_TIES = 0.3  # Where more values are equal, every other one would be wild.
+# A long series is searched in overlapping windows, so each is judged by its own noise.
+_LONGEST_WHOLE, _WINDOW, _CYCLES_IN_WINDOW, _MARGIN = 400, 260, 8, 40
+# Events at one phase belong to the season if they come in this share of the cycles, and so many.
+_RECURRING, _FEWEST_RECURRING = 1 / 3, 3
+
+
+def find_events(y: np.ndarray, x: np.ndarray, periods: tuple[float, ...]) -> list[Event]:
+    """In the order of time, with sizes in y's units. ``x`` has shape (time, regressor)."""
+    seen = y[~np.isnan(y)]
+    if np.unique(seen, return_counts=True)[1].max() > _MOST_TIES * len(seen):
+        return []
+    unit = float(np.abs(np.diff(seen)).mean())
+    y = (y - np.median(seen)) / unit
+    # One short season may change. The others are fixed, like the regressors' effects.
+    cycle = int(max((p for p in periods if p % 1 == 0 and p <= LONGEST_SHORT_PERIOD), default=1))
+    x = np.hstack([np.nan_to_num(x), seasonal_columns(sorted({*periods, cycle} - {1}), len(y))])
+    events = _search(y, x, cycle, [])
+    if events and len(y) > _LONGEST_WHOLE and x.shape[1] >= cycle:
+        events = _search(y, x, cycle, events)
+    if len(recurring := _recurring(events, periods, len(y))):
+        y[recurring] = np.nan
+        events = _search(y, x, cycle, events)
+    return [event._replace(size=event.size * unit, error=event.error * unit) for event in events]
+
+
+def effect_of(events: list[Event] | tuple[Event, ...], rows: np.ndarray) -> np.ndarray:
+    return sum((event.size * event.shape(rows) for event in events), np.zeros(len(rows)))
+
+
+def _search(y: np.ndarray, x: np.ndarray, cycle: int, known: list[Event]) -> list[Event]:
+    """The events ``known`` from an earlier search keep a long series' regression free of them."""
+    rows, count, width = np.arange(len(y)), int(np.sum(~np.isnan(y))), len(y)
+    if len(y) > _LONGEST_WHOLE:
+        y, width = (
+            y - _fitted(y - effect_of(known, rows), x),
+            max(_WINDOW, _CYCLES_IN_WINDOW * cycle),
+        )
+        x = seasonal_columns([cycle] * (cycle > 1), len(y))
+    events: list[Event] = []
+    for first, end, window in _windows(len(y), width):
+        times = rows[window][~np.isnan(y[window])]
+        if len(times) < 2 + x.shape[1] + FEWEST_SPARE:
+            continue
+        basis = basis_of(np.column_stack([times**0, times, x[times]]))
+        kernels = trend_kernels(times) + [seasonal_kernel(times, cycle)] * (cycle > 1)
+        found = Window(Reference(y[times], basis, np.array(kernels)), times, first, count).events()
+        # An episode that runs on past the window's own rows is kept whole.
+        taken = {event.row for event in found}
+        end = next(row for row in range(end, len(y) + 1) if row not in taken)
+        found = [event for event in found if event.row < end]
+        y, events = y - effect_of(found, rows), events + found
+    return sorted(events, key=lambda event: event.row)
+
+
+def _windows(length: int, width: int) -> Iterator[tuple[int, int, slice]]:
+    """The first row that each window answers for and the first after; and the rows that it sees."""
+    count = 1 if length <= width else -(-length // (width - 2 * _MARGIN))
+    for first, end in pairwise(np.linspace(0, length, count + 1).astype(int).tolist()):
+        start = min(max(first - _MARGIN, 0), max(length - width, 0))
+        yield first, end, slice(start, start + width)
+
+
+def _fitted(y: np.ndarray, design: np.ndarray) -> np.ndarray:
+    """By least squares on the changes between observed rows, which leaves out the trend."""
+    changes, steps = (np.diff(values[~np.isnan(y)], axis=0) for values in (y, design))
+    sizes = np.maximum(np.linalg.norm(steps, axis=0), 1e-6)
+    steps = steps / sizes
+    return np.asarray(design @ (np.linalg.lstsq(steps.T @ steps, steps.T @ changes)[0] / sizes))
+
+
+def _recurring(events: list[Event], periods: tuple[float, ...], length: int) -> np.ndarray:
+    """The rows of phases at which events keep falling, such as a peak that varies, or Christmas."""
+    rows, found = np.arange(length), np.array([event.row for event in events], int)
+    is_recurring, sizes = np.zeros(length, bool), run_lengths(found)
+    for period in periods:
+        counted = found[sizes <= max(period / 2, 2)]  # A long collapse covers every phase.
+        reach = 0.5 if period <= LONGEST_SHORT_PERIOD and period % 1 == 0 else 1.5
+        least = max(_RECURRING * length / period, min(_FEWEST_RECURRING, length // period), 2)
+        for row in counted:
+            is_alike = np.abs((rows - row + period / 2) % period - period / 2) < reach
+            cycles = np.unique(np.round((counted[is_alike[counted]] - row) / period))
+            is_recurring |= is_alike & (len(cycles) >= least)
+    is_recurring[found[sizes > max(periods, default=0) / 2]] = False
+    return np.flatnonzero(is_recurring)

@@ -1,0 +1,73 @@
+"""A season that the series holds under twice, shrunk as far as its one repeat calls for."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from .._components._seasons import seasonal_columns, waves
+from ._reference import Reference, basis_of, trend_kernels
+
+_MOST_ROWS = 750  # Longer series are averaged over blocks.
+_CLIMBS = 6
+# The trend's kernels, and then three seasons: a smooth one, one like a walk, and one like noise.
+_START = np.array([0.1, 0.003, 1e-8, 0.1, 0.3, 0.3, 0.2])
+_LAST_FULL_HARMONIC = 4  # beyond which the smooth one's fall faster than a walk's
+
+
+class ScarceSeason(NamedTuple):
+    """Its posterior moments at evenly spaced phases, of which the first is that of row 0."""
+
+    period: float
+    mean: tuple[float, ...]
+    variance: tuple[float, ...]
+
+    def at(self, rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        phases = np.arange(len(self.mean)) * self.period / len(self.mean)
+        mean, variance = (np.interp(rows, phases, v, period=self.period) for v in self[1:])
+        return mean, variance
+
+
+def scarce_season(
+    y: np.ndarray, x: np.ndarray, period: float, shorter: tuple[float, ...]
+) -> ScarceSeason:
+    """The season and the trend are both Gaussian processes, whose variances the data choose.
+
+    Where a phase has been seen once, what happened there is shared between them by those variances.
+    """
+    width, rows = 1, np.flatnonzero(~np.isnan(y))
+    if len(y) > _MOST_ROWS:
+        cycle = round(min(shorter, default=1))
+        width = math.ceil(len(y) / _MOST_ROWS)
+        width = cycle * math.ceil(width / cycle) if cycle < period / 100 else width
+    blocks, starts, counts = np.unique(rows // width, return_index=True, return_counts=True)
+
+    def averaged(columns: np.ndarray) -> np.ndarray:
+        return np.asarray(np.add.reduceat(columns[rows], starts) / counts[:, None])
+
+    unit = np.std(np.diff(values := averaged(y[:, None] - np.nanmean(y))[:, 0])) or 1.0
+    known = averaged(np.hstack([np.nan_to_num(x), seasonal_columns(shorter, len(y))]))
+    centers = averaged(np.arange(len(y))[:, None])
+    basis = basis_of(np.hstack([centers**0, centers, known * (np.ptp(known, axis=0) > 1e-9)]))
+
+    harmonics = np.arange(1, int(period / width / 2) + 1)
+    for other in shorter:
+        cycles = harmonics * other / period
+        harmonics = harmonics[np.abs(cycles - cycles.round()) > 1e-9]
+    terms = waves(harmonics, period, centers[:, 0]).reshape(-1, len(blocks))
+    # Each spectrum gives the season's changes from one row to the next a variance of about one.
+    steps = np.repeat(4 * np.sin(np.pi * harmonics * width / period) ** 2, 2)
+    smooth = 1 / steps / (steps + steps[min(2 * _LAST_FULL_HARMONIC, len(steps)) - 1])
+    spectra = np.stack([smooth, 1 / steps, np.ones(len(steps))])
+    spectra /= (spectra @ steps)[:, None] / 2
+    kernels = trend_kernels(blocks) + [terms.T * spectrum @ terms for spectrum in spectra]
+    reference = Reference(values / unit, basis, np.array(kernels))
+    variances = reference.variances(_START, _CLIMBS)
+
+    prior, precision = variances[-len(spectra) :] @ spectra, reference.precision(variances)
+    count = math.ceil(period / width) * (1 if period % 1 == 0 and width == 1 else 2)
+    shown = waves(harmonics, period, np.arange(count) * period / count).reshape(-1, count)
+    links = shown.T * prior @ terms
+    variance = prior @ shown**2 - np.sum(links @ precision * links, axis=1)
+    moments = links @ precision @ values, np.maximum(variance, 0) * unit**2
+    return ScarceSeason(period, *(tuple(moment.tolist()) for moment in moments))

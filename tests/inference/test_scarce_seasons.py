@@ -1,0 +1,87 @@
+"""Seasons that the series holds under twice."""
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import seasonax as sx
+from seasonax import parts
+
+pytestmark = pytest.mark.filterwarnings("ignore::seasonax.ConvergenceWarning")
+
+MONTHS = pd.date_range("2021-01", periods=40, freq="MS")
+SHAPE = np.array([0.7, 0.7, 0.8, 0.9, 1, 1, 1, 0.9, 1, 1.1, 1.4, 2.2])
+MEAN = pd.Series(100 * SHAPE[MONTHS.month - 1], MONTHS)
+Y = MEAN * np.exp(0.03 * np.random.default_rng(1).normal(size=40))
+MODELS = [
+    sx.Auto(12),
+    sx.Bastion(12),
+    sx.Decomp(12),
+    sx.Tbats(12, harmonics=4),
+    sx.Bats(12),
+    sx.Stahl(12, log=True),
+    sx.Mbsts(12, trend="level"),
+    parts.smooth_trend() + parts.trigonometric(12, drift=True),
+]
+
+
+def fit(model, y):
+    run = {"chains": 2, "draws": 100} if model.methods[0] == "gibbs" else {}
+    with pytest.warns(sx.DataWarning, match=r"holds only 1\.\d\d cycles.* uncertain"):
+        return sx.fit(model, y, **run)
+
+
+@pytest.mark.parametrize("model", MODELS, ids=repr)
+def test_a_december_that_was_seen_once_is_forecast_with_a_warning(model, tmp_path):
+    sx.save(fit(model, Y[:22]), tmp_path / "fit.nc")
+    idata = sx.load(tmp_path / "fit.nc")
+    ahead, table = sx.forecast(idata, 12), sx.components(idata)
+    np.testing.assert_allclose(ahead["median"], MEAN[22:34], rtol=0.2)
+    assert MEAN[22:34].between(ahead["lower"], ahead["upper"]).sum() >= 11
+    np.testing.assert_allclose(table["adjusted"], MEAN.mean(), rtol=0.2)
+    assert (table["seasonal_12_lower"] < table["seasonal_12_upper"]).all()
+    assert sx.summary(idata)["model"]._periods == (12,)
+    grown = sx.update(idata, Y[22:28], **({"draws": 100} if model.methods[0] == "gibbs" else {}))
+    np.testing.assert_allclose(sx.forecast(grown, 12)["median"], MEAN[28:], rtol=0.2)
+
+
+def test_a_season_that_does_not_repeat_is_shrunken():
+    noise = np.random.default_rng(0).normal(size=(10, 22))
+    sizes = [sx.components(fit(sx.Stahl(12), y))["seasonal"].std() for y in noise]
+    assert np.mean(sizes) < 0.5  # Each phase's own mean would give 0.75.
+
+
+def test_stahl_still_revises_nothing():
+    idata = fit(sx.Stahl(12), Y[:20])
+    with pytest.warns(sx.DataWarning, match="uncertain"):
+        grown = sx.update(idata, Y[20:23])
+    np.testing.assert_allclose(
+        sx.components(grown)["adjusted"][:20], sx.components(idata)["adjusted"]
+    )
+
+
+def test_one_cycle_is_too_few():
+    with pytest.raises(sx.InputError, match="a little over one cycle, or 14 rows, but y has 13"):
+        sx.fit(sx.Decomp(12), Y[:13])
+
+
+def test_a_year_is_found_by_its_holidays_and_keeps_the_week_apart():
+    days, rng = pd.date_range("2022-01-01", periods=600), np.random.default_rng(0)
+    is_off = days.strftime("%m-%d").isin(["01-01", "01-06", "05-01", "05-02", "06-24"])
+    summer = 1 - 0.3 * np.exp(-(((days.day_of_year - 225) / 20) ** 2))
+    week = np.where(days.day_of_week < 5, 1, 0.6)
+    mean = pd.Series(1000 * week * summer * np.where(is_off, 0.5, 1), days)
+    idata = fit(sx.Decomp(log=True), (mean * np.exp(0.03 * rng.normal(size=600)))[:560])
+    assert sx.summary(idata)["model"].periods == (7, 365.25)
+    np.testing.assert_allclose(sx.forecast(idata, 40)["median"], mean[560:], rtol=0.12)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("family", [sx.Auto, sx.Bastion])
+def test_madrids_summer(real_series, family):
+    y = real_series("madrid_transport")["total"]
+    with pytest.warns(sx.DataWarning, match="uncertain"):
+        idata = sx.fit(family(holidays="ES-MD"), y[:"2024-07-21"])
+    median = sx.forecast(idata, 28)["median"]
+    assert sx.summary(idata)["converged"]
+    assert (median - y).abs().mean() < 0.12 * y[median.index].mean()
