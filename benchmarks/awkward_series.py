@@ -70,7 +70,7 @@ def cases():
 
 def main():
     methods = ["Auto", "Bastion", "Decomp", "Tbats", "Bats", "Stahl", "Mbsts"]
-    methods += [f"Decomp{EVENTS}", f"Tbats{EVENTS}", "AutoETS", "AutoTBATS", "MSTL"]
+    methods += [f"Decomp{EVENTS}", f"Tbats{EVENTS}", "AutoETS", "MSTL"]
     table = score_all(__doc__, methods, list(cases()))
     table = table[~table["method"].str.endswith("exact")]
     table["absurd, unwarned"] = table["absurd"] & ~table["warned"]

@@ -13,8 +13,11 @@ import seasonax as sx
 
 OURS = ["Auto", "Bastion", "Decomp", "Tbats", "Bats", "Stahl", "Mbsts"]
 EVENTS = " with outliers"
-# Its default run is the longest, and its forecasts need far less.
-_SHORT_RUN = {"Mbsts": {"chains": 2, "draws": 250, "warmup": 200, "thin": 1}}
+# Default runs aim at precise components. A forecast needs far less.
+_SHORT_RUN = {
+    "Bastion": {"chains": 2, "draws": 300, "warmup": 300, "thin": 3},
+    "Mbsts": {"chains": 2, "draws": 250, "warmup": 200, "thin": 1},
+}
 
 
 def rows_of(method, case):

@@ -62,6 +62,7 @@ def prepare(model: M, series: CheckedSeries, x: pd.DataFrame | None) -> tuple[M,
 def _with_note_if_scarce(model: Model, series: CheckedSeries) -> CheckedSeries:
     if model._holds_code or (period := scarce_period(len(series.index), model._periods)) is None:
         return series
+    check_length(len(series.index), (period,), is_shrunken=True)
     span = int(np.ptp(np.flatnonzero(series.is_observed))) + 1
     check_length(span, (period,), is_shrunken=True)
     note = (

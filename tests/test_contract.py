@@ -139,6 +139,8 @@ def test_a_grid_is_inferred_named_saved_and_continued(model, grid, tmp_path):
     index, period = GRIDS[grid]
     y = pd.Series(values(), pd.Index(list(index[:120])), name="$\\frac$ 価格/m²")
     named = model if model in USERS.values() else replace(model, periods=period)
+    if grid == "two-hourly in a zone" and model not in USERS.values():  # It cannot follow an hour.
+        named = replace(named, clock="utc")
     sx.save(fit(named, y), tmp_path / "fit.nc")
     assert_same(idata := load(tmp_path / "fit.nc", model), model)
     assert list(sx.components(idata).index) == list(index[:120])
@@ -238,7 +240,7 @@ def spoilt(value):
         ),
         ({}, pd.Series(values(), MONTHS + pd.to_timedelta(values(), "h")), "resample"),
         ({"log": True}, spoilt(0), "negative at 2010-04-01"),
-        ({"periods": 70}, values(), "two cycles, or 140 rows"),
+        ({"periods": 115}, values(), "a little over one cycle, or 125 rows"),
         ({"periods": (12, 12.0)}, values(), "12 twice"),
         ({"periods": (12, "year")}, spoilt(1), "12 twice"),
         ({"periods": "year"}, values(), "has no dates"),

@@ -14,6 +14,7 @@ from ._fitting import Fitting
 
 _USUAL_SHARE = 0.9  # of a regressor's changes
 _PLAINLY_NEGATIVE = 0.1  # of the data's mean
+_WILDEST = 100  # times the median. Beyond that y is mostly zero or wild, and a log is no remedy.
 _NEGATIVE = (
     "y is never negative, but adjusted is at {}, where the season is larger than y. For a season "
     "in proportion to the level, pass log=True, and exclude any zeros."
@@ -51,13 +52,15 @@ def reviewed(groups: Groups) -> Groups:
     """Warn if a season that adds is too large for values that are never negative."""
     series, model = groups.series, groups.model
     is_additive = groups.metadata.get("power") is None and groups.metadata.get("adds_up", True)
-    if model is None or model.log or model._holds_code or series.columns or not is_additive:
+    if model is None or model.log or model._holds_code or model._runner or not is_additive:
         return groups
-    if np.nanmin(series.values) < 0 or "seasonal" not in (posterior := groups["posterior"]):
+    y = series.values
+    is_ordinary = np.nanmin(y) >= 0 and np.nanmax(y) / _WILDEST < np.nanmedian(y)
+    if series.columns or not is_ordinary or "seasonal" not in (posterior := groups["posterior"]):
         return groups
     season = posterior["seasonal"].to_numpy().mean(axis=(0, 1)).reshape(-1, len(series.index))
-    adjusted = series.values - season.sum(axis=0)
-    if not (is_negative := adjusted < -_PLAINLY_NEGATIVE * np.nanmean(series.values)).any():
+    adjusted = y - season.sum(axis=0)
+    if not (is_negative := adjusted < -_PLAINLY_NEGATIVE * np.nanmean(y)).any():
         return groups
     warn(note := _NEGATIVE.format(first_few(series.index[is_negative])), DataWarning)
     return observe(groups, series, groups.metadata, [note])

@@ -172,13 +172,11 @@ def _by_the_clock(result: Result, ahead: _Ahead) -> Future:
     else:
         # A time that repeats one of the past's has the forecast of the next.
         rows = np.maximum(grid.places[len(past.places) :] - length, 0)
-        times = following(past.index, rows.max() + 1)
-        sources = np.minimum(
-            np.searchsorted(np.maximum.accumulate(rows), range(len(times))), len(rows) - 1
-        )
-        known = np.where(
-            (rows[sources] == range(len(times)))[:, None], ahead.known[sources], np.nan
-        )
+        times, sources = following(past.index, rows.max() + 1), np.zeros(rows.max() + 1, int)
+        known = np.full((len(times), ahead.known.shape[1]), np.nan)
+        if len(grid.index) > length:
+            sources = grid.sources[length:] - len(past.places)
+            known = np.where(grid.is_skipped[length:, None], np.nan, ahead.known[sources])
     x = None if ahead.x is None else ahead.x.iloc[sources].set_axis(times)
     return AtRows(_plausible_future(local, ahead._replace(times=times, x=x, known=known)), rows)
 
@@ -190,11 +188,11 @@ def _plausible_future(result: Result, ahead: _Ahead) -> Future:
         x = whole_x if whole_x is None else whole_x.iloc[length:]
     future = _own_future(corrected(result), ahead._replace(x=x))
     if (found := corrections_of(result)) is not None and (found.events or found.season):
-        rows = np.arange(length, length + len(times))
-        turbulence = found.turbulence(length, len(times)) * (not is_exact)
-        future = Corrected(
-            future, found.log, found.total(rows), found.seasonal(rows)[1], turbulence, seed
-        )
+        horizon = len(times)
+        effects = found.total(np.arange(length, length + horizon))
+        turbulence = found.turbulence(length, horizon) * (not is_exact)
+        variances = found.variance_ahead(length, horizon), turbulence
+        future = Corrected(future, found.log, effects, *variances, seed)
     return plausible(result, future, times, seed)
 
 

@@ -5,15 +5,16 @@ from dataclasses import asdict, dataclass
 from typing import Any
 
 import numpy as np
+from scipy import stats
 
+from ...series._checks import FEWEST_VALUES
 from ...series._transform import BoxCox
 from .._turbulence import coming_variances
 from ._events import effect_of, find_events
 from ._scarce import ScarceSeason, scarce_season
 from ._window import SHIFT, TEMPORARY, WILD, Event, run_lengths
 
-_KEPT_SHARE = 0.75  # of the changes, when scales are compared, so that no collapse decides
-_LEAD_OF_THE_LOG = 3.0  # in log-likelihood. Real events are mostly in proportion to the level.
+_LEAST_POWER = 0.4  # of the level, at which errors must grow for the log to suit them
 _LEAST_SHARE = 1e-3  # of a value that an effect leaves, on a scale that needs it to stay positive
 _FAR_FROM_ZERO = 0.1  # of the median
 _NUDGE = 1e-6
@@ -81,6 +82,11 @@ class Corrections:
     def total(self, rows: np.ndarray) -> np.ndarray:
         return np.asarray(self.shifts(rows) + self.temporary(rows) + self.seasonal(rows)[0])
 
+    def variance_ahead(self, length: int, horizon: int) -> np.ndarray:
+        """A scarce season's error at the last row has passed into the level, and so counts too."""
+        variances = self.seasonal(np.arange(length - 1, length + horizon))[1]
+        return np.asarray(variances[1:] + variances[0])
+
     def outlier_variance(self, rows: np.ndarray) -> np.ndarray:
         variances = ((e.error * e.shape(rows)) ** 2 for e in self.of_kind(WILD, TEMPORARY))
         return sum(variances, np.zeros(len(rows)))
@@ -113,15 +119,16 @@ class Corrections:
 
 
 def _suits_log(y: np.ndarray, periods: tuple[float, ...]) -> bool:
-    """Whether the usual errors of a naive forecast are more even on that scale."""
+    """Unless a naive forecast's errors plainly do not grow with the level.
+
+    Real events are mostly in proportion to the level, so the log has the benefit of any doubt.
+    """
     if np.nanmin(y) <= 0:
         return False
-    lag, sizes = round(min(periods, default=0)), []
-    for values in (y, np.log(y)):
-        errors = np.diff(values[lag:] - values[:-lag] if lag else values)
-        errors = np.sort(np.abs(errors[~np.isnan(errors)]))
-        sizes.append(errors[: round(_KEPT_SHARE * len(errors))].sum())
-    if not all(sizes):
-        return False
-    gain = len(errors) * (np.log(sizes[0] / sizes[1]) - np.nanmedian(np.log(y)))
-    return bool(gain > -_LEAD_OF_THE_LOG)
+    lag = round(min(periods, default=1))
+    errors = np.abs(np.diff(y[lag:] - y[:-lag]))
+    levels = np.log(y[lag + 1 :] + y[lag:-1] + y[1:-lag] + y[: -lag - 1])[errors > 0]
+    if len(levels) < FEWEST_VALUES or not np.ptp(levels):
+        return True
+    line = stats.linregress(levels, np.log(errors[errors > 0]))
+    return bool(line.slope + line.stderr > _LEAST_POWER)

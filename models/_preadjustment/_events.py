@@ -48,14 +48,16 @@ def _search(y: np.ndarray, x: np.ndarray, cycle: int, known: list[Event]) -> lis
             max(_WINDOW, _CYCLES_IN_WINDOW * cycle),
         )
         x = seasonal_columns([cycle] * (cycle > 1), len(y))
-    events: list[Event] = []
+    events, last = list[Event](), int(np.flatnonzero(~np.isnan(y))[-1])
     for first, end, window in _windows(len(y), width):
         times = rows[window][~np.isnan(y[window])]
         if len(times) < 2 + x.shape[1] + FEWEST_SPARE:
             continue
         basis = basis_of(np.column_stack([times**0, times, x[times]]))
         kernels = trend_kernels(times) + [seasonal_kernel(times, cycle)] * (cycle > 1)
-        found = Window(Reference(y[times], basis, np.array(kernels)), times, first, count).events()
+        found = Window(
+            Reference(y[times], basis, np.array(kernels)), times, first, last, count
+        ).events()
         # An episode that runs on past the window's own rows is kept whole.
         taken = {event.row for event in found}
         end = next(row for row in range(end, len(y) + 1) if row not in taken)

@@ -9,6 +9,7 @@ from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 from scipy import special
 
 from ._reference import DECAY, Reference
@@ -22,6 +23,9 @@ _MOST_SHARE, FEWEST_SPARE = 0.5, 12  # of the degrees of freedom go to events; a
 _ROUNDS, _CLIMBS = 10, 6
 _START = np.array([0.5, 0.3, 1e-3, 0.3, 0.05])  # in the order of the kernels
 _MEDIAN_TO_SD = 1.4826
+_NEIGHBOURS, _ROUGHER = 37, 1.2  # values that show the noise nearby; and by how much they may err
+# In the last rows an event steers the forecast and its kind is unclear, so it needs more evidence.
+_LATE, _CAUTION_IF_LATE = 6, (1.2, 1.2, 1.7)
 
 
 class Event(NamedTuple):
@@ -55,10 +59,11 @@ class Window:
     Args:
         times: the row of each of the reference model's values.
         first: the first row at which an event may start.
+        last: the whole series' last row that has a value.
         count: of the values in the whole series, which sets the threshold.
     """
 
-    def __init__(self, reference: Reference, times: np.ndarray, first: int, count: int):
+    def __init__(self, reference: Reference, times: np.ndarray, first: int, last: int, count: int):
         self._reference, self._times, size = reference, times, len(times)
         self._shapes = np.hstack([_shapes(k, np.subtract.outer(times, times)) for k in KINDS])
         self._places = np.tile(np.arange(size), len(KINDS))
@@ -70,6 +75,9 @@ class Window:
         chance = _FALSE_EVENTS / (len(KINDS) * count)
         self._threshold = float(-special.stdtrit(self._freedom, chance / 2))
         self._episodes: list[range] = []  # of places
+        self._noise = np.ones(len(self._places))
+        is_late = times[self._places] > last - _LATE
+        self._caution = np.where(is_late, np.repeat(_CAUTION_IF_LATE, size), 1.0)
 
     def events(self) -> list[Event]:
         reference, chosen = self._reference, list[int]()
@@ -107,24 +115,47 @@ class Window:
         """Beside an episode another event is no surprise, and needs less evidence."""
         is_near = (np.abs(self._places[:, None] - np.array(self._wild)) < _NEAR).any(axis=1)
         is_near[self._shifts] = False
-        return np.where(is_near, _THRESHOLD_NEAR_EPISODE, self._threshold)
+        return (
+            np.where(is_near, _THRESHOLD_NEAR_EPISODE, self._threshold * self._caution)
+            * self._noise
+        )
+
+    def _local_noise(self, sizes: np.ndarray, is_open: np.ndarray) -> np.ndarray:
+        """How much rougher than usual each candidate's surroundings plainly are, and at least 1.
+
+        Otherwise all the later years of a series whose noise grows would be one episode.
+        """
+        count = len(self._times)
+        wild = pd.Series(sizes[:count]).where(is_open[:count]).dropna()
+        if len(wild) < _NEIGHBOURS or not wild.median():
+            return np.ones(len(sizes))
+        local = wild.rolling(_NEIGHBOURS, center=True, min_periods=1).median() / wild.median()
+        ratios = np.interp(np.arange(count), local.index, local) / _ROUGHER
+        return np.tile(np.maximum(ratios, 1), len(KINDS))
 
     def _added(self, precision: np.ndarray) -> list[int]:
         """While hidden events inflate the variances, each kind's median statistic is the scale."""
-        products, chosen, thresholds = precision @ self._shapes, list[int](), self._thresholds()
+        products, chosen, thresholds = precision @ self._shapes, list[int](), None
         scores, known = self._reference.y @ products, np.sum(products * self._shapes, axis=0)
         least, is_open = 1e-6 * known + 1e-9 * known.max(), self._is_open.copy()
         waiting = self._wild + self._shifts
         is_open &= ~np.isin(self._places, self._wild)
         while waiting or len(chosen) < self._most:
             is_open &= known > least
-            sizes = np.abs(scores) / np.sqrt(np.maximum(known, least)) * is_open
+            every = np.abs(scores) / np.sqrt(np.maximum(known, least))
+            sizes = every * is_open
             kinds = zip(*(np.split(each, len(KINDS)) for each in (sizes, is_open)), strict=True)
             usual = [np.median(kind[usable]) if usable.any() else 0 for kind, usable in kinds]
             scales = np.clip(_MEDIAN_TO_SD * np.repeat(usual, len(self._times)), 1e-6, 1)
-            if not ((is_large := sizes > thresholds * scales).any() or waiting):
-                break
-            best = waiting.pop(0) if waiting else int(np.argmax(sizes * is_large))
+            if waiting:
+                best = waiting.pop(0)
+            else:
+                if thresholds is None:
+                    self._noise = self._local_noise(every, known > least)
+                    thresholds = self._thresholds()
+                if not (is_large := sizes > thresholds * scales).any():
+                    break
+                best = int(np.argmax(sizes * is_large))
             if known[best] > least[best]:  # Sweep it out of every other candidate.
                 overlap = self._shapes[:, best] @ products
                 products -= np.outer(products[:, best], overlap / known[best])

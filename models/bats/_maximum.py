@@ -323,7 +323,7 @@ class Proposals:
         if 3 * (estimated := frame.estimated(fit.candidate)) > frame.count:
             notes.append(
                 f"{estimated} numbers were estimated from {frame.count} values, so the forecast "
-                "bands are too narrow. Those of method='nuts' allow for that."
+                "bands may be too narrow. Those of method='nuts' allow for that in full."
             )
         if fit.position[ALPHA] <= 0 and "alpha" not in frame.parameters.fixed:
             notes.append(_RIGID_LEVEL)

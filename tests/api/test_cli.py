@@ -61,7 +61,7 @@ def test_decompose_writes_a_table_a_picture_and_the_fit(folder, capsys):
         ("sales.csv --column y --validation-date 2017", "Add --model stahl"),
         ("sales.csv --column y --periods 7;12", "--periods is '7;12'"),
         ("sales.csv --column y --periods week", "under two of y's steps"),
-        ("sales.csv --column y --periods 100", "needs two cycles"),
+        ("sales.csv --column y --periods 1000", "needs a little over one cycle"),
         ("sales.csv --column seasonal --periods 12 --log", "zero or negative"),
         ("sales.csv --column y --periods 12 --out sales.csv/out", "not a writable folder"),
     ],
@@ -131,5 +131,5 @@ def test_every_column_of_a_file_goes_into_one_table(monthly, tmp_path, capsys):
     assert "constant" in failures["flat"]
     assert "'oops' in column 'typo' on line 7" in failures["typo"]
     assert set(sx.load(tmp_path / "fits")) == {"=late", "whole"}
-    options[3], options[-1] = "100", str(tmp_path / "none")
+    options[3], options[-1] = "1000", str(tmp_path / "none")
     assert main(["decompose", str(file), *options]) == 2

@@ -32,7 +32,7 @@ def test_bad_options_are_refused_at_once(build, message):
 @pytest.mark.parametrize(
     ("model", "message"),
     [
-        (sx.Tbats(100), "two cycles"),
+        (sx.Tbats(1000), "over one cycle"),
         (sx.Tbats(12, fixed={"gamma": 0.1}), r"Name any of .*gamma1\[12\]"),
         (sx.Tbats(12, fixed={"phi": 1.2}), r"in \(0, 1\]"),
         (sx.Tbats(12, fixed={"ar_coefficient[1]": 0.5}), "Give the orders"),

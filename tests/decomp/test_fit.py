@@ -88,11 +88,11 @@ def test_standard_errors_follow_the_curvature(idata):
 
 
 def test_forecasts_are_exact(idata, smoothed):
-    ahead, theirs = sx.forecast(idata, 14, level=0.8), smoothed.get_forecast(14)
+    ahead, theirs = sx.forecast(idata, 14, level=0.8, exact=True), smoothed.get_forecast(14)
     assert ahead.index.equals(theirs.predicted_mean.index)
     assert_allclose(ahead["mean"], theirs.predicted_mean, rtol=0, atol=1e-5)
     assert_allclose(ahead[["lower", "upper"]], theirs.conf_int(alpha=0.2), rtol=0, atol=1e-5)
-    paths = sx.predict(idata, 14).to_numpy().T
+    paths = sx.predict(idata, 14, exact=True).to_numpy().T
     assert_mean(paths, ahead["mean"].to_numpy())
     assert_mean((paths - ahead["mean"].to_numpy()) ** 2, theirs.var_pred_mean.to_numpy())
 
@@ -145,7 +145,7 @@ def test_logs(idata):
     table, plain = sx.components(logged), sx.components(idata)
     assert_allclose(100 * table["trend"], plain["trend"], rtol=0, atol=1e-3)
     assert_allclose((table["observed"] / table["adjusted"]).mean(), 1, atol=2e-3)
-    ahead, plain = sx.forecast(logged, 3), sx.forecast(idata, 3) / 100
+    ahead, plain = sx.forecast(logged, 3, exact=True), sx.forecast(idata, 3, exact=True) / 100
     assert_allclose(ahead[["median", "upper"]], np.exp(plain[["median", "upper"]]), rtol=1e-5)
     sd = (plain["upper"] - plain["median"]) / 1.959964
     assert_allclose(ahead["mean"], np.exp(plain["mean"] + sd**2 / 2), rtol=1e-5)

@@ -86,7 +86,7 @@ def test_a_pure_autoregression_skips_order_zero():
         ),
         ({"condition_on": 5}, "the first 16 are needed"),
         ({"periods": 72, "ar_order": 60, "terms": {72: 60}, "condition_on": 100}, "too short"),
-        ({"periods": 100}, "needs two cycles"),
+        ({"periods": 1000}, "needs a little over one cycle"),
     ],
 )
 def test_bad_options_are_refused(options, message):

@@ -145,7 +145,7 @@ def test_a_weak_season_is_kept_and_said_to_be():
         (lambda: sx.Auto(log="yes"), "log is 'yes'"),
         (lambda: sx.Auto(horizon=0), "horizon is 0"),
         (lambda: sx.Auto()(Y), "no NumPyro function"),
-        (lambda: sx.fit(sx.Auto(70), Y), "two cycles"),
+        (lambda: sx.fit(sx.Auto(105), Y), "over one cycle"),
         (lambda: sx.fit(sx.Auto(12, log=True), Y - 200), "needs positive values"),
         (lambda: sx.fit(sx.Auto(12), Y, draws=10), "Auto has none"),
     ],

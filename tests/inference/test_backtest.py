@@ -71,7 +71,7 @@ def test_a_doubtful_fit_is_flagged_with_its_origin():
         ({"origins": ["2019-12-01"]}, "before the last"),
         ({"origins": ["2018-02-01", "2018-01-01"]}, "in order"),
         ({"origins": ["2018-01-01"], "step": 2}, "Leave step out"),
-        ({"origins": ["2011-01-01"]}, "At the origin 2011-01-01.*two cycles"),
+        ({"origins": ["2011-01-01"]}, "At the origin 2011-01-01.*over one cycle"),
     ],
 )
 def test_bad_origins(options, message):

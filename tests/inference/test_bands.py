@@ -91,6 +91,7 @@ def test_a_parameter_that_piles_against_its_limit_is_flagged():
     assert "noise_scale piles against its prior's limit of 0.9" in repr(report)
 
 
+@pytest.mark.slow
 def test_mbsts_flags_a_cycle_that_is_longer_than_its_bounds():
     y = 10 * np.sin(TIME * 2 * np.pi / 30) + NOISE
     model = sx.Mbsts((), trend="constant", cycle=(6, 24))

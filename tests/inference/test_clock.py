@@ -17,9 +17,9 @@ PLAIN = sx.Tbats(24, harmonics=12, box_cox=False, arma=False, trend=False)
 MODELS = [
     PLAIN,
     sx.Stahl(),
-    sx.Decomp(24, trend_order=1, ar_order=0),
-    sx.Bastion("day"),
-    sx.Mbsts(24, trend="level"),
+    pytest.param(sx.Decomp(24, trend_order=1, ar_order=0), marks=pytest.mark.slow),
+    pytest.param(sx.Bastion("day"), marks=pytest.mark.slow),
+    pytest.param(sx.Mbsts(24, trend="level"), marks=pytest.mark.slow),
 ]
 
 

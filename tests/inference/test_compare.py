@@ -17,8 +17,10 @@ WHEN = {"horizon": 4, "origins": 3}
 
 def test_the_scores_follow_from_the_backtest():
     y = Y.mask(Y.index == Y.index[-2])
-    table = sx.compare([MODEL], y, **WHEN, level=0.8)
-    rows = sx.backtest(MODEL, y, **WHEN, level=0.8).dropna()
+    scales = {"noise_scale": 1.0, "trend_scale": 0.05, "seasonal_scale[12]": 0.1}
+    model = sx.Decomp(12, ar_order=0, fixed=scales)  # Its bands are then normal.
+    table = sx.compare([model], y, **WHEN, level=0.8)
+    rows = sx.backtest(model, y, **WHEN, level=0.8).dropna()
     origins = rows.index.get_level_values("origin")
     scales = np.array([y[:origin].diff(12).abs().mean() for origin in origins])
     sd = (rows["upper"] - rows["median"]) / stats.norm.ppf(0.9)
@@ -68,7 +70,7 @@ def test_models_of_one_kind_are_named_in_full():
         ([sx.Decomp], {}, "not a model specification"),
         ({"seasonal naive": MODEL}, {}, "always added"),
         ([MODEL], {"period": 60}, "MASE has no scale"),
-        ([sx.Decomp(30)], {}, "For Decomp: At the origin 2019-04-01"),
+        ([sx.Decomp(60)], {}, "For Decomp: At the origin 2019-04-01"),
     ],
 )
 def test_bad_input(models, options, message):
@@ -95,4 +97,4 @@ def test_the_earliest_origins_error_is_raised_whichever_finishes_first(monkeypat
 
     monkeypatch.setattr(_backtest, "run_tasks", backwards)
     with pytest.raises(sx.InputError, match="At the origin 2019-04-01"):
-        sx.compare([sx.Decomp(30)], Y, **WHEN)
+        sx.compare([sx.Decomp(60)], Y, **WHEN)

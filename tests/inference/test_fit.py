@@ -147,7 +147,7 @@ def test_progress_shows_only_when_asked_or_watched(monthly, capsys):
     ("settings", "message"),
     [
         ({"model": sx.Bastion}, "model is Bastion, not a model specification"),
-        ({"model": sx.Bastion(365.25)}, "731 rows, but y has 120"),
+        ({"model": sx.Bastion(365.25)}, "395 rows, but y has 120"),
         ({"method": "ml"}, "Pass 'gibbs'"),
         ({"x": np.ones(120)}, "no variation in x0"),
         ({"chains": 0}, "chains is 0"),

@@ -254,7 +254,8 @@ class TestFolder:
         loaded = sx.load(shutil.copytree(saved, tmp_path / "fits"))
         assert_frame_equal(
             loaded.forecast(2).loc["s0"],
-            fits.forecast(2).loc["s0"],
+            sx.forecast(fits["s0"], 2, exact=True),
+            check_names=False,
             rtol=1e-4,
             check_index_type=False,
             check_freq=False,

@@ -14,14 +14,16 @@ SHAPE = np.array([0.7, 0.7, 0.8, 0.9, 1, 1, 1, 0.9, 1, 1.1, 1.4, 2.2])
 MEAN = pd.Series(100 * SHAPE[MONTHS.month - 1], MONTHS)
 Y = MEAN * np.exp(0.03 * np.random.default_rng(1).normal(size=40))
 MODELS = [
-    sx.Auto(12),
+    pytest.param(sx.Auto(12), marks=pytest.mark.slow),
     sx.Bastion(12),
     sx.Decomp(12),
     sx.Tbats(12, harmonics=4),
     sx.Bats(12),
     sx.Stahl(12, log=True),
-    sx.Mbsts(12, trend="level"),
-    parts.smooth_trend() + parts.trigonometric(12, drift=True),
+    pytest.param(sx.Mbsts(12, trend="level"), marks=pytest.mark.slow),
+    pytest.param(
+        parts.smooth_trend() + parts.trigonometric(12, drift=True), marks=pytest.mark.slow
+    ),
 ]
 
 

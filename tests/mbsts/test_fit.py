@@ -142,9 +142,8 @@ def test_a_backtest_learns_nothing_from_after_the_origin(data):
     assert_allclose(first["b/c", "actual"], y["b/c"][FITTED:])
 
 
-def test_breaks_are_refused(fitted):
-    with pytest.raises(sx.InputError, match="cannot be told from breaks"):
-        sx.breaks(fitted)
+def test_normal_shocks_are_no_breaks(fitted):
+    assert sx.breaks(fitted).empty
 
 
 def test_plots(fitted):

@@ -35,7 +35,7 @@ X = pd.DataFrame(RNG.normal(size=(60, 3)), Y.index, ["u", "v", "w"])
         ({"harmonics": {7: 2}}, "harmonics names 7"),
         ({"harmonics": 7}, "has 6 harmonics"),
         ({"periods": (4, 12), "harmonics": "classical"}, "shares a factor"),
-        ({"periods": 40}, "needs two cycles"),
+        ({"periods": 400}, "needs a little over one cycle"),
         ({"covariance_weight": 9}, "expected_r2 is not"),
         ({"expected_r2": 0.5, "covariance_weight": 3}, "Pass more than 3"),
         ({"state_prior": 0.01}, r"\(w, W\)"),

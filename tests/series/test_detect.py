@@ -5,6 +5,7 @@ from scipy import signal, stats
 from support.stahl import daily, weekly
 
 import seasonax as sx
+from seasonax.series._few_cycles import left_out
 
 NO_SEASON = {
     "white noise": lambda noise: noise,
@@ -55,6 +56,9 @@ def test_a_straight_line_has_no_season():
     [
         (pd.period_range("2000", periods=120, freq="M"), 60),
         (pd.period_range("2000", periods=30, freq="M"), 60),
+        (pd.period_range("2000", periods=20, freq="M"), 60),
+        pytest.param(pd.date_range("2000", periods=480), 300, marks=pytest.mark.slow),
+        pytest.param(pd.date_range("2000", periods=620), 300, marks=pytest.mark.slow),
         pytest.param(pd.date_range("2000", periods=1000), 300, marks=pytest.mark.slow),
         pytest.param(pd.date_range("2000", periods=2191), 300, marks=pytest.mark.slow),
         pytest.param(pd.RangeIndex(500), 300, marks=pytest.mark.slow),
@@ -89,8 +93,9 @@ def test_a_plain_year_is_found_in_a_few_cycles(length, freq, year):
     assert sum(year in found(pd.Series(y, index)) for y in series) >= 19
 
 
-def test_a_year_that_is_too_short_to_be_found_is_warned_of():
+def test_a_year_in_under_two_is_found_and_warned_of_if_the_model_leaves_it_out():
     days, noise = pd.date_range("2021", periods=680), np.random.default_rng(0).normal(size=680)
     y = pd.Series(100 - 40 * (days.month == 8) + 5 * noise, days)
-    with pytest.warns(sx.DataWarning, match="seems to have a yearly season.* 1.86 years"):
-        sx.fit(sx.Stahl(), y)
+    assert found(y) == [365.25]
+    (note,) = left_out(y.to_numpy(), days, (7,))
+    assert "seems to have a yearly season, but holds only 1.86 years" in note
