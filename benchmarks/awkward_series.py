@@ -79,8 +79,12 @@ def main():
         each[["MASE", "coverage", "warned"]].mean().join(each[["absurd", "absurd, unwarned"]].sum())
     )
     report.insert(1, "95th percentile", each["MASE"].quantile(0.95))
-    print(f"{each.size().max()} series\n{report.round(3).to_string()}\n")
-    print(table.pivot_table("MASE", "group", "method", sort=False).round(2).to_string())
+    print(f"{each.size().max()} series\n{report.to_string(float_format='{:.4g}'.format)}\n")
+    print(
+        table.pivot_table("MASE", "group", "method", sort=False).to_string(
+            float_format="{:.3g}".format
+        )
+    )
     print(
         table.loc[table["absurd, unwarned"], ["method", "group", "series"]].to_string(index=False)
     )

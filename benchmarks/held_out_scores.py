@@ -13,14 +13,14 @@ import seasonax as sx
 
 OURS = ["Auto", "Bastion", "Decomp", "Tbats", "Bats", "Stahl", "Mbsts"]
 EVENTS = " with outliers"
-# Default runs aim at precise components. A forecast needs far less.
+# For `--short`. Default runs aim at precise components, and a forecast needs far less.
 _SHORT_RUN = {
     "Bastion": {"chains": 2, "draws": 300, "warmup": 300, "thin": 3},
     "Mbsts": {"chains": 2, "draws": 250, "warmup": 200, "thin": 1},
 }
 
 
-def rows_of(method, case):
+def rows_of(method, case, is_short):
     """One row, and for our single models another of their own distribution (``exact=True``)."""
     name = method.removesuffix(EVENTS)
     if name not in OURS:
@@ -29,7 +29,9 @@ def rows_of(method, case):
     options = {"outliers": "auto"} if method.endswith(EVENTS) else {}
     model, rows = getattr(sx, name)(**options), []
     with warnings.catch_warnings(record=True, action="always") as caught:
-        idata = sx.fit(model, case.past, progress=False, **_SHORT_RUN.get(name, {}))
+        idata = sx.fit(
+            model, case.past, progress=False, **_SHORT_RUN.get(name, {}) if is_short else {}
+        )
         for is_exact in (False, True)[: 1 if name in ("Auto", "Mbsts") or options else 2]:
             table = sx.forecast(idata, len(case.future), exact=is_exact)
             kinds = {warning.category for warning in caught}
@@ -64,13 +66,14 @@ def score_all(description, methods, cases):
     parser = argparse.ArgumentParser(description=description)
     parser.add_argument("--methods", nargs="+", default=methods, choices=methods)
     parser.add_argument("--keep", type=Path, help="holds each method's scores, for later runs")
+    parser.add_argument("--short", action="store_true", help="shorter chains for the samplers")
     options, tables = parser.parse_args(), []
     for method in options.methods:
         file = options.keep and options.keep / f"{method}.csv"
         if file and file.exists():
             tables.append(pd.read_csv(file))
             continue
-        each = (rows_of(method, case) for case in tqdm(cases, method, disable=None))
+        each = (rows_of(method, case, options.short) for case in tqdm(cases, method, disable=None))
         tables.append(pd.DataFrame([row for rows in each for row in rows]))
         if file:
             file.parent.mkdir(exist_ok=True)

@@ -17,6 +17,7 @@ _LEAST_RATIO = 0.7  # of the recent variance to the whole series'. A calm spell 
 # and times its square.
 _LEVEL_DOUBT, _SLOPE_DOUBT = 3.0, 15.0
 _LEAST_FREEDOM = 3.0
+_MOST_EXCESS = 1.5  # of a score over the normal one, under a transform. No 95% band reaches it.
 
 
 class HeavyTailed(NamedTuple):
@@ -31,6 +32,9 @@ class HeavyTailed(NamedTuple):
 
     def quantiles(self, shares: np.ndarray) -> np.ndarray:
         scores = special.stdtrit(self.freedom, shares)
+        if self.exact.transform.power is not None:  # The exponential of a t's far tail is vast.
+            reach = np.abs(special.ndtri(shares)) + _MOST_EXCESS
+            scores = np.clip(scores, -reach, reach)
         return replace(self.exact, variance=self.squared_scale).at(scores)
 
     def mean(self) -> np.ndarray:

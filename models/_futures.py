@@ -115,9 +115,16 @@ class Corrected:
 
     def quantiles(self, shares: np.ndarray) -> np.ndarray:
         """A quantile's distances from the median, for each of the two causes, add as squares."""
-        median, *values = self._moved(self.plain.quantiles(np.append(0.5, shares)), self.effects)
-        more = self._moved(median, np.outer(special.ndtri(shares), self._spread)) - median
-        return np.asarray(median + np.sign(shares - 0.5)[:, None] * np.hypot(values - median, more))
+        every = self._moved(self.plain.quantiles(np.append(0.5, shares)), self.effects)
+        median, values = every[0], every[1:]
+        sides, more = np.sign(shares - 0.5)[:, None], np.outer(special.ndtri(shares), self._spread)
+        added = median + sides * np.hypot(values - median, self._moved(median, more) - median)
+        if not self.log:
+            return np.asarray(added)
+        # A model with no log can give values that have none. Those stay as low as they were.
+        with np.errstate(divide="ignore", invalid="ignore"):
+            scaled = median * np.exp(sides * np.hypot(np.log(values / median), more))
+        return np.where((values > 0) & (median > 0), scaled, np.where(median > 0, values, added))
 
     def mean(self) -> np.ndarray:
         """As a shift's chance does not, the added uncertainty does not move it."""

@@ -20,7 +20,7 @@ from ..series._errors import DataWarning, InputError, first_few, warn
 from ..series._few_cycles import left_out
 from ..series._input import CheckedSeries, as_pandas, check_frame, check_series
 from ..series._periods import check_length, period_name, scarce_period
-from ..series._regressors import align_regressors, check_regressors
+from ..series._regressors import align_regressors, check_regressors, check_variation
 from ..series._spans import within
 from ._components._lags import late_effects, with_lags
 from .base import Data, GibbsStart, Model
@@ -48,6 +48,8 @@ def prepare(model: M, series: CheckedSeries, x: pd.DataFrame | None) -> tuple[M,
     """Settle any periods that are named or left open, look up the holidays, and take any logs."""
     model, series = model._with_steps(series.index), with_exclusions(model, series)
     _check_inside(model.bounds, series)
+    if x is not None and series.excluded:
+        check_variation(x, series.is_observed, "observed and not excluded")
     if model._detects:
         model, findings = model._with_periods(series)
         columns = series.transformed(bool(model.log)).reshape(len(series.index), -1).T
@@ -60,14 +62,15 @@ def prepare(model: M, series: CheckedSeries, x: pd.DataFrame | None) -> tuple[M,
 
 
 def _with_note_if_scarce(model: Model, series: CheckedSeries) -> CheckedSeries:
-    if model._holds_code or (period := scarce_period(len(series.index), model._periods)) is None:
+    longest, length, span = max(model._periods, default=0), len(series.index), series.span
+    if model._holds_code or span >= 2 * longest:
         return series
-    check_length(len(series.index), (period,), is_shrunken=True)
-    span = int(np.ptp(np.flatnonzero(series.is_observed))) + 1
-    check_length(span, (period,), is_shrunken=True)
+    if scarce_period(length, span, model._periods):
+        check_length(length, (longest,), is_shrunken=True)
+        check_length(span, (longest,), is_shrunken=True)
     note = (
-        f"y holds only {span / period:.2f} cycles of the period {period_name(period)}, so that "
-        "season is shrunken and uncertain. Where it was seen once, a one-off may pass for it."
+        f"y holds only {span / longest:.2f} cycles of the period {period_name(longest)}, so that "
+        "season is uncertain. Where it was seen once, a one-off may pass for it."
     )
     return replace(series, notes=(*series.notes, note))
 

@@ -122,6 +122,11 @@ class CheckedSeries:
         """Whether any series is, at each time."""
         return np.asarray(~np.isnan(self.usable).reshape(len(self.index), -1).all(axis=1))
 
+    @property
+    def span(self) -> int:
+        """The rows from the first value that is not excluded to the last."""
+        return int(np.ptp(np.flatnonzero(replace(self, set_aside=()).is_observed))) + 1
+
     def to_pandas(self) -> pd.Series | pd.DataFrame:
         if self.columns is None:
             return pd.Series(self.values, self.index, name=self.name)

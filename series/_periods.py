@@ -93,7 +93,7 @@ def check_length(length: int, periods: tuple[float, ...], is_shrunken: bool = Fa
     if not periods:
         return
     longest = max(periods)
-    needed = math.ceil(longest + max(_LEAST_REPEAT * longest, 2) if is_shrunken else 2 * longest)
+    needed = _fewest_rows(longest) if is_shrunken else math.ceil(2 * longest)
     if length < needed:
         cycles = "a little over one cycle" if is_shrunken else "two cycles"
         raise InputError(
@@ -102,9 +102,18 @@ def check_length(length: int, periods: tuple[float, ...], is_shrunken: bool = Fa
         )
 
 
-def scarce_period(length: int, periods: tuple[float, ...]) -> float | None:
-    """The longest period, if so many rows hold it under twice."""
-    return max(periods) if periods and length < 2 * max(periods) else None
+def scarce_period(length: int, span: int, periods: tuple[float, ...]) -> float | None:
+    """The longest period, if the ``span`` of a series' values holds it under twice.
+
+    One that only gaps bring to two cycles is left to the model if it is too short to be shrunken.
+    """
+    if not periods or span >= 2 * (longest := max(periods)):
+        return None
+    return longest if length < 2 * longest or span >= _fewest_rows(longest) else None
+
+
+def _fewest_rows(period: float) -> int:
+    return math.ceil(period + max(_LEAST_REPEAT * period, 2))
 
 
 def period_name(period: float | str) -> str:

@@ -27,12 +27,16 @@ def check_regressors(x: object, series: CheckedSeries) -> pd.DataFrame | None:
             DataWarning,
         )
     table = align_regressors(x, series.index, series.rows, observed)
-    if constant := [name for name, column in table[observed].items() if column.nunique() == 1]:
+    check_variation(table, observed, "observed")
+    return table
+
+
+def check_variation(x: pd.DataFrame, is_used: np.ndarray, which: str) -> None:
+    if constant := [name for name, column in x[is_used].items() if column.nunique() == 1]:
         raise InputError(
-            f"x has no variation in {first_few(constant)} where y is observed, so its effect "
+            f"x has no variation in {first_few(constant)} where y is {which}, so its effect "
             "cannot be estimated. Leave it out: the trend holds the intercept."
         )
-    return table
 
 
 def align_regressors(

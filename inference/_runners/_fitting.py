@@ -100,6 +100,8 @@ class Fitting:
     ) -> "Fitting":
         model, local, local_x = to_local(model, series, x)
         if earlier is not None:
+            if x is not None and model.lags == "auto":  # It found none, and estimates rest on that.
+                model = replace(model, lags=None)
             earlier = earlier._replace(fit=on_local_clock(cast(Result, earlier.fit)))
         zoned = None if local.index is series.index else (series, x)
         return cls(*prepare(model, local, local_x), settings, progress, earlier, zoned=zoned)

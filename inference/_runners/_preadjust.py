@@ -8,6 +8,7 @@ import xarray as xr
 
 from ...models._components._names import ADJUSTMENT, CORRECTIONS, MOMENTS, OTHER_TERMS
 from ...models._preadjustment._corrections import Corrections
+from ...models._preadjustment._events import why_no_search
 from ...models._preadjustment._window import KINDS
 from ...models._prepare import with_every_column, without_corrections
 from ...models.base import Data, Model
@@ -21,26 +22,29 @@ from .._results._views import corrected, corrections_of
 from ._fitting import Fitting
 
 _RECENT = 12  # rows in which an event steers the forecast
-_NO_SEARCH = "No events were searched for, since one repeat cannot tell them from the season."
+_NO_SEARCH = "No events were searched for, since {}. Pass any that you know of as exclude."
+_ONE_REPEAT = "one repeat cannot tell them from the season"
 
 
 def run_preadjusted(runner: Callable[[Fitting], Groups], fitting: Fitting) -> Groups:
     model, data, earlier = fitting.model, fitting.data, fitting.earlier
     before = None if fitting.before is None else corrections_of(fitting.before)
-    kept = None if before is None else before.season
-    # An earlier fit has no estimates for a season that was taken out of it, nor the reverse.
-    scarce = None if kept is None else kept.period
-    if scarce is None and not model._takes_scarce_season:
-        scarce = scarce_period(len(data.y), model._periods)
-        earlier = None if scarce else earlier
+    was_scarce = None if before is None or before.season is None else before.season.period
+    is_kept = bool(before and earlier and earlier.is_continued and model._never_revises)
+    scarce = was_scarce if is_kept or model._takes_scarce_season else _scarce(model, data.series)
+    if scarce != was_scarce:  # The earlier fit's estimates are of a model with other seasons.
+        fitting, earlier = replace(fitting, earlier=None), None
     if scarce is None and not model._searches_events:
         return runner(fitting)
-    inner = without_corrections(model, scarce)
-    if before is not None and earlier and earlier.is_continued and model._never_revises:
+    inner, x, y = (
+        without_corrections(model, scarce),
+        with_every_column(model, data),
+        data.series.usable,
+    )
+    if is_kept and before is not None:
         corrections = before
     else:
-        x = with_every_column(model, data)
-        corrections = Corrections.find(data.series.usable, x, model._periods, model._scale, scarce)
+        corrections = Corrections.find(y, x, model._periods, model._scale, scarce)
     series = replace(data.series, values=corrections.corrected(data.series.values))
     if earlier is not None and fitting.before is not None:
         earlier = earlier._replace(fit=corrected(fitting.before))
@@ -50,11 +54,19 @@ def run_preadjusted(runner: Callable[[Fitting], Groups], fitting: Fitting) -> Gr
     assert groups.model is not None
     whole = groups.model._with_options_of(model, scarce)
     _put_back(groups, corrections, data.series, whole)
-    notes = _notes(corrections, data.series) if scarce is None else []
-    notes += [_NO_SEARCH] * (scarce is not None and model._searches_events)
+    notes = []
+    if model._searches_events:
+        why = _ONE_REPEAT if scarce else why_no_search(y, x, model._periods)
+        notes = [_NO_SEARCH.format(why)] if why else _notes(corrections, data.series)
+        if why and not model._runner:  # The user did not ask that of Auto.
+            warn(notes[0], DataWarning)
     changed = {"model": whole._describe(), CORRECTIONS: corrections.describe()}
     groups.model = whole
     return observe(groups, data.series, groups.metadata | changed, notes)
+
+
+def _scarce(model: Model, series: CheckedSeries) -> float | None:
+    return scarce_period(len(series.index), series.span, model._periods)
 
 
 def _notes(corrections: Corrections, series: CheckedSeries) -> list[str]:

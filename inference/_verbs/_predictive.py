@@ -16,7 +16,7 @@ from ...series._transform import BoxCox
 from .._results import _result
 from .._results._labels import where_observed
 from .._results._result import LOG_LIKELIHOOD, POSTERIOR_PREDICTIVE, InferenceData, Result
-from .._results._views import local_grid
+from .._results._views import corrected, local_grid
 from ._arguments import open_with
 
 _NOT_THE_FUNCTIONS = (
@@ -66,7 +66,8 @@ def with_predictive(
     if prior:
         from .._runners._prior import prior_groups  # NumPyro is slow to import.
 
-        function = result.model._proper(result.observed, result.regressors, result.data())
+        plain = corrected(result) if local_grid(result) is None else result
+        function = plain.model._proper(plain.observed, plain.given_regressors, plain.data())
         groups |= prior_groups(function, result.series, prior_draws, seed, result.model.log)
     return _result.container(groups)
 

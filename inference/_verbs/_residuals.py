@@ -83,7 +83,8 @@ def residual_seasonality(idata: InferenceData, periods: Periods | None = None) -
     tested = check_periods(result.periods if periods is None else periods)
     if tested == "auto" or not (tested := resolved(tested, result.observed.index)):
         raise InputError("There is no period to test. Pass one, as in periods=12.")
-    check_length(len(result.observed) + 2, tested)
+    if len(result.observed) + 2 < 2 * max(tested):
+        check_length(len(result.observed), tested)
     return result.joined({k: _of_one(one, tested) for k, one in result.each_series().items()})
 
 

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 from scipy import signal, special
 
+from ...samplers._compiler import one_blas_thread
 from ...series._checks import is_whole
 from ...series._errors import InputError
 from ._seasons import seasonal_columns
@@ -16,7 +17,7 @@ Lags = int | str | Mapping[str, int] | tuple[Any, ...] | None
 
 _MOST_LAGS = 100_000
 _SINGLE_LAGS = 4  # Later ones are averaged, over spans that double.
-_LAGGED = re.compile(r".*\[lags? \d+(-\d+)?\]")
+_LAGGED = re.compile(r"(.*)\[lags? \d+(-\d+)?\]")
 
 _MOST_TESTED, _ROWS_PER_COLUMN = 10, 10
 _NOISE_LAGS, _ROUNDS = 3, 4
@@ -48,7 +49,8 @@ def with_lags(x: pd.DataFrame | None, lags: Lags) -> pd.DataFrame | None:
         return x
     if x is None:
         raise InputError(f"lags is {_shown(lags)}, but there are no regressors. Pass x.")
-    x = x[given_columns(x, lags)]
+    if taken := [name for name in x if name not in given_columns(x, lags)]:
+        raise InputError(f"x has a column {taken[0]!r}, but lags makes such names. Rename it.")
     counts = dict.fromkeys(x, lags) if isinstance(lags, int) else dict(lags)
     if unknown := [name for name in counts if name not in x]:
         raise InputError(f"lags names {unknown[0]!r}, which is not in x. Name any of {list(x)}.")
@@ -61,8 +63,9 @@ def with_lags(x: pd.DataFrame | None, lags: Lags) -> pd.DataFrame | None:
 
 def given_columns(names: Iterable[str], lags: Lags) -> list[str]:
     """Those that ``with_lags`` did not add."""
-    has_lags = isinstance(lags, int | tuple) and bool(lags)
-    return [name for name in names if not (has_lags and _LAGGED.fullmatch(name))]
+    names = list(names)
+    lagged = dict(lags) if isinstance(lags, tuple) else names * (isinstance(lags, int) and lags > 0)
+    return [k for k in names if not ((match := _LAGGED.fullmatch(k)) and match[1] in lagged)]
 
 
 def _shown(lags: Lags) -> str:
@@ -84,6 +87,7 @@ def _earlier(column: pd.Series, count: int) -> Iterator[tuple[str, np.ndarray]]:
         yield f"{column.name}[{label}]", means[count - last :][: len(column)]
 
 
+@one_blas_thread()
 def late_effects(
     y: np.ndarray, x: np.ndarray, tested: list[str], periods: tuple[float, ...]
 ) -> dict[str, int]:

@@ -1,7 +1,7 @@
 """The events and the scarce season of one series: finding them, storing them, and their effects."""
 
 from collections.abc import Mapping
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -17,6 +17,7 @@ from ._window import SHIFT, TEMPORARY, WILD, Event, run_lengths
 _LEAST_POWER = 0.4  # of the level, at which errors must grow for the log to suit them
 _LEAST_SHARE = 1e-3  # of a value that an effect leaves, on a scale that needs it to stay positive
 _FAR_FROM_ZERO = 0.1  # of the median
+_PLAINLY_WILD = 7.0  # standard errors
 _NUDGE = 1e-6
 
 
@@ -27,6 +28,8 @@ class Corrections:
     log: bool
     events: tuple[Event, ...] = ()
     season: ScarceSeason | None = None
+    # Wild rows that alone show a regressor's effect. They are corrected, and not left as gaps.
+    filled: tuple[int, ...] = ()
 
     @classmethod
     def find(
@@ -47,14 +50,22 @@ class Corrections:
             return cls(log, season=scarce_season(values, x, scarce, shorter))
         last = np.flatnonzero(~np.isnan(y))[-1]
         events = find_events(values, x, periods)
-        is_alone = run_lengths([event.row for event in events]) == 1
         # A last value that is only somewhat odd may as well start a shift, so the model has it.
-        return cls(log, tuple(e for i, e in enumerate(events) if e.row < last or not is_alone[i]))
+        if events and events[-1].row == last and run_lengths([e.row for e in events])[-1] == 1:
+            events = (
+                events if abs(events[-1].size) > _PLAINLY_WILD * events[-1].error else events[:-1]
+            )
+        found = cls(log, tuple(events))
+        rows = np.array(found.wild_rows, int)
+        rest = np.delete(x, [*rows, *np.flatnonzero(np.isnan(y))], axis=0)
+        is_needed = ((x[rows] != rest[0]) & (np.ptp(rest, axis=0) == 0)).any(axis=1)
+        return replace(found, filled=tuple(rows[is_needed].tolist()))
 
     @classmethod
     def restore(cls, description: Mapping[str, Any]) -> "Corrections":
         season = description["season"] and ScarceSeason(*description["season"])
-        return cls(description["log"], tuple(Event(*row) for row in description["events"]), season)
+        events = tuple(Event(*row) for row in description["events"])
+        return cls(description["log"], events, season, tuple(description["filled"]))
 
     def describe(self) -> dict[str, Any]:
         """JSON for ``restore``."""
@@ -99,8 +110,9 @@ class Corrections:
 
     def corrected(self, y: np.ndarray) -> np.ndarray:
         """In the data's units, with gaps for the wild values."""
-        values = self.added(y, -self.total(np.arange(len(y))), BoxCox())
-        values[self.wild_rows] = np.nan
+        rows = np.arange(len(y))
+        values = self.added(y, -self.total(rows) - effect_of(self.of_kind(WILD), rows), BoxCox())
+        values[[row for row in self.wild_rows if row not in self.filled]] = np.nan
         return values
 
     def added(self, values: np.ndarray, effects: np.ndarray, scale: BoxCox) -> np.ndarray:

@@ -5,6 +5,7 @@ from itertools import pairwise
 
 import numpy as np
 
+from ...samplers._compiler import one_blas_thread
 from .._components._seasons import LONGEST_SHORT_PERIOD, seasonal_columns
 from ._reference import Reference, basis_of, seasonal_kernel, trend_kernels
 from ._window import FEWEST_SPARE, Event, Window, run_lengths
@@ -16,11 +17,21 @@ _LONGEST_WHOLE, _WINDOW, _CYCLES_IN_WINDOW, _MARGIN = 400, 260, 8, 40
 _RECURRING, _FEWEST_RECURRING = 1 / 3, 3
 
 
-def find_events(y: np.ndarray, x: np.ndarray, periods: tuple[float, ...]) -> list[Event]:
-    """In the order of time, with sizes in y's units. ``x`` has shape (time, regressor)."""
+def why_no_search(y: np.ndarray, x: np.ndarray, periods: tuple[float, ...]) -> str:
+    """Nothing, if there can be one."""
     seen = y[~np.isnan(y)]
     if np.unique(seen, return_counts=True)[1].max() > _MOST_TIES * len(seen):
+        return f"over {_MOST_TIES:.0%} of y's values are equal"
+    needed = 2 + x.shape[1] + seasonal_columns(periods, 1).shape[1] + FEWEST_SPARE
+    return f"the search needs {needed} values" * (len(seen) < needed)
+
+
+@one_blas_thread()
+def find_events(y: np.ndarray, x: np.ndarray, periods: tuple[float, ...]) -> list[Event]:
+    """In the order of time, with sizes in y's units. ``x`` has shape (time, regressor)."""
+    if why_no_search(y, x, periods):
         return []
+    seen = y[~np.isnan(y)]
     unit = float(np.abs(np.diff(seen)).mean())
     y = (y - np.median(seen)) / unit
     # One short season may change. The others are fixed, like the regressors' effects.

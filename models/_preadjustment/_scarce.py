@@ -5,11 +5,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ...samplers._compiler import one_blas_thread
 from .._components._seasons import seasonal_columns, waves
 from ._reference import Reference, basis_of, trend_kernels
 
 _MOST_ROWS = 750  # Longer series are averaged over blocks.
 _CLIMBS = 6
+_DOUBT = 4
 # The trend's kernels, and then three seasons: a smooth one, one like a walk, and one like noise.
 _START = np.array([0.1, 0.003, 1e-8, 0.1, 0.3, 0.3, 0.2])
 _LAST_FULL_HARMONIC = 4  # beyond which the smooth one's fall faster than a walk's
@@ -28,6 +30,7 @@ class ScarceSeason(NamedTuple):
         return mean, variance
 
 
+@one_blas_thread()
 def scarce_season(
     y: np.ndarray, x: np.ndarray, period: float, shorter: tuple[float, ...]
 ) -> ScarceSeason:
@@ -69,5 +72,8 @@ def scarce_season(
     shown = waves(harmonics, period, np.arange(count) * period / count).reshape(-1, count)
     links = shown.T * prior @ terms
     variance = prior @ shown**2 - np.sum(links @ precision * links, axis=1)
-    moments = links @ precision @ values, np.maximum(variance, 0) * unit**2
+    # A few repeated rows hardly tell a rough season from noise, so the variances may be off.
+    repeats = max(np.ptp(blocks) + 1 - period / width, 0)
+    doubt = _DOUBT / (_DOUBT + repeats**2) * (prior @ steps) / 4
+    moments = links @ precision @ values, (np.maximum(variance, 0) + doubt) * unit**2
     return ScarceSeason(period, *(tuple(moment.tolist()) for moment in moments))

@@ -16,6 +16,8 @@ from ._reference import DECAY, Reference
 
 WILD, SHIFT, TEMPORARY = KINDS = "wild value", "level shift", "temporary change"
 
+_TEMPORARY = KINDS.index(TEMPORARY)
+
 _FALSE_EVENTS = 0.01  # expected in a series whose errors are normal
 _EPISODE, _NEAR = 3, 3  # so many events, each within so many rows of the last
 _THRESHOLD_NEAR_EPISODE = 2.5
@@ -25,7 +27,7 @@ _START = np.array([0.5, 0.3, 1e-3, 0.3, 0.05])  # in the order of the kernels
 _MEDIAN_TO_SD = 1.4826
 _NEIGHBOURS, _ROUGHER = 37, 1.2  # values that show the noise nearby; and by how much they may err
 # In the last rows an event steers the forecast and its kind is unclear, so it needs more evidence.
-_LATE, _CAUTION_IF_LATE = 6, (1.2, 1.2, 1.7)
+_LATE, _CAUTION_IF_LATE = 6, 1.2
 
 
 class Event(NamedTuple):
@@ -77,7 +79,7 @@ class Window:
         self._episodes: list[range] = []  # of places
         self._noise = np.ones(len(self._places))
         is_late = times[self._places] > last - _LATE
-        self._caution = np.where(is_late, np.repeat(_CAUTION_IF_LATE, size), 1.0)
+        self._caution = np.where(is_late, _CAUTION_IF_LATE, 1.0)
 
     def events(self) -> list[Event]:
         reference, chosen = self._reference, list[int]()
@@ -202,7 +204,10 @@ class Window:
             members = np.flatnonzero(groups == group)
             # The last value stays, since it alone tells where an episode has left the level.
             span = range(places[members[0]], min(ends[members[-1]], len(self._times) - 1))
-            if len(members) >= _EPISODE and span:
+            # A real recovery has its own pace, so only a lone and finished one keeps its shape.
+            is_unfinished = ends[members[-1]] >= len(self._times) - 1
+            is_misshapen = _TEMPORARY in kinds[members] and (len(members) > 1 or is_unfinished)
+            if (len(members) >= _EPISODE or is_misshapen) and span:
                 episodes.append(span)
             else:
                 alone += [chosen[member] for member in members]

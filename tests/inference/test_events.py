@@ -1,5 +1,7 @@
 """``outliers="auto"``: the search, what it puts back, and the forecasts that follow."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -143,3 +145,31 @@ def test_bad_use_is_explained():
         MODELS[0](Y)
     with pytest.raises(sx.InputError, match="not a posterior of the NumPyro function"):
         sx.inference.to_sites(sx.fit(MODELS[0], Y, draws=4))
+
+
+@pytest.mark.parametrize("dip", [[0.1, 0.05, 0.3, 0.6, 0.9], [0.5, 0.6, 0.9], [0.64, 0.73, 0.9]])
+@pytest.mark.parametrize("after", [1, 3])
+def test_a_collapse_that_has_just_ended_is_not_taken_for_a_boom(dip, after):
+    y = (MEAN * NOISE)[:144]
+    y.iloc[-len(dip) - after : -after] *= dip
+    with pytest.warns(sx.DataWarning, match="far from its course"):
+        idata = sx.fit(replace(MODELS[0], ar_order=0, bounds=None), y)
+    np.testing.assert_allclose(sx.forecast(idata, 12)["median"], MEAN[144:], rtol=0.08)
+    assert sx.predict(idata, 12).min(axis=None) > 0
+
+
+def test_a_regressor_may_move_only_within_an_episode():
+    x = pd.DataFrame({"strike": 1.0 * (TIME == 101)}, MONTHS)
+    ahead = sx.forecast(sx.fit(MODELS[0], collapsed()[:144], x), 12, x)
+    np.testing.assert_allclose(ahead["median"], MEAN[144:], rtol=0.08)
+    with pytest.raises(sx.InputError, match="strike where y is observed and not excluded"):
+        sx.fit(sx.Decomp(12, exclude=("2020", "2020")), Y, x)
+
+
+def test_a_search_that_cannot_be_made_is_warned_of():
+    counts = np.random.default_rng(0).poisson(0.5, 144)
+    with pytest.warns(sx.DataWarning, match="No events were searched for, since over 30%"):
+        sx.fit(sx.Decomp(12, outliers="auto"), counts)
+    with pytest.warns(sx.DataWarning, match="uncertain"), pytest.warns(match="one repeat"):
+        short = sx.fit(MODELS[0], Y[:18])
+    assert list(sx.breaks(sx.refit(short, Y)).index) == [MONTHS[60]]

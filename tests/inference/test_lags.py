@@ -42,6 +42,13 @@ def test_columns_are_single_lags_and_then_means_over_spans_that_double():
     np.testing.assert_allclose(table["a[lags 5-8]"][8:], x["a"].shift(5).rolling(4).mean()[8:])
 
 
+def test_a_users_own_lag_is_kept_or_refused():
+    x = pd.DataFrame({"a": np.arange(9.0), "b[lag 1]": 1.0})
+    assert list(with_lags(x, (("a", 1),))) == ["a", "b[lag 1]", "a[lag 1]"]
+    with pytest.raises(sx.InputError, match="Rename it"):
+        with_lags(x.assign(b=2.0), 1)
+
+
 def test_a_slow_effect_is_lost_with_a_warning_and_kept_with_lags(tmp_path):
     x, y = heat_and_demand(0.8)
     with pytest.warns(sx.DataWarning, match=r"x\['heat'\] comes late.*Pass lags=\{'heat'"):

@@ -17,7 +17,7 @@ MODELS = [
     pytest.param(sx.Auto(12), marks=pytest.mark.slow),
     sx.Bastion(12),
     sx.Decomp(12),
-    sx.Tbats(12, harmonics=4),
+    sx.Tbats(12, harmonics=6),
     sx.Bats(12),
     sx.Stahl(12, log=True),
     pytest.param(sx.Mbsts(12, trend="level"), marks=pytest.mark.slow),
@@ -60,6 +60,12 @@ def test_stahl_still_revises_nothing():
     np.testing.assert_allclose(
         sx.components(grown)["adjusted"][:20], sx.components(idata)["adjusted"]
     )
+
+
+@pytest.mark.parametrize("model", [sx.Decomp(12), sx.Stahl(12)], ids=repr)
+def test_gaps_at_the_start_are_no_cycles(model):
+    padded, plain = fit(model, Y[:32].mask(MONTHS[:32].year == 2021)), fit(model, Y[12:32])
+    np.testing.assert_allclose(sx.forecast(padded, 6), sx.forecast(plain, 6), rtol=0.03)
 
 
 def test_one_cycle_is_too_few():
