@@ -5,7 +5,7 @@ PYTEST := $(BIN)/python -m pytest -q -n 2 --dist loadfile
 
 .PHONY: demo test test-all test-docs test-oldest lint notebooks reference bench bench-tables bench-nuts bench-forecasts \
 	bench-decomp bench-decomp-paper bench-bats bench-bats-accuracy bench-mbsts bench-mbsts-paper \
-	bench-auto bench-awkward bench-bands bench-real bench-stahl bench-long peers
+	bench-auto bench-awkward bench-bands bench-lags bench-real bench-stahl bench-long peers
 
 demo: $(VENV)/.installed
 	$(BIN)/seasonax demo
@@ -62,6 +62,9 @@ bench-forecasts: $(VENV)/.with-test
 
 bench-real: $(VENV)/.with-test
 	$(BIN)/python benchmarks/bastion_real.py
+
+bench-lags: $(VENV)/.with-test
+	$(BIN)/python benchmarks/late_effects.py
 
 bench-decomp: $(VENV)/.with-test
 	$(BIN)/python benchmarks/decomp_speed.py

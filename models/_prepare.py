@@ -101,7 +101,8 @@ def with_every_column(model: Model, data: Data) -> np.ndarray:
     x, calendar = data.frame, data.series.calendar
     if model.holidays and (x is None or not any(name.startswith(PREFIX) for name in x)):
         series = replace(data.series, calendar=calendar if calendar and calendar.columns else None)
-        x = Model._with_holidays(model, series, x)[1]
+        with contextlib.suppress(InputError):  # Too many columns are no bar to Stahl's own way.
+            x = Model._with_holidays(model, series, x)[1]
     return data.x if x is None else x.to_numpy()
 
 
@@ -179,7 +180,7 @@ def prepare_call(
     if x is not None:
         x = x.reset_index(drop=True) if isinstance(x, pd.DataFrame | pd.Series) else x
         rows = data.series.index
-        x = with_lags(align_regressors(x, rows, rows, rows >= 0), model.lags)
+        x = align_regressors(x, rows, rows, rows >= 0)
         data = Data.of(*model._with_holidays(data.series, x), False)
     return model, data, jnp.log(y) if model.log and y is not None else y
 

@@ -432,6 +432,10 @@ class Model:
 
     def _check_undated(self) -> None:
         """For a series that is simulated or traced."""
+        if self.lags not in (None, "auto", 0):
+            raise InputError(
+                "lags is given, but y is simulated or traced. Pass the lags as columns of x."
+            )
         if self.holidays:
             raise InputError(
                 "holidays is given, but a simulated or traced series has no dates. Leave holidays "

@@ -1,5 +1,6 @@
 """``with_predictive`` and ``to_sites``: new series from a result, for ArviZ and for NumPyro."""
 
+from dataclasses import replace
 from typing import Any
 
 import jax
@@ -67,7 +68,8 @@ def with_predictive(
         from .._runners._prior import prior_groups  # NumPyro is slow to import.
 
         plain = corrected(result) if local_grid(result) is None else result
-        function = plain.model._proper(plain.observed, plain.given_regressors, plain.data())
+        model = replace(plain.model, lags=0) if not plain.model._holds_code else plain.model
+        function = model._proper(plain.observed, plain.regressors, plain.data())
         groups |= prior_groups(function, result.series, prior_draws, seed, result.model.log)
     return _result.container(groups)
 
