@@ -4,15 +4,17 @@ from collections.abc import Iterator
 from itertools import pairwise
 
 import numpy as np
+import pandas as pd
 
 from ...samplers._compiler import one_blas_thread
 from .._components._seasons import LONGEST_SHORT_PERIOD, seasonal_columns
 from ._reference import Reference, basis_of, seasonal_kernel, trend_kernels
-from ._window import FEWEST_SPARE, Event, Window, run_lengths
+from ._window import FEWEST_SPARE, SHIFT, WILD, Event, Window, run_lengths
 
 _MOST_TIES = 0.3  # Where more values are equal, every other one would be wild.
 # A long series is searched in overlapping windows, so each is judged by its own noise.
 _LONGEST_WHOLE, _WINDOW, _CYCLES_IN_WINDOW, _MARGIN = 400, 260, 8, 40
+_STRETCHES, _UNDONE = 8, 0.6  # A shift is none if this share of it is gone a stretch later.
 # Events at one phase belong to the season if they come in this share of the cycles, and so many.
 _RECURRING, _FEWEST_RECURRING = 1 / 3, 3
 
@@ -74,7 +76,31 @@ def _search(y: np.ndarray, x: np.ndarray, cycle: int, known: list[Event]) -> lis
         end = next(row for row in range(end, len(y) + 1) if row not in taken)
         found = [event for event in found if event.row < end]
         y, events = y - effect_of(found, rows), events + found
-    return sorted(events, key=lambda event: event.row)
+    events.sort(key=lambda event: event.row)
+    return events if len(y) <= _LONGEST_WHOLE else _lasting(events, y - _fitted(y, x))
+
+
+def _lasting(events: list[Event], corrected: np.ndarray) -> list[Event]:
+    """Without the shifts that the series has plainly undone, which no window is long enough to see.
+
+    Taking one of those out, such as the sudden end of a heat wave, would put a false one in.
+    """
+    reach = len(corrected) // _STRETCHES
+    changes = corrected[2 * reach :] - corrected[: -2 * reach]
+    if np.isnan(changes).all():
+        return events
+    drift = np.nanmedian(changes)
+    usual, undone = np.nanmedian(np.abs(changes - drift)), []
+    for event in (event for event in events if event.kind == SHIFT):
+        after = pd.Series(corrected[event.row : event.row + 2 * reach])
+        before = pd.Series(corrected[max(event.row - reach, 0) : event.row])
+        change = after[len(after) // 2 :].median() - before.median() - drift
+        if len(after) > _MARGIN and change / event.size < -_UNDONE and abs(event.size) > 2 * usual:
+            undone.append(event)
+    # An episode's wild values were measured from the shifted level.
+    lost = {row: e.size for e in undone for row in range(e.row, e.latest)}
+    kept = (event for event in events if event not in undone)
+    return [e._replace(size=e.size + lost.get(e.row, 0.0) * (e.kind == WILD)) for e in kept]
 
 
 def _windows(length: int, width: int) -> Iterator[tuple[int, int, slice]]:

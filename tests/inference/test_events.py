@@ -173,3 +173,9 @@ def test_a_search_that_cannot_be_made_is_warned_of():
     with pytest.warns(sx.DataWarning, match="uncertain"), pytest.warns(match="one repeat"):
         short = sx.fit(MODELS[0], Y[:18])
     assert list(sx.breaks(sx.refit(short, Y)).index) == [MONTHS[60]]
+
+
+def test_the_sudden_end_of_a_slow_wave_is_no_shift():
+    time = np.arange(1200)
+    y = np.interp(time, [600, 660, 661], [0, 15, 0]) + np.random.default_rng(0).normal(size=1200)
+    assert not [e for e in find_events(y, np.zeros((1200, 0)), ()) if e.kind == "level shift"]
