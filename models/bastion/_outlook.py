@@ -12,7 +12,7 @@ import pandas as pd
 from .._turbulence import coming_variances
 
 _STRETCHES = 8  # of the series, each with its typical slope
-_SLOPE_LIFE = 1 / 30  # of the series' length
+_SLOPE_LIFE, _LIFE_BY_AGE = 1 / 30, 0.3  # at most: of the series' length, and of the slope's age
 _DOUBT = 4.0  # The long-run slope is halved if its t statistic is the root of this.
 _MEDIAN_TO_SD = 1.4826
 
@@ -62,8 +62,14 @@ def _fading(
     doubt = _DOUBT * slopes.var(axis=0) / len(slopes)
     lasting = mean * np.divide(mean**2, mean**2 + doubt, out=np.ones_like(mean), where=doubt > 0)
     new = lasting + spread * rng.normal(size=len(slope))
-    faded = -np.expm1(-np.arange(1, horizon + 1) / (_SLOPE_LIFE * (steps.shape[1] + 1)))
-    return np.asarray(np.outer(new - slope, faded))
+    # A slope that has only just begun, as in a rebound, has the least time left.
+    excess = (slope - lasting)[:, None]
+    age = np.cumprod((steps[:, ::-1] - lasting[:, None]) * excess > excess**2 / 2, axis=1).sum(
+        axis=1
+    )
+    life = np.minimum(_SLOPE_LIFE * (steps.shape[1] + 1), np.maximum(_LIFE_BY_AGE * age, 1))
+    faded = -np.expm1(-np.arange(1, horizon + 1) / life[:, None])
+    return np.asarray((new - slope)[:, None] * faded)
 
 
 def _last_level(noise: np.ndarray) -> float:
