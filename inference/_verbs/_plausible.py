@@ -15,6 +15,7 @@ _RECENT = 200  # values that show how coarse the data are
 _MOST_TIES = 0.3  # of those may equal the commonest value
 _NOISE_TERMS = ("outlier", "ar")  # which count among the errors
 _SLIVER = 0.5  # of the range of the recent errors
+_BIASED = 3.0  # standard errors of their mean
 _AT_A_BOUND = 0.05  # of the recent values
 _FAR = 2.0  # times the range of the data beyond their ends, or times those ends themselves
 
@@ -58,9 +59,9 @@ def _widened(result: Result, future: Future, y: np.ndarray, seed: int) -> Future
     fitted = sum(terms[name].mean(axis=(0, 1)) for name in terms if name not in _NOISE_TERMS)
     errors = y - result.transform.inverse(np.asarray(fitted))
     errors, tails = errors[~np.isnan(errors)][-_RECENT:], np.array([0.025, 0.975])
-    if not result.adds_up or np.ptp(future.quantiles(tails)[:, 0]) >= _SLIVER * np.ptp(
-        np.quantile(errors, tails)
-    ):
+    is_sliver = np.ptp(future.quantiles(tails)[:, 0]) < _SLIVER * np.ptp(np.quantile(errors, tails))
+    is_biased = abs(errors.mean()) > _BIASED * errors.std() / np.sqrt(len(errors))
+    if not (result.adds_up and (is_sliver or is_biased)):
         return future
     paths = future.paths()
     return Sampled(

@@ -68,6 +68,7 @@ def _fading(
         axis=1
     )
     life = np.minimum(_SLOPE_LIFE * (steps.shape[1] + 1), np.maximum(_LIFE_BY_AGE * age, 1))
+    life *= rng.gamma(2.0, 0.6, len(life))  # Nobody knows when it will end. The median is 1.
     faded = -np.expm1(-np.arange(1, horizon + 1) / life[:, None])
     return np.asarray((new - slope)[:, None] * faded)
 

@@ -322,8 +322,8 @@ class Proposals:
                 notes.append(f"AIC left out the period {period_name(period)}, so it is zero.")
         if 3 * (estimated := frame.estimated(fit.candidate)) > frame.count:
             notes.append(
-                f"{estimated} numbers were estimated from {frame.count} values, so the forecast "
-                "bands may be too narrow. Those of method='nuts' allow for that in full."
+                f"{estimated} numbers were estimated from {frame.count} values, so the exact "
+                "forecast bands are too narrow. Those of method='nuts' allow for that in full."
             )
         if fit.position[ALPHA] <= 0 and "alpha" not in frame.parameters.fixed:
             notes.append(_RIGID_LEVEL)

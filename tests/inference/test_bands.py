@@ -26,6 +26,7 @@ def bastion(y, **options):
     return sx.fit(sx.Bastion(12, **options), y, chains=2, draws=200, warmup=200)
 
 
+@pytest.mark.slow
 def test_bands_cover_where_those_at_the_estimates_do_not():
     rng, covered = np.random.default_rng(0), []
     for _ in range(150):
@@ -78,6 +79,7 @@ def test_bastions_bands_cover_a_wandering_level():
     assert_mean(covered, 0.95)
 
 
+@pytest.mark.slow
 def test_a_parameter_that_piles_against_its_limit_is_flagged():
     def model(y):
         noise = numpyro.sample("noise_scale", dist.Uniform(0.1, 0.9))

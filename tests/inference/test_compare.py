@@ -70,7 +70,7 @@ def test_models_of_one_kind_are_named_in_full():
         ([sx.Decomp], {}, "not a model specification"),
         ({"seasonal naive": MODEL}, {}, "always added"),
         ([MODEL], {"period": 60}, "MASE has no scale"),
-        ([sx.Decomp(60)], {}, "For Decomp: At the origin 2019-04-01"),
+        ([sx.Decomp(60)], {"period": 12}, "For Decomp: At the origin 2019-04-01"),
     ],
 )
 def test_bad_input(models, options, message):
@@ -97,4 +97,4 @@ def test_the_earliest_origins_error_is_raised_whichever_finishes_first(monkeypat
 
     monkeypatch.setattr(_backtest, "run_tasks", backwards)
     with pytest.raises(sx.InputError, match="At the origin 2019-04-01"):
-        sx.compare([sx.Decomp(60)], Y, **WHEN)
+        sx.compare([sx.Decomp(60)], Y, period=12, **WHEN)

@@ -23,8 +23,8 @@ Y = (MEAN * NOISE * EFFECTS)[:144]
 MODELS = [
     sx.Decomp(12, log=True, outliers="auto"),
     sx.Tbats(12, arma=False, outliers="auto"),
-    sx.Bats(12, log=True, arma=False, outliers="auto"),
-    sx.Auto(12),
+    pytest.param(sx.Bats(12, log=True, arma=False, outliers="auto"), marks=pytest.mark.slow),
+    pytest.param(sx.Auto(12), marks=pytest.mark.slow),
 ]
 
 
@@ -66,7 +66,9 @@ def test_sizes_are_right_and_the_terms_add_up(options):
     assert idata.posterior["outlier"].shape == idata.posterior["trend"].shape
 
 
-@pytest.mark.parametrize("model", [MODELS[0], sx.Auto(12, log=True)], ids=repr)
+@pytest.mark.parametrize(
+    "model", [MODELS[0], pytest.param(sx.Auto(12, log=True), marks=pytest.mark.slow)], ids=repr
+)
 def test_a_collapse_spares_earlier_seasons_and_later_bands(model):
     idata = sx.fit(model, collapsed()[:144])
     season = sx.components(idata)["seasonal"][:"2019"]
@@ -130,6 +132,7 @@ def test_the_reference_models_variances_are_unbiased():
     assert_mean(np.array(estimates), np.array([4, 1]))
 
 
+@pytest.mark.slow
 def test_mbsts_lists_each_series_breaks():
     y = pd.DataFrame({"a": np.log(MEAN * NOISE), "b": np.log(MEAN * NOISE[::-1]) + (TIME >= 70)})
     with pytest.warns(sx.ConvergenceWarning):

@@ -15,10 +15,10 @@ MEAN = pd.Series(100 * SHAPE[MONTHS.month - 1], MONTHS)
 Y = MEAN * np.exp(0.03 * np.random.default_rng(1).normal(size=40))
 MODELS = [
     pytest.param(sx.Auto(12), marks=pytest.mark.slow),
-    sx.Bastion(12),
+    pytest.param(sx.Bastion(12), marks=pytest.mark.slow),
     sx.Decomp(12),
     sx.Tbats(12, harmonics=6),
-    sx.Bats(12),
+    pytest.param(sx.Bats(12), marks=pytest.mark.slow),
     sx.Stahl(12, log=True),
     pytest.param(sx.Mbsts(12, trend="level"), marks=pytest.mark.slow),
     pytest.param(
