@@ -3,7 +3,7 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 PYTEST := $(BIN)/python -m pytest -q -n 2 --dist loadfile
 
-.PHONY: demo test test-all test-docs test-oldest lint notebooks reference bench bench-tables bench-nuts bench-forecasts \
+.PHONY: demo test test-all test-docs test-oldest lint notebooks reference bench bench-tables bench-nuts \
 	bench-decomp bench-decomp-paper bench-bats bench-bats-accuracy bench-mbsts bench-mbsts-paper \
 	bench-auto bench-awkward bench-bands bench-lags bench-real bench-stahl bench-long peers
 
@@ -56,9 +56,6 @@ bench-tables: $(VENV)/.with-test
 
 bench-nuts: $(VENV)/.with-test
 	$(BIN)/python benchmarks/bastion_nuts.py
-
-bench-forecasts: $(VENV)/.with-test
-	$(BIN)/python benchmarks/bastion_forecasts.py
 
 bench-real: $(VENV)/.with-test
 	$(BIN)/python benchmarks/bastion_real.py

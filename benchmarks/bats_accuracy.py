@@ -22,7 +22,10 @@ LEVEL = 0.95
 def ours(model):
     def fit(y, periods, horizon):
         idata = sx.fit(model(periods), y, progress=False)
-        return {"aic": sx.summary(idata)["aic"], **sx.forecast(idata, horizon, level=LEVEL)}
+        return {
+            "aic": sx.summary(idata)["aic"],
+            **sx.forecast(idata, horizon, level=LEVEL, exact=True),
+        }
 
     return fit
 

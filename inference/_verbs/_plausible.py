@@ -61,6 +61,8 @@ def _widened(result: Result, future: Future, y: np.ndarray, seed: int) -> Future
     errors, tails = errors[~np.isnan(errors)][-_RECENT:], np.array([0.025, 0.975])
     is_sliver = np.ptp(future.quantiles(tails)[:, 0]) < _SLIVER * np.ptp(np.quantile(errors, tails))
     is_biased = abs(errors.mean()) > _BIASED * errors.std() / np.sqrt(len(errors))
+    # The future may have a mean of its own, which that bias has not reached.
+    is_biased &= abs(future.mean().mean() - np.nanmean(y[-_RECENT:])) > abs(errors.mean()) / 2
     if not (result.adds_up and (is_sliver or is_biased)):
         return future
     paths = future.paths()
