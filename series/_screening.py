@@ -8,6 +8,8 @@ from scipy import special
 
 from ._calendar._units import Units
 
+MEDIAN_TO_SD = 1.4826  # for the absolute values of normal errors
+
 _WILD = 6.0  # in standard deviations of the errors
 _USUAL_SHARE = 0.9  # of the errors. A median would make every sale of a slow item wild.
 _MOST_AS_WILD = 0.02  # of the earlier errors may be half as large

@@ -12,6 +12,7 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
+from ...series._screening import MEDIAN_TO_SD
 from ._reference import DECAY, Reference
 
 WILD, SHIFT, TEMPORARY = KINDS = "wild value", "level shift", "temporary change"
@@ -24,7 +25,6 @@ _THRESHOLD_NEAR_EPISODE = 2.5
 _MOST_SHARE, FEWEST_SPARE = 0.5, 12  # of the degrees of freedom go to events; and must stay
 _ROUNDS, _CLIMBS = 10, 6
 _START = np.array([0.5, 0.3, 1e-3, 0.3, 0.05])  # in the order of the kernels
-_MEDIAN_TO_SD = 1.4826
 _NEIGHBOURS, _ROUGHER = 37, 1.2  # values that show the noise nearby; and by how much they may err
 # In the last rows an event steers the forecast and its kind is unclear, so it needs more evidence.
 _LATE, _CAUTION_IF_LATE = 6, 1.2
@@ -148,7 +148,7 @@ class Window:
             sizes = every * is_open
             kinds = zip(*(np.split(each, len(KINDS)) for each in (sizes, is_open)), strict=True)
             usual = [np.median(kind[usable]) if usable.any() else 0 for kind, usable in kinds]
-            scales = np.clip(_MEDIAN_TO_SD * np.repeat(usual, len(self._times)), 1e-6, 1)
+            scales = np.clip(MEDIAN_TO_SD * np.repeat(usual, len(self._times)), 1e-6, 1)
             if waiting:
                 best = waiting.pop(0)
             else:

@@ -9,12 +9,12 @@ from collections.abc import Mapping
 import numpy as np
 import pandas as pd
 
+from ...series._screening import MEDIAN_TO_SD
 from .._turbulence import coming_variances
 
 _STRETCHES = 8  # of the series, each with its typical slope
 _SLOPE_LIFE, _LIFE_BY_AGE = 1 / 30, 0.3  # at most: of the series' length, and of the slope's age
 _DOUBT = 4.0  # The long-run slope is halved if its t statistic is the root of this.
-_MEDIAN_TO_SD = 1.4826
 
 # N points can hide a level that walks by steps of about this over N, in units of the noise.
 _HIDDEN_WALK, _MOST_HIDDEN_WALK = 15, 0.3
@@ -58,7 +58,7 @@ def _fading(
     stretches = np.array_split(steps, min(_STRETCHES, steps.shape[1]), axis=1)
     slopes = np.stack([np.median(stretch, axis=1) for stretch in stretches])
     mean = slopes.mean(axis=0)
-    spread = _MEDIAN_TO_SD * np.median(np.abs(slopes - np.median(slopes, axis=0)), axis=0)
+    spread = MEDIAN_TO_SD * np.median(np.abs(slopes - np.median(slopes, axis=0)), axis=0)
     doubt = _DOUBT * slopes.var(axis=0) / len(slopes)
     lasting = mean * np.divide(mean**2, mean**2 + doubt, out=np.ones_like(mean), where=doubt > 0)
     new = lasting + spread * rng.normal(size=len(slope))

@@ -198,7 +198,7 @@ class Search:
         aics = {cell: self._found[cell][1].aic for cell, why in self._objections.items() if why}
         if aics and aics[lowest := min(aics, key=aics.__getitem__)] < self._found[best][1].aic:
             notes.append(f"The lowest AIC is passed over. {self._objections[lowest]}")
-            season = self._surface(lowest).season_taken(self._found[lowest][0].position)
+            season = self._surface(lowest).roots(self._found[lowest][0].position).season_taken()
             if season and aics[lowest] + _DECISIVE < self._found[best][1].aic:
                 alerts += [_CHANGING.format(season)] * (not self._surface(best).model.log)
         if len(rows) < (cells := math.prod(self._sizes)):

@@ -1,4 +1,4 @@
-"""One candidate's likelihood, starts in each of its likely modes, and its results in y's units."""
+"""One candidate's likelihood, and its results in y's units."""
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
@@ -10,95 +10,23 @@ import jax.numpy as jnp
 import numpy as np
 import pandas as pd
 from jax import Array
-from numpy.typing import ArrayLike
-from scipy import ndimage
 
 from ...samplers import _autoregression
-from ...samplers._autoregression import burg
 from ...samplers._compiler import compiled
 from ...series._calendar._units import WEEKDAYS
 from ...series._transform import BoxCox
 from .._components._scaling import size_class
-from .._components._seasons import frequencies
 from .._likelihood import Smoothing, Surface
 from ..base import Variable
 from . import _differences, _structure
 from ._frame import Cell, Frame
-from ._options import CLASSICAL, Season
+from ._options import CLASSICAL
+from ._roots import Roots
+from ._starts import starts
 from ._structure import Data, parameters, to_position
 
-# The scale of a season's shocks, relative to the noise, when it is steady and when it is not.
-_STEADY, _RESTLESS = 0.03, 0.3
-_SHARP_DAMPING = 0.995
-_PEAKS = 2
 # A chain cannot start on the edge of its support.
 _MOST_STARTING_CORRELATION = 0.995
-_UNDAMPED = 0.9999
-# An AR cycle is a season's if it keeps in step with one, and so much of it is left after a period.
-_SEASON_REACH, _LEFT_AFTER_A_CYCLE, _LEAST_CYCLE = 1.0, 0.6, 12
-# An AR root is a trend's if the series holds fewer of its cycles, and of its times to decay by e.
-_TREND_CYCLES, _TREND_LIVES = 2, 6
-
-
-def starts(cell: Cell) -> np.ndarray:
-    """Positions of shape (start, position), the most often best first."""
-    data, length = cell.data, int(np.sum(~np.isnan(cell.residuals)))
-    count = len(data.resolution)
-    trend_order = cell.orders["trend_order"]
-    ar_order = cell.orders["ar_order"]
-
-    def start(
-        noise: float, span: float, ar: float = 0.0, lags: ArrayLike = (), season: float = _STEADY
-    ) -> np.ndarray:
-        """The trend averages the noise over about ``span`` times."""
-        values, kept = np.zeros(len(data.held)), np.ravel(lags)[:ar_order]
-        values[:count] = noise, span ** -max(trend_order, 1), *[season] * (count - 3), ar
-        values[count : count + len(kept)] = kept
-        return values
-
-    stiff, supple, loose = max(length / 10, 8.0), 4.0, 1.2
-    if not ar_order:
-        every = [start(0.8, supple), start(0.3, loose), start(1.0, stiff)]
-        every.append(start(0.5, supple, season=_RESTLESS))
-    else:
-        slow, slow_scale = burg(cell.residuals, ar_order)
-        fast, fast_scale = burg(cell.residuals - _local_mean(cell.residuals), ar_order)
-        cycles = [start(0.7, supple, 0.05, lags) for lags in _sharp_cycles(cell.residuals)]
-        every = [
-            start(0.3, stiff, slow_scale, slow),
-            start(0.3, supple, fast_scale, fast),
-            start(0.8, stiff, 0.4, [0.95, -0.6]),
-            *cycles[: _PEAKS * (ar_order > 1)],
-            start(0.6, supple, 0.3, [-0.8]),
-            start(0.5, stiff, 0.5, [0.9], _RESTLESS),
-            start(0.8, length, 0.1, [0.99, -0.92]),
-            start(0.3, loose, 0.4, [0.3, -0.5]),
-            start(0.5, stiff, 0.3, [-0.98, 0.6]),
-        ]
-    positions = to_position(np.array(every), data)
-    return np.array(list(dict.fromkeys(map(tuple, positions))))
-
-
-def _local_mean(series: np.ndarray) -> np.ndarray:
-    observed = ~np.isnan(series)
-    pair = np.where(observed, series, 0.0), observed.astype(float)
-    total, weight = (ndimage.gaussian_filter1d(values, 4.0) for values in pair)
-    mean: np.ndarray = total / np.maximum(weight, 1e-12)
-    return mean
-
-
-def _sharp_cycles(series: np.ndarray) -> list[list[float]]:
-    """Partial autocorrelations of barely damped cycles at the periodogram's clearest peaks.
-
-    Trading days make such a peak, and its mode is too narrow to find from anywhere else.
-    """
-    steps = np.nan_to_num(np.diff(series))
-    power = np.abs(np.fft.rfft(steps, 4 * len(steps))) ** 2
-    width = max(min(len(power) // 4, 400), 1)
-    relative = power / np.maximum(ndimage.uniform_filter1d(power, width), 1e-300)
-    peaks = np.flatnonzero(ndimage.maximum_filter1d(relative, 9) == relative)
-    angles = np.pi * peaks[np.argsort(-relative[peaks])] / (len(power) - 1)
-    return [[0.999 * np.cos(angle), -(_SHARP_DAMPING**2)] for angle in angles[:_PEAKS]]
 
 
 class Score(NamedTuple):
@@ -171,43 +99,17 @@ class DecompSurface(Surface):
     def notes(self, position: np.ndarray) -> list[str]:
         if self.cell.is_exact:
             return ["y follows the trend and seasons exactly, so there is no noise to estimate."]
-        if (frequency := self._undamped_frequency(position)) is None:
-            return []
-        cause = "acts as a second trend"
-        if season := self.season_taken(position):
-            cause = (
-                f"takes part of {season}, which then stays in adjusted. If the season grows with "
-                "the level, pass log=True"
-            )
-        elif frequency * self.length > 1:
-            cause = (
-                f"repeats every {1 / frequency:.3g} steps. That may be a season that is "
-                "missing from the model, trading days (2.87 months), or chance"
-            )
-        return [f"The AR process is all but undamped, so its intervals are too narrow. It {cause}."]
+        return self.roots(position).notes()
 
     def objection(self, position: np.ndarray) -> str | None:
         """Why the search should pass over these estimates, however good their AIC."""
         if self.frame.model.ar_order != "auto":
             return None
-        if season := self.season_taken(position):
-            return f"Its AR process would take part of {season}. To allow that, pass ar_order."
-        lasting = np.exp(-_TREND_LIVES / self.length)
-        is_slow = [
-            f * self.length < _TREND_CYCLES and m > lasting for m, f in self._roots(position)
-        ]
-        if any(is_slow) and self.cell.orders["trend_order"]:
-            return "Its AR process would stand in for the trend. To allow that, pass ar_order."
-        return None
+        return self.roots(position).objection(bool(self.cell.orders["trend_order"]))
 
-    def season_taken(self, position: np.ndarray) -> str | None:
-        """One with a term at whose frequency the AR process has a cycle that lasts."""
-        for modulus, frequency in self._roots(position):
-            reach = max(_SEASON_REACH, (1 - modulus) * self.length / (2 * np.pi))
-            season = self._season_at(frequency, reach)
-            if season and modulus ** max(season.period, _LEAST_CYCLE) > _LEFT_AFTER_A_CYCLE:
-                return season.name
-        return None
+    def roots(self, position: np.ndarray) -> Roots:
+        correlations = self._split(parameters(position, self.data, np))[1]
+        return Roots.of(correlations, self._split(self.data.is_free)[1], self.frame)
 
     def score(self, position: np.ndarray, objective: Callable[[Any], float]) -> Score:
         """The conditional likelihood holds the regression at its estimate, and counts it.
@@ -324,31 +226,6 @@ class DecompSurface(Surface):
     def _split(self, values: Any) -> tuple[Any, Any]:
         count = len(self.data.resolution)
         return values[:count], values[count:]
-
-    def _undamped_frequency(self, position: np.ndarray) -> float | None:
-        """In cycles per step, if the AR process has an estimated root on the unit circle."""
-        correlations = self._split(parameters(position, self.data, np))[1]
-        if (np.abs(correlations[self._split(self.data.is_free)[1]]) < _UNDAMPED).all():
-            return None
-        roots = np.roots([1, *-_autoregression.to_coefficients(correlations)])
-        return float(abs(np.angle(roots[np.abs(roots).argmax()])) / (2 * np.pi))
-
-    def _roots(self, position: np.ndarray) -> list[tuple[float, float]]:
-        """The AR process's moduli and frequencies, in cycles per step, if they were estimated."""
-        if not self._split(self.data.is_free)[1].any():
-            return []
-        correlations = self._split(parameters(position, self.data, np))[1]
-        roots = np.roots([1, *-_autoregression.to_coefficients(correlations)])
-        return [(abs(root), abs(np.angle(root)) / (2 * np.pi)) for root in roots]
-
-    def _season_at(self, frequency: float, reach: float) -> Season | None:
-        """The one with a term that stays within so many cycles of this wave, over the series."""
-        for season in self.frame.structure.seasons:
-            most = self.frame.highest.get(season.axis)
-            terms = frequencies(season.period, season.shorter)[:most]
-            if (np.abs(np.abs(terms) / season.period - frequency) * self.length < reach).any():
-                return season
-        return None
 
     def _smoothed(self, position: np.ndarray) -> Any:
         if self.cell.operators is not None and self._is_dense:
