@@ -21,11 +21,12 @@ if TYPE_CHECKING:
     from .inference._verbs._forecast import forecast, predict
     from .inference._verbs._many._fit_many import fit_many
     from .inference._verbs._predictive import with_predictive
+    from .inference._verbs._quality import quality
     from .inference._verbs._residuals import residual_seasonality, residuals
     from .inference._verbs._storage import load, save
     from .inference._verbs._study._study import study
     from .inference._verbs._summary import summary
-    from .models import Auto, Bastion, Bats, Decomp, Mbsts, Stahl, Tbats, parts
+    from .models import Adjust, Auto, Bastion, Bats, Decomp, Mbsts, Stahl, Tbats, parts
     from .series._calendar._holiday import Holiday
     from .series._datasets import us_births
     from .series._detect import detect_periods
@@ -45,11 +46,12 @@ _MODULES = {
     ".inference._verbs._forecast": "forecast predict",
     ".inference._verbs._many._fit_many": "fit_many",
     ".inference._verbs._predictive": "with_predictive",
+    ".inference._verbs._quality": "quality",
     ".inference._verbs._residuals": "residual_seasonality residuals",
     ".inference._verbs._storage": "load save",
     ".inference._verbs._study._study": "study",
     ".inference._verbs._summary": "summary",
-    ".models": "Auto Bastion Bats Decomp Mbsts Stahl Tbats parts",
+    ".models": "Adjust Auto Bastion Bats Decomp Mbsts Stahl Tbats parts",
     ".series._calendar._holiday": "Holiday",
     ".series._datasets": "us_births",
     ".series._detect": "detect_periods",

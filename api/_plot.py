@@ -22,7 +22,7 @@ from .series._periods import period_name, season_name
 # From Okabe and Ito's palette, which survives colour blindness.
 BLUE, GREEN, RED, PURPLE, GREY = "#0072B2", "#009E73", "#D55E00", "#A8508A", "#8C8C8C"
 _PHASE_COLORS = (BLUE, "#56B4E9", GREEN, "#E69F00", PURPLE, RED, "#333333")
-_OTHERS = {"holiday": RED, "cycle": PURPLE, "regression": BLUE}
+_OTHERS = {"seasonal_calendar": GREEN, "holiday": RED, "cycle": PURPLE, "regression": BLUE}
 _KINDS = {"vi": "approximate (variational)", "ml": "fitted", "loess": "LOESS"}
 _LONGEST_CAPTION = 240
 # With more cycles than this, a season drawn as one line is a block of ink.
@@ -90,7 +90,14 @@ def _decomposition(panels: Iterator[Axes], result: Result, table: pd.DataFrame) 
         draw_season(panel(next(panels), heading), time, table, period)
     for name, color in _OTHERS.items():
         if name in table:
-            draw_band(panel(next(panels), name.title()), time, table, name, color, line_width(time))
+            draw_band(
+                panel(next(panels), name.split("_")[-1].title()),
+                time,
+                table,
+                name,
+                color,
+                line_width(time),
+            )
     if "outlier" in table:
         _outliers(panel(next(panels), "Outliers"), time, table)
     title, noise = "Noise" + " where the count is not zero" * int(has_zeros), table.get("remainder")

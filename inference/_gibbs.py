@@ -12,7 +12,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from ..models._components._names import is_term
+from ..models._components._names import OF_REGRESSORS, is_term
 from ..models._function import Function
 from ..models._futures import Sampled
 from ..models._prepare import NUMPYRO
@@ -200,8 +200,9 @@ class Gibbs(Model):
         if fit.method != "gibbs":
             return super()._sites(fit, data)
         draws = fit.draws()
-        if "holiday" not in self._state(data)[0] and "holiday" in draws:  # A result splits the two.
-            draws["regression"] = draws.get("regression", 0.0) + draws["holiday"]
+        for name in OF_REGRESSORS[1:]:  # A result splits these from the regression.
+            if name not in self._state(data)[0] and name in draws:
+                draws["regression"] = draws.get("regression", 0.0) + draws[name]
         return self._restored(data, draws)
 
     def _restored(self, data: Data, draws: State) -> State:

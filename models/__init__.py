@@ -4,6 +4,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 from . import base, parts, structural
+from .adjust import Adjust
 from .auto import Auto
 from .bastion import Bastion
 from .bats import Bats, Tbats
@@ -15,6 +16,7 @@ if TYPE_CHECKING:
     from . import priors
 
 __all__ = [
+    "Adjust",
     "Auto",
     "Bastion",
     "Bats",

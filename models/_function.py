@@ -28,6 +28,7 @@ class Function(Model):
 
     several_series = None
     _holds_code = True
+    _dates = None  # A wrapped model learns them itself.
     _why_no_other = "For a Gibbs sampler, use seasonax.inference.Gibbs or seasonax.parts. "
 
     @classmethod
@@ -54,7 +55,7 @@ class Function(Model):
         self.function(*arguments, **options)
 
     def _with_holidays(self, series: Any, x: Any) -> tuple[Any, Any]:
-        return replace(series, calendar=None), x  # A wrapped model adds holidays itself.
+        return replace(series, calendar=None, effects=()), x  # A wrapped model adds them itself.
 
     def _function(self, data: Data) -> Callable[[], object]:
         assert self.function is not None

@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 from jax import Array
 
-from ..series._calendar._events import PREFIX
+from ..series._calendar._events import PREFIXES
 from ..series._checks import FEWEST_VALUES, MOST_SERIES, is_whole, listed, positive
 from ..series._clock import changes, has_daily_cycle, step_of
 from ..series._errors import DataWarning, InputError, first_few, warn
@@ -23,7 +23,8 @@ from ..series._periods import check_length, period_name, scarce_period
 from ..series._regressors import align_regressors, check_regressors, check_variation
 from ..series._spans import within
 from ._components._lags import late_effects, with_lags
-from .base import Data, GibbsStart, Model
+from ._dates import with_effects, with_log
+from .base import Data, Dates, GibbsStart, Model
 
 M = TypeVar("M", bound=Model)
 
@@ -45,17 +46,19 @@ def check_y(model: Model, y: Any) -> CheckedSeries:
 
 
 def prepare(model: M, series: CheckedSeries, x: pd.DataFrame | None) -> tuple[M, Data]:
-    """Settle any periods that are named or left open, look up the holidays, and take any logs."""
+    """Settle the log and any open periods, learn the dates' effects, and take any logs."""
     model, series = model._with_steps(series.index), with_exclusions(model, series)
     _check_inside(model.bounds, series)
     if x is not None and series.excluded:
         check_variation(x, series.is_observed, "observed and not excluded")
+    model, series = with_log(model, series)
     if model._detects:
         model, findings = model._with_periods(series)
         columns = series.transformed(bool(model.log)).reshape(len(series.index), -1).T
         notes = {note for y in columns for note in left_out(y, series.index, model._periods)}
         series = replace(series, findings=series.findings + findings, notes=(*series.notes, *notes))
     series = _with_note_if_scarce(model, series)
+    series = with_effects(model, series, x)
     model, series = _with_late_effects(model, series, x)
     data = Data.of(*model._with_holidays(series, with_lags(x, model.lags)), model.log)
     return model._with_choices(data), data
@@ -96,14 +99,21 @@ def _with_late_effects(
     return model, replace(series, notes=(*series.notes, note))
 
 
-def with_every_column(model: Model, data: Data) -> np.ndarray:
-    """The regressors, with the holidays' columns even if the model takes those in its own way."""
-    x, calendar = data.frame, data.series.calendar
-    if model.holidays and (x is None or not any(name.startswith(PREFIX) for name in x)):
-        series = replace(data.series, calendar=calendar if calendar and calendar.columns else None)
+def with_every_column(model: Model, data: Data, has_calendar: bool = True) -> np.ndarray:
+    """The regressors, with columns for the dates even if the model takes those in its own way."""
+    x, series, more = data.frame, data.series, list[np.ndarray]()
+    is_bare = x is None or not any(name.startswith(PREFIXES) for name in x)
+    if series.effects and model._dates is not Dates.REGRESSORS:
+        parts = series.effects[0].parts(series.index)
+        more = [mean for is_holiday, (mean, _) in parts.items() if is_holiday or has_calendar]
+        is_bare &= True not in parts
+    if is_bare and (model.holidays or series.calendar_columns):
+        calendar = series.calendar if series.calendar and series.calendar.columns else None
         with contextlib.suppress(InputError):  # Too many columns are no bar to Stahl's own way.
-            x = Model._with_holidays(model, series, x)[1]
-    return data.x if x is None else x.to_numpy()
+            x = Model._with_holidays(model, replace(series, calendar=calendar), x)[1]
+    if x is not None and not has_calendar:
+        x = x.drop(columns=list(series.calendar_columns))
+    return np.column_stack([data.x if x is None else x.to_numpy(), *more])
 
 
 def without_corrections(model: M, scarce: float | None) -> M:

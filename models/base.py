@@ -12,6 +12,7 @@ mode.
 """
 
 import dataclasses
+import enum
 import functools
 from collections.abc import Callable, Mapping
 from dataclasses import KW_ONLY, dataclass, field
@@ -20,6 +21,7 @@ from typing import Any, ClassVar, NamedTuple, Protocol, Self
 import numpy as np
 import pandas as pd
 
+from ..series._calendar._effects import AUTO, CalendarOption, check_calendar
 from ..series._calendar._holiday import Holiday, check_holidays
 from ..series._checks import check_bounds, flag, listed
 from ..series._clock import check_clock
@@ -104,12 +106,21 @@ class Pool(NamedTuple):
     notes: list[str]  # on each choice
 
 
+class Dates(enum.Enum):
+    """How a model takes what the pilot has learned of holidays and the calendar."""
+
+    REGRESSORS = enum.auto()  # as more columns of x
+    FIRST = enum.auto()  # They are taken out before it is fitted, and put back afterwards.
+    OWN_HOLIDAYS = enum.auto()  # Only the calendar is. It has a method of its own for holidays.
+    OWN = enum.auto()  # Its estimator reads them from the series.
+
+
 @dataclass(frozen=True)
 class Model:
     """An immutable specification. Subclass it as a frozen dataclass, and write ``__call__``.
 
     ``fit`` settles ``periods`` before the call, takes logs if ``log`` is set, and adds columns to
-    x for its ``lags`` and for each day of ``holidays``. The rows of a zoned series follow the
+    x for its ``lags``, its ``holidays`` and its ``calendar``. The rows of a zoned series follow the
     ``clock``. y is NaN in the spans of ``exclude``, and forecasts are kept within ``bounds``. The
     other methods are optional.
     """
@@ -122,6 +133,7 @@ class Model:
     bounds: Any = "auto"
     clock: str = "local"
     lags: Lags = None
+    calendar: CalendarOption = None
 
     methods: ClassVar[tuple[str, ...]] = ("nuts",)  #: the first is the default
     #: Whether y is always a frame of series (True), never (False), or as the user passes it.
@@ -140,6 +152,9 @@ class Model:
     _mappings: ClassVar[tuple[str, ...]] = ()  # options that are held as pairs
     _by_period: ClassVar[tuple[str, ...]] = ()  # those of them whose keys are periods
     _takes_scarce_season: ClassVar[bool] = True  # by its prior; or else that is taken out first
+    _dates: ClassVar[Dates | None] = Dates.REGRESSORS
+    _finds_moving_days: ClassVar[bool] = False  # in days and weeks, among the calendar effects
+    _holds_events: ClassVar[bool] = False  # in an update, which then searches only the last rows
     # Options and the meaning that they have in a result that was saved without them.
     _as_released: ClassVar[tuple[tuple[str, Any], ...]] = ()
     _by_name: ClassVar[dict[str, type["Model"]]] = {}
@@ -152,7 +167,7 @@ class Model:
 
     def __post_init__(self) -> None:
         periods, holidays = check_periods(self.periods), check_holidays(self.holidays)
-        self._store(periods=periods, log=flag("log", self.log), holidays=holidays)
+        self._store(periods=periods, holidays=holidays)
 
     def __call__(self, y: Any = None, x: Any = None) -> None:
         """The NumPyro function. ``fit`` passes ``Data.y``, and ``Data.x`` if it has columns."""
@@ -183,7 +198,11 @@ class Model:
             "bounds": check_bounds(self.bounds),
             "clock": check_clock(self.clock),
             "lags": check_lags(self.lags),
+            "calendar": check_calendar(self.calendar),
         }
+        if "log" not in checked:
+            is_open = isinstance(self.log, str) and self.log == AUTO
+            checked["log"] = AUTO if is_open else flag("log", self.log)
         for name, value in checked.items():
             object.__setattr__(self, name, value)
 
@@ -227,10 +246,17 @@ class Model:
     def _with_holidays(
         self, series: CheckedSeries, x: pd.DataFrame | None
     ) -> tuple[CheckedSeries, pd.DataFrame | None]:
-        """The series with its calendar, and the regressors with any that stand for holidays."""
-        if not self.holidays:
-            return series, x
+        """The series with its calendar, and the regressors with any that stand for the dates."""
         return with_holidays(series, x, self._holidays, self._periods)
+
+    def _known_rows(self, series: CheckedSeries) -> int:
+        """Those from which it may learn what the dates do."""
+        return len(series.index)
+
+    @property
+    def _has_trading_days(self) -> bool:
+        """Of its own, apart from ``calendar``."""
+        return False
 
     def _with_choices(self, data: Data) -> Self:
         """The model with any options of its own that a look at the data settles."""
@@ -267,9 +293,12 @@ class Model:
             raise InputError(
                 "lags is given, but y is simulated or traced. Pass the lags as columns of x."
             )
-        if self.holidays:
+        if self.log == AUTO:
+            raise InputError("log is 'auto', but y is simulated or traced. Pass True or False.")
+        if self.holidays or isinstance(self.calendar, tuple):
+            name = "holidays" if self.holidays else "calendar"
             raise InputError(
-                "holidays is given, but a simulated or traced series has no dates. Leave holidays "
+                f"{name} is given, but a simulated or traced series has no dates. Leave {name} "
                 "out, or pass y as a Series."
             )
 
@@ -328,6 +357,10 @@ class Model:
         """For the summary."""
         return {}
 
+    def _with_rates(self, table: pd.DataFrame, reach: np.ndarray) -> pd.DataFrame:
+        """The components with any more columns, if its moments hold the change of ``removed``."""
+        return table
+
     def _offers(self, series: tuple[str, ...], regressors: tuple[str, ...]) -> np.ndarray:
         """Whether each series may choose each regressor, shape (series, regressor)."""
         return np.ones((len(series), len(regressors)), bool)
@@ -347,5 +380,6 @@ class Model:
         if not self._holds_code:
             return {"name": type(self).__name__, "options": dataclasses.asdict(self)}
         options = {"periods": self.periods, "log": self.log, "name": self._name, "text": repr(self)}
-        shared = {name: getattr(self, name) for name in ("exclude", "bounds", "clock", "lags")}
+        names = "exclude", "bounds", "clock", "lags", "calendar"
+        shared = {name: getattr(self, name) for name in names}
         return {"name": "Function", "options": options | shared}

@@ -8,7 +8,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ._calendar._events import Calendar
+from ._calendar._effects import Effects
+from ._calendar._events import CALENDAR_PREFIX, PREFIX, Calendar
 from ._checks import FEWEST_VALUES, MOST_SERIES, check_shape
 from ._errors import InputError, first_few
 from ._grid import as_stamps, complete_grid, is_dated, on_clock_of, skips_holidays
@@ -103,6 +104,28 @@ class CheckedSeries:
     excluded: tuple[int, ...] = ()  # rows that the user keeps a model from learning from
     set_aside: tuple[tuple[int, float], ...] = ()  # likewise odd rows, with the expected values
     alerts: tuple[str, ...] = ()  # notes that have been warned of already
+    # What the dates do to each series. It is None until the pilot has been asked.
+    effects: tuple[Effects, ...] | None = None
+
+    @property
+    def holiday_columns(self) -> tuple[str, ...]:
+        """The regressors that stand for holidays."""
+        learned = self._learned(PREFIX)
+        return learned or (self.calendar.columns if self.calendar else ())
+
+    @property
+    def calendar_columns(self) -> tuple[str, ...]:
+        """Those that stand for calendar effects."""
+        return self._learned(CALENDAR_PREFIX)
+
+    def _learned(self, prefix: str) -> tuple[str, ...]:
+        names = (name for each in self.effects or () for name in each.columns)
+        return tuple(dict.fromkeys(name for name in names if name.startswith(prefix)))
+
+    @property
+    def is_flipped(self) -> bool:
+        """As in ``Units.of``."""
+        return bool(self.effects and self.effects[0].is_flipped)
 
     @property
     def usable(self) -> np.ndarray:

@@ -2,7 +2,7 @@
 
 import functools
 import json
-from collections.abc import Mapping, Sequence
+from collections.abc import Container, Mapping, Sequence
 from importlib.metadata import version
 from typing import Any
 
@@ -10,9 +10,10 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from ...models._components._names import CALIBRATED
+from ...models._components._names import CALENDAR, CALIBRATED, EFFECTS
 from ...models._function import identity
 from ...models.base import Data, Layout, Model
+from ...series._calendar._units import trading_days
 from ...series._grid import to_coordinate
 from ...series._input import CheckedSeries
 from ._result import FORMAT_VERSION, METADATA, Groups, named_components
@@ -40,10 +41,8 @@ def components_of(
     layout: Layout, data: Data, draws: Mapping[str, np.ndarray]
 ) -> dict[str, np.ndarray]:
     """As the result will hold them, so that a run and its summary reach one verdict."""
-    series, x = data.series, data.frame
-    if series.calendar is not None and "holiday" not in draws:
-        posterior = label_draws(layout, draws, series)["posterior"]
-        posterior = split_draws(posterior, x, series.calendar.columns)
+    if dated_columns(data.series, draws) or "trading_day" in draws:
+        posterior = split_draws(label_draws(layout, draws, data.series)["posterior"], data)
         draws = {str(name): values.to_numpy() for name, values in posterior.items()}
     return named_components(draws, layout.coords.get("period", ()), layout.coords.get("series", ()))
 
@@ -71,8 +70,8 @@ def assemble(
     metadata |= {"code": identity(model)} if model._holds_code else {}
     if series.calendar is not None:
         metadata["calendar"] = series.calendar.describe()
-        if "holiday" not in groups["posterior"]:
-            groups["posterior"] = split_draws(groups["posterior"], x, series.calendar.columns)
+    if series.calendar is not None or series.calendar_columns or model._has_trading_days:
+        groups["posterior"] = split_draws(groups["posterior"], data)
     metadata |= {} if series.columns is None else {"columns": series.columns}
     groups.model = model
     observe(groups, series, metadata | more)
@@ -88,6 +87,8 @@ def observe(
     """Set the data, and with them the description of the fit, which gains any ``notes``."""
     axes = {"time": to_coordinate(series.index)[0]}
     axes |= {} if series.columns is None else {"series": np.array(series.names)}
+    if series.effects:
+        metadata = metadata | {EFFECTS: [each.describe() for each in series.effects]}
     groups.series, groups.metadata = series, metadata | {"notes": [*metadata["notes"], *notes]}
     attributes = {METADATA: json.dumps(groups.metadata)}
     groups["observed_data"] = {"y": (tuple(axes), series.values)}, axes, attributes
@@ -105,17 +106,34 @@ def label_table(table: pd.DataFrame, dim: str, labels: Any = None) -> tuple[Any,
     return columns, {dim: table.index.to_numpy() if labels is None else labels}
 
 
-def split_draws(
-    posterior: xr.Dataset, x: pd.DataFrame | None, columns: Sequence[str]
-) -> xr.Dataset:
-    """The holidays' columns are zero on most rows, so no model has centred them."""
-    if x is None or not columns:
-        return posterior.assign(holiday=xr.zeros_like(posterior["trend"]))
-    effects = posterior["coefficient"].sel(regressor=list(columns)).transpose(..., "regressor")
-    holiday = posterior["trend"].copy(data=effects.to_numpy() @ x[list(columns)].to_numpy().T)
-    if x.shape[1] == len(columns) and "trading_day" not in posterior:
-        return posterior.drop_vars("regression").assign(holiday=holiday)
-    return posterior.assign(holiday=holiday, regression=posterior["regression"] - holiday)
+def dated_columns(series: CheckedSeries, present: Container[Any]) -> dict[str, tuple[str, ...]]:
+    """The regressors behind each component that is still to be parted from the regression."""
+    columns = {CALENDAR: series.calendar_columns} if series.calendar_columns else {}
+    columns |= {} if series.calendar is None else {"holiday": series.holiday_columns}
+    return {name: each for name, each in columns.items() if name not in present}
+
+
+def split_draws(posterior: xr.Dataset, data: Data) -> xr.Dataset:
+    """The dates' columns have a median of zero, so no model has centred them."""
+    x, split = data.frame, dated_columns(data.series, posterior)
+    parts = {name: xr.zeros_like(posterior["trend"]) for name in split}
+    for name, columns in split.items():
+        if x is not None and columns:
+            sizes = (
+                posterior["coefficient"].sel(regressor=list(columns)).transpose(..., "regressor")
+            )
+            parts[name] = parts[name].copy(data=sizes.to_numpy() @ x[list(columns)].to_numpy().T)
+    if "trading_day" in posterior:
+        sizes, days = posterior["trading_day"].to_numpy()[..., :-1], trading_days(data.series.index)
+        parts[CALENDAR] = posterior["trend"].copy(data=sizes @ days.T) + parts.get(CALENDAR, 0.0)
+    if "regression" not in posterior or not ("trading_day" in posterior or any(split.values())):
+        return posterior.assign(parts)
+    rest = posterior["regression"] - sum(parts.values())
+    if "trading_day" in posterior or len(data.regressors) > sum(map(len, split.values())):
+        return posterior.assign(parts | {"regression": rest})
+    if CALENDAR in parts:  # After an update, or with gaps, a median may have moved a little.
+        parts[CALENDAR] = parts[CALENDAR] + rest
+    return posterior.drop_vars("regression").assign(parts)
 
 
 def where_observed(values: xr.DataArray, is_seen: np.ndarray) -> xr.Dataset:

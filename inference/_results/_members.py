@@ -8,13 +8,13 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from ...models._components._names import ESTIMATES
+from ...models._components._names import EFFECTS, ESTIMATES
 from ...models._function import restore_model
 from ._labels import label_table
 from ._result import Groups, Result
 
 _DRIFT = "(time)"
-_KEPT = ("model", "length", "name", "run", "calendar", "likelihood", "power", "choices")
+_KEPT = ("model", "length", "name", "run", "calendar", EFFECTS, "likelihood", "power", "choices")
 
 
 @dataclass(frozen=True)

@@ -15,13 +15,14 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from ...models._components._holidays import join
+from ...models._components._holidays import with_dates
 from ...models._components._lags import given_columns
-from ...models._components._names import OTHER_TERMS
+from ...models._components._names import EFFECTS, OTHER_TERMS
 from ...models._function import given_again, restore_model
 from ...models.base import Data, Model
 from ...samplers._compiler import collector_paused
-from ...series._calendar._events import Calendar, chosen_columns
+from ...series._calendar._effects import Effects
+from ...series._calendar._events import Calendar
 from ...series._errors import InputError
 from ...series._grid import from_coordinate
 from ...series._input import CheckedSeries
@@ -289,10 +290,7 @@ class Result:
             times, values = series.index.append(future), np.concatenate([series.values, later])
             series = replace(series, values=values, index=times, rows=times)
             table = None if x is None else pd.concat([table, x])
-        if series.calendar is not None and series.calendar.columns:
-            calendar = series.calendar.extended(series.index)
-            table = join(table, chosen_columns(calendar, series.index))
-        return Data.of(series, table, self.model.log)
+        return Data.of(series, with_dates(table, series), self.model.log)
 
     def table(self, group: str) -> pd.DataFrame:
         """A group with one dimension."""
@@ -353,14 +351,14 @@ class Result:
 
     @property
     def regressors(self) -> pd.DataFrame | None:
-        """The user's own and their lags, without those that stand for holidays."""
+        """The user's own and their lags, without those that stand for the dates."""
         if "regressor" not in self.posterior.dims and "constant_data" not in self.groups:
             return None
         x = self.whole("constant_data", "a model with regressors")["x"].transpose("time", ...)
         names = list(map(str, x["regressor"].values))
         # A file changes the order in memory, which would change how sums are rounded.
         table = pd.DataFrame(np.asfortranarray(x), self.observed.index, names)
-        table = table.drop(columns=list(self.calendar.columns) if self.calendar else [])
+        table = table.drop(columns=[*self.series.holiday_columns, *self.series.calendar_columns])
         return table if table.shape[1] else None
 
     @property
@@ -372,6 +370,11 @@ class Result:
     def calendar(self) -> Calendar | None:
         stored = self.metadata.get("calendar")
         return None if stored is None else Calendar.restore(stored)
+
+    @functools.cached_property
+    def effects(self) -> tuple[Effects, ...]:
+        """What the pilot learned of each series' dates, if it ran."""
+        return tuple(map(Effects.restore, self.metadata.get(EFFECTS, ())))
 
     @property
     def periods(self) -> np.ndarray:
@@ -406,4 +409,4 @@ class Result:
         excluded = np.flatnonzero(within(y.index, self.model.exclude, "exclude")).tolist()
         odd = self.metadata.get("set_aside", ()) if len(y) == self.metadata["length"] else ()
         rest = columns, calendar, (), tuple(excluded), tuple(map(tuple, odd))
-        return CheckedSeries(y.to_numpy(), y.index, name, y.index, (), *rest)
+        return CheckedSeries(y.to_numpy(), y.index, name, y.index, (), *rest, (), self.effects)

@@ -52,6 +52,7 @@ def corrected(result: Result) -> Result:
         return result
     result.whole("posterior", "a fit with events or a scarce season")
     observed = result.observed.copy()
+    corrections = corrections.with_dates(result.effects, observed.index)
     observed[:] = corrections.corrected(observed.to_numpy())
     metadata = {key: value for key, value in result.metadata.items() if key != CORRECTIONS}
     scarce = None if corrections.season is None else corrections.season.period

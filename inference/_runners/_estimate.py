@@ -6,12 +6,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ...models._components._names import ESTIMATES, MOMENTS
+from ...models._components._names import CALENDAR, ESTIMATES, MOMENTS, periods_of
 from ...models.base import Estimate
+from ...series._calendar._units import trading_days
 from ...series._errors import InputError, warn
 from ...series._grid import to_coordinate
 from .._parallel._progress import progress_bar
-from .._results._labels import assemble, label_draws, label_table
+from .._results._labels import assemble, dated_columns, label_draws, label_table
 from .._results._result import Groups, row_labels
 from ._fitting import Fitting, Request
 from ._schedule import begin, sample
@@ -24,7 +25,7 @@ def run_estimator(fitting: Fitting) -> Groups:
         groups = sample(fitting, found.states(), Request(request.draws, 0, 1))[0]
     else:
         groups = label_draws(found.layout, _as_one_draw(found), found.series)
-    parts = dict(zip(("mean", "variance"), _with_holidays(found, fitting.data.frame), strict=True))
+    parts = dict(zip(("mean", "variance"), _with_dates(found, fitting.data.frame), strict=True))
     moments = {name: (("time", "component"), table.to_numpy()) for name, table in parts.items()}
     time = to_coordinate(found.series.index)[0]
     groups[MOMENTS] = moments, {"time": time, "component": list(parts["mean"])}
@@ -69,7 +70,7 @@ def _as_one_draw(found: Estimate) -> dict[str, np.ndarray]:
     columns, values_of = found.mean.columns, found.estimates["mean"].to_dict()
     for name, variable in layout.variables.items():
         if name == "seasonal":
-            values = mean[:, [column.startswith("seasonal_") for column in columns]].T
+            values = mean[:, columns.isin(periods_of(columns))].T
         elif "time" in variable.dims:
             values = mean[:, columns.get_loc(name)]
         else:
@@ -79,20 +80,32 @@ def _as_one_draw(found: Estimate) -> dict[str, np.ndarray]:
     return draws
 
 
-def _with_holidays(found: Estimate, x: pd.DataFrame | None) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """The moments, with the holidays' share parted from the regression that took them."""
-    if found.series.calendar is None or "holiday" in found.mean:
-        return found.mean, found.variance
-    mean, variance = found.mean.assign(holiday=0.0), found.variance.assign(holiday=0.0)
-    if x is not None and (columns := list(found.series.calendar.columns)):
-        assert found.regression is not None
-        labels = [f"coefficient[{name}]" for name in columns]
-        mean["holiday"] = x[columns].to_numpy() @ found.estimates["mean"][labels]
-        mean["regression"] -= mean["holiday"]
-        design, covariance = found.regression
-        is_holiday = np.pad(x.columns.isin(columns), (0, len(covariance) - x.shape[1]))
-        for name, part in [("holiday", design * is_holiday), ("regression", design * ~is_holiday)]:
-            variance[name] = np.sum(part @ covariance * part, axis=1)
-        if is_holiday.all():
-            mean, variance = (part.drop(columns="regression") for part in (mean, variance))
+def _with_dates(found: Estimate, x: pd.DataFrame | None) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """The moments, with the dates' shares parted from the regression that took them."""
+    split, has_days = dated_columns(found.series, found.mean), found.model._has_trading_days
+    split = {CALENDAR: (), **split} if has_days else split
+    zeros = dict.fromkeys(split, 0.0)
+    mean, variance = found.mean.assign(**zeros), found.variance.assign(**zeros)
+    if not (has_days or any(split.values())):
+        return mean, variance
+    assert found.regression is not None
+    (design, covariance), names = found.regression, [] if x is None else list(x)
+    sizes, is_left = found.estimates["mean"], np.ones(len(covariance), bool)
+    for name, columns in split.items():
+        is_in = np.pad(np.isin(names, columns), (0, len(covariance) - len(names)))
+        if x is not None and columns:
+            mean[name] = x[list(columns)].to_numpy() @ sizes[[f"coefficient[{k}]" for k in columns]]
+        if name == CALENDAR and has_days:
+            is_in[len(names) :] = True
+            mean[name] += trading_days(found.series.index) @ sizes.filter(like="trading_day[")[:-1]
+        variance[name] = np.sum(design * is_in @ covariance * (design * is_in), axis=1)
+        mean["regression"] -= mean[name]
+        is_left &= ~is_in
+    variance["regression"] = np.sum(design * is_left @ covariance * (design * is_left), axis=1)
+    if not (is_left.any() or has_days):
+        if CALENDAR in split:  # As in `split_draws`.
+            mean[CALENDAR] += mean["regression"]
+        mean, variance = (part.drop(columns="regression") for part in (mean, variance))
+    for part in (mean, variance) if CALENDAR in split else ():
+        part[["seasonal", "trend_and_seasonal"]] += part[[CALENDAR]].to_numpy()
     return mean, variance

@@ -11,7 +11,7 @@ from ...models.base import Data, Earlier, Model
 from ...series._grid import to_coordinate
 from ...series._input import CheckedSeries
 from ...series._regressors import check_regressors
-from .._results._result import Result
+from .._results._result import COMBINATION, Result
 from .._results._views import on_local_clock
 from ._clock import to_local
 
@@ -102,6 +102,8 @@ class Fitting:
         if earlier is not None:
             if x is not None and model.lags == "auto":  # It found none, and estimates rest on that.
                 model = replace(model, lags=None)
+            if {COMBINATION, "calendar"} <= earlier.fit.metadata.keys():
+                local = replace(local, effects=())  # Its members take the holidays themselves.
             earlier = earlier._replace(fit=on_local_clock(cast(Result, earlier.fit)))
         zoned = None if local.index is series.index else (series, x)
         return cls(*prepare(model, local, local_x), settings, progress, earlier, zoned=zoned)

@@ -178,8 +178,9 @@ class Reading:
         self._latent = _checked_latent(bound.first)
         self._log = bool(model.log or (paper and paper.model.log))
         self.data = data
-        if paper and paper.data.series.calendar:  # The paper's model has added holidays to x.
-            series = replace(data.series, calendar=paper.data.series.calendar)
+        # The paper's model may have added columns for the dates to x.
+        if paper and ((dated := paper.data.series).calendar or dated.calendar_columns):
+            series = replace(data.series, calendar=dated.calendar, effects=dated.effects)
             self.data = Data.of(series, paper.data.frame, False)
         self._joined: Sequence[str] = ()  # components of `priors` that count under their kind
         self._links, values, has_density = self._inspect()

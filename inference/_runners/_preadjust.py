@@ -1,4 +1,4 @@
-"""Take events and a scarce season out of a series, run any estimator, and put them back."""
+"""Take events, a scarce season or the dates' effects out, run any estimator, and put them back."""
 
 from collections.abc import Callable
 from dataclasses import replace
@@ -6,12 +6,13 @@ from dataclasses import replace
 import numpy as np
 import xarray as xr
 
-from ...models._components._names import ADJUSTMENT, CORRECTIONS, MOMENTS, OTHER_TERMS
+from ...models._components._names import ADJUSTMENT, CALENDAR, CORRECTIONS, MOMENTS, OTHER_TERMS
+from ...models._pilot._structure import Scale
 from ...models._preadjustment._corrections import Corrections
 from ...models._preadjustment._events import why_no_search
 from ...models._preadjustment._window import KINDS
 from ...models._prepare import with_every_column, without_corrections
-from ...models.base import Data, Model
+from ...models.base import Data, Dates, Model
 from ...series._errors import DataWarning, first_few, warn
 from ...series._input import CheckedSeries
 from ...series._periods import scarce_period, season_name
@@ -21,6 +22,7 @@ from .._results._result import Groups, Result
 from .._results._views import corrected, corrections_of
 from ._fitting import Fitting
 
+_GREAT = 2.0  # an effect, in standard deviations of the noise
 _RECENT = 12  # rows in which an event steers the forecast
 _NO_SEARCH = "No events were searched for, since {}. Pass any that you know of as exclude."
 _ONE_REPEAT = "one repeat cannot tell them from the season"
@@ -34,17 +36,29 @@ def run_preadjusted(runner: Callable[[Fitting], Groups], fitting: Fitting) -> Gr
     scarce = was_scarce if is_kept or model._takes_scarce_season else _scarce(model, data.series)
     if scarce != was_scarce:  # The earlier fit's estimates are of a model with other seasons.
         fitting, earlier = replace(fitting, earlier=None), None
-    if scarce is None and not model._searches_events:
-        return runner(fitting)
-    inner, x, y = (
-        without_corrections(model, scarce),
-        with_every_column(model, data),
-        data.series.usable,
+    effects = data.series.effects or ()
+    is_dated = model._dates in (Dates.FIRST, Dates.OWN_HOLIDAYS) and any(
+        (each.calendar or each.effects) and not each.columns for each in effects
     )
+    if scarce is None and not (model._searches_events or is_dated):
+        return runner(fitting)
+    inner, x = without_corrections(model, scarce), with_every_column(model, data)
+    y, log = _on_ordinary_days(data.series, model), effects[0].log if is_dated else model._scale
     if is_kept and before is not None:
         corrections = before
+    elif (
+        before
+        and earlier
+        and earlier.is_continued
+        and model._holds_events
+        and not earlier.reestimate
+    ):
+        corrections = before.continued(y, x, model._periods, earlier.fit.metadata["length"])
+    elif scarce is None and not model._searches_events:
+        corrections = Corrections(bool(log))
     else:
-        corrections = Corrections.find(y, x, model._periods, model._scale, scarce)
+        corrections = Corrections.find(y, x, model._periods, log, scarce)
+    corrections = replace(corrections, is_dated=is_dated).with_dates(effects, data.series.index)
     series = replace(data.series, values=corrections.corrected(data.series.values))
     if earlier is not None and fitting.before is not None:
         earlier = earlier._replace(fit=corrected(fitting.before))
@@ -63,6 +77,16 @@ def run_preadjusted(runner: Callable[[Fitting], Groups], fitting: Fitting) -> Gr
     changed = {"model": whole._describe(), CORRECTIONS: corrections.describe()}
     groups.model = whole
     return observe(groups, data.series, groups.metadata | changed, notes)
+
+
+def _on_ordinary_days(series: CheckedSeries, model: Model) -> np.ndarray:
+    """No two events of a great holiday are alike, so its rows are not searched for wild values."""
+    y = series.usable
+    if not (series.effects and model._searches_events):
+        return y
+    found = series.effects[0]
+    noise = Scale.of(np.log(y) if found.log else y, model._periods).unit
+    return np.where(np.abs(sum(found.sharp(series.index))) > _GREAT * noise, np.nan, y)
 
 
 def _scarce(model: Model, series: CheckedSeries) -> float | None:
@@ -97,10 +121,12 @@ def _put_back(groups: Groups, found: Corrections, series: CheckedSeries, model: 
     with np.errstate(all="ignore"):
         y = scale.forward(series.values)
     draws = {name: part for name, part in result.components.items() if name != "volatility"}
-    draws = _restored(draws, found, y, scale)
+    has_events = model._searches_events
+    draws = _restored(draws, found, y, scale, has_events)
 
     if MOMENTS in groups:
-        groups[MOMENTS] = _restored_moments(groups[MOMENTS], list(draws), found, y, scale)
+        moments = groups[MOMENTS]
+        groups[MOMENTS] = _restored_moments(moments, list(draws), found, y, scale, has_events)
     if scarce and posterior.sizes["draw"] > 1:  # Its errors at different times count as unrelated.
         spread = (
             found.slope(draws["trend"], found.total(rows), scale) * found.seasonal(rows)[1] ** 0.5
@@ -124,7 +150,7 @@ def _put_back(groups: Groups, found: Corrections, series: CheckedSeries, model: 
 
 
 def _restored(
-    parts: dict[str, np.ndarray], found: Corrections, y: np.ndarray, scale: BoxCox
+    parts: dict[str, np.ndarray], found: Corrections, y: np.ndarray, scale: BoxCox, has_events: bool
 ) -> dict[str, np.ndarray]:
     """Terms with time last and the trend first. A shift on another scale stretches every one."""
     rows, restored = np.arange(len(y)), {}
@@ -133,22 +159,33 @@ def _restored(
         total = total + np.nan_to_num(part)
         after = found.added(total, shifts, scale)
         restored[name], before = after - before + 0 * part, after
+    for name, (effect, _) in found.dated.items():
+        shifts = shifts + effect
+        after = found.added(total, shifts, scale)
+        restored[name], before = after - before, after
     if found.season is not None:
         restored[season_name(found.season.period)] = (
             found.added(total, found.total(rows), scale) - before
         )
-    else:
+    elif has_events:
         restored["outlier"] = outlier = found.added(total, found.total(rows), scale) - before
         outlier[..., found.wild_rows] = (y - before)[..., found.wild_rows]
     return restored
 
 
 def _restored_moments(
-    moments: xr.Dataset, names: list[str], found: Corrections, y: np.ndarray, scale: BoxCox
+    moments: xr.Dataset,
+    names: list[str],
+    found: Corrections,
+    y: np.ndarray,
+    scale: BoxCox,
+    has_events: bool,
 ) -> xr.Dataset:
     mean, variance = (moments[name].to_pandas() for name in ("mean", "variance"))
     rows, signal = np.arange(len(y)), mean["signal"].fillna(mean["trend"]).to_numpy()
-    parts = _restored({k: mean[k].to_numpy() for k in names if k in mean}, found, y, scale)
+    parts = _restored(
+        {k: mean[k].to_numpy() for k in names if k in mean}, found, y, scale, has_events
+    )
     shifts, nudge = found.shifts(rows), 1e-6 * (np.ptp(signal) or 1.0)
     stretch = (
         found.added(signal + nudge, shifts, scale) - found.added(signal, shifts, scale)
@@ -156,13 +193,18 @@ def _restored_moments(
     mean, variance = mean.assign(**parts), variance.mul(stretch**2, axis=0)
 
     added = found.outlier_variance(rows) + found.seasonal(rows)[1]
-    added = added * found.slope(signal, found.total(rows), scale) ** 2
+    added = added * (slope := found.slope(signal, found.total(rows), scale)) ** 2
     variance[list(parts)[-1]] = added
+    for name, (_, of_dates) in found.dated.items():
+        variance[name] = of_dates * slope**2
+        variance["seasonal"] += variance[name] * (name == CALENDAR)
     if found.season is not None:  # What the season gains, the trend loses.
         variance[["trend", "seasonal"]] = variance[["trend", "seasonal"]].add(added, axis=0)
     mean["seasonal"] = sum(part for name, part in parts.items() if name.startswith("seasonal_"))
     mean["trend_and_seasonal"] = mean["trend"] + mean["seasonal"]
-    mean["signal"] = mean["trend_and_seasonal"] + sum(parts.get(k, 0.0) for k in OTHER_TERMS)
+    mean["signal"] = mean["trend_and_seasonal"] + sum(
+        parts.get(k, 0.0) for k in OTHER_TERMS if k != CALENDAR
+    )
     tables = {"mean": mean, "variance": variance[list(mean)]}
     arrays = {
         name: (("time", "component"), table.to_numpy(float)) for name, table in tables.items()

@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from ...models._components._names import CALENDAR
 from ...models.base import Layout, Problem
 from ...samplers._compiler import one_blas_thread
 from ...series._checks import check_memory
@@ -69,7 +70,7 @@ def begin(fitting: Fitting, layout: Layout | None) -> None:
 
     ``layout`` is that of a draw, if any are to be stored.
     """
-    chains, calendar = fitting.settings.chains, fitting.data.series.calendar
+    chains, series = fitting.settings.chains, fitting.data.series
     if layout is not None:
         draws = fitting.settings.request.draws or _FEWEST_DRAWS
         check_memory(
@@ -78,12 +79,16 @@ def begin(fitting: Fitting, layout: Layout | None) -> None:
             "Store fewer draws, and raise thin to run as long.",
         )
         has_effects = "regression" in layout.variables and "regressor" in layout.coords
-        can_split = "holiday" in layout.variables or (has_effects)
-        if calendar is not None and calendar.columns and not can_split:
-            raise InputError(
-                "holidays adds columns to x, but the model does not say what they contribute. "
-                "Record 'regression', and 'coefficient' with a value for each column."
-            )
+        taken = {
+            "holidays": ("holiday", series.holiday_columns),
+            "calendar": (CALENDAR, series.calendar_columns),
+        }
+        for option, (name, columns) in taken.items():
+            if columns and not (has_effects or name in layout.variables):
+                raise InputError(
+                    f"{option} adds columns to x, but the model does not say what they contribute. "
+                    "Record 'regression', and 'coefficient' with a value for each column."
+                )
     for note in fitting.data.series.notes:
         warn(note, DataWarning)
 

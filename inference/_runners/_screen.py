@@ -4,8 +4,10 @@ from dataclasses import replace
 
 import numpy as np
 
+from ...models._components._names import CALENDAR
 from ...models._prepare import with_every_column
 from ...models.base import Data, Model
+from ...series._calendar._units import Units
 from ...series._errors import DataWarning, first_few, warn
 from ...series._screening import odd_values
 from .._results._labels import observe
@@ -60,6 +62,8 @@ def reviewed(groups: Groups) -> Groups:
         return groups
     season = posterior["seasonal"].to_numpy().mean(axis=(0, 1)).reshape(-1, len(series.index))
     adjusted = y - season.sum(axis=0)
+    for name in (name for name in (CALENDAR, "holiday") if name in posterior):
+        adjusted = adjusted - posterior[name].to_numpy().mean(axis=(0, 1))
     if not (is_negative := adjusted < -_PLAINLY_NEGATIVE * np.nanmean(y)).any():
         return groups
     warn(note := _NEGATIVE.format(first_few(series.index[is_negative])), DataWarning)
@@ -68,5 +72,7 @@ def reviewed(groups: Groups) -> Groups:
 
 def _is_explained(model: Model, data: Data, row: int) -> bool:
     """Whether a holiday or a regressor makes an unusual move there."""
-    changes = np.abs(np.nan_to_num(np.diff(with_every_column(model, data), axis=0)))
+    # In months, some trading day does so nearly every time.
+    is_long = getattr(Units.of(data.series.index), "is_long", False)
+    changes = np.abs(np.nan_to_num(np.diff(with_every_column(model, data, not is_long), axis=0)))
     return bool((changes[row - 1] > np.quantile(changes, _USUAL_SHARE, axis=0)).any())

@@ -70,8 +70,11 @@ def _plausible_future(result: Result, ahead: Ahead) -> Future:
         whole_x = with_lags(pd.concat([result.given_regressors, x]), result.specification.lags)
         x = whole_x if whole_x is None else whole_x.iloc[length:]
     future = _own_future(corrected(result), ahead._replace(x=x))
-    if (found := corrections_of(result)) is not None and (found.events or found.season):
-        horizon = len(times)
+    if (found := corrections_of(result)) and (found.events or found.season or found.is_dated):
+        horizon, found = (
+            len(times),
+            found.with_dates(result.effects, result.observed.index.append(times)),
+        )
         effects = found.total(np.arange(length, length + horizon))
         turbulence = found.turbulence(length, horizon) * (not is_exact)
         variances = found.variance_ahead(length, horizon), turbulence
@@ -100,8 +103,8 @@ def _sampled_again(result: Result, data: Data, horizon: int, seed: int) -> Sampl
         if reads_past_values(result.model, result.data()):
             raise InputError(_LAGS.format(result.model._name))
     x = data.frame
-    if x is not None and data.series.calendar is not None:  # `prepare` adds the holidays' columns.
-        x = x.drop(columns=list(data.series.calendar.columns))
+    if x is not None:  # `prepare` adds the dates' columns.
+        x = x.drop(columns=[*data.series.holiday_columns, *data.series.calendar_columns])
     x = x[given_columns(x, result.model.lags)] if x is not None and x.shape[1] else None
     fitting = Fitting(*prepare(result.model._for_call(), data.series, x), settings)
     try:

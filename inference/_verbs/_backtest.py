@@ -48,7 +48,7 @@ class Vintages:
         """Call ``read`` with the fit up to each place, and the number of rows that it saw."""
         resources, ends = Resources(executor, vectorize=False), (places + 1).tolist()
         flag("refit", self.refit)
-        self.series.transformed(self.model.log)  # A bad value is refused now, not after many fits.
+        self.series.transformed(self.model.log is True)  # A bad value is refused now, not later.
         for note in self.series.notes:
             warn(note, DataWarning)
         found = {}

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from ...models._components._names import ADJUSTMENT, MOMENTS, OTHER_TERMS
+from ...models._components._names import ADJUSTMENT, CALENDAR, CHANGE, MOMENTS, OTHER_TERMS, REMOVED
 from ...series._checks import check_probability
 from .._results._result import InferenceData, ManyResults, Result, side_by_side
 
@@ -20,12 +20,15 @@ def components(idata: InferenceData, level: float = 0.95) -> pd.DataFrame:
         level: the probability within each pointwise, equal-tailed band.
 
     Returns:
-        The columns ``observed``, ``trend``, ``seasonal`` (the total), ``seasonal_7`` and so on,
-        those that the model has of ``holiday``, ``outlier``, ``ar``, ``cycle`` and ``regression``,
-        then ``remainder``, ``adjusted`` and any ``volatility``. Each is a posterior mean, and all
-        but ``observed`` have a band, such as ``trend_lower`` and ``trend_upper``. After maximum
-        likelihood they are exact given the estimates. After LOESS they are confidence intervals,
-        and the last columns are each row's robustness ``weight`` and, in real time, ``burn_in``.
+        The columns ``observed``, ``trend``, ``seasonal`` (the total), ``seasonal_7`` and so on
+        with any ``seasonal_calendar``, those that the model has of ``holiday``, ``outlier``,
+        ``ar``, ``cycle`` and ``regression``, then ``remainder``, ``adjusted`` and any
+        ``volatility``. Each is a posterior mean, and all but ``observed`` have a band, such as
+        ``trend_lower`` and ``trend_upper``. After maximum likelihood they are exact given the
+        estimates. After LOESS they are confidence intervals, and the last columns are each row's
+        robustness ``weight`` and, in real time, ``burn_in``. ``Adjust`` adds the ``factor``, which
+        is y over ``adjusted`` under a log and otherwise y less it, and the ``growth`` of
+        ``adjusted`` since the row before, in percent.
 
         ``trend``, ``seasonal``, those other terms and ``remainder`` add up to the data, or to
         their log or Box-Cox transform. ``volatility`` is the remainder's standard deviation.
@@ -48,6 +51,12 @@ def of_one_series(result: Result, level: float) -> pd.DataFrame:
         table = table.drop(columns=table.filter(regex="^(remainder|adjusted)").columns)
     table = table.set_axis(result.observed.index)
     table.insert(0, "observed", result.observed)
+    if (
+        not result.is_sampled
+        and CHANGE in (variance := result.by_time(MOMENTS)["variance"]).component
+    ):
+        spread = np.sqrt(variance.sel(component=CHANGE).to_numpy())
+        table = result.model._with_rates(table, special.ndtri((1 + level) / 2) * spread)
     return table
 
 
@@ -55,16 +64,16 @@ def _from_moments(result: Result, level: float) -> pd.DataFrame:
     moments = result.by_time(MOMENTS)
     mean, variance = (moments[name].to_pandas().copy() for name in ("mean", "variance"))
     names, y = ["trend", "seasonal", *list(result.components)[1:]], result.modelled
-    # The seasons and the holidays are taken as uncorrelated, which mostly widens this band.
-    for part in (mean, variance):
-        part["removed"] = part["seasonal"] + part.get("holiday", 0.0)
+    # Unless a model says more, the seasons and the holidays are taken as uncorrelated.
+    for part in (mean, variance)[: 1 if REMOVED in variance else 2]:
+        part[REMOVED] = part["seasonal"] + part.get("holiday", 0.0)
     center = mean[names].assign(remainder=y - mean["signal"], adjusted=-mean["removed"])
     spread = np.sqrt(variance[[*names, "signal", "removed"]].to_numpy())
     reach = special.ndtri((1 + level) / 2) * spread
     parts = {"": center, "_lower": center - reach, "_upper": center + reach}
     observed, transform = result.observed.to_numpy(), result.transform
     rows = {}
-    if result.method == "loess":
+    if result.method == "loess" or REMOVED in moments["component"]:
         rows = {str(name): values.to_numpy() for name, values in result.by_time(ADJUSTMENT).items()}
         mean_factor = rows.pop("mean_factor")
     else:
@@ -91,7 +100,11 @@ def _from_draws(result: Result, level: float) -> pd.DataFrame:
     for block in blocks:
         parts = {"trend": draws["trend"][:, block], "seasonal": _seasonal(draws, block)}
         parts |= {name: values[:, block] for name, values in draws.items() if name != "volatility"}
-        terms = [parts[name] for name in ("trend", "seasonal", *OTHER_TERMS) if name in parts]
+        terms = [
+            parts[name]
+            for name in ("trend", "seasonal", *OTHER_TERMS)
+            if name in parts and name != CALENDAR
+        ]
         parts["remainder"] = y[block] - sum(terms)
         parts["adjusted"] = transform.remove(observed[block], _removed(draws, block)) * mean_factor
         if "volatility" in draws:

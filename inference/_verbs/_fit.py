@@ -115,7 +115,7 @@ def update_groups(
     earlier = Earlier(result, True, flag("reestimate", reestimate))
     series, table = append(result.observed, y_new, result.given_regressors, x)
     findings = tuple(result.metadata.get("findings", ()))
-    series = replace(series, calendar=result.calendar, findings=findings)
+    series = replace(series, calendar=result.calendar, effects=result.effects, findings=findings)
     model = result.specification._for_call()
     return run(Fitting.checked(model, series, table, settings, progress, earlier))
 

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from ...models._components._names import RESIDUALS
+from ...models._components._names import CALENDAR, RESIDUALS
 from ...series._detect import line_test
 from ...series._errors import InputError
 from ...series._periods import Periods, check_length, check_periods, resolved
@@ -100,7 +100,7 @@ def before_and_after(result: Result, period: float) -> dict[str, np.ndarray]:
     seasons = mean("seasonal")
     removed = {
         "before": seasons[result.periods < period].sum(axis=0),
-        "after": seasons.sum(axis=0) + mean("holiday").sum(axis=0),
+        "after": seasons.sum(axis=0) + mean("holiday").sum(axis=0) + mean(CALENDAR).sum(axis=0),
     }
     if result.has_zeros:  # Logs would drop the zeros, and with them the low season.
         return {k: result.observed.to_numpy() / np.exp(season) for k, season in removed.items()}
@@ -109,7 +109,7 @@ def before_and_after(result: Result, period: float) -> dict[str, np.ndarray]:
 
 def _of_one(result: Result, periods: tuple[float, ...]) -> pd.DataFrame:
     rows = {
-        (period, stage): (*_qs(np.diff(values), period), *line_test(values, period, periods))
+        (period, stage): (*qs(np.diff(values), period), *line_test(values, period, periods))
         for period in periods
         for stage, values in before_and_after(result, period).items()
     }
@@ -117,7 +117,7 @@ def _of_one(result: Result, periods: tuple[float, ...]) -> pd.DataFrame:
     return pd.DataFrame(rows.values(), index, ["qs", "qs_p_value", "spectrum", "spectrum_p_value"])
 
 
-def _qs(changes: np.ndarray, period: float) -> tuple[float, float]:
+def qs(changes: np.ndarray, period: float) -> tuple[float, float]:
     count, statistic = np.sum(~np.isnan(changes)), 0.0
     if count < 2:
         return np.nan, np.nan

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
+from ...models._components._names import OF_REGRESSORS
 from ...models._preadjustment._events import find_events
 from ...models._preadjustment._window import SHIFT, WILD, Event
 from ...series._errors import InputError
@@ -50,7 +51,7 @@ def shifts_in(result: Result) -> dict[Any, list[Event]]:
     grid, shifts = local_grid(result), {}
     rows = np.arange(len(result.observed)) if grid is None else grid.sources
     for label, one in on_local_clock(result).each_series().items():
-        effects = [one.posterior[k] for k in ("regression", "holiday") if k in one.posterior]
+        effects = [one.posterior[k] for k in OF_REGRESSORS if k in one.posterior]
         y = one.transform.forward(one.series.usable)
         y = y - sum(effect.mean(("chain", "draw")).to_numpy() for effect in effects)
         events = find_events(y, np.zeros((len(y), 0)), tuple(one.periods.tolist()))

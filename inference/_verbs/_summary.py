@@ -9,7 +9,7 @@ import pandas as pd
 from scipy import special
 
 from ...models._components._names import ESTIMATES, ORDERS
-from ...series._calendar._events import PREFIX
+from ...series._calendar._events import PREFIXES
 from .._results import _members
 from .._results._diagnostics import (
     at_limits,
@@ -19,6 +19,7 @@ from .._results._diagnostics import (
     parameter_table,
 )
 from .._results._result import InferenceData, ManyResults, Result
+from . import _dated
 from ._residuals import diagnose_residuals, of_result
 
 _FORMATS = {"r_hat": "{:.3f}".format, "worst_r_hat": "{:.3f}".format, "ess": "{:.0f}".format}
@@ -69,6 +70,8 @@ class Summary(dict[str, Any]):
 
     def _tables(self) -> list[tuple[str, pd.DataFrame, dict[str, Any]]]:
         titles = {
+            "choices": "Choices",
+            "calendar": "Calendar effects that were kept",
             "members": "Members (scores in the backtest)",
             "holidays": "Holidays (first and last day of each window)",
             "spans": "Spans (points in each LOESS window)",
@@ -77,6 +80,10 @@ class Summary(dict[str, Any]):
             "residual_tests": "Tests of the one-step errors",
         }
         shown = dict(self)
+        if "choices" in self:
+            shown["choices"] = self["choices"].to_frame()
+        if "calendar" in self:
+            shown["calendar"] = self["calendar"].query("kept")[["p_value"]]
         if "members" in self:
             scores = self["members"].drop(columns=["converged", "model"])
             shown["members"] = scores.dropna(axis=1, how="all")
@@ -89,7 +96,7 @@ class Summary(dict[str, Any]):
             likely = self["inclusion"].stack().loc[lambda chance: chance >= _LEAST_SHOWN].index
             rows = self["parameters"].index
             kept = [f"coefficient[{row}]" for name, s in likely for row in (f"{s},{name}", name)]
-            kept += list(rows[rows.str.startswith(f"coefficient[{PREFIX}")])
+            kept += list(rows[rows.str.startswith(tuple(f"coefficient[{k}" for k in PREFIXES))])
             is_repeated = rows.str.startswith(("coefficient", "noise_covariance"))
             shown["parameters"] = self["parameters"][~is_repeated | rows.isin(kept)]
         tables = [(title, shown[k], _STYLE) for k, title in titles.items() if len(shown.get(k, ()))]
@@ -121,6 +128,10 @@ def summary(idata: InferenceData) -> Any:
         ``Bats`` and ``Tbats`` add ``descriptor``, ``criterion`` and ``largest_modulus``.
         ``Mbsts`` has ``inclusion``, the probability of each predictor (rows) for each series, and
         the errors' ``correlation``. Its printed form leaves out coefficients with little chance.
+
+        ``calendar`` has a row for each kind of calendar effect that was tested, with whether it was
+        ``kept`` and its ``p_value``. ``date_effects`` lists the pilot's estimate of every term of
+        those and of the holidays. ``Adjust`` puts its ``choices`` in words.
 
         With holidays there are ``holiday_dates`` and ``holidays``, which gives each window.
         ``Stahl`` adds to that table whether each was ``kept`` and why, and has ``validation_date``,
@@ -157,10 +168,8 @@ def summary(idata: InferenceData) -> Any:
     if result.is_sampled:
         report["at_limit"] = piled = at_limits(result.posterior, result.metadata.get("limits", {}))
         report["notes"] = [*report["notes"], *(_AT_LIMIT.format(*each) for each in piled.items())]
-    if (calendar := result.calendar) is not None:
-        report["holiday_dates"] = {k.label: pd.DatetimeIndex(k.dates) for k in calendar.events}
-        windows = {holiday.label: holiday.window for holiday in calendar.events}
-        report["holidays"] = pd.DataFrame.from_dict(windows, "index", columns=["first", "last"])
+    report.update(_dated.tables(result))
+    report["parameters"] = _dated.with_holiday_rows(report["parameters"], result)
     if combination := result.combination:  # The other tables would describe one member only.
         report.update(members=_members.table_of(combination), stretch=combination["stretch"])
         return report

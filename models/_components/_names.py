@@ -3,8 +3,10 @@
 import re
 from collections.abc import Iterable
 
+CALENDAR = "seasonal_calendar"  # It has no period, but counts for the total `seasonal`.
 # Terms of the decomposition after the trend and the seasons, in the order of `components`.
-OTHER_TERMS = ("holiday", "outlier", "ar", "cycle", "regression")
+OTHER_TERMS = (CALENDAR, "holiday", "outlier", "ar", "cycle", "regression")
+OF_REGRESSORS = ("regression", "holiday", CALENDAR)  # into which a result splits a regression
 ORIGIN = "forecast_origin"  # what forecasts need beyond the posterior
 LATENT = "latent_sites"  # those of a NumPyro function that the posterior does not show
 ESTIMATES, MOMENTS, ORDERS, RESIDUALS = "estimates", "moments", "orders", "residuals"
@@ -12,6 +14,9 @@ ADJUSTMENT = "adjustment"  # what a procedure of smoothers says of each row
 # Keys of a result's metadata: what was taken out before an estimator ran; the rows of the local
 # clock, if the fit followed that; and whether the result is shown as its model saw the data.
 CORRECTIONS, LOCAL, IS_VIEW = "corrections", "local", "is_view"
+EFFECTS = "effects"  # what the pilot learned of the dates
+# Columns of the moments: the seasons and holidays together, and their change from the row before.
+REMOVED, CHANGE = "removed", "removed_change"
 CALIBRATED = "calibrated"  # false in results whose forecasts were the model's own alone
 # A private site with this prefix and then "trend:slow" says that the site `slow` is a trend.
 KIND = "_kind:"

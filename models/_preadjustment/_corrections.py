@@ -1,24 +1,28 @@
-"""The events and the scarce season of one series: finding them, storing them, and their effects."""
+"""What is taken out of one series first: finding it, storing it, and its effects."""
 
-from collections.abc import Mapping
-from dataclasses import asdict, dataclass, replace
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict, dataclass, field, replace
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from scipy import stats
 
+from ...series._calendar._effects import Effects
 from ...series._checks import FEWEST_VALUES
 from ...series._transform import BoxCox
+from .._components._names import CALENDAR
 from .._turbulence import coming_variances
 from ._events import effect_of, find_events
 from ._scarce import ScarceSeason, scarce_season
-from ._window import SHIFT, TEMPORARY, WILD, Event, run_lengths
+from ._window import NEAR, SHIFT, TEMPORARY, WILD, Event, run_lengths
 
 _LEAST_POWER = 0.4  # of the level, at which errors must grow for the log to suit them
 _LEAST_SHARE = 1e-3  # of a value that an effect leaves, on a scale that needs it to stay positive
 _FAR_FROM_ZERO = 0.1  # of the median
 _PLAINLY_WILD = 7.0  # standard errors
 _NUDGE = 1e-6
+_OPEN = 3  # last rows, whose events an update may still describe anew
 
 
 @dataclass(frozen=True)
@@ -30,6 +34,9 @@ class Corrections:
     season: ScarceSeason | None = None
     # Wild rows that alone show a regressor's effect. They are corrected, and not left as gaps.
     filled: tuple[int, ...] = ()
+    is_dated: bool = False  # whether what the pilot learned is taken out too
+    # Its mean and variance at each row, by component. `with_dates` fills this, which is not stored.
+    dated: Mapping[str, tuple[np.ndarray, np.ndarray]] = field(default_factory=dict)
 
     @classmethod
     def find(
@@ -65,11 +72,39 @@ class Corrections:
     def restore(cls, description: Mapping[str, Any]) -> "Corrections":
         season = description["season"] and ScarceSeason(*description["season"])
         events = tuple(Event(*row) for row in description["events"])
-        return cls(description["log"], events, season, tuple(description["filled"]))
+        filled, is_dated = tuple(description["filled"]), description.get("is_dated", False)
+        return cls(description["log"], events, season, filled, is_dated)
 
     def describe(self) -> dict[str, Any]:
         """JSON for ``restore``."""
-        return asdict(self)
+        return asdict(replace(self, dated={}))
+
+    def with_dates(self, effects: Sequence[Effects], index: pd.Index) -> "Corrections":
+        """For rows that have these times."""
+        if not self.is_dated:
+            return self
+        parts = effects[0].parts(index)
+        return replace(
+            self,
+            dated={
+                k: parts[k == "holiday"] for k in (CALENDAR, "holiday") if (k == "holiday") in parts
+            },
+        )
+
+    def continued(
+        self, y: np.ndarray, x: np.ndarray, periods: tuple[float, ...], known: int
+    ) -> "Corrections":
+        """For y grown from ``known`` rows. Events stay, but for a run that reaches its end."""
+        rows, first = np.array([event.row for event in self.events], int), known - _OPEN
+        for row, before in zip(rows[::-1], np.append(first, rows[::-1]), strict=False):
+            if min(before, first) - row > NEAR:
+                break
+            first = min(first, row)
+        held = replace(self, events=tuple(e for e in self.events if e.row < first), filled=())
+        new = self.find(held.corrected(y), x, periods, self.log, None)
+        filled = [row for row in self.filled if row < first] + [r for r in new.filled if r >= first]
+        events = held.events + tuple(event for event in new.events if event.row >= first)
+        return replace(self, events=events, filled=tuple(filled))
 
     def of_kind(self, *kinds: str) -> list[Event]:
         return [event for event in self.events if event.kind in kinds]
@@ -91,12 +126,14 @@ class Corrections:
         return (0.0 * rows, 0.0 * rows) if self.season is None else self.season.at(rows)
 
     def total(self, rows: np.ndarray) -> np.ndarray:
-        return np.asarray(self.shifts(rows) + self.temporary(rows) + self.seasonal(rows)[0])
+        dates = sum(mean[rows] for mean, _ in self.dated.values())
+        return np.asarray(self.shifts(rows) + self.temporary(rows) + self.seasonal(rows)[0] + dates)
 
     def variance_ahead(self, length: int, horizon: int) -> np.ndarray:
         """A scarce season's error at the last row has passed into the level, and so counts too."""
         variances = self.seasonal(np.arange(length - 1, length + horizon))[1]
-        return np.asarray(variances[1:] + variances[0])
+        dates = sum(variance[length:] for _, variance in self.dated.values())
+        return np.asarray(variances[1:] + variances[0] + dates)
 
     def outlier_variance(self, rows: np.ndarray) -> np.ndarray:
         variances = ((e.error * e.shape(rows)) ** 2 for e in self.of_kind(WILD, TEMPORARY))

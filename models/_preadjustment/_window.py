@@ -20,7 +20,7 @@ WILD, SHIFT, TEMPORARY = KINDS = "wild value", "level shift", "temporary change"
 _TEMPORARY = KINDS.index(TEMPORARY)
 
 _FALSE_EVENTS = 0.01  # expected in a series whose errors are normal
-_EPISODE, _NEAR = 3, 3  # so many events, each within so many rows of the last
+_EPISODE, NEAR = 3, 3  # so many events, each within so many rows of the last
 _THRESHOLD_NEAR_EPISODE = 2.5
 _MOST_SHARE, FEWEST_SPARE = 0.5, 12  # of the degrees of freedom go to events; and must stay
 _ROUNDS, _CLIMBS = 10, 6
@@ -51,7 +51,7 @@ def _shapes(kind: str, ages: np.ndarray) -> np.ndarray:
 
 def run_lengths(rows: Sequence[int] | np.ndarray) -> np.ndarray:
     """For each of these ascending rows, how many follow each other closely in its run."""
-    groups = np.cumsum(np.diff(rows, prepend=-np.inf) > _NEAR)
+    groups = np.cumsum(np.diff(rows, prepend=-np.inf) > NEAR)
     return np.asarray(np.bincount(groups)[groups])
 
 
@@ -115,7 +115,7 @@ class Window:
 
     def _thresholds(self) -> np.ndarray:
         """Beside an episode another event is no surprise, and needs less evidence."""
-        is_near = (np.abs(self._places[:, None] - np.array(self._wild)) < _NEAR).any(axis=1)
+        is_near = (np.abs(self._places[:, None] - np.array(self._wild)) < NEAR).any(axis=1)
         is_near[self._shifts] = False
         return (
             np.where(is_near, _THRESHOLD_NEAR_EPISODE, self._threshold * self._caution)
@@ -198,7 +198,7 @@ class Window:
         scores = np.maximum(np.abs(sizes) / errors / _THRESHOLD_NEAR_EPISODE, 1)
         lives = np.choose(kinds, [1, 0, 1 + (np.log(scores) / -np.log(DECAY)).astype(int)])
         ends = np.maximum.accumulate(places + lives)
-        groups = np.cumsum(np.append(0, places[1:] >= ends[:-1] + _NEAR))
+        groups = np.cumsum(np.append(0, places[1:] >= ends[:-1] + NEAR))
         episodes, alone = [], []
         for group in range(groups[-1] + 1):
             members = np.flatnonzero(groups == group)
@@ -235,7 +235,7 @@ class Window:
     def _dates(self, precision: np.ndarray, candidate: int, others: np.ndarray) -> tuple[int, int]:
         """The first and last places nearby whose likelihood is at least a twentieth of its own."""
         near = np.arange(len(self._times) + 1, 2 * len(self._times))
-        near = near[np.abs(near - candidate) <= 2 * _NEAR]
+        near = near[np.abs(near - candidate) <= 2 * NEAR]
         products = precision @ self._shapes[:, near]
         known = np.maximum(np.sum(products * self._shapes[:, near], axis=0), 1e-300)
         gains = ((self._reference.y - others) @ products) ** 2 / known / 2

@@ -6,6 +6,7 @@ from typing import Any, NoReturn
 import numpy as np
 import pandas as pd
 
+from ...series._calendar._effects import CalendarOption
 from ...series._calendar._holiday import Holidays, check_holidays
 from ...series._checks import flag, whole
 from ...series._detect import detect, finding
@@ -15,7 +16,7 @@ from ...series._periods import Periods, check_length, check_periods, period_name
 from .._components._lags import Lags
 from .._components._seasons import frequencies
 from .._preadjustment._searching import Searching
-from ..base import Data, Member, Model, Pool
+from ..base import Data, Dates, Member, Model, Pool
 from ..bats import Bats, Tbats
 from ..decomp import Decomp
 from ..stahl import Stahl
@@ -72,10 +73,13 @@ def is_simple(periods: tuple[float, ...]) -> bool:
     return len(periods) < 2 and all(map(_is_classical, periods))
 
 
-def members(auto: Model, log: bool, y: np.ndarray, has_x: bool) -> tuple[list[Member], list[str]]:
-    """With a note on whatever is left out."""
+def members(
+    auto: Model, log: bool, series: CheckedSeries, has_x: bool
+) -> tuple[list[Member], list[str]]:
+    """With a note on whatever is left out. What the pilot has learned is gone from y already."""
+    y, holidays = series.usable, () if series.effects else auto.holidays
     periods, notes, simple = auto._periods, list[str](), is_simple(auto._periods)
-    level: dict[str, Any] = {"log": log, "holidays": auto.holidays}
+    level: dict[str, Any] = {"log": log, "holidays": holidays, "calendar": False}
     level |= {"lags": 0} if has_x else {}  # Any are among the regressors already.
     # A slope on the log scale compounds, and such growth rarely lasts. So it is only on request.
     sloped: dict[str, Any] = level | {"log": bool(auto.log)}
@@ -156,17 +160,20 @@ class Auto(Searching):
     log: bool | None = None  # type: ignore[assignment]
     holidays: Holidays = ()
     lags: Lags = "auto"
+    calendar: CalendarOption = "auto"
     outliers: str | bool | None = "auto"
     horizon: int | None = None
 
     methods = ("ml",)
     _runner = "combine"
-    _as_released = (("bounds", "auto"), ("lags", None), ("outliers", False))
+    _dates = Dates.FIRST
+    _finds_moving_days = True
+    _as_released = (("bounds", "auto"), ("lags", None), ("outliers", False), ("calendar", False))
 
     def __post_init__(self) -> None:
         self._store(
             periods=check_periods(self.periods),
-            log=None if self.log is None else flag("log", self.log),
+            log=None if self.log is None or self.log == "auto" else flag("log", self.log),
             holidays=check_holidays(self.holidays),
             horizon=None if self.horizon is None else whole("horizon", self.horizon, 1),
         )
@@ -188,7 +195,7 @@ class Auto(Searching):
     def _with_holidays(
         self, series: CheckedSeries, x: pd.DataFrame | None
     ) -> tuple[CheckedSeries, pd.DataFrame | None]:
-        return series, x  # The members add their holidays themselves.
+        return series, x  # They are taken out first, or else the members add them.
 
     def _pool(self, data: Data) -> Pool:
         series, has_x = data.series, bool(data.regressors)
@@ -198,6 +205,6 @@ class Auto(Searching):
             log, note = choose_transform(series.usable, self._periods)
             notes.append(note)
         horizon = self.horizon or choose_horizon(len(series.index), self._periods)
-        chosen, reasons = members(self, log, series.usable, has_x)
+        chosen, reasons = members(self, log, series, has_x)
         stretch = _STRETCH_IF_SIMPLE if is_simple(self._periods) else 1.0
         return Pool(replace(self, horizon=horizon), chosen, horizon, stretch, notes + reasons)

@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from ...series._screening import MEDIAN_TO_SD
+from .._components._names import OTHER_TERMS
 from .._turbulence import coming_variances
 
 _STRETCHES = 8  # of the series, each with its typical slope
@@ -38,7 +39,7 @@ def changes(
     moves = _fading(rng, steps, draws["slope"], horizon)
     moves += np.hypot(shocks, walk) * rng.normal(size=moves.shape)
 
-    terms = [draws[name] for name in ("trend", "outlier", "regression") if name in draws]
+    terms = [draws[name] for name in ("trend", *OTHER_TERMS) if name in draws]
     noise = y - sum(term.mean(axis=0) for term in terms)
     noise -= draws["seasonal"].mean(axis=0).sum(axis=0) if periods else 0.0
     lasting = min(_HIDDEN_LEVEL / length, _MOST_HIDDEN_LEVEL) * _last_level(noise)

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from ...series import _periods
+from ...series._calendar._effects import CalendarOption
 from ...series._calendar._holiday import Holidays, check_holidays
 from ...series._checks import flag
 from ...series._errors import InputError
@@ -65,6 +66,7 @@ class Bastion(Swept):
     log: bool = False
     holidays: Holidays = ()
     lags: Lags = "auto"
+    calendar: CalendarOption = "auto"
     outliers: bool = True
     volatility: bool = True
     level_shifts: bool = True
@@ -75,12 +77,12 @@ class Bastion(Swept):
 
     methods = ("gibbs", "nuts", "vi")
     _by_period = ("harmonics",)
-    _as_released = (("smooth_noise", False), ("lags", None))
+    _as_released = (("smooth_noise", False), ("lags", None), ("calendar", None))
 
     def __post_init__(self) -> None:
         periods = _periods.check_periods(self.periods)
         checked: dict[str, Any] = {"periods": periods, "holidays": check_holidays(self.holidays)}
-        for name in ("log", "outliers", "volatility", "level_shifts"):
+        for name in ("outliers", "volatility", "level_shifts"):
             checked[name] = flag(name, getattr(self, name))
         known = () if periods == "auto" else periods
         checked["ar_order"] = check_ar_order("ar_order", self.ar_order)
@@ -114,6 +116,7 @@ class Bastion(Swept):
         bounds: Any = "auto",
         clock: str = "local",
         lags: Lags = None,
+        calendar: CalendarOption = None,
     ) -> "Bastion":
         """The published model (appendix B.1), for whole periods.
 
@@ -131,6 +134,7 @@ class Bastion(Swept):
             bounds=bounds,
             clock=clock,
             lags=lags,
+            calendar=calendar,
             outliers=outliers,
             volatility=volatility,
             level_shifts=False,

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from ...samplers._autoregression import to_correlations
-from ...series._calendar._events import PREFIX
+from ...series._calendar._events import PREFIXES
 from ...series._checks import is_whole, positive, whole
 from ...series._errors import InputError
 from ...series._input import CheckedSeries
@@ -39,7 +39,7 @@ class Swept(Model, ABC):
 
     @abstractmethod
     def _structure(self, length: int, regressors: int, holidays: int = 0) -> Structure:
-        """The last ``holidays`` of the regressors stand for those."""
+        """The last ``holidays`` of the regressors stand for those, or for the calendar."""
 
     def __call__(
         self,
@@ -101,7 +101,7 @@ class Swept(Model, ABC):
         return _future.simulate(structure, rng, fit.draws(ORIGIN), y, data.x)
 
     def _structure_for(self, data: Data, horizon: int = 0) -> Structure:
-        holidays = sum(name.startswith(PREFIX) for name in data.regressors)
+        holidays = sum(name.startswith(PREFIXES) for name in data.regressors)
         return self._structure(len(data.y) - horizon, len(data.regressors), holidays)
 
     def _sites(self, fit: Fit, data: Data) -> dict[str, np.ndarray]:

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from ...series._calendar._holiday import check_holidays
-from ...series._checks import flag, is_whole, numbers_by_label
+from ...series._checks import is_whole, numbers_by_label
 from ...series._errors import InputError
 from ...series._periods import by_period, check_periods, given_periods, is_settled, period_name
 from .._components._seasons import distinct_harmonics
@@ -33,7 +33,6 @@ class Innovations(_options.Options):
     def __post_init__(self) -> None:
         checked = {
             "periods": check_periods(self.periods),
-            "log": flag("log", self.log),
             "holidays": check_holidays(self.holidays),
             "box_cox_bounds": _options.check_bounds(self.box_cox_bounds),
             "arma": _options.check_arma(self.arma),

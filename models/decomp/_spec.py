@@ -89,13 +89,17 @@ class Decomp(_options.Options):
             "seasonal_order": int(self.seasonal_order),
             "fixed": _options.check_fixed(self.fixed),
         }
-        for name in ("log", "seasonal_walk", "trading_days"):
+        for name in ("seasonal_walk", "trading_days"):
             checked[name] = flag(name, getattr(self, name))
         if self.condition_on is not None:
             checked["condition_on"] = whole("condition_on", self.condition_on, 1)
         self._store(**checked)
         if is_settled(periods):
             self._check_combination()
+
+    @property
+    def _has_trading_days(self) -> bool:
+        return self.trading_days
 
     def _proper(self, y: Any, x: pd.DataFrame | None, data: Data) -> Callable[[], object]:
         # The coefficients share the first states' prior, which must not depend on x's units.

@@ -8,7 +8,7 @@ from typing import Any, NoReturn, TypeAlias, TypeVar
 
 import numpy as np
 
-from ...series._calendar._events import PREFIX
+from ...series._calendar._events import PREFIXES
 from ...series._calendar._holiday import Holidays
 from ...series._calendar._units import CYCLES
 from ...series._checks import is_whole, positive
@@ -244,7 +244,8 @@ def pools(model: Options, series: Names, regressors: Names) -> np.ndarray:
 
 
 def _is_holiday(model: Options, regressors: Names) -> np.ndarray:
-    return np.array([name.startswith(PREFIX) for name in regressors], bool) & bool(model.holidays)
+    is_dated = np.array([name.startswith(PREFIXES) for name in regressors], bool)
+    return is_dated & bool(model.holidays or model.calendar)
 
 
 def _inclusion(model: Options, series: Names, regressors: Names) -> np.ndarray:

@@ -24,7 +24,6 @@ _ANY_NUMBER = number(-np.inf, np.inf, "a finite number")
 _SHARE = number(0, 1, "a number from 0 to 1")
 _CHECKS = {
     "periods": by_series(_options.periods),
-    "log": flag,
     "holidays": lambda _, value: check_holidays(value),
     "trend": by_series(_options.trend),
     "persistence": by_series(optional(_SHARE)),

@@ -10,6 +10,7 @@ horseshoe_trend() + trigonometric('year', 6) + volatility()
 
 from typing import Any
 
+from ...series._calendar._effects import CalendarOption
 from ...series._calendar._holiday import Holidays, check_holidays
 from ...series._checks import check_probability, flag
 from ...series._errors import InputError
@@ -22,6 +23,7 @@ from ._sum import Parts, part
 __all__ = [
     "autoregression",
     "bounds",
+    "calendar",
     "clock",
     "exclude",
     "holidays",
@@ -78,6 +80,11 @@ def holidays(which: Holidays) -> Parts:
     if not (checked := check_holidays(which)):
         raise InputError(f"which is {which!r}. Pass names such as 'easter' or 'US', or dates.")
     return part(f"holidays({checked[0] if len(checked) == 1 else checked!r})", holidays=checked)
+
+
+def calendar(kinds: CalendarOption = "auto") -> Parts:
+    """Trading days, the leap day, feasts and days of the month: any model's ``calendar``."""
+    return part(f"calendar({kinds!r})", calendar=kinds)
 
 
 def spike_and_slab(inclusion: float = 0.5) -> Parts:

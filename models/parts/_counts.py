@@ -9,6 +9,7 @@ import numpyro
 import numpyro.distributions as dist
 
 from .. import priors
+from .._components._names import OF_REGRESSORS
 from .._components._seasons import Season
 from .._futures import Sampled
 from ..base import Data
@@ -61,7 +62,7 @@ def ahead(
         past = draws["seasonal"][:, place]
         log_mean += past @ np.linalg.pinv(waves[:, :length]) @ waves[:, length:]
     if x.size:
-        last = sum(draws[name][:, -1:] for name in ("regression", "holiday") if name in draws)
+        last = sum(draws[name][:, -1:] for name in OF_REGRESSORS if name in draws)
         log_mean += last + draws["coefficient"] @ (x[length:] - x[length - 1]).T
     mean = rate = np.exp(np.minimum(log_mean, _HIGHEST_LOG_MEAN))
     if "overdispersion" in draws:

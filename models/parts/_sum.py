@@ -191,6 +191,10 @@ class CountSum(Parts):
         spec, data, y = prepare_call(self, y, x, length)
         spec._run(data, y, center, scale)
 
+    @property
+    def _scale(self) -> bool:
+        return True
+
     def future(self, fit: Fit, data: Data, horizon: int, seed: int) -> Future:
         from ._counts import ahead
 

@@ -9,8 +9,9 @@ import pandas as pd
 from scipy import special
 
 from ...samplers.loess import Fit
+from ...series._calendar._countries import is_single_day
 from ...series._calendar._events import Events
-from ...series._calendar._holiday import LONGEST_REACH, is_single_day
+from ...series._calendar._holiday import LONGEST_REACH
 from ...series._calendar._units import Units
 from ._loops import LEAST_SCALE
 from ._subseries import Smoother
@@ -23,6 +24,7 @@ _LONGEST_GAP = 2  # units with no values, such as a weekend, that a window may c
 class Verdict(NamedTuple):
     window: tuple[int, int] | None  # in days; None if the holiday is dropped
     reason: str
+    is_held: bool = False  # by another component, though it is dropped
 
 
 TOO_FEW = Verdict(None, f"fewer than {FEWEST_EVENTS} events observed")

@@ -13,7 +13,6 @@ from ...series._errors import first_few
 from ...series._input import CheckedSeries
 from ...series._periods import period_name, season_name
 from ...series._spans import time_of
-from .._components._holidays import week_notes
 from . import _barnacle
 from ._barnacle import Trial, Verdict
 from ._loops import Decomposition, Part, Procedure, decompose, passes_to_settle, unseen_remainder
@@ -31,12 +30,16 @@ _PILOT_SPAN = 15
 # The second search sees seasons from which the first one's windows have been taken out.
 _SEARCHES = 2
 _LATER = (
-    "Not adjusted, being new or renamed after the validation date: {}. To adjust one, add "
+    "Not adjusted, being new after the validation date: {}. To adjust one, add "
     "Holiday(name, country=..., window=(0, 0))."
+)
+_DROPPED = (
+    "These holidays are not adjusted or forecast: {}. To keep one, give it a window, as in "
+    "Holiday(name, window=(0, 0)). Adjust, Auto and Bastion pool rare holidays instead."
 )
 _MOST_AUTO_PASSES = 30
 _UNSETTLED = f"outer_passes='auto' did not settle in {_MOST_AUTO_PASSES}, so the default is used."
-_SEASONAL = Verdict(None, "part of the yearly season")
+_SEASONAL = Verdict(None, "part of the yearly season", True)
 
 _GROWTH, _LONGEST = 1.35, 401
 # MSTL's span. Cross-validation would pick the shortest for a season nested in a longer one.
@@ -46,10 +49,12 @@ _FEWEST_BEFORE = 3  # cycles before the first that a one-sided fit is scored on
 
 def learn(
     model: Options, series: CheckedSeries, is_sampled: bool
-) -> tuple[Options, CheckedSeries, dict[str, Any]]:
+) -> tuple[Options, CheckedSeries, dict[str, Any], tuple[str, ...]]:
+    """With the choices for the summary, and a warning of each holiday that is left out."""
     sample = Sample.of(model, series)
     history, calendar, verdicts = sample.history, None, dict[str, Verdict]()
     asked: tuple[Events, ...] = ()
+    later: list[str] = []
     if model.holidays:
         calendar = Calendar.of(model._holidays, history.index)
         asked = calendar.events
@@ -95,9 +100,11 @@ def learn(
     if model.outer_passes == AUTO and resolved.outer_passes is None:
         findings += (_UNSETTLED,)
     if calendar is not None:
-        calendar = replace(calendar, events=kept).extended(series.index)
-        findings += week_notes(series.index) + (_LATER.format(first_few(later, 8)),) * bool(later)
-    return resolved, replace(series, calendar=calendar, findings=findings), choices
+        calendar = replace(calendar, events=kept, lists=()).extended(series.index)
+    dropped = [f"{k} ({v.reason})" for k, v in verdicts.items() if not v.window and not v.is_held]
+    alerts = (_DROPPED.format(first_few(dropped, 12)),) * bool(dropped)
+    alerts += (_LATER.format(first_few(later, 8)),) * bool(later)
+    return resolved, replace(series, calendar=calendar, findings=findings), choices, alerts
 
 
 def tables(choices: Mapping[str, Any]) -> dict[str, Any]:
@@ -166,7 +173,7 @@ def _first_verdict(
     if is_by_date and places.nunique() == 1:
         return _SEASONAL
     if same := [other.label for other in earlier if _barnacle.gap(events, other, units) == 0]:
-        return Verdict(None, f"falls with {same[0]}")
+        return Verdict(None, f"falls with {same[0]}", True)
     return Verdict(events.usual, "")
 
 

@@ -118,10 +118,11 @@ class Sample:
     known: int  # rows up to the validation date
     index: pd.Index
     units: Units | None
+    is_flipped: bool = False  # as in `Units.of`
 
     @classmethod
     def of(cls, model: Options, series: CheckedSeries) -> "Sample":
-        index, units = series.index, Units.of(series.index)
+        index, units = series.index, Units.of(series.index, series.is_flipped)
         is_excluded = within(index, model._excluded, "exclude")
         y = np.where(is_excluded, np.nan, series.transformed(model.log))
         known = _known_rows(model, index, units, int(np.argmax(~np.isnan(y))))
@@ -132,7 +133,8 @@ class Sample:
                 f"y at {first_few(index[is_wild])} is many orders of magnitude beyond the rest, "
                 "which rounding would lose. Set those values to NaN, or pass log=True."
             )
-        return cls((y - center) / spread, float(center), float(spread), known, index, units)
+        scaled = (y - center) / spread, float(center), float(spread)
+        return cls(*scaled, known, index, units, series.is_flipped)
 
     @property
     def history(self) -> "Sample":
@@ -143,7 +145,7 @@ class Sample:
         """Cut short, or with unobserved rows added."""
         extra = max(len(index) - len(self.y), 0)
         y = np.pad(self.y[: len(index)], (0, extra), constant_values=np.nan)
-        return replace(self, y=y, index=index, units=Units.of(index))
+        return replace(self, y=y, index=index, units=Units.of(index, self.is_flipped))
 
     def cycles(self, period: float) -> int:
         """Those begun between the first value and the validation date."""

@@ -11,14 +11,14 @@ from ...series._calendar._events import Events
 from ...series._calendar._holiday import check_holidays
 from ...series._checks import check_probability, flag
 from ...series._detect import finding, found_periods
-from ...series._errors import InputError
+from ...series._errors import DataWarning, InputError
 from ...series._input import CheckedSeries
 from ...series._periods import check_periods, is_settled
 from ...series._spans import check_time, time_of
 from .._calibration import calibrated
 from .._components._names import ADJUSTMENT, IS_VIEW
 from .._futures import Gaussian
-from ..base import Data, Earlier, Errors, Estimate, Estimator, Fit, Future, Layout
+from ..base import Data, Dates, Earlier, Errors, Estimate, Estimator, Fit, Future, Layout
 from . import _learn, _plan
 from ._adjust import adjust, keeping, layout, outlook
 from ._plan import Sample
@@ -72,6 +72,7 @@ class Stahl(_plan.Options):
     methods = ("loess", "nuts")
     _why_no_breaks = "has a smooth trend with no breaks. Fit Bastion"
     _takes_scarce_season = False
+    _dates = Dates.OWN_HOLIDAYS
     _mappings = _by_period = ("seasonal_span", "low_pass_span")
 
     def __post_init__(self) -> None:
@@ -87,7 +88,7 @@ class Stahl(_plan.Options):
             "outer_passes": _plan.check_outer_passes(self.outer_passes),
             "holiday_level": check_probability("holiday_level", self.holiday_level),
         }
-        for name in ("log", "real_time", "robust", "fourier"):
+        for name in ("real_time", "robust", "fourier"):
             checked[name] = flag(name, getattr(self, name))
         for name in self._mappings:
             checked[name] = _plan.check_spans_by_period(name, getattr(self, name), periods)
@@ -181,6 +182,9 @@ class Stahl(_plan.Options):
         date = date if self.validation_date is None else self.validation_date
         return replace(self, periods=periods, validation_date=date), (finding(periods, where),)
 
+    def _known_rows(self, series: CheckedSeries) -> int:
+        return Sample.of(self, series).known
+
     def _with_holidays(
         self, series: CheckedSeries, x: pd.DataFrame | None
     ) -> tuple[CheckedSeries, None]:
@@ -209,8 +213,9 @@ class _Smoothers(NamedTuple):
         """An update keeps every choice, and in real time every earlier row too."""
         model, series = self.model, self.series
         before = earlier.fit if earlier is not None and earlier.is_continued else None
+        alerts: tuple[str, ...] = ()
         if before is None:
-            model, series, choices = _learn.learn(model, series, self.is_sampled)
+            model, series, choices, alerts = _learn.learn(model, series, self.is_sampled)
         else:
             before.whole("posterior", "update")
             calendar = series.calendar and series.calendar.extended(series.index)
@@ -219,11 +224,12 @@ class _Smoothers(NamedTuple):
         chosen = Estimate(
             model, series, layout(model, sample, events), metadata={"choices": choices}
         )
+        chosen = replace(chosen, notes=alerts, warnings=tuple(map(DataWarning, alerts)))
         if self.is_sampled:
             from ._model import density
 
             return replace(
-                chosen, notes=(_IN_SAMPLE,), density=lambda: density(model, sample, events)
+                chosen, notes=(_IN_SAMPLE, *alerts), density=lambda: density(model, sample, events)
             )
         found = adjust(model, sample, events)
         if before is not None and model.real_time and IS_VIEW not in before.metadata:

@@ -1,7 +1,7 @@
 """A fit's holidays as dates and regressors. The dates are stored, so no upgrade can move them."""
 
 import math
-from collections.abc import Iterable, Iterator
+from collections.abc import Container, Iterable, Iterator
 from dataclasses import asdict, dataclass, replace
 from typing import Any, NamedTuple
 
@@ -9,13 +9,15 @@ import numpy as np
 import pandas as pd
 
 from .._errors import DataWarning, InputError, first_few, warn
-from ._holiday import LONGEST_REACH, NAMED, Holiday, Source, check_country, of_country, of_days
+from ._countries import ON_WEEKEND, check_country, find, of_country
+from ._feasts import NAMED, Source, of_days, years_of
+from ._holiday import LONGEST_REACH, Holiday
 from ._units import Units
 
 _YEARS_AHEAD = 40
 
-PREFIX = "holiday:"
-_LONGEST_WITH_OFFSETS = 14  # days in a row
+# Of the regressors that stand for holidays, and for calendar effects.
+PREFIXES = PREFIX, CALENDAR_PREFIX = "holiday:", "calendar:"
 
 
 class Events(NamedTuple):
@@ -34,41 +36,74 @@ class Calendar:
     events: tuple[Events, ...]
     until: np.datetime64  # the last day that was looked up
     columns: tuple[str, ...] = ()  # the regressors that stand for it, in a model that needs them
+    lists: tuple[Holiday, ...] = ()  # whole countries, whose later holidays join it
 
     @classmethod
     def of(cls, holidays: Iterable[str | Holiday], index: pd.Index) -> "Calendar":
         units = Units.for_holidays(index)
         (first, last), margin = units.extent, _margin(units)
-        years, found = _years(first - margin, last + margin), dict[str, Events]()
-        for given in holidays:
-            given = Holiday(given) if isinstance(given, str) else given
-            _check_years(given, first, last)
+        years, found = years_of(first - margin, last + margin), dict[str, Events]()
+        asked = [Holiday(given) if isinstance(given, str) else given for given in holidays]
+        for given in asked:
+            check_years(given, first, last)
             for holiday, source in _each(given, years):
-                label = holiday.name
-                while label in found:
-                    label += f" ({holiday.country or 'own'})"
-                dates = _between(source, first - margin, last + margin)
+                label = _unique(holiday, found)
+                dates = source.between(first - margin, last + margin)
                 found[label] = Events(holiday, label, dates, source.window)
-        return cls(tuple(found.values()), last + margin)
+        lists = tuple(given for given in asked if given._is_country)
+        return cls(tuple(found.values()), last + margin, lists=lists)
 
     def extended(self, index: pd.Index) -> "Calendar":
         """For a series that has grown. Dates that were used stay as they are."""
         units = Units.for_holidays(index)
         last, grown = units.extent[1], []
         until = max(last + _margin(units), self.until)
-        for holiday in self.events:
-            _check_years(holiday.holiday, last)
-            source = _source(holiday.holiday, _years(self.until, until))
-            _warn_if_run_out(holiday, last)
-            later = _between(source, self.until + np.timedelta64(1, "D"), until)
-            grown.append(holiday._replace(dates=np.append(holiday.dates, later)))
+        first = min([self.until, *(one.dates[0] for one in self.events if len(one.dates))])
+        countries = {one.holiday.country for one in self.events} if until > self.until else set()
+        listed = {code: of_country(code, years_of(first, until)) for code in countries if code}
+        start, taken = self.until + np.timedelta64(1, "D"), set()
+        # A result may hold a renamed holiday as two, of which the later goes on.
+        for one in sorted(self.events, key=lambda one: one.dates[-1:].tolist(), reverse=True):
+            check_years(holiday := one.holiday, last)
+            _warn_if_run_out(one, last)
+            source = of_days([]) if holiday.country else _source(holiday)
+            if holiday.country in listed:
+                name = find(listed[holiday.country], holiday.name, one.dates)
+                is_free = name is not None and (holiday.country, name) not in taken
+                source = listed[holiday.country][name] if name and is_free else source
+                taken.add((holiday.country, name))
+            grown.append(one._replace(dates=np.append(one.dates, source.between(start, until))))
+        grown.sort(key=lambda one: [old.label for old in self.events].index(one.label))
+        for whole in self.lists:
+            for name, source in listed.get(whole.name, {}).items():
+                if (whole.name, name) not in taken and len(new := source.between(start, until)):
+                    holiday = replace(whole, name=name, country=whole.name)
+                    label = _unique(holiday, [one.label for one in grown])
+                    grown.append(Events(holiday, label, new, source.window))
         return replace(self, events=tuple(grown), until=until)
+
+    @property
+    def country(self) -> str | None:
+        """The first that is named, whose weekend serves for all."""
+        return next((one.holiday.country for one in self.events if one.holiday.country), None)
+
+    @property
+    def pooled(self) -> tuple[Events, ...]:
+        """The days off on whole countries' lists."""
+        codes = [whole.name for whole in self.lists]
+        return tuple(one for one in self.distinct if one.holiday.country in codes)
+
+    @property
+    def distinct(self) -> tuple[Events, ...]:
+        """Without those that only repeat the weekend dates of others."""
+        return tuple(one for one in self.events if not one.label.startswith(ON_WEEKEND))
 
     def describe(self) -> dict[str, Any]:
         """JSON for ``restore``."""
         events = [one._asdict() | {"dates": one.dates.astype(str).tolist()} for one in self.events]
         events = [one | {"holiday": asdict(one["holiday"])} for one in events]
-        return {"until": str(self.until), "events": events, "columns": self.columns}
+        rest = {"columns": self.columns, "lists": [asdict(whole) for whole in self.lists]}
+        return {"until": str(self.until), "events": events, **rest}
 
     @classmethod
     def restore(cls, description: dict[str, Any]) -> "Calendar":
@@ -77,7 +112,15 @@ class Calendar:
             dates, usual = np.array(one["dates"], "datetime64[D]"), tuple(one["usual"])
             events.append(Events(Holiday(**one["holiday"]), one["label"], dates, usual))
         until = np.datetime64(description["until"], "D")
-        return cls(tuple(events), until, tuple(description["columns"]))
+        lists = tuple(Holiday(**whole) for whole in description.get("lists", ()))
+        return cls(tuple(events), until, tuple(description["columns"]), lists)
+
+
+def _unique(holiday: Holiday, labels: Container[str]) -> str:
+    label = holiday.name
+    while label in labels:
+        label += f" ({holiday.country or 'own'})"
+    return label
 
 
 def _margin(units: Units) -> np.timedelta64:
@@ -90,35 +133,24 @@ def _each(holiday: Holiday, years: range) -> Iterator[tuple[Holiday, Source]]:
         for name, source in of_country(holiday.name, years).items():
             yield replace(holiday, name=name, country=holiday.name), source
         return
+    if holiday.country is None:
+        yield holiday, _source(holiday)
+        return
     ahead = range(years[0], years[-1] + _YEARS_AHEAD)  # A holiday may start after the series ends.
-    if holiday.country and holiday.name not in (known := of_country(holiday.country, ahead)):
+    known = of_country(holiday.country, ahead)
+    if (found := find(known, holiday.name, np.zeros(0))) is None:
         raise InputError(
             f"holidays names {holiday.name!r}, which is not on the list of {holiday.country} from "
             f"{years[0]} on. Name any of {first_few([repr(name) for name in known], 30)}."
         )
-    yield holiday, _source(holiday, years)
+    yield holiday, known[found]
 
 
-def _source(holiday: Holiday, years: range) -> Source:
-    if holiday.dates is not None:
-        return of_days(holiday.dates, joins=False)
-    if holiday.country is None:
-        return NAMED[holiday.name]
-    ended = of_days([], check_country(holiday.country))
-    return of_country(holiday.country, years).get(holiday.name, ended)
+def _source(holiday: Holiday) -> Source:
+    return NAMED[holiday.name] if holiday.dates is None else of_days(holiday.dates, joins=False)
 
 
-def _years(first: np.datetime64, last: np.datetime64) -> range:
-    return range(pd.Timestamp(first).year, pd.Timestamp(last).year + 1)
-
-
-def _between(source: Source, first: np.datetime64, last: np.datetime64) -> np.ndarray:
-    years = [year for year in _years(first, last) if year in source.years]
-    dates = np.array([day for year in years for day in source.dates(year)], "datetime64[D]")
-    return np.sort(dates[(first <= dates) & (dates <= last)])
-
-
-def _check_years(holiday: Holiday, *days: np.datetime64) -> None:
+def check_years(holiday: Holiday, *days: np.datetime64) -> None:
     if holiday.dates is not None:
         return
     name = holiday.country or holiday.name
@@ -161,7 +193,7 @@ def _columns(events: Events, units: Units) -> Iterator[tuple[str, np.ndarray]]:
         ordered, rows = np.sort(numbers.ravel()), units.of_rows
         return np.asarray(ordered.searchsorted(rows, "right") - ordered.searchsorted(rows), float)
 
-    if units.days > _LONGEST_WITH_OFFSETS:
+    if units.is_long:
         days = np.arange(events.window[0], events.window[1] + 1)
         yield (
             PREFIX + events.label,

@@ -25,6 +25,7 @@ CYCLES = {
     "quarter": 365.25 / 4,
     "year": 365.25,
 }
+_LONGEST_WITH_OFFSETS = 14  # days in a row
 _NEARLY = 0.02  # so that 52 weeks and 53 are both a year
 _DAY = np.timedelta64(1, "D")
 
@@ -76,8 +77,12 @@ class Units:
     second_half: int = 0  # the day of the month on which that starts, if rows are half months
 
     @classmethod
-    def of(cls, index: pd.Index) -> "Units | None":
-        """A week's stamp is its last day, as in pandas. None if the index has no dates."""
+    def of(cls, index: pd.Index, is_flipped: bool = False) -> "Units | None":
+        """None if the index has no dates.
+
+        A week's stamp is its last day, as in pandas, and a quarter's is in its first month unless
+        it is late in one. ``is_flipped`` takes the other end, where ``is_ambiguous`` allows that.
+        """
         if not is_dated(index):
             return None
         is_period = isinstance(index, pd.PeriodIndex)
@@ -91,12 +96,12 @@ class Units:
             return cls(clock, YEAR / 24, month, 1, 24 / YEAR, second_half=second)
         months = np.unique(np.diff(clock.astype("datetime64[M]")).astype(int))
         if step >= 28 and len(months) == 1 and (index.freqstr or "M")[-1] not in "Dh":
-            is_late = not is_period and stamps[0].day > 15
+            is_late = not is_period and (stamps[0].day > 15 or is_flipped)
             width = int(months[0])
             start = month - np.timedelta64((width - 1) * is_late, "M")
             return cls(clock, width * YEAR / 12, start, width, 12 / YEAR / width)
         width = max(round(step), 1)
-        is_late = not is_period and width % 7 == 0
+        is_late = not is_period and width % 7 == 0 and not is_flipped
         return cls(clock, step, day - (width - 1) * is_late * _DAY, width, *_opening(index, step))
 
     @classmethod
@@ -111,6 +116,11 @@ class Units:
     def days(self) -> float:
         """In a unit."""
         return max(self.step, 1.0)
+
+    @property
+    def is_long(self) -> bool:
+        """Whether a unit holds a holiday's whole window, as a month does."""
+        return self.days > _LONGEST_WITH_OFFSETS
 
     @property
     def rows_in_unit(self) -> int:
@@ -159,6 +169,15 @@ class Units:
         """The units that a window of days can reach, counted from its event's."""
         days = round(self.days)
         return range(window[0] // days, -(-window[1] // days) + 1)
+
+
+def is_ambiguous(index: pd.Index) -> bool:
+    """Whether its stamps may stand at either end of their rows: weeks, or quarters from March."""
+    if not isinstance(index, pd.DatetimeIndex) or (units := Units.of(index)) is None:
+        return False
+    if units.start.dtype == "datetime64[M]":
+        return bool(units.width == 3 and index[0].month % 3 == 0 and index[0].day <= 15)
+    return units.width % 7 == 0
 
 
 def _opening(index: pd.Index, step: float) -> tuple[float, int]:

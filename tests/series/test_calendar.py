@@ -7,7 +7,8 @@ import pytest
 
 import seasonax as sx
 from seasonax.series._calendar._events import Calendar, every_column
-from seasonax.series._calendar._holiday import NAMED, check_holidays
+from seasonax.series._calendar._feasts import NAMED
+from seasonax.series._calendar._holiday import check_holidays
 
 
 def dates(given, first, last=None):

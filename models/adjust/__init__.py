@@ -1,0 +1,5 @@
+"""Seasonal adjustment with no choices to make."""
+
+from ._spec import Adjust
+
+__all__ = ["Adjust"]
