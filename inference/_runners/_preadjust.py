@@ -44,6 +44,7 @@ def run_preadjusted(runner: Callable[[Fitting], Groups], fitting: Fitting) -> Gr
         return runner(fitting)
     inner, x = without_corrections(model, scarce), with_every_column(model, data)
     y, log = _on_ordinary_days(data.series, model), effects[0].log if is_dated else model._scale
+    is_short = _scarce(model, data.series) is not None
     if is_kept and before is not None:
         corrections = before
     elif (
@@ -54,7 +55,7 @@ def run_preadjusted(runner: Callable[[Fitting], Groups], fitting: Fitting) -> Gr
         and not earlier.reestimate
     ):
         corrections = before.continued(y, x, model._periods, earlier.fit.metadata["length"])
-    elif scarce is None and not model._searches_events:
+    elif scarce is None and (is_short or not model._searches_events):
         corrections = Corrections(bool(log))
     else:
         corrections = Corrections.find(y, x, model._periods, log, scarce)
@@ -70,9 +71,9 @@ def run_preadjusted(runner: Callable[[Fitting], Groups], fitting: Fitting) -> Gr
     _put_back(groups, corrections, data.series, whole)
     notes = []
     if model._searches_events:
-        why = _ONE_REPEAT if scarce else why_no_search(y, x, model._periods)
+        why = _ONE_REPEAT if scarce or is_short else why_no_search(y, x, model._periods)
         notes = [_NO_SEARCH.format(why)] if why else _notes(corrections, data.series)
-        if why and not model._runner:  # The user did not ask that of Auto.
+        if why and model._dates is Dates.REGRESSORS:  # The user did not ask it of Auto or Adjust.
             warn(notes[0], DataWarning)
     changed = {"model": whole._describe(), CORRECTIONS: corrections.describe()}
     groups.model = whole
@@ -86,7 +87,8 @@ def _on_ordinary_days(series: CheckedSeries, model: Model) -> np.ndarray:
         return y
     found = series.effects[0]
     noise = Scale.of(np.log(y) if found.log else y, model._periods).unit
-    return np.where(np.abs(sum(found.sharp(series.index))) > _GREAT * noise, np.nan, y)
+    is_great = np.abs(found.sharp(series.index)[1]) > _GREAT * noise
+    return np.where(is_great | found.holiday_rows(series.index, _GREAT * noise), np.nan, y)
 
 
 def _scarce(model: Model, series: CheckedSeries) -> float | None:

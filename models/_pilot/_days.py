@@ -14,7 +14,8 @@ from ._structure import reweighted
 
 _ROUNDS, _SHORTLIST, _PROMISING = 7, 120, 0.6
 _LEVEL = 0.02  # at which a kind is kept, allowing for all of its terms
-_SHARE_WITHOUT_BEST = 0.5  # of its threshold that a window must reach without its best occurrence
+_SHARE_WITHOUT_BEST = 0.5  # of an effect's mean score, that is left without its best occurrence
+_GAP_IN_RUN = 3  # rows, such as a weekend
 _MOST_SHARE = 0.2  # of the values go to terms
 _HOLIDAY_BONUS = (
     1.05  # A holiday's neighbour is also a day of the year, and the holiday comes first.
@@ -83,7 +84,7 @@ class _Pool:
         scores, precisions = model.scores(NOISE)
         known, totals = columns.multiply(columns).T @ precisions, columns.T @ scores
         is_run = np.array([one.term.last > one.term.first for one in self.candidates], bool)
-        is_dense = np.diff(columns.indptr) > len(scores) / 2
+        is_dense = np.diff(columns.indptr) > len(scores) / 5
         exact = np.flatnonzero(is_run | is_dense)
         known[exact] = np.sum(model.whitened(columns[:, exact].toarray()) ** 2, axis=0)
         spreads = np.sqrt(np.maximum(known, 1e-12))
@@ -92,15 +93,15 @@ class _Pool:
         # The year's waves take up much of a long window, so its statistic is too low here.
         best = np.argsort(-margins * (1 + is_run))[:_SHORTLIST]
         best = [place for place in best if margins[place] * (1 + is_run[place]) > _PROMISING]
-        best = [k for k in best if not is_run[k] or _is_steady(columns[:, [k]], scores)]
+        best = [k for k in best if is_dense[k] or _is_steady(columns[:, [k]], scores)]
         return [self.candidates[place] for place in best], columns[:, best].toarray()
 
 
 def _is_steady(column: sparse.csc_array, scores: np.ndarray) -> bool:
-    """Whether a window's effect does not rest on one occurrence, such as the spring of 2020."""
+    """Whether an effect does not rest on one occurrence, such as the spring of 2020."""
     column.sort_indices()
-    rows, width = column.indices, 3 * np.diff(column.indices).min()
-    runs = np.cumsum(np.diff(rows, prepend=rows[0]) > width + 4)
+    rows = column.indices
+    runs = np.cumsum(np.diff(rows, prepend=rows[0]) > _GAP_IN_RUN)
     shares = np.bincount(runs, column.data * scores[rows])
     shares = shares * np.sign(shares.sum())
     rest = (shares.sum() - shares.max()) / max(len(shares) - 1, 1)

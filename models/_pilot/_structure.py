@@ -21,8 +21,11 @@ _HARMONICS_IF_FAST = 4  # of a month in the pilot, which leaves sharp shapes to 
 _MOST_MODES, _CYCLES_PER_MODE = 8, 2.5  # of a season's slow changes
 _LEAST_UNIT, _WILDEST = 1e-3, 30  # in widths of the bulk of y
 _ROWS_PER_FREE_COLUMN = 8
-_WILD = 2.75  # in standard deviations. No single value can show an effect more plainly than this.
+# In standard deviations. Two values can show an effect plainly enough, if they are days; and there
+# a jump must be vast, since a fortnight of holidays would otherwise pass for two.
+_WILD, _WILD_IF_FAST, _JUMP_IF_FAST = 2.75, 3.3, 12.0
 _MOST_SQUARE, _EVEN_VALUES, _LOCAL_POWER = 9.0, 20, 0.8
+_PHASE_ROUNDS = 4
 
 
 class Scale(NamedTuple):
@@ -115,10 +118,12 @@ def drifting(columns: np.ndarray, past: int, period: float) -> np.ndarray:
     return np.hstack([columns * (np.cos(np.pi * mode * time) / mode)[:, None] for mode in modes])
 
 
-def reweighted(model: Structural, limit: float = _WILD, share: float = 1.0) -> Structural:
+def reweighted(model: Structural, limit: float | None = None, share: float = 1.0) -> Structural:
     """Give each wild value and each jump of the level so much variance that it is ``limit``
     standard deviations from what the rest predicts, or a ``share`` of that variance."""
-    squares, spare = {}, {}
+    squares, spare, is_fast = {}, {}, "ar" in model.shocks
+    limit = limit or (_WILD_IF_FAST if is_fast else _WILD)
+    limits = {NOISE: limit, LEVEL: _JUMP_IF_FAST if is_fast else limit}
     for name in (NOISE, LEVEL):
         scores, precisions = model.scores(name)
         spare[name] = np.maximum(1 / precisions - model.extra.get(name, 0.0), 1e-9)
@@ -126,7 +131,7 @@ def reweighted(model: Structural, limit: float = _WILD, share: float = 1.0) -> S
     # A wild value looks like two jumps, and a jump like two wild values. The likelier is taken.
     noise, level = squares[NOISE], squares[LEVEL]
     squares[LEVEL] = level * (level > np.maximum(noise, np.roll(noise, 1)))
-    extra = {k: share * spare[k] * np.maximum(squares[k] / limit**2 - 1, 0) for k in squares}
+    extra = {k: share * spare[k] * np.maximum(squares[k] / limits[k] ** 2 - 1, 0) for k in squares}
     return replace(model, extra={name: np.minimum(each, GAP) for name, each in extra.items()})
 
 
@@ -170,6 +175,22 @@ def with_uneven_noise(
     weights = {name: local for name in (LEVEL, "slope", "ar") if name in model.shocks}
     weights[NOISE] = local * by_phase
     return with_weights(model, {k: each * model.shocks[k].weights for k, each in weights.items()})
+
+
+def with_phases(model: Structural, lag: int) -> Structural:
+    """Give the noise and the season's shocks a variance for each phase. A quiet Sunday's log moves
+    far more than a Tuesday's, and one variance would let the season follow Tuesday's noise."""
+    phases = np.arange(len(model.y)) % lag
+    for _ in range(_PHASE_ROUNDS):
+        weights = {}
+        for name in (NOISE, season_name(lag)):
+            (scores, precisions), shock = model.scores(name), model.shocks[name]
+            usual = np.exp(model.log_variance(name)) * shock.weights
+            seen, expected = (np.bincount(phases, usual * each) for each in (scores**2, precisions))
+            ratios = np.clip(((seen + 1) / (expected + 1)) ** 2, 0.1, 10)
+            weights[name] = shock.weights * ratios[phases]
+        model = reweighted(with_weights(model, weights))
+    return model
 
 
 def with_weights(model: Structural, weights: Mapping[str, np.ndarray]) -> Structural:

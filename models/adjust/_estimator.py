@@ -90,6 +90,8 @@ def _components(
     """Of the mean, or of columns of errors. A block's name starts with its component's."""
     zero = 0 * parts["trend"]
     each = {name: zero + parts.get(name, 0.0) + known.get(name, 0.0) for name in names}
+    for name in (name for name in parts if " " in name):
+        each[name.split()[0]] += parts[name]
     for name, block in model.blocks.items():
         each[name.split()[0]] += block.columns @ coefficients[model.places[name]]
     seasonal = sum((each[name] for name in names if name.startswith("seasonal_")), zero)

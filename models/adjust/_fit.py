@@ -19,12 +19,15 @@ from .._pilot._structure import (
     moving_period,
     reweighted,
     structure,
+    with_phases,
     with_uneven_noise,
     with_weights,
 )
 from ..base import Data, Model
 
 HOLIDAY = "holiday"
+_ON_HOLIDAYS = f"{HOLIDAY} days"  # a shock
+_GREAT = 2.0  # an effect, in standard deviations of the noise
 _FEWEST_SPARE = 6  # values beyond those that start the model
 # Like X-11, the fit starts to doubt a value at two standard deviations.
 _DOUBTED, _SHARE_DOUBTED = 2.0, 0.5
@@ -77,11 +80,20 @@ def fitted(spec: Model, data: Data, past: int, held: Mapping[str, float] | None)
         reach = max(_REACH_OF_MONTHS * (lag or 12) / 12, _LEAST_REACH)
     else:
         is_troubled, reach = 0 * is_gap > 0, max(_REACH_IN_DAYS / units.days, 2 * _LEAST_REACH)
-        model = settled(reweighted(model))
+        model = settled(with_phases(reweighted(model), lag) if lag else reweighted(model))
     model = settled(with_uneven_noise(model, reach, lag, is_troubled))
     for _ in range(2):
         model = reweighted(model, _DOUBTED, _SHARE_DOUBTED)
-    return whole._replace(model=_extended(settled(model), whole.model, lag))
+    return whole._replace(model=_extended(_with_odd_events(settled(model)), whole.model, lag))
+
+
+def _with_odd_events(model: Structural) -> Structural:
+    """A wild value on a holiday is that holiday's doing."""
+    if (shock := model.shocks.get(_ON_HOLIDAYS)) is None:
+        return model
+    moved = model.extra[NOISE] * (np.asarray(shock.weights) > 0)
+    extra = {NOISE: model.extra[NOISE] - moved, _ON_HOLIDAYS: moved}
+    return replace(model, extra={**model.extra, **extra})
 
 
 def _structure(spec: Model, data: Data, past: int, scale: Scale) -> Fitted:
@@ -106,6 +118,8 @@ def _structure(spec: Model, data: Data, past: int, scale: Scale) -> Fitted:
         model = model.with_blocks({f"{name} terms": Block(columns * spreads[is_in], (0.0, 0.0))})
         if sharp.any():  # Each event strays from its usual size by some share of that.
             shocks[name] = Shock(NOISE, np.ones(1), (-4.0, 2.0), (sharp / scale.unit) ** 2)
+    if (is_holiday := found.holiday_rows(index, _GREAT * scale.unit)).any():
+        shocks[_ON_HOLIDAYS] = Shock(NOISE, np.ones(1), (-1.0, 2.0), 1.0 * is_holiday)
     model = replace(model, y=y - sum(known.values()), shocks=shocks)
     return Fitted(model, scale, known, x_scale)
 
@@ -131,7 +145,7 @@ def _extended(model: Structural, whole: Structural, lag: int | None) -> Structur
     weights = {
         name: np.append(shock.weights, np.resize(shock.weights[-(lag or 1) :], horizon))
         for name, shock in model.shocks.items()
-        if isinstance(shock.weights, np.ndarray) and name not in (HOLIDAY, CALENDAR)
+        if isinstance(shock.weights, np.ndarray) and name.split()[0] not in (HOLIDAY, CALENDAR)
     }
     extra = {name: np.pad(each, (0, horizon)) for name, each in model.extra.items()}
     return with_weights(replace(whole, log_variances=model.log_variances, extra=extra), weights)

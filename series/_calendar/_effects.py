@@ -10,7 +10,7 @@ import pandas as pd
 from .._errors import InputError
 from ._events import Calendar
 from ._feasts import MOVING
-from ._terms import WAVE, Grid, Term, Week
+from ._terms import BRIDGE, HOLIDAY, LISTED, WAVE, Grid, Term, Week
 from ._units import Units
 
 AUTO = "auto"
@@ -142,6 +142,18 @@ class Effects:
             np.array([k.kind == HOLIDAYS for k in self.effects]),
         )
         return design @ (sizes * is_holiday), design @ (sizes * ~is_holiday)
+
+    def holiday_rows(self, index: pd.Index, least: float) -> np.ndarray:
+        """The days or weeks that hold a holiday or a bridge day, or whose effect passes ``least``."""
+        if self.calendar is None or (grid := self.grid(index)).units.is_long:
+            return np.zeros(len(index), bool)
+        terms = (
+            [Term(HOLIDAY, (one.label,), *one.window) for one in grid.calendar.distinct]
+            if grid.calendar
+            else []
+        )
+        is_own = grid.columns([*terms, Term(LISTED, (BRIDGE,))]).sum(axis=1) > 0
+        return np.asarray(is_own | (np.abs(self.sharp(index)[0]) > least))
 
     def regressors(self, index: pd.Index) -> dict[str, np.ndarray]:
         if not self.columns:

@@ -105,3 +105,47 @@ def test_columns_on_each_grid():
     }
     hours = columns(pd.date_range("2024-03-20", periods=500, freq="h", tz="Europe/Berlin"))
     assert [len(found) for found in hours.values()] == [24, 24, 23, 24]
+
+
+@pytest.mark.parametrize(
+    ("name", "year", "expected"),
+    [
+        ("passover", 2024, "04-23"),
+        ("rosh_hashanah", 2023, "09-16"),
+        ("sukkot", 2024, "10-17"),
+        ("diwali", 2017, "10-19"),
+    ],
+)
+def test_hebrew_and_hindu_feasts(name, year, expected):
+    assert dates(name, year) == {name: [expected]}
+
+
+def test_the_package_is_read_as_its_source_means():
+    assert "08-08" in [day for days in dates("DE-Augsburg", 2020).values() for day in days]
+    assert dates("DE-augsburg", 2020) == dates("DE-Augsburg", 2020)
+    assert dates("KR", 2023)["Day in lieu"] == ["01-24", "05-29"]
+    assert dates("JE", 2022)["Day in lieu"] == ["01-03", "12-27"]
+    with pytest.raises(sx.InputError, match="runs from 2001 to 2035"):
+        dates("IN", 1999)
+    # 3 December was a Friday in 2021, and a Sunday in 2023. Each was then a weekend.
+    found = dates("AE", 2021, 2023)
+    assert "12-03" in found["Fixed date on a Friday"] + found["Fixed date on a Sunday"]
+    assert "12-02" not in dates("AE", 2022).get("Fixed date on a Friday", [])
+
+
+def test_a_renamed_holiday_stays_one():
+    (birthday,) = [days for name, days in dates("AU-NSW", 2021, 2024).items() if "Birthday" in name]
+    assert birthday == ["06-14", "06-13", "06-12", "06-10"]
+    named = sx.Holiday("King's Birthday", country="AU-NSW")
+    assert dates(named, 2021, 2024) == {"King's Birthday": birthday}
+
+
+def test_a_stored_holiday_is_known_by_its_dates_if_the_package_renames_it():
+    stored = Calendar.of(["US"], pd.date_range("2015", "2019")).describe()
+    (labor,) = [one for one in stored["events"] if one["label"] == "Labor Day"]
+    labor["label"] = labor["holiday"]["name"] = "An old name"
+    grown = Calendar.restore(stored).extended(pd.date_range("2015", "2022"))
+    found = {one.label: one.dates.astype(str).tolist() for one in grown.events}
+    assert "2021-09-06" in found["An old name"]
+    assert "Labor Day" not in found
+    assert found["Juneteenth National Independence Day"] == ["2021-06-19"]
