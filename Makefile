@@ -5,7 +5,7 @@ PYTEST := $(BIN)/python -m pytest -q -n 2 --dist loadfile
 
 .PHONY: demo test test-all test-docs test-oldest lint notebooks reference bench bench-tables bench-nuts \
 	bench-decomp bench-decomp-paper bench-bats bench-bats-accuracy bench-mbsts bench-mbsts-paper \
-	bench-auto bench-awkward bench-bands bench-lags bench-real bench-stahl bench-long peers
+	bench-adjust bench-auto bench-awkward bench-bands bench-lags bench-real bench-stahl bench-long peers
 
 demo: $(VENV)/.installed
 	$(BIN)/seasonax demo
@@ -78,6 +78,9 @@ bench-stahl: $(VENV)/.with-test
 
 bench-long: $(VENV)/.with-test
 	$(BIN)/python benchmarks/long_series.py
+
+bench-adjust: $(VENV)/.with-test
+	$(BIN)/python benchmarks/adjustment.py
 
 bench-auto: peers
 	$(PEERS) benchmarks/auto_accuracy.py

@@ -36,11 +36,10 @@ M = TypeVar("M", bound=Model)
 
 _LONGEST_ROW, _FEWEST_DAYS = 184, 85  # days: half a year; and enough for three turns of a month
 _PLAIN = 4.0  # standard errors
-_NEEDED = (
-    "y depends on {}, which this model leaves in adjusted and out of forecasts. Pass "
-    "calendar='auto', or calendar=False to do without."
-)
-_UNTESTED = "{} could not be estimated, since y is too short or most of its values are equal."
+_NEEDED = "y depends on {}, which this fit leaves in adjusted and out of forecasts. {}"
+_OFF = "Pass calendar='auto', or calendar=False to do without."
+_TOO_EARLY = "The rows up to the validation date do not show it, so pass a later one."
+_UNTESTED = "No effect of {} is estimated, since y is too short or most of its values are equal."
 _BY_WEEKDAY = (
     "The holidays' effects depend on the weekday, but {} gives each one effect, so it will be off "
     "where one falls on a weekend. Use Adjust, Auto or Bastion."
@@ -79,30 +78,40 @@ def with_effects(model: Model, series: CheckedSeries, x: pd.DataFrame | None) ->
     kinds = _kinds(model, series, units)
     if units is None or not (kinds or model.holidays):
         return series
-    index = series.index[: model._known_rows(series)]
+    index, rows = series.index, model._known_rows(series)
     known = np.zeros((len(index), 0)) if x is None else x.to_numpy()
     known = np.hstack([known, trading_days(index)]) if model._has_trading_days else known
-    calendar = Calendar.of(model._holidays, index) if model.holidays else None
+    calendar = Calendar.of(model._holidays, index[:rows]) if model.holidays else None
     if calendar is not None and model._dates is not Dates.OWN_HOLIDAYS:
         check_count(calendar, index)
     is_forced, finds = isinstance(model.calendar, tuple), model._dates is not Dates.OWN_HOLIDAYS
     rest = model._periods, False, calendar, kinds, is_forced, finds
-    tasks = [Task(y[: len(index)], known, index, *rest) for y in _columns(series)]
-    if model.calendar is None:
+    tasks = [Task(y, known, index, *rest) for y in _columns(series)]
+    if model.calendar or calendar is not None:
+        asked = [task._replace(kinds=kinds if model.calendar else ()) for task in tasks]
+        series = _with_learned(model, series, x, [task.cut(slice(rows)) for task in asked])
+    if model.calendar is None or (model.calendar and rows < len(index)):
+        kept = [kind for each in series.effects or () for kind in each.kinds]
         needed = [kind for task in tasks for kind in plain_kinds(_scaled(model, task, False))]
-        series = _noted(series, [_NEEDED.format(spoken(needed))] * bool(needed))
-        if calendar is None:
-            return series
-        tasks = [task._replace(kinds=()) for task in tasks]
-    learned = [learn(_scaled(model, task, True)) for task in tasks]
-    if not (found := [each for each in learned if each is not None]) or None in learned:
-        lost = [spoken(kinds)] * is_forced + [HOLIDAYS] * bool(
-            calendar and model._dates is Dates.OWN
-        )
-        return _noted(series, [_UNTESTED.format(each.capitalize()) for each in lost])
+        kept += [TRADING, WORKING] * (TRADING in kept or WORKING in kept)
+        if missed := [kind for kind in needed if kind not in kept]:
+            remedy = _TOO_EARLY if model.calendar else _OFF
+            series = _noted(series, [_NEEDED.format(spoken(missed), remedy)])
+    return series
+
+
+def _with_learned(
+    model: Model, series: CheckedSeries, x: pd.DataFrame | None, tasks: list[Task]
+) -> CheckedSeries:
+    learned, first = [learn(_scaled(model, task, True)) for task in tasks], tasks[0]
+    if len(found := [each for each in learned if each is not None]) < len(tasks):
+        lost = [spoken(first.kinds)] * first.is_forced
+        lost += [HOLIDAYS] * bool(first.calendar and model._dates is Dates.OWN)
+        return _noted(series, map(_UNTESTED.format, lost))
     series = _noted(series, [_IN_DOUBT] * any(each.are_stamps_in_doubt for each in found))
     series = replace(series, effects=tuple(each.effects for each in found))
-    series = replace(series, findings=series.findings + tuple(_findings(model, series, kinds)))
+    findings = _findings(model, series, tuple(first.kinds))
+    series = replace(series, findings=(*series.findings, *findings))
     if model._dates is Dates.OWN_HOLIDAYS:
         return _without_holidays(model, series)
     return _with_regressors(model, series, x) if model._dates is Dates.REGRESSORS else series

@@ -31,7 +31,7 @@ _WILD = 4.0  # standard deviations, at which a change is cut off
 # As in X-13: the difference that makes a row unstable, and the shares that are too many.
 _UNSTABLE, _SHARES_OF_FACTORS, _SHARES_OF_CHANGES = 0.03, (0.15, 0.25), (0.35, 0.40)
 _FEWEST_CYCLES, _MOST_CYCLES = 3, 11  # in a span
-_LARGE_REVISIONS = 0.5, 1.0  # over the usual size of the growth itself
+_LARGE_REVISIONS = 0.75, 1.0  # over the usual size of the growth itself
 _OF_MONTHS = {
     "trading days": (_effects.TRADING, _effects.WORKING, _effects.STOCK),
     "leap day": (_effects.LEAP,),

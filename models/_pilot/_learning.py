@@ -45,6 +45,9 @@ class Task(NamedTuple):
     is_forced: bool = False  # to be kept without a test
     finds_windows: bool = True  # of the holidays
 
+    def cut(self, rows: slice) -> "Task":
+        return self._replace(y=self.y[rows], x=self.x[rows], index=self.index[rows])
+
     @property
     def values(self) -> np.ndarray:
         return np.log(self.y) if self.log else self.y
@@ -64,8 +67,8 @@ def gain_of_log(task: Task) -> float:
     """In log-likelihood, with the Jacobian and a small preference. NaN if y is too short to say."""
     if np.nanmin(task.y) <= 0:
         return -np.inf
-    last = slice(-round(_ROWS_FOR_THE_LOG * max(getattr(Units.of(task.index), "day", 1), 1)), None)
-    task = task._replace(y=task.y[last], x=task.x[last], index=task.index[last])
+    units = Units.of(task.index)
+    task = task.cut(slice(-_ROWS_FOR_THE_LOG * (1 if units is None else units.rows_in_unit), None))
     heights, level = [], np.exp(np.nanmean(np.log(task.y)))
     for log in (True, False):
         scaled = task._replace(y=task.y / level, log=log)
@@ -145,6 +148,8 @@ def _with_holidays(task: Task, rows: Rows, is_flipped: bool) -> tuple[Bench, flo
         bench.model = robust(bench.model, 1).fitted()
     if task.calendar is not None:
         _holidays.settle_weekdays(bench, gap)
+        if units.is_long:
+            _holidays.settle_windows(bench)
     return bench, gap
 
 

@@ -141,6 +141,8 @@ class Auto(Searching):
         log: True puts every member on the log scale, False none, and None chooses.
         holidays: names such as ``"easter"``, a country code such as ``"US"``, your own dates, or
             ``Holiday`` objects.
+        calendar: ``"auto"`` tests for trading days, the leap day, feasts and days of the month or
+            the year; or name those to include; or False.
         exclude: spans that are not learned from, as in ``[("2020-03", "2021-06")]``.
         bounds: ``(low, high)`` for forecasts. By default they are not negative if y never is.
         clock: ``"local"`` or ``"utc"``: which one the day and the week of a zoned series follow.

@@ -38,9 +38,11 @@ class Bastion(Swept):
     Args:
         periods: the steps in each cycle, whole or not: ``12``, ``(7, 365.25)``, or ``()`` for
             no season. Names such as ``"year"`` are read off the dates, and ``"auto"`` detects them.
-        log: decompose log(y), for seasons and noise that grow with the level.
+        log: decompose log(y), for seasons and noise that grow with the level; or ``"auto"``.
         holidays: names such as ``"easter"``, a country code such as ``"US"``, your own dates, or
-            ``Holiday`` objects. Each day of a window gets a regressor.
+            ``Holiday`` objects.
+        calendar: ``"auto"`` tests for trading days, the leap day, feasts and days of the month or
+            the year; or name those to include; or False.
         exclude: spans that are not learned from, as in ``[("2020-03", "2021-06")]``.
         bounds: ``(low, high)`` for forecasts. By default they are not negative if y never is.
         clock: ``"local"`` or ``"utc"``: which one the day and the week of a zoned series follow.

@@ -110,9 +110,11 @@ class Bats(Innovations):
 
     Args:
         periods: the whole number of steps in each cycle; ``()`` for no season; or ``"auto"``.
-        log: work on log(y), in place of a Box-Cox transform.
+        log: work on log(y), in place of a Box-Cox transform; or ``"auto"``.
         holidays: names such as ``"easter"``, a country code such as ``"US"``, your own dates, or
-            ``Holiday`` objects. Each day of a window gets a regressor.
+            ``Holiday`` objects.
+        calendar: ``"auto"`` tests for trading days, the leap day, feasts and days of the month; or
+            name those to include. None warns if they are needed, and False does not.
         exclude: spans that are not learned from, as in ``[("2020-03", "2021-06")]``.
         bounds: ``(low, high)`` for forecasts. By default they are not negative if y never is.
         clock: ``"local"`` or ``"utc"``: which one the day and the week of a zoned series follow.

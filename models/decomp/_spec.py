@@ -32,9 +32,11 @@ class Decomp(_options.Options):
 
     Args:
         periods: the steps in each cycle, whole or not; ``()`` for no season; or ``"auto"``.
-        log: decompose log(y), for seasons and noise that grow with the level.
+        log: decompose log(y), for seasons and noise that grow with the level; or ``"auto"``.
         holidays: names such as ``"easter"``, a country code such as ``"US"``, your own dates, or
-            ``Holiday`` objects. Each day of a window gets a regressor.
+            ``Holiday`` objects.
+        calendar: ``"auto"`` tests for trading days, the leap day, feasts and days of the month; or
+            name those to include. None warns if they are needed, and False does not.
         exclude: spans that are not learned from, as in ``[("2020-03", "2021-06")]``.
         bounds: ``(low, high)`` for forecasts. By default they are not negative if y never is.
         clock: ``"local"`` or ``"utc"``: which one the day and the week of a zoned series follow.

@@ -59,10 +59,12 @@ class Mbsts(_options.Options):
 
     Args:
         periods: the steps in each seasonal cycle; ``()`` for no season; or ``"auto"``.
-        log: work on log(y).
+        log: work on log(y); or ``"auto"``.
         holidays: names such as ``"easter"``, a country code such as ``"US"``, your own dates, or
-            ``Holiday`` objects. Each day of a window gets a regressor, which every series includes
-            with a prior probability of a half.
+            ``Holiday`` objects. They become regressors, which every series includes with a prior
+            probability of a half.
+        calendar: ``"auto"`` tests for trading days, the leap day, feasts and days of the month; or
+            name those to include. None warns if they are needed, and False does not.
         exclude: spans that are not learned from, as in ``[("2020-03", "2021-06")]``.
         bounds: ``(low, high)`` for forecasts. By default they are not negative if y never is.
         clock: ``"local"`` or ``"utc"``: which one the day and the week of a zoned series follow.

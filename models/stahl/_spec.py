@@ -38,11 +38,13 @@ class Stahl(_plan.Options):
 
     Args:
         periods: the steps in each cycle, whole or not; ``()`` for no season; or ``"auto"``.
-        log: decompose log(y), for multiplicative factors.
+        log: decompose log(y), for multiplicative factors; or ``"auto"``.
         holidays: names such as ``"easter"``, a country code such as ``"US"``, your own dates, or
             ``Holiday`` objects. Each is tested, and its window is searched for unless it is given.
         validation_date: the end of burn-in. By default it comes seven of the longest cycles after
             the first value, or seven years with holidays or ``"auto"``, or at y's end if sooner.
+        calendar: ``"auto"`` tests for trading days, the leap day, feasts and days of the month; or
+            name those to include. None warns if they are needed, and False does not.
         exclude: spans that get factors but do not inform them, as in ``[("2020-03", "2021-06")]``.
         bounds: ``(low, high)`` for forecasts. By default they are not negative if y never is.
         clock: ``"local"`` or ``"utc"``: which one the day and the week of a zoned series follow.

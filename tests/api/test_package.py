@@ -40,6 +40,7 @@ def test_public_names_resolve():
         "samplers.loess",
         "samplers.spike_slab",
         "samplers.trend",
+        "models.adjust._spec",
         "models.auto._spec",
         "models.bastion._spec",
         "models.bats._spec",
