@@ -185,29 +185,29 @@ def _without_holidays(model: Model, series: CheckedSeries) -> CheckedSeries:
         if found.weeks and (term.rule != LISTED or term.key != (BRIDGE,))
     )
     effects = tuple(one for one in found.effects if one.kind != HOLIDAYS)
-    found = replace(found, calendar=None, effects=effects, days={})
+    found = replace(found, calendar=None, effects=effects, days={}, unlearned=found.calendar)
     return _noted(replace(series, effects=(found,)), [_BY_WEEKDAY.format(model._name)] * is_off)
 
 
 def _with_regressors(model: Model, series: CheckedSeries, x: pd.DataFrame | None) -> CheckedSeries:
     """Several series share the holidays' own columns, and each has its own shapes."""
     assert series.effects
-    first, index, own, lost = series.effects[0], series.index, {}, list[str]()
+    first, index, by_day, lost = series.effects[0], series.index, {}, list[str]()
     is_shared = len(series.names) > 1
     if first.calendar is not None:
         grid = first.grid(index)
         every = _regressors.of_holidays(first, grid, series.is_observed, is_shared)
         values = {k: {name: c.values(grid) for name, c in v.items()} for k, v in every.items()}
         kept, lost = distinct(series, x, values, model._periods)
-        own = {name: c for each in every.values() for name, c in each.items() if name in kept}
+        by_day = {name: c for each in every.values() for name, c in each.items() if name in kept}
         pooled = () if grid.units.is_long else first.calendar.pooled
         lost = [label for label in lost if label not in [one.label for one in pooled]]
     settled, has_trading = list[Effects](), any(TRADING in each.kinds for each in series.effects)
     for name, found, y in zip(series.names, series.effects, _columns(series), strict=True):
-        suffix, columns = f"[{name}]" * is_shared, {} if settled else dict(own)
+        suffix, columns = f"[{name}]" * is_shared, {} if settled else dict(by_day)
         grid = found.grid(index)
         if found.calendar is not None and not grid.units.is_long:
-            rest = _regressors.rest_of_holidays(found, grid, ~np.isnan(y), own)
+            rest = _regressors.rest_of_holidays(found, grid, ~np.isnan(y), by_day)
             columns |= {} if rest is None else {_regressors.POOLED + suffix: rest}
         if not (has_trading and WORKING in found.kinds):
             shapes = _regressors.of_calendar(found, index)

@@ -23,6 +23,7 @@ from ..series._periods import check_length, period_name, scarce_period
 from ..series._regressors import align_regressors, check_regressors, check_variation
 from ..series._spans import within
 from ._components._lags import late_effects, with_lags
+from ._components._names import CALENDAR
 from ._dates import with_effects, with_log
 from .base import Data, Dates, GibbsStart, Model
 
@@ -105,8 +106,8 @@ def with_every_column(model: Model, data: Data, has_calendar: bool = True) -> np
     is_bare = x is None or not any(name.startswith(PREFIXES) for name in x)
     if series.effects and model._dates is not Dates.REGRESSORS:
         parts = series.effects[0].parts(series.index)
-        more = [mean for is_holiday, (mean, _) in parts.items() if is_holiday or has_calendar]
-        is_bare &= True not in parts
+        more = [mean for name, (mean, _) in parts.items() if has_calendar or name != CALENDAR]
+        is_bare &= "holiday" not in parts
     if is_bare and (model.holidays or series.calendar_columns):
         calendar = series.calendar if series.calendar and series.calendar.columns else None
         with contextlib.suppress(InputError):  # Too many columns are no bar to Stahl's own way.

@@ -23,7 +23,7 @@ import pandas as pd
 
 from ..series._calendar._effects import AUTO, CalendarOption, check_calendar
 from ..series._calendar._holiday import Holiday, check_holidays
-from ..series._checks import check_bounds, flag, listed
+from ..series._checks import check_bounds, listed
 from ..series._clock import check_clock
 from ..series._detect import finding, found_periods
 from ..series._errors import InputError
@@ -202,7 +202,9 @@ class Model:
         }
         if "log" not in checked:
             is_open = isinstance(self.log, str) and self.log == AUTO
-            checked["log"] = AUTO if is_open else flag("log", self.log)
+            if not (is_open or isinstance(self.log, bool | np.bool_)):
+                raise InputError(f"log is {self.log!r}. Pass True or False, or 'auto'.")
+            checked["log"] = AUTO if is_open else bool(self.log)
         for name, value in checked.items():
             object.__setattr__(self, name, value)
 

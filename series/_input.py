@@ -168,7 +168,7 @@ def positive_logs(y: pd.Series | pd.DataFrame, name: str = "y") -> np.ndarray:
             raise InputError(
                 f"log=True needs positive values, but {name}{f'[{label!r}]' * (y.ndim - 1)} is "
                 f"zero or negative at {first_few(y.index[bad])}. Use log=False, or set those "
-                "values to NaN."
+                "values to NaN. An update keeps its fit's log, so to drop that, fit again."
             )
     return np.log(y.to_numpy())
 

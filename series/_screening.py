@@ -15,6 +15,7 @@ _USUAL_SHARE = 0.9  # of the errors. A median would make every sale of a slow it
 _MOST_AS_WILD = 0.02  # of the earlier errors may be half as large
 _CYCLES, _NEIGHBOURS = 5, 3  # that predict a value
 _FEWEST_ERRORS, _MOST_ERRORS = 12, 300
+_FEWEST_PHASES = 12
 _RECENT = 3  # values that are screened
 
 _FEWEST_CLOSED, _MOST_CLOSED = 3, 26  # cycles in which a time must have been zero
@@ -62,6 +63,9 @@ def odd_values(y: np.ndarray, periods: Iterable[float]) -> dict[int, float]:
     least = np.min([np.abs(view[1]) for view in best.values()], axis=0)
     # On the data's own scale a fall cannot be larger than the level, so the log alone judges it.
     is_wild = np.where(scores < 0, np.abs(scores), least) > 1
+    for lag in (lag for lag in lags if lag >= _FEWEST_PHASES and recent[0] >= lag):
+        errors = y - _predicted(y, lag)  # A peak that the last cycle had too is a new season.
+        is_wild &= ~(errors[recent - lag] * np.sign(errors[recent]) > np.abs(errors[recent]) / 2)
     sides = np.append(np.nan_to_num(scores), 0)
     return {
         int(first + recent[k]): float(expected[k])

@@ -35,6 +35,7 @@ MODELS = {
 USERS = {"a user's sampler": SEASONAL_SAMPLER, "a user's function": line_and_season}
 # A function is traced again for each fit, which takes seconds.
 NAMES = [*MODELS, "a user's sampler", pytest.param("a user's function", marks=pytest.mark.slow)]
+NAMES.append(pytest.param("Adjust", marks=pytest.mark.slow))
 SHORT = {"draws": 20, "warmup": 20, "thin": 1}
 TERMS = ["trend", "seasonal", "holiday", "outlier", "ar", "cycle", "regression", "remainder"]
 MONTHS = pd.date_range("2010-01-01", periods=120, freq="MS")
@@ -42,7 +43,7 @@ MONTHS = pd.date_range("2010-01-01", periods=120, freq="MS")
 
 @pytest.fixture(params=NAMES)
 def model(request):
-    return (MODELS | USERS)[request.param]
+    return (MODELS | USERS | {"Adjust": sx.Adjust(12, log=False)})[request.param]
 
 
 @pytest.fixture(params=MODELS)

@@ -119,10 +119,8 @@ def split_draws(posterior: xr.Dataset, data: Data) -> xr.Dataset:
     parts = {name: xr.zeros_like(posterior["trend"]) for name in split}
     for name, columns in split.items():
         if x is not None and columns:
-            sizes = (
-                posterior["coefficient"].sel(regressor=list(columns)).transpose(..., "regressor")
-            )
-            parts[name] = parts[name].copy(data=sizes.to_numpy() @ x[list(columns)].to_numpy().T)
+            its = posterior["coefficient"].sel(regressor=list(columns)).transpose(..., "regressor")
+            parts[name] = parts[name].copy(data=its.to_numpy() @ x[list(columns)].to_numpy().T)
     if "trading_day" in posterior:
         sizes, days = posterior["trading_day"].to_numpy()[..., :-1], trading_days(data.series.index)
         parts[CALENDAR] = posterior["trend"].copy(data=sizes @ days.T) + parts.get(CALENDAR, 0.0)

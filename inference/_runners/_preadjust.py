@@ -87,7 +87,7 @@ def _on_ordinary_days(series: CheckedSeries, model: Model) -> np.ndarray:
         return y
     found = series.effects[0]
     noise = Scale.of(np.log(y) if found.log else y, model._periods).unit
-    is_great = np.abs(found.sharp(series.index)[1]) > _GREAT * noise
+    is_great = np.abs(found.sharp(series.index, CALENDAR)) > _GREAT * noise
     return np.where(is_great | found.holiday_rows(series.index, _GREAT * noise), np.nan, y)
 
 

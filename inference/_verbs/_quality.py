@@ -27,6 +27,7 @@ from ._residuals import before_and_after, qs
 PASS, DOUBTFUL, FAIL, UNTESTED = "pass", "doubtful", "fail", "not tested"
 _FAILS, _DOUBTS = 0.002, 0.01  # p-values. A table has several tests, and should rarely cry wolf.
 _SEASON_IS_PLAIN, _SEASON_IS_LIKELY = 0.01, 0.1
+_ROUNDING = 1e-6  # of y's changes
 _WILD = 4.0  # standard deviations, at which a change is cut off
 # As in X-13: the difference that makes a row unstable, and the shares that are too many.
 _UNSTABLE, _SHARES_OF_FACTORS, _SHARES_OF_CHANGES = 0.03, (0.15, 0.25), (0.35, 0.40)
@@ -133,9 +134,12 @@ def _seasons(result: Result) -> Iterator[Row]:
     for period in periods:
         stages, name = before_and_after(result, period), period_name(period)
         before, after = (_season_chance(stages[k], period, periods) for k in ("before", "after"))
-        verdict = _graded(before, _SEASON_IS_PLAIN, _SEASON_IS_LIKELY)
+        rest, usual = (np.nanstd(np.diff(stages[k])) for k in ("after", "before"))
+        after = after if rest > _ROUNDING * usual else 1.0
+        # Beside another season, a faint one is no reason to leave y as it is.
+        verdict = _graded(before, _SEASON_IS_PLAIN, _SEASON_IS_LIKELY if len(periods) < 2 else 1)
         if period in result.periods:
-            advice = "y shows little sign of this season. Consider leaving it out."
+            advice = "y shows little sign of this season. Little is lost if periods leaves it out."
             yield Row(f"season of {name} to remove", verdict, before, "p-value", advice)
         advice = "Add this period, let the season change faster, or try log='auto'."
         yield _by_chance(f"leftover season of {name}", after, advice)
@@ -180,7 +184,8 @@ def _leftovers(result: Result, adjusted: pd.Series) -> Iterator[Row]:
         yield _by_chance(
             f"leftover {name}", p_value, advice if chances else "y is too short or too coarse."
         )
-    calendar = result.calendar or next((each.calendar for each in result.effects), None)
+    asked = (each.unlearned or each.calendar for each in result.effects)
+    calendar = next(asked, None) or result.calendar
     if calendar is not None and calendar.events:
         chance = holiday_chance(
             task._replace(calendar=calendar.extended(index)), result.series.is_flipped
@@ -241,7 +246,7 @@ def _stability(y: pd.Series, spans: list[pd.Series]) -> Iterator[Row]:
             for name in names
         )
         return
-    table = pd.concat(spans, axis=1).sort_index()
+    table = pd.concat(spans, axis=1, sort=True)
     size = table.min(axis=1) if (table.min() > 0).all() else pd.Series(5 * y.std(), table.index)
     advice = (
         "The season is hard to tell from the noise. Look for breaks, or adjust a total instead."

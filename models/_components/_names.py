@@ -3,7 +3,9 @@
 import re
 from collections.abc import Iterable
 
-CALENDAR = "seasonal_calendar"  # It has no period, but counts for the total `seasonal`.
+from ...series._calendar._effects import CALENDAR_PART
+
+CALENDAR = CALENDAR_PART  # It has no period, but counts for the total `seasonal`.
 # Terms of the decomposition after the trend and the seasons, in the order of `components`.
 OTHER_TERMS = (CALENDAR, "holiday", "outlier", "ar", "cycle", "regression")
 OF_REGRESSORS = ("regression", "holiday", CALENDAR)  # into which a result splits a regression

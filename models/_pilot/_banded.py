@@ -71,16 +71,16 @@ def band_of_inverse(root: np.ndarray) -> np.ndarray:
     size = max(_BLOCK, width)
     band, corner = np.zeros_like(root), np.zeros((0, 0))
     for first in reversed(range(0, count, size)):
-        own, below = min(size, count - first), len(corner)
-        columns = np.arange(own)
+        height, below = min(size, count - first), len(corner)
+        columns = np.arange(height)
         rows = columns + np.arange(width)[:, None]
-        panel = np.zeros((own + width, own))
-        panel[rows, columns] = root[:, first : first + own]
-        inverse = linalg.lapack.dtrtri(panel[:own], lower=True)[0]
-        link = panel[own : own + below] @ inverse
-        panel[own:] = 0
-        panel[own : own + below] = -corner @ link
-        panel[:own] = inverse.T @ inverse - link.T @ panel[own : own + below]
-        band[:, first : first + own] = panel[rows, columns]
-        corner = panel[: min(width - 1, own), : min(width - 1, own)]
+        panel = np.zeros((height + width, height))
+        panel[rows, columns] = root[:, first : first + height]
+        inverse = linalg.lapack.dtrtri(panel[:height], lower=True)[0]
+        link = panel[height : height + below] @ inverse
+        panel[height:] = 0
+        panel[height : height + below] = -corner @ link
+        panel[:height] = inverse.T @ inverse - link.T @ panel[height : height + below]
+        band[:, first : first + height] = panel[rows, columns]
+        corner = panel[: min(width - 1, height), : min(width - 1, height)]
     return band

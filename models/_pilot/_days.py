@@ -91,7 +91,7 @@ class _Pool:
         margins = np.abs(totals) / spreads / [one.threshold for one in self.candidates]
         margins[[self._places[one.term] for one in chosen]] = 0
         # The year's waves take up much of a long window, so its statistic is too low here.
-        best = np.argsort(-margins * (1 + is_run))[:_SHORTLIST]
+        best = np.argsort(-margins * (1 + is_run))[:_SHORTLIST].tolist()
         best = [place for place in best if margins[place] * (1 + is_run[place]) > _PROMISING]
         best = [k for k in best if is_dense[k] or _is_steady(columns[:, [k]], scores)]
         return [self.candidates[place] for place in best], columns[:, best].toarray()

@@ -34,12 +34,8 @@ def days_of(events: Events, units: Units) -> dict[str, Term]:
     """By the name of its regressor: each day or week of the window, or its share of a month."""
     if units.is_long:
         return {PREFIX + events.label: Term(HOLIDAY, (events.label,), *events.window)}
-    return {
-        PREFIX + day_label(events, offset): Term(
-            HOLIDAY, (events.label,), *[offset * round(units.days)] * 2
-        )
-        for offset in units.offsets(events.window)
-    }
+    days = {day_label(events, k): k * round(units.days) for k in units.offsets(events.window)}
+    return {PREFIX + name: Term(HOLIDAY, (events.label,), day, day) for name, day in days.items()}
 
 
 def pooled(bench: Bench) -> tuple[Events, ...]:
@@ -54,10 +50,10 @@ def hold_all(bench: Bench, gap: float) -> None:
     assert calendar is not None
     labels = {one.label for one in shared}
     alone = [one for one in calendar.distinct if one.label not in labels]
-    own = [term for one in alone for term in days_of(one, units).values()]
-    bench.hold(OWN, HOLIDAYS, own := _distinct(bench, own))
+    unlisted = [term for one in alone for term in days_of(one, units).values()]
+    bench.hold(OWN, HOLIDAYS, unlisted := _distinct(bench, unlisted))
     if bench.grid.weeks:
-        twins = [term._replace(by_weekday=True) for term in own]
+        twins = [term._replace(by_weekday=True) for term in unlisted]
         bench.hold(_WEEKDAYS, HOLIDAYS, [term for term in twins if _varies(bench, term)])
     days = [Term(HOLIDAY, (one.label,), k, k) for one in shared for k in _offsets(one)]
     if shared:
@@ -73,7 +69,7 @@ def hold_all(bench: Bench, gap: float) -> None:
             beside = [term._replace(by_weekday=by_weekday) for term in near]
             bench.hold(f"near {by_weekday}", HOLIDAYS, beside, (size - 6 + 2 * by_weekday, 3.0))
     if not units.is_long:  # No two events of a holiday are quite alike.
-        weights = np.minimum(bench.columns(own + days).sum(axis=1), 1)
+        weights = np.minimum(bench.columns(unlisted + days).sum(axis=1), 1)
         shock = Shock(NOISE, np.ones(1), (-1.0, 2.0), weights)
         bench.model = replace(bench.model, shocks={**bench.model.shocks, "on holidays": shock})
 
@@ -83,16 +79,16 @@ def settle_weekdays(bench: Bench, gap: float) -> None:
     weekend yet, one that acts like a day off is taken as one."""
     sizes = zip(bench.held(_WEEKDAYS), np.abs(bench.statistics(_WEEKDAYS)), strict=True)
     bench.hold(_WEEKDAYS, HOLIDAYS, [term for term, size in sizes if size > _BY_WEEKDAY])
-    if not bench.grid.weeks or not (own := bench.held(OWN)):
+    if not bench.grid.weeks or not (unlisted := bench.held(OWN)):
         return
     shares = bench.model.coefficients[bench.model.places[OWN]] * bench.scale.unit / gap
-    for place, (term, share) in enumerate(zip(own := list(own), shares, strict=True)):
+    for place, (term, share) in enumerate(zip(unlisted := list(unlisted), shares, strict=True)):
         twin = term._replace(by_weekday=True)
         weekdays = bench.grid.weekdays[bench.grid.by_day([term]).indices]
         is_off = _LIKE_A_DAY_OFF[0] < share < _LIKE_A_DAY_OFF[1] and len(set(weekdays)) > 1
         if is_off and not _varies(bench, twin) and _gaps(bench, twin).min() > 1 - _VARIED:
-            own[place] = twin
-    bench.hold(OWN, HOLIDAYS, own)
+            unlisted[place] = twin
+    bench.hold(OWN, HOLIDAYS, unlisted)
 
 
 def settle_windows(bench: Bench) -> None:
@@ -143,7 +139,7 @@ def _distinct(bench: Bench, terms: list[Term]) -> list[Term]:
     """Those that can be told from the short season, the regressors and the earlier ones."""
     model = bench.model
     known = model.blocks[REGRESSION].columns if REGRESSION in model.blocks else model.design[:, :0]
-    basis, kept = model.whitened(known), []
+    basis, kept = model.whitened(known), list[Term]()
     for term, column in zip(terms, model.whitened(bench.columns(terms).toarray()).T, strict=True):
         grown = np.column_stack([basis, column])
         if column @ column > 1e-4 and is_distinct(grown)[-1]:

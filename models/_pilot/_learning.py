@@ -27,7 +27,8 @@ from ._structure import (
 from ._weekdays import weeks
 
 _ROWS_FOR_THE_LOG = 1100  # the last three years of days
-_FOR_THE_LOG = 2.0  # in log-likelihood. Most real effects are in proportion to the level.
+_FOR_THE_LOG = 6.0  # in log-likelihood. Most real effects are in proportion to the level.
+_TROUBLED, _LEAST_TROUBLE = 8.0, 0.15  # a change over a year: in median changes, and in logs
 _PLAIN_STAMPS, _MATTERS = 3.0, 2.0  # in log-likelihood; and in units of the noise
 _REACH_IN_DAYS = 30  # over which the noise's size is taken as steady
 _SUSPECT, _PLAIN = 1e-3, 1e-4  # p-values: for a closer look, and for a warning
@@ -69,6 +70,7 @@ def gain_of_log(task: Task) -> float:
         return -np.inf
     units = Units.of(task.index)
     task = task.cut(slice(-_ROWS_FOR_THE_LOG * (1 if units is None else units.rows_in_unit), None))
+    task = task._replace(y=np.where(_is_troubled(task), np.nan, task.y))
     heights, level = [], np.exp(np.nanmean(np.log(task.y)))
     for log in (True, False):
         scaled = task._replace(y=task.y / level, log=log)
@@ -85,6 +87,16 @@ def gain_of_log(task: Task) -> float:
         )
         heights.append(evidence(model) - jacobian)
     return float(heights[0] - heights[1] + _FOR_THE_LOG)
+
+
+def _is_troubled(task: Task) -> np.ndarray:
+    """A collapse and its rebound are so vast in logs that they alone would settle the scale."""
+    units = Units.of(task.index)
+    lag = round(max(task.periods, default=1) if units is None else units.year)
+    changes = pd.Series(np.log(task.y)).diff(lag)
+    sizes = (changes - changes.median()).abs()
+    is_wild = sizes > max(_TROUBLED * sizes.median(), _LEAST_TROUBLE)
+    return np.asarray(is_wild.rolling(3, 1, center=True).sum() > 1) & np.asarray(is_wild)
 
 
 @one_blas_thread()
@@ -123,8 +135,8 @@ def plain_kinds(task: Task) -> list[str]:
     if units.is_long:
         terms = {kind: _months.WEEKDAY_TERMS[kind] for kind in (TRADING, WORKING)}
         terms |= {LEAP: [Term(LEAP_YEAR)], "easter": [Term(FEAST, ("easter",), -8, -1)]}
-        tests = (_months.chi_square(bench, terms[kind]) for kind in terms if kind in task.kinds)
-        is_suspect = any(_months.chance(bench, *test) < 10 * _SUSPECT for test in tests)
+        each = (_months.chi_square(bench, terms[kind]) for kind in terms if kind in task.kinds)
+        is_suspect = any(_months.chance(bench, *test) < 10 * _SUSPECT for test in each)
     else:
         every = _candidates.of_calendar(units, [MONTH_DAYS], True)
         is_suspect = _days.strongest(bench, every) > _SUSPECT_STATISTIC

@@ -77,18 +77,18 @@ def of_holidays(
 
 
 def rest_of_holidays(
-    found: Effects, grid: Grid, is_seen: np.ndarray, own: Mapping[str, Column]
+    found: Effects, grid: Grid, is_seen: np.ndarray, by_day: Mapping[str, Column]
 ) -> Column | None:
     """What the holidays' own columns leave: bridge days, wider windows, and rare holidays."""
     whole = _sum([one for one in found.effects if one.kind == HOLIDAYS])
     values = whole.values(grid)[is_seen]
     design = np.column_stack(
-        [values[:, None][:, :0], *(k.values(grid)[is_seen] for k in own.values())]
+        [values[:, None][:, :0], *(k.values(grid)[is_seen] for k in by_day.values())]
     )
     sizes = np.linalg.lstsq(design, values)[0]
     if not np.abs(values - design @ sizes).max() > _NEGLIGIBLE * np.abs(values).max():
         return None
-    rest = Column.total([whole, *own.values()], [1.0, *(-sizes).tolist()])
+    rest = Column.total([whole, *by_day.values()], [1.0, *(-sizes).tolist()])
     return rest._replace(center=float(np.quantile(rest.values(grid), 0.5, method="lower")))
 
 

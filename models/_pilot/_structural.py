@@ -219,7 +219,8 @@ class Structural:
                 units = rng.choice([-1.0, 1.0], (total, _CHUNK)) / np.sqrt(_DRAWS)
             each = zip(self.shocks, np.split(units[count:], len(self.shocks)), strict=True)
             sizes = {name: np.sqrt(self.variances(name))[:, None] * part for name, part in each}
-            white = _banded.solve(self._root, sum(self._filter(k).matrix @ sizes[k] for k in sizes))
+            differences = sum(self._filter(name).matrix @ sizes[name] for name in sizes)
+            white = _banded.solve(self._root, np.asarray(differences))
             pull = units[:count] / np.sqrt(self._prior_variances)[:, None]
             coefficients = self.covariance @ (pull - self._white[:, 1:].T @ white)
             weights = _banded.solve(self._root, white + self._white[:, 1:] @ coefficients, True)
@@ -305,16 +306,16 @@ class Structural:
         parts = {name: sizes[name] for name, shock in self.shocks.items() if shock.part == NOISE}
         frame, one = self.frame, np.ones(1)
         for part in [name for name in frame.differences if name != NOISE]:
-            own, rest = frame.own(frame.differences[part], part), frame.filter(one, NOISE, part)
-            of_own, of_rest = 0 * (own.matrix @ total), rest.matrix @ total
+            inner, rest = frame.own(frame.differences[part], part), frame.filter(one, NOISE, part)
+            of_own, of_rest = 0 * (inner.matrix @ total), rest.matrix @ total
             for name, (of, shape, *_) in self.shocks.items():
                 if of == part:
                     of_own += frame.own(shape, part).matrix @ sizes[name]
                 else:
                     of_rest -= frame.filter(shape, of, part).matrix @ sizes[name]
-            width = max(len(own.weights), len(rest.weights))
-            right = own.transposed @ of_own + rest.transposed @ of_rest
-            band = own.gram(width) + rest.gram(width)
+            width = max(len(inner.weights), len(rest.weights))
+            right = inner.transposed @ of_own + rest.transposed @ of_rest
+            band = inner.gram(width) + rest.gram(width)
             root = linalg.cholesky_banded(band, lower=True, check_finite=False)
             parts[part] = linalg.cho_solve_banded((root, True), right, check_finite=False)
         return parts

@@ -11,7 +11,6 @@ from scipy import stats
 from ...series._calendar._effects import Effects
 from ...series._checks import FEWEST_VALUES
 from ...series._transform import BoxCox
-from .._components._names import CALENDAR
 from .._turbulence import coming_variances
 from ._events import effect_of, find_events
 from ._scarce import ScarceSeason, scarce_season
@@ -81,15 +80,7 @@ class Corrections:
 
     def with_dates(self, effects: Sequence[Effects], index: pd.Index) -> "Corrections":
         """For rows that have these times."""
-        if not self.is_dated:
-            return self
-        parts = effects[0].parts(index)
-        return replace(
-            self,
-            dated={
-                k: parts[k == "holiday"] for k in (CALENDAR, "holiday") if (k == "holiday") in parts
-            },
-        )
+        return replace(self, dated=effects[0].parts(index)) if self.is_dated else self
 
     def continued(
         self, y: np.ndarray, x: np.ndarray, periods: tuple[float, ...], known: int

@@ -17,6 +17,7 @@ _LONGEST_WHOLE, _WINDOW, _CYCLES_IN_WINDOW, _MARGIN = 400, 260, 8, 40
 _STRETCHES, _UNDONE = 8, 0.6  # A shift is none if this share of it is gone a stretch later.
 # Events at one phase belong to the season if they come in this share of the cycles, and so many.
 _RECURRING, _FEWEST_RECURRING = 1 / 3, 3
+_RUNNING, _FEWEST_PHASES = 2, 12
 
 
 def why_no_search(y: np.ndarray, x: np.ndarray, periods: tuple[float, ...]) -> str:
@@ -130,6 +131,10 @@ def _recurring(events: list[Event], periods: tuple[float, ...], length: int) -> 
         for row in counted:
             is_alike = np.abs((rows - row + period / 2) % period - period / 2) < reach
             cycles = np.unique(np.round((counted[is_alike[counted]] - row) / period))
-            is_recurring |= is_alike & (len(cycles) >= least)
+            # A peak that is new, and has come in each of the last cycles, is there to stay.
+            alike = [e for e in events if is_alike[e.row] and e.kind == WILD and e.row in counted]
+            latest = [e.size > 0 for e in alike if e.row >= length - _RUNNING * period]
+            is_new = len(latest) == _RUNNING and len(set(latest)) == 1 and period >= _FEWEST_PHASES
+            is_recurring |= is_alike & (len(cycles) >= least or (is_new and reach < 1))
     is_recurring[found[sizes > max(periods, default=0) / 2]] = False
     return np.flatnonzero(is_recurring)

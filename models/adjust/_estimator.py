@@ -7,6 +7,8 @@ import numpy as np
 import pandas as pd
 
 from ...samplers._compiler import one_blas_thread
+from ...series._calendar._effects import HOLIDAY_PART
+from ...series._errors import DataWarning, first_few
 from ...series._periods import period_name, season_name
 from ...series._transform import BoxCox
 from .._components._names import ADJUSTMENT, CALENDAR, CHANGE, REMOVED, RESIDUALS
@@ -14,10 +16,14 @@ from .._futures import Gaussian
 from .._pilot._structural import NOISE, Structural
 from .._pilot._structure import LEVEL, REGRESSION, moving_period
 from ..base import Data, Earlier, Estimate, Fit, Layout, Model, Variable
-from ._fit import HOLIDAY, Fitted, fitted
+from ._fit import Fitted, fitted
 
 VARIANCES = "log_variances"  # the key of the metadata that `update` holds
 _LONGEST_IN_DOUBT = 1000  # rows. More leave too little doubt of the variances to matter.
+_SUDDEN = (
+    "The season seems to change abruptly in the cycle from {}, so adjusted may be off around it, "
+    "beyond its band. If the change lasts, adjust the two stretches apart. If not, pass exclude."
+)
 
 
 class Adjuster(NamedTuple):
@@ -33,30 +39,32 @@ class Adjuster(NamedTuple):
         model, unit = found.model, found.scale.unit
         names = ["trend", *map(season_name, spec._periods)]
         present = {name.split()[0] for name in (*model.blocks, *model.shocks)}
-        names += [name for name in (CALENDAR, HOLIDAY, "ar", REGRESSION) if name in present]
-        means = _components(model, names, model.parts, model.coefficients, found.known)
+        names += [name for name in (CALENDAR, HOLIDAY_PART, "ar", REGRESSION) if name in present]
+        is_open = is_open_phase(~np.isnan(data.y), spec._periods)
+        means = _components(model, names, is_open, model.parts, model.coefficients, found.known)
         variances = dict.fromkeys(means, np.zeros(length))
         for errors in model.errors():
-            each = _components(model, names, *errors, {})
+            each = _components(model, names, is_open, *errors, {})
             variances = {k: variances[k] + np.sum(each[k] ** 2, axis=1) for k in variances}
         for other in _rivals(model) if length <= _LONGEST_IN_DOUBT else ():
-            each = _components(other, names, other.parts, other.coefficients, found.known)
+            each = _components(other, names, is_open, other.parts, other.coefficients, found.known)
             variances = {k: variances[k] + (each[k] - means[k]) ** 2 / 2 for k in variances}
         mean, variance = pd.DataFrame(means) * unit, pd.DataFrame(variances) * unit**2
         mean[["trend", "trend_and_seasonal", "signal"]] += found.scale.center
         mean.loc[
             np.isnan(data.x).any(axis=1), mean.columns.intersection([REGRESSION, "signal"])
         ] = np.nan
-        factor = _mean_factor(mean, spec._periods) if spec.log else np.ones(length)
+        factor = _mean_factor(mean, spec._periods, is_open) if spec.log else np.ones(length)
         tables = {
             ADJUSTMENT: ("time", pd.DataFrame({"mean_factor": factor})),
             RESIDUALS: ("time", pd.DataFrame({"residual": model.innovations})),
         }
         layout, estimates = _layout(spec, data, names), _estimates(spec, data, found)
         metadata = {VARIANCES: found.log_variances, "is_held": held is not None}
-        return Estimate(
-            spec, data.series, layout, estimates, mean, variance, None, tables, metadata
-        )
+        rows = [] if found.sudden is None else [found.sudden]
+        notes = tuple(_SUDDEN.format(first_few(data.series.index[[row]])) for row in rows)
+        moments, alerts = (estimates, mean, variance, None), tuple(map(DataWarning, notes))
+        return Estimate(spec, data.series, layout, *moments, tables, metadata, notes, alerts)
 
 
 @one_blas_thread()
@@ -74,6 +82,12 @@ def outlook(spec: Model, fit: Fit, data: Data, horizon: int, seed: int) -> Gauss
     return Gaussian(center, unit**2 * np.sum(root**2, axis=1), transform, paths)
 
 
+def is_open_phase(is_seen: np.ndarray, periods: tuple[float, ...]) -> np.ndarray:
+    """Whether each row's phase is ever observed, as the Sundays of many shops are not."""
+    phases = np.arange(len(is_seen)) % (moving_period(periods) or 1)
+    return np.isin(phases, phases[is_seen])
+
+
 def _rivals(model: Structural) -> list[Structural]:
     """One standard error each way along each axis of the log variances' posterior."""
     strengths, axes = np.linalg.eigh(model.slopes()[1])
@@ -83,6 +97,7 @@ def _rivals(model: Structural) -> list[Structural]:
 def _components(
     model: Structural,
     names: list[str],
+    is_open: np.ndarray,
     parts: Mapping[str, np.ndarray],
     coefficients: np.ndarray,
     known: Mapping[str, np.ndarray],
@@ -94,24 +109,33 @@ def _components(
         each[name.split()[0]] += parts[name]
     for name, block in model.blocks.items():
         each[name.split()[0]] += block.columns @ coefficients[model.places[name]]
+    if not is_open.all():  # Only the phases that are seen can tell a level from a season.
+        name = next(name for name in model.frame.differences if name.startswith("seasonal_"))
+        lag, weights = len(model.frame.differences[name]), is_open / is_open.mean()
+        sums = np.cumsum(np.insert((each[name].T * weights).T, 0, 0, axis=0), axis=0)
+        firsts = np.clip(np.arange(len(zero)) - lag // 2, 0, len(zero) - lag)
+        level = (sums[firsts + lag] - sums[firsts]) / weights[:lag].sum()
+        each[name], each["trend"] = each[name] - level, each["trend"] + level
     seasonal = sum((each[name] for name in names if name.startswith("seasonal_")), zero)
-    removed = seasonal + each.get(HOLIDAY, 0.0)
+    removed = seasonal + each.get(HOLIDAY_PART, 0.0)
+    before = np.maximum.accumulate(np.append(0, np.arange(len(zero)) * is_open))[:-1]
     return each | {
         "seasonal": seasonal,
         "trend_and_seasonal": each["trend"] + seasonal,
         "signal": sum(each.values(), zero),
         REMOVED: removed,
-        CHANGE: np.diff(removed, axis=0, prepend=removed[:1]),
+        CHANGE: removed - removed[before],
     }
 
 
-def _mean_factor(mean: pd.DataFrame, periods: tuple[float, ...]) -> np.ndarray:
+def _mean_factor(mean: pd.DataFrame, periods: tuple[float, ...], is_open: np.ndarray) -> np.ndarray:
     """Factors whose logs add up to zero average more than one, by a share that changes slowly."""
-    shortest, removed = moving_period(periods) or 1, mean[REMOVED]
+    shortest, removed = moving_period(periods) or 1, mean[REMOVED].where(is_open)
     width = min(round(max(periods, default=1) / shortest), len(mean) // shortest) * shortest
-    gap = np.log(np.exp(removed).rolling(width).mean()) - removed.rolling(width).mean()
+    gap = np.log(np.exp(removed).rolling(width, 1).mean()) - removed.rolling(width, 1).mean()
+    gap[: width - 1] = np.nan
     gap = gap.shift(-(width // 2)).rolling(2 * width + 1, 1, center=True).mean().ffill().bfill()
-    return np.asarray(np.exp(gap + np.mean(mean.get(HOLIDAY, 0.0))))
+    return np.asarray(np.exp(gap + np.mean(mean.get(HOLIDAY_PART, 0.0))))
 
 
 def _layout(spec: Model, data: Data, names: list[str]) -> Layout:

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...series._calendar._effects import Effects
+from ...series._calendar._effects import HOLIDAY_PART, Effects
 from ...series._calendar._units import Units
 from ...series._errors import InputError
 from ...series._periods import check_length, season_name
@@ -25,8 +25,7 @@ from .._pilot._structure import (
 )
 from ..base import Data, Model
 
-HOLIDAY = "holiday"
-_ON_HOLIDAYS = f"{HOLIDAY} days"  # a shock
+_ON_HOLIDAYS = f"{HOLIDAY_PART} days"  # a shock
 _GREAT = 2.0  # an effect, in standard deviations of the noise
 _FEWEST_SPARE = 6  # values beyond those that start the model
 # Like X-11, the fit starts to doubt a value at two standard deviations.
@@ -34,6 +33,7 @@ _DOUBTED, _SHARE_DOUBTED = 2.0, 0.5
 _REACH_IN_DAYS, _LEAST_REACH = 30, 5  # over which the noise's size is taken as steady
 _REACH_OF_MONTHS = 8
 _EPISODE, _NEAR = 3, 7  # So many gaps within so many months are taken as a troubled time.
+_SUDDEN = 6.0  # a year's squared shocks, over their expected size
 _FEWEST_CYCLES = 5  # for a season's size to change as a whole
 
 
@@ -42,6 +42,7 @@ class Fitted(NamedTuple):
     scale: Scale
     known: dict[str, np.ndarray]  # the share of the dates' effects that their priors' means give
     x_scale: np.ndarray
+    sudden: int | None = None  # the row at which the season seems to change abruptly
 
     @property
     def log_variances(self) -> dict[str, float]:
@@ -77,6 +78,7 @@ def fitted(spec: Model, data: Data, past: int, held: Mapping[str, float] | None)
     units, is_gap = Units.of(data.series.index), np.isnan(model.y)
     if units is None or units.is_long:
         is_troubled = np.convolve(is_gap, np.ones(_NEAR), "same") >= _EPISODE
+        whole = whole._replace(sudden=_sudden_change(model, lag) if lag else None)
         reach = max(_REACH_OF_MONTHS * (lag or 12) / 12, _LEAST_REACH)
     else:
         is_troubled, reach = 0 * is_gap > 0, max(_REACH_IN_DAYS / units.days, 2 * _LEAST_REACH)
@@ -85,6 +87,14 @@ def fitted(spec: Model, data: Data, past: int, held: Mapping[str, float] | None)
     for _ in range(2):
         model = reweighted(model, _DOUBTED, _SHARE_DOUBTED)
     return whole._replace(model=_extended(_with_odd_events(settled(model)), whole.model, lag))
+
+
+def _sudden_change(model: Structural, lag: int) -> int | None:
+    """The first row of a cycle whose seasonal shocks are far larger than their variance allows."""
+    scores, precisions = model.scores(season_name(lag))
+    seen, expected = (np.convolve(each, np.ones(lag), "valid") for each in (scores**2, precisions))
+    ratios = seen / np.maximum(expected, expected.max() / 4)
+    return int(ratios.argmax()) if ratios.max() > _SUDDEN else None
 
 
 def _with_odd_events(model: Structural) -> Structural:
@@ -102,16 +112,10 @@ def _structure(spec: Model, data: Data, past: int, scale: Scale) -> Fitted:
     y = np.append(scale.standardised(data.y[:past]), np.full(len(index) - past, np.nan))
     model = structure(y, spec._periods, (data.x - center) / x_scale, past)
     found, known, shocks = (data.series.effects or [Effects(False)])[0], {}, dict(model.shocks)
-    design, is_holiday = (
-        found.design(index),
-        np.array([one.term.is_holiday for one in found.effects]),
-    )
+    design = found.design(index)
     means, spreads = np.array([one.prior for one in found.effects]).reshape(-1, 2).T / scale.unit
-    for name, sharp in zip((HOLIDAY, CALENDAR), found.sharp(index), strict=True):
-        if not (found.calendar if name == HOLIDAY else found.kinds):
-            continue
-        is_in = is_holiday == (name == HOLIDAY)
-        columns = design[:, is_in]
+    for name, is_in in found.members.items():
+        columns, sharp = design[:, is_in], found.sharp(index, name)
         if name == CALENDAR and sharp.any():  # Paydays move money within the month, and add none.
             columns = columns - columns[:past].mean(axis=0)
         known[name] = columns @ means[is_in]
@@ -145,7 +149,7 @@ def _extended(model: Structural, whole: Structural, lag: int | None) -> Structur
     weights = {
         name: np.append(shock.weights, np.resize(shock.weights[-(lag or 1) :], horizon))
         for name, shock in model.shocks.items()
-        if isinstance(shock.weights, np.ndarray) and name.split()[0] not in (HOLIDAY, CALENDAR)
+        if isinstance(shock.weights, np.ndarray) and name.split()[0] not in (HOLIDAY_PART, CALENDAR)
     }
     extra = {name: np.pad(each, (0, horizon)) for name, each in model.extra.items()}
     return with_weights(replace(whole, log_variances=model.log_variances, extra=extra), weights)

@@ -132,4 +132,4 @@ class Adjust(Searching):
     def _with_rates(self, table: pd.DataFrame, reach: np.ndarray) -> pd.DataFrame:
         if self.force_totals:
             table = _tables.with_totals(table, bool(self.log), self._periods)
-        return _tables.with_rates(table, reach, bool(self.log))
+        return _tables.with_rates(table, reach, bool(self.log), self._periods)

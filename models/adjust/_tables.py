@@ -14,16 +14,20 @@ from ...series._errors import InputError
 from ...series._periods import period_name
 from .._components._names import CORRECTIONS, EFFECTS
 from ..base import Fit, Model
-from ._estimator import VARIANCES
+from ._estimator import VARIANCES, is_open_phase
 
 _ADJUSTED = ["adjusted", "adjusted_lower", "adjusted_upper"]
+_LEAST_SHARE = 0.96
 
 
-def with_rates(table: pd.DataFrame, reach: np.ndarray, log: bool) -> pd.DataFrame:
+def with_rates(
+    table: pd.DataFrame, reach: np.ndarray, log: bool, periods: tuple[float, ...]
+) -> pd.DataFrame:
     """``reach`` is half of the band of each change in what was removed, on the model's scale."""
     y, (adjusted, lower, upper) = table["observed"], (table[name] for name in _ADJUSTED)
     factors = [y / each if log else y - each for each in (adjusted, upper, lower)]
-    before = adjusted.shift().where(lambda values: values > 0)
+    is_open = is_open_phase(y.notna().to_numpy(), periods)
+    before = adjusted[is_open].shift().where(lambda values: values > 0).reindex(table.index)
     ends = [adjusted * np.exp(k * reach) if log else adjusted + k * reach for k in (0, -1, 1)]
     growth = [100 * (end / before - 1) for end in ends]
     columns = {
@@ -38,9 +42,13 @@ def with_totals(table: pd.DataFrame, log: bool, periods: tuple[float, ...]) -> p
     """The smoothest correction that makes each whole year add up (Denton 1971, as Cholette 1984
     mends it). It is a ratio under the log, and goes on unchanged beyond the last whole year."""
     years, adjusted = _whole_years(table.index, periods), table["adjusted"].to_numpy()
-    rows = np.flatnonzero((years >= 0) & ~np.isnan(adjusted))
+    # Forcing part of a year would put its season back. A few days may be missing, but no month.
+    is_seen = pd.Series(~np.isnan(adjusted))
+    is_open = is_open_phase(is_seen.to_numpy(), periods)
+    shares = is_seen.where(is_open).groupby(years).transform("mean")
+    rows = np.flatnonzero((years >= 0) & is_seen & (shares >= _LEAST_SHARE))
     if not len(rows):
-        raise InputError("force_totals is True, but y holds no whole year. Leave it out.")
+        raise InputError("force_totals is True, but y has no year without gaps. Leave it out.")
     years, length = np.unique(years[rows], return_inverse=True)[1], len(table)
     weights = adjusted[rows] if log else np.ones(len(rows))
     totals = np.bincount(years, weights)
@@ -63,7 +71,7 @@ def _whole_years(index: pd.Index, periods: tuple[float, ...]) -> np.ndarray:
     # A year is cut short if the row before the first, or after the last, would still be in it.
     ends = pd.DatetimeIndex(units.clock[[0, -1]])
     step = pd.DateOffset(months=units.width) if units.step > 27 else pd.Timedelta(days=units.step)
-    step = pd.offsets.BusinessDay() if units.open_days == 5 else step
+    step = index.freq if isinstance(index, pd.DatetimeIndex) and index.freq else step
     beyond = np.array([(ends[0] - step).year, (ends[1] + step).year]) - 1970
     return np.where(np.isin(years, beyond), -1, years)
 

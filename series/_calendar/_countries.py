@@ -3,6 +3,7 @@
 import datetime
 import functools
 import re
+from collections import Counter
 from collections.abc import Iterator
 from itertools import permutations
 from typing import Any
@@ -115,16 +116,30 @@ def _renamings(days: dict[str, Days]) -> Iterator[tuple[str, str]]:
         for name, dates in days.items()
         if name != DAY_IN_LIEU
     }
+    kept = {name: _kept_rules(by_year) for name, by_year in starts.items()}
     for (name, old), (other, new) in permutations(starts.items(), 2):
-        handovers = [(old[year], new[year + 1]) for year in old if year + 1 in new]
-        if old.keys().isdisjoint(new) and any(_has_same_rule(*pair) for pair in handovers):
+        known = [rules for rules in (kept[name], kept[other]) if rules is not None]
+        handovers = (_rules(old[year], new[year + 1]) for year in old if year + 1 in new)
+        if known and old.keys().isdisjoint(new) and any(k.intersection(*known) for k in handovers):
             yield name, other
 
 
-def _has_same_rule(old: datetime.date, new: datetime.date) -> bool:
-    is_from_easter = old - easter(old.year) == new - easter(new.year)
-    is_by_week_or_moon = (new - old).days in _WEEKS_IN_YEARS + _LUNAR_YEARS
-    return (old.month, old.day) == (new.month, new.day) or is_from_easter or is_by_week_or_moon
+def _kept_rules(by_year: dict[int, datetime.date]) -> set[str] | None:
+    """Those that most years follow. None if it was never held two years running."""
+    steps = [_rules(day, by_year[year + 1]) for year, day in by_year.items() if year + 1 in by_year]
+    counts = Counter(rule for rules in steps for rule in rules)
+    return {rule for rule in counts if 2 * counts[rule] > len(steps)} if steps else None
+
+
+def _rules(old: datetime.date, new: datetime.date) -> set[str]:
+    """Those that would lead from one year's date to the next's."""
+    holds = {
+        "date": (old.month, old.day) == (new.month, new.day),
+        "easter": old - easter(old.year) == new - easter(new.year),
+        "weekday": (new - old).days in _WEEKS_IN_YEARS,
+        "moon": (new - old).days in _LUNAR_YEARS,
+    }
+    return {rule for rule in holds if holds[rule]}
 
 
 def _is_fixed(day: datetime.date, days: Days) -> bool:

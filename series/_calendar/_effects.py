@@ -10,7 +10,7 @@ import pandas as pd
 from .._errors import InputError
 from ._events import Calendar
 from ._feasts import MOVING
-from ._terms import BRIDGE, HOLIDAY, LISTED, WAVE, Grid, Term, Week
+from ._terms import BRIDGE, COMMON, HOLIDAY, LISTED, WAVE, Grid, Term, Week
 from ._units import Units
 
 AUTO = "auto"
@@ -18,6 +18,7 @@ AUTO = "auto"
 OF_MONTHS = TRADING, WORKING, STOCK, LEAP = "trading_days", "working_days", "stock", "leap_year"
 OF_DAYS = MONTH_DAYS, YEAR_DAYS, MOVING_DAYS = "days_of_month", "days_of_year", "moving_days"
 HOLIDAYS = "holidays"
+CALENDAR_PART, HOLIDAY_PART = "seasonal_calendar", "holiday"  # the components that they make
 
 _SPOKEN = {
     STOCK: "the weekday of the last day",
@@ -96,6 +97,7 @@ class Effects:
     columns: Mapping[str, Column] = field(default_factory=dict)  # for a model that takes regressors
     # Each day of each holiday's window, as its effect on a working day and that effect's error.
     days: Mapping[str, Sequence[float]] = field(default_factory=dict)
+    unlearned: Calendar | None = None  # the holidays, if the model has its own way with those
 
     def grid(self, index: pd.Index) -> Grid:
         units = Units.of(index, self.is_flipped)
@@ -113,47 +115,34 @@ class Effects:
             return np.zeros((len(index), 0))
         return np.asarray(self.grid(index).columns([one.term for one in self.effects]).toarray())
 
-    def parts(self, index: pd.Index) -> dict[bool, tuple[np.ndarray, np.ndarray]]:
-        """The sum and its variance at each time: of the holidays under True, and of the rest.
-
-        The sizes' errors count as unrelated.
-        """
-        is_holiday = np.array([one.term.is_holiday for one in self.effects], bool)
+    def parts(self, index: pd.Index) -> dict[str, tuple[np.ndarray, np.ndarray]]:
+        """Each component's mean and variance at each time. The sizes' errors count as unrelated."""
         sizes, errors = np.array([one[2:4] for one in self.effects]).reshape(-1, 2).T
-        design, kinds = (
-            self.design(index),
-            [True] * bool(self.calendar) + [False] * bool(self.kinds),
-        )
-        return {
-            kind: (
-                design @ (sizes * (is_holiday == kind)),
-                design**2 @ (errors**2 * (is_holiday == kind)),
-            )
-            for kind in kinds
-        }
+        design, members = self.design(index), self.members
+        return {k: (design @ (sizes * v), design**2 @ (errors**2 * v)) for k, v in members.items()}
 
-    def sharp(self, index: pd.Index) -> tuple[np.ndarray, np.ndarray]:
-        """The effects that single out a day or a week: of the holidays, and of the calendar."""
-        if not self.effects or Units.for_holidays(index).is_long:
-            return np.zeros(len(index)), np.zeros(len(index))
+    @property
+    def members(self) -> dict[str, np.ndarray]:
+        """Which effects belong to each component that there is."""
+        is_holiday = np.array([one.kind == HOLIDAYS for one in self.effects], bool)
+        members = {CALENDAR_PART: ~is_holiday} if self.kinds else {}
+        return members | ({HOLIDAY_PART: is_holiday} if self.calendar else {})
+
+    def sharp(self, index: pd.Index, part: str) -> np.ndarray:
+        """A component's effects that single out a day or a week."""
+        if part not in self.members or Units.for_holidays(index).is_long:
+            return np.zeros(len(index))
         sizes = np.array([one.size * (one.term.rule != WAVE) for one in self.effects])
-        design, is_holiday = (
-            self.design(index),
-            np.array([k.kind == HOLIDAYS for k in self.effects]),
-        )
-        return design @ (sizes * is_holiday), design @ (sizes * ~is_holiday)
+        return np.asarray(self.design(index) @ (sizes * self.members[part]))
 
     def holiday_rows(self, index: pd.Index, least: float) -> np.ndarray:
-        """The days or weeks that hold a holiday or a bridge day, or whose effect passes ``least``."""
+        """The days or weeks that hold a holiday or a bridge day, or an effect over ``least``."""
         if self.calendar is None or (grid := self.grid(index)).units.is_long:
             return np.zeros(len(index), bool)
-        terms = (
-            [Term(HOLIDAY, (one.label,), *one.window) for one in grid.calendar.distinct]
-            if grid.calendar
-            else []
-        )
-        is_own = grid.columns([*terms, Term(LISTED, (BRIDGE,))]).sum(axis=1) > 0
-        return np.asarray(is_own | (np.abs(self.sharp(index)[0]) > least))
+        terms = [Term(HOLIDAY, (one.label,), *one.window) for one in self.calendar.distinct]
+        terms += [Term(LISTED, (COMMON,)), Term(LISTED, (BRIDGE,))]
+        is_own = grid.columns(terms).sum(axis=1) > 0
+        return np.asarray(is_own | (np.abs(self.sharp(index, HOLIDAY_PART)) > least))
 
     def regressors(self, index: pd.Index) -> dict[str, np.ndarray]:
         if not self.columns:
@@ -163,7 +152,8 @@ class Effects:
 
     def describe(self) -> dict[str, Any]:
         """JSON for ``restore``."""
-        return vars(self) | {"calendar": self.calendar and self.calendar.describe()}
+        calendars = {"calendar": self.calendar, "unlearned": self.unlearned}
+        return vars(self) | {name: each and each.describe() for name, each in calendars.items()}
 
     @classmethod
     def restore(cls, description: Mapping[str, Any]) -> "Effects":
@@ -171,7 +161,9 @@ class Effects:
             return Term(row[0], tuple(row[1]), *row[2:])
 
         changed = {
-            "calendar": description["calendar"] and Calendar.restore(description["calendar"]),
+            name: description[name] and Calendar.restore(description[name])
+            for name in ("calendar", "unlearned")
+        } | {
             "effects": tuple(Effect(term(row[0]), *row[1:]) for row in description["effects"]),
             "weeks": tuple(Week(*row) for row in description["weeks"]),
             "columns": {

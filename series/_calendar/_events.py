@@ -10,7 +10,7 @@ import pandas as pd
 
 from .._errors import DataWarning, InputError, first_few, warn
 from ._countries import ON_WEEKEND, check_country, find, of_country
-from ._feasts import NAMED, Source, of_days, years_of
+from ._feasts import NAMED, Source, days_between, of_days, years_of
 from ._holiday import LONGEST_REACH, Holiday
 from ._units import Units
 
@@ -25,6 +25,7 @@ class Events(NamedTuple):
     label: str  # unique in its calendar
     dates: np.ndarray  # ascending days
     usual: tuple[int, int]  # its window, unless it is given or found
+    days: np.ndarray | None = None  # those that a country lists, whose runs may differ in length
 
     @property
     def window(self) -> tuple[int, int]:
@@ -49,7 +50,8 @@ class Calendar:
             for holiday, source in _each(given, years):
                 label = _unique(holiday, found)
                 dates = source.between(first - margin, last + margin)
-                found[label] = Events(holiday, label, dates, source.window)
+                days = days_between(source, first - margin, last + margin)
+                found[label] = Events(holiday, label, dates, source.window, days)
         lists = tuple(given for given in asked if given._is_country)
         return cls(tuple(found.values()), last + margin, lists=lists)
 
@@ -72,14 +74,18 @@ class Calendar:
                 is_free = name is not None and (holiday.country, name) not in taken
                 source = listed[holiday.country][name] if name and is_free else source
                 taken.add((holiday.country, name))
-            grown.append(one._replace(dates=np.append(one.dates, source.between(start, until))))
+            days = days_between(source, start, until)
+            days = one.days if days is None or one.days is None else np.append(one.days, days)
+            dates = np.append(one.dates, source.between(start, until))
+            grown.append(one._replace(dates=dates, days=days))
         grown.sort(key=lambda one: [old.label for old in self.events].index(one.label))
         for whole in self.lists:
             for name, source in listed.get(whole.name, {}).items():
                 if (whole.name, name) not in taken and len(new := source.between(start, until)):
                     holiday = replace(whole, name=name, country=whole.name)
                     label = _unique(holiday, [one.label for one in grown])
-                    grown.append(Events(holiday, label, new, source.window))
+                    days = days_between(source, start, until)
+                    grown.append(Events(holiday, label, new, source.window, days))
         return replace(self, events=tuple(grown), until=until)
 
     @property
@@ -101,7 +107,9 @@ class Calendar:
     def describe(self) -> dict[str, Any]:
         """JSON for ``restore``."""
         events = [one._asdict() | {"dates": one.dates.astype(str).tolist()} for one in self.events]
-        events = [one | {"holiday": asdict(one["holiday"])} for one in events]
+        for one in events:
+            days = None if one["days"] is None else one["days"].astype(str).tolist()
+            one.update(holiday=asdict(one["holiday"]), days=days)
         rest = {"columns": self.columns, "lists": [asdict(whole) for whole in self.lists]}
         return {"until": str(self.until), "events": events, **rest}
 
@@ -110,7 +118,8 @@ class Calendar:
         events = []
         for one in description["events"]:
             dates, usual = np.array(one["dates"], "datetime64[D]"), tuple(one["usual"])
-            events.append(Events(Holiday(**one["holiday"]), one["label"], dates, usual))
+            days = None if one.get("days") is None else np.array(one["days"], "datetime64[D]")
+            events.append(Events(Holiday(**one["holiday"]), one["label"], dates, usual, days))
         until = np.datetime64(description["until"], "D")
         lists = tuple(Holiday(**whole) for whole in description.get("lists", ()))
         return cls(tuple(events), until, tuple(description["columns"]), lists)

@@ -16,11 +16,17 @@ class Source(NamedTuple):
     years: range
     window: tuple[int, int] = (0, 0)  # the days that it usually affects
     names: tuple[str, ...] = ()  # all that it has had on a country's list
+    days: np.ndarray | None = None  # every one that is off, if runs of them make its events
 
     def between(self, first: np.datetime64, last: np.datetime64) -> np.ndarray:
         years = [year for year in years_of(first, last) if year in self.years]
         dates = np.array([day for year in years for day in self.dates(year)], "datetime64[D]")
         return np.sort(dates[(first <= dates) & (dates <= last)])
+
+
+def days_between(source: Source, first: np.datetime64, last: np.datetime64) -> np.ndarray | None:
+    days = source.days
+    return None if days is None else days[(first <= days) & (days <= last)]
 
 
 def years_of(first: np.datetime64, last: np.datetime64) -> range:
@@ -33,7 +39,8 @@ def of_days(days: Iterable[Any], years: range = range(1, 10000), joins: bool = T
     firsts = np.flatnonzero(np.append(True, np.diff(dates).astype(int) > joins)[: len(dates)])
     length = int(np.median(np.diff(firsts, append=len(dates)))) if len(dates) else 1
     starts = dates[firsts].tolist()
-    return Source(lambda year: [day for day in starts if day.year == year], years, (0, length - 1))
+    window, every = (0, length - 1), dates if joins else None
+    return Source(lambda year: [k for k in starts if k.year == year], years, window, days=every)
 
 
 def _from_easter(days: int, window: tuple[int, int] = (0, 0), method: Any = 3) -> Source:

@@ -9,7 +9,7 @@ import pandas as pd
 from scipy import sparse
 
 from ._countries import weekend
-from ._events import Calendar, check_years
+from ._events import Calendar, Events, check_years
 from ._feasts import NAMED, years_of
 from ._holiday import Holiday
 from ._units import WEEKDAYS, Units
@@ -92,14 +92,16 @@ class Grid:
     """A series' rows as spans of days. A row of days or less counts its day once."""
 
     def __init__(self, units: Units, calendar: Calendar | None, weeks: Sequence[Week] = ()):
-        self.units, self.calendar, self.weeks = units, calendar, weeks
+        self.units, self.calendar, self.weeks = units, calendar, tuple(weeks)
         first, last = units.extent
         months = np.array([first - _MARGIN, last + _MARGIN]).astype("datetime64[M]")
         self.months = np.arange(months[0], months[1] + 1)
         self.days = np.arange(months[0], months[1] + 1, dtype="datetime64[D]")
         self.weekdays = (self.days.astype(int) + 3) % 7
         self._numbers = units.number(self.days)
-        self._anchors, self._of_term = map(functools.cache, (self._picked, self._entries))
+        self._pooled = {one.label for one in calendar.pooled} if calendar else set()
+        self._anchors = functools.cache(self._picked)
+        self._of_term = functools.cache(self._entries)
 
     def with_weeks(self, weeks: Sequence[Week]) -> "Grid":
         return Grid(self.units, self.calendar, weeks)
@@ -139,9 +141,15 @@ class Grid:
         """How many of a country's holidays fall on each day."""
         counts = np.zeros(len(self.days))
         for one in self.calendar.pooled if self.calendar else ():
-            window = Term(HOLIDAY, (one.label,), *one.window)
-            counts += np.bincount(self._window(window)[0], minlength=len(counts))
+            counts += self._days_off(one)
         return counts
+
+    def _days_off(self, events: Events) -> np.ndarray:
+        """Whether each day is one of a holiday's own: as it is listed, or else of its window."""
+        if events.days is not None and events.holiday.window is None:
+            return np.isin(self.days, events.days)
+        places = self._window(Term(HOLIDAY, (events.label,), *events.window))[0]
+        return np.bincount(places, minlength=len(self.days)) > 0
 
     @functools.cached_property
     def _weighed_rows(self) -> sparse.csr_array:
@@ -159,15 +167,16 @@ class Grid:
         if (values := self._every_day(term)) is not None:
             return np.flatnonzero(values), values[values != 0]
         places, weights = self._window(term)
-        if term.rule == HOLIDAY and self.calendar is not None:
-            pooled = {one.label: one.window for one in self.calendar.pooled}
-            if (window := pooled.get(term.key[0])) and not self.units.is_long:
-                # A day is off only once, and a holiday's neighbour that is off is not its doing.
-                counts, is_own = (
-                    self.listed[places],
-                    window[0] <= term.first <= term.last <= window[1],
-                )
-                weights = weights / np.maximum(counts, 1) if is_own else weights * (counts == 0)
+        if term.rule != HOLIDAY or self.calendar is None or self.units.is_long:
+            return places, weights
+        one = next(one for one in self.calendar.events if one.label == term.key[0])
+        is_inside = one.window[0] <= term.first <= term.last <= one.window[1]
+        if is_inside and one.days is not None and self.units.days == 1:
+            weights = weights * self._days_off(one)[places]
+        if one.label in self._pooled:
+            # A day is off only once, and a holiday's neighbour that is off is not its doing.
+            counts = self.listed[places]
+            weights = weights / np.maximum(counts, 1) if is_inside else weights * (counts == 0)
         return places, weights
 
     def _window(self, term: Term) -> tuple[np.ndarray, np.ndarray]:

@@ -192,7 +192,7 @@ def test_own_dates_that_act_like_days_off_are_taken_so():
 
 
 def test_a_new_holiday_gets_the_common_effect_and_a_rare_one_borrows():
-    y, mean = office("US", "2017", "2021-12-31")
+    y = office("US", "2017", "2021-12-31")[0]
     idata = sx.fit(sx.Decomp(7, **PLAIN, holidays="US"), y[:"2020-06"])
     assert abs(sx.forecast(idata, 353)["median"]["2021-06-18"] - 100) < LIMIT * 30  # Juneteenth
     y = y["2019":"2019-12"].copy()
@@ -232,7 +232,7 @@ def test_hours_of_a_holiday_are_like_those_of_a_day_off():
     effect = -100.0 * days_off("DE", hours.normalize()) * hours.hour.isin([8, 12])
     y = pd.Series(50 + 100 * ~off * hours.hour.isin([8, 12]) + noise(len(hours)), hours)
     found = learned(sx.Decomp((6, 42), holidays="DE"), y)
-    assert np.abs(found.parts(hours)[True][0] - effect).max() < LIMIT * 1.5
+    assert np.abs(found.parts(hours)["holiday"][0] - effect).max() < LIMIT * 1.5
 
 
 @pytest.mark.parametrize("stamp", [0, 6])

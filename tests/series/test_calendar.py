@@ -149,3 +149,7 @@ def test_a_stored_holiday_is_known_by_its_dates_if_the_package_renames_it():
     assert "2021-09-06" in found["An old name"]
     assert "Labor Day" not in found
     assert found["Juneteenth National Independence Day"] == ["2021-06-19"]
+
+
+def test_a_holiday_that_replaces_another_is_not_its_new_name():
+    assert {"Pentecost Monday", "National Day"} <= dates("SE", 2002, 2007).keys()
