@@ -8,7 +8,6 @@ import pandas as pd
 
 from ...samplers._compiler import one_blas_thread
 from ...series._calendar._effects import HOLIDAY_PART
-from ...series._errors import DataWarning, first_few
 from ...series._periods import period_name, season_name
 from ...series._transform import BoxCox
 from .._components._names import ADJUSTMENT, CALENDAR, CHANGE, REMOVED, RESIDUALS
@@ -20,10 +19,6 @@ from ._fit import Fitted, fitted
 
 VARIANCES = "log_variances"  # the key of the metadata that `update` holds
 _LONGEST_IN_DOUBT = 1000  # rows. More leave too little doubt of the variances to matter.
-_SUDDEN = (
-    "The season seems to change abruptly in the cycle from {}, so adjusted may be off around it, "
-    "beyond its band. If the change lasts, adjust the two stretches apart. If not, pass exclude."
-)
 
 
 class Adjuster(NamedTuple):
@@ -61,10 +56,8 @@ class Adjuster(NamedTuple):
         }
         layout, estimates = _layout(spec, data, names), _estimates(spec, data, found)
         metadata = {VARIANCES: found.log_variances, "is_held": held is not None}
-        rows = [] if found.sudden is None else [found.sudden]
-        notes = tuple(_SUDDEN.format(first_few(data.series.index[[row]])) for row in rows)
-        moments, alerts = (estimates, mean, variance, None), tuple(map(DataWarning, notes))
-        return Estimate(spec, data.series, layout, *moments, tables, metadata, notes, alerts)
+        moments = estimates, mean, variance, None
+        return Estimate(spec, data.series, layout, *moments, tables, metadata)
 
 
 @one_blas_thread()

@@ -33,7 +33,8 @@ _DOUBTED, _SHARE_DOUBTED = 2.0, 0.5
 _REACH_IN_DAYS, _LEAST_REACH = 30, 5  # over which the noise's size is taken as steady
 _REACH_OF_MONTHS = 8
 _EPISODE, _NEAR = 3, 7  # So many gaps within so many months are taken as a troubled time.
-_SUDDEN = 6.0  # a year's squared shocks, over their expected size
+# In standard deviations; and how much better than a wild value it must fit, in their squares.
+_SEASONAL_BREAK, _STAYS, _BREAK_ROUNDS = 4.0, 1.5, 2
 _FEWEST_CYCLES = 5  # for a season's size to change as a whole
 
 
@@ -42,7 +43,6 @@ class Fitted(NamedTuple):
     scale: Scale
     known: dict[str, np.ndarray]  # the share of the dates' effects that their priors' means give
     x_scale: np.ndarray
-    sudden: int | None = None  # the row at which the season seems to change abruptly
 
     @property
     def log_variances(self) -> dict[str, float]:
@@ -78,7 +78,10 @@ def fitted(spec: Model, data: Data, past: int, held: Mapping[str, float] | None)
     units, is_gap = Units.of(data.series.index), np.isnan(model.y)
     if units is None or units.is_long:
         is_troubled = np.convolve(is_gap, np.ones(_NEAR), "same") >= _EPISODE
-        whole = whole._replace(sudden=_sudden_change(model, lag) if lag else None)
+        for _ in range(_BREAK_ROUNDS):
+            if not lag or (freed := _with_seasonal_breaks(model, lag)) is model:
+                break
+            model = settled(freed)
         reach = max(_REACH_OF_MONTHS * (lag or 12) / 12, _LEAST_REACH)
     else:
         is_troubled, reach = 0 * is_gap > 0, max(_REACH_IN_DAYS / units.days, 2 * _LEAST_REACH)
@@ -89,12 +92,19 @@ def fitted(spec: Model, data: Data, past: int, held: Mapping[str, float] | None)
     return whole._replace(model=_extended(_with_odd_events(settled(model)), whole.model, lag))
 
 
-def _sudden_change(model: Structural, lag: int) -> int | None:
-    """The first row of a cycle whose seasonal shocks are far larger than their variance allows."""
-    scores, precisions = model.scores(season_name(lag))
-    seen, expected = (np.convolve(each, np.ones(lag), "valid") for each in (scores**2, precisions))
-    ratios = seen / np.maximum(expected, expected.max() / 4)
-    return int(ratios.argmax()) if ratios.max() > _SUDDEN else None
+def _with_seasonal_breaks(model: Structural, lag: int) -> Structural:
+    """Free the season's shock where a phase jumps and stays, which no wild value explains so."""
+    name, length = season_name(lag), len(model.y)
+    (scores, precisions), (of_noise, known) = model.scores(name), model.scores(NOISE)
+    usual, weights = np.exp(model.log_variance(name)), model.shocks[name].weights
+    spare = np.maximum(1 / precisions - usual * (weights - 1), 1e-9)
+    squares = (scores / precisions) ** 2 / spare
+    is_plain = (squares > _SEASONAL_BREAK**2) & (squares > _STAYS * of_noise**2 / known)
+    # A crisis can upset a month for two years running, so it takes three.
+    is_plain &= (np.arange(length) >= 2 * lag) & (np.arange(length) < length - 2 * lag)
+    if not is_plain.any():
+        return model
+    return with_weights(model, {name: np.where(is_plain, squares * spare / usual, weights)})
 
 
 def _with_odd_events(model: Structural) -> Structural:

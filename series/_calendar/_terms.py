@@ -137,6 +137,10 @@ class Grid:
         return np.array([day.weekday() in weekend(country, day) for day in self.days.tolist()])
 
     @functools.cached_property
+    def _days_of_year(self) -> np.ndarray:
+        return _day_of_year(self.days)
+
+    @functools.cached_property
     def listed(self) -> np.ndarray:
         """How many of a country's holidays fall on each day."""
         counts = np.zeros(len(self.days))
@@ -205,7 +209,7 @@ class Grid:
             return np.asarray((dates.month == 2) * (dates.day == 28) * (dates.is_leap_year - 0.25))
         if rule == FEAST and self.units.is_long:  # What it does in the average year is a season.
             values = np.bincount(*self._window(term), len(self.days))
-            return np.asarray(values - _usual_days(term)[_day_of_year(self.days)])
+            return np.asarray(values - _usual_days(term)[self._days_of_year])
         return None
 
     def _picked(self, rule: str, key: tuple[Any, ...]) -> np.ndarray:

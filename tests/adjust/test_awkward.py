@@ -56,13 +56,6 @@ def test_a_new_peak_that_comes_every_year_is_a_season():
     assert abs(ahead.iloc[-1] - 125 - season[10]) < LIMIT
 
 
-def test_a_sudden_change_of_the_season_is_warned_of():
-    level, season = months(144)
-    y = level + np.where(np.arange(144) < 120, season, -season)
-    with pytest.warns(sx.DataWarning, match="change abruptly in the cycle from 20(19|20)"):
-        sx.fit(sx.Adjust(), y)
-
-
 def test_a_collapse_does_not_settle_the_scale():
     y = plain(18, size=0.01) * np.exp(np.resize(YEAR, 216) + np.arange(216) / 200)
     y["2020-03":"2021-06"] *= np.geomspace(0.02, 0.9, 16) * np.exp(0.3 * noise(16))
