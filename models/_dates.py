@@ -23,7 +23,7 @@ from ..series._calendar._effects import (
 )
 from ..series._calendar._events import Calendar
 from ..series._calendar._feasts import MOVING
-from ..series._calendar._terms import BRIDGE, LISTED
+from ..series._calendar._terms import BRIDGE, LISTED, covers
 from ..series._calendar._units import Units, is_ambiguous, trading_days
 from ..series._errors import InputError
 from ..series._input import CheckedSeries
@@ -78,6 +78,7 @@ def with_effects(model: Model, series: CheckedSeries, x: pd.DataFrame | None) ->
     kinds = _kinds(model, series, units)
     if units is None or not (kinds or model.holidays):
         return series
+    series.transformed(bool(model.log))  # It refuses values that have no log.
     index, rows = series.index, model._known_rows(series)
     known = np.zeros((len(index), 0)) if x is None else x.to_numpy()
     known = np.hstack([known, trading_days(index)]) if model._has_trading_days else known
@@ -155,6 +156,7 @@ def _kinds(model: Model, series: CheckedSeries, units: Units | None) -> tuple[st
     if units is None or np.ptp(units.extent).astype(int) < _FEWEST_DAYS:
         return ()
     unwanted = {*taken, *(getattr(holiday, "name", holiday) for holiday in model._holidays)}
+    unwanted |= {name for name in MOVING if not covers(name, units)}
     unwanted |= set() if model._finds_moving_days else {MOVING_DAYS}
     if model.calendar is None:
         unwanted |= {STOCK, YEAR_DAYS, *MOVING[1:], *[MONTH_DAYS] * (units.days > 1)}
@@ -167,10 +169,8 @@ def _findings(model: Model, series: CheckedSeries, kinds: tuple[str, ...]) -> It
         whose = f" in {name}" * (len(series.names) > 1)
         if model.calendar == AUTO and found.kinds:
             yield f"calendar='auto' found {spoken(found.kinds)}{whose}."
-        elif model.calendar == AUTO and kinds:
-            yield f"calendar='auto' found no calendar effects{whose}."
-        elif model.calendar and (lost := [kind for kind in kinds if kind not in found.kinds]):
-            yield f"No effect of {spoken(lost)} could be told from the rest{whose}."
+        elif isinstance(model.calendar, tuple) and (lost := set(kinds) - set(found.kinds)):
+            yield f"No effect of {spoken(sorted(lost))} could be told from the rest{whose}."
     if is_ambiguous(series.index) and (model.holidays or series.effects[0].kinds):
         yield week_note(series.index, series.is_flipped)
 

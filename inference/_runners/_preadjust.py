@@ -83,9 +83,11 @@ def run_preadjusted(runner: Callable[[Fitting], Groups], fitting: Fitting) -> Gr
 def _on_ordinary_days(series: CheckedSeries, model: Model) -> np.ndarray:
     """No two events of a great holiday are alike, so its rows are not searched for wild values."""
     y = series.usable
-    if not (series.effects and model._searches_events):
+    if not series.effects or not ((found := series.effects[0]).effects or found.calendar):
         return y
-    found = series.effects[0]
+    y = np.where(y > 0, y, np.nan) if found.log else y  # An update may bring a first zero.
+    if not model._searches_events:
+        return y
     noise = Scale.of(np.log(y) if found.log else y, model._periods).unit
     is_great = np.abs(found.sharp(series.index, CALENDAR)) > _GREAT * noise
     return np.where(is_great | found.holiday_rows(series.index, _GREAT * noise), np.nan, y)

@@ -10,6 +10,7 @@ from ...models._pilot._learning import Task, learn
 from ...models._pilot._leftovers import holiday_chance
 from ...series._calendar import _effects
 from ...series._calendar._feasts import MOVING
+from ...series._calendar._terms import covers
 from ...series._calendar._units import Units
 from ...series._checks import whole
 from ...series._detect import calendar_periods, line_test
@@ -103,15 +104,8 @@ def quality(
 
 
 def _graded(value: float, doubtful: float, failing: float) -> str:
-    return (
-        UNTESTED
-        if np.isnan(value)
-        else FAIL
-        if value > failing
-        else DOUBTFUL
-        if value > doubtful
-        else PASS
-    )
+    verdict = FAIL if value > failing else DOUBTFUL if value > doubtful else PASS
+    return UNTESTED if np.isnan(value) else verdict
 
 
 def _by_chance(test: str, p_value: float, advice: str) -> Row:
@@ -173,7 +167,8 @@ def _leftovers(result: Result, adjusted: pd.Series) -> Iterator[Row]:
     x = np.zeros((len(y), 0)) if result.regressors is None else result.regressors.to_numpy()
     tests = _OF_MONTHS if units.is_long else _OF_DAYS
     log = result.transform.power is not None and bool(np.nanmin(y) > 0)
-    task = Task(y, x, index, (), log, None, [kind for kinds in tests.values() for kind in kinds])
+    every = [k for kinds in tests.values() for k in kinds if k not in MOVING or covers(k, units)]
+    task = Task(y, x, index, (), log, None, every)
     found = learn(task)
     for name, kinds in tests.items():
         chances = (

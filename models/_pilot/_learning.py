@@ -120,7 +120,8 @@ def learn(task: Task) -> Learned | None:
     elif task.calendar is not None:
         _holidays.settle_windows(bench)
     days = {} if task.calendar is None else dict(_holidays.on_working_days(bench))
-    found = bench.effects(), bench.grid.weeks, is_flipped, bench.tests
+    profiles = bench.grid.weeks * any(one.term.by_weekday for one in bench.effects())
+    found = bench.effects(), profiles, is_flipped, bench.tests
     return Learned(Effects(task.log, task.calendar, *found, days=days), is_in_doubt)
 
 

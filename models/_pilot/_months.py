@@ -14,7 +14,6 @@ from ...series._calendar._terms import (
     TRADING_DAY,
     WORKING_DAYS,
     Term,
-    covers,
 )
 from ._bench import Bench
 from ._structure import reweighted, robust
@@ -31,6 +30,7 @@ _LEVEL_OF_OTHER_FEASTS, _LEVEL_OF_SECOND_WINDOW = 0.001, 0.002
 _WORTH_OF_FIVE_MORE = 8.0  # in chi-square
 # The log odds of a whole extra day in a leap February, with trading days and without.
 _LEAP_ODDS, _LEAP_DOUBT = (1.5, -2.7), 0.2
+_IN_LINE = 3.0  # standard errors from a whole day
 _EFFECTIVE_WINDOWS = 2  # of a feast's, which are much alike
 _RESIDUAL = 1e-6
 
@@ -70,8 +70,7 @@ def search(bench: Bench, kinds: Collection[str], is_forced: bool) -> None:
     if LEAP in kinds:
         _leap_year(bench, is_forced)
     bench.drop("likely")
-    feasts = [name for name in MOVING if name in kinds]
-    _feasts(bench, [k for k in feasts if is_forced or covers(k, bench.grid.units)], is_forced)
+    _feasts(bench, [name for name in MOVING if name in kinds], is_forced)
     if bench.terms:
         bench.model = reweighted(bench.model).fitted()
 
@@ -80,9 +79,7 @@ def _weekdays(bench: Bench, kinds: list[str], is_forced: bool) -> None:
     found = {kind: chi_square(bench, WEEKDAY_TERMS[kind]) for kind in kinds}
     bench.tests |= {kind: chance(bench, *found[kind]) for kind in kinds}
     real = [k for k in kinds if bench.tests[k] < _LEVELS[k] or (is_forced and found[k][1])]
-    if TRADING in kinds and WORKING in real:
-        is_richer = found[TRADING][0] - found[WORKING][0] > _WORTH_OF_FIVE_MORE
-        real = [TRADING if is_richer else WORKING, *real[2:]] if STOCK not in real else real
+    real += [TRADING] * (TRADING in kinds and WORKING in real)
     if real:
         best = max(real, key=lambda k: found[k][0] + _WORTH_OF_FIVE_MORE * (k == WORKING))
         bench.hold(best, best, WEEKDAY_TERMS[best], _PRIOR)
@@ -92,23 +89,22 @@ def _weekdays(bench: Bench, kinds: list[str], is_forced: bool) -> None:
 
 def _leap_year(bench: Bench, is_forced: bool) -> None:
     """Five leap years cannot measure it well, but in a total it should be one day's worth."""
-    terms, units = [Term(LEAP_YEAR)], bench.grid.units
-    gram, score = (
-        each.item() for each in bench.model.normal_equations(bench.columns(terms).toarray())
-    )
+    terms = [Term(LEAP_YEAR)]
+    column = bench.columns(terms).toarray()
+    gram, score = (each.item() for each in bench.model.normal_equations(column))
     bench.tests[LEAP] = chance(bench, score**2 / max(gram, _RESIDUAL), gram > _RESIDUAL)
-    day = (1 if bench.log else bench.scale.center) / (units.days * 28.25 / 30.44) / bench.scale.unit
-    if units.days > 31:
-        day *= units.days * 28.25 / 30.44 / (units.days - 1)
-    has_trading = bool({TRADING, WORKING} & bench.terms.keys())
+    if gram <= _RESIDUAL:
+        return
+    size, variance = score / gram, 1 / gram
+    lengths = (bench.rows.pooling @ bench.grid.rows.sum(axis=1))[column[:, 0] != 0]
+    day = (1 if bench.log else bench.scale.center) / lengths.mean() / bench.scale.unit
     doubt = (_LEAP_DOUBT * day) ** 2 + _RESIDUAL
-    free, variance = score / max(gram, _RESIDUAL), 1 / max(gram, _RESIDUAL)
-    whole_day = (free**2 / variance - (free - day) ** 2 / (variance + doubt)) / 2
-    whole_day += _LEAP_ODDS[not has_trading] - np.log1p(doubt / variance) / 2
-    is_in_line = (free - day) ** 2 < 9 * (variance + doubt)
-    if is_in_line and (whole_day > 0 or is_forced) and gram > _RESIDUAL:
+    distance = (size - day) ** 2 / (variance + doubt)
+    odds = (size**2 / variance - distance - np.log1p(doubt / variance)) / 2
+    odds += _LEAP_ODDS[not {TRADING, WORKING} & bench.terms.keys()]
+    if distance < _IN_LINE**2 and (odds > 0 or is_forced):
         bench.hold(LEAP, LEAP, terms, (float(np.log(doubt)), 0.0), day)
-    elif bench.tests[LEAP] < _LEVELS[LEAP] or (is_forced and gram > _RESIDUAL):
+    elif bench.tests[LEAP] < _LEVELS[LEAP] or is_forced:
         bench.hold(LEAP, LEAP, terms)
 
 

@@ -8,6 +8,7 @@ import pandas as pd
 
 from ...samplers._compiler import one_blas_thread
 from ...series._calendar._effects import HOLIDAY_PART
+from ...series._checks import check_memory
 from ...series._periods import period_name, season_name
 from ...series._transform import BoxCox
 from .._components._names import ADJUSTMENT, CALENDAR, CHANGE, REMOVED, RESIDUALS
@@ -63,6 +64,7 @@ class Adjuster(NamedTuple):
 @one_blas_thread()
 def outlook(spec: Model, fit: Fit, data: Data, horizon: int, seed: int) -> Gaussian:
     fit.whole("posterior", "a forecast")
+    check_memory(4 * horizon**2, f"horizon is {horizon}", "Forecast fewer steps.")
     found = fitted(spec, data, len(data.y) - horizon, fit.metadata[VARIANCES])
     (center, root), (offset, unit) = found.model.ahead(horizon), found.scale
     center = offset + unit * (center + sum(each[-horizon:] for each in found.known.values()))

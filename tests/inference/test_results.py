@@ -126,7 +126,13 @@ def test_a_result_of_format_1_opens(request):
     idata = sx.load(saved / "bastion-format-1.nc")
     expected = pd.read_csv(saved / "bastion-format-1.csv", index_col=0)
     table = sx.components(idata)
-    as_saved = {"bounds": None, "clock": "utc", "lags": None, "smooth_noise": False}
+    as_saved = {
+        "calendar": None,
+        "bounds": None,
+        "clock": "utc",
+        "lags": None,
+        "smooth_noise": False,
+    }
     assert sx.summary(idata)["model"] == sx.Bastion(4, harmonics={4: 2}, **as_saved)
     assert str(table.index[0]) == "2024-03-30 18:00:00+01:00"
     np.testing.assert_allclose(table[expected.columns], expected)
