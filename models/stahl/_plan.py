@@ -125,7 +125,7 @@ class Sample:
         index, units = series.index, Units.of(series.index, series.is_flipped)
         is_excluded = within(index, model._excluded, "exclude")
         y = np.where(is_excluded, np.nan, series.transformed(model.log))
-        known = _known_rows(model, index, units, int(np.argmax(~np.isnan(y))))
+        known = known_rows(model, series)
         _check_history(model, y, known)
         center, spread = center_and_spread(y[:known])
         if (is_wild := np.abs(y - center) / _WILDEST > spread).any():
@@ -157,7 +157,10 @@ def longest_cycle(periods: tuple[float, ...], year: float | None) -> float:
     return max((*periods, *([year] if year else [])), default=_USUAL_CYCLE)
 
 
-def _known_rows(model: Options, index: pd.Index, units: Units | None, first: int) -> int:
+def known_rows(model: Options, series: CheckedSeries) -> int:
+    """Those up to the validation date."""
+    index, units = series.index, Units.of(series.index)
+    first = int(np.argmax(series.is_observed & ~within(index, model._excluded, "exclude")))
     if (date := model._validation) is not None:
         known = rows_through(index, date, "validation_date")
         is_open = known == len(index) and date != time_of(index, -1)
@@ -170,7 +173,7 @@ def _known_rows(model: Options, index: pd.Index, units: Units | None, first: int
     if not model.real_time or (model.periods == "auto" and units is None):
         return len(index)
     periods = () if model._detects else model._periods
-    year = units.year if units and (model.holidays or model.periods == "auto") else None
+    year = units.year if units and (model.holidays or model.calendar or model._detects) else None
     rows = max(round(BURN_IN_CYCLES * longest_cycle(periods, year)), _SHORTEST_BURN_IN)
     return min(first + rows, len(index))
 

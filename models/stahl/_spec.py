@@ -42,7 +42,8 @@ class Stahl(_plan.Options):
         holidays: names such as ``"easter"``, a country code such as ``"US"``, your own dates, or
             ``Holiday`` objects. Each is tested, and its window is searched for unless it is given.
         validation_date: the end of burn-in. By default it comes seven of the longest cycles after
-            the first value, or seven years with holidays or ``"auto"``, or at y's end if sooner.
+            the first value, or at y's end if sooner. With holidays, a calendar or ``"auto"`` those
+            cycles are years.
         calendar: ``"auto"`` tests for trading days, the leap day, feasts and days of the month; or
             name those to include. None warns if they are needed, and False does not.
         exclude: spans that get factors but do not inform them, as in ``[("2020-03", "2021-06")]``.
@@ -185,7 +186,7 @@ class Stahl(_plan.Options):
         return replace(self, periods=periods, validation_date=date), (finding(periods, where),)
 
     def _known_rows(self, series: CheckedSeries) -> int:
-        return Sample.of(self, series).known
+        return _plan.known_rows(self, series)
 
     def _with_holidays(
         self, series: CheckedSeries, x: pd.DataFrame | None
