@@ -18,6 +18,7 @@ from ._banded import Filter
 
 NOISE = "noise"  # the part that is not differenced, and its first shock
 GAP = 1e7  # the variance of the noise where y is unobserved
+_UNKNOWN = 1e-3 / GAP  # the precision of a shock that y does not show, which rounding could negate
 _STEPS, _LONGEST_STEP, _LEAST_GAIN = 25, 2.5, 0.04
 _LOG_VARIANCES = -15.0, 14.0
 _MOST_EXACT, _DRAWS, _CHUNK = 2500, 600, 150  # shocks for exact variances; draws if more
@@ -140,7 +141,9 @@ class Structural:
         """Their ratio is a shock's size at each time if that were left free, and the second is
         that estimate's precision (de Jong and Penzer 1998)."""
         weights = self._filter(name)
-        return weights.transposed @ self._weights, np.maximum(weights.diagonal(self._band), 1e-300)
+        return weights.transposed @ self._weights, np.maximum(
+            weights.diagonal(self._band), _UNKNOWN
+        )
 
     @cached_property
     def innovations(self) -> np.ndarray:

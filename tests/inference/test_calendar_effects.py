@@ -20,7 +20,7 @@ MODELS = {
     "Stahl": (sx.Stahl(12, real_time=False, **ON), {}),
     "Bastion": (sx.Bastion(12, log=True, volatility=False, outliers=False), QUICK),
     "Auto": (sx.Auto(), {}),
-    "Tbats": (sx.Tbats(12, box_cox=False, trend=False, arma=False, harmonics=5, **ON), {}),
+    "Bats": (sx.Bats(12, box_cox=False, trend=False, arma=False, **ON), {}),
     "Mbsts": (sx.Mbsts(12, **ON), QUICK),
 }
 SLOW = [pytest.param(name, marks=pytest.mark.slow) for name in list(MODELS)[3:]]
@@ -181,6 +181,7 @@ def test_a_holiday_on_a_saturday_takes_little_away():
         sx.fit(sx.Stahl(7, holidays="DE"), y[:"2021-03"])
 
 
+@pytest.mark.slow
 def test_own_dates_that_act_like_days_off_are_taken_so():
     days = pd.date_range("2018", "2021-12-31")
     closed = (days.month == 12) & (days.day == 25)  # In 2021 it is a Saturday, for the first time.
@@ -191,6 +192,7 @@ def test_own_dates_that_act_like_days_off_are_taken_so():
     assert abs(sx.forecast(idata, 25)["median"].iloc[-1] - 100) < LIMIT * 15
 
 
+@pytest.mark.slow
 def test_a_new_holiday_gets_the_common_effect_and_a_rare_one_borrows():
     y = office("US", "2017", "2021-12-31")[0]
     idata = sx.fit(sx.Decomp(7, **PLAIN, holidays="US"), y[:"2020-06"])
@@ -201,6 +203,7 @@ def test_a_new_holiday_gets_the_common_effect_and_a_rare_one_borrows():
     assert -900 < days["holiday:Independence Day+0"][0] < -700
 
 
+@pytest.mark.slow
 def test_bridge_days_and_wider_windows_are_found():
     days = pd.date_range("2016", "2020-12-31")
     off = days_off("DE", days) | (days.day_of_week > 4)
@@ -247,6 +250,7 @@ def test_the_data_say_which_end_of_a_week_is_stamped(stamp):
     assert f"as its {'last' if stamp else 'first'} day" in " ".join(sx.summary(idata)["notes"])
 
 
+@pytest.mark.slow
 def test_a_renamed_holiday_stays_in_forecasts():
     days = pd.date_range("2018", "2022-12-31")
     y = pd.Series(
