@@ -163,3 +163,11 @@ def test_quality_sees_a_leftover_season_and_unstable_factors():
     assert sx.quality(idata, spans=0, origins=0).loc["leftover season of 12", "verdict"] == "fail"
     idata = sx.fit(sx.Adjust(12, calendar=False), plain(7, size=0.12))
     assert sx.quality(idata, origins=0).loc["stable factors", "verdict"] == "fail"
+
+
+def test_a_result_of_format_1_opens(request):
+    idata = sx.load(request.config.rootpath / "tests" / "saved" / "adjust-format-1.nc")
+    y, fresh = totals(5)[0], sx.fit(sx.Adjust(), totals(5)[0][:-1])
+    assert "trading days" in sx.summary(idata)["choices"]["calendar"]
+    np.testing.assert_allclose(sx.forecast(idata, 2), sx.forecast(fresh, 2), rtol=LIMIT * SIZE)
+    assert sx.components(sx.update(idata, y[-1:]))["growth"][1:].notna().all()

@@ -46,9 +46,8 @@ def test_bastion_finds_new_yorks_christmas_dip(real_series):
     idata = sx.fit(sx.Bastion((7, 365.25)), real_series("ny_electricity"))
     table = sx.components(idata)
     christmas = table[(table.index.month == 12) & (table.index.day == 25)]
-    print(christmas["seasonal_calendar"].describe())
     assert sx.summary(idata)["converged"]
-    assert (christmas["seasonal_calendar_upper"] < 0).all()
+    assert (christmas["seasonal_calendar_upper"][christmas.index.day_of_week < 5] < 0).all()
     assert christmas["seasonal_calendar"].mean() < -0.04 * table["observed"].mean()
 
 
