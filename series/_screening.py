@@ -16,6 +16,7 @@ _MOST_AS_WILD = 0.02  # of the earlier errors may be half as large
 _CYCLES, _NEIGHBOURS = 5, 3  # that predict a value
 _FEWEST_ERRORS, _MOST_ERRORS = 12, 300
 _FEWEST_PHASES = 12
+_COLLAPSE = 8.0  # a fall over a cycle, in median changes. It must also halve y.
 _RECENT = 3  # values that are screened
 
 _FEWEST_CLOSED, _MOST_CLOSED = 3, 26  # cycles in which a time must have been zero
@@ -72,6 +73,19 @@ def odd_values(y: np.ndarray, periods: Iterable[float]) -> dict[int, float]:
         for k in range(1, len(recent))
         if is_wild[k] and (sides[[k - 1, k + 1]] / sides[k] < 1 / 3).all()
     }
+
+
+def collapse(y: np.ndarray, periods: Iterable[float]) -> int | None:
+    """The first row of a stretch that is far below the longest cycle before it, if there is one."""
+    lag = round(max(periods, default=0))
+    if (lag < _FEWEST_PHASES and lag != 4) or len(y) < 3 * lag or not np.nanmin(y) > 0:
+        return None
+    changes = pd.Series(np.log(y)).diff(lag)
+    changes -= changes.median()
+    is_low = changes < -max(_COLLAPSE * changes.abs().median(), np.log(2))
+    width = max(_RECENT, lag // 6)
+    ends = np.flatnonzero(is_low.rolling(width).sum() == width)
+    return int(ends[0]) - width + 1 if len(ends) else None
 
 
 def _predicted(y: np.ndarray, lag: int) -> np.ndarray:

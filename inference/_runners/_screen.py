@@ -9,7 +9,7 @@ from ...models._prepare import with_every_column
 from ...models.base import Data, Model
 from ...series._calendar._units import Units
 from ...series._errors import DataWarning, first_few, warn
-from ...series._screening import odd_values
+from ...series._screening import collapse, odd_values
 from .._results._labels import observe
 from .._results._result import Groups
 from ._fitting import Fitting
@@ -20,6 +20,10 @@ _WILDEST = 100  # times the median. Beyond that y is mostly zero or wild, and a 
 _NEGATIVE = (
     "y is never negative, but adjusted is at {}, where the season is larger than y. For a season "
     "in proportion to the level, pass log=True, and exclude any zeros."
+)
+_COLLAPSE = (
+    "{} collapses at {}, which this model takes as ordinary noise. That blurs its seasons, and "
+    "keeps its bands wide for years. Pass the span as exclude, or use Auto, Adjust or Bastion."
 )
 _SET_ASIDE = "The fit leaves it out."
 _MAY_BE_A_SHIFT = " A forecast's bands allow for the chance that it is a real shift."
@@ -32,6 +36,9 @@ def screened(fitting: Fitting) -> Fitting:
     series, resists = data.series, model._resists_odd_values
     columns = series.usable.reshape(len(series.index), -1).T
     for name, values in zip(series.names, columns, strict=True):
+        if not (resists or model._holds_code) and (first := collapse(values, model._periods)):
+            warn(note := _COLLAPSE.format(name, first_few(series.index[[first]])), DataWarning)
+            series = replace(series, alerts=(*series.alerts, note))
         found = odd_values(values, model._periods)
         if not (odd := {row: found[row] for row in found if not _is_explained(model, data, row)}):
             continue

@@ -160,3 +160,13 @@ def test_bad_options_are_explained(model, options, message):
 def test_the_plot_of_a_fit_that_has_not_converged_says_so():
     assert "NOT CONVERGED" in sx.plot(sx.fit(sx.Bastion(12), Y, draws=5, warmup=5)).get_suptitle()
     assert not sx.plot(fit(MODELS["Decomp"], Y)).get_suptitle()
+
+
+def test_a_model_that_cannot_resist_a_collapse_warns_of_it():
+    months = pd.date_range("2012", periods=120, freq="MS")
+    y = pd.Series(100 + np.random.default_rng(0).normal(size=120), months)
+    y["2018-03":"2018-12"] *= 0.2
+    with pytest.warns(sx.DataWarning, match="collapses at 2018-03-01"):
+        sx.fit(sx.Stahl(12), y)
+    notes = sx.summary(sx.fit(sx.Stahl(12, exclude=("2018-03", "2018-12")), y))["notes"]
+    assert "collapses" not in " ".join(notes)
