@@ -17,6 +17,7 @@ _CYCLES, _NEIGHBOURS = 5, 3  # that predict a value
 _FEWEST_ERRORS, _MOST_ERRORS = 12, 300
 _FEWEST_PHASES = 12
 _COLLAPSE = 8.0  # a fall over a cycle, in median changes. It must also halve y.
+_MOST_COLLAPSES = 2
 _RECENT = 3  # values that are screened
 
 _FEWEST_CLOSED, _MOST_CLOSED = 3, 26  # cycles in which a time must have been zero
@@ -76,16 +77,20 @@ def odd_values(y: np.ndarray, periods: Iterable[float]) -> dict[int, float]:
 
 
 def collapse(y: np.ndarray, periods: Iterable[float]) -> int | None:
-    """The first row of a stretch that is far below the longest cycle before it, if there is one."""
+    """The first row of any stretch far below the cycle before, or of the surge that it follows."""
     lag = round(max(periods, default=0))
     if (lag < _FEWEST_PHASES and lag != 4) or len(y) < 3 * lag or not np.nanmin(y) > 0:
         return None
     changes = pd.Series(np.log(y)).diff(lag)
     changes -= changes.median()
-    is_low = changes < -max(_COLLAPSE * changes.abs().median(), np.log(2))
-    width = max(_RECENT, lag // 6)
-    ends = np.flatnonzero(is_low.rolling(width).sum() == width)
-    return int(ends[0]) - width + 1 if len(ends) else None
+    least, width = max(_COLLAPSE * changes.abs().median(), np.log(2)), max(_RECENT, lag // 6)
+    falls, rises = (
+        np.flatnonzero(k.rolling(width).sum() == width) for k in (changes < -least, changes > least)
+    )
+    # Falls that keep coming are a season that the model lacks, such as the weekend.
+    if not len(falls) or np.sum(np.diff(falls) > lag) >= _MOST_COLLAPSES:
+        return None
+    return int(min(falls[0], *rises[:1], len(y))) - width + 1
 
 
 def _predicted(y: np.ndarray, lag: int) -> np.ndarray:

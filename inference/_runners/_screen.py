@@ -22,7 +22,7 @@ _NEGATIVE = (
     "in proportion to the level, pass log=True, and exclude any zeros."
 )
 _COLLAPSE = (
-    "{} collapses at {}, which this model takes as ordinary noise. That blurs its seasons, and "
+    "{} surges or collapses at {}, which this model takes as noise. That blurs its seasons, and "
     "keeps its bands wide for years. Pass the span as exclude, or use Auto, Adjust or Bastion."
 )
 _SET_ASIDE = "The fit leaves it out."
