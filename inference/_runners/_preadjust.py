@@ -7,7 +7,7 @@ import numpy as np
 import xarray as xr
 
 from ...models._components._names import ADJUSTMENT, CALENDAR, CORRECTIONS, MOMENTS, OTHER_TERMS
-from ...models._pilot._structure import Scale
+from ...models._pilot._structure import GREAT, Scale
 from ...models._preadjustment._corrections import Corrections
 from ...models._preadjustment._events import why_no_search
 from ...models._preadjustment._window import KINDS
@@ -22,7 +22,6 @@ from .._results._result import Groups, Result
 from .._results._views import corrected, corrections_of
 from ._fitting import Fitting
 
-_GREAT = 2.0  # an effect, in standard deviations of the noise
 _RECENT = 12  # rows in which an event steers the forecast
 _NO_SEARCH = "No events were searched for, since {}. Pass any that you know of as exclude."
 _ONE_REPEAT = "one repeat cannot tell them from the season"
@@ -89,8 +88,8 @@ def _on_ordinary_days(series: CheckedSeries, model: Model) -> np.ndarray:
     if not model._searches_events:
         return y
     noise = Scale.of(np.log(y) if found.log else y, model._periods).unit
-    is_great = np.abs(found.sharp(series.index, CALENDAR)) > _GREAT * noise
-    return np.where(is_great | found.holiday_rows(series.index, _GREAT * noise), np.nan, y)
+    is_great = np.abs(found.sharp(series.index, CALENDAR)) > GREAT * noise
+    return np.where(is_great | found.holiday_rows(series.index, GREAT * noise), np.nan, y)
 
 
 def _scarce(model: Model, series: CheckedSeries) -> float | None:

@@ -15,10 +15,9 @@ from ...series._calendar._units import Units
 from ...series._grid import skips_holidays
 from .._components._scaling import regressor_scaling
 from ._structural import Block, Structural
-from ._structure import Scale, moving_period, structure, wide
+from ._structure import LEAST_YEARS, Scale, moving_period, structure, wide
 
 _FEWEST_SPARE = 16  # values beyond those that start the model
-_LEAST_YEARS = 1.25  # for the pilot to hold a year of days or weeks
 _MOST_TIES = 0.5
 
 
@@ -45,7 +44,7 @@ class Rows(NamedTuple):
         y, x = pooling @ y, pooling @ x
         center, spread = regressor_scaling(x[~np.isnan(y)])
         x = ((x - center) / np.where(spread > 0, spread, 1))[:, : x.shape[1]] if len(seen) else x
-        least = [_LEAST_YEARS * period for period in periods]
+        least = [LEAST_YEARS * period for period in periods]
         periods = [period for period, rows in zip(periods, least, strict=True) if len(y) >= rows]
         return cls(_without_closed(y, moving_period(periods)), x, tuple(periods), pooling)
 

@@ -15,6 +15,7 @@ from ...series._calendar._units import Units, is_ambiguous
 from . import _candidates, _days, _holidays, _months
 from ._bench import Bench, Rows
 from ._structure import (
+    REACH_IN_DAYS,
     Scale,
     evidence,
     moving_period,
@@ -30,7 +31,6 @@ _ROWS_FOR_THE_LOG = 1100  # the last three years of days
 _FOR_THE_LOG = 6.0  # in log-likelihood. Most real effects are in proportion to the level.
 _TROUBLED, _LEAST_TROUBLE = 8.0, 0.15  # a change over a year: in median changes, and in logs
 _PLAIN_STAMPS, _MATTERS = 3.0, 2.0  # in log-likelihood; and in units of the noise
-_REACH_IN_DAYS = 30  # over which the noise's size is taken as steady
 _SUSPECT, _PLAIN = 1e-3, 1e-4  # p-values: for a closer look, and for a warning
 _SUSPECT_STATISTIC = 4.0
 
@@ -176,7 +176,7 @@ def _search_days(bench: Bench, task: Task) -> None:
         if one.holiday.window is None and not is_single_day(one.label):
             candidates += _candidates.of_holiday(one, units)
     if candidates:
-        reach = max(_REACH_IN_DAYS / units.days, 12)
+        reach = max(REACH_IN_DAYS / units.days, 12)
         model = with_uneven_noise(reweighted(bench.model), reach, moving_period(periods))
         bench.model = reweighted(reweighted(model).fitted())
         _days.select(bench, candidates)

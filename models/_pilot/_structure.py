@@ -15,6 +15,9 @@ from ._structural import GAP, NOISE, Block, Frame, Shock, Structural
 
 LEVEL, REGRESSION = "level", "regression"
 LONGEST_MOVING = 24  # A whole period up to this takes shocks. Longer ones are sums of waves.
+GREAT = 2.0  # an effect, in standard deviations of the noise
+REACH_IN_DAYS = 30  # over which the noise's size is taken as steady
+LEAST_YEARS = 1.25  # for the model to hold a year of days or weeks
 _PERSISTENCE = 0.75  # of the AR(1) part of days and weeks
 _BANDS = (2, 6, 13, 30)  # the last harmonic of each group that shares a variance
 _HARMONICS_IF_FAST = 4  # of a month in the pilot, which leaves sharp shapes to the dates

@@ -14,6 +14,8 @@ from .._components._names import CALENDAR
 from .._components._scaling import regressor_scaling
 from .._pilot._structural import NOISE, Block, Shock, Structural
 from .._pilot._structure import (
+    GREAT,
+    REACH_IN_DAYS,
     Scale,
     drifting,
     moving_period,
@@ -26,11 +28,10 @@ from .._pilot._structure import (
 from ..base import Data, Model
 
 _ON_HOLIDAYS = f"{HOLIDAY_PART} days"  # a shock
-_GREAT = 2.0  # an effect, in standard deviations of the noise
 _FEWEST_SPARE = 6  # values beyond those that start the model
 # Like X-11, the fit starts to doubt a value at two standard deviations.
 _DOUBTED, _SHARE_DOUBTED = 2.0, 0.5
-_REACH_IN_DAYS, _LEAST_REACH = 30, 5  # over which the noise's size is taken as steady
+_LEAST_REACH = 5  # rows over which the noise's size is taken as steady
 _REACH_OF_MONTHS = 8
 _EPISODE, _NEAR = 3, 7  # So many gaps within so many months are taken as a troubled time.
 # In standard deviations; and how much better than a wild value it must fit, in their squares.
@@ -84,7 +85,7 @@ def fitted(spec: Model, data: Data, past: int, held: Mapping[str, float] | None)
             model = settled(freed)
         reach = max(_REACH_OF_MONTHS * (lag or 12) / 12, _LEAST_REACH)
     else:
-        is_troubled, reach = 0 * is_gap > 0, max(_REACH_IN_DAYS / units.days, 2 * _LEAST_REACH)
+        is_troubled, reach = 0 * is_gap > 0, max(REACH_IN_DAYS / units.days, 2 * _LEAST_REACH)
         model = settled(with_phases(reweighted(model), lag) if lag else reweighted(model))
     model = settled(with_uneven_noise(model, reach, lag, is_troubled))
     for _ in range(2):
@@ -132,7 +133,7 @@ def _structure(spec: Model, data: Data, past: int, scale: Scale) -> Fitted:
         model = model.with_blocks({f"{name} terms": Block(columns * spreads[is_in], (0.0, 0.0))})
         if sharp.any():  # Each event strays from its usual size by some share of that.
             shocks[name] = Shock(NOISE, np.ones(1), (-4.0, 2.0), (sharp / scale.unit) ** 2)
-    if (is_holiday := found.holiday_rows(index, _GREAT * scale.unit)).any():
+    if (is_holiday := found.holiday_rows(index, GREAT * scale.unit)).any():
         shocks[_ON_HOLIDAYS] = Shock(NOISE, np.ones(1), (-1.0, 2.0), 1.0 * is_holiday)
     model = replace(model, y=y - sum(known.values()), shocks=shocks)
     return Fitted(model, scale, known, x_scale)

@@ -18,6 +18,7 @@ from ...series._periods import Periods, check_periods, period_name
 from .._calibration import calibrated
 from .._components._names import RESIDUALS
 from .._futures import Gaussian
+from .._pilot._structure import LEAST_YEARS
 from .._preadjustment._searching import Searching
 from ..base import Data, Dates, Estimator, Fit, Future
 from . import _tables
@@ -25,7 +26,6 @@ from ._estimator import Adjuster, outlook
 
 # An adjustment of noise does little harm, since a season that is not there is shrunk.
 _WEAK_EVIDENCE = 0.1
-_LEAST_YEARS = 1.25
 _NO_SEASON = (
     "No season was found in y, so none is taken out. If you know that it has one, pass periods."
 )
@@ -109,7 +109,7 @@ class Adjust(Searching):
         index, units = series.index, Units.of(series.index)
         if units is not None and not units.is_long:
             names = ["week"] * (units.step == 1 and not skips_holidays(index)) + ["year"]
-            periods = tuple(p for p in map(units.period, names) if series.span >= _LEAST_YEARS * p)
+            periods = tuple(p for p in map(units.period, names) if series.span >= LEAST_YEARS * p)
             shown = " and ".join(map(period_name, periods)) or "none"
             return replace(self, periods=periods), (f"periods='auto' took {shown} from the dates.",)
         table = detect(series.transformed(self.log is True), index)
