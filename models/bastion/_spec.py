@@ -18,7 +18,7 @@ from .._components._seasons import plan_seasons
 from .._futures import Sampled
 from ..base import Data, Fit, Future
 from . import _outlook
-from ._smoothness import can_be_smooth, is_smooth
+from ._smoothness import can_be_smooth, is_smooth, may_shift
 from ._structure import Structure
 from ._swept import Swept, check_ar_order, check_harmonics
 
@@ -54,7 +54,8 @@ class Bastion(Swept):
         ar_order: lags of the noise, from 0 to 4.
         smooth_noise: for data such as hourly demand, whose noise is as smooth as a trend. The trend
             is then too stiff to follow a season, and shifts and outliers are rarer. None tests for
-            it where rows are shorter than a day. If it is found, an ``ar_order`` of 1 becomes 3.
+            it where rows are shorter than a day. If it is found, an ``ar_order`` of 1 becomes 3,
+            and a series of 20,000 rows keeps level shifts only if it steps plainly somewhere.
         harmonics: the highest harmonic for the periods it names, such as ``{365.25: 40}``.
             More give sharper shapes and take longer. Periods up to 53 default to all, and
             longer ones to 20.
@@ -167,7 +168,9 @@ class Bastion(Swept):
         if not is_smooth(data.y, self._periods):
             return replace(self, smooth_noise=False)
         order = _LAGS_OF_SMOOTH_NOISE if self.ar_order == 1 else self.ar_order
-        return replace(self, smooth_noise=True, ar_order=order)
+        # A sudden change of the weather would be a shift in only some chains.
+        shifts = self.level_shifts and may_shift(data.y, self._periods)
+        return replace(self, smooth_noise=True, ar_order=order, level_shifts=shifts)
 
     def _calibrated_future(self, fit: Fit, data: Data, horizon: int, seed: int) -> Future:
         if self._published:

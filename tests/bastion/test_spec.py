@@ -7,12 +7,14 @@ import pytest
 from numpyro import handlers
 from numpyro.infer import MCMC, NUTS, Predictive
 from numpyro.infer.util import log_density
-from scipy import stats
+from scipy import signal, stats
 from statsmodels.tsa.arima_process import arma_acovf
 
 import seasonax as sx
 from seasonax.models._components._distributions import Autoregressive
 from seasonax.models._components._seasons import plan_seasons
+from seasonax.models._prepare import prepare
+from seasonax.series._input import check_series
 
 
 @pytest.mark.parametrize(
@@ -106,3 +108,13 @@ class TestNumPyro:
         noise = Autoregressive(np.ones(6), np.full(6, 2.0), np.array([0.6]))
         expected = stats.multivariate_normal(np.ones(6), covariance).logpdf(value)
         assert noise.log_prob(value) == pytest.approx(expected)
+
+
+@pytest.mark.parametrize(("size", "is_kept"), [(0.0, False), (4.0, True), (-4.0, True)])
+def test_long_smooth_weather_keeps_level_shifts_only_if_it_has_one(size, is_kept):
+    rng, hours = np.random.default_rng(0), np.arange(24_000)
+    shocks = 0.3 * rng.normal(size=len(hours))
+    shocks[rng.choice(len(hours), 20)] -= 3.0  # Storms are sudden too, but they pass.
+    y = signal.lfilter([1.0], [1.0, -0.98], shocks) + 3 * np.sin(hours * np.pi / 12)
+    model, _ = prepare(sx.Bastion(24), check_series(y + size * (hours > 9_000)), None)
+    assert (model.smooth_noise, model.level_shifts) == (True, is_kept)
