@@ -119,7 +119,7 @@ def _bind(model: Model, y: Any, x: Any) -> Problem:
     series = check_y(model, y)
     for note in series.notes:
         warn(note, DataWarning)
-    model, data = prepare(model, series, check_regressors(x, series))
+    model, data = prepare(model, series, check_regressors(x, series, model._size_columns))
     return model.sweep(data)
 
 

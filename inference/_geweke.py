@@ -61,7 +61,9 @@ def geweke(
         raise InputError(f"model is {model!r}. Pass a Gibbs with a function to test against.")
     count, sweeps = whole("replicates", replicates, 100), whole("sweeps", sweeps, 1)
     series = check_y(model, y)
-    model, data = prepare(model._for_call(), series, check_regressors(x, series))
+    model, data = prepare(
+        model._for_call(), series, check_regressors(x, series, model._size_columns)
+    )
     with jax.enable_x64(True):
         sweep: Any = model.sweep(data).sweep
         bound = (conditioned := model._conditioned(data)).bound

@@ -10,6 +10,7 @@ from dataclasses import KW_ONLY, dataclass, field, replace
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from ..series._errors import InputError
 from ..series._periods import is_settled
@@ -128,10 +129,12 @@ def without_code(model: Model, purpose: str) -> InputError:
     )
 
 
-def given_again(saved: Model, model: Model) -> Model:
+def given_again(saved: Model, model: Model, index: pd.Index) -> Model:
     """``model`` as it was fitted, if it is the one that a result describes."""
     if model._holds_code and not is_settled(model.periods):
-        model = replace(model, periods=saved.periods)
+        model = (
+            replace(model, periods=saved.periods) if model._detects else model._with_steps(index)
+        )
     if saved._holds_code and repr(model) != repr(saved):
         raise InputError(f"model is {model!r}, but the result is of {saved!r}. Pass that one.")
     if not saved._holds_code and type(model) is not type(saved):

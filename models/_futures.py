@@ -46,6 +46,13 @@ class Sampled(NamedTuple):
         return np.asarray(ordered[cut : len(ordered) - cut].mean(axis=0))
 
 
+class Counted(Sampled):
+    """Its quantiles are among its values, and so are whole numbers."""
+
+    def quantiles(self, shares: np.ndarray) -> np.ndarray:
+        return np.asarray(np.quantile(self.values, shares, axis=0, method="inverted_cdf"))
+
+
 @dataclass(frozen=True)
 class Gaussian:
     """Future values that are normal once transformed."""

@@ -25,6 +25,7 @@ from ..series._spans import within
 from ._components._lags import late_effects, with_lags
 from ._components._names import CALENDAR
 from ._dates import with_effects, with_log
+from ._given._option import check_rows
 from .base import Data, Dates, GibbsStart, Model
 
 M = TypeVar("M", bound=Model)
@@ -51,7 +52,8 @@ def prepare(model: M, series: CheckedSeries, x: pd.DataFrame | None) -> tuple[M,
     model, series = model._with_steps(series.index), with_exclusions(model, series)
     _check_inside(model.bounds, series)
     if x is not None and series.excluded:
-        check_variation(x, series.is_observed, "observed and not excluded")
+        others = x.drop(columns=list(model._size_columns), errors="ignore")
+        check_variation(others, series.is_observed, "observed and not excluded")
     model, series = with_log(model, series)
     if model._detects:
         model, findings = model._with_periods(series)
@@ -62,7 +64,10 @@ def prepare(model: M, series: CheckedSeries, x: pd.DataFrame | None) -> tuple[M,
     series = with_effects(model, series, x)
     model, series = _with_late_effects(model, series, x)
     data = Data.of(*model._with_holidays(series, with_lags(x, model.lags)), model.log)
-    return model._with_choices(data), data
+    model = model._with_choices(data)
+    if model.priors and (rows := model._prior_rows(data)) is not None:
+        check_rows(model.priors, rows, model._name)
+    return model, data
 
 
 def _with_note_if_scarce(model: Model, series: CheckedSeries) -> CheckedSeries:
@@ -84,6 +89,8 @@ def _with_late_effects(
 ) -> tuple[M, CheckedSeries]:
     """Settle ``lags="auto"`` if any are needed. With no ``lags``, warn that they are."""
     if x is None or model.lags not in (None, "auto") or model._holds_code or series.columns:
+        return model, series
+    if (x := x.drop(columns=list(model._size_columns), errors="ignore")).empty:
         return model, series
     every = with_every_column(model, Data.of(series, x, False))
     lags = late_effects(series.transformed(bool(model.log)), every, list(x), model._periods)
@@ -179,7 +186,7 @@ def prepare_call(
     if has_values(y):
         checked = check_y(model, y)
         _warn_if_clock_changes(model, checked.index)
-        model, data = prepare(model, checked, check_regressors(x, checked))
+        model, data = prepare(model, checked, check_regressors(x, checked, model._size_columns))
         return model, data, data.y
     model._check_undated()
     if model.exclude and y is not None:

@@ -33,6 +33,7 @@ from ..series._spans import check_spans
 from ._components._holidays import with_holidays
 from ._components._lags import Lags, check_lags
 from ._components._names import LATENT
+from ._given._option import Row, check_priors
 from ._protocols import Data, Density, Fit, Future, Layout, Problem, Sweep, Variable
 from ._protocols import Earlier as Earlier
 from ._protocols import Errors as Errors
@@ -121,8 +122,8 @@ class Model:
 
     ``fit`` settles ``periods`` before the call, takes logs if ``log`` is set, and adds columns to
     x for its ``lags``, its ``holidays`` and its ``calendar``. The rows of a zoned series follow the
-    ``clock``. y is NaN in the spans of ``exclude``, and forecasts are kept within ``bounds``. The
-    other methods are optional.
+    ``clock``. y is NaN in the spans of ``exclude``, and forecasts are kept within ``bounds``.
+    ``priors`` replaces those of its function's scalar sites. The other methods are optional.
     """
 
     periods: Any = "auto"
@@ -134,6 +135,7 @@ class Model:
     clock: str = "local"
     lags: Lags = None
     calendar: CalendarOption = None
+    priors: Any = ()
 
     methods: ClassVar[tuple[str, ...]] = ("nuts",)  #: the first is the default
     #: Whether y is always a frame of series (True), never (False), or as the user passes it.
@@ -154,6 +156,9 @@ class Model:
     _takes_scarce_season: ClassVar[bool] = True  # by its prior; or else that is taken out first
     _dates: ClassVar[Dates | None] = Dates.REGRESSORS
     _finds_moving_days: ClassVar[bool] = False  # in days and weeks, among the calendar effects
+    _restarts: ClassVar[bool] = True  # its chains in an update, from their last states
+    _stores_checks: ClassVar[bool] = False  # ArviZ's predictive groups, even after Gibbs
+    _why_no_priors: ClassVar[str] = ""
     _holds_events: ClassVar[bool] = False  # in an update, which then searches only the last rows
     # Options and the meaning that they have in a result that was saved without them.
     _as_released: ClassVar[tuple[tuple[str, Any], ...]] = ()
@@ -199,7 +204,10 @@ class Model:
             "clock": check_clock(self.clock),
             "lags": check_lags(self.lags),
             "calendar": check_calendar(self.calendar),
+            "priors": check_priors(self.priors),
         }
+        if checked["priors"] and self._why_no_priors:
+            raise InputError(f"priors is given, but {self._name} {self._why_no_priors}.")
         if "log" not in checked:
             is_open = isinstance(self.log, str) and self.log == AUTO
             if not (is_open or isinstance(self.log, bool | np.bool_)):
@@ -273,6 +281,25 @@ class Model:
     def _scale(self) -> bool | None:
         """Whether what is taken out is measured in logs, or None if the data may choose."""
         return self.log
+
+    @property
+    def _counts(self) -> str | None:
+        """Their distribution, if the components add up to a log or a logit of their mean."""
+        return None
+
+    @property
+    def _size_columns(self) -> tuple[str, ...]:
+        """Those of x that hold counts' exposure or trials, and so have no effect to estimate."""
+        return ()
+
+    @property
+    def _level_walks(self) -> bool:
+        """Whether the trend may be a random walk, whose usual steps are no breaks."""
+        return self._holds_code
+
+    @property
+    def _follows_collapses(self) -> bool:
+        return self._resists_odd_values or self._holds_code
 
     @property
     def _never_revises(self) -> bool:
@@ -351,6 +378,18 @@ class Model:
         """Of one series. ``remainder`` has shape (chain, draw, time)."""
         return Errors(0.0, draws.get("volatility", draws["noise_scale"][..., None]))
 
+    def _sizes(self, data: Data) -> np.ndarray:
+        """Each count's exposure or trials."""
+        return np.ones(len(data.y))
+
+    def _prior_rows(self, data: Data) -> dict[str, Row] | None:
+        """The parameters that ``priors`` may name. With None, they are its function's sites."""
+        return None
+
+    def _unjudged(self, data: Data) -> tuple[str, ...]:
+        """The rows of the summary that the verdict on a fit leaves out."""
+        return ()
+
     def _limits(self, data: Data) -> Limits:
         """Where the priors are cut off."""
         return {}
@@ -373,7 +412,9 @@ class Model:
         for option in dataclasses.fields(self):
             value = getattr(self, option.name)
             if option.name == "periods" or value != option.default:
-                is_mapping = option.name in ("lags", *self._mappings) and isinstance(value, tuple)
+                is_mapping = option.name in ("lags", "priors", *self._mappings) and isinstance(
+                    value, tuple
+                )
                 shown.append(f"{option.name}={dict(value) if is_mapping else value!r}")
         return f"{type(self).__name__}({', '.join(shown)})"
 
@@ -384,4 +425,7 @@ class Model:
         options = {"periods": self.periods, "log": self.log, "name": self._name, "text": repr(self)}
         names = "exclude", "bounds", "clock", "lags", "calendar"
         shared = {name: getattr(self, name) for name in names}
+        shared["priors"] = [
+            (k, v if isinstance(v, float) else dataclasses.asdict(v)) for k, v in self.priors
+        ]
         return {"name": "Function", "options": options | shared}

@@ -53,7 +53,8 @@ __all__ = [
 ]
 
 _POINTS_PER_MODE = 4
-_LEVEL_PRIOR = 3.0  # in scales
+LEVEL_PRIOR = 3.0  # in scales
+MOST_MODES = 30
 
 
 def smooth_trend(
@@ -61,7 +62,7 @@ def smooth_trend(
     center: float = 0.0,
     scale: float = 1.0,
     *,
-    terms: int = 30,
+    terms: int = MOST_MODES,
     noise: float | None = None,
     name: str = "trend",
 ) -> Array:
@@ -82,12 +83,10 @@ def smooth_trend(
     if isinstance(center, Real) and not np.isfinite(center):
         raise InputError(f"center is {center}. If y has gaps, take np.nanmean(y).")
     noise = scale / 5 if noise is None else positive("noise", noise)
-    modes, weights = _modes(length, min(whole("terms", terms, 1), length // _POINTS_PER_MODE))
+    modes, weights = trend_modes(length, whole("terms", terms, 1))
     sizes = numpyro.sample(f"{name}_scale", dist.HalfNormal(scale)) * weights
-    sizes = jnp.append(scale * np.array([_LEVEL_PRIOR, 1]), sizes)
-    # A mode that the data show is sampled as it is, and any other relative to its prior. Either
-    # way alone would leave a funnel.
-    unit = (sizes**-2 + length / noise**2) ** -0.5
+    sizes = jnp.append(scale * np.array([LEVEL_PRIOR, 1]), sizes)
+    unit = mode_unit(sizes, length, noise)
     values = unit * _sites.normal(f"_{name}_modes", sizes / unit)
     return _recorded("trend", name, center + jnp.asarray(modes) @ values)
 
@@ -196,12 +195,21 @@ def _recorded(kind: str, name: str, values: Array) -> Array:
     return recorded
 
 
+def mode_unit(sizes: Any, length: int, noise: float) -> Any:
+    """A mode that the data show is sampled as it is, and any other relative to its prior.
+
+    Either way alone would leave a funnel.
+    """
+    return (sizes**-2 + length / noise**2) ** -0.5
+
+
 @functools.lru_cache(8)
-def _modes(length: int, count: int) -> tuple[np.ndarray, np.ndarray]:
+def trend_modes(length: int, most: int) -> tuple[np.ndarray, np.ndarray]:
     """A constant, a line and the slowest modes, each of mean square 1; and the modes' prior sizes.
 
     Modes have the same shapes at any length, so those of a long series are interpolated.
     """
+    count = min(most, length // _POINTS_PER_MODE)
     points = min(length, 10 * count)
     differences = np.diff(np.eye(points), 2, axis=0)
     precisions, shapes = np.linalg.eigh(differences.T @ differences)

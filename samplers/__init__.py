@@ -8,6 +8,7 @@ compute in the precision of their inputs, so call them inside ``with jax.enable_
 
 from . import (
     banded,
+    counts,
     covariance,
     horseshoe,
     kalman,
@@ -15,6 +16,7 @@ from . import (
     metropolis,
     regression,
     seasonal,
+    shocks,
     spike_slab,
     trend,
     volatility,
@@ -22,6 +24,7 @@ from . import (
 
 __all__ = [
     "banded",
+    "counts",
     "covariance",
     "horseshoe",
     "kalman",
@@ -29,6 +32,7 @@ __all__ = [
     "metropolis",
     "regression",
     "seasonal",
+    "shocks",
     "spike_slab",
     "trend",
     "volatility",

@@ -66,14 +66,15 @@ def to_coefficients(correlations: Any) -> Any:
     return coefficients
 
 
-def to_correlations(coefficients: np.ndarray) -> np.ndarray:
-    """Some are outside (-1, 1), or NaN, if the coefficients are not stationary."""
-    correlations = np.zeros(len(coefficients))
+def to_correlations(coefficients: Any) -> Any:
+    """In NumPy or JAX. Some are outside (-1, 1), or NaN, if the coefficients are not stationary."""
+    xp, correlations = coefficients.__array_namespace__(), [coefficients[:0] * 1.0]
     with np.errstate(all="ignore"):
         for lag in reversed(range(len(coefficients))):
-            rest, correlations[lag] = coefficients[:lag], coefficients[lag]
-            coefficients = (rest + correlations[lag] * rest[::-1]) / (1 - correlations[lag] ** 2)
-    return correlations
+            rest, last = coefficients[:lag], coefficients[lag:]
+            coefficients = (rest + last * rest[::-1]) / (1 - last**2)
+            correlations.insert(0, last)
+    return xp.concatenate(correlations)
 
 
 def burg(series: np.ndarray, order: int) -> tuple[np.ndarray, float]:

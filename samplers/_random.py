@@ -35,6 +35,14 @@ def light_key(key: Array) -> Array:
     return key if is_kept else jax.random.bits(key, (), jnp.uint64)
 
 
+def full_key(key: Array) -> Array:
+    """A key that ``jax.random`` takes."""
+    if not _is_light(key):
+        return key
+    words = jnp.stack([key >> 32, key]).astype(jnp.uint32)
+    return jax.random.wrap_key_data(words, impl="threefry2x32")
+
+
 def _is_light(key: Array) -> bool:
     return bool(key.dtype == np.uint64)
 
@@ -82,6 +90,22 @@ def chi_square(key: Array, freedom: Array) -> Array:
     allowance = exponential(accept_key, tries)
     is_good = normals**2 / 2 + shape * (1 - cubes + jnp.log(cubes)) > -allowance
     return 2 * shape * jnp.take_along_axis(cubes, is_good.argmax(axis=0)[None], axis=0)[0]
+
+
+def any_chi_square(key: Array, freedom: Array) -> Array:
+    """``chi_square`` for any positive ``freedom``."""
+    larger_key, share_key = split(key)
+    share = open_uniform(share_key, freedom.shape) ** (2 / freedom)
+    return chi_square(larger_key, freedom + 2) * share
+
+
+def inverse_gaussian(key: Array, mean: Array, shape: Array) -> Array:
+    """Inverse Gaussian variates (Michael, Schucany and Haas 1976), with no cancellation."""
+    normal_key, choice_key = split(key)
+    spread = mean * standard_normal(normal_key, mean.shape) ** 2 / (2 * shape)
+    ratio = 1 + spread + jnp.sqrt(spread * (spread + 2))
+    is_lower = open_uniform(choice_key, mean.shape) * (1 + ratio) < ratio
+    return jnp.where(is_lower, mean / ratio, mean * ratio)
 
 
 def half_integer_gamma(key: Array, halves: Array | int, most_halves: int) -> Array:

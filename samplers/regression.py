@@ -13,16 +13,17 @@ independent N(0, prior_scale^2) priors, with ``prior_scale`` of shape () or (reg
 [2.]
 """
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
-from jax import Array
+from jax import Array, lax
 from jax.scipy.linalg import solve_triangular
 
 from . import _local_scale, horseshoe
 from ._loop import scan
-from ._random import split, standard_normal
+from ._random import exponential, split, standard_normal
 from .metropolis import Info, exact
 
 __all__ = [
@@ -33,9 +34,12 @@ __all__ = [
     "normal_equations",
     "step",
     "step_sparse",
+    "step_with_priors",
 ]
 
 _STEP_SIZES = (2.0, 1.0)
+# A round of moves on one coefficient, in its standard deviations. Zero draws from the likelihood.
+_WALKS, _ROUNDS = (0.0, 2.4, 0.5, 8.0), 5
 
 
 class Sparse(NamedTuple):
@@ -128,6 +132,39 @@ def step_sparse(
     )
     values = from_normals(normals[1], gram, score, overall * local)
     return Sparse(values, horseshoe.State(overall, local)), info
+
+
+def step_with_priors(
+    key: Array,
+    coefficients: Array,
+    gram: Array,
+    score: Array,
+    log_prior: Callable[[Array], Array],
+    spread: Array,
+) -> tuple[Array, Info]:
+    """Metropolis steps on a few coefficients with any prior. They need no tuning.
+
+    Args:
+        log_prior: of all the coefficients.
+        spread: (regressor,), about each prior's standard deviation. Zero holds that coefficient.
+    """
+    count, (normal_key, accept_key) = len(score), split(key)
+    places, walks = np.repeat(np.arange(count), len(_WALKS)), np.tile(_WALKS, count)
+    places, walks = np.tile(places, _ROUNDS), np.tile(walks, _ROUNDS)
+
+    def move(old: Array, inputs: tuple[Array, ...]) -> tuple[Array, Array]:
+        place, walk, normal, allowance = inputs
+        precision, pull = gram[place, place], score[place] - gram[place] @ old
+        walked = walk * normal * lax.rsqrt(precision + spread[place] ** -2)
+        change = jnp.where(walk > 0, walked, pull / precision + normal * lax.rsqrt(precision))
+        new = old.at[place].add(change)
+        fit = jnp.where(walk > 0, change * (pull - precision * change / 2), 0.0)
+        accept = (fit + log_prior(new) - log_prior(old) > -allowance) & (spread[place] > 0)
+        return jnp.where(accept, new, old), accept
+
+    variates = standard_normal(normal_key, places.shape), exponential(accept_key, places.shape)
+    moved, accepted = lax.scan(move, coefficients, (places, walks, *variates))
+    return moved, Info(jnp.mean(accepted, dtype=float))
 
 
 def _cholesky(gram: Array, prior_scale: Array) -> Array:

@@ -60,6 +60,20 @@ class _Prior(NamedTuple):
     level: Callable[[Array], Array]
     scale: float
     max_scale: float
+    given_scale: Callable[[Array], Array] | None
+    persistence: Callable[[Array], Array]
+
+    def scale_gain(self, new: Array, old: Array) -> Array | float:
+        """The log ratio of the scale's prior, beyond the half-normal that proposals hold."""
+        if self.given_scale is None:
+            return jnp.where(new < self.max_scale, 0.0, -jnp.inf)
+        usual = (old**2 - new**2) / (2 * self.scale**2)
+        return self.given_scale(new) - self.given_scale(old) - usual
+
+
+def _usual_persistence_prior(phi: Array) -> Array:
+    above, below = PERSISTENCE_PRIOR
+    return (above - 1) * jnp.log1p(phi) + (below - 1) * jnp.log1p(-phi)
 
 
 def _wide_level_prior(level: Array) -> Array:
@@ -77,6 +91,8 @@ def step(
     max_scale: float = np.inf,
     level_log_prior: Callable[[Array], Array] = _wide_level_prior,
     offset: float = 0.0,
+    scale_log_prior: Callable[[Array], Array] | None = None,
+    persistence_log_prior: Callable[[Array], Array] = _usual_persistence_prior,
 ) -> tuple[State, Info]:
     """Draw the mixture indicators, the whole path at once, then the parameters, in O(time).
 
@@ -84,20 +100,28 @@ def step(
     itself. This interweaving mixes whether volatility is strong or absent.
 
     Args:
-        residuals: (time,), with mean zero.
+        residuals: (time,), with mean zero; or (time, series) for several with one variance.
         mask: (time,) booleans, False at missing values and padding.
         length: the number of times before the padding; at least 3. By default, all.
         prior_scale: the smaller it is, the more slowly volatility is expected to change.
         max_scale: where that prior is truncated.
         level_log_prior: the log density of ``level``, by default N(0, 100).
         offset: added to squared residuals before their log. Needed if any is exactly zero.
+        scale_log_prior: any log density of ``scale``. ``prior_scale`` then only guides proposals.
+        persistence_log_prior: any log density of ``persistence``. For each of the three, one that
+            is nowhere finite holds its parameter.
     """
     keys = split(key, 4)
-    prior = _Prior(level_log_prior, prior_scale, max_scale)
+    prior = _Prior(level_log_prior, prior_scale, max_scale, scale_log_prior, persistence_log_prior)
     inside = jnp.arange(residuals.shape[0]) < (residuals.shape[0] if length is None else length)
-    log_squares = jnp.log(jnp.where(mask, residuals, 1.0) ** 2 + offset)
-    mean, variance = _draw_components(keys[0], log_squares - state.log_variance)
+    log_squares = jnp.log(jnp.where(mask, residuals.T, 1.0) ** 2 + offset)
+    errors = log_squares - state.log_variance
+    mean, variance = (
+        part.reshape(errors.shape) for part in _draw_components(keys[0], errors.ravel())
+    )
     target, precision = log_squares - mean, mask / variance
+    if residuals.ndim > 1:
+        target, precision = jnp.average(target, 0, 1 / variance), precision.sum(axis=0)
 
     factor, linear = _path_conditional(state, target, precision, inside)
     state = state._replace(path=banded.draw(keys[1], factor, linear))
@@ -146,7 +170,7 @@ def _given_path(
     level = jnp.sum(precision * target) / total - scale * path_mean + normals[1] / jnp.sqrt(total)
 
     gain = prior.level(level) - prior.level(state.level)
-    accept = (gain > -exponential(accept_key)) & (jnp.abs(scale) < prior.max_scale)
+    accept = gain + prior.scale_gain(jnp.abs(scale), state.scale) > -exponential(accept_key)
     scale = jnp.where(accept, scale, state.scale)
     level = jnp.where(accept, level, state.level)
     return State(level, state.persistence, jnp.abs(scale), jnp.sign(scale) * state.path), accept
@@ -163,9 +187,7 @@ def _given_log_variance(
 
     def persistence_weight(phi: Array) -> Array:
         """Its prior and the first value's density, which the proposal leaves out."""
-        above, below = PERSISTENCE_PRIOR
-        log_prior = (above - 1) * jnp.log1p(phi) + (below - 1) * jnp.log1p(-phi)
-        return log_prior + (jnp.log1p(-(phi**2)) + (phi * path[0]) ** 2) / 2
+        return prior.persistence(phi) + (jnp.log1p(-(phi**2)) + (phi * path[0]) ** 2) / 2
 
     known = jnp.sum(path[:-1] ** 2, where=later)
     phi = jnp.sum(path[:-1] * path[1:], where=later) / known + normals[0] / jnp.sqrt(known)
@@ -185,8 +207,10 @@ def _given_log_variance(
 
     gamma = half_integer_gamma(gamma_key, length - 1, path.shape[0])
     ratio = jnp.sum((innovations - shift * loadings) ** 2) / (2 * gamma)
-    accept_scale = (state.scale / prior.scale) ** 2 * (1 - ratio) / 2 > -allowances[2]
-    accept_scale &= state.scale * jnp.sqrt(ratio) < prior.max_scale
+    gain = (state.scale / prior.scale) ** 2 * (1 - ratio) / 2
+    accept_scale = (
+        gain + prior.scale_gain(state.scale * jnp.sqrt(ratio), state.scale) > -allowances[2]
+    )
     stretch = jnp.where(accept_scale, jnp.sqrt(ratio), 1.0)
 
     level, scale = state.level + state.scale * shift, state.scale * stretch

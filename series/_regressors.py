@@ -13,7 +13,9 @@ from ._grid import as_stamps, following, on_clock_of
 from ._input import CheckedSeries
 
 
-def check_regressors(x: object, series: CheckedSeries) -> pd.DataFrame | None:
+def check_regressors(
+    x: object, series: CheckedSeries, may_be_constant: Sequence[str] = ()
+) -> pd.DataFrame | None:
     """Regressors to fit, on the series' grid. They may be missing only where the series is."""
     if x is None:
         return None
@@ -27,7 +29,9 @@ def check_regressors(x: object, series: CheckedSeries) -> pd.DataFrame | None:
             DataWarning,
         )
     table = align_regressors(x, series.index, series.rows, observed)
-    check_variation(table, observed, "observed")
+    check_variation(
+        table.drop(columns=list(may_be_constant), errors="ignore"), observed, "observed"
+    )
     return table
 
 

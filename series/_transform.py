@@ -1,4 +1,4 @@
-"""The scales on which models work: the data's own, the log, and the Box-Cox family."""
+"""The scales on which models work: the data's own, the Box-Cox family, the log and the logit."""
 
 from typing import NamedTuple
 
@@ -63,3 +63,23 @@ class BoxCox(NamedTuple):
         if self.power is None:
             return series
         return f"Box-Cox({self.power:.3f}) of {series}" if self.power else f"log {series}"
+
+
+class Logit(BoxCox):
+    """The log odds of a share."""
+
+    def forward(self, y: np.ndarray) -> np.ndarray:
+        return np.asarray(special.logit(y))
+
+    def inverse(self, values: np.ndarray) -> np.ndarray:
+        return np.asarray(special.expit(values))
+
+    def remove(self, y: np.ndarray | float, part: np.ndarray) -> np.ndarray:
+        return self.inverse(self.forward(np.asarray(y)) - part)
+
+    def mean_factor(self, y: np.ndarray, seasonal: np.ndarray) -> np.ndarray:
+        """One, since a share that was rescaled could exceed the whole."""
+        return np.ones((*seasonal.shape[:-1], 1))
+
+    def name(self, series: str) -> str:
+        return f"log odds of {series}"

@@ -1,6 +1,6 @@
 """R-hat and effective sample size (Vehtari et al. 2021), and the verdict on a fit."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Container, Mapping
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
@@ -172,12 +172,12 @@ def parameter_table(posterior: xr.Dataset) -> pd.DataFrame:
     return pd.DataFrame(table, list(columns))
 
 
-def doubtful_parameters(posterior: xr.Dataset) -> list[str]:
+def doubtful_parameters(posterior: xr.Dataset, unjudged: Container[str] = ()) -> list[str]:
     """A phrase for each parameter that fails the checks."""
     return [
         f"{name} has R-hat {row.r_hat:.2f} and {row.ess:.0f} effective draws"
         for name, row in parameter_table(posterior).iterrows()
-        if row.r_hat > MOST_R_HAT or row.ess < LEAST_ESS
+        if name not in unjudged and (row.r_hat > MOST_R_HAT or row.ess < LEAST_ESS)
     ]
 
 
@@ -197,6 +197,6 @@ def at_limits(posterior: xr.Dataset, limits: Mapping[str, Any]) -> dict[str, flo
     return piled
 
 
-def are_precise(posterior: xr.Dataset) -> bool:
-    table = parameter_table(posterior)
+def are_precise(posterior: xr.Dataset, unjudged: Collection[str] = ()) -> bool:
+    table = parameter_table(posterior).drop(list(unjudged), errors="ignore")
     return not ((table["r_hat"] > GOAL_R_HAT) | (table["ess"] < _GOAL_ESS)).any()

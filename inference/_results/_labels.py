@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from ...models._components._names import CALENDAR, CALIBRATED, EFFECTS
+from ...models._components._names import CALENDAR, CALIBRATED, COUNTS, EFFECTS, SIZES, UNJUDGED
 from ...models._function import identity
 from ...models.base import Data, Layout, Model
 from ...series._calendar._units import trading_days
@@ -68,6 +68,11 @@ def assemble(
     metadata |= {"set_aside": series.set_aside} if series.set_aside else {}
     metadata |= {} if run["method"] in ("ml", "loess") else {"limits": model._limits(data)}
     metadata |= {"code": identity(model)} if model._holds_code else {}
+    metadata |= {UNJUDGED: names} if (names := model._unjudged(data)) else {}
+    if model._counts:
+        metadata |= {COUNTS: model._counts, "power": 0.0}
+        if ((sizes := model._sizes(data)) != 1).any():
+            groups[SIZES] = {"size": ("time", sizes)}, {"time": time}
     if series.calendar is not None:
         metadata["calendar"] = series.calendar.describe()
     if series.calendar is not None or series.calendar_columns or model._has_trading_days:

@@ -17,7 +17,7 @@ import xarray as xr
 
 from ...models._components._holidays import with_dates
 from ...models._components._lags import given_columns
-from ...models._components._names import EFFECTS, OTHER_TERMS
+from ...models._components._names import COUNTS, EFFECTS, OTHER_TERMS, SIZES
 from ...models._function import given_again, restore_model
 from ...models.base import Data, Model
 from ...samplers._compiler import collector_paused
@@ -28,7 +28,7 @@ from ...series._grid import from_coordinate
 from ...series._input import CheckedSeries
 from ...series._periods import period_name, season_name
 from ...series._spans import within
-from ...series._transform import BoxCox
+from ...series._transform import BoxCox, Logit
 
 # An arviz.InferenceData on ArviZ 0.x, and an xarray.DataTree on 1.x.
 InferenceData: TypeAlias = Any
@@ -214,7 +214,7 @@ class Result:
         result = cls._as_saved(idata, source)
         held = result.groups["observed_data"].encoding.get(METADATA, _Code()).model
         if model := model or held:
-            model = given_again(result.specification, model)
+            model = given_again(result.specification, model, result.observed.index)
         return replace(result, model=model) if model and model._holds_code else result
 
     @classmethod
@@ -388,14 +388,32 @@ class Result:
 
     @property
     def transform(self) -> BoxCox:
-        """From the data to the scale of the components."""
+        """From the data, or from counts over their ``sizes``, to the scale of the components."""
+        if self.counts == "binomial":
+            return Logit(0.0)
         return BoxCox(self.metadata.get("power", BoxCox.of(self.model.log).power))
 
     @property
     def modelled(self) -> np.ndarray:
         """The data on the scale of the components. A count of zero has no log, and is NaN."""
-        values = self.transform.forward(self.observed.to_numpy())
+        values = self.transform.forward(self.rates)
         return np.where(np.isinf(values), np.nan, values)
+
+    @property
+    def counts(self) -> str | None:
+        """Their distribution, if the model is one of counts."""
+        return self.metadata.get(COUNTS, self.model._counts)  # type: ignore[no-any-return]
+
+    @property
+    def sizes(self) -> np.ndarray:
+        """Each count's exposure or trials, and otherwise ones. They broadcast to the data."""
+        return self.by_time(SIZES)["size"].to_numpy() if SIZES in self.groups else np.ones(1)
+
+    @property
+    def rates(self) -> np.ndarray:
+        """The data over their ``sizes``."""
+        with np.errstate(invalid="ignore"):
+            return np.asarray(self.observed.to_numpy() / self.sizes)
 
     @property
     def adds_up(self) -> bool:

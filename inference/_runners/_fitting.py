@@ -83,7 +83,7 @@ class Fitting:
     ) -> "Fitting":
         """From the user's own y and x."""
         series = check_y(model, y)
-        table = check_regressors(x, series)
+        table = check_regressors(x, series, model._size_columns)
         to_coordinate(series.index)  # It refuses a zone that cannot be stored, before the fit.
         model = model._for(settings.method, series if earlier else None)
         return cls.checked(model, series, table, settings, progress, earlier)

@@ -25,13 +25,12 @@ from .._results._labels import assemble, where_observed
 from .._results._result import LOG_LIKELIHOOD, POSTERIOR_PREDICTIVE, Groups
 from ._fitting import Fitting
 from ._nuts import Block
-from ._prior import observed_site, prior_groups
+from ._prior import DRAWS, observed_site, prior_groups
 from ._sites import Naming, like_y, signal
 from ._target import is_latent, log_density, traced, traced_at, unconstrained
 
 _WARMUP, _ACCEPTANCE = 600, 0.9
 _SWEEPS_PER_STEP = 10  # in cost
-_PRIOR_DRAWS = 500
 _MOST_TO_COMBINE = 6  # named components, of which every subset is tried as y's centre
 _LOPSIDED = 0.95  # of the values on one side of their predictive medians
 _WRAPPERS = dist.Independent, dist.MaskedDistribution, dist.ExpandedDistribution
@@ -224,7 +223,7 @@ class Reading:
         try:
             if fitting.with_prior:
                 plain, site, seed = self._bound.plain, self._bound.site, fitting.settings.seed
-                groups |= prior_groups(plain, series, _PRIOR_DRAWS, seed, self._log, site)
+                groups |= prior_groups(plain, series, DRAWS, seed, self._log, site)
         except InputError as error:
             notes.append(f"There are no prior draws. {error}")
         is_log = is_log and not (is_linear or self._log)

@@ -122,7 +122,9 @@ def _sample(fitting: Fitting, density: Density) -> tuple[Groups, dict[str, Any],
     has_gibbs = isinstance(density.start, GibbsStart)
 
     def has_converged(posterior: xr.Dataset, diagnostics: pd.DataFrame) -> bool:
-        return doubtful(diagnostics).empty and not doubtful_parameters(posterior)
+        return doubtful(diagnostics).empty and not doubtful_parameters(
+            posterior, model._unjudged(fitting.data)
+        )
 
     def remedy(outcome: Run) -> str:
         if has_gibbs and "gibbs" in model.methods:

@@ -21,6 +21,7 @@ from ...series._input import CheckedSeries
 from ...series._transform import BoxCox
 from .._results._result import PRIOR, PRIOR_PREDICTIVE
 
+DRAWS = 500  # that a fit stores
 _MOST_ROUNDS, _FEWEST_DRAWS = 40, 20
 
 

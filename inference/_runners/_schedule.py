@@ -20,7 +20,8 @@ from .._parallel._progress import progress_bar
 from .._results import _diagnostics
 from .._results._diagnostics import LEAST_ESS, MOST_R_HAT
 from .._results._labels import assemble, components_of, label_draws
-from .._results._result import SAMPLER_STATE, Groups
+from .._results._replicates import posterior_groups
+from .._results._result import SAMPLER_STATE, Groups, Result
 from ._chains import Chains, Snapshots
 from ._fitting import DRAWS, Fitting, Request
 
@@ -32,6 +33,11 @@ _POINTS_PER_DRAW, _MOST_THIN = 2400, 4
 _MOST_DOUBLINGS = 3
 _MOST_WORK = 3e7  # sweeps times points in one chain, which is about a minute
 _MOST_BYTES = 2**30
+_MOST_STALLED = 0.01
+_STALLED = (
+    "In {:.1%} of sweeps the correction for counts gave up, so the bands may be off. Run a longer "
+    "warm-up, or exclude any long stretch of zeros."
+)
 _AFTER_DIVERGENCE = "Run a longer warm-up, or simplify the model."
 
 
@@ -47,6 +53,7 @@ def run_gibbs(fitting: Fitting) -> Groups:
     model, data, request = fitting.model, fitting.data, fitting.settings.request
     problem, snapshots = model.sweep(data), _snapshots(fitting)
     begin(fitting, problem)
+    unjudged = model._unjudged(data)
     usual, warmup = problem.warmups[0], problem.warmups[bool(snapshots)]
 
     def remedy(outcome: Run) -> str:
@@ -56,13 +63,24 @@ def run_gibbs(fitting: Fitting) -> Groups:
         return f"Run longer, with {longer}." + simpler
 
     def is_precise(posterior: xr.Dataset, diagnostics: pd.DataFrame) -> bool:
-        return _diagnostics.meets_goal(diagnostics) and _diagnostics.are_precise(posterior)
+        return _diagnostics.meets_goal(diagnostics) and _diagnostics.are_precise(
+            posterior, unjudged
+        )
 
     goal = is_precise if model._judges_parameters and request == Request() else None
     request = request if request.warmup is not None else replace(request, warmup=warmup)
     groups, details, notes = sample(fitting, problem, request, goal, remedy, snapshots)
     more, remarks = model._review(data, groups["posterior"])
-    return assemble(model, data, groups, details, remarks + notes, **more)
+    groups = assemble(model, data, groups, details, remarks + notes, **more)
+    if model._stores_checks:
+        seed = fitting.settings.seed
+        groups |= posterior_groups(Result.open(groups), seed)
+        if fitting.with_prior:
+            from ._prior import DRAWS as PRIOR_DRAWS  # NumPyro is slow to import.
+            from ._prior import prior_groups
+
+            groups |= prior_groups(model._function(data), data.series, PRIOR_DRAWS, seed, False)
+    return groups
 
 
 def begin(fitting: Fitting, layout: Layout | None) -> None:
@@ -121,8 +139,9 @@ def sample(
             outcome = run(chains, components, request, bar, bool(snapshots), is_enough)
     groups, notes = label_draws(problem, outcome.draws, data.series), outcome.notes
     if remedy is not None:
-        judges = fitting.model._judges_parameters
-        faults = _diagnostics.doubtful_parameters(groups["posterior"]) if judges else []
+        faults, model = [], fitting.model
+        if model._judges_parameters:
+            faults = _diagnostics.doubtful_parameters(groups["posterior"], model._unjudged(data))
         if message := _advice(outcome, data.series, remedy(outcome), faults):
             warn(message, ConvergenceWarning)
     if (ends := chains.snapshots())[0]:
@@ -131,6 +150,9 @@ def sample(
         has_gibbs = method != "gibbs" and "gibbs" in fitting.model.methods
         advice = "Compare with method='gibbs'." if has_gibbs else _AFTER_DIVERGENCE
         notes = [f"{diverged:.1%} of NUTS transitions diverged. {advice}", *notes]
+    if (stalled := np.mean(outcome.draws.get("stalled", 0.0))) > _MOST_STALLED:
+        warn(note := _STALLED.format(stalled), ConvergenceWarning)
+        notes = [note, *notes]
     details = {"method": method, "seed": seed, "warmup": outcome.warmup, "thin": outcome.thin}
     return (groups, details, notes)
 
@@ -217,7 +239,7 @@ def _snapshots(fitting: Fitting) -> Snapshots:
     """Where the chains of a result that is being updated ended, if its model can restart."""
     result, is_continued = fitting.before, fitting.earlier and fitting.earlier.is_continued
     lacks_state = result and result.model._holds_code and SAMPLER_STATE not in result.groups
-    if result is None or not is_continued or lacks_state:
+    if result is None or not is_continued or lacks_state or not result.model._restarts:
         return ()
     saved = result.whole(SAMPLER_STATE, "update")
     ends = [saved.sel(chain=chain) for chain in result.posterior["chain"].to_numpy()]

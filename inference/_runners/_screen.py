@@ -36,7 +36,7 @@ def screened(fitting: Fitting) -> Fitting:
     series, resists = data.series, model._resists_odd_values
     columns = series.usable.reshape(len(series.index), -1).T
     for name, values in zip(series.names, columns, strict=True):
-        if not (resists or model._holds_code) and (first := collapse(values, model._periods)):
+        if not model._follows_collapses and (first := collapse(values, model._periods)):
             warn(note := _COLLAPSE.format(name, first_few(series.index[[first]])), DataWarning)
             series = replace(series, alerts=(*series.alerts, note))
         found = odd_values(values, model._periods)

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from ...models._components._lags import given_columns, with_lags
-from ...models._futures import AtRows, Corrected, Sampled
+from ...models._futures import AtRows, Corrected, Counted, Sampled
 from ...models._prepare import prepare
 from ...models.base import Data, Future
 from ...series._clock import LocalGrid, changes
@@ -20,6 +20,7 @@ from ...series._errors import (
     warn,
 )
 from ...series._grid import following
+from .._results._replicates import replicates
 from .._results._result import Result
 from .._results._views import corrected, corrections_of, local_grid, on_local_clock
 from .._runners._clock import SPLIT_STEP
@@ -27,7 +28,6 @@ from .._runners._combine import pooled_future
 from .._runners._dispatch import run
 from .._runners._fitting import Fitting, Request, Settings
 from ._plausible import plausible
-from ._predictive import replicates
 
 _LAGS = (
     "{} reads earlier values of y, which are unknown in the future. Give the lags to a latent "
@@ -120,4 +120,4 @@ def _sampled_again(result: Result, data: Data, horizon: int, seed: int) -> Sampl
         if isinstance(warning, ConvergenceWarning):
             warn(f"In sampling the future: {warning}", ConvergenceWarning)
     new = replicates(longer, seed)[0][:, :, -horizon:]
-    return Sampled(new.reshape(-1, *new.shape[2:]))
+    return (Counted if result.counts else Sampled)(new.reshape(-1, *new.shape[2:]))

@@ -226,7 +226,9 @@ def revisions(
     settings = check_settings(model, method, chains, seed, draws, warmup, thin)
     series = check_y(model, y)
     places = origin_places(series.index, origins, 1, step)
-    vintages = Vintages(model, series, check_regressors(x, series), refit, settings)
+    vintages = Vintages(
+        model, series, check_regressors(x, series, model._size_columns), refit, settings
+    )
 
     def read(idata: InferenceData, _: int) -> pd.Series | pd.DataFrame:
         table = components(idata)

@@ -88,7 +88,8 @@ def _from_draws(result: Result, level: float) -> pd.DataFrame:
     length = len(result.observed)
     draws = {name: values.reshape(-1, length) for name, values in result.components.items()}
     blocks = [slice(first, first + _BLOCK) for first in range(0, length, _BLOCK)]
-    y, observed, transform = result.modelled, result.observed.to_numpy(), result.transform
+    y, observed, transform = result.modelled, result.rates, result.transform
+    sizes = np.broadcast_to(result.sizes, length)
 
     # Multiplicative factors are rescaled to average one, so that `adjusted` keeps the level.
     mean_factor = sum(
@@ -106,7 +107,8 @@ def _from_draws(result: Result, level: float) -> pd.DataFrame:
             if name in parts and name != CALENDAR
         ]
         parts["remainder"] = y[block] - sum(terms)
-        parts["adjusted"] = transform.remove(observed[block], _removed(draws, block)) * mean_factor
+        rates = transform.remove(observed[block], _removed(draws, block)) * mean_factor
+        parts["adjusted"] = rates * sizes[block]
         if "volatility" in draws:
             parts["volatility"] = draws["volatility"][:, block]
         tables.append(_summarize(parts, level))

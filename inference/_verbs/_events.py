@@ -22,6 +22,7 @@ from ._searched import (
 _SLOPE_WINDOW = 7
 # Draws may date one break this many steps apart.
 _REACH = 5
+_PLAIN_CHANGE = 0.25  # in a log or a logit. Small counts are far noisier, but many show it.
 _RARE_STEP = 6  # median absolute deviations, or four normal standard deviations
 
 
@@ -63,7 +64,9 @@ def breaks(idata: InferenceData, probability: float = 0.5, level: float = 0.95) 
     changes, index = np.diff(_merged(result, "trend")), result.observed.index[1:]
     jumps = changes - ndimage.median_filter(changes, (1, _SLOPE_WINDOW), mode="mirror")
     least = noise_scale(result)[1:]
-    if result.model._holds_code:  # Its level may be a random walk, whose usual steps are no breaks.
+    if result.counts:
+        least = np.minimum(least, _PLAIN_CHANGE)
+    if result.model._level_walks:
         least = np.maximum(least, _RARE_STEP * np.median(np.abs(changes - np.median(changes))))
     unclaimed = np.abs(jumps) > least
     shares = unclaimed.mean(axis=0)

@@ -132,6 +132,7 @@ def future_of(
         if given is not None:
             future = Sampled(np.where(known.isna(), future.paths(), known))
         if past is not None:
-            warn_of_new_regressors(past, x)
+            assert x is not None
+            warn_of_new_regressors(*(t.drop(columns=list(model._size_columns)) for t in (past, x)))
         warn_if_far(result, times, future.quantiles(np.array([0.5]))[0])
     return times, future

@@ -25,9 +25,8 @@ def plausible(result: Result, future: Future, times: pd.Index, seed: int) -> Fut
     series = result.series
     y = series.usable.reshape(len(series.index), -1)
     recent = [column[~np.isnan(column)][-_RECENT:] for column in y.T]
-    if len(recent) == 1 and np.unique(recent[0], return_counts=True)[1].max() > _MOST_TIES * len(
-        recent[0]
-    ):
+    has_ties = np.unique(recent[0], return_counts=True)[1].max() > _MOST_TIES * len(recent[0])
+    if len(recent) == 1 and has_ties and not result.counts:
         future = _widened(result, future, y[:, 0], seed)
     for row, expected in series.set_aside:
         if np.isnan(series.values[row + 1 :]).all():
@@ -49,6 +48,8 @@ def plausible(result: Result, future: Future, times: pd.Index, seed: int) -> Fut
     for i, column in enumerate(y.T):
         is_closed = closed_times(column, series.index.append(times), result.periods)
         low[is_closed, i] = high[is_closed, i] = 0.0
+    if result.counts:
+        low, high = np.ceil(low), np.floor(high)
     return Bounded(future, low, high, np.array(is_often_at_bound))
 
 
@@ -73,6 +74,8 @@ def _widened(result: Result, future: Future, y: np.ndarray, seed: int) -> Future
 
 def warn_if_far(result: Result, times: pd.Index, medians: np.ndarray) -> None:
     """``medians`` has shape (horizon, [series])."""
+    if len(np.unique(result.sizes)) > 1:  # The future's own exposure or trials set the size.
+        return
     y = result.series.usable.reshape(len(result.observed), -1)
     for label, past, ahead in zip(
         result.labels, y.T, medians.reshape(len(times), -1).T, strict=True

@@ -103,7 +103,7 @@ def before_and_after(result: Result, period: float) -> dict[str, np.ndarray]:
         "after": seasons.sum(axis=0) + mean("holiday").sum(axis=0) + mean(CALENDAR).sum(axis=0),
     }
     if result.has_zeros:  # Logs would drop the zeros, and with them the low season.
-        return {k: result.observed.to_numpy() / np.exp(season) for k, season in removed.items()}
+        return {k: result.transform.remove(result.rates, season) for k, season in removed.items()}
     return {stage: y - season for stage, season in removed.items()}
 
 

@@ -10,6 +10,7 @@ from ...models._components._names import OF_REGRESSORS
 from ...models._preadjustment._events import find_events
 from ...models._preadjustment._window import SHIFT, WILD, Event
 from ...series._errors import InputError
+from .._results._replicates import signal_of
 from .._results._result import Result
 from .._results._views import corrections_of, local_grid, on_local_clock
 
@@ -81,6 +82,12 @@ def listed(
 
 
 def noise_scale(result: Result) -> np.ndarray:
+    if result.counts:  # that of a count's log or logit, to first order
+        rate = result.transform.inverse(signal_of(result).mean(("chain", "draw")).to_numpy())
+        variance = result.sizes * rate * (1 - rate * (result.counts == "binomial"))
+        excess = float(np.mean(result.posterior.get("overdispersion", 0.0)))
+        with np.errstate(divide="ignore"):
+            return np.asarray(np.sqrt(np.nan_to_num(1 / variance, nan=np.inf) + excess**2))
     if not {"volatility", "noise_scale"} & result.posterior.keys():
         raise InputError(
             f"idata's model, {result.model!r}, has no noise to measure events by. Fit Bastion."

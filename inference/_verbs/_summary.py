@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from ...models._components._names import ESTIMATES, ORDERS
+from ...models._components._names import ESTIMATES, ORDERS, UNJUDGED
 from ...series._calendar._events import PREFIXES
 from .._results import _members
 from .._results._diagnostics import (
@@ -194,7 +194,10 @@ def _converged(result: Result, diagnostics: pd.DataFrame | None = None) -> bool:
     likelihood = result.metadata.get("likelihood", {})
     if diagnostics is None:
         return bool(likelihood.get("converged", True))  # Smoothers have no convergence to fail.
-    is_sound = not (result.model._judges_parameters and doubtful_parameters(result.posterior))
+    is_sound = not (
+        result.model._judges_parameters
+        and doubtful_parameters(result.posterior, result.metadata.get(UNJUDGED, ()))
+    )
     return bool(doubtful(diagnostics).empty and is_sound)
 
 
@@ -246,7 +249,7 @@ def by_predictor(result: Result, name: str) -> pd.DataFrame:
     means = result.posterior[name].mean(("chain", "draw"))
     if "series" not in means.dims:
         assert result.regressors is not None
-        return pd.DataFrame({result.labels[0]: means.to_pandas()[list(result.regressors)]})
+        return pd.DataFrame({result.labels[0]: means.to_pandas().filter(result.regressors)})
     means = means.transpose("regressor", "series")
     table = pd.DataFrame(means.to_numpy(), list(map(str, means["regressor"].values)), result.labels)
     fitted = tuple(map(str, result.metadata.get("columns", result.labels)))

@@ -19,6 +19,9 @@ CORRECTIONS, LOCAL, IS_VIEW = "corrections", "local", "is_view"
 EFFECTS = "effects"  # what the pilot learned of the dates
 # Columns of the moments: the seasons and holidays together, and their change from the row before.
 REMOVED, CHANGE = "removed", "removed_change"
+# Of a model of counts: the key for their distribution, and the group of their exposure or trials.
+COUNTS, SIZES = "counts", "exposure"
+UNJUDGED = "unjudged"  # the rows that the verdict leaves out
 CALIBRATED = "calibrated"  # false in results whose forecasts were the model's own alone
 # A private site with this prefix and then "trend:slow" says that the site `slow` is a trend.
 KIND = "_kind:"

@@ -13,7 +13,7 @@ Draws = Mapping[str, np.ndarray]
 # No future shock has a standard deviation beyond the data's range, which is four spreads, and
 # no change of slope could cross that range in fewer steps than this. Uncapped Cauchy scales
 # give rare draws that are millions of times the data.
-_RANGE, _FEWEST_STEPS_TO_CROSS = 4.0, 20
+RANGE, FEWEST_STEPS_TO_CROSS = 4.0, 20
 
 
 def simulate(
@@ -21,13 +21,13 @@ def simulate(
 ) -> np.ndarray:
     """Future values on the model's scale, shape (draw, horizon). ``x`` covers past and future."""
     length, shape = len(y), (len(draws["trend"]), len(x) - len(y))
-    largest = _RANGE * center_and_spread(y)[1]
+    largest = RANGE * center_and_spread(y)[1]
 
     def shocks(global_scale: np.ndarray, cap: float = largest, factors: int = 1) -> np.ndarray:
         local = np.abs(rng.standard_cauchy((factors, *shape))).prod(axis=0)
         return np.minimum(global_scale[:, None] * local, cap) * rng.normal(size=shape)
 
-    turns = shocks(draws["trend_scale"], largest / _FEWEST_STEPS_TO_CROSS, int(structure.adaptive))
+    turns = shocks(draws["trend_scale"], largest / FEWEST_STEPS_TO_CROSS, int(structure.adaptive))
     moves = draws["slope"][:, None] + turns.cumsum(axis=1)
     if structure.level_shifts:
         moves += shocks(draws["shift_scale"])

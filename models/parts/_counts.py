@@ -1,4 +1,4 @@
-"""The NumPyro function of a sum of parts for counts, and its future."""
+"""Counts with a smooth trend and nothing else that moves: their NumPyro function and future."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -11,12 +11,12 @@ import numpyro.distributions as dist
 from .. import priors
 from .._components._names import OF_REGRESSORS
 from .._components._seasons import Season
-from .._futures import Sampled
+from .._futures import Counted
 from ..base import Data
+from ._noise import HIGHEST_LOG_MEAN
 
 # Over N times, the slowest mode of normal second differences has the precision (this / N)^4.
 _SLOWEST_MODE = 4.73
-_HIGHEST_LOG_MEAN = 40.0  # A count must fit an integer.
 
 
 def model(
@@ -50,7 +50,7 @@ def ahead(
     draws: Mapping[str, np.ndarray],
     horizon: int,
     x: np.ndarray,
-) -> Sampled:
+) -> Counted:
     """``x`` holds the past and the future. The trend goes on with normal second differences."""
     trend = draws["trend"]
     count, length = trend.shape
@@ -64,8 +64,8 @@ def ahead(
     if x.size:
         last = sum(draws[name][:, -1:] for name in OF_REGRESSORS if name in draws)
         log_mean += last + draws["coefficient"] @ (x[length:] - x[length - 1]).T
-    mean = rate = np.exp(np.minimum(log_mean, _HIGHEST_LOG_MEAN))
+    mean = rate = np.exp(np.minimum(log_mean, HIGHEST_LOG_MEAN))
     if "overdispersion" in draws:
         variance = draws["overdispersion"][:, None] ** 2
-        rate = np.minimum(rng.gamma(1 / variance, mean * variance), np.exp(_HIGHEST_LOG_MEAN))
-    return Sampled(rng.poisson(rate).astype(float), mean)
+        rate = np.minimum(rng.gamma(1 / variance, mean * variance), np.exp(HIGHEST_LOG_MEAN))
+    return Counted(rng.poisson(rate).astype(float), mean)

@@ -24,10 +24,11 @@ O(state * (state + coefficients)).
 from ._estimates import Filtered, Smoothed, filter, smooth
 from ._likelihood import log_likelihood, normal_equations
 from ._simulation import Draw, Path, draw, draw_ahead, simulate, step
-from ._system import Companion, Identity, Rotation, Slope, System
+from ._system import Companion, Dense, Identity, Rotation, Slope, System
 
 __all__ = [
     "Companion",
+    "Dense",
     "Draw",
     "Filtered",
     "Identity",

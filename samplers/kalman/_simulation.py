@@ -74,6 +74,13 @@ def step(key: Array, path: Path | None, system: System, y: Array) -> tuple[Path,
     return Path(*(part + fix for part, fix in zip(simulated, corrections, strict=True))), exact()
 
 
+def innovations(system: System, y: Array) -> tuple[Array, Array, Array, Array]:
+    """Each time's loadings, prediction error, its variance and the gain, for one series."""
+    start, steps = _system.prepare(system, y)
+    errors, variance, gain = over_time(_forward, system.transition, start, steps)[1]
+    return steps.observations.loadings[:, 0], errors[:, 0, -1], variance[:, 0], gain[:, 0]
+
+
 def _forward(transition: Transition, belief: Belief, step: Steps) -> tuple[Belief, Any]:
     belief, innovations = over_series(observe, belief, step.observations)
     return predict(transition, belief, step.shock_variance), innovations

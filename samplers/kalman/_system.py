@@ -30,6 +30,25 @@ class Companion:
 
 @register_dataclass
 @dataclass(frozen=True)
+class Dense:
+    """A few states with any transition. The cost grows with the cube of their number."""
+
+    matrix: Array  #: (size, size)
+
+    @property
+    def size(self) -> int:
+        return self.matrix.shape[-1]
+
+    def _times(self, rows: Array) -> list[Array]:
+        terms = [self.matrix[:, i, None] * rows[i] for i in range(self.size)]
+        return [sum(terms[1:], terms[0])]
+
+    def _transposed_times(self, rows: Array) -> list[Array]:
+        return Dense(self.matrix.T)._times(rows)
+
+
+@register_dataclass
+@dataclass(frozen=True)
 class Identity:
     """States that keep their values: random walks, or constants if they have no shocks."""
 
@@ -87,7 +106,7 @@ class Slope:
         return [level, level + self.persistence[:, None] * excess, level + long_run]
 
 
-Block = Companion | Identity | Rotation | Slope
+Block = Companion | Dense | Identity | Rotation | Slope
 Transition = tuple[Block, ...]
 
 

@@ -1,0 +1,94 @@
+"""A sum bound to one series: its arrays, and what its priors take from them."""
+
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from .._components._scaling import center_and_spread, regressor_scaling
+from .._given._option import Priors, fixed_roughness, units
+from ..base import Problem, Variable
+from ..bastion._structure import Roughness, guess_roughness
+from . import _record
+from ._assembly import Assembly, Data, Latent
+from ._sweep import Sweep
+from ._term import Setting
+
+# However few the counts, a change of this much in their log or logit is no longer noise.
+_MOST_NOISE_OF_COUNTS = 0.5
+
+
+class Units(NamedTuple):
+    """What the priors take from y."""
+
+    center: Any
+    scale: Any
+    roughness: Roughness  # in units of the scale
+
+    @classmethod
+    def of(cls, assembly: Assembly, y: Any, sizes: np.ndarray, priors: Priors) -> "Units":
+        least: Any = 0.0
+        if assembly.counts is None:
+            center, scale = units(priors, *center_and_spread(y))
+        else:
+            y = np.where(sizes > 0, y, np.nan)
+            count, others = np.nansum(y), sizes - y * (assembly.counts == "binomial")
+            total = np.nansum(others + 0 * y)
+            center, scale = units(priors, np.log(max(count, 0.5) / (total or 0.5)), 1.0)
+            rarer = min(count, total) if assembly.counts == "binomial" else count
+            least = np.sqrt(np.isfinite(y).sum() / max(rarer, 0.5))
+            y = np.log((y + 0.5) / (others + 0.5 * (assembly.counts == "binomial")))
+        if (fixed := fixed_roughness(priors)) is not None:
+            return cls(center, scale, Roughness(fixed, fixed))
+        guess = guess_roughness(y / scale, assembly.periods)
+        if assembly.counts:
+            guess = Roughness(*(min(max(each, least), _MOST_NOISE_OF_COUNTS) for each in guess))
+        return cls(center, scale, guess)
+
+
+def arrays(
+    assembly: Assembly,
+    y: Any,
+    x: np.ndarray,
+    sizes: np.ndarray,
+    found: Units,
+    length: int,
+    size: int,
+) -> Data:
+    """Padded to ``size``. ``y`` and the others may go on beyond the ``length`` that was fitted."""
+    xp = y.__array_namespace__()
+    x_center, x_scale = regressor_scaling(x[:length])
+    if assembly.counts:  # As in `priors.regression`, an indicator's effect is that of all of it.
+        x_scale = np.where(np.isin(x[:length], (0, 1)).all(axis=0), 1, x_scale)
+    x = np.pad(x, ((0, size - len(x)), (0, 0)), constant_values=np.nan)
+    x = np.where(np.isnan(x), x_center, x)
+    names = assembly.regression.names if assembly.regression else ()
+    places = [assembly.regressors.index(name) for name in names]
+    columns = (x - x_center)[:, places] / x_scale[places]
+    designs = [term.design(length, size, columns) for term in assembly.columns]
+    center, scale, (fast, slow) = found
+    numbers = (xp.asarray(each, float) for each in (center, scale, scale * fast, scale * slow))
+    x_size = np.sqrt(np.mean(x[:length] ** 2, axis=0))
+    return Data(
+        xp.pad(y - (0 if assembly.counts else center), (0, size - len(y)), constant_values=np.nan),
+        np.pad(np.nan_to_num(sizes, nan=1.0), (0, size - len(sizes)), constant_values=1.0),
+        np.hstack([np.zeros((size, 0)), *designs]),
+        x_scale[places],
+        Setting(np.arange(size), np.int64(length), x, (), *numbers, x_size),
+    )
+
+
+def shapes(assembly: Assembly, data: Data) -> Latent:
+    found: Latent = jax.eval_shape(Sweep(assembly).init, jax.random.key(0), data).chain.latent
+    return found
+
+
+def bind(assembly: Assembly, data: Data, x: np.ndarray) -> Problem:
+    data = jax.tree.map(jax.device_put if isinstance(data.y, np.ndarray) else jnp.asarray, data)
+    size, latent = len(data.y), shapes(assembly, data)
+    unknown = np.where(np.isnan(x).any(axis=1), np.nan, 0.0)
+    variables, coords = _record.layout(assembly, data, latent, unknown)
+    statistics = ["acceptance_rate", *["passes", "stalled"] * bool(assembly.counts)]
+    variables |= dict.fromkeys(statistics, Variable(group="sample_stats"))
+    return Problem(len(x), size, variables, coords, Sweep(assembly), data, size)
