@@ -21,6 +21,7 @@ if TYPE_CHECKING:
     from .inference._verbs._forecast import forecast, predict
     from .inference._verbs._many._fit_many import fit_many
     from .inference._verbs._predictive import with_predictive
+    from .inference._verbs._priors import priors
     from .inference._verbs._quality import quality
     from .inference._verbs._residuals import residual_seasonality, residuals
     from .inference._verbs._storage import load, save
@@ -46,6 +47,7 @@ _MODULES = {
     ".inference._verbs._forecast": "forecast predict",
     ".inference._verbs._many._fit_many": "fit_many",
     ".inference._verbs._predictive": "with_predictive",
+    ".inference._verbs._priors": "priors",
     ".inference._verbs._quality": "quality",
     ".inference._verbs._residuals": "residual_seasonality residuals",
     ".inference._verbs._storage": "load save",

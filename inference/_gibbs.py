@@ -85,6 +85,8 @@ class Gibbs(Model):
     _why_no_other = "NUTS needs the option function. "
     _simplify = "draw entries that depend on each other in one block, or integrate states out."
 
+    _why_no_priors = "has blocks that hold their own. Change them there"
+
     def __post_init__(self) -> None:
         super().__post_init__()
         blocks, sites = tuple(listed(self.blocks)), listed(self.nuts)

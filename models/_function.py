@@ -48,7 +48,10 @@ class Function(Model):
         return self.name
 
     def __repr__(self) -> str:
-        return self.text or f"<NumPyro function {self.name}>"
+        return (
+            self.text
+            or f"<NumPyro function {self.name}{f', priors={dict(self.priors)}' * bool(self.priors)}>"
+        )
 
     def __call__(self, *arguments: Any, **options: Any) -> None:
         if self.function is None:
@@ -86,7 +89,9 @@ class Function(Model):
             "name": "Function",
             "options": {k: getattr(self, k) for k in ("name", "exclude", "bounds", "clock")},
         }
-        return super()._describe() if self.text else plain
+        whole = super()._describe()
+        plain["options"]["priors"] = whole["options"]["priors"]  # type: ignore[index]
+        return whole if self.text else plain
 
     @property
     def _conditioned_sites(self) -> list[str]:
@@ -135,6 +140,8 @@ def given_again(saved: Model, model: Model, index: pd.Index) -> Model:
         model = (
             replace(model, periods=saved.periods) if model._detects else model._with_steps(index)
         )
+    if saved._holds_code and not model.priors:  # They may have been given to `fit`.
+        model = replace(model, priors=saved.priors) if saved.priors else model
     if saved._holds_code and repr(model) != repr(saved):
         raise InputError(f"model is {model!r}, but the result is of {saved!r}. Pass that one.")
     if not saved._holds_code and type(model) is not type(saved):

@@ -4,9 +4,10 @@ import functools
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from typing import Any, NamedTuple, Protocol
+from typing import Any, NamedTuple, Protocol, Self
 
 import jax
+import jax.numpy as jnp
 import numpy as np
 import pandas as pd
 from jax import Array
@@ -17,6 +18,7 @@ from ..series._transform import BoxCox
 from ._calibration import calibrated
 from ._components._names import ESTIMATES, ORDERS, RESIDUALS
 from ._futures import Gaussian, Sampled
+from ._given._option import REAL, Row, coefficient_row, lag_rows, names_lags, stationary_start
 from ._preadjustment._searching import Searching
 from .base import Data, Density, Earlier, Estimate, Fit, Future, Layout, Problem, Trace
 
@@ -92,6 +94,25 @@ class Surface(Layout, ABC):
         """The latent sites of the model's public function, from the summary's rows."""
 
     @abstractmethod
+    def prior_rows(self) -> dict[str, Row]:
+        """The default priors of NUTS."""
+
+    @property
+    @abstractmethod
+    def columns(self) -> np.ndarray:
+        """x as the model has it, with zeros for NaN, in its own units: (time, regressor)."""
+
+    @abstractmethod
+    def less(self, is_known: np.ndarray, effect: Any) -> Self:
+        """Without those columns, whose ``effect`` of shape (time,) is taken off y."""
+
+    def known(self, values: Mapping[str, Any]) -> tuple[np.ndarray, Any]:
+        """Which coefficients have given priors, and their ``values`` by row, with zeros else."""
+        given, rows = dict(self.model.priors), list(map(coefficient_row, self.coords["regressor"]))
+        found = [values.get(row, given[row]) if row in given else 0.0 for row in rows]
+        return np.array([row in given for row in rows], bool), found
+
+    @abstractmethod
     def from_sites(self, sites: Mapping[str, Array]) -> Array:
         """The position at those values."""
 
@@ -144,8 +165,9 @@ class LikelihoodModel(Searching, ABC):
         best = _estimates(fit, "a forecast")["mean"]
         surface = self._candidates(data.y, data.frame, data.series.index).largest(best)
         if fit.method == "nuts":
-            positions = np.array([*map(surface.position, fit.parameters().to_dict("records"))])
-            return Sampled(surface.draw_ahead(seed, positions, horizon, 1))
+            return Sampled(
+                _sampled_ahead(surface, fit.parameters().to_dict("records"), horizon, seed)
+            )
         position = surface.position(best)
         paths = functools.partial(surface.draw_ahead, seed, position[None], horizon, fit.paths)
         return Gaussian(*surface.ahead(position, horizon), paths)
@@ -157,6 +179,11 @@ class LikelihoodModel(Searching, ABC):
             return future
         return calibrated(future, fit.whole(RESIDUALS, "a forecast")["residual"].to_numpy(), free)
 
+    def _prior_rows(self, data: Data) -> dict[str, Row]:
+        surface = self._candidates(data.y, data.frame, data.series.index).largest()
+        flat = dict.fromkeys(map(coefficient_row, data.regressors), Row("flat", REAL))
+        return surface.prior_rows() | flat
+
     def _proper(self, y: Any, x: pd.DataFrame | None, data: Data) -> Callable[[], object]:
         return functools.partial(self, y, x, prior_scale=float(np.nanstd(data.y)))  # type: ignore[call-arg]
 
@@ -164,7 +191,24 @@ class LikelihoodModel(Searching, ABC):
         best = _estimates(fit, "to_sites")["mean"]
         surface = self._candidates(data.y, data.frame, data.series.index).largest(best)
         each = [surface.named_sites(row) for row in fit.parameters().to_dict("records")]
-        return {name: np.array([sites[name] for sites in each]) for name in each[0]}
+        sites = {name: np.array([sites[name] for sites in each]) for name in each[0]}
+        rows = fit.parameters().filter(like="coefficient[") if self.priors else {}
+        return sites | {row: draws.to_numpy() for row, draws in rows.items()}
+
+
+def _sampled_ahead(
+    surface: Surface, draws: list[dict[str, float]], horizon: int, seed: int
+) -> np.ndarray:
+    positions = np.array([*map(surface.position, draws)])
+    if not surface.known(draws[0])[0].any():
+        return surface.draw_ahead(seed, positions, horizon, 1)
+    paths, seeds = [], np.random.default_rng(seed).integers(2**32, size=len(draws))
+    for row, position, its_seed in zip(draws, positions, seeds.tolist(), strict=True):
+        is_known, values = surface.known(row)
+        effect = surface.columns @ values
+        rest = surface.less(is_known, effect).draw_ahead(its_seed, position[None], horizon, 1)[0]
+        paths.append(surface.transform.remove(rest, -effect[-horizon:]))
+    return np.array(paths)
 
 
 def _estimates(fit: Fit, purpose: str) -> pd.DataFrame:
@@ -217,11 +261,28 @@ def density(surface: Surface, position: np.ndarray) -> Density:
     """For NUTS, from around a position."""
 
     def record(key: Array, trace: Trace) -> dict[str, Array]:
-        here = surface.from_sites({name: site["value"] for name, site in trace.items()})
-        return surface.record(key, here, jax.tree.map(jax.numpy.asarray, surface.data))
+        here = surface.from_sites(sites := {name: site["value"] for name, site in trace.items()})
+        is_known, values = surface.known(sites)
+        if not is_known.any():
+            return surface.record(key, here, jax.tree.map(jnp.asarray, surface.data))
+        effect, unit = surface.columns @ jnp.array(values), surface.variables["regression"].factor
+        rest = surface.less(is_known, effect)
+        kept = rest.record(key, here, jax.tree.map(jnp.asarray, rest.data))
+        kept["regression"] = kept["regression"].at[: surface.length].add(effect / unit)
+        return kept | {
+            "coefficient": jnp.where(is_known, jnp.array(values) / unit, kept["coefficient"])
+        }
 
-    work = _work(surface, _PASSES_PER_NUTS_STEP)
-    return Density(surface.numpyro_model, surface, record, work, surface.sites(position))
+    start, priors = surface.sites(position), surface.model.priors
+    for kind, dim in (("ar", "lag"), ("ma", "ma_lag")):
+        if names_lags(priors, kind):
+            order = len(surface.coords[dim])
+            start |= dict(
+                zip(lag_rows(order, kind), stationary_start(priors, order, kind), strict=True)
+            )
+    return Density(
+        surface.numpyro_model, surface, record, _work(surface, _PASSES_PER_NUTS_STEP), start
+    )
 
 
 def _held(surface: Surface, position: np.ndarray) -> Problem:

@@ -1,6 +1,6 @@
 """Read the sites of a user's NumPyro function as a decomposition."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
 from functools import partial
@@ -17,6 +17,8 @@ from numpyro.primitives import Messenger
 
 from ...models._components._distributions import StateSpace
 from ...models._components._names import KIND, LATENT, is_component
+from ...models._given._option import Row, check_rows
+from ...models._given._sites import WithPriors, site_rows
 from ...models._prepare import NUMPYRO, UNITS, Called, Conditional, announcements
 from ...models.base import Data, Density, Limits, Model, Trace, Variable
 from ...samplers._compiler import compile_program
@@ -53,7 +55,7 @@ class Bound(Messenger):
                 f"x is missing at {first_few(data.series.index[is_missing])}, but a model that is "
                 "fitted through its NumPyro function needs every row. Give values there."
             )
-        super().__init__(function := model._function(data))
+        super().__init__(function := with_site_priors(model, data))
         self.data, self.y, self.site = data, data.y, ""
         self.paper: Called | None = None  # that of the latest run
         self.held: Mapping[str, Any] = {}
@@ -147,6 +149,21 @@ class Bound(Messenger):
                 f"y is {first_few(y[bad])} at {first_few(index[np.nonzero(bad)[0]])}, which {kind} "
                 "cannot give. Correct those values, set them to NaN, or change the distribution."
             )
+
+
+def with_site_priors(model: Model, data: Data) -> Callable[[], object]:
+    """The model's function. If it does not name its rows, ``priors`` are for its scalar sites."""
+    if not model.priors or model._prior_rows(data) is not None:
+        return model._function(data)
+    check_rows(model.priors, rows := prior_rows(model, data), model._name)
+    handler = WithPriors(model.priors, model._function(data))
+    for name, row in rows.items():
+        handler.scalar(name, domain=row.domain)
+    return handler
+
+
+def prior_rows(model: Model, data: Data) -> dict[str, Row]:
+    return site_rows(Bound(replace(model, priors=()), data).first)
 
 
 def reads_past_values(model: Model, data: Data) -> bool:

@@ -14,6 +14,7 @@ import pandas as pd
 import xarray as xr
 from jax import Array
 
+from ...models._given._option import check_rows
 from ...models.base import Density, GibbsStart, Problem, Variable
 from ...samplers._compiler import compile_program
 from ...samplers._random import light_key, standard_normal
@@ -96,6 +97,8 @@ def run_gradients(fitting: Fitting) -> Groups:
     if model.methods[0] in ESTIMATING:
         fitting, found = estimate(fitting)
         assert found.density is not None
+        if model.priors and (rows := found.model._prior_rows(fitting.data)) is not None:
+            check_rows(model.priors, rows, f"the structure that was chosen, {found.model!r},")
         return with_estimate(fitting, found, *_sample(fitting, found.density()))
     if (density := model.density(data)) is not None:
         begin(fitting, density.layout)
@@ -109,6 +112,10 @@ def run_gradients(fitting: Fitting) -> Groups:
 def _sample(fitting: Fitting, density: Density) -> tuple[Groups, dict[str, Any], list[str]]:
     """A default run doubles until it has converged, unless Gibbs would be the better remedy."""
     (method, _, _, request), model, target = fitting.settings, fitting.model, Target(density)
+    if not target.size:
+        raise InputError(
+            "priors holds every parameter, so none is left to sample. Pass them as fixed."
+        )
     if density.start == "prior":
         _check_finite(target)
     usual = WARMUP if method == "vi" else density.warmup

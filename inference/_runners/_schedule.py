@@ -11,6 +11,7 @@ import pandas as pd
 import xarray as xr
 
 from ...models._components._names import CALENDAR
+from ...models._given._option import Priors
 from ...models.base import Layout, Problem
 from ...samplers._compiler import one_blas_thread
 from ...series._checks import check_memory
@@ -21,7 +22,7 @@ from .._results import _diagnostics
 from .._results._diagnostics import LEAST_ESS, MOST_R_HAT
 from .._results._labels import assemble, components_of, label_draws
 from .._results._replicates import posterior_groups
-from .._results._result import SAMPLER_STATE, Groups, Result
+from .._results._result import SAMPLER_STATE, Groups, Result, row_labels
 from ._chains import Chains, Snapshots
 from ._fitting import DRAWS, Fitting, Request
 
@@ -128,6 +129,7 @@ def sample(
     (method, count, seed, _), data = fitting.settings, fitting.data
 
     def posterior(draws: dict[str, np.ndarray]) -> xr.Dataset:
+        _pin(problem, draws, fitting.model.priors)
         return label_draws(problem, draws, data.series)["posterior"]
 
     is_enough = None if goal is None else lambda draws, table: goal(posterior(draws), table)
@@ -137,6 +139,7 @@ def sample(
         with one_blas_thread():
             components = partial(components_of, problem, data)
             outcome = run(chains, components, request, bar, bool(snapshots), is_enough)
+    _pin(problem, outcome.draws, fitting.model.priors)
     groups, notes = label_draws(problem, outcome.draws, data.series), outcome.notes
     if remedy is not None:
         faults, model = [], fitting.model
@@ -206,6 +209,17 @@ def run(
         chains.sample({name: values[:, kept:] for name, values in draws.items()}, thin, bar)
         diagnostics = _diagnostics.diagnose(components(draws))
     return Run(draws, diagnostics, warmup, thin, notes)
+
+
+def _pin(layout: Layout, draws: dict[str, np.ndarray], priors: Priors) -> None:
+    """Give a held parameter its very number, which changes of units have left a little off."""
+    held = {row: value for row, value in priors if isinstance(value, float)}
+    for name, variable in layout.variables.items() if held else ():
+        if variable.group == "posterior" and "time" not in variable.dims:
+            rows = row_labels(name, *(layout.coords[dim] for dim in variable.dims))
+            for row, place in zip(rows, np.ndindex(layout.shape(name)), strict=True):
+                if row in held:
+                    draws[name][:, :, *place] = held[row]
 
 
 def _bytes_per_draw(layout: Layout) -> int:

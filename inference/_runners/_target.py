@@ -17,6 +17,7 @@ from numpyro.infer import init_to_median, init_to_sample
 from numpyro.infer.util import potential_energy
 from scipy import linalg, optimize
 
+from ...models._given._sites import Restricted
 from ...models._prepare import NUMPYRO
 from ...models.base import Density, GibbsStart, Trace
 from ...samplers._compiler import compile_program, one_blas_thread
@@ -41,7 +42,12 @@ def traced(
     def fill(site: dict[str, Any]) -> Any:
         if not is_latent(site):
             return None
-        return values[site["name"]] if site["name"] in values else others(site)
+        if site["name"] not in values:
+            return others(site)
+        value = values[site["name"]]
+        if isinstance(site["fn"], Restricted):  # A given prior may rule out the usual start.
+            return jnp.where(jnp.isfinite(site["fn"].log_prob(value)), value, init_to_median(site))
+        return value
 
     with NUMPYRO:
         seeded = handlers.seed(function, jax.random.key(0) if key is None else key)

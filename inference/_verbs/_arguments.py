@@ -10,7 +10,7 @@ from ...models.base import Model
 from ...series._checks import whole
 from ...series._errors import InputError
 from .._results._result import InferenceData, Result
-from .._runners._fitting import Request, Settings
+from .._runners._fitting import ESTIMATING, Request, Settings
 
 
 def check_model(model: Any) -> Model:
@@ -40,7 +40,13 @@ def check_method(model: Model, method: str | None) -> str:
             f"method is {method!r}, which {model._name} does not offer. {model._why_no_other}"
             f"Pass {offered}."
         )
-    return method or model.methods[0]
+    if model.priors and method in ESTIMATING:
+        raise InputError(
+            f"method is {method!r}, which uses no priors. Pass 'nuts', or leave them out."
+        )
+    return method or next(
+        each for each in model.methods if not (model.priors and each in ESTIMATING)
+    )
 
 
 def check_settings(

@@ -1,8 +1,10 @@
 """``fit``, ``update`` and ``refit``: check the input, then hand it to the method's runner."""
 
+from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
+from ...models._given._option import check_priors
 from ...models.base import Earlier
 from ...series._checks import flag
 from ...series._regressors import append
@@ -17,6 +19,7 @@ def fit(
     y: Any,
     x: Any = None,
     *,
+    priors: Mapping[str, Any] | None = None,
     method: str | None = None,
     chains: int = 4,
     draws: int | None = None,
@@ -39,6 +42,9 @@ def fit(
             DataFrame or an array of shape (time, series). NaN and absent dates are gaps.
         x: regressors: a DataFrame or Series, aligned on time, or an array with a row for each
             of y's. They may be missing only where y is.
+        priors: NumPyro distributions, or numbers to hold, by the summary's rows and in the data's
+            units. They join the model's own ``priors``, and make NUTS the default in place of
+            ``"ml"`` or ``"loess"``. The function ``priors`` lists the names.
         method: for ``Bastion``, ``"gibbs"`` (the default); ``"nuts"``, which is far slower; or
             ``"vi"``, an approximation in which each chain is a separate optimisation. For
             ``Decomp``, ``Bats`` and ``Tbats``, ``"ml"`` (the default), or ``"nuts"`` on the
@@ -67,6 +73,8 @@ def fit(
         DataWarning: if rows were sorted or absent dates restored.
     """
     model = check_model(model)
+    if priors is not None:
+        model = replace(model, priors=dict(model.priors) | dict(check_priors(priors)))
     settings = check_settings(model, method, chains, seed, draws, warmup, thin)
     return container(run(Fitting.of(model, y, x, settings, progress)))
 

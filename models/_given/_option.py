@@ -85,8 +85,10 @@ def check_rows(priors: Priors, rows: Mapping[str, Row], model: str) -> None:
                 f"priors[{name!r}] is {prior:g}. Pass a number strictly between {low:g} and "
                 f"{high:g}.{remedy}"
             )
-    if names_lags(priors):
-        stationary_start(priors, sum(name.startswith(_LAG) for name in rows))
+    for kind in (kind for kind in ("ar", "ma") if names_lags(priors, kind)):
+        stationary_start(
+            priors, sum(name.startswith(f"{kind}_coefficient[") for name in rows), kind
+        )
 
 
 def units(priors: Priors, center: Any, scale: Any) -> tuple[Any, Any]:
@@ -102,7 +104,11 @@ def fixed_roughness(priors: Priors) -> Any:
 
 
 def unit_rows(**values: Any) -> dict[str, Row]:
-    return {k: Row(f"{float(v):.4g}", REAL if k == CENTER else POSITIVE) for k, v in values.items()}
+    """Each has one number, or one for each series."""
+    words = {
+        name: ", ".join(f"{one:.4g}" for one in np.ravel(each)) for name, each in values.items()
+    }
+    return {name: Row(text, REAL if name == CENTER else POSITIVE) for name, text in words.items()}
 
 
 def only_units(priors: Priors) -> Priors:
@@ -121,35 +127,37 @@ def coefficient_row(name: str) -> str:
     return f"coefficient[{name}]"
 
 
-_LAG = "ar_coefficient["
+def lag_rows(order: int, kind: str = "ar") -> list[str]:
+    return [f"{kind}_coefficient[{lag}]" for lag in range(1, order + 1)]
 
 
-def lag_rows(order: int) -> list[str]:
-    return [f"{_LAG}{lag}]" for lag in range(1, order + 1)]
+def lag_priors(order: int, of_correlations: str, kind: str = "ar") -> dict[str, Row]:
+    words = of_correlations + " on each partial autocorrelation" * (order > 1)
+    return dict.fromkeys(lag_rows(order, kind), Row(words, lag_domain(order)))
 
 
 def lag_domain(order: int) -> Domain:
     return CORRELATION if order == 1 else REAL
 
 
-def names_lags(priors: Priors) -> bool:
+def names_lags(priors: Priors, kind: str = "ar") -> bool:
     """If so, the other AR coefficients are N(0, 1), and all are cut to the stationary region."""
-    return any(name.startswith(_LAG) for name, _ in priors)
+    return any(name.startswith(f"{kind}_coefficient[") for name, _ in priors)
 
 
-def stationary_start(priors: Priors, order: int) -> np.ndarray:
+def stationary_start(priors: Priors, order: int, kind: str = "ar") -> np.ndarray:
     """AR coefficients that the priors allow, and that are well inside the stationary region."""
     given, rng, count = dict(priors), np.random.default_rng(0), 2000
     tries = rng.normal(size=(count, order)) * rng.uniform(0, 1.5, (count, 1))
-    for place, row in enumerate(lag_rows(order)):
+    for place, row in enumerate(lag_rows(order, kind)):
         if row in given:
             prior = given[row]
             tries[:, place] = (
                 rng.choice(prior.draws(), count) if isinstance(prior, Prior) else prior
             )
-    sizes = np.abs(to_correlations(tries.T)).max(axis=0)
+    sizes = np.abs(to_correlations(-tries.T if kind == "ma" else tries.T)).max(axis=0)
     if not (allowed := np.flatnonzero(sizes < 1)).size:
         raise InputError(
-            "priors leaves the AR coefficients no stationary values. Pass smaller or wider ones."
+            f"priors leaves the {kind.upper()} coefficients no stable values. Pass smaller or wider ones."
         )
     return np.asarray(tries[allowed[np.argsort(sizes[allowed])[len(allowed) // 10]]])

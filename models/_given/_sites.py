@@ -1,6 +1,6 @@
 """Given priors in a NumPyro function."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import jax
@@ -12,8 +12,18 @@ from jax import Array
 from numpyro.primitives import Messenger
 
 from ...samplers._autoregression import to_correlations
-from ._option import POSITIVE, REAL, Domain, Priors, lag_domain, lag_rows, names_lags
-from ._prior import Prior, bounds_of
+from ._option import (
+    POSITIVE,
+    REAL,
+    Domain,
+    Priors,
+    Row,
+    coefficient_row,
+    lag_domain,
+    lag_rows,
+    names_lags,
+)
+from ._prior import Prior, bounds_of, in_words
 
 _TRIES = 1000
 
@@ -88,17 +98,18 @@ def sample(name: str, prior: float | Prior, domain: Domain = REAL) -> Array:
     return value
 
 
-def sample_correlations(priors: Priors, order: int) -> Array:
+def sample_correlations(priors: Priors, order: int, kind: str, least_root: float) -> Array:
     """Partial autocorrelations, from a site for each AR coefficient."""
     given, domain = dict(priors), lag_domain(order)
     coefficients = [
         sample(row, given[row], domain) if row in given else numpyro.sample(row, dist.Normal())
-        for row in lag_rows(order)
+        for row in lag_rows(order, kind)
     ]
-    correlations = to_correlations(jnp.stack(coefficients))
+    factors = (-1 if kind == "ma" else 1) * least_root ** np.arange(1, order + 1)
+    correlations = to_correlations(jnp.stack(coefficients) * factors)
     is_stationary = jnp.all(jnp.abs(correlations) < 1)
-    if order > 1:
-        numpyro.factor("stationary", jnp.where(is_stationary, 0.0, -jnp.inf))
+    if order > 1 or least_root > 1:
+        numpyro.factor(f"{kind}_is_stable", jnp.where(is_stationary, 0.0, -jnp.inf))
     return jnp.where(is_stationary, correlations, 0.0)
 
 
@@ -133,14 +144,17 @@ class WithPriors(Messenger):
             self._changes[site or row] = change
         return self
 
-    def lags(self, site: str = "ar_correlations") -> "WithPriors":
-        """For a site of partial autocorrelations."""
+    def lags(self, kind: str = "ar", least_root: float = 1.0) -> "WithPriors":
+        """For the site of partial autocorrelations, which keep every root beyond this size."""
 
         def change(message: dict[str, Any]) -> None:
-            _settle(message, sample_correlations(self._priors, message["fn"].shape()[0]))
+            _settle(
+                message,
+                sample_correlations(self._priors, message["fn"].shape()[0], kind, least_root),
+            )
 
-        if names_lags(self._priors):
-            self._changes[site] = change
+        if names_lags(self._priors, kind):
+            self._changes[f"{kind}_correlations"] = change
         return self
 
     def entries(
@@ -161,6 +175,16 @@ class WithPriors(Messenger):
             self._changes[site] = change
         return self
 
+    def included(self, is_named: np.ndarray) -> "WithPriors":
+        """A predictor whose coefficient has a given prior is always in."""
+
+        def change(message: dict[str, Any]) -> None:
+            message["fn"] = dist.Bernoulli(jnp.where(is_named, 1.0, message["fn"].probs))
+
+        if is_named.any():
+            self._changes["included"] = change
+        return self
+
     def process_message(self, message: dict[str, Any]) -> None:
         if message["type"] == "sample" and message["name"] in self._changes:
             self._changes[message["name"]](message)
@@ -170,3 +194,23 @@ def _settle(message: dict[str, Any], value: Array) -> None:
     for key in set(message) - {"name", "cond_indep_stack"}:
         del message[key]
     message.update(type="deterministic", value=value)
+
+
+def site_rows(trace: Mapping[str, Mapping[str, Any]]) -> dict[str, Row]:
+    """A function's latent sites that are one continuous number."""
+    rows = {}
+    for name, site in trace.items():
+        is_latent = site["type"] == "sample" and not site["is_observed"]
+        if is_latent and not (
+            site["fn"].shape() or site["fn"].support.is_discrete or name[0] == "_"
+        ):
+            low, high = map(float, bounds_of(site["fn"].support))
+            rows[name] = Row(in_words(site["fn"]), (low, high))
+    return rows
+
+
+def known_effects(priors: Priors, names: Sequence[str]) -> tuple[np.ndarray, Array]:
+    """Whether each column's coefficient has a given prior, and sites for those, with zeros else."""
+    given, rows = dict(priors), list(map(coefficient_row, names))
+    values = [sample(row, given[row]) if row in given else jnp.zeros(()) for row in rows]
+    return np.array([row in given for row in rows], bool), jnp.array(values, float)

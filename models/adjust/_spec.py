@@ -66,6 +66,7 @@ class Adjust(Searching):
     force_totals: bool = False
 
     methods = ("ml",)
+    _why_no_priors = "samples no parameter. Use Bastion, or a sum of parts"
     _ar_is_noise = True
     _dates = Dates.OWN
     _finds_moving_days = True

@@ -168,6 +168,7 @@ class Auto(Searching):
 
     methods = ("ml",)
     _runner = "combine"
+    _why_no_priors = "samples no parameter. Use Bastion, or a sum of parts"
     _dates = Dates.FIRST
     _finds_moving_days = True
     _as_released = (("bounds", "auto"), ("lags", None), ("outliers", False), ("calendar", False))

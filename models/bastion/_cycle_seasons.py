@@ -6,6 +6,7 @@ from jax import Array
 
 from ...samplers import horseshoe, seasonal
 from ...samplers._random import split
+from . import _given
 from ._state import CycleSeasons, Data, State, adjusted
 from ._structure import Structure
 
@@ -69,15 +70,22 @@ def _step_one(
     def variance_at(scale: Array) -> Array:
         return changing * shock_variance(structure, horseshoe.State(scale, local), data)
 
-    scale, _ = horseshoe.step_global(
-        global_key,
-        shrinkage.global_scale,
-        lambda scale: seasonal.log_likelihood(period, variance_at(scale), data.y, precision),
-        prior_scale,
-        jnp.array(_STEP_SIZES),
-    )
+    def log_likelihood(scale: Array) -> Array:
+        return jnp.asarray(seasonal.log_likelihood(period, variance_at(scale), data.y, precision))
+
+    row, steps = _given.season_row(period), jnp.array(_STEP_SIZES)
+    if is_given := row in dict(structure.priors):
+        scale = _given.redraw(
+            global_key, structure, data, row, shrinkage.global_scale, log_likelihood
+        )
+    else:
+        scale, _ = horseshoe.step_global(
+            global_key, shrinkage.global_scale, log_likelihood, prior_scale, steps
+        )
     scale = jnp.where(is_rigid, shrinkage.global_scale, scale)
     path, _ = seasonal.step(draw_key, None, period, variance_at(scale), data.y, precision)
     shrinkage = horseshoe.State(scale, local)
     drawn, _ = horseshoe.step(conjugate_key, shrinkage, path.shock, free, prior_scale)
-    return path, drawn._replace(global_scale=jnp.where(is_rigid, scale, drawn.global_scale))
+    return path, drawn._replace(
+        global_scale=jnp.where(is_rigid | is_given, scale, drawn.global_scale)
+    )

@@ -10,6 +10,7 @@ from jax import Array
 
 from ...samplers import _drift, horseshoe
 from ...samplers._random import split
+from . import _given
 from ._state import Data, HarmonicSeasons, State, noise_mask, trend_system
 from ._structure import HARMONIC_SCALE, Structure, capped
 
@@ -46,6 +47,15 @@ def step_shrinkage(
     step = partial(horseshoe.step, prior_scale=HARMONIC_SCALE * data.roughness.fast / data.length)
     shrunken = present & (np.arange(present.shape[1]) > 0)
     shrinkage: horseshoe.State = jax.vmap(step)(keys, seasons.shrinkage, by_season, shrunken)[0]
+    if structure.priors:
+        return _given.with_season_scales(
+            split(key, len(present) + 1)[-1],
+            structure,
+            data,
+            seasons.shrinkage,
+            shrinkage,
+            shrunken,
+        )
     return shrinkage
 
 

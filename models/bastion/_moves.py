@@ -1,6 +1,7 @@
 """BASTION's moves on its scales and its coefficients, most with the paths integrated out."""
 
 from functools import partial
+from typing import Any
 
 import jax.numpy as jnp
 import numpy as np
@@ -10,7 +11,8 @@ from scipy import special
 from ...samplers import horseshoe, metropolis, regression, spike_slab, trend, volatility
 from ...samplers._random import split
 from ...samplers.trend import cross_products
-from . import _harmonic_seasons, _state
+from .._given._option import names_lags
+from . import _given, _harmonic_seasons, _state
 from ._state import CycleSeasons, Data, HarmonicSeasons, Regression, State
 from ._structure import CORRELATION_CONCENTRATION, EDGE_SCALE, LEAST_NOISE, Structure
 
@@ -62,6 +64,15 @@ def step_global(key: Array, structure: Structure, state: State, data: Data) -> t
     if data.is_long:  # A long series pins down sigma and the AR terms, so they skip this move.
         skipped = 0 if structure.is_smooth else structure.ar_order
         moving = moving[int(structure.volatility) : count - skipped]
+    if structure.priors:
+        rows = [
+            "noise_scale",
+            *(row for row, (name, _) in _given.GLOBALS.items() if name in _present(state)),
+        ]
+        is_free = [not _given.is_held(structure, row) for row in rows]
+        moving = np.flatnonzero(is_free + [not names_lags(structure.priors)] * structure.ar_order)
+        if not len(moving):
+            return state, jnp.full(count, jnp.nan)
     moved, (acceptance,) = metropolis.step(
         key,
         position(state),
@@ -96,7 +107,8 @@ def log_density(structure: Structure, state: State, data: Data) -> Array:
     if state.shift is not None:
         scale = state.shift.global_scale
         prior, most = structure.shift_prior(data.roughness, data.length)
-        scales += jnp.where(scale < most, horseshoe.log_prior(scale, prior), -jnp.inf)
+        usual = jnp.where(scale < most, horseshoe.log_prior(scale, prior), -jnp.inf)
+        scales += _given.log_prior(structure, data, "shift_scale", scale, usual)
     return log_likelihood + log_jacobian + correlations + scales
 
 
@@ -115,18 +127,22 @@ def level_log_prior(structure: Structure, state: State, data: Data, level: Array
     if structure.is_smooth:
         most = slow_unit * structure.trend_limit
         total = jnp.where(state.slope.global_scale < most, total, -jnp.inf)
+    given = partial(_given.log_prior, structure, data)
+    total = given("trend_scale", state.slope.global_scale, total)
     if isinstance(state.seasons, CycleSeasons):
         scales = state.seasons.shrinkage.global_scale
-        total += jnp.sum(horseshoe.log_prior(scales, unit / data.length))
+        is_usual = [_given.season_row(k) not in dict(structure.priors) for k in structure.periods]
+        total += jnp.sum(horseshoe.log_prior(scales, unit / data.length), where=np.array(is_usual))
     if state.outlier is not None:
         scale = state.outlier.global_scale
-        total += horseshoe.log_prior(scale, unit * structure.outlier_prior)
+        usual = horseshoe.log_prior(scale, unit * structure.outlier_prior)
         size = scale * data.length / unit
         is_allowed = (structure.least_outlier < size) & (size < structure.most_outlier)
-        total = jnp.where(is_allowed, total, -jnp.inf)
+        total += given("outlier_scale", scale, jnp.where(is_allowed, usual, -jnp.inf))
     mean, sd = structure.log_variance_prior(data.roughness.fast)
-    log_prior = -(((level - mean) / sd) ** 2) / 2
-    return jnp.where(sigma > LEAST_NOISE, total + log_prior, -jnp.inf)
+    if (noise := _given.scalar(structure, "noise_scale")) is not None:
+        return total + noise.log_prior(sigma * data.spread) + level / 2
+    return jnp.where(sigma > LEAST_NOISE, total - ((level - mean) / sd) ** 2 / 2, -jnp.inf)
 
 
 def _present(state: State) -> list[str]:
@@ -138,11 +154,20 @@ def step_outlier_scales(key: Array, structure: Structure, state: State, data: Da
     prior_scale = structure.outlier_prior * state.sigma
     values = state.path.outlier
     outlier, _ = horseshoe.step_plus(key, state.outlier, values, data.observed, prior_scale)
+    if "outlier_scale" in dict(structure.priors):  # `step_global` moves it.
+        outlier = outlier._replace(global_scale=state.outlier.global_scale)
     return state._replace(outlier=outlier)
 
 
 def step_volatility(key: Array, structure: Structure, state: State, data: Data) -> State:
-    innovations = _innovations(state)
+    innovations, options = _innovations(state), dict[str, Any]()
+    for name, row in {
+        "scale_log_prior": _given.VOLATILITY,
+        "persistence_log_prior": _given.PERSISTENCE,
+    }.items():
+        if (given := _given.scalar(structure, row)) is not None:
+            options[name] = given.log_prior_or_hold
+    hold = -np.inf if _given.is_held(structure, "noise_scale") else 0.0
 
     def one_round(noise: volatility.State, key: Array) -> tuple[volatility.State, volatility.Info]:
         return volatility.step(
@@ -153,13 +178,22 @@ def step_volatility(key: Array, structure: Structure, state: State, data: Data) 
             data.length,
             prior_scale=structure.volatility_prior,
             max_scale=structure.volatility_limit,
-            level_log_prior=partial(level_log_prior, structure, state, data),
+            level_log_prior=lambda level: hold + level_log_prior(structure, state, data, level),
             offset=(LEAST_NOISE / 10) ** 2,
+            **options,
         )
 
     keys = split(key, _VOLATILITY_ROUNDS_IF_LONG if data.is_long else _VOLATILITY_ROUNDS)
     noise, _ = lax.scan(one_round, state.noise, keys)
     return state._replace(noise=noise)
+
+
+def step_given_lags(key: Array, structure: Structure, state: State, data: Data) -> State:
+    def log_likelihood(moved: State) -> Array:
+        system = _state.trend_system(structure, moved, data)
+        return jnp.asarray(trend.log_likelihood(system, _state.adjusted(state, data)))
+
+    return _given.step_lags(key, structure, state, log_likelihood)
 
 
 def step_correlations(key: Array, state: State, data: Data) -> State:
@@ -187,7 +221,21 @@ def step_coefficients(key: Array, structure: Structure, state: State, data: Data
     """Draw the edges with the other coefficients integrated out, then those and their scales."""
     edge_key, rounds_key = split(key)
     gram, score = normal_equations(structure, state, data)
-    before = state.seasons
+    before, named = (
+        state.seasons,
+        _given.coefficients(structure, data, len(score) - structure.regressors),
+    )
+    known = jnp.zeros_like(score)  # the coefficients that have given priors
+    if named.priors:
+        assert state.regression is not None
+        known = jnp.pad(state.regression.coefficients, (len(score) - structure.regressors, 0))
+        edges = jnp.zeros_like(score)
+        if isinstance(before, HarmonicSeasons):
+            edges = jnp.pad(structure.edge_loadings @ before.edges, (0, structure.regressors))
+        edge_key, named_key = split(edge_key)
+        equations = gram, score - gram @ edges, prior_scale(structure, state)
+        known = named.only(named.step(named_key, known, *equations))
+        score = score - gram @ known
     if isinstance(before, HarmonicSeasons) and len(before.edges):
         loadings = np.pad(structure.edge_loadings, ((0, structure.regressors), (0, 0)))
         evidence = regression.integrate(gram, score, prior_scale(structure, state), loadings)
@@ -208,7 +256,7 @@ def step_coefficients(key: Array, structure: Structure, state: State, data: Data
         draw_key, season_key, regression_key = split(key, 3)
         last = jnp.zeros_like(score)  # The draw is exact, so the last values play no part.
         drawn, _ = regression.step(draw_key, last, gram, score, prior_scale(structure, state))
-        harmonic, values = jnp.split(drawn, [len(drawn) - structure.regressors])
+        harmonic, values = jnp.split(drawn + known, [len(drawn) - structure.regressors])
         if isinstance(state.seasons, HarmonicSeasons):
             seasons = state.seasons._replace(coefficients=harmonic.reshape(-1, 2))
             shrinkage = _harmonic_seasons.step_shrinkage(season_key, structure, seasons, data)
@@ -216,7 +264,8 @@ def step_coefficients(key: Array, structure: Structure, state: State, data: Data
         if state.regression is not None:
             _, scales, included = state.regression
             if structure.selected < structure.regressors:
-                scales, _ = horseshoe.step(regression_key, scales, values, ~structure.is_selected)
+                is_shrunken = ~(structure.is_selected | _given.is_named(structure))
+                scales, _ = horseshoe.step(regression_key, scales, values, is_shrunken)
             state = state._replace(regression=Regression(values, scales, included))
         return state, None
 
@@ -236,7 +285,8 @@ def _select(key: Array, structure: Structure, state: State, gram: Array, score: 
     first, count = len(score) - structure.regressors, structure.selected
     others = prior_scale(structure, state).at[first : first + count].set(0.0)
     evidence = regression.integrate(gram, score, others, np.eye(len(score), count, -first))
-    prior = spike_slab.Prior(jnp.full(count, special.logit(structure.inclusion)), jnp.eye(count))
+    odds = np.where(_given.is_named(structure)[:count], -np.inf, special.logit(structure.inclusion))
+    prior = spike_slab.Prior(jnp.asarray(odds), jnp.eye(count))
     chosen = spike_slab.State(state.regression.included, state.regression.coefficients[:count])
     (included, _), _ = spike_slab.step(key, chosen, prior, *evidence)
     return state._replace(regression=state.regression._replace(included=included))
@@ -269,5 +319,6 @@ def prior_scale(structure: Structure, state: State) -> Array:
     if state.regression is not None:
         _, shrinkage, included = state.regression
         shrunk = shrinkage.scale
-        scales.append(shrunk if included is None else shrunk.at[: len(included)].set(included))
+        shrunk = shrunk if included is None else shrunk.at[: len(included)].set(included)
+        scales.append(shrunk * ~_given.is_named(structure))
     return jnp.concatenate(scales)

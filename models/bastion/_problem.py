@@ -14,8 +14,9 @@ from jax import Array
 
 from .. import base
 from .._components._scaling import center_and_spread, regressor_scaling, size_class
+from .._given._option import units
 from ..base import Density, GibbsStart, Problem, Trace
-from . import _harmonic_seasons, _sweep
+from . import _given, _harmonic_seasons, _sweep
 from ._sites import sites_from_state, state_from_sites
 from ._state import CycleSeasons, Data, HarmonicSeasons, State
 from ._structure import LEAST_NOISE, Roughness, Structure
@@ -39,9 +40,11 @@ class BastionProblem(Problem):
     def bind(cls, structure: Structure, given: base.Data) -> "BastionProblem":
         y, columns = given.y, given.x
         sweep, size = Sweep(structure), size_class(len(y))
-        center, spread = center_and_spread(y)
+        center, spread = units(structure.priors, *center_and_spread(y))
         x_center, x_scale = regressor_scaling(columns)
         data = sweep.data((y - center) / spread, size, (columns - x_center) / x_scale)
+        if structure.priors:
+            data = data._replace(spread=jnp.asarray(spread, float), x_scale=jnp.asarray(x_scale))
         variables = _sweep.variables(structure, center, spread, columns, x_scale)
         coords = _sweep.coords(structure) | {"regressor": np.array(given.regressors)}
         return cls(len(y), size, variables, coords, sweep, data, size, structure, center, spread)
@@ -53,6 +56,10 @@ class BastionProblem(Problem):
         data, structure = self.data, self.structure
         y, observed, x = (np.asarray(a)[: self.length] for a in (data.y, data.observed, data.x))
         function = partial(model, structure, y, observed, x, Roughness(*map(float, data.roughness)))
+        if structure.priors:
+            function = _given.in_function(
+                structure, float(self.spread), np.asarray(data.x_scale), function
+            )
 
         def record(key: Array, trace: Trace) -> dict[str, Array]:
             sites = {name: site["value"] for name, site in trace.items()}
@@ -68,7 +75,7 @@ class BastionProblem(Problem):
         def sites(state: State) -> dict[str, Array]:
             found = sites_from_state(self.structure, state, self.data, self.length)
             found["y_missing"] = center + scale * found.pop("y")[gaps]
-            return found
+            return _given.with_own_sites(self.structure, found, self.spread, self.data.x_scale)
 
         return GibbsStart(self, sites, self._resolution)
 
@@ -146,7 +153,7 @@ def _settle(structure: Structure, state: State, data: Data, ratio: float) -> Sta
         limits = np.array([1.01 * structure.least_outlier, 0.99 * structure.most_outlier])
         scale = jnp.clip(state.outlier.global_scale, *limits * data.roughness.fast / data.length)
         state = state._replace(outlier=state.outlier._replace(global_scale=scale))
-    return state
+    return _given.started(structure, state, data)
 
 
 def _name(path: Any) -> str:

@@ -10,8 +10,9 @@ from jax import Array
 from ...samplers import _drift, horseshoe, trend, volatility
 from ...samplers._autoregression import to_correlations
 from .._components._scaling import center_and_spread, regressor_scaling
+from .._given._option import units
 from .._prepare import UNITS
-from . import _harmonic_seasons
+from . import _given, _harmonic_seasons
 from ._state import CycleSeasons, Data, HarmonicSeasons, Regression, State, adjusted
 from ._structure import Structure
 
@@ -170,7 +171,7 @@ def sites_from_draws(
     Nor does it say how much of a change was a level shift or an edge, so those are zero here, and
     the trend's shocks and the harmonics hold all of it.
     """
-    center, spread = center_and_spread(y)
+    center, spread = units(structure.priors, *center_and_spread(y))
     noise, trend = draws["noise_scale"], (draws["trend"] - center) / spread
     count, length = trend.shape
     sites = {
@@ -202,7 +203,7 @@ def sites_from_draws(
         sites["volatility_path"] = 2 * np.log(draws["volatility"] / noise[:, None]) / scale[:, None]
     if structure.ar_order:
         sites["ar_correlations"] = np.apply_along_axis(to_correlations, 1, draws["ar_coefficient"])
-    return sites
+    return _given.with_own_sites(structure, sites, spread, regressor_scaling(x)[1])
 
 
 def _season_from_draws(structure: Structure, i: int, draws: Draws) -> dict[str, np.ndarray]:

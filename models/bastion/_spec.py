@@ -23,7 +23,7 @@ from ._structure import Structure
 from ._swept import Swept, check_ar_order, check_harmonics
 
 _LAGS_OF_SMOOTH_NOISE = 3
-_MAPPINGS = ("harmonics", "lags")
+_MAPPINGS = ("harmonics", "lags", "priors")
 
 
 @dataclass(frozen=True, repr=False)
@@ -46,6 +46,7 @@ class Bastion(Swept):
         exclude: spans that are not learned from, as in ``[("2020-03", "2021-06")]``.
         bounds: ``(low, high)`` for forecasts. By default they are not negative if y never is.
         clock: ``"local"`` or ``"utc"``: which one the day and the week of a zoned series follow.
+        priors: NumPyro distributions, or numbers to hold, by the summary's rows.
         lags: how many earlier steps of x matter, for all columns or by name. ``"auto"`` tests for
             them, and None warns if they are needed.
         outliers: include isolated outliers, under a horseshoe+ (section 4.2).
@@ -120,6 +121,7 @@ class Bastion(Swept):
         clock: str = "local",
         lags: Lags = None,
         calendar: CalendarOption = None,
+        priors: Any = (),
     ) -> "Bastion":
         """The published model (appendix B.1), for whole periods.
 
@@ -138,6 +140,7 @@ class Bastion(Swept):
             clock=clock,
             lags=lags,
             calendar=calendar,
+            priors=priors,
             outliers=outliers,
             volatility=volatility,
             level_shifts=False,

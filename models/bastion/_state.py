@@ -1,7 +1,7 @@
 """What the BASTION sweep conditions on and carries. Units are the data's spread."""
 
 from collections.abc import Callable
-from typing import NamedTuple, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 import jax.numpy as jnp
 from jax import Array, lax
@@ -26,6 +26,9 @@ class Data(NamedTuple):
     roughness: Roughness
     columns: tuple[Array, ...]  # (time, 2 * term) for each harmonic season
     drifting_waves: tuple[Array, ...]  # for each harmonic season
+    # The units of y and of x, if there are priors in those.
+    spread: Any = None
+    x_scale: Any = None
 
     @property
     def time(self) -> Array:

@@ -9,6 +9,7 @@ from jax import Array
 from scipy.linalg import block_diag
 
 from .._components._seasons import Season
+from .._given._option import Priors, fixed_roughness
 
 # The noise's standard deviation is at least this share of the data's spread. Without a
 # bound, a series that the model fits exactly has no posterior.
@@ -50,6 +51,8 @@ class Structure:
     inclusion: float = 0.5  # the prior probability of each of those
     adaptive: bool = True  # or else the trend's local scales are all one
     is_smooth: bool = False  # whether the noise is, so that the trend has to be kept stiff
+    priors: Priors = ()
+    names: tuple[str, ...] = ()  # of the regressors, if there are priors
     # Prior standard deviations of the first level and the first slope.
     first_level_sd: float = 10.0
     first_slope_sd: float = 1.0
@@ -172,6 +175,13 @@ def guess_roughness(y: Any, periods: tuple[float, ...]) -> Roughness:
     slow = _least_size(_without_seasons(steps, lags) or [steps])
     fast = xp.maximum(fast, LEAST_NOISE)
     return Roughness(fast, xp.where(xp.isfinite(slow), xp.maximum(slow, fast), fast))
+
+
+def roughness_for(structure: Structure, y: Any) -> Roughness:
+    """As the priors fix it, or else guessed."""
+    if (fixed := fixed_roughness(structure.priors)) is None:
+        return guess_roughness(y, structure.periods)
+    return Roughness(np.float64(fixed), np.float64(fixed))
 
 
 def _without_seasons(steps: Any, lags: list[int]) -> list[Any]:

@@ -12,10 +12,11 @@ from jax import Array, lax
 from ...samplers import horseshoe, metropolis, trend, volatility
 from ...samplers._random import light_key, open_uniform, split
 from .._components._names import ORIGIN
+from .._given._option import names_lags
 from ..base import Variable
-from . import _cycle_seasons, _harmonic_seasons, _moves, _state
+from . import _cycle_seasons, _given, _harmonic_seasons, _moves, _state
 from ._state import CycleSeasons, Data, HarmonicSeasons, Regression, State
-from ._structure import Structure, guess_roughness
+from ._structure import Structure, roughness_for
 
 # A value this many spreads from the median starts as an outlier, before it can bend the trend.
 _WILD = 10.0
@@ -39,6 +40,7 @@ def record(structure: Structure, state: State, data: Data) -> dict[str, Array]:
         values["regression"] = data.x @ state.regression.coefficients
         values["coefficient"] = state.regression.coefficients
         if (included := state.regression.included) is not None:
+            included = included | _given.is_named(structure)[: len(included)]
             values["included"] = jnp.ones(structure.regressors).at[: len(included)].set(included)
     if state.outlier is not None:
         values["outlier"] = state.path.outlier
@@ -133,7 +135,7 @@ class Sweep:
             "observed": ~xp.isnan(padded),
             "x": np.pad(np.nan_to_num(x), ((0, size - len(y)), (0, 0))),
             "length": np.int64(len(y)),
-            "roughness": guess_roughness(y, self.structure.periods),
+            "roughness": roughness_for(self.structure, y),
             "columns": tuple(wave.T.copy() for wave in waves),
             "drifting_waves": tuple(season.drifting_waves(size) for season in seasons),
         }
@@ -190,6 +192,7 @@ class Sweep:
                 _PUBLISHED_RIGID_SWEEPS if structure.published else _RIGID_SWEEPS, int
             ),
         )
+        state = _given.started(structure, state, data)
         return state._replace(step_sizes=jnp.full_like(_moves.position(state), 0.5))
 
     def step(self, key: Array, state: State, data: Data) -> tuple[State, Info]:
@@ -212,6 +215,8 @@ class Sweep:
             state = _state.every(2, move, state, state, data)
         state = _moves.step_local(keys[1], structure, state, data)
         state, acceptance = _moves.step_global(keys[2], structure, state, data)
+        if names_lags(structure.priors):
+            state = _moves.step_given_lags(split(keys[7])[0], structure, state, data)
         state = held(state)
         system = _state.trend_system(structure, state, data)
         path, _ = trend.step(keys[3], state.path, system, _state.adjusted(state, data))
@@ -223,7 +228,7 @@ class Sweep:
             state = _moves.step_outlier_scales(keys[5], structure, state, data)
         if structure.volatility:
             state = _moves.step_volatility(keys[6], structure, state, data)
-        if structure.ar_order:
+        if structure.ar_order and not names_lags(structure.priors):
             state = held(_moves.step_correlations(keys[7], state, data))
         return state._replace(turn=state.turn + 1), Info(acceptance)
 
@@ -235,5 +240,5 @@ class Sweep:
         )
 
     def record(self, state: State, info: Info, data: Data) -> dict[str, Array]:
-        statistics = {"acceptance_rate": jnp.nanmean(info.acceptance)}
+        statistics = {"acceptance_rate": jnp.nan_to_num(jnp.nanmean(info.acceptance), nan=1.0)}
         return record(self.structure, state, data) | statistics

@@ -2,6 +2,8 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
+from contextlib import nullcontext
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -15,12 +17,13 @@ from ...series._periods import by_period, period_name
 from .._components._names import ORIGIN
 from .._components._scaling import center_and_spread, regressor_scaling
 from .._futures import Sampled
+from .._given._option import USUAL_ROUGHNESS, Row, fixed_roughness, unit_rows, units
 from .._prepare import Called, announce, has_values, prepare_call, prior_units
 from ..base import Data, Density, Errors, Fit, Future, GibbsStart, Limits, Model
-from . import _future
+from . import _future, _given
 from ._problem import BastionProblem
 from ._sites import sites_from_draws
-from ._structure import Roughness, Structure, guess_roughness
+from ._structure import Roughness, Structure, guess_roughness, roughness_for
 
 # The state kernels are unrolled over the lags, so compile time grows with their cube.
 _HIGHEST_AR_ORDER = 4
@@ -74,11 +77,18 @@ class Swept(Model, ABC):
         spec, data, y = prepare_call(self, y, x, length)
         x_center, x_scale = regressor_scaling(data.x)
         columns, structure = np.nan_to_num((data.x - x_center) / x_scale), spec._structure_for(data)
-        center, scale = prior_units(center, scale, center_and_spread(y) if is_known else (0.0, 1.0))
-        guess = Roughness(*[0.1 if roughness is None else positive("roughness", roughness)] * 2)
+        usual = units(spec.priors, *(center_and_spread(y) if is_known else (0.0, 1.0)))
+        center, scale = prior_units(center, scale, usual)
+        roughness = fixed_roughness(spec.priors) if roughness is None else roughness
+        guess = Roughness(
+            *[USUAL_ROUGHNESS if roughness is None else positive("roughness", roughness)] * 2
+        )
         if roughness is None and is_known:
             guess = guess_roughness(y / scale, structure.periods)
-        conditional = model(structure, y, ~np.isnan(data.y), columns, guess, center, scale, x_scale)
+        with _given.in_function(structure, scale, x_scale) if spec.priors else nullcontext():
+            conditional = model(
+                structure, y, ~np.isnan(data.y), columns, guess, center, scale, x_scale
+            )
 
         def start() -> GibbsStart:
             return spec.sweep(data).start(center, scale)
@@ -102,20 +112,42 @@ class Swept(Model, ABC):
 
     def _structure_for(self, data: Data, horizon: int = 0) -> Structure:
         holidays = sum(name.startswith(PREFIXES) for name in data.regressors)
-        return self._structure(len(data.y) - horizon, len(data.regressors), holidays)
+        structure = self._structure(len(data.y) - horizon, len(data.regressors), holidays)
+        return (
+            replace(structure, priors=self.priors, names=data.regressors)
+            if self.priors
+            else structure
+        )
+
+    def _prior_rows(self, data: Data) -> dict[str, Row]:
+        structure, (center, spread) = (
+            self._structure_for(data),
+            units(self.priors, *center_and_spread(data.y)),
+        )
+        guess, x_scale = roughness_for(structure, data.y / spread), regressor_scaling(data.x)[1]
+        rows = _given.rows(structure, data.regressors, len(data.y), spread, guess, x_scale)
+        return rows | unit_rows(center=center, scale=spread, roughness=guess.fast)
 
     def _sites(self, fit: Fit, data: Data) -> dict[str, np.ndarray]:
         return sites_from_draws(self._structure_for(data), fit.draws(ORIGIN), data.y, data.x)
 
     def _limits(self, data: Data) -> Limits:
-        structure, spread = self._structure_for(data), float(center_and_spread(data.y)[1])
-        roughness = guess_roughness(data.y / spread, structure.periods)
+        structure, spread = (
+            self._structure_for(data),
+            units(self.priors, *center_and_spread(data.y))[1],
+        )
+        roughness = roughness_for(structure, data.y / spread)
         highest = {
             "volatility_scale": structure.volatility_limit,
             "shift_scale": spread * structure.shift_prior(roughness, len(data.y))[1],
             "trend_scale": spread * roughness.slow * structure.trend_limit,
         }
-        return {name: (0.0, float(most)) for name, most in highest.items() if np.isfinite(most)}
+        cut = {
+            k: most
+            for k, most in highest.items()
+            if np.isfinite(most) and k not in dict(self.priors)
+        }
+        return {name: (0.0, float(most)) for name, most in cut.items()}
 
     def _errors(
         self, draws: Mapping[str, np.ndarray], remainder: np.ndarray, series: CheckedSeries

@@ -134,6 +134,20 @@ class Frame:
         center, scale = regressor_scaling(values[~np.isnan(self.y)])
         return (values - center * (self.model.initial_state is None)) / scale, scale
 
+    @property
+    def columns(self) -> np.ndarray:
+        """The regressors in their own units, with zeros for NaN."""
+        return np.nan_to_num(self.regressors[0] * self.regressors[1])
+
+    def less(self, data: Data, is_known: np.ndarray, effect: Any) -> Data:
+        """Without those columns, whose standardised ``effect`` at each time is taken off y."""
+        if not is_known.any():
+            return data
+        xp, rest = effect.__array_namespace__(), len(data.y) + self.lead - len(effect)
+        y = data.y - xp.pad(effect[self.lead :], (0, rest)) * data.observed
+        is_kept = ~np.pad(is_known, (len(data.is_profiled) - len(is_known), 0))
+        return data._replace(y=y, x=data.x * ~is_known, is_profiled=data.is_profiled & is_kept)
+
     @cached_property
     def is_identified(self) -> np.ndarray:
         """Of each state, then each regressor: whether y can tell it from the earlier ones."""

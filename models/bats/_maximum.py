@@ -1,7 +1,7 @@
 """Search, or keep earlier estimates, and report the chosen candidate in the data's units."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import jax
@@ -14,6 +14,7 @@ from ...samplers._compiler import compiled, one_blas_thread
 from ...series._errors import InputError
 from ...series._periods import period_name, season_name
 from ...series._transform import BoxCox
+from .._given._option import Row, unit_rows, units
 from .._likelihood import Maximum, Smoothing, Start, Surface
 from ..base import Variable
 from . import _moments
@@ -153,6 +154,19 @@ class BatsSurface(Surface):
         from ._model import warped
 
         warped(self.frame, self.units)
+
+    def prior_rows(self) -> dict[str, Row]:
+        from ._model import prior_rows
+
+        center, scale = units(self.model.priors, self.units.center, self.units.spread)
+        return prior_rows(self.frame, scale) | unit_rows(center=center, scale=scale)
+
+    @property
+    def columns(self) -> np.ndarray:
+        return self.frame.columns
+
+    def less(self, is_known: np.ndarray, effect: Any) -> "BatsSurface":
+        return replace(self, data=self.frame.less(self.data, is_known, effect / self.units.spread))
 
     def sites(self, position: np.ndarray) -> dict[str, np.ndarray]:
         from ._model import sites_near

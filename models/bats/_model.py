@@ -21,6 +21,9 @@ from ...series._errors import InputError
 from ...series._periods import season_name
 from .._components._distributions import observe
 from .._components._sites import correlations
+from .._given._option import CENTER, REAL, SCALE, Row, lag_priors
+from .._given._prior import Prior, in_words
+from .._given._sites import WithPriors, known_effects, sample
 from .._prepare import Called, Conditional, announce, has_values, prepare_call
 from . import _filter, _moments, _structure
 from ._frame import Frame, Units
@@ -36,6 +39,7 @@ _NORMAL_PRIORS = {
     "gamma1": (0.0, 0.1),
     "gamma2": (0.0, 0.1),
 }
+_DOMAINS = {"phi": (0.0, 1.0)}
 _DEVIATIONS_TO_THE_BOUND = 5
 _CENTER_OVER_SCALE = 100.0
 
@@ -57,7 +61,10 @@ def run(spec: Options, y: Any, x: Any, length: int | None, *units: float | None)
             f"{spec!r} leaves choices to a search. Settle every option, or call the model that a "
             "fit chose: summary(idata)['model']."
         )
-    (usual,) = frame.units.values()
+    (usual,), given = frame.units.values(), dict(spec.priors)
+    center, scale = (
+        given.get(k) if v is None else v for k, v in ((CENTER, center), (SCALE, scale))
+    )
     spread = positive("scale", usual.spread if scale is None else scale)
     if center is None:
         center = usual.center if is_known else _CENTER_OVER_SCALE * spread * usual.is_transformed
@@ -70,16 +77,20 @@ def run(spec: Options, y: Any, x: Any, length: int | None, *units: float | None)
     sites |= {label: numpyro.sample(label, prior[0]) for label, prior in _smoothing(frame).items()}
     position = _position(frame, sites)
     frame = frame.unpadded(units)
-    noise = _observe(frame, position, y, structure, prior_scale, call_plainly)
+    noise, known = _observe(frame, position, y, structure, prior_scale, call_plainly)
     position = jnp.append(position, noise / units.spread)
-    announce(Called(spec, prepared, functools.partial(_conditional, frame, position)))
+    announce(Called(spec, prepared, functools.partial(_conditional, frame, position, *known)))
 
 
-def _conditional(frame: Frame, position: Array, key: Array) -> Conditional:
+def _conditional(
+    frame: Frame, position: Array, is_known: np.ndarray, values: Array, key: Array
+) -> Conditional:
     """A sampled power leaves no one scale, so each component is what it adds in y's units."""
     (units,), (parts_key, noise_key) = frame.units.values(), jax.random.split(key)
     data = jax.tree.map(jnp.asarray, frame.data(only := frame.choices.largest))
-    parts, regression, coefficients = _moments.draw_parts(frame, parts_key, position, data)
+    effect = frame.columns @ values / units.spread
+    drawn = _moments.draw_parts(frame, parts_key, position, frame.less(data, is_known, effect))
+    parts, regression, coefficients = drawn[0], drawn[1] + effect, drawn[2] + values / units.spread
     terms = jnp.column_stack([parts[:, :-1], regression])
     totals = units.restore(jnp.cumsum(terms, axis=1), position[_structure.POWER])
     names = ["trend", *map(season_name, frame.seasons.periods), "ar", "regression"]
@@ -121,22 +132,48 @@ def position_at(frame: Frame, sites: Mapping[str, Array]) -> Array:
 
 
 def _sample_bounded(frame: Frame) -> dict[str, Array]:
-    """The power, the damping and the partial autocorrelations, which are all uniform."""
-    ranges, sites = {"box_cox": frame.model.box_cox_bounds, "phi": DAMPING_BOUNDS}, {}
+    """The power, the damping and the partial autocorrelations; and those with given priors."""
+    ranges, sites, given = _ranges(frame), {}, dict(frame.model.priors)
     for site, places in frame.site_places.items():
-        if site in ranges:
+        if site in given:
+            sites[site] = sample(site, given[site], _DOMAINS.get(site, REAL))
+            if not isinstance(given[site], Prior):
+                numpyro.deterministic(site, sites[site])
+        elif site in ranges:
             sites[site] = numpyro.sample(site, dist.Uniform(*ranges[site]))
         elif site.endswith("correlations"):
-            sites[site] = correlations(site, 1, 1, len(places))
+            with WithPriors(frame.model.priors).lags(site[:2], _structure.LEAST_ARMA_ROOT):
+                sites[site] = correlations(site, 1, 1, len(places))
     return sites
 
 
+def _ranges(frame: Frame) -> dict[str, tuple[float, float]]:
+    return {"box_cox": frame.model.box_cox_bounds, "phi": DAMPING_BOUNDS}
+
+
+def prior_rows(frame: Frame, spread: float) -> dict[str, Row]:
+    free, only = frame.parameters.free(frame.choices.largest), frame.choices.largest
+    rows = {
+        k: Row(in_words(dist.Uniform(*ends)), _DOMAINS.get(k, REAL))
+        for k, ends in _ranges(frame).items()
+        if k in free
+    }
+    for label in free:
+        if usual := _NORMAL_PRIORS.get(label.split("[")[0]):
+            rows[label] = Row(f"{in_words(dist.Normal(*usual))}, where admissible", REAL)
+    for kind, order in (("ar", only.p), ("ma", only.q)):
+        rows |= lag_priors(
+            order * (f"{kind}_coefficient[1]" in free), "Uniform(low=-1, high=1)", kind
+        )
+    return rows | {"noise_scale": Row(in_words(dist.HalfCauchy(spread)))}
+
+
 def _smoothing(frame: Frame) -> dict[str, tuple[dist.Distribution, int]]:
-    """The prior and the place of each smoothing parameter that is free."""
+    """The prior and the place of each smoothing parameter that is free, and has no given one."""
     return {
         label: (dist.Normal(*_NORMAL_PRIORS[name]), place)
         for label, place in frame.parameters.free(frame.choices.largest).items()
-        if (name := label.split("[")[0]) in _NORMAL_PRIORS
+        if (name := label.split("[")[0]) in _NORMAL_PRIORS and label not in dict(frame.model.priors)
     }
 
 
@@ -147,8 +184,8 @@ def _observe(
     structure: Structure,
     prior_scale: float | None,
     call: Callable[..., Any],
-) -> Array:
-    """Returns the noise's scale."""
+) -> tuple[Array, tuple[np.ndarray, Array]]:
+    """Returns the noise's scale, and ``known_effects``."""
     (units,), data = frame.units.values(), frame.data(frame.choices.largest)
 
     # The prior fades from a modulus of one, and is negligible at the bound that estimates obey.
@@ -158,12 +195,20 @@ def _observe(
     excess = jnp.maximum(jnp.abs(values) - 1, 0) / _penalty_width(frame)
     numpyro.factor("admissible", -jnp.sum(excess**2) / 2)
 
-    noise = numpyro.sample("noise_scale", dist.HalfCauchy(units.spread))
+    priors = frame.model.priors
+    with WithPriors(priors).scalar("noise_scale"):
+        noise = numpyro.sample(
+            "noise_scale", dist.HalfCauchy(dict(priors).get(SCALE, units.spread))
+        )
+    is_known, effects = known_effects(priors, [] if frame.x is None else list(frame.x))
+    data = frame.less(data, is_known, np.zeros(len(frame.y)))
     series = InnovationsSeries(
         position, noise, data, units, structure, frame.lead, len(frame.y), prior_scale, call
     )
+    if is_known.any():
+        series.loc = frame.columns @ effects
     observe(series, y)
-    return jnp.asarray(noise)
+    return jnp.asarray(noise), (is_known, effects)
 
 
 def _position(frame: Frame, sites: Mapping[str, Array]) -> Array:
@@ -185,6 +230,8 @@ class Warp:
         self.places: dict[str, list[int]] = {}
         self._units: dict[str, float] = {}
         for label, place in frame.parameters.free(frame.choices.largest).items():
+            if label in dict(frame.model.priors):
+                continue
             if label in ("alpha", "beta"):
                 site, widths = f"{label}_warped", _ALPHA_IN_WIDTHS if label == "alpha" else 1.0
             elif label.startswith("gamma"):
@@ -238,7 +285,7 @@ class InnovationsSeries(dist.Distribution):
     The first ``lead`` times are unobserved. ``noise`` and ``prior_scale`` are in the data's units.
     """
 
-    pytree_data_fields = ("position", "noise", "data")
+    pytree_data_fields = ("position", "noise", "data", "loc")
     pytree_aux_fields = ("units", "structure", "lead", "prior_scale", "call")
     support = dist.constraints.real_vector
 
@@ -256,6 +303,7 @@ class InnovationsSeries(dist.Distribution):
     ) -> None:
         self.position, self.noise, self.data, self.units = position, noise, data, units
         self.structure, self.lead, self.prior_scale, self.call = structure, lead, prior_scale, call
+        self.loc: Any = 0.0
         super().__init__(event_shape=(length,), validate_args=False)
 
     def sample(self, key: Array, sample_shape: tuple[int, ...] = ()) -> Array:
@@ -272,11 +320,12 @@ class InnovationsSeries(dist.Distribution):
         parts = _filter.parts(dynamics, first_state[..., None], nothing, nothing > 0, shocks, whole)
         values = parts.sum(axis=(1, 2)) + regression
         y = units.restore(values, self.position[_structure.POWER])
-        return jnp.pad(y, (self.lead, 0), constant_values=jnp.nan)
+        return self.loc + jnp.pad(y, (self.lead, 0), constant_values=jnp.nan)
 
     def log_prob(self, value: Array) -> Array:
         if value.ndim > 1:
             return jax.vmap(self.log_prob)(value)
+        value = value - self.loc
         units, noise, observed = self.units, self.noise, ~jnp.isnan(value[self.lead :])
         y = units.standardize(jnp.where(observed, value[self.lead :], units.center), jnp)
         precision = 0.0 if self.prior_scale is None else (noise / self.prior_scale) ** 2

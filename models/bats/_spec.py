@@ -1,8 +1,8 @@
 """The specifications that users hold."""
 
 from collections.abc import Mapping
-from dataclasses import KW_ONLY, dataclass
-from typing import Any
+from dataclasses import KW_ONLY, dataclass, replace
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
@@ -89,8 +89,19 @@ class Innovations(_options.Options):
         is_transformed = self.log or self.box_cox or "box_cox" in dict(self.fixed)
         return True if is_transformed else self.box_cox
 
+    def _with_choices(self, data: Data) -> Self:
+        """Priors in y's units need a scale that no estimate sets."""
+        named = [row for row, _ in self.priors if row.startswith(("noise_scale", "coefficient["))]
+        if named and not self.log and (self.box_cox or "box_cox" in dict(self.fixed)):
+            raise InputError(
+                f"priors names {named[0]!r}, whose units a Box-Cox transform would change. Pass "
+                "box_cox=False, with log=True if you need a transform."
+            )
+        return replace(self, box_cox=False) if named and not self.log else self
+
     def _limits(self, data: Data) -> Limits:
-        return {"box_cox": self.box_cox_bounds, "phi": DAMPING_BOUNDS}
+        limits: Limits = {"box_cox": self.box_cox_bounds, "phi": DAMPING_BOUNDS}
+        return {name: ends for name, ends in limits.items() if name not in dict(self.priors)}
 
     def _check_size(self, states: float, remedy: str) -> None:
         if states > _MOST_STATES:
@@ -118,6 +129,7 @@ class Bats(Innovations):
         exclude: spans that are not learned from, as in ``[("2020-03", "2021-06")]``.
         bounds: ``(low, high)`` for forecasts. By default they are not negative if y never is.
         clock: ``"local"`` or ``"utc"``: which one the day and the week of a zoned series follow.
+        priors: NumPyro distributions, or numbers to hold, by the summary's rows. NUTS then fits it.
         lags: how many earlier steps of x matter, for all columns or by name. ``"auto"`` tests for
             them, and None warns if they are needed.
         outliers: ``"auto"`` searches for wild values, level shifts and temporary changes, and takes

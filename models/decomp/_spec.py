@@ -40,6 +40,7 @@ class Decomp(_options.Options):
         exclude: spans that are not learned from, as in ``[("2020-03", "2021-06")]``.
         bounds: ``(low, high)`` for forecasts. By default they are not negative if y never is.
         clock: ``"local"`` or ``"utc"``: which one the day and the week of a zoned series follow.
+        priors: NumPyro distributions, or numbers to hold, by the summary's rows. NUTS then fits it.
         lags: how many earlier steps of x matter, for all columns or by name. ``"auto"`` tests for
             them, and None warns if they are needed.
         outliers: ``"auto"`` searches for wild values, level shifts and temporary changes, and takes

@@ -1,7 +1,7 @@
 """One candidate's likelihood, and its results in y's units."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -16,6 +16,8 @@ from ...samplers._compiler import compiled
 from ...series._calendar._units import WEEKDAYS
 from ...series._transform import BoxCox
 from .._components._scaling import size_class
+from .._given._option import SCALE, Row, lag_priors, unit_rows, units
+from .._given._prior import in_words
 from .._likelihood import Smoothing, Surface
 from ..base import Variable
 from . import _differences, _structure
@@ -196,9 +198,37 @@ class DecompSurface(Surface):
         return self.transform.inverse(paths)
 
     def numpyro_model(self) -> None:
-        from ._model import model
+        from .._given._sites import known_effects
+        from ._model import model, with_priors
 
-        model(self.frame.structure, self.data, self.data.y)
+        priors, structure, unit = self.model.priors, self.frame.structure, self.cell.unit
+        is_known, values = known_effects(priors, self.frame.x_names)
+        data = self.less(is_known, self.columns @ values).data if is_known.any() else self.data
+        with with_priors(priors, structure, unit):
+            model(structure, data, data.y, prior_unit=dict(priors).get(SCALE, unit) / unit)
+
+    def prior_rows(self) -> dict[str, Row]:
+        from ._model import scale_prior
+
+        center, unit = units(self.model.priors, self.cell.center, self.cell.unit)
+        free = [label for label, place in self.cell.labels.items() if self.data.is_free[place]]
+        rows = {
+            label: Row(in_words(scale_prior(label, unit))) for label in free if "scale" in label
+        }
+        rows |= lag_priors(len(free) - len(rows), "Uniform(low=-1, high=1)")
+        return rows | unit_rows(center=center, scale=unit)
+
+    @property
+    def columns(self) -> np.ndarray:
+        return np.nan_to_num(self.frame.x * self.frame.x_scale)[:, : len(self.frame.x_names)]
+
+    def less(self, is_known: np.ndarray, effect: Any) -> "DecompSurface":
+        data, xp = self._for_filter, effect.__array_namespace__()
+        y = data.y - xp.pad(effect, (0, self.size - self.length)) / self.cell.unit
+        data = data._replace(
+            y=y, x=data.x * ~np.pad(is_known, (0, data.x.shape[1] - len(is_known)))
+        )
+        return replace(self, data=data, cell=self.cell._replace(data=data))
 
     def sites(self, position: np.ndarray) -> dict[str, np.ndarray]:
         scales, correlations = self._split(parameters(position, self.data, np))

@@ -7,6 +7,7 @@ from scipy import special
 
 from ...samplers import covariance, spike_slab
 from .._components._scaling import center_and_spread, regressor_scaling
+from .._given._option import ROUGHNESS, SCALE, Priors, units
 from ._options import Plan
 from ._structure import Structure
 
@@ -16,6 +17,7 @@ FIRST_SPREADS, FIRST_CHANGES = 5.0, 2.0
 _SHOCK_SCALES = {"level": 0.5, "slope": 0.1, "seasonal": 0.1, "cycle": 0.5}
 # In squared spreads. With less noise, the filter would lose all digits to the first states' prior.
 LEAST_SCATTER = 1e-8
+USUAL_CHANGE = 0.5  # in spreads, where y does not say
 _COLLINEAR, _FALLBACK_RIDGE = 1e-8, 0.5
 
 
@@ -32,6 +34,8 @@ class Data(NamedTuple):
     noise_prior: covariance.Prior
     scale_prior: covariance.Prior
     slab: spike_slab.Prior
+    unit: Any  # (series,), and that of x, as in `Scaling`
+    x_unit: Any
 
 
 class Scaling(NamedTuple):
@@ -57,6 +61,19 @@ class Scaling(NamedTuple):
         varying = xp.nan_to_num(varying - xp.nanmean(varying, axis=0))
         varying *= spread / xp.sqrt(observed.sum(axis=0) - 1)
         return cls(center, spread, change, varying.T @ varying, spread, *regressor_scaling(x))
+
+    def with_priors(self, priors: Priors, standardize: bool) -> "Scaling":
+        """Any center, scale and roughness hold for all series."""
+        center, spread = (
+            0 * self.center + each for each in units(priors, self.center, self.spread)
+        )
+        given = dict(priors)
+        if not {SCALE, ROUGHNESS} & given.keys():
+            return self._replace(center=center)
+        change = given.get(ROUGHNESS, USUAL_CHANGE) * spread
+        variance = change**2 / 2 if standardize else spread**2
+        covariance = np.eye(len(spread)) * variance
+        return self._replace(center=center, spread=spread, change=change, covariance=covariance)
 
 
 def arrays(plan: Plan, scaling: Scaling, y: Any, x: Any, size: int) -> Data:
@@ -86,6 +103,8 @@ def arrays(plan: Plan, scaling: Scaling, y: Any, x: Any, size: int) -> Data:
         noise_prior=_as_arrays(xp, _noise_prior(plan, scaling)),
         scale_prior=_as_arrays(xp, _scale_prior(plan, scaling)),
         slab=_slab(plan, scaling, x, observed),
+        unit=unit,
+        x_unit=scaling.x_unit,
     )
 
 

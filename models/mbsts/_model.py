@@ -18,30 +18,42 @@ from ...series._periods import season_name
 from .. import base
 from .._components._distributions import StateSpace, observe
 from .._components._scaling import regressor_scaling
+from .._given import _sites
 from .._prepare import Called, Conditional, announce, has_values, prepare_call
 from . import _parameters, _record
-from ._data import Data, Scaling, arrays
+from ._data import USUAL_CHANGE, Data, Scaling, arrays
+from ._given import Given, correlation_matrix, domain_of
 from ._options import Options, Plan
 from ._parameters import DAMPING_CONCENTRATION, Parameters
-from ._structure import Structure
+from ._structure import DYNAMICS, Structure
 from ._sweep import check_variation
-
-_USUAL_CHANGE = 0.5
 
 
 def run(spec: Options, y: Any, x: Any, shape: Any, units: dict[str, Any], has_states: bool) -> None:
     plan, scaling, data, y, prepared = bind(spec, y, x, shape, units)
     structure = plan.structure
+    given = Given(spec.priors, plan.rows)
+    noise = (
+        _given_noise(given, data)
+        if given.names_noise
+        else _noise(data.noise_prior, spec.expected_r2 is None)
+    )
     parameters = Parameters(
-        jnp.linalg.cholesky(_noise(data.noise_prior, spec.expected_r2 is None)),
-        _scales(structure, data.scale_prior, spec.state_prior is None),
-        _dynamics(structure, data.bounds),
+        jnp.linalg.cholesky(noise),
+        _with_given(
+            given, plan.rows.scales, _scales(structure, data.scale_prior, spec.state_prior is None)
+        ),
+        _with_given(given, plan.rows.dynamics, _dynamics(structure, data.bounds)),
     )
     system = _parameters.system(structure, parameters, data)
     mean = scaling.center + np.arange(len(data.y))[:, None] * data.known_slope
     effect, states = jnp.zeros(()), None
     if structure.candidates:
-        effect = _parameters.regression(structure, _coefficients(structure, data.slab), data)
+        odds = np.where(given.is_named(plan.rows.coefficients), -np.inf, data.slab.log_odds)
+        usual = _coefficients(structure, data.slab._replace(log_odds=odds))
+        effect = _parameters.regression(
+            structure, _with_given(given, plan.rows.coefficients, usual), data
+        )
     mean += effect
     if has_states:
         states = _states(structure, system, parameters.scales, len(data.y))
@@ -82,8 +94,9 @@ def bind(
     if is_known:
         scaling = Scaling.of(values, x, spec.standardize)
     else:
-        usual = 0 * ones, ones, _USUAL_CHANGE * ones
+        usual = 0 * ones, ones, USUAL_CHANGE * ones
         scaling = Scaling(*usual, None, ones, *regressor_scaling(x))
+    scaling = scaling.with_priors(spec.priors, spec.standardize)
     given: dict[str, Any] = {k: _by_series(k, v, ones) for k, v in units.items() if v is not None}
     scaling = scaling._replace(**given, unit=ones, x_unit=np.ones(x.shape[1]))
     if not is_known:
@@ -117,6 +130,33 @@ def _checked_shape(shape: Any) -> tuple[int, int]:
     return shape[0], shape[1]
 
 
+def _with_given(given: Given, rows: tuple[str, ...], values: Array) -> Array:
+    """A row with a given prior has a site of its own, and its entry in the usual one is unused."""
+    for place in np.flatnonzero(given.is_named(rows)):
+        value = _sites.sample(row := rows[place], dict(given.priors)[row], domain_of(row))
+        values = values.at[place].set(jnp.log(value) if row.startswith("cycle_period") else value)
+    return values
+
+
+def _given_noise(given: Given, data: Data) -> Array:
+    def draw(row: str, usual: dist.Distribution) -> Array:
+        if row in dict(given.priors):
+            return _sites.sample(row, dict(given.priors)[row], domain_of(row))
+        return jnp.asarray(numpyro.sample(row, usual))
+
+    usual = (
+        dist.FoldedDistribution(dist.StudentT(covariance.HALF_T_FREEDOM, 0, k)) for k in data.change
+    )
+    sizes = jnp.stack(list(map(draw, given.rows.noise, usual)))
+    above = jnp.array([draw(row, dist.Uniform(-1.0, 1.0)) for row in given.rows.correlations])
+    matrix = correlation_matrix(above, len(sizes))
+    if len(sizes) > 2:
+        is_valid = jnp.linalg.eigvalsh(matrix)[0] > 0
+        numpyro.factor("is_correlation", jnp.where(is_valid, 0.0, -jnp.inf))
+        matrix = jnp.where(is_valid, matrix, np.eye(len(sizes)))
+    return matrix * sizes * sizes[:, None]
+
+
 def _noise(prior: covariance.Prior, is_mixed: bool) -> Array:
     scatter = prior.scatter
     if is_mixed:
@@ -147,9 +187,9 @@ def _scales(structure: Structure, prior: covariance.Prior, is_mixed: bool) -> Ar
 
 def _dynamics(structure: Structure, bounds: np.ndarray) -> Array:
     """A site holds only the entries that are sampled."""
-    names = [name for name, kind in _record.DYNAMICS.items() for _ in structure.scales[kind]]
+    names = [name for name, kind in DYNAMICS.items() for _ in structure.scales[kind]]
     values = jnp.asarray(bounds[0])
-    for name in _record.DYNAMICS:
+    for name in DYNAMICS:
         places = [i for i, other in enumerate(names) if other == name and structure.is_sampled[i]]
         if not places:
             continue

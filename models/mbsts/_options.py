@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterable, Mapping
-from dataclasses import KW_ONLY, dataclass, fields
+from dataclasses import KW_ONLY, dataclass, fields, replace
 from numbers import Real
 from typing import Any, NoReturn, TypeAlias, TypeVar
 
@@ -16,7 +16,7 @@ from ...series._errors import InputError, first_few
 from ...series._periods import Periods, check_length, check_periods, given_periods, period_name
 from .._components._seasons import distinct_harmonics
 from ..base import Model
-from ._structure import Season, Structure
+from ._structure import Rows, Season, Structure
 
 Check = Callable[[str, Any], Any]
 Value = TypeVar("Value")
@@ -177,6 +177,7 @@ class Plan:
     inclusion: np.ndarray  # (candidate,)
     prior_mean: np.ndarray  # (candidate,)
     covariance_weight: float
+    rows: Rows
 
     @classmethod
     def of(cls, model: Options, length: int, series: Names, regressors: Names) -> "Plan":
@@ -207,6 +208,11 @@ class Plan:
             candidates=tuple((int(i), int(j)) for i, j in np.argwhere(inclusion > 0)),
             regressors=len(regressors),
         )
+        rows = Rows.of(structure, series, regressors)
+        is_usual = (row not in dict(model.priors) for row in rows.dynamics)
+        structure = replace(
+            structure, is_sampled=tuple(map(all, zip(structure.is_sampled, is_usual, strict=True)))
+        )
         if len(structure.states) > _MOST_STATES:
             raise InputError(
                 f"{len(series)} series need {len(structure.states):,} states, but the limit is "
@@ -231,6 +237,7 @@ class Plan:
             inclusion=inclusion[inclusion > 0],
             prior_mean=np.nan_to_num(means[inclusion > 0]),
             covariance_weight=weight,
+            rows=rows,
         )
 
 

@@ -14,7 +14,7 @@ from ..base import Variable
 from . import _parameters
 from ._data import Data, Scaling
 from ._parameters import Parameters
-from ._structure import Structure
+from ._structure import DYNAMICS, Structure
 
 _SCALE_DIMS = {
     "level": "level_series",
@@ -22,7 +22,6 @@ _SCALE_DIMS = {
     "seasonal": "season",
     "cycle": "cycle_series",
 }
-DYNAMICS = {"slope_persistence": "slope", "cycle_damping": "cycle", "cycle_period": "cycle"}
 
 
 def record(

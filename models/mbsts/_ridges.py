@@ -26,7 +26,7 @@ from ._structure import Structure
 # Yang and Rodriguez's (2013) two-humped steps waste no evaluation on a small move.
 _HUMP, _TARGET_ACCEPTANCE, _FIRST_STEP, _LONGEST_STEP = 0.9, 0.3, 1.0, 50.0
 # A variance near zero would block a joint move, so each is sometimes left out of it.
-_STAYS_BEHIND, _HELD = 0.25, 1e12
+_STAYS_BEHIND, _HELD, _CREEP = 0.25, 1e12, 1e-7
 # Many candidates make their pass of the filter so costly that more moves come nearly free.
 _FEWEST_MOVES, _MOST_MOVES, _LEADERS_PER_MOVE, _CANDIDATES_PER_MOVE = 2, 16, 6, 12
 
@@ -79,8 +79,12 @@ def step(
     log_density: Callable[[Array], Array],
     guide: Guide,
     data: Data,
+    frozen: np.ndarray | None = None,
 ) -> tuple[Array, Guide, Array]:
-    """From a position and its density: the next, the guide, and each leader's acceptance."""
+    """From a position and its density: the next, the guide, and each leader's acceptance.
+
+    A move that would change a ``frozen`` coordinate is rejected.
+    """
     leaders, candidates = len(guide.step_sizes), len(structure.candidates)
     count = max(leaders // _LEADERS_PER_MOVE, candidates // _CANDIDATES_PER_MOVE, _FEWEST_MOVES)
     count, keys = min(count, _MOST_MOVES), split(key, 3)
@@ -90,10 +94,20 @@ def step(
     normals = (1 - _HUMP**2) ** 0.5 * standard_normal(keys[1], (count,))
     steps = leads * guide.step_sizes * (jnp.where(sides < 0.5, _HUMP, -_HUMP) + normals)[:, None]
     stays = open_uniform(keys[2], (count, len(guide.usual_scales))) < _STAYS_BEHIND
+    if frozen is not None:
+        stays |= frozen[_parameters.is_variance(structure)]
     propose = _Proposer(structure, jnp.exp(guide.log_precisions), guide.usual_scales, data)
 
     def move(current: tuple[Array, Array], inputs: Any) -> tuple[tuple[Array, Array], Array]:
         there, log_jacobian = propose(current[0], inputs[0], inputs[1])
+        if frozen is not None:  # Those that stay behind still creep a little.
+            is_kept = jnp.all(
+                jnp.abs(there - current[0]) <= _CREEP * jnp.abs(current[0]), where=frozen
+            )
+            there, log_jacobian = (
+                jnp.where(frozen, current[0], there),
+                jnp.where(is_kept, log_jacobian, -jnp.inf),
+            )
         proposed = there, log_density(there)
         accept = proposed[1] - current[1] + log_jacobian > jnp.log(inputs[2])  # never if NaN
         return jax.tree.map(partial(jnp.where, accept), proposed, current), accept

@@ -15,9 +15,13 @@ from ...series._input import CheckedSeries
 from ...series._periods import Periods, given_periods, resolved
 from .._components._names import ORIGIN
 from .._futures import Sampled
+from .._given._option import UNITS, Row, unit_rows
 from ..base import Data, Fit, Future, Limits, Problem
 from . import _future, _options, _record
+from ._data import Scaling
+from ._given import Given, default_rows
 from ._options import BySeries, Plan, by_key, by_series, number, optional, pools
+from ._structure import DYNAMICS
 from ._sweep import MbstsProblem
 
 _ANY_NUMBER = number(-np.inf, np.inf, "a finite number")
@@ -68,6 +72,7 @@ class Mbsts(_options.Options):
         exclude: spans that are not learned from, as in ``[("2020-03", "2021-06")]``.
         bounds: ``(low, high)`` for forecasts. By default they are not negative if y never is.
         clock: ``"local"`` or ``"utc"``: which one the day and the week of a zoned series follow.
+        priors: NumPyro distributions, or numbers to hold, by the summary's rows.
         lags: how many earlier steps of x matter, for all columns or by name. ``"auto"`` tests for
             them, and None warns if they are needed.
         trend: ``"slope"``, whose slope reverts to a long-run value (equations 5 and 6);
@@ -226,14 +231,31 @@ class Mbsts(_options.Options):
         return Plan.of(self, length, data.series.names, data.regressors)
 
     def _sites(self, fit: Fit, data: Data) -> dict[str, np.ndarray]:
-        return _record.sites(self._plan(data, len(data.y)).structure, fit.draws())
+        plan = self._plan(data, len(data.y))
+        sites, given = _record.sites(plan.structure, fit.draws()), Given(self.priors, plan.rows)
+        rows = [*dict(self.priors), *(plan.rows.noise + plan.rows.correlations) * given.names_noise]
+        return sites | {
+            row: draws.to_numpy() for row, draws in fit.parameters().filter(rows).items()
+        }
+
+    def _prior_rows(self, data: Data) -> dict[str, Row]:
+        plan, y = self._plan(data, len(data.y)), data.y.reshape(len(data.y), -1)
+        scaling = Scaling.of(y, data.x, self.standardize).with_priors(self.priors, self.standardize)
+        sizes = scaling.center, scaling.spread, scaling.change / scaling.spread
+        return default_rows(plan, scaling, plan.rows) | unit_rows(
+            **dict(zip(UNITS, sizes, strict=True))
+        )
 
     def _limits(self, data: Data) -> Limits:
         plan, names = self._plan(data, len(data.y)), data.series.names
         members: dict[str, Any] = {"slope": plan.structure.slopes, "cycle": plan.structure.cycles}
-        labels = [f"{k}[{names[i]}]" for k, part in _record.DYNAMICS.items() for i in members[part]]
+        labels = [f"{k}[{names[i]}]" for k, part in DYNAMICS.items() for i in members[part]]
         bounds = zip(labels, plan.bounds.T, strict=True)
-        return {k: tuple(np.exp(ends) if "period[" in k[:13] else ends) for k, ends in bounds}
+        return {
+            k: tuple(np.exp(ends) if "period[" in k[:13] else ends)
+            for k, ends in bounds
+            if k not in dict(self.priors)
+        }
 
     def _offers(self, series: tuple[str, ...], regressors: tuple[str, ...]) -> np.ndarray:
         return pools(self, series, regressors)

@@ -6,6 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ...series._periods import period_name
+
+DYNAMICS = {"slope_persistence": "slope", "cycle_damping": "cycle", "cycle_period": "cycle"}
+
 
 class Season(NamedTuple):
     series: int
@@ -130,3 +134,28 @@ class Structure:
     def membership(self) -> np.ndarray:
         """Ones and zeros, shape (series, candidate)."""
         return np.asarray(self.owners == np.arange(self.size)[:, None], float)
+
+
+class Rows(NamedTuple):
+    """The summary's row of each parameter, in the sweep's order."""
+
+    noise: tuple[str, ...]
+    correlations: tuple[str, ...]  # above the diagonal
+    scales: tuple[str, ...]
+    dynamics: tuple[str, ...]
+    coefficients: tuple[str, ...]
+
+    @classmethod
+    def of(
+        cls, structure: Structure, series: tuple[str, ...], regressors: tuple[str, ...]
+    ) -> "Rows":
+        labels = {kind: [series[i] for i in each] for kind, each in structure.scales.items()}
+        labels["seasonal"] = [f"{series[i]},{period_name(k)}" for i, k, _ in structure.seasons]
+        pairs = zip(*np.triu_indices(len(series), 1), strict=True)
+        return cls(
+            tuple(f"noise_scale[{name}]" for name in series),
+            tuple(f"noise_correlation[{series[i]},{series[j]}]" for i, j in pairs),
+            tuple(f"{kind}_scale[{label}]" for kind, each in labels.items() for label in each),
+            tuple(f"{name}[{label}]" for name, kind in DYNAMICS.items() for label in labels[kind]),
+            tuple(f"coefficient[{series[i]},{regressors[j]}]" for i, j in structure.candidates),
+        )

@@ -21,6 +21,7 @@ from .._components._scaling import size_class
 from ..base import Problem, Variable
 from . import _parameters, _record, _ridges
 from ._data import Data, Scaling, arrays, shock_shares
+from ._given import Given
 from ._options import Plan
 from ._parameters import Parameters
 from ._structure import Structure
@@ -44,6 +45,7 @@ class Info(NamedTuple):
 class Sweep:
     structure: Structure
     is_collapsed: bool
+    given: Given | None = None
 
     def init(self, key: Array, data: Data) -> State:
         structure = self.structure
@@ -56,9 +58,31 @@ class Sweep:
         dynamics = _parameters.from_logits(structure, normals[size + count :], data)
         parameters = Parameters(jnp.diag(scales[:size]), scales[size:], dynamics)
         selection = spike_slab.State(data.slab.log_odds == np.inf, jnp.zeros(len(structure.owners)))
+        if self.given is not None:
+            named = self.given.coefficients(structure, data)
+            parameters = self.given.started(structure, parameters, data)
+            selection = selection._replace(
+                coefficients=selection.coefficients.at[named.places].set(named.start)
+            )
         return State(parameters, selection, _ridges.blank(structure, data))
 
     def step(self, key: Array, state: State, data: Data) -> tuple[State, Info]:
+        if (given := self.given) is None:
+            return self._usual_step(key, state, data)
+        (given_key, usual_key), is_named = (
+            split(light_key(key)),
+            given.is_named(given.rows.coefficients),
+        )
+        now, (included, values) = given.step(given_key, self.structure, *state[:2], data)
+        others = spike_slab.State(included & ~is_named, values * ~is_named)
+        rest = given.for_usual_sweep(self.structure, now, values, data)
+        state, info = self._usual_step(usual_key, State(now, others, state.guide), rest)
+        included, others_values = state.selection
+        return state._replace(
+            selection=spike_slab.State(included | is_named, others_values + values * is_named)
+        ), info
+
+    def _usual_step(self, key: Array, state: State, data: Data) -> tuple[State, Info]:
         structure, keys, acceptance = self.structure, split(light_key(key), 6), jnp.ones(())
         if self.is_collapsed:
             state, acceptance = self._move_without_states(keys[0], state, data)
@@ -66,14 +90,18 @@ class Sweep:
         effect = _parameters.regression(structure, selection.coefficients, data)
         system = _parameters.system(structure, now, data)
         path, _ = kalman.step(keys[1], None, system, data.y - effect)
-        now = now._replace(scales=_parameters.draw_scales(keys[2], structure, now, path, data))
+        scales = _parameters.draw_scales(keys[2], structure, now, path, data)
+        if self.given is not None:
+            scales = jnp.where(self.given.is_named(self.given.rows.scales), now.scales, scales)
+        now = now._replace(scales=scales)
         now = now._replace(dynamics=_parameters.draw_dynamics(keys[3], structure, now, path, data))
         errors = path.noise
         if structure.candidates and not self.is_collapsed:
             equations = _parameters.normal_equations(structure, now, errors + effect, data)
             selection, _ = spike_slab.step(keys[4], selection, data.slab, *equations)
             errors += effect - _parameters.regression(structure, selection.coefficients, data)
-        now = now._replace(noise=_parameters.draw_noise(keys[5], now, errors, data))
+        if not (self.given and self.given.names_noise):
+            now = now._replace(noise=_parameters.draw_noise(keys[5], now, errors, data))
         info = Info(path.states, acceptance)
         return state._replace(parameters=now, selection=selection), info
 
@@ -108,7 +136,8 @@ class Sweep:
         density = _parameters.log_prior(structure, here, data)
         density -= (weights @ gram @ weights + constant) / 2
         start = here, density
-        moved = _ridges.step(move_key, structure, start, log_density, state.guide, data)
+        frozen = None if self.given is None else self.given.frozen(structure)
+        moved = _ridges.step(move_key, structure, start, log_density, state.guide, data, frozen)
         there, guide, accepted = moved
         return State(_parameters.from_position(structure, there, data), selection, guide), accepted
 
@@ -131,6 +160,7 @@ class MbstsProblem(Problem):
         if isinstance(y, np.ndarray):
             check_variation(structure, given)
         scaling = Scaling.of(y, x, plan.model.standardize)
+        scaling = scaling.with_priors(plan.model.priors, plan.model.standardize)
         data = arrays(plan, scaling, y, x, size)
         if isinstance(y, np.ndarray):
             _check_slab(data)
@@ -140,7 +170,11 @@ class MbstsProblem(Problem):
             variables["long_run_slope"] = variables["long_run_slope"]._replace(offset=none)
         if plan.model.collapsed:
             variables["acceptance_rate"] = Variable(group="sample_stats")
-        sweep = Sweep(structure, plan.model.collapsed)
+        sweep = Sweep(
+            structure,
+            plan.model.collapsed,
+            Given(plan.model.priors, plan.rows) if plan.model.priors else None,
+        )
         coords = _record.coords(structure, given.series.names, given.regressors)
         work = size * structure.size
         layout = length, size, variables, coords

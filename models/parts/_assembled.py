@@ -28,7 +28,6 @@ from ._options import Options
 from ._plan import assemble
 
 _SWEEPS_PER_NUTS_STEP = 20  # in cost
-_LAGS = "partial autocorrelations are 2 Beta(8, 8) - 1"
 
 
 @dataclass(frozen=True, repr=False)
@@ -164,8 +163,7 @@ class Assembled(Options):
         setting = assembly.setting(arrays)
         parameters = assembly.parameters(setting).items()
         rows = {k: Row(in_words(p.prior), domain_of(p)) for k, p in parameters if k[0] != "_"}
-        lags = _option.lag_rows(self.ar_order)
-        rows |= dict.fromkeys(lags, Row(_LAGS, _option.lag_domain(self.ar_order)))
+        rows |= _option.lag_priors(self.ar_order, "2 Beta(8, 8) - 1")
         if (term := assembly.regression) is not None:
             for place, name in enumerate(term.names):
                 size = term.unit(setting) / arrays.x_scale[place]

@@ -324,7 +324,7 @@ class Autoregression(Moving):
 
     def prior(self, values: Values, setting: Setting) -> Values:
         if self.start:
-            numpyro.factor("stationary", self._log_prior(values, setting))
+            numpyro.factor("ar_is_stable", self._log_prior(values, setting))
         return super().prior(values, setting)
 
     def locals(self, values: Values, setting: Setting, first_state: int) -> dict[str, shocks.Local]:

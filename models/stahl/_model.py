@@ -18,6 +18,10 @@ from .._components import _sites
 from .._components._distributions import StudentAutoregressive
 from .._components._names import ORIGIN
 from .._components._seasons import plan_seasons
+from .._given._option import POSITIVE, REAL, Priors, Row, lag_priors, unit_rows, units
+from .._given._prior import in_words
+from .._given._sites import WithPriors
+from .._given._sites import sample as sample_given
 from .._prepare import UNITS, Called, Conditional, announce, has_values, prepare_call, prior_units
 from ..base import Density, Errors, Fit, Trace, Variable
 from ._adjust import layout
@@ -26,6 +30,7 @@ from ._plan import Options, Sample, plan, true_period
 _KNOTS_PER_SPAN, _FEWEST_BETWEEN_KNOTS, _MOST_PIECES = 2, 4, 400
 _SWEEPS_PER_NUTS_STEP = 2  # in cost
 _HOLIDAY_SCALE = 3.0  # in standard deviations of the series
+_FREEDOM = "tail_freedom"
 _AS_IF_NORMAL = 1e12  # degrees of freedom
 _FREEDOM_PRIOR = 2.0, 0.1  # Juárez and Steel's gamma, here on the excess over 1
 
@@ -57,9 +62,20 @@ class Design(NamedTuple):
 
 
 def model(
-    design: Design, y: Any, used: np.ndarray, center: float, scale: float
+    design: Design,
+    y: Any,
+    used: np.ndarray,
+    center: float,
+    scale: float,
+    priors: Priors = (),
+    unit: float = 1.0,
 ) -> Callable[[Array], Conditional]:
-    """The priors are set on ``(y - center) / scale``. Only the rows that are ``used`` count."""
+    """The priors are set on ``(y - center) / scale``. Only the rows that are ``used`` count.
+
+    Given ``priors`` are in the data's units, of which y's is this ``unit``.
+    """
+    handler = WithPriors(priors).scalar("noise_scale", unit=unit).lags()
+    handler.entries(dict(enumerate(_holiday_rows(design))), "holiday_effect", unit)
     trend = _sites.piecewise_trend("trend", design.length, design.pieces)
     mean = numpyro.deterministic("trend", center + scale * trend)
     seasons = [_sites.fixed_season(f"seasonal_{p:g}", w) for p, w in design.waves.items()]
@@ -67,11 +83,17 @@ def model(
         mean += numpyro.deterministic("seasonal", scale * jnp.stack(seasons)).sum(axis=0)
     if design.days:
         prior = jnp.full(len(design.days), _HOLIDAY_SCALE * scale)
-        effect = _sites.holiday_windows("holiday", design.falls_on, prior)
+        with handler:
+            effect = _sites.holiday_windows("holiday", design.falls_on, prior)
         mean += numpyro.deterministic("holiday", effect)
-    noise = _sites.half_cauchy("noise_scale", scale)
-    correlation = _sites.correlations("ar_correlations", 1, 1, 1)[0]
-    freedom = numpyro.sample("excess_freedom", dist.Gamma(*_FREEDOM_PRIOR)) + 1
+    with handler:
+        noise = _sites.half_cauchy("noise_scale", scale)
+        correlation = _sites.correlations("ar_correlations", 1, 1, 1)[0]
+    if _FREEDOM in dict(priors):
+        freedom = sample_given(_FREEDOM, dict(priors)[_FREEDOM], POSITIVE)
+        numpyro.deterministic("excess_freedom", freedom - 1)
+    else:
+        freedom = numpyro.sample("excess_freedom", dist.Gamma(*_FREEDOM_PRIOR)) + 1
     in_window = used & (design.falls_on >= 0).any(axis=0)
     series = StudentAutoregressive(mean, noise, correlation, freedom, used & ~in_window)
     numpyro.sample("y", series, obs=None if y is None else jnp.nan_to_num(y))
@@ -90,6 +112,22 @@ def model(
         return Conditional(named, jnp.where(np.isnan(y), filled, fresh))
 
     return conditional
+
+
+def _holiday_rows(design: Design) -> list[str]:
+    return [f"holiday_effect[{day}]" for day in design.days]
+
+
+def prior_rows(spec: Options, sample: Sample, events: tuple[Events, ...]) -> dict[str, Row]:
+    center, scale = units(spec.priors, sample.center, sample.spread)
+    effect = Row(in_words(dist.Normal(0.0, _HOLIDAY_SCALE * scale)), REAL)
+    return {
+        "noise_scale": Row(in_words(dist.HalfCauchy(scale))),
+        **lag_priors(1, "Uniform(low=-1, high=1)"),
+        _FREEDOM: Row(f"1 + {in_words(dist.Gamma(*_FREEDOM_PRIOR))}"),
+        **dict.fromkeys(_holiday_rows(Design.of(spec, sample, events)), effect),
+        **unit_rows(center=center, scale=scale),
+    }
 
 
 def errors(
@@ -125,9 +163,11 @@ def run(spec: Options, y: Any, x: Any, length: int | None, center: Any, scale: A
     if is_known:
         sample = Sample.of(spec, data.series)
         events = Calendar.of(spec._holidays, rows).events if spec.holidays else ()
-    units = prior_units(center, scale, (sample.center, sample.spread))
-    conditional = model(Design.of(spec, sample, events), y, ~np.isnan(sample.y), *units)
-    announce(Called(spec, data, conditional, units))
+    chosen = prior_units(center, scale, units(spec.priors, sample.center, sample.spread))
+    conditional = model(
+        Design.of(spec, sample, events), y, ~np.isnan(sample.y), *chosen, spec.priors
+    )
+    announce(Called(spec, data, conditional, chosen))
 
 
 def density(spec: Options, sample: Sample, events: tuple[Events, ...] | None) -> Density:
@@ -149,7 +189,11 @@ def density(spec: Options, sample: Sample, events: tuple[Events, ...] | None) ->
         }
         return {name: named[name] for name in variables}
 
-    function = partial(model, design, sample.y, ~np.isnan(sample.y), 0.0, 1.0)
+    center, scale = units(spec.priors, sample.center, sample.spread)
+    relative = (center - sample.center) / sample.spread, scale / sample.spread
+    function = partial(
+        model, design, sample.y, ~np.isnan(sample.y), *relative, spec.priors, sample.spread
+    )
     shown = replace(base, variables=variables, coords=coords)
     work = _SWEEPS_PER_NUTS_STEP * design.length
     return Density(function, shown, record, work, "mode", warmup=300, acceptance=0.85)
@@ -161,16 +205,22 @@ def sites(
     """The latent sites of each draw. The components are linear in their own."""
     design = Design.of(spec, sample, events)
     draws = fit.draws(*[ORIGIN] * bool(design.days))
-    trend = (draws["trend"] - sample.center) / sample.spread
+    center, scale = units(spec.priors, sample.center, sample.spread)
+    trend = (draws["trend"] - center) / scale
     found = {
-        UNITS: np.tile([sample.center, sample.spread], (len(trend), 1)),
+        UNITS: np.tile([center, scale], (len(trend), 1)),
         "trend_knots": trend
         @ np.linalg.pinv(_sites.interpolated(np.eye(design.pieces + 1), design.length)).T,
         "ar_correlations": draws["ar_coefficient"],
         "excess_freedom": draws["tail_freedom"] - 1,
     }
     for place, (period, waves) in enumerate(design.waves.items()):
-        season = draws["seasonal"][:, place] / sample.spread
+        season = draws["seasonal"][:, place] / scale
         found[f"seasonal_{period:g}_coefficients"] = season @ np.linalg.pinv(waves)
     shared = ("noise_scale", "holiday_effect", "holiday_noise")
-    return found | {name: draws[name] for name in shared if name in draws}
+    found |= {name: draws[name] for name in shared if name in draws}
+    given = fit.parameters().filter(dict(spec.priors))
+    found |= (
+        {"_holiday_effect": found["holiday_effect"]} if given.filter(like="holiday").size else {}
+    )
+    return found | {row: values.to_numpy() for row, values in given.items()}

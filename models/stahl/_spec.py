@@ -18,6 +18,7 @@ from ...series._spans import check_time, time_of
 from .._calibration import calibrated
 from .._components._names import ADJUSTMENT, IS_VIEW
 from .._futures import Gaussian
+from .._given._option import Row
 from ..base import Data, Dates, Earlier, Errors, Estimate, Estimator, Fit, Future, Layout
 from . import _learn, _plan
 from ._adjust import adjust, keeping, layout, outlook
@@ -49,6 +50,7 @@ class Stahl(_plan.Options):
         exclude: spans that get factors but do not inform them, as in ``[("2020-03", "2021-06")]``.
         bounds: ``(low, high)`` for forecasts. By default they are not negative if y never is.
         clock: ``"local"`` or ``"utc"``: which one the day and the week of a zoned series follow.
+        priors: NumPyro distributions, or numbers to hold, by the summary's rows. NUTS then fits it.
         real_time: use one-sided windows. False gives symmetric ones, which for one whole period and
             no holidays is STL.
         robust: weigh outliers down by Tukey's biweight.
@@ -176,6 +178,15 @@ class Stahl(_plan.Options):
         if fit.method != "nuts":
             raise InputError("idata is from Stahl's smoothers, which have no sites. Use 'nuts'.")
         return sites(self, Sample.of(self, data.series), _events(data.series) or (), fit)
+
+    def _prior_rows(self, data: Data) -> dict[str, Row] | None:
+        from ._model import prior_rows
+
+        if (
+            self.holidays and data.series.calendar is None
+        ):  # The smoothers have yet to find windows.
+            return None
+        return prior_rows(self, Sample.of(self, data.series), _events(data.series) or ())
 
     def _with_periods(self, series: CheckedSeries) -> tuple["Stahl", tuple[str, ...]]:
         history = Sample.of(self, series).history

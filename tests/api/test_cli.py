@@ -78,7 +78,8 @@ def test_the_demo_converges_and_finds_the_holidays(folder, capsys):
     assert main(["demo"]) == 0
     assert "Converged: yes" in capsys.readouterr().out
     table = sx.read(folder / "seasonax-output" / "components.csv")
-    assert (table.loc[["2012-07-04", "2013-11-28", "2014-09-01"], "outlier_upper"] < -2000).all()
+    assert (table.loc[["2013-11-28", "2014-09-01"], "outlier_upper"] < -2000).all()
+    assert table.loc["2012-07-04", "seasonal_calendar_upper"] < -2000  # Its date is fixed.
 
 
 def test_stahl_with_holidays_and_detected_periods(tmp_path, capsys):

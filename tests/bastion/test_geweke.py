@@ -9,6 +9,7 @@ from dataclasses import replace
 import jax
 import jax.numpy as jnp
 import numpy as np
+import numpyro.distributions as dist
 import pytest
 from support.bastion import (
     OBSERVED,
@@ -22,7 +23,8 @@ from support.bastion import (
 )
 from support.statistics import assert_mean
 
-from seasonax.models.bastion import _moves, _state
+from seasonax.models._given._option import check_priors
+from seasonax.models.bastion import _given, _moves, _state
 from seasonax.models.bastion._sweep import Sweep
 
 pytestmark = pytest.mark.usefixtures("x64")
@@ -65,9 +67,12 @@ def check_joint_distribution(structure, chains, sweeps):
         return jax.tree.map(jnp.subtract, features(problem, end), features(problem, start))
 
     for name, change in for_each(chain, prior_draws(problem, chains)).items():
-        assert np.mean(change[:, 1] != 0) > (0.1 if name == "included" else 0.9), (
-            f"{name} does not move"
-        )
+        is_unused = name == "regression_local" and _given.is_named(structure).all()
+        if not (is_unused or name.startswith("_")):
+            least = 0.1 if name == "included" else 0.9
+            assert np.mean(change[:, 1] != 0) > least, f"{name} does not move"
+        if not change.any():
+            continue
         assert_mean(change, name=name)
 
 
@@ -100,6 +105,37 @@ def test_the_sweep_keeps_the_joint_distribution():
 def test_the_sweep_keeps_the_joint_distribution_closely(structure, as_if_long, monkeypatch):
     monkeypatch.setattr(_state, "_LONG", 0 if as_if_long else 10**6)
     check_joint_distribution(structure, chains=12_000, sweeps=25)
+
+
+GIVEN = {
+    "noise_scale": dist.Normal(20.0, 10.0),
+    "trend_scale": dist.Exponential(0.5),
+    "outlier_scale": dist.Uniform(1.0, 5.0),
+    "volatility_scale": dist.Gamma(4.0, 8.0),
+    "volatility_persistence": dist.Beta(2.0, 2.0),
+    "coefficient[b]": dist.Laplace(3.0, 2.0),
+}
+GIVEN_TO_RECOMMENDED = {
+    "shift_scale": dist.HalfNormal(3.0),
+    "seasonal_scale[4]": dist.LogNormal(2.0, 0.5),
+    "ar_coefficient[1]": dist.Uniform(-0.4, 0.6),
+    "ar_coefficient[2]": -0.3,
+}
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("structure", "priors", "names"),
+    [
+        (RECOMMENDED, GIVEN | GIVEN_TO_RECOMMENDED, "ab"),
+        (PUBLISHED, GIVEN | {"seasonal_scale[3]": dist.Gamma(3.0, 1.0), "noise_scale": 15.0}, "b"),
+        (SELECTING, {"coefficient[b]": dist.Normal(3.0, 2.0), "trend_scale": 2.0}, "abc"),
+    ],
+    ids=["recommended", "published", "selecting"],
+)
+def test_the_sweep_honours_given_priors(structure, priors, names):
+    structure = replace(structure, priors=check_priors(priors), names=tuple(names))
+    check_joint_distribution(structure, chains=4000, sweeps=10)
 
 
 @pytest.mark.slow

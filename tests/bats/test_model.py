@@ -121,5 +121,6 @@ def test_nuts_matches_quadrature_and_widens_forecasts():
         error = draws.std() / np.sqrt(r_hat_and_ess(draws[..., None])[1][0])
         assert abs(draws.mean() - (weights * grid).sum() / weights.sum()) < LIMIT * error
 
-    sampled, held = (sx.forecast(fit, 30).iloc[-1] for fit in (idata, sx.fit(model, y)))
+    fits = idata, sx.fit(model, y)
+    sampled, held = (sx.forecast(fit, 30, exact=True).iloc[-1] for fit in fits)
     assert sampled["upper"] - sampled["lower"] > 1.1 * (held["upper"] - held["lower"])

@@ -10,6 +10,7 @@ from numpyro import handlers
 from numpyro.infer.util import log_density
 
 from seasonax.models._components._seasons import Season
+from seasonax.models.bastion import _given
 from seasonax.models.bastion._model import model
 from seasonax.models.bastion._sites import sites_from_state, state_from_sites
 from seasonax.models.bastion._structure import Roughness, Structure
@@ -20,6 +21,8 @@ LENGTH, SIZE = 21, 32
 OBSERVED = ~np.isin(np.arange(LENGTH), [0, 9, 10, 20])
 # Rough enough that every sparse term shows in so few points.
 ROUGHNESS = Roughness(3.0, 60.0)
+
+UNIT = 10.0  # of the data, in which given priors are
 
 _NARROW = {"first_level_sd": 2.0, "first_slope_sd": 0.5, "vague_log_variance_sd": 1.0}
 RECOMMENDED = Structure(
@@ -63,14 +66,20 @@ class Problem:
     def _x(self):
         return np.random.default_rng(0).normal(size=(LENGTH, self.structure.regressors))
 
+    @property
+    def _x_scale(self):
+        return np.arange(2.0, 2 + self.structure.regressors)
+
     def _model(self, y):
-        model(self.structure, y, OBSERVED, self._x, ROUGHNESS)
+        with _given.in_function(self.structure, UNIT, self._x_scale):
+            model(self.structure, y, OBSERVED, self._x, ROUGHNESS)
 
     def simulate(self, key, given=None):
         """Draw from the NumPyro model whichever sites are not given."""
         seeded = handlers.seed(handlers.substitute(self._model, given or {}), key)
         trace = handlers.trace(seeded).get_trace(None)
-        return {name: site["value"] for name, site in trace.items() if site["type"] == "sample"}
+        drawn = {name: site for name, site in trace.items() if site["type"] == "sample"}
+        return {name: site["value"] for name, site in drawn.items() if name != "ar_is_stable"}
 
     @partial(jax.jit, static_argnums=0)
     def log_density(self, sites):
@@ -82,7 +91,7 @@ class Problem:
     def data(self, sites):
         blank = Sweep(self.structure).data(np.where(OBSERVED, 0.0, np.nan), SIZE, self._x)
         y = jnp.pad(sites["y"] * OBSERVED, (0, SIZE - LENGTH))
-        return blank._replace(y=y, roughness=ROUGHNESS)
+        return blank._replace(y=y, roughness=ROUGHNESS, spread=UNIT, x_scale=self._x_scale)
 
     @partial(jax.jit, static_argnums=0)
     def state(self, sites):
@@ -101,8 +110,17 @@ class Problem:
             unseen = before["outlier_shocks"] / old_scale * state.outlier.scale[:LENGTH]
             sites["outlier_shocks"] = jnp.where(OBSERVED, sites["outlier_shocks"], unseen)
         if self.structure.selected:  # A slab that is left out keeps its prior.
-            unseen = jax.random.normal(key, before["slab"].shape)
+            unseen = jax.random.normal(key, (self.structure.selected,))
+            sites["included"] |= _given.is_named(self.structure)[: len(unseen)]
             sites["slab"] = jnp.where(sites["included"], sites["slab"], unseen)
+        sites = _given.with_own_sites(self.structure, sites, UNIT, self._x_scale)
+        for name in {"_slab", "_regression_coefficients"} & before.keys():  # Named ones are unused.
+            count = self.structure.selected
+            is_named = np.split(_given.is_named(self.structure), [count])[name != "_slab"]
+            scale = (
+                1.0 if name == "_slab" else sites["regression_global"] / before["regression_global"]
+            )
+            sites[name] = jnp.where(is_named, scale * before[name], sites[name])
         return {name: sites[name] for name in before}
 
     def move(self, step, key, sites):
