@@ -10,6 +10,7 @@ from ...models._components._names import ADJUSTMENT, CALENDAR, CORRECTIONS, MOME
 from ...models._pilot._structure import GREAT, Scale
 from ...models._preadjustment._corrections import Corrections
 from ...models._preadjustment._events import why_no_search
+from ...models._preadjustment._scarce import swings_grow_with_level
 from ...models._preadjustment._window import KINDS
 from ...models._prepare import with_every_column, without_corrections
 from ...models.base import Data, Dates, Model
@@ -43,6 +44,8 @@ def run_preadjusted(runner: Callable[[Fitting], Groups], fitting: Fitting) -> Gr
         return runner(fitting)
     inner, x = without_corrections(model, scarce), with_every_column(model, data)
     y, log = _on_ordinary_days(data.series, model), effects[0].log if is_dated else model._scale
+    if scarce and log is False and not is_dated and (shortest := min(model._periods)) < scarce:
+        log = swings_grow_with_level(y, shortest)
     is_short = _scarce(model, data.series) is not None
     if is_kept and before is not None:
         corrections = before

@@ -249,7 +249,7 @@ def by_predictor(result: Result, name: str) -> pd.DataFrame:
     means = result.posterior[name].mean(("chain", "draw"))
     if "series" not in means.dims:
         assert result.regressors is not None
-        return pd.DataFrame({result.labels[0]: means.to_pandas().filter(result.regressors)})
+        return pd.DataFrame({result.labels[0]: means.to_pandas().filter(list(result.regressors))})
     means = means.transpose("regressor", "series")
     table = pd.DataFrame(means.to_numpy(), list(map(str, means["regressor"].values)), result.labels)
     fitted = tuple(map(str, result.metadata.get("columns", result.labels)))

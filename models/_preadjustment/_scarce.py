@@ -4,6 +4,8 @@ import math
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
+from scipy import stats
 
 from ...samplers._compiler import one_blas_thread
 from .._components._seasons import seasonal_columns, waves
@@ -15,6 +17,7 @@ _DOUBT = 4
 # The trend's kernels, and then three seasons: a smooth one, one like a walk, and one like noise.
 _START = np.array([0.1, 0.003, 1e-8, 0.1, 0.3, 0.3, 0.2])
 _LAST_FULL_HARMONIC = 4  # beyond which the smooth one's fall faster than a walk's
+_FEWEST_CYCLES = 10
 
 
 class ScarceSeason(NamedTuple):
@@ -77,3 +80,16 @@ def scarce_season(
     doubt = _DOUBT / (_DOUBT + repeats**2) * (prior @ steps) / 4
     moments = links @ precision @ values, (np.maximum(variance, 0) + doubt) * unit**2
     return ScarceSeason(period, *(tuple(moment.tolist()) for moment in moments))
+
+
+def swings_grow_with_level(y: np.ndarray, period: float) -> bool:
+    """Whether the cycles of a shorter period plainly swing more where the series is higher."""
+    if not np.nanmin(y) > 0:
+        return False
+    cycles = pd.Series(y).groupby(np.arange(len(y)) // period)
+    sizes = pd.DataFrame({"level": cycles.mean(), "swing": cycles.std()})
+    sizes = np.log(sizes[(cycles.count() >= period // 1) & (sizes["swing"] > 0)])
+    if len(sizes) < _FEWEST_CYCLES or not np.ptp(sizes["level"]):
+        return False
+    slope, _, least, _ = stats.theilslopes(sizes["swing"], sizes["level"])
+    return bool(slope > 1 / 2 and least > 0)

@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 
 import seasonax as sx
+from seasonax.models._preadjustment._scarce import swings_grow_with_level
 from seasonax import parts
 
 pytestmark = pytest.mark.filterwarnings("ignore::seasonax.ConvergenceWarning")
@@ -82,6 +83,14 @@ def test_a_year_is_found_by_its_holidays_and_keeps_the_week_apart():
     idata = fit(sx.Decomp(log=True), (mean * np.exp(0.03 * rng.normal(size=600)))[:560])
     assert sx.summary(idata)["model"].periods == (7, 365.25)
     np.testing.assert_allclose(sx.forecast(idata, 40)["median"], mean[560:], rtol=0.12)
+
+
+@pytest.mark.parametrize("grows", [True, False])
+def test_a_scarce_season_multiplies_only_if_the_week_grows_with_it(grows):
+    days = np.arange(560)
+    level, week = 1000 + 300 * np.cos(days / 58), np.where(days % 7 < 5, 0.1, -0.25)
+    y = level + week * (level if grows else 1000) + np.random.default_rng(0).normal(0, 20, 560)
+    assert swings_grow_with_level(y, 7) == grows
 
 
 @pytest.mark.slow
