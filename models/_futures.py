@@ -52,6 +52,10 @@ class Counted(Sampled):
     def quantiles(self, shares: np.ndarray) -> np.ndarray:
         return np.asarray(np.quantile(self.values, shares, axis=0, method="inverted_cdf"))
 
+    def at(self, scores: np.ndarray) -> np.ndarray:
+        """The quantiles at standard normal scores, shape (score, horizon)."""
+        return super().quantiles(special.ndtr(scores))
+
 
 @dataclass(frozen=True)
 class Gaussian:
@@ -76,7 +80,7 @@ class Gaussian:
 class Pooled(NamedTuple):
     """Each quantile is the weighted, 25% trimmed mean of the members'. The best comes first."""
 
-    members: Sequence[Gaussian]
+    members: Sequence[Gaussian | Counted]
     weights: np.ndarray
     stretch: float = 1.0  # of every member's standard deviation
 
@@ -143,6 +147,21 @@ class Corrected:
 
     def _moved(self, values: np.ndarray, effects: np.ndarray) -> np.ndarray:
         return np.asarray(values * np.exp(effects) if self.log else values + effects)
+
+
+class Rounded(NamedTuple):
+    """Whole numbers. The mean is still that of the values before rounding."""
+
+    exact: Future
+
+    def paths(self) -> np.ndarray:
+        return np.round(self.exact.paths())
+
+    def quantiles(self, shares: np.ndarray) -> np.ndarray:
+        return np.round(self.exact.quantiles(shares))
+
+    def mean(self) -> np.ndarray:
+        return self.exact.mean()
 
 
 class AtRows(NamedTuple):

@@ -91,7 +91,7 @@ class Estimator(Protocol):
 
 
 class Member(NamedTuple):
-    """A model with a Gaussian future, as one of several whose forecasts are combined."""
+    """A model with a Gaussian or a counted future, as one of several whose forecasts are combined."""
 
     name: str
     model: "Model"
@@ -288,6 +288,15 @@ class Model:
         return None
 
     @property
+    def _has_whole_future(self) -> bool:
+        return bool(self._counts)
+
+    @property
+    def _why_no_events(self) -> str:
+        """Why a search for them would not suit the series, if the model knows."""
+        return ""
+
+    @property
     def _size_columns(self) -> tuple[str, ...]:
         """Those of x that hold counts' exposure or trials, and so have no effect to estimate."""
         return ()
@@ -411,7 +420,7 @@ class Model:
         shown = []
         for option in dataclasses.fields(self):
             value = getattr(self, option.name)
-            if option.name == "periods" or value != option.default:
+            if option.name == "periods" or (option.repr and value != option.default):
                 is_mapping = option.name in ("lags", "priors", *self._mappings) and isinstance(
                     value, tuple
                 )

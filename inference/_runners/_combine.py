@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 
 from ...models._components._names import RESIDUALS
-from ...models._futures import Gaussian, Pooled
-from ...models.base import Member, Model, Pool
+from ...models._futures import Counted, Gaussian, Pooled
+from ...models.base import Future, Member, Model, Pool
 from ...series import _errors
 from ...series._errors import ConvergenceWarning, DataWarning, InputError, first_few
 from ...series._input import CheckedSeries
@@ -63,7 +63,7 @@ def weigh(
         return table.assign(weight=priors / priors.sum()), pool.stretch
     first = next(iter(forecasts.values()))
     pairs = zip(ends, first, strict=True)
-    actual = np.concatenate([y[end:][: len(future.center)] for end, future in pairs])
+    actual = np.concatenate([y[end:][: future.at(np.zeros(1)).size] for end, future in pairs])
     is_seen, changes = ~np.isnan(actual), np.abs(_scores.seasonal_changes(y, period))
     scale = changes.mean() if changes.any() else np.nan
     for name, futures in forecasts.items():
@@ -89,7 +89,7 @@ def run_combination(fitting: Fitting) -> Groups:
         anew = bool(fitting.earlier and fitting.earlier.reestimate)
         return _again(fitting.before, series, x, anew)
     pool = model, members, horizon, _, notes = fitting.model._pool(fitting.data)
-    ends = origins(series.usable, x, model._periods, horizon)
+    ends = origins(series.usable, x, model._periods, horizon) if len(members) > 1 else []
     fits, forecasts, failures, refusal = {}, {}, dict[str, Exception](), None
     with progress_bar(fitting.progress, "model") as bar:
         bar.reset(total=len(members))
@@ -122,18 +122,20 @@ def run_combination(fitting: Fitting) -> Groups:
     table = table.sort_values("weight", ascending=False, kind="stable")
     if ends:
         notes.append(_backtest_note(series, ends, horizon, stretch))
-    else:
+    elif len(members) > 1:
         notes.append(_no_backtest(refusal, x is not None))
     combination = {"members": table.to_dict("index"), "stretch": stretch, "notes": notes}
     return _assemble(model, series, fits, combination)
 
 
-def pooled_future(result: Result, times: pd.Index, x: pd.DataFrame | None, seed: int) -> Pooled:
+def pooled_future(result: Result, times: pd.Index, x: pd.DataFrame | None, seed: int) -> Future:
     assert result.combination is not None
     members, futures = result.combination["members"].values(), []
     for member in members:
         later = _members.with_drift(x, times, len(result.observed), member["has_drift"])
         futures.append(_future(_members.restore(result, member), times, later, seed))
+    if len(futures) == 1 and isinstance(futures[0], Counted):  # Its own tails are right.
+        return futures[0]
     weights = np.array([member["weight"] for member in members])
     return Pooled(futures, weights, result.combination["stretch"])
 
@@ -209,6 +211,7 @@ def _assemble(
     filtered = [fits[name] for name in members if RESIDUALS in fits[name]]
     if filtered:
         groups[RESIDUALS] = filtered[0][RESIDUALS]
+    if filtered and not model._why_no_events:  # Any sale would be far from a run of zeros.
         alerts += _wild_values(groups[RESIDUALS]["residual"].to_numpy(), series, model.horizon)
     for note in alerts:
         _errors.warn(note, DataWarning)

@@ -57,7 +57,7 @@ def run_preadjusted(runner: Callable[[Fitting], Groups], fitting: Fitting) -> Gr
         and not earlier.reestimate
     ):
         corrections = before.continued(y, x, model._periods, earlier.fit.metadata["length"])
-    elif scarce is None and (is_short or not model._searches_events):
+    elif scarce is None and (is_short or model._why_no_events or not model._searches_events):
         corrections = Corrections(bool(log))
     else:
         corrections = Corrections.find(y, x, model._periods, log, scarce)
@@ -73,7 +73,8 @@ def run_preadjusted(runner: Callable[[Fitting], Groups], fitting: Fitting) -> Gr
     _put_back(groups, corrections, data.series, whole)
     notes = []
     if model._searches_events:
-        why = _ONE_REPEAT if scarce or is_short else why_no_search(y, x, model._periods)
+        why = _ONE_REPEAT if scarce or is_short else model._why_no_events
+        why = why or why_no_search(y, x, model._periods)
         notes = [_NO_SEARCH.format(why)] if why else _notes(corrections, data.series)
         if why and model._dates is Dates.REGRESSORS:  # The user did not ask it of Auto or Adjust.
             warn(notes[0], DataWarning)

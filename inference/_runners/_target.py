@@ -94,6 +94,11 @@ class Target:
         point = jax.jit(first)() if near else optax.tree.zeros_like(jax.eval_shape(first))
         self._near, self._unravel = ravel_pytree(point)
         self.size = len(self._near)
+        # An ARMA coefficient has a site only under a given prior, and soon leaves its stable region.
+        reach = {
+            k: np.full(v.shape, 0.01 if "_coefficient[" in k else 0.5) for k, v in point.items()
+        }
+        self._reach = ravel_pytree(reach)[0]
         self._shift: np.ndarray | None = None
         if start == "prior":
             self._shift, self._scale = self._prior_coordinates()
@@ -111,7 +116,7 @@ class Target:
             return 0.1 * jax.random.normal(key, (self.size,))
         if start == "mode":
             return jax.random.uniform(key, (self.size,), minval=-2, maxval=2)
-        return self._near + 0.5 * jax.random.uniform(key, (self.size,), minval=-1)
+        return self._near + self._reach * jax.random.uniform(key, (self.size,), minval=-1)
 
     def record(self, key: Array, position: Array) -> dict[str, Array]:
         with NUMPYRO:  # A function that calls a paper's model keeps that call until it runs again.

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from ...models._components._names import is_term
-from ...models._futures import Bounded, Sampled, Shifted
+from ...models._futures import Bounded, Rounded, Sampled, Shifted
 from ...models.base import Future
 from ...series._errors import DataWarning, first_few, warn
 from ...series._screening import closed_times
@@ -22,11 +22,11 @@ _FAR = 2.0  # times the range of the data beyond their ends, or times those ends
 
 def plausible(result: Result, future: Future, times: pd.Index, seed: int) -> Future:
     """With a band that is no sliver, room for a shift at the end, and within the bounds."""
-    series = result.series
+    series, is_whole = result.series, bool(result.counts) or result.specification._has_whole_future
     y = series.usable.reshape(len(series.index), -1)
     recent = [column[~np.isnan(column)][-_RECENT:] for column in y.T]
     has_ties = np.unique(recent[0], return_counts=True)[1].max() > _MOST_TIES * len(recent[0])
-    if len(recent) == 1 and has_ties and not result.counts:
+    if len(recent) == 1 and has_ties and not (is_whole or result.specification._why_no_events):
         future = _widened(result, future, y[:, 0], seed)
     for row, expected in series.set_aside:
         if np.isnan(series.values[row + 1 :]).all():
@@ -34,6 +34,7 @@ def plausible(result: Result, future: Future, times: pd.Index, seed: int) -> Fut
             factor = min(value / expected, _LARGEST_SHIFT) if is_positive else 1.0
             offset = 0.0 if is_positive else value - expected
             future = Shifted(future, _CHANCE_OF_SHIFT, factor, offset)
+    future = Rounded(future) if is_whole else future
     if (bounds := result.specification.bounds) is None:
         return future
     if bounds == "auto":
@@ -48,7 +49,7 @@ def plausible(result: Result, future: Future, times: pd.Index, seed: int) -> Fut
     for i, column in enumerate(y.T):
         is_closed = closed_times(column, series.index.append(times), result.periods)
         low[is_closed, i] = high[is_closed, i] = 0.0
-    if result.counts:
+    if is_whole:
         low, high = np.ceil(low), np.floor(high)
     return Bounded(future, low, high, np.array(is_often_at_bound))
 

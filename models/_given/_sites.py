@@ -179,7 +179,7 @@ class WithPriors(Messenger):
         """A predictor whose coefficient has a given prior is always in."""
 
         def change(message: dict[str, Any]) -> None:
-            message["fn"] = dist.Bernoulli(jnp.where(is_named, 1.0, message["fn"].probs))
+            message["fn"] = dist.Bernoulli(jnp.where(is_named, 1.0, message["fn"].mean))
 
         if is_named.any():
             self._changes["included"] = change

@@ -1,6 +1,6 @@
 """``Auto``, and how it chooses the periods, the transform, the horizon and the members."""
 
-from dataclasses import KW_ONLY, dataclass, replace
+from dataclasses import KW_ONLY, dataclass, field, replace
 from typing import Any, NoReturn
 
 import numpy as np
@@ -20,6 +20,7 @@ from ..base import Data, Dates, Member, Model, Pool
 from ..bats import Bats, Tbats
 from ..decomp import Decomp
 from ..stahl import Stahl
+from ._counts import Counts, Kind, is_whole, kind_of
 
 # For a forecast, a missed season costs more than a false one, so this test is lenient.
 _WEAK_EVIDENCE = 0.5
@@ -30,6 +31,7 @@ _LONGEST_FOR_BATS = 340  # a week of half hours, and not a year of days
 _MOST_ROWS_FOR_TBATS = 10_000
 # The members' bands leave out the error in their estimates, which matters on short series.
 _STRETCH_IF_SIMPLE = 1.15
+_WEIGHT_OF_COUNTS = 6.0  # about that of all the others together
 
 
 def choose_periods(series: CheckedSeries, log: bool | None) -> tuple[tuple[float, ...], str]:
@@ -134,7 +136,8 @@ class Auto(Searching):
 
     ``fit`` finds the periods and the transform, backtests each model on the end of the series,
     weights them by their scores, and widens the bands by what the backtest shows. ``summary`` says
-    what it chose and why. ``components`` and ``plot`` show the best member's decomposition.
+    what it chose and why. Counts and intermittent demand get a member of their own.
+    ``components`` and ``plot`` show the best member's decomposition.
 
     Args:
         periods: the steps in each cycle; ``()`` for no season; or ``"auto"``.
@@ -165,6 +168,9 @@ class Auto(Searching):
     calendar: CalendarOption = "auto"
     outliers: str | bool | None = "auto"
     horizon: int | None = None
+    # What a look at y has shown.
+    _kind: str = field(default=Kind.OTHER.value, compare=False, repr=False)
+    _is_whole: bool = field(default=False, compare=False, repr=False)
 
     methods = ("ml",)
     _runner = "combine"
@@ -200,14 +206,33 @@ class Auto(Searching):
     ) -> tuple[CheckedSeries, pd.DataFrame | None]:
         return series, x  # They are taken out first, or else the members add them.
 
+    def _with_choices(self, data: Data) -> "Auto":
+        kind = Kind.OTHER if self.log or data.regressors else kind_of(data.y, self._periods)
+        return replace(self, _kind=kind.value, _is_whole=bool(kind) and is_whole(data.y))
+
+    @property
+    def _has_whole_future(self) -> bool:
+        return self._is_whole
+
+    @property
+    def _why_no_events(self) -> str:
+        return f"y is {self._kind}" if self._kind in (Kind.SMALL, Kind.INTERMITTENT) else ""
+
     def _pool(self, data: Data) -> Pool:
         series, has_x = data.series, bool(data.regressors)
         check_length(len(series.index), self._periods)
+        horizon = self.horizon or choose_horizon(len(series.index), self._periods)
+        counts = Member("counts", Counts(self._periods), _WEIGHT_OF_COUNTS)
+        if self._why_no_events:
+            note = f"y is {self._kind}, which only one member suits, so nothing is combined."
+            return Pool(replace(self, horizon=horizon), [counts], horizon, 1.0, [note])
         log, notes = self.log, []
         if log is None:
             log, note = choose_transform(series.usable, self._periods)
             notes.append(note)
-        horizon = self.horizon or choose_horizon(len(series.index), self._periods)
         chosen, reasons = members(self, log, series, has_x)
+        if self._kind:
+            chosen.append(counts)
+            reasons.append("y holds counts, so a member for those joins, and forecasts are whole.")
         stretch = _STRETCH_IF_SIMPLE if is_simple(self._periods) else 1.0
         return Pool(replace(self, horizon=horizon), chosen, horizon, stretch, notes + reasons)

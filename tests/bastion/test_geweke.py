@@ -71,9 +71,8 @@ def check_joint_distribution(structure, chains, sweeps):
         if not (is_unused or name.startswith("_")):
             least = 0.1 if name == "included" else 0.9
             assert np.mean(change[:, 1] != 0) > least, f"{name} does not move"
-        if not change.any():
-            continue
-        assert_mean(change, name=name)
+        if (has_moved := change.any(axis=0)).any():
+            assert_mean(change[:, has_moved], name=name)
 
 
 def test_the_sweep_keeps_the_joint_distribution():

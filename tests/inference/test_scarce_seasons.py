@@ -5,8 +5,8 @@ import pandas as pd
 import pytest
 
 import seasonax as sx
-from seasonax.models._preadjustment._scarce import swings_grow_with_level
 from seasonax import parts
+from seasonax.models._preadjustment._scarce import swings_grow_with_level
 
 pytestmark = pytest.mark.filterwarnings("ignore::seasonax.ConvergenceWarning")
 
