@@ -15,6 +15,7 @@ from matplotlib.figure import Figure
 from .inference._results._result import InferenceData, Result
 from .inference._verbs._components import of_one_series
 from .inference._verbs._summary import has_converged
+from .models._components._names import CALENDAR, ORIGIN, OTHER_TERMS, SIZES
 from .series._checks import check_probability
 from .series._errors import InputError
 from .series._periods import period_name, season_name
@@ -46,13 +47,14 @@ def plot(idata: InferenceData, level: float = 0.95, *, series: Any = None) -> Fi
     shown = chosen_series(result.each_series(), series)
     extras = sum(name in result.posterior for name in (*_OTHERS, "outlier", "volatility"))
     extras += "ar" in result.posterior and not result.model._ar_is_noise
+    extras += len(_paths(shown[0], level))
     heights = [1.6, 1.0, *[1.15] * len(result.periods), *[0.9] * (extras + result.adds_up)]
     size = max(9, 5 * len(shown)), 0.6 + 1.3 * sum(heights)
     figure = plt.figure(figsize=size, layout="constrained")
     shape = len(heights), len(shown)
     axes = figure.subplots(*shape, sharex=True, squeeze=False, height_ratios=heights)
     for column, one in zip(axes.T, shown, strict=True):
-        _decomposition(iter(column), one, of_one_series(one, level))
+        _decomposition(iter(column), one, of_one_series(one, level), level)
     kind = _KINDS.get(result.method, "posterior")
     model = textwrap.shorten(repr(result.model), _LONGEST_CAPTION, placeholder=" ...)")
     if result.combination:
@@ -71,27 +73,76 @@ def chosen_series(each: dict[Any, Result], series: Any) -> list[Result]:
     return [each[label] for label in (each if series is None else labels)]
 
 
-def _decomposition(panels: Iterator[Axes], result: Result, table: pd.DataFrame) -> None:
+def _paths(result: Result, level: float) -> dict[str, pd.DataFrame]:
+    """A sum's moving coefficients and its shocks' volatilities, as bands by their titles."""
+    posterior, draws = result.posterior, {}
+    for name, values in posterior.items() if ORIGIN in result.groups else ():
+        if name == "dynamic_coefficient" or str(name).endswith("_volatility"):
+            kind = (
+                "Coefficient"
+                if name == "dynamic_coefficient"
+                else str(name).replace("_", " ").capitalize()
+            )
+            if values.ndim == 3:
+                draws[kind] = values
+            else:
+                draws |= {f"{kind} of {k}": each for k, each in values.groupby(values.dims[2])}
+    shares, names = [(1 - level) / 2, (1 + level) / 2], ["path", "path_lower", "path_upper"]
+    flat = {title: values.to_numpy().reshape(result.count, -1) for title, values in draws.items()}
+    return {
+        k: pd.DataFrame(np.vstack([v.mean(0), np.quantile(v, shares, 0)]).T, columns=names)
+        for k, v in flat.items()
+    }
+
+
+def _on_counts_scale(result: Result, table: pd.DataFrame) -> pd.DataFrame:
+    """The trend as a mean or a probability, the other components as factors, and y less its mean."""
+    terms = [
+        name for name in ("trend", "seasonal", *OTHER_TERMS) if name in table and name != CALENDAR
+    ]
+    mean = result.sizes * result.transform.inverse(
+        table[terms].sum(axis=1, skipna=False).to_numpy()
+    )
+    shown = np.exp(table.drop(columns=table.filter(regex="^(observed|adjusted|remainder)")))
+    trend = table.filter(like="trend").apply(
+        lambda values: result.transform.inverse(values.to_numpy())
+    )
+    return shown.assign(**trend, remainder=table["observed"] - mean)
+
+
+def _decomposition(
+    panels: Iterator[Axes], result: Result, table: pd.DataFrame, level: float
+) -> None:
     time, has_own_ar = time_axis(table.index), "ar" in table and not result.model._ar_is_noise
     label = "Data" if result.observed.name is None else str(result.observed.name)
     name = result.transform.name(label)
 
     y, trend = result.modelled, table["trend"].to_numpy()
-    if has_zeros := result.has_zeros:
+    has_zeros, factor = result.has_zeros and not result.counts, ""
+    title = "Trend" + " (this and the rest are logs)" * int(has_zeros)
+    if result.counts:
+        table, is_share = _on_counts_scale(result, table), result.counts == "binomial"
+        name, y, trend = label, result.observed.to_numpy(), result.sizes * table["trend"].to_numpy()
+        title += (
+            " of the probability"
+            if is_share
+            else " per unit of exposure" * (SIZES in result.groups)
+        )
+        factor = f" (a factor of the {'odds' if is_share else 'mean'})"
+    elif has_zeros:
         name, y, trend = label, result.observed.to_numpy(), result.transform.inverse(trend)
     ax = panel(next(panels), f"{name} and trend" if result.adds_up else name)
     draw_values(ax, time, y)
     if result.adds_up:
         ax.plot(time, trend, color=BLUE, linewidth=1.5)
-    title = "Trend" + " (this and the rest are logs)" * int(has_zeros)
     draw_band(panel(next(panels), title), time, table, "trend", BLUE, 1.5)
     for period in result.periods:
-        heading = f"Season, period {period_name(period)}"
+        heading = f"Season, period {period_name(period)}{factor}"
         draw_season(panel(next(panels), heading), time, table, period)
     for name, color in _OTHERS.items():
         if name in table:
             draw_band(
-                panel(next(panels), name.split("_")[-1].title()),
+                panel(next(panels), name.split("_")[-1].title() + factor),
                 time,
                 table,
                 name,
@@ -99,10 +150,14 @@ def _decomposition(panels: Iterator[Axes], result: Result, table: pd.DataFrame) 
                 line_width(time),
             )
     if "outlier" in table:
-        _outliers(panel(next(panels), "Outliers"), time, table)
+        _outliers(panel(next(panels), "Outliers" + factor), time, table, float(bool(factor)))
+    for heading, band in _paths(result, level).items():
+        draw_band(panel(next(panels), heading), time, band, "path", BLUE, 1.0)
     title, noise = "Noise" + " where the count is not zero" * int(has_zeros), table.get("remainder")
     if has_own_ar:
-        draw_band(panel(next(panels), "AR process"), time, table, "ar", PURPLE, line_width(time))
+        draw_band(
+            panel(next(panels), "AR process" + factor), time, table, "ar", PURPLE, line_width(time)
+        )
     elif "ar" in table:
         title, noise = "Noise (AR part and remainder)", noise + table["ar"]
     if result.adds_up:
@@ -200,15 +255,16 @@ def draw_season(ax: Axes, time: np.ndarray, table: pd.DataFrame, period: float) 
     legend_above(ax, ncols=step)
 
 
-def _outliers(ax: Axes, time: np.ndarray, table: pd.DataFrame) -> None:
-    """Stems for the means. Those whose band excludes zero get a dot and their band."""
-    ax.vlines(time, 0, table["outlier"], color=RED, linewidth=0.7)
-    clear = ((table["outlier_lower"] > 0) | (table["outlier_upper"] < 0)).to_numpy()
+def _outliers(ax: Axes, time: np.ndarray, table: pd.DataFrame, base: float) -> None:
+    """Stems from the ``base`` to the means. Those whose band excludes it get a dot and their band."""
+    ax.vlines(time, base, table["outlier"], color=RED, linewidth=0.7)
+    clear = ((table["outlier_lower"] > base) | (table["outlier_upper"] < base)).to_numpy()
     lower, upper = table["outlier_lower"][clear], table["outlier_upper"][clear]
     ax.vlines(time[clear], lower, upper, color=RED, alpha=0.25, linewidth=3)
     ax.plot(time[clear], table["outlier"][clear], ".", color=RED, markersize=4)
-    ax.axhline(0, color=RED, linewidth=0.5)
-    _keep_in_view(ax, 2 * table.get("remainder", table["outlier"]).std())
+    ax.axhline(base, color=RED, linewidth=0.5)
+    if not base:
+        _keep_in_view(ax, 2 * table.get("remainder", table["outlier"]).std())
 
 
 def _keep_in_view(ax: Axes, reach: float) -> None:

@@ -1,0 +1,81 @@
+"""``Auto`` on counts and intermittent demand."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy import special
+from support.statistics import assert_mean
+
+import seasonax as sx
+from seasonax.models.auto._counts import Kind, kind_of
+
+pytestmark = pytest.mark.filterwarnings("error::seasonax.DataWarning")
+
+RNG, TIME = np.random.default_rng(0), np.arange(96)
+MONTHS = pd.date_range("2010-01-01", periods=96, freq="MS")
+
+
+@pytest.mark.parametrize(
+    ("y", "kind"),
+    [
+        (RNG.poisson(0.2, 96), Kind.SMALL),
+        (RNG.poisson(3, 96), Kind.SMALL),
+        (RNG.poisson(40, 96), Kind.COUNTS),
+        (RNG.poisson(5000, 96), Kind.OTHER),
+        (RNG.gamma(2, 40, 96) * (RNG.random(96) < 0.3), Kind.INTERMITTENT),
+        (RNG.integers(3, 6, 96), Kind.OTHER),
+        (RNG.poisson(3, 96) - 1, Kind.OTHER),
+        (RNG.gamma(20, 40, 96) * (TIME % 12 < 6), Kind.OTHER),
+    ],
+    ids=["rare", "small", "counts", "large", "lumpy", "ratings", "negative", "closed in winter"],
+)
+def test_it_tells_counts_from_other_data(y, kind):
+    assert kind_of(y * 1.0, (12,)) is kind
+
+
+def test_small_counts_get_whole_forecasts_with_their_season(tmp_path):
+    mean = 3 * np.exp(0.7 * np.cos(TIME * np.pi / 6))
+    y = pd.Series(np.random.default_rng(1).poisson(mean), MONTHS)
+    sx.save(sx.fit(sx.Auto(), y[:84]), tmp_path / "fit.nc")
+    idata = sx.load(tmp_path / "fit.nc")
+    assert list(sx.summary(idata)["members"].index) == ["counts"]
+    assert "y is small counts" in repr(sx.summary(idata))
+    ahead, table = sx.forecast(idata, 12), sx.components(idata)
+    assert (ahead.drop(columns="mean") % 1 == 0).all(axis=None)
+    assert np.corrcoef(ahead["mean"], mean[84:])[0, 1] > 0.95
+    assert ahead["mean"].mean() == pytest.approx(mean.mean(), rel=0.4)
+    np.testing.assert_allclose(table[["trend", "seasonal", "remainder"]].sum(axis=1), y[:84])
+    assert sx.residuals(idata).std() == pytest.approx(1, abs=0.4)  # Five standard errors.
+    assert sx.forecast(sx.update(idata, y[84:]), 1).index[0] == pd.Timestamp("2018-01-01")
+    assert sx.plot(idata).axes
+
+
+def test_its_chance_of_a_sale_and_its_mean_are_right():
+    rng, errors = np.random.default_rng(2), []
+    for rate in rng.uniform(0.2, 1.5, 60):
+        paths = sx.predict(sx.fit(sx.Auto(()), rng.poisson(rate, 48)), 1).to_numpy()
+        errors.append([paths.mean() - rate, np.mean(paths > 0) + special.expm1(-rate)])
+    assert_mean(errors)
+
+
+def test_a_slip_among_small_counts_is_left_out_but_a_sale_is_not():
+    y = np.random.default_rng(3).poisson(0.3, 60).astype(float)
+    sx.fit(sx.Auto(()), np.append(y, 6))
+    with pytest.warns(sx.DataWarning, match="leaves it out"):
+        assert sx.forecast(sx.fit(sx.Auto(()), np.append(y, 900)), 1)["mean"].item() < 1
+
+
+def test_lumpy_demand_keeps_its_zeros():
+    rng = np.random.default_rng(4)
+    y = rng.gamma(4, 0.05, 200) * (rng.random(200) < 0.25)
+    paths = sx.predict(sx.fit(sx.Auto(()), y), 1).to_numpy()
+    assert (np.median(paths), paths.mean()) == pytest.approx((0, 0.05), abs=0.025)
+
+
+@pytest.mark.slow
+def test_larger_counts_are_pooled_and_whole():
+    idata = sx.fit(sx.Auto(), pd.Series(np.random.default_rng(5).poisson(40, 96), MONTHS))
+    assert sx.summary(idata)["members"].loc["counts", "weight"] > 0.3
+    ahead = sx.forecast(idata, 3)[["lower", "median", "upper"]]
+    assert (ahead % 1 == 0).all(axis=None)
+    np.testing.assert_allclose(ahead.iloc[0], [28, 40, 53], atol=4)
