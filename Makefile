@@ -5,7 +5,8 @@ PYTEST := $(BIN)/python -m pytest -q -n 2 --dist loadfile
 
 .PHONY: demo test test-all test-docs test-oldest lint notebooks reference bench bench-tables bench-nuts \
 	bench-decomp bench-decomp-paper bench-bats bench-bats-accuracy bench-mbsts bench-mbsts-paper \
-	bench-adjust bench-auto bench-awkward bench-bands bench-lags bench-real bench-stahl bench-long peers
+	bench-adjust bench-auto bench-awkward bench-bands bench-lags bench-real bench-stahl bench-long \
+	bench-panels bench-sums peers
 
 demo: $(VENV)/.installed
 	$(BIN)/seasonax demo
@@ -78,6 +79,12 @@ bench-stahl: $(VENV)/.with-test
 
 bench-long: $(VENV)/.with-test
 	$(BIN)/python benchmarks/long_series.py
+
+bench-sums: $(VENV)/.with-test
+	$(BIN)/python benchmarks/sums.py
+
+bench-panels: $(VENV)/.with-test
+	$(BIN)/python benchmarks/panels.py
 
 bench-adjust: $(VENV)/.with-test
 	$(BIN)/python benchmarks/adjustment.py

@@ -86,7 +86,7 @@ def _paths(result: Result, level: float) -> dict[str, pd.DataFrame]:
             if values.ndim == 3:
                 draws[kind] = values
             else:
-                draws |= {f"{kind} of {k}": each for k, each in values.groupby(values.dims[2])}
+                draws |= {f"{kind} of {k}": each for k, each in values.groupby(str(values.dims[2]))}
     shares, names = [(1 - level) / 2, (1 + level) / 2], ["path", "path_lower", "path_upper"]
     flat = {title: values.to_numpy().reshape(result.count, -1) for title, values in draws.items()}
     return {
@@ -96,7 +96,7 @@ def _paths(result: Result, level: float) -> dict[str, pd.DataFrame]:
 
 
 def _on_counts_scale(result: Result, table: pd.DataFrame) -> pd.DataFrame:
-    """The trend as a mean or a probability, the other components as factors, and y less its mean."""
+    """The trend as a mean or a probability, other components as factors, and y less its mean."""
     terms = [
         name for name in ("trend", "seasonal", *OTHER_TERMS) if name in table and name != CALENDAR
     ]
@@ -256,7 +256,7 @@ def draw_season(ax: Axes, time: np.ndarray, table: pd.DataFrame, period: float) 
 
 
 def _outliers(ax: Axes, time: np.ndarray, table: pd.DataFrame, base: float) -> None:
-    """Stems from the ``base`` to the means. Those whose band excludes it get a dot and their band."""
+    """Stems from ``base`` to the means. Those whose band excludes it get a dot and their band."""
     ax.vlines(time, base, table["outlier"], color=RED, linewidth=0.7)
     clear = ((table["outlier_lower"] > base) | (table["outlier_upper"] < base)).to_numpy()
     lower, upper = table["outlier_lower"][clear], table["outlier_upper"][clear]

@@ -48,10 +48,8 @@ class Function(Model):
         return self.name
 
     def __repr__(self) -> str:
-        return (
-            self.text
-            or f"<NumPyro function {self.name}{f', priors={dict(self.priors)}' * bool(self.priors)}>"
-        )
+        given = f", priors={dict(self.priors)}" * bool(self.priors)
+        return self.text or f"<NumPyro function {self.name}{given}>"
 
     def __call__(self, *arguments: Any, **options: Any) -> None:
         if self.function is None:

@@ -91,7 +91,7 @@ class Estimator(Protocol):
 
 
 class Member(NamedTuple):
-    """A model with a Gaussian or a counted future, as one of several whose forecasts are combined."""
+    """A model with a Gaussian or counted future, among several whose forecasts are combined."""
 
     name: str
     model: "Model"

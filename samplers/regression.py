@@ -14,7 +14,7 @@ independent N(0, prior_scale^2) priors, with ``prior_scale`` of shape () or (reg
 """
 
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
@@ -152,7 +152,7 @@ def step_with_priors(
     places, walks = np.repeat(np.arange(count), len(_WALKS)), np.tile(_WALKS, count)
     places, walks = np.tile(places, _ROUNDS), np.tile(walks, _ROUNDS)
 
-    def move(old: Array, inputs: tuple[Array, ...]) -> tuple[Array, Array]:
+    def move(old: Array, inputs: tuple[Any, ...]) -> tuple[Array, Array]:
         place, walk, normal, allowance = inputs
         precision, pull = gram[place, place], score[place] - gram[place] @ old
         walked = walk * normal * lax.rsqrt(precision + spread[place] ** -2)

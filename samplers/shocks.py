@@ -100,7 +100,11 @@ def step(
         (score, precision, has_moved), (loadings, error, variance, gain, offers) = later, inputs
         moves = []
         for states, (changes, odds), is_after_move in zip(places, offers, has_moved, strict=True):
-            new_score, new_precision, total = score, precision, jnp.where(is_after_move, *odds)
+            new_score, new_precision, total = (
+                score,
+                precision,
+                jnp.where(is_after_move, odds[0], odds[1]),
+            )
             for place, change in zip(states, changes, strict=True):
                 column, pull = new_precision[place], new_score[place]
                 ratio = 1 + change * column[place]

@@ -402,7 +402,7 @@ class Result:
     @property
     def counts(self) -> str | None:
         """Their distribution, if the model is one of counts."""
-        return self.metadata.get(COUNTS, self.model._counts)  # type: ignore[no-any-return]
+        return self.metadata.get(COUNTS, self.model._counts)
 
     @property
     def sizes(self) -> np.ndarray:

@@ -94,7 +94,7 @@ class Target:
         point = jax.jit(first)() if near else optax.tree.zeros_like(jax.eval_shape(first))
         self._near, self._unravel = ravel_pytree(point)
         self.size = len(self._near)
-        # An ARMA coefficient has a site only under a given prior, and soon leaves its stable region.
+        # An ARMA coefficient has a site only under a given prior, and is soon unstable.
         reach = {
             k: np.full(v.shape, 0.01 if "_coefficient[" in k else 0.5) for k, v in point.items()
         }

@@ -158,6 +158,6 @@ def stationary_start(priors: Priors, order: int, kind: str = "ar") -> np.ndarray
     sizes = np.abs(to_correlations(-tries.T if kind == "ma" else tries.T)).max(axis=0)
     if not (allowed := np.flatnonzero(sizes < 1)).size:
         raise InputError(
-            f"priors leaves the {kind.upper()} coefficients no stable values. Pass smaller or wider ones."
+            f"priors leaves the {kind.upper()} coefficients no stable values. Widen them."
         )
     return np.asarray(tries[allowed[np.argsort(sizes[allowed])[len(allowed) // 10]]])

@@ -150,7 +150,8 @@ def _classes() -> dict[str, type]:
     import numpyro.distributions as dist
 
     def family(kind: type) -> list[type]:
-        return [kind, *(each for child in kind.__subclasses__() for each in family(child))]
+        children: list[type] = kind.__subclasses__()
+        return [kind, *(each for child in children for each in family(child))]
 
     roots = dist.Distribution, dist.transforms.Transform, dist.constraints.Constraint
     every = [kind for root in roots for kind in family(root)]

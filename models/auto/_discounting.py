@@ -79,7 +79,7 @@ def factors(shares: np.ndarray) -> np.ndarray:
 
 
 class Level(NamedTuple):
-    """The posterior on the grid. Sums have shape (discount, time), and are those before each time."""
+    """The posterior on the grid. Its sums, of shape (discount, time), stop before each time."""
 
     discounts: np.ndarray
     dispersions: np.ndarray  # the variance over the mean
@@ -89,7 +89,7 @@ class Level(NamedTuple):
 
     @classmethod
     def of(cls, y: np.ndarray, factor: np.ndarray) -> "Level":
-        """Zeros before the first sale are passed over, since the item may not have been on offer."""
+        """Zeros before the first sale are passed over, since the item may not have been sold."""
         is_used = ~np.isnan(y) & (np.arange(len(y)) >= np.argmax(y > 0))
         used, discounts = np.flatnonzero(is_used), 1 - _FORGETTING
         values, exposure = y[used], factor[used]

@@ -179,7 +179,7 @@ def with_own_sites(
     structure: Structure, sites: dict[str, Any], unit: Any, x_scale: Any
 ) -> dict[str, Any]:
     """With those that the handler adds. Any axis of draws comes first."""
-    more = {}
+    more: dict[str, Any] = {}
     if names_lags(structure.priors):
         lags = to_coefficients(sites["ar_correlations"])
         more |= {row: lags[..., i] for i, row in enumerate(lag_rows(structure.ar_order))}

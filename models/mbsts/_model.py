@@ -49,7 +49,7 @@ def run(spec: Options, y: Any, x: Any, shape: Any, units: dict[str, Any], has_st
     mean = scaling.center + np.arange(len(data.y))[:, None] * data.known_slope
     effect, states = jnp.zeros(()), None
     if structure.candidates:
-        odds = np.where(given.is_named(plan.rows.coefficients), -np.inf, data.slab.log_odds)
+        odds: Any = np.where(given.is_named(plan.rows.coefficients), -np.inf, data.slab.log_odds)
         usual = _coefficients(structure, data.slab._replace(log_odds=odds))
         effect = _parameters.regression(
             structure, _with_given(given, plan.rows.coefficients, usual), data

@@ -98,7 +98,7 @@ def cycle(period: float | tuple[float, float] | None = None, shocks: str = "norm
             1.5 of the longest season, or 3, and half of the length.
     """
     ends = [] if period is None else listed(period)
-    is_valid = all(isinstance(end, Real) and 2 < end < float("inf") for end in ends)
+    is_valid = all(isinstance(end, Real) and 2 < float(end) < float("inf") for end in ends)
     if not (
         is_valid
         and (period is None or (len(ends) == 2 and ends[0] < ends[1]) or not is_listed(period))

@@ -113,7 +113,8 @@ class Assembled(Options):
 
     def density(self, data: Data) -> Density | None:
         assembly, arrays = self._bound(data)
-        layout, calls = _problem.bind(assembly, arrays, data.x), []
+        layout = _problem.bind(assembly, arrays, data.x)
+        calls: list[Callable[[Array], _assembly.Latent]] = []  # The latest run of the function.
 
         def function() -> None:
             calls[:] = [_model.model(assembly, arrays, data.y)]
@@ -166,7 +167,7 @@ class Assembled(Options):
         rows |= _option.lag_priors(self.ar_order, "2 Beta(8, 8) - 1")
         if (term := assembly.regression) is not None:
             for place, name in enumerate(term.names):
-                size = term.unit(setting) / arrays.x_scale[place]
+                size = float(term.unit(setting) / arrays.x_scale[place])
                 chance = term.inclusion if place in term.selected else None
                 rows[_option.coefficient_row(name)] = _option.coefficient_prior(
                     size, place in term.shrunken, chance
@@ -206,7 +207,7 @@ class Assembled(Options):
         if not self.counts:
             return None
         draws = fit.draws()
-        link = sum(draws[name] for name in ("trend", *OTHER_TERMS) if name in draws)
+        link = sum((draws[name] for name in OTHER_TERMS if name in draws), draws["trend"])
         link = link + (draws["seasonal"].sum(axis=1) if "seasonal" in draws else 0.0)
         is_known = ~np.isnan(link + (sizes := self._sizes(data)))
         counts = _scipy(self.counts, np.nan_to_num(link), np.nan_to_num(sizes), draws)

@@ -3,7 +3,7 @@
 from collections.abc import Container
 from dataclasses import dataclass
 from itertools import accumulate
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
@@ -29,10 +29,10 @@ from ._term import Parameter, Setting, States, Term, Values, rows_of
 class Data(NamedTuple):
     """A series, padded to its size class."""
 
-    y: Array  # (time,), NaN where unobserved. Unless it counts, its center has been taken off.
-    sizes: Array  # (time,), each count's exposure or trials
-    design: Array  # (time, column), of all the terms that are columns
-    x_scale: Array  # (regressor,), by which the regression's were divided
+    y: Any  # (time,), NaN where unobserved. Unless it counts, its center has been taken off.
+    sizes: Any  # (time,), each count's exposure or trials
+    design: Any  # (time, column), of all the terms that are columns
+    x_scale: Any  # (regressor,), by which the regression's were divided
     setting: Setting  # without the regressors' names, which are no array
 
 
@@ -84,8 +84,8 @@ class Assembly:
             for name, parameter in term.parameters(setting).items():
                 if name in found or not isinstance(parameter, Parameter):
                     raise InputError(
-                        f"{term!r} has the parameter {name!r}, which is no parts.Parameter or which "
-                        "another part has too. Give each a prior, a start and a name of its own."
+                        f"{term!r} has the parameter {name!r}, which is no parts.Parameter or "
+                        "which another part has too. Give each a prior, a start and its own name."
                     )
                 found[name] = parameter
         return found
@@ -123,9 +123,12 @@ class Assembly:
                 block = (
                     block if isinstance(block, Block) else kalman.Dense(jnp.asarray(block, float))
                 )
-                arrays = (rows_of(each, setting, block.size) for each in states[1:3])
+                loadings, variance = (rows_of(each, setting, block.size) for each in states[1:3])
                 start = jnp.asarray(states.start, float).reshape(block.size, -1)
-                found[term] = slice(first, first + block.size), States(block, *arrays, start)
+                found[term] = (
+                    slice(first, first + block.size),
+                    States(block, loadings, variance, start),
+                )
                 first += block.size
         return found
 

@@ -1,6 +1,8 @@
 """Run any sum on from the end of each posterior draw."""
 
 from collections.abc import Mapping
+from functools import partial
+from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -14,7 +16,7 @@ from . import _record
 from ._assembly import Assembly, Data, Latent
 from ._problem import shapes
 from ._states import Moving
-from ._term import Values
+from ._term import Term, Values
 
 
 def simulate(
@@ -27,18 +29,12 @@ def simulate(
     last, count = int(data.setting.length) - 1, len(draws["trend"])
     latent, setting = shapes(assembly, data), assembly.setting(data)
     values = _record.values_at_end(assembly, data, latent, draws)
-    cut = {name: np.asarray(getattr(data, name))[last:] for name in ("y", "sizes", "design")}
-    ahead = data.setting._replace(
-        time=np.asarray(setting.time)[last:], x=np.asarray(setting.x)[last:]
-    )
-    data = data._replace(**cut, setting=ahead)  # type: ignore[arg-type]
+    times: dict[str, Any] = {name: getattr(setting, name)[last:] for name in ("time", "x")}
+    rows = {name: getattr(data, name)[last:] for name in ("y", "sizes", "design")}
+    data = data._replace(**rows, setting=data.setting._replace(**times))
     one = {name: each[0] for name, each in values.items()}
-    if (
-        assembly.timed(setting)
-        - jax.eval_shape(
-            lambda *both: _extended(assembly, jax.random.key(0), *both), one, data
-        ).keys()
-    ):
+    extended = jax.eval_shape(partial(_extended, assembly), jax.random.key(0), one, data)
+    if assembly.timed(setting) - extended.keys():
         return None
     ends = (draws.get(name, np.zeros((count, 0))) for name in (_record.COLUMNS, _record.LAST_STATE))
     return np.asarray(compiled(_paths, assembly)(np.uint32(seed), data, values, *ends))
@@ -61,7 +57,7 @@ def _paths(assembly: Assembly, seed: Array, data: Data, *draws: Array) -> Array:
         latent_key, shock_key, noise_key = split(light_key(key), 3)
         values = values | _extended(assembly, latent_key, values, data)
         blocks = assembly.blocks(values, setting)
-        most = {
+        most: dict[Term, Array] = {
             t: t.largest_shock(setting) ** 2
             for t in blocks
             if isinstance(t, Moving) and t.shocks.is_sparse

@@ -74,7 +74,7 @@ def model(assembly: Assembly, data: Data, y: Any) -> Callable[[Array], Latent]:
     is_seen = ~np.isnan(np.asarray(data.y))
     if noise is not None:
         variance = noise[1].shock_variance * jnp.append(ratio**2 + 0 * center, 1.0)[:, None]
-        series = _Led(noise[1]._replace(shock_variance=variance), center)
+        series = _Led(noise[1]._replace(shock_variance=variance), jnp.asarray(center))
         y = numpyro.sample("y", series, obs=None if y is None else jnp.where(is_seen, y, jnp.nan))
     else:
         if assembly.counts:

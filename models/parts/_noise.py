@@ -30,7 +30,7 @@ class Overdispersion(Term):
         return (OVERDISPERSION,)
 
 
-def size_of(overdispersion: Array) -> Array:
+def size_of(overdispersion: Array | np.ndarray) -> Array:
     return jnp.maximum(overdispersion, _LEAST_OVERDISPERSION) ** -2
 
 

@@ -71,8 +71,8 @@ class Options(Model):
             )
         if self.counts and (self.volatility or self.student):
             raise InputError(
-                f"{'volatility' if self.volatility else 'student_t'}() describes normal noise, which "
-                "counts lack. For extra spread use negative_binomial(), outliers(), or "
+                f"{'volatility' if self.volatility else 'student_t'}() describes normal noise, "
+                "which counts lack. For extra spread use negative_binomial(), outliers(), or "
                 "autoregression() with such shocks."
             )
 

@@ -55,8 +55,8 @@ def _seasons(options: Options, length: int) -> Iterator[Term]:
             yield _states.Drift(Shocks.of("drift", kind or "normal", label), season)
         elif kind:
             raise InputError(
-                f"shocks is {kind!r} for the period {label}, but a season that long drifts by a few "
-                "slow waves, which take no shocks. Leave shocks out."
+                f"shocks is {kind!r} for the period {label}, but a season that long drifts by a "
+                "few slow waves, which take no shocks. Leave shocks out."
             )
     if options.cycle:
         kind, period = options.cycle
@@ -88,9 +88,9 @@ def _regressions(options: Options, regressors: tuple[str, ...]) -> Iterator[Term
 def _disturbances(options: Options) -> Iterator[Term]:
     if options.outliers:
         yield _states.Outliers(Shocks("outlier_scale", (HorseshoePlus("outlier_{}"),)))
-    order, start = options.ar_order, ()
+    order, start = options.ar_order, tuple[float, ...]()
     if order and names_lags(options.priors):
-        start = tuple(stationary_start(options.priors, order).tolist())  # type: ignore[assignment]
+        start = tuple(stationary_start(options.priors, order).tolist())
     is_noise = bool(order) and not (options.counts or options.ar_shocks)
     if order and not is_noise:
         shocks = Shocks.of("ar", options.ar_shocks or "normal")

@@ -70,12 +70,13 @@ def arrays(
     center, scale, (fast, slow) = found
     numbers = (xp.asarray(each, float) for each in (center, scale, scale * fast, scale * slow))
     x_size = np.sqrt(np.mean(x[:length] ** 2, axis=0))
+    fields: list[Any] = [np.arange(size), np.int64(length), x, (), *numbers, x_size]
     return Data(
         xp.pad(y - (0 if assembly.counts else center), (0, size - len(y)), constant_values=np.nan),
         np.pad(np.nan_to_num(sizes, nan=1.0), (0, size - len(sizes)), constant_values=1.0),
         np.hstack([np.zeros((size, 0)), *designs]),
         x_scale[places],
-        Setting(np.arange(size), np.int64(length), x, (), *numbers, x_size),
+        Setting(*fields),
     )
 
 

@@ -1,6 +1,7 @@
 """The kinds of shock: a scale, and any factors that change its variance from time to time."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
 from typing import ClassVar
@@ -294,7 +295,7 @@ class Volatility(Factor):
         return dict(zip((*names, self.path), (kept, *moved), strict=True))
 
 
-_FACTORS = {
+_FACTORS: dict[str, Callable[[str], Factor]] = {
     "student": Student,
     "horseshoe": Horseshoe,
     "dynamic_horseshoe": DynamicHorseshoe,

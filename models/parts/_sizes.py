@@ -27,7 +27,7 @@ def check_sizes(name: str, sizes: Any) -> Sizes:
     if isinstance(sizes, Real) or np.ndim(sizes) == 0:
         is_whole = name != "trials" or (isinstance(sizes, Real) and sizes % 1 == 0)
         if isinstance(sizes, bool) or not (
-            isinstance(sizes, Real) and 0 < sizes < np.inf and is_whole
+            isinstance(sizes, Real) and 0 < float(sizes) < np.inf and is_whole
         ):
             kind = "whole number" if name == "trials" else "number"
             raise InputError(

@@ -10,8 +10,9 @@ import numpyro
 import numpyro.distributions as dist
 from jax import Array
 
-from ...samplers import kalman, shocks
+from ...samplers import kalman
 from ...samplers._autoregression import stationary, to_coefficients, to_correlations
+from ...samplers.shocks import Local
 from ...series._periods import season_name
 from .._components._seasons import Season
 from .._given._option import POSITIVE, lag_domain, lag_rows
@@ -96,7 +97,7 @@ class Moving(Term, ABC):
     def ahead(self, key: Array, values: Values, setting: Setting) -> Values:
         return self.shocks.ahead(key, values, setting)
 
-    def locals(self, values: Values, setting: Setting, first_state: int) -> dict[str, shocks.Local]:
+    def locals(self, values: Values, setting: Setting, first_state: int) -> dict[str, Local]:
         """The factors that can move with the states integrated out, by their latent's name.
 
         They have one more time, as the sum's system has.
@@ -105,7 +106,7 @@ class Moving(Term, ABC):
         size = self.reach(setting) * values[self.shocks.scale]
         for factor in (factor for factor in self.shocks.factors[:1] if factor.family):
             usual = self.is_active(setting) * self.shocks.variance(values, factor)
-            found[factor.path] = shocks.Local(
+            found[factor.path] = Local(
                 factor.family,
                 tuple((first_state + places).tolist()),
                 jnp.append(usual, 0.0)[:, None] * self.weights[places] ** 2,
@@ -231,13 +232,16 @@ class Cycle(Moving):
         if not isinstance(self.period, float):
             high = jnp.maximum(setting.length / 2, 2 * _SHORTEST_CYCLE)
             low = jnp.clip(_CYCLE_IN_SEASONS * self.longest_season, _SHORTEST_CYCLE, high / 2)
-            low, high = self.period or (low, high)
+            low, high = map(jnp.asarray, self.period or (low, high))
             middle = jnp.sqrt(low * high)
             found["cycle_period"] = Parameter(dist.LogUniform(low, high), middle, (2.0, np.inf))
         return found
 
     def _dynamics(self, values: Values, setting: Setting) -> tuple[Any, Any, Any]:
-        kept, angle = values["cycle_damping"], 2 * jnp.pi / values.get("cycle_period", self.period)
+        kept, angle = (
+            values["cycle_damping"],
+            2 * jnp.pi / jnp.asarray(values.get("cycle_period", self.period)),
+        )
         transition = kalman.Rotation((kept * jnp.cos(angle))[None], (kept * jnp.sin(angle))[None])
         size = self._first_size(values, setting)
         return transition, only_first(2), jnp.eye(2) * size / jnp.sqrt(1 - kept**2)
@@ -327,7 +331,7 @@ class Autoregression(Moving):
             numpyro.factor("ar_is_stable", self._log_prior(values, setting))
         return super().prior(values, setting)
 
-    def locals(self, values: Values, setting: Setting, first_state: int) -> dict[str, shocks.Local]:
+    def locals(self, values: Values, setting: Setting, first_state: int) -> dict[str, Local]:
         return {} if self.is_noise else super().locals(values, setting, first_state)
 
     def _scale(self, setting: Setting) -> Parameter:

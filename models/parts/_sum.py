@@ -141,8 +141,8 @@ class Part(Term):
     """Subclass this for a part of your own, and add an instance to any sum.
 
     Write only the methods that it needs. ``parameters`` with ``states`` or ``effect`` is often all,
-    and the sweep then samples it. Further unknowns need ``latents``, their ``prior`` and a ``step``.
-    ``component`` and ``columns`` may be plain attributes.
+    and the sweep then samples it. Further unknowns need ``latents``, their ``prior`` and a
+    ``step``. ``component`` and ``columns`` may be plain attributes.
     """
 
     def __add__(self, other: Any) -> Parts:

@@ -34,7 +34,7 @@ class Setting(NamedTuple):
 
 
 class Parameter(NamedTuple):
-    """One number. Metropolis moves it with every state integrated out, and ``priors`` may name it."""
+    """One number, which Metropolis moves with the states integrated out. ``priors`` may name it."""
 
     prior: Any  #: a NumPyro distribution
     start: Any  #: a plausible value, around which chains start
