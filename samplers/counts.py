@@ -35,7 +35,7 @@ from jax.nn import log_sigmoid, sigmoid
 
 from ._random import exponential, inverse_gaussian, split
 
-__all__ = ["Info", "Likelihood", "step", "tune"]
+__all__ = ["Info", "Likelihood", "stand_in", "step", "tune"]
 
 State = TypeVar("State")
 
@@ -157,6 +157,14 @@ def step(
     _, moved, passes, is_back = lax.while_loop(lambda c: ~c[3] & (c[2] < most), one_pass, start)
     is_taken = is_back | (warming_passes > 0)
     return jax.tree.map(partial(jnp.where, is_taken), moved, state), Info(is_back * 1.0, passes)
+
+
+def stand_in(likelihood: Likelihood, anchor: Array) -> Callable[[Array], Array]:
+    """Each time's log-likelihood of a signal, with the Gaussian values integrated out.
+
+    The kernel of ``step`` may use this in place of those values, so as to make large jumps.
+    """
+    return _Hyperbola.near(likelihood, anchor).log_density
 
 
 def tune(anchor: Array, signal: Array, weight: Array, is_logit: bool = False) -> Array:

@@ -10,6 +10,7 @@ from jax import Array
 
 from ...samplers import kalman, metropolis, regression, shocks
 from ...samplers._random import split, standard_normal
+from ...series._errors import InputError
 from .._given._scalar import Scalar
 from ._assembly import Assembly, Data, Latent, led
 from ._columns import Columns
@@ -86,6 +87,21 @@ def gaussian_pass(
     return Chain(given.step_terms(keys[5], latent), accepted)
 
 
+def term_pass(
+    assembly: Assembly,
+    data: Data,
+    term: Term,
+    of_signal: Callable[[Array], Array],
+    key: Array,
+    chain: Chain,
+    y: Array,
+    variance: Array,
+) -> Chain:
+    """A user's kernel for counts. It may integrate out their stand-ins, so nothing else shares those."""
+    given = _Given(assembly, data, assembly.setting(data), y, variance)
+    return chain._replace(latent=given.step_term(key, chain.latent, term, of_signal))
+
+
 class _Given(NamedTuple):
     """What a pass conditions on."""
 
@@ -154,26 +170,42 @@ class _Given(NamedTuple):
         }
 
     def step_terms(self, key: Array, latent: Latent) -> Latent:
-        """Each term's own kernel."""
-        assembly, setting = self.assembly, self.setting
-        scalars = assembly.scalars(setting)
-        for term, its_key in zip(assembly.terms, split(key, len(assembly.terms)), strict=True):
-            if not term.latents(setting) or isinstance(term, Columns):
-                continue
-            values, blocks = latent.values, assembly.blocks(latent.values, setting)
-            places, residual = slice(0), self.y - assembly.signal(latent, self.data)
-            residual += assembly.effects(values, setting).get(term, 0.0)
-            if term in blocks:
-                places, states = blocks[term]
-                residual += jnp.sum(states.loadings * latent.states[:, places], axis=1)
-            arrays = latent.states[:, places], latent.shocks[:, places]
-            drawn = Drawn(
-                *arrays, None if assembly.has_ar_noise else residual, self.noise(values), scalars
-            )
-            moved = term.step(term._key(its_key), values, setting, drawn)
-            moved = {name: jnp.asarray(value, values[name].dtype) for name, value in moved.items()}
-            latent = latent._replace(values=values | moved)
+        """Each term's own kernel, but for those that ``term_pass`` moves."""
+        terms = self.assembly.terms
+        for term, its_key in zip(terms, split(key, len(terms)), strict=True):
+            is_apart = self.variance is not None and term._kernel_moves_signal
+            if term.latents(self.setting) and not (isinstance(term, Columns) or is_apart):
+                latent = self.step_term(its_key, latent, term, None)
         return latent
+
+    def step_term(
+        self, key: Array, latent: Latent, term: Term, of_signal: Callable[[Array], Array] | None
+    ) -> Latent:
+        assembly, setting, values = self.assembly, self.setting, latent.values
+        places, blocks, variance = slice(0), assembly.blocks(values, setting), self.noise(values)
+        others = assembly.signal(latent, self.data) - assembly.effects(values, setting).get(
+            term, 0.0
+        )
+        if term in blocks:
+            places, states = blocks[term]
+            others -= jnp.sum(states.loadings * latent.states[:, places], axis=1)
+
+        def log_likelihood(effect: Array) -> Array:
+            signal = others + effect
+            found = (
+                -((self.y - signal) ** 2) / variance / 2 if of_signal is None else of_signal(signal)
+            )
+            return jnp.where(jnp.isnan(self.y), 0.0, found)
+
+        noise = None if assembly.has_ar_noise else (self.y - others, variance, log_likelihood)
+        drawn = Drawn(
+            latent.states[:, places], latent.shocks[:, places], noise, assembly.scalars(setting)
+        )
+        moved = term.step(term._key(key), values, setting, drawn)
+        if unknown := moved.keys() - values.keys():
+            raise InputError(f"{term!r} returns {unknown.pop()!r} from step. Start it in latents.")
+        moved = {name: jnp.asarray(value, values[name].dtype) for name, value in moved.items()}
+        return latent._replace(values=values | moved)
 
 
 def _metropolis(

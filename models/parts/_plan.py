@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 
+from ...samplers.volatility import PERSISTENCE_PRIOR
 from ...series._calendar._events import PREFIXES
 from ...series._errors import InputError, first_few
 from ...series._periods import period_name
@@ -101,7 +102,7 @@ def _disturbances(options: Options) -> Iterator[Term]:
         limits = _states.BASTION.volatility_prior, _states.BASTION.volatility_limit
         factors = (
             [Student("{}")] * options.student,
-            [Volatility("{}", *limits)] * options.volatility,
+            [Volatility("{}", *limits, PERSISTENCE_PRIOR)] * options.volatility,
         )
         noise = Shocks("noise_scale", (*factors[0], *factors[1]))
         yield (

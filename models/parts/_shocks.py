@@ -225,6 +225,8 @@ class DynamicHorseshoe(Horseshoe):
 class Volatility(Factor):
     prior_scale: float = 0.3
     limit: float = np.inf
+    # Kim, Shephard and Chib's. A state's shocks are unseen, and would else be left with no eras.
+    persistence_prior: tuple[float, float] = (20.0, 1.5)
 
     @property
     def path(self) -> str:
@@ -243,9 +245,7 @@ class Volatility(Factor):
         if self.limit < np.inf:
             prior = dist.TruncatedNormal(0.0, self.prior_scale, low=0.0, high=self.limit)
         return {
-            self.persistence: Parameter(
-                signed_beta(*volatility.PERSISTENCE_PRIOR), 0.8, CORRELATION
-            ),
+            self.persistence: Parameter(signed_beta(*self.persistence_prior), 0.8, CORRELATION),
             self.scale: Parameter(prior, 0.1, POSITIVE),
         }
 

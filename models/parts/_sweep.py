@@ -11,7 +11,7 @@ from ...samplers import counts, metropolis
 from ...samplers._random import light_key, open_uniform, split
 from . import _noise, _record
 from ._assembly import Assembly, Data, Latent
-from ._pass import Chain, gaussian_pass, moved_by_metropolis
+from ._pass import Chain, gaussian_pass, moved_by_metropolis, term_pass
 from ._term import Values
 
 _FIRST_STEP = 0.5
@@ -73,21 +73,29 @@ class Sweep:
         values = state.chain.latent.values
         likelihood = _noise.likelihood(assembly.counts, values, data)
         passes = jnp.minimum(-(-state.warmed // _SWEEPS_PER_WARMING_PASS), _MOST_WARMING_PASSES)
-        chain, info = counts.step(
-            pass_key, state.chain, one_pass, signal_of, likelihood, state.anchor, passes
-        )
+        kernels, setting = [one_pass], assembly.setting(data)
+        for term in (
+            term for term in assembly.terms if term._kernel_moves_signal and term.latents(setting)
+        ):
+            kernels.append(
+                partial(term_pass, assembly, data, term, counts.stand_in(likelihood, state.anchor))
+            )
+        chain, info = state.chain, counts.Info(jnp.ones(()), jnp.ones((), int))
+        for kernel, its_key in zip(kernels, split(pass_key, len(kernels)), strict=True):
+            chain, (is_back, made) = counts.step(
+                its_key, chain, kernel, signal_of, likelihood, state.anchor, passes
+            )
+            info = counts.Info(info.acceptance * is_back, jnp.maximum(info.passes, made))
         if (name := _noise.OVERDISPERSION) in values:
-            scalar = assembly.scalars(assembly.setting(data))[name]
+            scalar = assembly.scalars(setting)[name]
             density = partial(_noise.overdispersion_log_likelihood, signal_of(chain), data)
             values = chain.latent.values | {name: scalar.redraw(noise_key, values[name], density)}
             chain = chain._replace(latent=chain.latent._replace(values=values))
         # `tune` is not given the data, and so the anchors move here.
-        link = signal_of(chain) + data.setting.center
-        weight = (state.warmed > 0) * 4 / (state.warmed + 4.0)
-        anchor = counts.tune(
-            state.anchor + data.setting.center, link, weight, assembly.counts == "binomial"
-        )
-        anchor = jnp.where(state.warmed > 0, anchor - data.setting.center, state.anchor)
+        center, weight = setting.center, (state.warmed > 0) * 4 / (state.warmed + 4.0)
+        links = state.anchor + center, signal_of(chain) + center
+        tuned = counts.tune(*links, weight, assembly.counts == "binomial") - center
+        anchor = jnp.where(state.warmed > 0, tuned, state.anchor)
         return state._replace(chain=chain, anchor=anchor), info
 
     def tune(self, state: State, info: counts.Info, rate: Array) -> State:

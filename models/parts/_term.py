@@ -61,27 +61,35 @@ class Drawn:
 
     states: Array  #: (time, state), the part's own
     shocks: Array  #: (time, state), those that led to them
-    _residual: Array | None
-    _variance: Array
+    _noise: tuple[Array, Array, Callable[[Array], Array]] | None
     _scalars: Mapping[str, Scalar]
+
+    def log_likelihood(self, effect: Any) -> Array:
+        """Of each time, up to a constant, if this were all that the part adds there."""
+        return self._independent[2](effect)
 
     @property
     def residual(self) -> Array:
         """(time,), y less every other part, and NaN where unobserved.
 
-        It is normal around the part's own effect. For counts it is their Gaussian stand-in.
+        It is normal around what the part adds. For counts it is their Gaussian stand-in, which
+        leans toward the last draw. So use either this or ``log_likelihood``, and that for big jumps.
         """
-        if self._residual is None:
-            raise InputError(
-                "A part reads its residual, which needs independent noise, but autoregression "
-                "makes the noise itself correlated. Use autoregression(shocks='normal')."
-            )
-        return self._residual
+        return self._independent[0]
 
     @property
     def variance(self) -> Array:
         """(time,), that of ``residual``."""
-        return self._variance
+        return self._independent[1]
+
+    @property
+    def _independent(self) -> tuple[Array, Array, Callable[[Array], Array]]:
+        if self._noise is None:
+            raise InputError(
+                "A part's kernel reads y, which needs independent noise, but autoregression makes "
+                "the noise itself correlated. Use autoregression(shocks='normal')."
+            )
+        return self._noise
 
     def redraw(
         self, key: Array, name: str, values: Values, log_likelihood: Callable[[Array], Array]
@@ -92,6 +100,8 @@ class Drawn:
 
 class Term:
     """Every method is optional. ``values`` holds all parameters and latent arrays by name."""
+
+    _kernel_moves_signal = False
 
     @property
     def component(self) -> str:

@@ -61,13 +61,20 @@ class Stoppages(parts.Part):
         return -values["loss"] * values["is_stopped"]
 
     def step(self, key, values, setting, drawn):
-        gain = -values["loss"] * (drawn.residual + values["loss"] / 2) / drawn.variance
-        odds = jax.scipy.special.logit(values["chance"]) + jnp.nan_to_num(gain)
+        odds = jax.scipy.special.logit(values["chance"]) + self.gain(values["loss"], drawn)
         return {"is_stopped": jax.random.bernoulli(key, jax.nn.sigmoid(odds))}
+
+    def gain(self, loss, drawn):
+        return drawn.log_likelihood(-loss) - drawn.log_likelihood(0.0)
 
     def ahead(self, key, values, setting):
         later = jax.random.bernoulli(key, values["chance"], (len(setting.time) - 1,))
         return {"is_stopped": jnp.append(values["is_stopped"], later)}
+
+
+class ByResiduals(Stoppages):
+    def gain(self, loss, drawn):
+        return jnp.nan_to_num(-loss * (drawn.residual + loss / 2) / drawn.variance)
 
 
 class Reverting(parts.Part):
@@ -83,9 +90,17 @@ class Reverting(parts.Part):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("noise", [parts.student_t(), parts.poisson()], ids=repr)
-def test_a_users_kernel_and_states_keep_the_joint_distribution(noise, x64):
-    check_joint_distribution(parts.level() + Stoppages() + Reverting() + noise, 4000)
+@pytest.mark.parametrize(
+    "rest",
+    [
+        Stoppages() + parts.student_t(),
+        Stoppages() + parts.poisson(),
+        ByResiduals() + parts.poisson(),
+    ],
+    ids=repr,
+)
+def test_a_users_kernel_and_states_keep_the_joint_distribution(rest, x64):
+    check_joint_distribution(parts.level() + Reverting() + rest, 4000)
 
 
 def test_a_users_parts_are_fitted_saved_and_forecast(tmp_path):

@@ -52,7 +52,7 @@ def _features(assembly, latent, data):
     )
     for name, value in list(found.items()):
         if value.ndim:
-            is_timed = value.shape[-1] == SIZE
+            is_timed = value.shape[-1] == len(data.y)
             rows = value.reshape(-1, value.shape[-1])[0]
             rows = rows[:LENGTH][IS_SEEN] if is_timed else rows
             sizes = jnp.log(jnp.abs(rows) + 1e-30)
@@ -78,12 +78,13 @@ def z_scores(model, replicates, sweeps=4):
     y = check_series(np.where(IS_SEEN, np.arange(LENGTH) % 2, np.nan))
     has_x = model.moving or model.inclusion or any("coefficient[a" in k for k, _ in model.priors)
     model, given = prepare(model, y, X if has_x else None)
-    (assembly, plain), padded = model._bound(given), model._bound(given, SIZE)[1]
+    size = LENGTH if model.added else SIZE  # A user's part is never padded.
+    (assembly, plain), padded = model._bound(given), model._bound(given, size)[1]
     sweep, timed = Sweep(assembly), assembly.timed(assembly.setting(plain))
 
     def pad(array, fill=0.0):
         return jnp.pad(
-            array, [(0, SIZE - LENGTH), *[(0, 0)] * (array.ndim - 1)], constant_values=fill
+            array, [(0, size - LENGTH), *[(0, 0)] * (array.ndim - 1)], constant_values=fill
         )
 
     def one(key):
