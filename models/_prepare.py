@@ -60,7 +60,7 @@ def prepare(model: M, series: CheckedSeries, x: pd.DataFrame | None) -> tuple[M,
         columns = series.transformed(bool(model.log)).reshape(len(series.index), -1).T
         notes = {note for y in columns for note in left_out(y, series.index, model._periods)}
         series = replace(series, findings=series.findings + findings, notes=(*series.notes, *notes))
-    series = _with_note_if_scarce(model, series)
+    model, series = model._with_kind(series, x), _with_note_if_scarce(model, series)
     series = with_effects(model, series, x)
     model, series = _with_late_effects(model, series, x)
     data = Data.of(*model._with_holidays(series, with_lags(x, model.lags)), model.log)

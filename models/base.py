@@ -241,6 +241,14 @@ class Model:
         named = {k: resolved(v, index) for k, v in options.items() if isinstance(v, tuple)}
         return dataclasses.replace(self, **named)
 
+    def _with_rows(self, series: CheckedSeries) -> Self:
+        """The model with any option that has a value for each of the user's own rows by its time."""
+        return self
+
+    def _with_kind(self, series: CheckedSeries, x: pd.DataFrame | None) -> Self:
+        """The model with what a first look at y settles, once the periods are known."""
+        return self
+
     def _with_periods(self, series: CheckedSeries) -> tuple[Self, tuple[str, ...]]:
         """The model with the periods that the series shows, and notes on them."""
         found = found_periods(series.transformed(self.log), series.index)

@@ -8,6 +8,7 @@ from scipy import special
 
 from ._calendar._units import Units
 
+FEW_COUNTS, _LUMP = 10, 4
 MEDIAN_TO_SD = 1.4826  # for the absolute values of normal errors
 
 _WILD = 6.0  # in standard deviations of the errors
@@ -138,3 +139,11 @@ def closed_times(y: np.ndarray, index: pd.Index, periods: Iterable[float]) -> np
             chance = len(recent) * others["mean"].mean() ** always["size"]
             closed |= np.isin(phases[len(y) :], always.index[chance < _BY_CHANCE])
     return closed
+
+
+def are_lumps(y: np.ndarray, known: int) -> np.ndarray:
+    """Among small counts any sale is far from a run of zeros, so only these can be odd.
+
+    They are many times the largest of the first ``known`` values.
+    """
+    return np.asarray(y > max(_LUMP * np.nanmax(y[:known], initial=0), FEW_COUNTS))

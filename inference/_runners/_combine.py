@@ -13,7 +13,7 @@ from ...models.base import Future, Member, Model, Pool
 from ...series import _errors
 from ...series._errors import ConvergenceWarning, DataWarning, InputError, first_few
 from ...series._input import CheckedSeries
-from ...series._screening import usual_size
+from ...series._screening import are_lumps, usual_size
 from ...series._spans import time_of
 from .. import _scores
 from .._parallel._progress import progress_bar
@@ -211,8 +211,12 @@ def _assemble(
     filtered = [fits[name] for name in members if RESIDUALS in fits[name]]
     if filtered:
         groups[RESIDUALS] = filtered[0][RESIDUALS]
-    if filtered and not model._why_no_events:  # Any sale would be far from a run of zeros.
-        alerts += _wild_values(groups[RESIDUALS]["residual"].to_numpy(), series, model.horizon)
+        errors = groups[RESIDUALS]["residual"].to_numpy()
+        if model._why_no_events:
+            errors = np.where(
+                are_lumps(series.usable, len(errors) - model.horizon), errors, np.sign(errors)
+            )
+        alerts += _wild_values(errors, series, model.horizon)
     for note in alerts:
         _errors.warn(note, DataWarning)
     if stalled := _stalled(fits, members):

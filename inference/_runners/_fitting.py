@@ -98,7 +98,7 @@ class Fitting:
         progress: bool | None,
         earlier: Earlier | None,
     ) -> "Fitting":
-        model, local, local_x = to_local(model, series, x)
+        model, local, local_x = to_local(model._with_rows(series), series, x)
         if earlier is not None:
             if x is not None and model.lags == "auto":  # It found none, and estimates rest on that.
                 model = replace(model, lags=None)

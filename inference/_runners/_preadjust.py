@@ -54,7 +54,7 @@ def run_preadjusted(runner: Callable[[Fitting], Groups], fitting: Fitting) -> Gr
         and earlier
         and earlier.is_continued
         and model._holds_events
-        and not earlier.reestimate
+        and not (earlier.reestimate or model._why_no_events)
     ):
         corrections = before.continued(y, x, model._periods, earlier.fit.metadata["length"])
     elif scarce is None and (is_short or model._why_no_events or not model._searches_events):

@@ -9,7 +9,7 @@ from ...models._prepare import with_every_column
 from ...models.base import Data, Model
 from ...series._calendar._units import Units
 from ...series._errors import DataWarning, first_few, warn
-from ...series._screening import collapse, odd_values
+from ...series._screening import FEW_COUNTS, are_lumps, collapse, odd_values
 from .._results._labels import observe
 from .._results._result import Groups
 from ._fitting import Fitting
@@ -17,7 +17,6 @@ from ._fitting import Fitting
 _USUAL_SHARE = 0.9  # of a regressor's changes
 _PLAINLY_NEGATIVE = 0.1  # of the data's mean
 _WILDEST = 100  # times the median. Beyond that y is mostly zero or wild, and a log is no remedy.
-_FEW, _LUMP = 10, 4  # Among small counts, a value is odd only at so many times the largest other.
 _NEGATIVE = (
     "y is never negative, but adjusted is at {}, where the season is larger than y. For a season "
     "in proportion to the level, pass log=True, and exclude any zeros."
@@ -41,11 +40,11 @@ def screened(fitting: Fitting) -> Fitting:
             warn(note := _COLLAPSE.format(name, first_few(series.index[[first]])), DataWarning)
             series = replace(series, alerts=(*series.alerts, note))
         found = odd_values(values, model._periods)
-        if found and (model._why_no_events or (model._counts and np.nanmedian(values) < _FEW)):
-            most = _LUMP * np.nanmax(np.delete(values, list(found)))
-            found = {
-                row: expected for row, expected in found.items() if values[row] > max(most, _FEW)
-            }
+        if found and (
+            model._why_no_events or (model._counts and np.nanmedian(values) < FEW_COUNTS)
+        ):
+            is_odd = are_lumps(values, min(found))
+            found = {row: expected for row, expected in found.items() if is_odd[row]}
         if not (odd := {row: found[row] for row in found if not _is_explained(model, data, row)}):
             continue
         rows, label = list(odd), f"y[{name!r}]" if len(columns) > 1 else "y"

@@ -157,7 +157,7 @@ def backtest(
     model = check_model(model)
     settings = check_settings(model, method, chains, seed, draws, warmup, thin)
     horizon, level = whole("horizon", horizon, 1), check_probability("level", level)
-    series = check_y(model, y)
+    model = model._with_rows(series := check_y(model, y))
     places = origin_places(series.index, origins, horizon, step)
     vintages = Vintages(model, series, regressors_for(x, series, places, horizon), refit, settings)
 
@@ -224,7 +224,7 @@ def revisions(
     """
     model = check_model(model)
     settings = check_settings(model, method, chains, seed, draws, warmup, thin)
-    series = check_y(model, y)
+    model = model._with_rows(series := check_y(model, y))
     places = origin_places(series.index, origins, 1, step)
     vintages = Vintages(
         model, series, check_regressors(x, series, model._size_columns), refit, settings

@@ -92,7 +92,7 @@ def compare(
 
     forecasts = {NAIVE: naive}
     for name, model in named.items():
-        vintages = Vintages(model, series, table, refit, settings[name])
+        vintages = Vintages(model._with_rows(series), series, table, refit, settings[name])
         forecasts[name] = _forecasts(name, vintages, horizon, shares, places, executor, progress)
     scales = [np.abs(seasonal_changes(values[:end], period)).mean() for end in actuals]
     rows = {

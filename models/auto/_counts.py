@@ -18,6 +18,8 @@ from ._discounting import Level
 _LEAST_DISPERSION = 0.6  # Ratings and other coarse values vary far less than counts do.
 _LARGEST_SMALL, _LARGEST_COUNT = 5.0, 500.0  # a mean, and a median
 _FEWEST_ZEROS, _FEWEST_LULLS = 0.3, 4  # of intermittent demand: a share, and runs of them
+_FEWEST_SINCE_LAUNCH = 8
+_MOSTLY, _HIGH_SEASON = 0.7, 20.0  # a share of the values or of their variance; and a phase's mean
 _UNITS_IN_A_SALE = 10  # for demand that is not in whole numbers
 
 
@@ -33,27 +35,34 @@ def is_whole(y: np.ndarray) -> bool:
 
 
 def kind_of(y: np.ndarray, periods: tuple[float, ...]) -> Kind:
-    """Zeros at phases that are always zero are closures, and do not count."""
-    seen = y[~np.isnan(y)]
-    if seen.min() < 0:
+    """Zeros at phases that are always zero are closures, and those before a launch do not count."""
+    if np.nanmin(y) < 0:
         return Kind.OTHER
-    is_open = ~np.isnan(y)
-    for period in (period for period in periods if period % 1 == 0):
-        is_open &= pd.Series(y).groupby(np.arange(len(y)) % period).transform("max").to_numpy() > 0
-    is_zero = y[is_open] == 0
-    if is_whole(y) and np.mean(np.diff(seen) ** 2) / 2 > _LEAST_DISPERSION * seen.mean():
-        if y[is_open].mean() <= _LARGEST_SMALL or seen.mean() <= 1:
+    if (
+        np.nanmean(y[(first := np.argmax(y > 0)) :]) > _LARGEST_SMALL
+        and len(y) - first >= _FEWEST_SINCE_LAUNCH
+    ):
+        y = y[first:]
+    is_open, is_seasonal = ~np.isnan(y), False
+    for period in (period for period in periods if period % 1 == 0 and len(y) >= 2 * period):
+        means = pd.Series(y).groupby(np.arange(len(y)) % period).transform("mean").to_numpy()
+        is_open &= means > 0
+        is_seasonal |= np.nanmax(means) > _HIGH_SEASON and np.nanvar(means) > _MOSTLY * np.nanvar(y)
+    seen, sales = y[~np.isnan(y)], y[is_open]
+    varies = np.mean(np.diff(seen) ** 2) / 2 > _LEAST_DISPERSION * seen.mean()
+    if not is_seasonal:
+        is_small = varies and (sales.mean() <= _LARGEST_SMALL or seen.mean() <= 1)
+        if is_whole(y) and (is_small or (np.mean(seen == 0) > _MOSTLY and not varies)):
             return Kind.SMALL
-        usual = Kind.COUNTS if np.median(y[is_open]) <= _LARGEST_COUNT else Kind.OTHER
-    else:
-        usual = Kind.SMALL if is_whole(y) and np.mean(seen == 0) > 1 - _FEWEST_ZEROS else Kind.OTHER
-    lulls = np.sum(np.diff(is_zero, prepend=False) & is_zero)
-    is_lumpy = usual is not Kind.SMALL and len(np.unique(seen)) > 2
-    return (
-        Kind.INTERMITTENT
-        if is_lumpy and is_zero.mean() >= _FEWEST_ZEROS and lulls >= _FEWEST_LULLS
-        else usual
-    )
+        lulls = np.sum(np.diff(sales == 0, prepend=False) & (sales == 0))
+        if (
+            len(np.unique(seen)) > 2
+            and np.mean(sales == 0) >= _FEWEST_ZEROS
+            and lulls >= _FEWEST_LULLS
+        ):
+            return Kind.INTERMITTENT
+    is_count = is_whole(y) and varies and np.median(sales) <= _LARGEST_COUNT
+    return Kind.COUNTS if is_count and not (is_seasonal and (seen == 0).any()) else Kind.OTHER
 
 
 @dataclass(frozen=True, repr=False)
@@ -61,7 +70,7 @@ class Counts(Model):
     """A discounted level times a shrunken season, with negative binomial noise."""
 
     methods = ("ml",)
-    _dates = None  # Auto takes their effects out first.
+    _dates = None  # Each day of a holiday is a plain column.
     _follows_collapses = True
     _why_no_priors = "averages over a grid. Use a sum of parts with negative_binomial()"
 
@@ -69,7 +78,7 @@ class Counts(Model):
         raise InputError("Counts has no NumPyro function. Use a sum of parts with poisson().")
 
     def estimator(self, data: Data, method: str) -> Estimator:
-        if data.regressors or self.log:
+        if len(data.regressors) > len(data.series.holiday_columns) or self.log:
             raise InputError(
                 "Counts takes no regressors and no log. Use a sum of parts with poisson()."
             )
@@ -79,7 +88,7 @@ class Counts(Model):
 
     def future(self, fit: Fit, data: Data, horizon: int, seed: int) -> Future:
         y, unit = _in_units(data.y[:-horizon])
-        factor = _discounting.factors(_discounting.seasons(y, self._periods, len(data.y))[0])
+        *_, factor = _factors(y, self._periods, data.x)
         level = Level.of(y, factor[:-horizon])
         paths, expected = level.ahead(np.random.default_rng(seed), factor[-horizon:], fit.paths)
         return Counted(unit * paths, unit * expected)
@@ -91,6 +100,23 @@ def _in_units(y: np.ndarray) -> tuple[np.ndarray, float]:
     return y / (unit := 1.0 if is_whole(y) else min(y[y > 0].mean() / _UNITS_IN_A_SALE, 1.0)), unit
 
 
+def _factors(y: np.ndarray, periods: tuple[float, ...], days: np.ndarray) -> tuple[np.ndarray, ...]:
+    """The seasons' shares and their variances; and what they, then they and the holidays, multiply by.
+
+    ``days`` has a column for each day of a holiday, and may go on beyond y.
+    """
+    ordinary = np.where(days[: len(y)].any(axis=1), np.nan, y)
+    ordinary = ordinary if np.nansum(ordinary) else y
+    shares, variances = _discounting.seasons(ordinary, periods, len(days))
+    factor = _discounting.factors(shares)
+    return (
+        shares,
+        variances,
+        factor,
+        factor * _discounting.holidays(y, ordinary, factor[: len(y)], days),
+    )
+
+
 class _Filter(NamedTuple):
     model: Counts
     data: Data
@@ -98,26 +124,29 @@ class _Filter(NamedTuple):
 
     def estimate(self, earlier: Earlier | None, bar: Any) -> Estimate:
         (y, unit), periods = _in_units(self.data.y), self.model._periods
-        shares, of_shares = _discounting.seasons(y, periods, len(y))
-        posterior = Level.of(y, factor := _discounting.factors(shares))
+        shares, of_shares, of_seasons, factor = _factors(y, periods, self.data.x)
+        posterior, has_holidays = Level.of(y, factor), self.data.series.calendar is not None
         level, of_level = posterior.smoothed(y, factor)
         level, of_level, names = unit * level, unit**2 * of_level, list(map(season_name, periods))
         # Where the floor of the factor binds, the seasons share what it adds.
-        shares = shares + (factor - 1 - shares.sum(axis=0)) / max(len(periods), 1)
+        shares = shares + (of_seasons - 1 - shares.sum(axis=0)) / max(len(periods), 1)
 
-        def table(trend: np.ndarray, seasons: np.ndarray) -> pd.DataFrame:
+        def table(trend: np.ndarray, seasons: np.ndarray, holiday: np.ndarray) -> pd.DataFrame:
             total = seasons.sum(axis=0)
             totals = {
                 "seasonal": total,
                 "trend_and_seasonal": trend + total,
-                "signal": trend + total,
+                "signal": trend + total + holiday,
             }
+            totals |= {"holiday": holiday} if has_holidays else {}
             return pd.DataFrame(
                 {"trend": trend, **dict(zip(names, seasons, strict=True)), **totals}
             )
 
         variables = {"trend": Variable(("time",)), "discount": Variable(), "dispersion": Variable()}
         variables |= {"seasonal": Variable(("period", "time"))} if periods else {}
+        variables |= {"holiday": Variable(("time",))} if has_holidays else {}
+        effect = factor - of_seasons
         grids = {
             "discount": posterior.discounts[:, None],
             "dispersion": unit * posterior.dispersions,
@@ -131,7 +160,11 @@ class _Filter(NamedTuple):
             self.data.series,
             Layout(len(y), len(y), variables, {"period": np.array(periods, float)}),
             means.to_frame("mean").assign(sd=sds),
-            table(level, level * shares),
-            table(of_level, level**2 * of_shares + of_level * shares**2),
+            table(level, level * shares, level * effect),
+            table(
+                of_level,
+                level**2 * of_shares + of_level * shares**2,
+                of_level * effect**2 + (effect != 0) * unit * level * factor / 2,
+            ),
             tables={RESIDUALS: ("time", pd.DataFrame({"residual": posterior.errors(y, factor)}))},
         )

@@ -23,6 +23,7 @@ _ANCHOR = 1.0  # values' worth that hold a simulated level near its start, so th
 
 _SEASON_SIZES, _DECAYS = (0.01, 0.02, 0.04, 0.08, 0.16, 0.32, 0.64), (0.0, 0.7, 1.5)
 _DOUBT_BY_ZEROS = 10.0  # the log odds against a season, if all values were zero
+_HOLIDAY_SHAPE = 0.1  # So wide a prior lets a holiday close the shop, or fill it.
 _LEAST_FACTOR, _LEAST_LEVEL, _TINY = 0.02, 0.2, 1e-9
 
 
@@ -179,6 +180,24 @@ class Level(NamedTuple):
             )
             counts, exposures = discounts * (counts + paths[-1]), discounts * (exposures + step)
         return np.array(paths, float).T, np.outer(start, factor)
+
+
+def holidays(
+    y: np.ndarray, ordinary: np.ndarray, factor: np.ndarray, days: np.ndarray
+) -> np.ndarray:
+    """What the holidays multiply the level by, at each row of ``days``.
+
+    A day either does nothing, or has a gamma factor of mean one, with equal chances beforehand.
+    """
+    if not days.size:
+        return np.ones(len(days))
+    usual, past = Level.of(ordinary, factor), days[: len(y)] * ~np.isnan(y)[:, None]
+    expected = usual.smoothed(ordinary, factor)[0] * factor
+    counts, means = (each @ past / usual.dispersion for each in (np.nan_to_num(y), expected))
+    shape, rate = _HOLIDAY_SHAPE + counts, _HOLIDAY_SHAPE + means
+    log_odds = special.gammaln(shape) - shape * np.log(rate) + means
+    log_odds -= special.gammaln(_HOLIDAY_SHAPE) - _HOLIDAY_SHAPE * np.log(_HOLIDAY_SHAPE)
+    return np.asarray(np.exp(days @ np.log1p(special.expit(log_odds) * (shape / rate - 1))))
 
 
 def _discounted(values: np.ndarray, discounts: np.ndarray, start: float) -> np.ndarray:

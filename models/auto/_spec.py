@@ -10,7 +10,7 @@ from ...series._calendar._effects import CalendarOption
 from ...series._calendar._holiday import Holidays, check_holidays
 from ...series._checks import flag, whole
 from ...series._detect import detect, finding
-from ...series._errors import InputError
+from ...series._errors import InputError, first_few
 from ...series._input import CheckedSeries
 from ...series._periods import Periods, check_length, check_periods, period_name
 from .._components._lags import Lags
@@ -169,15 +169,20 @@ class Auto(Searching):
     outliers: str | bool | None = "auto"
     horizon: int | None = None
     # What a look at y has shown.
-    _kind: str = field(default=Kind.OTHER.value, compare=False, repr=False)
+    _kind: str | None = field(default=None, compare=False, repr=False)
     _is_whole: bool = field(default=False, compare=False, repr=False)
 
     methods = ("ml",)
     _runner = "combine"
     _why_no_priors = "samples no parameter. Use Bastion, or a sum of parts"
-    _dates = Dates.FIRST
     _finds_moving_days = True
-    _as_released = (("bounds", "auto"), ("lags", None), ("outliers", False), ("calendar", False))
+    _as_released = (
+        ("bounds", "auto"),
+        ("lags", None),
+        ("outliers", False),
+        ("calendar", False),
+        ("_kind", ""),
+    )
 
     def __post_init__(self) -> None:
         self._store(
@@ -206,9 +211,25 @@ class Auto(Searching):
     ) -> tuple[CheckedSeries, pd.DataFrame | None]:
         return series, x  # They are taken out first, or else the members add them.
 
-    def _with_choices(self, data: Data) -> "Auto":
-        kind = Kind.OTHER if self.log or data.regressors else kind_of(data.y, self._periods)
-        return replace(self, _kind=kind.value, _is_whole=bool(kind) and is_whole(data.y))
+    def _for(self, method: str, series: CheckedSeries | None = None) -> "Auto":
+        return replace(self, _kind=None) if series is None else self
+
+    def _with_kind(self, series: CheckedSeries, x: pd.DataFrame | None) -> "Auto":
+        """An update keeps the members, and so the kind."""
+        y, kind = series.usable, self._kind
+        if kind is None:
+            kind = (Kind.OTHER if self.log or x is not None else kind_of(y, self._periods)).value
+        if kind and (y < 0).any():
+            raise InputError(
+                f"y is negative at {first_few(series.index[y < 0])}, but the fit took it for {kind}. "
+                "Correct those values, or fit the whole series afresh."
+            )
+        return replace(self, _kind=kind, _is_whole=bool(kind) and is_whole(y))
+
+    @property
+    def _dates(self) -> Dates | None:  # type: ignore[override]
+        """The member for counts learns its own holidays, since the pilot takes noise as normal."""
+        return None if self._why_no_events and not isinstance(self.calendar, tuple) else Dates.FIRST
 
     @property
     def _has_whole_future(self) -> bool:
@@ -222,7 +243,11 @@ class Auto(Searching):
         series, has_x = data.series, bool(data.regressors)
         check_length(len(series.index), self._periods)
         horizon = self.horizon or choose_horizon(len(series.index), self._periods)
-        counts = Member("counts", Counts(self._periods), _WEIGHT_OF_COUNTS)
+        counts = Member(
+            "counts",
+            Counts(self._periods, holidays=() if series.effects else self.holidays),
+            _WEIGHT_OF_COUNTS,
+        )
         if self._why_no_events:
             note = f"y is {self._kind}, which only one member suits, so nothing is combined."
             return Pool(replace(self, horizon=horizon), [counts], horizon, 1.0, [note])

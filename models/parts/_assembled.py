@@ -21,7 +21,7 @@ from .._given import _option
 from .._given._option import Row
 from .._given._prior import in_words
 from .._prepare import UNITS, has_values, prepare_call
-from ..base import Data, Density, Errors, Fit, Future, Limits, Problem, Trace
+from ..base import Data, Dates, Density, Errors, Fit, Future, Limits, Problem, Trace
 from . import _assembly, _future, _model, _noise, _problem, _record, _sizes
 from ._assembly import Assembly, domain_of
 from ._options import Options
@@ -56,6 +56,11 @@ class Assembled(Options):
     @property
     def _ar_is_noise(self) -> bool:  # type: ignore[override]
         return not (self.counts or self.ar_shocks)
+
+    @property
+    def _dates(self) -> Dates | None:  # type: ignore[override]
+        """The pilot takes the noise as normal, and would shrink a rare count's holidays away."""
+        return None if self.counts and self.holidays and not self.calendar else Dates.REGRESSORS
 
     @property
     def _counts(self) -> str | None:
@@ -150,11 +155,16 @@ class Assembled(Options):
         return _sizes.by_time(self.counts, self.sizes, data, horizon)
 
     def _with_choices(self, data: Data) -> Self:
-        if not self.counts:
-            return self
-        settled = replace(self, sizes=_sizes.with_times(self.counts, self.sizes, data.series))
-        _sizes.check_counts(self.counts, settled._sizes(data), data)
-        return settled
+        if self.counts:
+            _sizes.check_counts(self.counts, self._sizes(data), data)
+        return self
+
+    def _with_rows(self, series: CheckedSeries) -> Self:
+        return (
+            replace(self, sizes=_sizes.with_times(self.counts, self.sizes, series))
+            if self.counts
+            else self
+        )
 
     def _function(self, data: Data) -> Callable[[], object]:
         return partial(_model.model, *self._bound(data), data.y)

@@ -173,7 +173,7 @@ class _Given(NamedTuple):
         """Each term's own kernel, but for those that ``term_pass`` moves."""
         terms = self.assembly.terms
         for term, its_key in zip(terms, split(key, len(terms)), strict=True):
-            is_apart = self.variance is not None and term._kernel_moves_signal
+            is_apart = self.variance is not None and term._is_users
             if term.latents(self.setting) and not (isinstance(term, Columns) or is_apart):
                 latent = self.step_term(its_key, latent, term, None)
         return latent

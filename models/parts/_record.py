@@ -42,7 +42,7 @@ def record(assembly: Assembly, latent: Latent, data: Data) -> dict[str, Array]:
 
 def _by_variable(rows: Mapping[str, Any]) -> dict[str, list[str]]:
     variables: dict[str, list[str]] = {}
-    for row in sorted(rows, key=lambda row: (not is_term(row), row.partition("[")[0])):
+    for row in sorted(rows, key=lambda row: (not is_term(row), row.partition("[")[0], row)):
         variables.setdefault(row.partition("[")[0], []).append(row)
     return variables
 

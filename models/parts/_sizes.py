@@ -1,6 +1,7 @@
 """A count's exposure or trials: one number, a column of x, or values by time."""
 
 import hashlib
+import re
 from numbers import Real
 from typing import Any
 
@@ -14,6 +15,7 @@ from ..base import Data
 # Values by time are their times as text, of which an array has none until it meets y, and numbers.
 Sizes = float | str | tuple[tuple[str, ...], tuple[float, ...]] | None
 
+_OFFSET = re.compile(r"(?<=:\d\d)[+-]\d\d:\d\d$")
 _NAMES = {"poisson": "Poisson", "negative_binomial": "NegativeBinomial2", "binomial": "Binomial"}
 
 
@@ -52,22 +54,39 @@ def in_words(sizes: Sizes) -> str:
 
 
 def _labels(index: pd.Index) -> tuple[str, ...]:
-    """On the local clock, which a fit follows."""
-    if isinstance(index, pd.DatetimeIndex):
-        index = index.tz_localize(None)
+    """A zoned time keeps its offset."""
     return tuple(map(str, index))
 
 
 def with_times(kind: str, sizes: Sizes, series: CheckedSeries) -> Sizes:
-    """An array's values belong to y's rows as they were given."""
-    if not isinstance(sizes, tuple) or sizes[0]:
+    """An array's values belong to y's rows as they were given. Zoned times move to y's zone."""
+    if not isinstance(sizes, tuple):
         return sizes
-    if len(sizes[1]) != len(series.rows):
+    (labels, values), rows = sizes, series.rows
+    if labels:
+        zone = getattr(series.index, "tz", None)
+        if zone is None or not _OFFSET.search(labels[0]):
+            return sizes
+        return _labels(pd.to_datetime(labels, utc=True).tz_convert(zone)), values
+    if len(values) >= len(rows) and rows.equals(pd.RangeIndex(len(rows))):
+        return _labels(pd.RangeIndex(len(values))), values
+    if len(values) != len(rows):
         raise InputError(
-            f"{argument_of(kind)} has {len(sizes[1])} values, but y has {len(series.rows)} rows. "
+            f"{argument_of(kind)} has {len(values)} values, but y has {len(rows)} rows. "
             "Pass a Series that is indexed by time, or the name of a column of x."
         )
-    return _labels(series.rows), sizes[1]
+    return _labels(rows), values
+
+
+def _looked_up(labels: tuple[str, ...], values: tuple[float, ...], index: pd.Index) -> np.ndarray:
+    """By the instant if both have offsets. Otherwise by the clock, whose first occurrence counts."""
+    wanted = _labels(index)
+    if not (_OFFSET.search(labels[0]) and _OFFSET.search(wanted[0])):
+        labels, wanted = (
+            tuple(_OFFSET.sub("", each) for each in both) for both in (labels, wanted)
+        )
+    known = dict(zip(labels[::-1], values[::-1], strict=True))
+    return np.array([known.get(label, np.nan) for label in wanted])
 
 
 def by_time(kind: str, sizes: Sizes, data: Data, horizon: int = 0) -> np.ndarray:
@@ -81,8 +100,7 @@ def by_time(kind: str, sizes: Sizes, data: Data, horizon: int = 0) -> np.ndarray
             raise InputError(f"{name} names the column {sizes!r}, but {known}. Pass it in x.")
         values = data.x[:, data.regressors.index(sizes)]
     elif isinstance(sizes := with_times(kind, sizes, data.series), tuple):
-        known_sizes = dict(zip(sizes[0][::-1], sizes[1][::-1], strict=True))
-        values = np.array([known_sizes.get(label, np.nan) for label in _labels(index)])
+        values = _looked_up(*sizes, index)
     else:
         values = np.full(len(index), 1.0 if sizes is None else sizes)
     is_needed = ~np.isnan(data.y) | (np.arange(len(index)) >= len(index) - horizon)

@@ -145,7 +145,7 @@ class Part(Term):
     ``step``. ``component`` and ``columns`` may be plain attributes.
     """
 
-    _kernel_moves_signal = True
+    _is_users = True
 
     def __add__(self, other: Any) -> Parts:
         return self._as_sum() + other

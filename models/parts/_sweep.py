@@ -74,9 +74,7 @@ class Sweep:
         likelihood = _noise.likelihood(assembly.counts, values, data)
         passes = jnp.minimum(-(-state.warmed // _SWEEPS_PER_WARMING_PASS), _MOST_WARMING_PASSES)
         kernels, setting = [one_pass], assembly.setting(data)
-        for term in (
-            term for term in assembly.terms if term._kernel_moves_signal and term.latents(setting)
-        ):
+        for term in (term for term in assembly.terms if term._is_users and term.latents(setting)):
             kernels.append(
                 partial(term_pass, assembly, data, term, counts.stand_in(likelihood, state.anchor))
             )

@@ -18,7 +18,7 @@ Values = dict[str, Array]
 class Setting(NamedTuple):
     """What a part may know of the series. Sizes are in y's units, or those of its log or logit."""
 
-    time: Array  #: (time,), steps since the first value. In a forecast it starts at the last one.
+    time: Array  #: (time,), steps since the first value
     length: Array  #: (), the rows of y
     x: Array  #: (time, regressor), as given; its median where it is missing
     regressors: tuple[str, ...]  #: the names of its columns
@@ -101,7 +101,7 @@ class Drawn:
 class Term:
     """Every method is optional. ``values`` holds all parameters and latent arrays by name."""
 
-    _kernel_moves_signal = False
+    _is_users = False
 
     @property
     def component(self) -> str:
@@ -138,7 +138,7 @@ class Term:
         return {}
 
     def ahead(self, key: Array, values: Values, setting: Setting) -> Values:
-        """Those that have a time axis, over a forecast's ``setting``.
+        """Those that have a time axis, over a ``setting`` that starts at the last fitted time.
 
         In ``values`` each holds its last row alone, which must be the first of the new ones.
         """

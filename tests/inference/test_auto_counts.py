@@ -79,3 +79,31 @@ def test_larger_counts_are_pooled_and_whole():
     ahead = sx.forecast(idata, 3)[["lower", "median", "upper"]]
     assert (ahead % 1 == 0).all(axis=None)
     np.testing.assert_allclose(ahead.iloc[0], [28, 40, 53], atol=4)
+
+
+@pytest.mark.parametrize(("usual", "christmas"), [(0.3, 30), (4, 0)])
+def test_small_counts_keep_their_holidays(usual, christmas):
+    days = pd.date_range("2019-01-01", "2022-12-20")
+    is_holiday = days.strftime("%m-%d") == "12-25"
+    y = pd.Series(np.random.default_rng(0).poisson(np.where(is_holiday, christmas, usual)), days)
+    idata = sx.fit(sx.Auto(7, holidays="US"), y)
+    ahead = sx.forecast(sx.update(idata, [1.0]), 5)["mean"]
+    assert ahead["2022-12-25"] == pytest.approx(christmas, rel=0.5, abs=0.3)
+    assert ahead["2022-12-23"] == pytest.approx(usual, rel=0.5, abs=0.3)
+    assert sx.components(idata)["holiday"]["2021-12-25"] == pytest.approx(
+        christmas - usual, rel=0.5
+    )
+
+
+def test_a_late_launch_and_a_strong_season_are_not_sparse():
+    launch = np.append(np.zeros(100), np.round(np.arange(1, 31) * 10 + RNG.normal(0, 3, 30)))
+    assert kind_of(launch, ()) is Kind.OTHER
+    assert kind_of(RNG.poisson(np.where(TIME % 12 == 11, 100, 0.1)) * 1.0, (12,)) is Kind.OTHER
+
+
+def test_an_update_of_small_counts_looks_at_its_values():
+    idata = sx.fit(sx.Auto(()), np.random.default_rng(1).poisson(2, 96))
+    with pytest.warns(sx.DataWarning, match="far from its course at 96"):
+        sx.update(idata, [200, 210, 190])
+    with pytest.raises(sx.InputError, match="negative at 96, but the fit took it for small counts"):
+        sx.update(idata, [-1])

@@ -143,3 +143,23 @@ class Misnamed(parts.Part):
 def test_a_bad_part_is_explained(make, message):
     with pytest.raises(sx.InputError, match=message):
         sx.fit(make(), np.random.default_rng(0).normal(size=30))
+
+
+class Adstock(parts.Part):
+    columns = ("spend",)
+
+    def parameters(self, setting):
+        return {"gain": parts.Parameter(dist.Normal(0.0, 5.0), 0.0)}
+
+    def effect(self, values, setting):
+        spend = setting.column("spend")
+        return values["gain"] * jnp.convolve(spend, 0.8 ** jnp.arange(12))[: len(spend)]
+
+
+@pytest.mark.slow
+def test_an_effect_that_reads_earlier_rows_is_forecast_with_them():
+    rng = np.random.default_rng(0)
+    x = pd.DataFrame({"spend": rng.exponential(3, 103)})
+    truth = 20 + 2 * np.convolve(x["spend"], 0.8 ** np.arange(12))[:103]
+    idata = sx.fit(parts.level() + Adstock(), rng.normal(truth, 0.3)[:100], x[:100])
+    np.testing.assert_allclose(sx.forecast(idata, 3, x[100:])["mean"], truth[100:], atol=0.5)

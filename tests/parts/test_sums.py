@@ -4,6 +4,7 @@ import itertools
 
 import jax
 import numpy as np
+import numpyro.distributions as dist
 import pandas as pd
 import pytest
 from numpyro.infer import Predictive
@@ -13,6 +14,7 @@ from support.statistics import assert_mean
 
 import seasonax as sx
 from seasonax import parts as p
+from seasonax.inference._runners._fitting import Fitting, Settings
 from seasonax.models.bastion import _moves
 from seasonax.models.parts import _counts
 
@@ -199,3 +201,37 @@ def test_a_result_of_format_1_opens(request, name, link):
     x = pd.DataFrame({"a": [0.0], "b": [0.0]}, pd.to_datetime(["2024-01-01"]))
     raised, plain = (sx.predict(idata, 1, x=x.assign(a=a)).to_numpy().mean() for a in (3.0, 0.0))
     assert raised > plain + 10
+
+
+@pytest.mark.parametrize("periods", [(), (24,)], ids=["by instant", "on the local clock"])
+def test_a_zoned_exposure_meets_its_own_times(periods, x64):
+    hours = pd.date_range("2021-10-29", periods=100, freq="h", tz="Europe/Berlin")
+    size = pd.Series(np.arange(1.0, 101), hours)
+    model = sum(map(p.trigonometric, periods), p.level() + p.poisson(size.tz_convert("UTC")))
+    fitting = Fitting.of(model, size, None, Settings("gibbs", 1, 0))
+    np.testing.assert_array_equal(fitting.model._sizes(fitting.data), fitting.data.y)
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore::seasonax.ConvergenceWarning")
+def test_rows_keep_their_labels_under_nuts():
+    x = X[:60].rename(columns={"a": "z"})[["z", "b"]]
+    held = {"dynamic_scale[z]": dist.Normal(1.0, 0.01), "dynamic_scale[b]": dist.Normal(0.1, 0.001)}
+    model = p.level() + p.dynamic_regression(["z", "b"]) + p.priors(held)
+    idata = sx.fit(model, Y[:60], x, method="nuts", draws=20, warmup=100, chains=1)
+    np.testing.assert_allclose(
+        sx.summary(idata)["parameters"]["mean"][list(held)], [1, 0.1], rtol=0.05
+    )
+
+
+@pytest.mark.slow
+def test_rare_counts_keep_a_great_holiday_and_an_array_of_exposures_is_backtested():
+    days = pd.date_range("2020-01-01", "2022-12-20")
+    rate = np.where(days.strftime("%m-%d") == "12-25", 30, 0.3)
+    y = pd.Series(np.random.default_rng(0).poisson(rate), days)
+    model = p.level() + p.holidays({"feast": [f"{year}-12-25" for year in (2020, 2021, 2022)]})
+    assert sx.forecast(sx.fit(model + p.poisson(), y), 5)["mean"].iloc[-1] == pytest.approx(
+        30, rel=0.5
+    )
+    sized = p.level() + p.poisson(np.linspace(1, 2, 120))
+    assert len(sx.backtest(sized, Y.round(), horizon=2, origins=1)) == 2
