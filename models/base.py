@@ -242,7 +242,7 @@ class Model:
         return dataclasses.replace(self, **named)
 
     def _with_rows(self, series: CheckedSeries) -> Self:
-        """The model with any option that has a value for each of the user's own rows by its time."""
+        """The model with times for any option that has a value for each of the user's own rows."""
         return self
 
     def _with_kind(self, series: CheckedSeries, x: pd.DataFrame | None) -> Self:

@@ -86,7 +86,9 @@ def smooth_trend(
     modes, weights = trend_modes(length, whole("terms", terms, 1))
     sizes = numpyro.sample(f"{name}_scale", dist.HalfNormal(scale)) * weights
     sizes = jnp.append(scale * np.array([LEVEL_PRIOR, 1]), sizes)
-    unit = mode_unit(sizes, length, noise)
+    # A mode that the data show is sampled as it is, and any other relative to its prior. Either
+    # way alone would leave a funnel.
+    unit = (sizes**-2 + length / noise**2) ** -0.5
     values = unit * _sites.normal(f"_{name}_modes", sizes / unit)
     return _recorded("trend", name, center + jnp.asarray(modes) @ values)
 
@@ -193,14 +195,6 @@ def _recorded(kind: str, name: str, values: Array) -> Array:
         numpyro.deterministic(f"{KIND}{kind}:{name}", 0.0)
     recorded: Array = numpyro.deterministic(name, values)
     return recorded
-
-
-def mode_unit(sizes: Any, length: int, noise: float) -> Any:
-    """A mode that the data show is sampled as it is, and any other relative to its prior.
-
-    Either way alone would leave a funnel.
-    """
-    return (sizes**-2 + length / noise**2) ** -0.5
 
 
 @functools.lru_cache(8)

@@ -101,7 +101,7 @@ def _in_units(y: np.ndarray) -> tuple[np.ndarray, float]:
 
 
 def _factors(y: np.ndarray, periods: tuple[float, ...], days: np.ndarray) -> tuple[np.ndarray, ...]:
-    """The seasons' shares and their variances; and what they, then they and the holidays, multiply by.
+    """The seasons' shares and their variances; then their factor, without and with the holidays.
 
     ``days`` has a column for each day of a holiday, and may go on beyond y.
     """

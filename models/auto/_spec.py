@@ -221,8 +221,8 @@ class Auto(Searching):
             kind = (Kind.OTHER if self.log or x is not None else kind_of(y, self._periods)).value
         if kind and (y < 0).any():
             raise InputError(
-                f"y is negative at {first_few(series.index[y < 0])}, but the fit took it for {kind}. "
-                "Correct those values, or fit the whole series afresh."
+                f"y is negative at {first_few(series.index[y < 0])}, but the fit took it for "
+                f"{kind}. Correct those values, or fit the whole series afresh."
             )
         return replace(self, _kind=kind, _is_whole=bool(kind) and is_whole(y))
 

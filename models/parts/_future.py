@@ -70,7 +70,7 @@ def _extended(assembly: Assembly, key: Array, values: Values, data: Data) -> Val
 def _paths(
     assembly: Assembly, seed: Array, data: Data, ahead: Data, *draws: Array
 ) -> tuple[Array, Array]:
-    """And the signal at the last time that was fitted, without AR. ``ahead`` is ``data`` from there."""
+    """And the signal at the last fitted time, without AR. ``ahead`` is ``data`` from there."""
     setting, last = assembly.setting(data), len(data.y) - len(ahead.y)
 
     def from_start(rows: Array) -> Array:

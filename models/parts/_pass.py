@@ -97,7 +97,7 @@ def term_pass(
     y: Array,
     variance: Array,
 ) -> Chain:
-    """A user's kernel for counts. It may integrate out their stand-ins, so nothing else shares those."""
+    """A user's kernel for counts. It may integrate out their stand-ins, so it has its own."""
     given = _Given(assembly, data, assembly.setting(data), y, variance)
     return chain._replace(latent=given.step_term(key, chain.latent, term, of_signal))
 

@@ -4,7 +4,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
-from typing import ClassVar
+from typing import ClassVar, NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
@@ -22,6 +22,16 @@ from ._term import Drawn, Parameter, Setting, Values
 _FREEDOM_PRIOR, _LEAST_FREEDOM = (2.0, 0.1), 2.0  # Juárez and Steel's gamma, on the excess
 _SHRINKAGE_PERSISTENCE_PRIOR = 10.0, 2.0  # Kowal, Matteson and Ruppert's
 _REDRAWS = 2
+
+
+class Seen(NamedTuple):
+    """Shocks as one of their factors sees them."""
+
+    scale: str  # its row
+    errors: Array  # (time, shock), with the variance scale^2 exp(h)
+    is_active: Array  # (time,)
+    drawn: Drawn
+    length: Array
 
 
 @dataclass(frozen=True)
@@ -54,17 +64,8 @@ class Factor(ABC):
     def ahead(self, key: Array, values: Values, horizon: int) -> Array:
         """Its next values."""
 
-    def step(
-        self,
-        key: Array,
-        values: Values,
-        scale: str,
-        errors: Array,
-        is_active: Array,
-        drawn: Drawn,
-        length: Array,
-    ) -> Values:
-        """``errors`` has shape (time, shock), and the variance ``values[scale]^2 exp(h)``."""
+    def step(self, key: Array, values: Values, seen: Seen) -> Values:
+        """Its latent array and its parameters, given the shocks."""
         return {}
 
     def _named(self, name: str) -> str:
@@ -120,17 +121,9 @@ class Student(Factor):
         freedom = jnp.full(horizon, values[self.freedom])
         return jnp.log(freedom / any_chi_square(key, freedom))
 
-    def step(
-        self,
-        key: Array,
-        values: Values,
-        scale: str,
-        errors: Array,
-        is_active: Array,
-        drawn: Drawn,
-        length: Array,
-    ) -> Values:
+    def step(self, key: Array, values: Values, seen: Seen) -> Values:
         """The degrees of freedom and the scale with the factors integrated out, and then those."""
+        scale, errors, is_active, drawn, _ = seen
         keys, count, squares = split(key, 3), errors.shape[1], jnp.sum(errors**2, axis=1)
 
         def log_likelihood(freedom: Array, size: Array) -> Array:
@@ -196,17 +189,9 @@ class DynamicHorseshoe(Horseshoe):
         steps = super().ahead(key, values, horizon)
         return _autoregress(values[self.path][0], values[self.persistence], steps)
 
-    def step(
-        self,
-        key: Array,
-        values: Values,
-        scale: str,
-        errors: Array,
-        is_active: Array,
-        drawn: Drawn,
-        length: Array,
-    ) -> Values:
+    def step(self, key: Array, values: Values, seen: Seen) -> Values:
         """The scale and then the persistence, with each shock's own variance held."""
+        scale, _, is_active, drawn, _ = seen
 
         def path_at(size: Array) -> Array:
             return is_active * (values[self.path] + 2 * jnp.log(values[scale] / size))
@@ -262,16 +247,8 @@ class Volatility(Factor):
         steps = standard_normal(key, (horizon,))
         return _autoregress(values[self.path][0], values[self.persistence], steps)
 
-    def step(
-        self,
-        key: Array,
-        values: Values,
-        scale: str,
-        errors: Array,
-        is_active: Array,
-        drawn: Drawn,
-        length: Array,
-    ) -> Values:
+    def step(self, key: Array, values: Values, seen: Seen) -> Values:
+        scale, errors, is_active, drawn, length = seen
         names = scale, self.persistence, self.scale
         size, persistence, own_scale = (drawn._scalars[name].log_prior_or_hold for name in names)
 
@@ -364,7 +341,7 @@ class Shocks:
             others = jnp.sqrt(self.variance(values, factor)) / values[self.scale]
             scaled = jnp.where(is_active, errors.T / others, 1.0).T
             values = values | factor.step(
-                its_key, values, self.scale, scaled, is_active, drawn, length
+                its_key, values, Seen(self.scale, scaled, is_active, drawn, length)
             )
         return values
 

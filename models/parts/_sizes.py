@@ -79,7 +79,7 @@ def with_times(kind: str, sizes: Sizes, series: CheckedSeries) -> Sizes:
 
 
 def _looked_up(labels: tuple[str, ...], values: tuple[float, ...], index: pd.Index) -> np.ndarray:
-    """By the instant if both have offsets. Otherwise by the clock, whose first occurrence counts."""
+    """By the instant if both have offsets, and otherwise by the clock's first occurrence."""
     wanted = _labels(index)
     if not (_OFFSET.search(labels[0]) and _OFFSET.search(wanted[0])):
         labels, wanted = (

@@ -73,7 +73,7 @@ class Drawn:
         """(time,), y less every other part, and NaN where unobserved.
 
         It is normal around what the part adds. For counts it is their Gaussian stand-in, which
-        leans toward the last draw. So use either this or ``log_likelihood``, and that for big jumps.
+        leans toward the last draw. So use this or ``log_likelihood``, and that for big jumps.
         """
         return self._independent[0]
 
