@@ -161,6 +161,7 @@ def test_a_batch_does_not_wait_for_ever_on_a_task_that_is_blocked(monkeypatch):
 
 
 class TestDask:
+    @pytest.mark.slow
     def test_a_worker_is_killed_part_way(self, client, expected, tmp_path, monkeypatch):
         pids, add, added = client.run(os.getpid), _fits.Folder.add, []
 

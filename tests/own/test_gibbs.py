@@ -120,6 +120,7 @@ def blind(key, state, y):
     return draw_trend(key, state, y * jnp.nan)
 
 
+@pytest.mark.slow
 def test_geweke_passes_right_blocks():
     table = geweke(sampler(function=local_level, regressors=True), Y[:12], X)
     assert table["passed"].all()

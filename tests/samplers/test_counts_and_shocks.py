@@ -43,7 +43,9 @@ def assert_on_grid(draws, grid, log_density):
     ],
     ids=["rare", "large", "binomial", "negative binomial"],
 )
-@pytest.mark.parametrize("miss", [0.0, 0.4], ids=["near", "poorly anchored"])
+@pytest.mark.parametrize(
+    "miss", [pytest.param(0.0, marks=pytest.mark.slow), 0.4], ids=["near", "poorly anchored"]
+)
 def test_counts_have_their_posterior_wherever_the_anchor_is(y, failures, offset, family, miss):
     def given_gaussians(key, signal, y, variance):
         precision = 1 + jnp.nansum(1 / variance + 0 * y)
@@ -84,7 +86,12 @@ def prior_of(family, shape, first, second):
 
 @pytest.mark.parametrize(
     ("family", "shape"),
-    [("horseshoe", 0.0), ("horseshoe", 0.6), ("horseshoe_plus", 0.0), ("student", 3.0)],
+    [
+        pytest.param("horseshoe", 0.0, marks=pytest.mark.slow),
+        ("horseshoe", 0.6),
+        pytest.param("horseshoe_plus", 0.0, marks=pytest.mark.slow),
+        ("student", 3.0),
+    ],
 )
 def test_log_factors_have_their_posterior(family, shape):
     y, variance = jnp.array([0.1, -0.2, 2.0, np.nan, 2.4]), jnp.array([[0], [0.1], [0.1], [0], [0]])
@@ -133,6 +140,7 @@ def test_a_coefficient_takes_any_prior_while_another_is_held():
     )
 
 
+@pytest.mark.slow
 def test_volatility_that_several_series_share_keeps_its_given_priors():
     priors = dist.Normal(0.0, 1.0), dist.Uniform(-0.5, 0.5), dist.Gamma(4.0, 8.0)
     names = "level_log_prior", "persistence_log_prior", "scale_log_prior"

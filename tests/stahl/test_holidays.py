@@ -94,6 +94,7 @@ def test_other_grids():
 
 
 @pytest.mark.parametrize("count", [12, pytest.param(300, marks=pytest.mark.slow)])
+@pytest.mark.slow
 def test_an_idle_holiday_is_rarely_kept(count):
     names, kept = ["easter", "chinese_new_year", "thanksgiving", "eid_al_fitr"], []
     for seed in range(count):

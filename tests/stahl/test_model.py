@@ -60,6 +60,7 @@ def test_it_can_be_sampled_from(x64):
         sx.Stahl(4, holidays="easter")(length=30)
 
 
+@pytest.mark.slow
 def test_nuts_gives_holiday_effects_bands(tmp_path):
     truth = daily(5)
     truth["y"] += 25 * (np.random.default_rng(3).random(len(truth)) < 0.01)
