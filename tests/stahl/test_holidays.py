@@ -93,17 +93,16 @@ def test_other_grids():
     assert windows(y, "easter", 4) == {"easter": (-2, -1)}
 
 
-@pytest.mark.parametrize("count", [12, pytest.param(300, marks=pytest.mark.slow)])
 @pytest.mark.slow
-def test_an_idle_holiday_is_rarely_kept(count):
+def test_an_idle_holiday_is_rarely_kept():
     names, kept = ["easter", "chinese_new_year", "thanksgiving", "eid_al_fitr"], []
-    for seed in range(count):
+    for seed in range(300):
         found = windows(
             daily(7, seed, {})["y"] + 0.02 * np.arange(2557), names, seasonal_span=7, outer_passes=0
         )
         kept.append([isinstance(value, tuple) for value in found.values()])
     assert np.sum(kept) <= stats.binom.isf(0.01, np.size(kept), 0.05)
-    assert count < 100 or np.mean(kept, axis=0).max() <= 0.05
+    assert np.mean(kept, axis=0).max() <= 0.05
 
 
 @pytest.mark.parametrize("real_time", [True, False])
