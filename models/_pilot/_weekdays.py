@@ -47,7 +47,8 @@ def weeks(y: np.ndarray, grid: Grid) -> tuple[tuple[Week, ...], float]:
 def _stretches(grid: Grid) -> np.ndarray:
     """For each day. A short year at either end joins its neighbour."""
     years, (first, last) = grid.days.astype("datetime64[Y]"), grid.units.extent
-    is_inside = (grid.days > first + _LEAST_DAYS) & (grid.days < last - _LEAST_DAYS)
+    margin = np.timedelta64(_LEAST_DAYS, "D")
+    is_inside = (grid.days > first + margin) & (grid.days < last - margin)
     differs = grid.is_weekend != np.append(grid.is_weekend[:7], grid.is_weekend[:-7])
     is_change = differs & (np.convolve(differs, np.ones(7))[: len(differs)] == 1)
     return np.cumsum((is_inside & (years != np.roll(years, 1))) | is_change)

@@ -27,7 +27,8 @@ TRADING_DAY, LAST_DAY = "trading day", "last day"  # a weekday, against the aver
 WORKING_DAYS, LEAP_YEAR = "working days", "leap year"  # nothing
 
 NEAR_LISTED = COMMON, BEFORE, AFTER, BRIDGE = "day off", "day before", "day after", "bridge day"
-_MARGIN = 190  # days, which hold any row and any window
+_DAY, _MONTH = np.timedelta64(1, "D"), np.timedelta64(1, "M")
+_MARGIN = 190 * _DAY  # which holds any row and any window
 _USUAL_YEARS = np.datetime64("1950-01-01"), np.datetime64("2099-12-31")
 
 
@@ -95,8 +96,8 @@ class Grid:
         self.units, self.calendar, self.weeks = units, calendar, tuple(weeks)
         first, last = units.extent
         months = np.array([first - _MARGIN, last + _MARGIN]).astype("datetime64[M]")
-        self.months = np.arange(months[0], months[1] + 1)
-        self.days = np.arange(months[0], months[1] + 1, dtype="datetime64[D]")
+        self.months = np.arange(months[0], months[1] + _MONTH, _MONTH)
+        self.days = np.arange(months[0], months[1] + _MONTH, _DAY, dtype="datetime64[D]")
         self.weekdays = (self.days.astype(int) + 3) % 7
         self._numbers = units.number(self.days)
         self._pooled = {one.label for one in calendar.pooled} if calendar else set()
@@ -196,7 +197,7 @@ class Grid:
         rule, key = term.rule, term.key
         if rule == WAVE:
             months = self.days.astype("datetime64[M]")
-            lengths = ((months + 1).astype("datetime64[D]") - months).astype(float)
+            lengths = ((months + _MONTH).astype("datetime64[D]") - months).astype(float)
             share = ((self.days - months).astype(float) + 0.5) / lengths
             return np.asarray((np.cos if key[0] > 0 else np.sin)(2 * np.pi * abs(key[0]) * share))
         if rule in (TRADING_DAY, LAST_DAY):
@@ -214,7 +215,9 @@ class Grid:
 
     def _picked(self, rule: str, key: tuple[Any, ...]) -> np.ndarray:
         """The places among the days that a rule picks."""
-        starts, ends = (months.astype("datetime64[D]") for months in (self.months, self.months + 1))
+        starts, ends = (
+            months.astype("datetime64[D]") for months in (self.months, self.months + _MONTH)
+        )
         if rule == LISTED:
             return np.flatnonzero(self._near_listed(key[0]))
         if rule == HOLIDAY:
@@ -224,9 +227,9 @@ class Grid:
             check_years(Holiday(key[0]), *self.units.extent)
             dates = feast_days(key[0], self.days[0], self.days[-1])
         elif rule == DATE:
-            dates = starts[self.months.astype(int) % 12 + 1 == key[0]] + key[1] - 1
+            dates = starts[self.months.astype(int) % 12 + 1 == key[0]] + (key[1] - 1) * _DAY
         elif rule in (DAY, PAYDAY):
-            dates = starts + key[0] - 1 if key[0] > 0 else ends + key[0]
+            dates = starts + (key[0] - 1) * _DAY if key[0] > 0 else ends + key[0] * _DAY
             dates = dates[dates < ends]
             dates = dates if rule == DAY else np.busday_offset(dates, 0, key[1])
         else:
@@ -275,7 +278,7 @@ def _day_of_year(days: np.ndarray) -> np.ndarray:
 def _usual_days(term: Term) -> np.ndarray:
     """The share of a feast's window that falls on each day of the year, in the long run."""
     dates = feast_days(term.key[0], *_USUAL_YEARS)
-    days = (dates[:, None] + np.arange(term.first, term.last + 1)).ravel()
+    days = (dates[:, None] + np.arange(term.first, term.last + 1) * _DAY).ravel()
     years = len(np.unique(dates.astype("datetime64[Y]"))) * np.append(np.ones(365), 0.25)
     return np.asarray(
         np.bincount(_day_of_year(days), minlength=366) / years * len(dates) / len(days)
