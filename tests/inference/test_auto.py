@@ -185,9 +185,12 @@ def test_a_late_regressor_or_a_late_zero_keeps_the_backtest():
 
 
 @pytest.mark.slow
-def test_a_holiday_that_is_never_seen_is_named():
-    idata = sx.fit(sx.Auto(7, holidays="US"), sx.us_births()["2014-01-01":"2014-11-20"])
-    assert re.search("No effect is estimated for .*Christmas", repr(sx.summary(idata)))
+def test_a_holiday_that_is_never_seen_borrows_from_the_rest_with_a_wide_band():
+    births = sx.us_births()
+    ahead = sx.forecast(sx.fit(sx.Auto(7, holidays="US"), births["2014-01-01":"2014-11-20"]), 41)
+    christmas, week_before = ahead.loc["2014-12-25"], ahead.loc["2014-12-18"]
+    assert christmas["median"] < week_before["lower"]
+    assert christmas["lower"] < births["2014-12-25"] < christmas["upper"]
 
 
 @pytest.mark.slow
