@@ -33,6 +33,7 @@ MODELS = {
     "Stahl": sx.Stahl(12),
 }
 USERS = {"a user's sampler": SEASONAL_SAMPLER, "a user's function": line_and_season}
+EVERY = MODELS | USERS | {"Adjust": sx.Adjust(12, log=False)}
 # A function is traced again for each fit, which takes seconds.
 NAMES = [*MODELS, "a user's sampler", pytest.param("a user's function", marks=pytest.mark.slow)]
 NAMES.append(pytest.param("Adjust", marks=pytest.mark.slow))
@@ -43,7 +44,7 @@ MONTHS = pd.date_range("2010-01-01", periods=120, freq="MS")
 
 @pytest.fixture(params=NAMES)
 def model(request):
-    return (MODELS | USERS | {"Adjust": sx.Adjust(12, log=False)})[request.param]
+    return EVERY[request.param]
 
 
 @pytest.fixture(params=MODELS)
@@ -179,10 +180,10 @@ def test_parts_add_up_input_is_untouched_and_a_file_changes_nothing(
 ):
     y = pd.Series(values(seed=seed), MONTHS).mask(np.isin(range(120), list(gaps)))
     before, path = y.copy(), tmp_path_factory.mktemp("saved") / "fit.nc"
-    sx.save(idata := fit((MODELS | USERS)[name], y), path)
+    sx.save(idata := fit(EVERY[name], y), path)
     pd.testing.assert_series_equal(y, before, check_exact=True)
     assert_adds_up(table := sx.components(idata))
-    loaded = load(path, (MODELS | USERS)[name])
+    loaded = load(path, EVERY[name])
     pd.testing.assert_frame_equal(sx.components(loaded), table, check_exact=True)
     pd.testing.assert_frame_equal(sx.forecast(loaded, 3), sx.forecast(idata, 3), check_exact=True)
 
@@ -192,8 +193,8 @@ def test_parts_add_up_input_is_untouched_and_a_file_changes_nothing(
 @pytest.mark.parametrize("name", NAMES)
 def test_results_follow_a_rescaling_and_a_shift(name, factor, shift):
     idata, (table, ahead) = (
-        fit((MODELS | USERS)[name], factor * (values() + shift)),
-        reference((MODELS | USERS)[name]),
+        fit(EVERY[name], factor * (values() + shift)),
+        reference(EVERY[name]),
     )
     found, close = sx.components(idata) / factor, {"atol": 0.01, "rtol": 0}  # The noise is 9.
     np.testing.assert_allclose(found["trend"] - shift, table["trend"], **close)
@@ -219,7 +220,9 @@ def test_a_result_is_finite_or_is_not_returned(model, wild):
     if isinstance(table, str):
         assert "orders of magnitude" in table
     else:
-        assert np.isfinite(table.astype(float)).all(axis=None)
+        is_finite = np.isfinite(table.astype(float))
+        is_finite.iloc[0] |= table.columns.str.startswith("growth")  # Nothing precedes that row.
+        assert is_finite.all(axis=None)
 
 
 def spoilt(value):
