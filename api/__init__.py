@@ -12,6 +12,7 @@ if TYPE_CHECKING:
     from . import inference, models, samplers
     from ._plot import plot
     from ._plot_checks import plot_comparison, plot_inclusion, plot_spectrum
+    from ._plot_residuals import plot_residuals
     from .inference._adapters import GibbsKernel, gibbs_algorithm
     from .inference._verbs._backtest import backtest, revisions
     from .inference._verbs._compare import compare
@@ -23,10 +24,11 @@ if TYPE_CHECKING:
     from .inference._verbs._predictive import with_predictive
     from .inference._verbs._priors import priors
     from .inference._verbs._quality import quality
+    from .inference._verbs._reconcile import reconcile
     from .inference._verbs._residuals import residual_seasonality, residuals
     from .inference._verbs._storage import load, save
     from .inference._verbs._study._study import study
-    from .inference._verbs._summary import summary
+    from .inference._verbs._summary import parameters, summary
     from .models import Adjust, Auto, Bastion, Bats, Decomp, Mbsts, Stahl, Tbats, parts
     from .series._calendar._holiday import Holiday
     from .series._datasets import us_births
@@ -38,6 +40,7 @@ if TYPE_CHECKING:
 _MODULES = {
     "._plot": "plot",
     "._plot_checks": "plot_comparison plot_inclusion plot_spectrum",
+    "._plot_residuals": "plot_residuals",
     ".inference._adapters": "GibbsKernel gibbs_algorithm",
     ".inference._verbs._backtest": "backtest revisions",
     ".inference._verbs._compare": "compare",
@@ -49,10 +52,11 @@ _MODULES = {
     ".inference._verbs._predictive": "with_predictive",
     ".inference._verbs._priors": "priors",
     ".inference._verbs._quality": "quality",
+    ".inference._verbs._reconcile": "reconcile",
     ".inference._verbs._residuals": "residual_seasonality residuals",
     ".inference._verbs._storage": "load save",
     ".inference._verbs._study._study": "study",
-    ".inference._verbs._summary": "summary",
+    ".inference._verbs._summary": "parameters summary",
     ".models": "Adjust Auto Bastion Bats Decomp Mbsts Stahl Tbats parts",
     ".series._calendar._holiday": "Holiday",
     ".series._datasets": "us_births",

@@ -12,7 +12,8 @@ from matplotlib.figure import Figure
 from scipy import signal
 
 from . import _plot
-from ._plot import BLUE, GREEN, GREY, RED
+from .inference._figures import _panels
+from .inference._figures._panels import BLUE, GREEN, GREY, RED
 from .inference._results._result import InferenceData, Result
 from .inference._verbs._arguments import by_name
 from .inference._verbs._components import of_one_series
@@ -57,20 +58,20 @@ def plot_comparison(
     shape, heights = (len(periods) + 2, len(results)), [1.7, *[1] * (len(periods) + 1)]
     figure = plt.figure(figsize=size, layout="constrained")
     axes = figure.subplots(*shape, sharex=True, sharey="row", squeeze=False, height_ratios=heights)
-    time = _plot.time_axis(observed.index)
+    time = _panels.time_axis(observed.index)
     for (top, *seasons, bottom), (name, result) in zip(axes.T, results.items(), strict=True):
         table = _in_data_units(result, level)
         title = textwrap.fill(f"{name}: data and trend", _TITLE_WIDTH, max_lines=4)
-        _plot.draw_values(_plot.panel(top, title), time, observed)
-        _plot.draw_band(top, time, table, "trend", BLUE, 1.5)
+        _panels.draw_values(_panels.panel(top, title), time, observed)
+        _panels.draw_band(top, time, table, "trend", BLUE, 1.5)
         for ax, period in zip(seasons, periods, strict=True):
             title = f"Season, period {period_name(period)}"
             if period in result.periods:
-                _plot.draw_season(_plot.panel(ax, title), time, table, period)
+                _plot.draw_season(_panels.panel(ax, title), time, table, period)
             else:
-                _plot.panel(ax, f"{title}: not in this model")
-        _plot.draw_values(_plot.panel(bottom, "The rest"), time, table["rest"])
-        _plot.label_times(bottom, time)
+                _panels.panel(ax, f"{title}: not in this model")
+        _panels.draw_values(_panels.panel(bottom, "The rest"), time, table["rest"])
+        _panels.label_times(bottom, time)
     return figure
 
 
@@ -121,7 +122,7 @@ def plot_inclusion(idata: InferenceData, top: int = 15) -> Figure:
     for place, (label, column) in enumerate(chances.items(), start=1):
         shown = column.dropna().nlargest(top)
         signed = np.copysign(shown, means.loc[shown.index, label])
-        ax = _plot.panel(figure.add_subplot(rows, columns, place), str(label))
+        ax = _panels.panel(figure.add_subplot(rows, columns, place), str(label))
         ax.barh(range(len(shown)), signed, color=[BLUE if value > 0 else RED for value in signed])
         ax.set_yticks(range(len(shown)), shown.index, parse_math=False, usetex=False)
         ax.set_xticks([-1, -0.5, 0, 0.5, 1], ["1", "0.5", "0", "0.5", "1"])
@@ -149,7 +150,9 @@ def plot_spectrum(idata: InferenceData, *, series: Any = None) -> Figure:
         name = one.transform.name(str(one.observed.name or "the data"))
         for ax, period in zip(column, periods, strict=True):
             spectra = {k: _spectrum(y) for k, y in before_and_after(one, period or 0).items()}
-            _draw(_plot.panel(ax, f"Power in the changes of {name}, in decibels"), spectra, period)
+            _draw(
+                _panels.panel(ax, f"Power in the changes of {name}, in decibels"), spectra, period
+            )
     return figure
 
 
@@ -170,4 +173,4 @@ def _draw(ax: Axes, spectra: dict[str, tuple[np.ndarray, np.ndarray]], period: A
         ax.axvline(harmonic, color=GREEN, linewidth=2.5, alpha=0.15, zorder=0)
     ax.set_xlim(0, highest)
     ax.set_xlabel(f"Cycles in {period_name(period)} steps" if period else "Cycles a step", size=8)
-    _plot.legend_above(ax, ncols=2)
+    _panels.legend_above(ax, ncols=2)

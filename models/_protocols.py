@@ -88,6 +88,16 @@ class Layout:
         values = values[..., : self.length] if "time" in variable.dims else values
         return variable.offset + variable.factor * values
 
+    def _as_truths(self, record: Mapping[str, Array]) -> dict[str, Array]:
+        """One draw of the posterior as a design gives it: time first, and the seasons added up."""
+        truths = {}
+        for name, variable in self.variables.items():
+            if variable.group == "posterior":
+                values = self.in_data_units(name, record[name])
+                values = values.sum(axis=-2) if name == "seasonal" else values
+                truths[name] = values.T if "time" in variable.dims else values
+        return truths
+
 
 @dataclass(frozen=True)
 class Problem(Layout):
@@ -131,6 +141,14 @@ class Density:
     start: Literal["prior", "mode"] | Mapping[str, Any] | GibbsStart = "prior"
     warmup: int = 500
     acceptance: float = 0.9  #: the rate that NUTS aims for
+
+
+class Simulator(NamedTuple):
+    """A NumPyro function with proper priors, and how to read a draw from them."""
+
+    function: Callable[[], object]
+    # From a key and a trace to y and the posterior's variables, as a study's design gives them.
+    read: Callable[[Array, Trace], dict[str, Array]]
 
 
 class Fit(Protocol):

@@ -39,6 +39,7 @@ from ._protocols import Earlier as Earlier
 from ._protocols import Errors as Errors
 from ._protocols import GibbsStart as GibbsStart
 from ._protocols import Limits as Limits
+from ._protocols import Simulator as Simulator
 from ._protocols import Trace as Trace
 
 __all__ = [
@@ -394,6 +395,14 @@ class Model:
     ) -> Errors:
         """Of one series. ``remainder`` has shape (chain, draw, time)."""
         return Errors(0.0, draws.get("volatility", draws["noise_scale"][..., None]))
+
+    def _one_step(self, data: Data, seed: int) -> Callable[[list[Any]], np.ndarray] | None:
+        """From some states of its sweep to standardised one-step errors, shape (time, series)."""
+        return None
+
+    def _simulator(self, data: Data) -> Simulator | None:
+        """For ``calibrate``. With None, its function's sites have the posterior's names."""
+        return None
 
     def _sizes(self, data: Data) -> np.ndarray:
         """Each count's exposure or trials."""

@@ -16,7 +16,7 @@ from ...models.base import Data, Layout, Model
 from ...series._calendar._units import trading_days
 from ...series._grid import to_coordinate
 from ...series._input import CheckedSeries
-from ._result import FORMAT_VERSION, METADATA, Groups, named_components
+from ._result import ESTIMATING, FORMAT_VERSION, METADATA, Groups, named_components
 
 
 def label_draws(layout: Layout, draws: Mapping[str, np.ndarray], series: CheckedSeries) -> Groups:
@@ -66,7 +66,7 @@ def assemble(
         CALIBRATED: True,
     }
     metadata |= {"set_aside": series.set_aside} if series.set_aside else {}
-    metadata |= {} if run["method"] in ("ml", "loess") else {"limits": model._limits(data)}
+    metadata |= {} if run["method"] in ESTIMATING else {"limits": model._limits(data)}
     metadata |= {"code": identity(model)} if model._holds_code else {}
     metadata |= {UNJUDGED: names} if (names := model._unjudged(data)) else {}
     if model._counts:

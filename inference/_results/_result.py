@@ -2,13 +2,11 @@
 
 import functools
 import json
-import warnings
 from abc import abstractmethod
 from collections import UserDict
-from collections.abc import Hashable, Mapping
+from collections.abc import Hashable, Iterable, Mapping
 from dataclasses import dataclass, replace
 from itertools import product
-from types import ModuleType
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -20,7 +18,6 @@ from ...models._components._lags import given_columns
 from ...models._components._names import COUNTS, EFFECTS, OTHER_TERMS, SIZES
 from ...models._function import given_again, restore_model
 from ...models.base import Data, Model
-from ...samplers._compiler import collector_paused
 from ...series._calendar._effects import Effects
 from ...series._calendar._events import Calendar
 from ...series._errors import InputError
@@ -29,11 +26,13 @@ from ...series._input import CheckedSeries
 from ...series._periods import period_name, season_name
 from ...series._spans import within
 from ...series._transform import BoxCox, Logit
+from ._arviz import for_arviz
 
 # An arviz.InferenceData on ArviZ 0.x, and an xarray.DataTree on 1.x.
 InferenceData: TypeAlias = Any
 
 FORMAT_VERSION = 1
+ESTIMATING = ("ml", "loess")  # the methods that sample no parameter
 METADATA = "seasonax"  # the attribute of `observed_data` that describes the fit, as JSON
 COMBINATION = "combination"  # its key for the members of Auto
 SAMPLER_STATE = "sampler_state"  # the group from which Gibbs chains restart
@@ -96,7 +95,8 @@ class ManyResults(Mapping[Hashable, Any]):
         horizon: int | None = None,
         x: Any = None,
         *,
-        level: float | None = None,
+        level: float | Iterable[float] | None = None,
+        total: str | None = None,
         seed: int = 0,
         model: Any = None,
     ) -> pd.DataFrame: ...
@@ -117,23 +117,10 @@ def side_by_side(table: pd.DataFrame) -> pd.DataFrame:
     return wide[order]
 
 
-@functools.cache
-def import_arviz() -> ModuleType:
-    with warnings.catch_warnings(), collector_paused():
-        # ArviZ 0.23 announces its next version on import, which is no concern of a fit.
-        warnings.filterwarnings("ignore", category=FutureWarning, module="arviz")
-        import arviz
-
-    module: ModuleType = arviz
-    return module
-
-
 def container(groups: Mapping[str, xr.Dataset]) -> InferenceData:
-    arviz = import_arviz()
     groups = groups_of(groups) if isinstance(groups, Groups) else groups
-    if arviz.__version__.startswith("0."):
-        return arviz.InferenceData(**groups)
-    return xr.DataTree.from_dict(groups)
+    method = json.loads(groups["observed_data"].attrs[METADATA])["run"]["method"]
+    return for_arviz(groups, is_sampled=method not in ESTIMATING)
 
 
 def groups_of(idata: InferenceData) -> dict[str, xr.Dataset]:
@@ -347,7 +334,7 @@ class Result:
     @property
     def is_sampled(self) -> bool:
         """False if the posterior holds estimates, or draws of the components at those."""
-        return self.method not in ("ml", "loess")
+        return self.method not in ESTIMATING
 
     @property
     def regressors(self) -> pd.DataFrame | None:

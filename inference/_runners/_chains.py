@@ -125,7 +125,10 @@ class Chains:
 
     def snapshots(self) -> Snapshots:
         """Of each chain's state."""
-        return [self.problem.snapshot(state) for lane in self._lanes for state in self._split(lane)]
+        return list(map(self.problem.snapshot, self.states()))
+
+    def states(self) -> list[Any]:
+        return [state for lane in self._lanes for state in self._split(lane)]
 
     def _run(self, sweeps: int, thin: int, into: dict[str, np.ndarray] | None, bar: Any) -> None:
         data = self.problem.data

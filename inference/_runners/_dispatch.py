@@ -5,7 +5,8 @@ from collections.abc import Callable
 import jax
 
 from ...samplers._compiler import WHILE_COMPILING
-from .._results._result import Groups, import_arviz
+from .._results._arviz import import_arviz
+from .._results._result import Groups
 from ._clock import on_given_clock
 from ._combine import run_combination
 from ._estimate import run_estimator

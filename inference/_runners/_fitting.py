@@ -11,12 +11,11 @@ from ...models.base import Data, Earlier, Model
 from ...series._grid import to_coordinate
 from ...series._input import CheckedSeries
 from ...series._regressors import check_regressors
-from .._results._result import COMBINATION, Result
+from .._results._result import COMBINATION, ESTIMATING, Result
 from .._results._views import on_local_clock
 from ._clock import to_local
 
 DRAWS = 500
-ESTIMATING = ("ml", "loess")  # the methods that sample no parameter
 _BYTES_PER_TIME, _BYTES_PER_DRAW = 30_000, 100
 
 

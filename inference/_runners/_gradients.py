@@ -21,9 +21,9 @@ from ...samplers._random import light_key, standard_normal
 from ...series._errors import InputError
 from .._results._diagnostics import doubtful, doubtful_parameters
 from .._results._labels import assemble
-from .._results._result import Groups
+from .._results._result import ESTIMATING, Groups
 from ._estimate import estimate, with_estimate
-from ._fitting import ESTIMATING, Fitting, Request
+from ._fitting import Fitting, Request
 from ._function import Reading
 from ._nuts import STATISTICS, Nuts
 from ._schedule import Run, begin, sample

@@ -255,6 +255,10 @@ def _snapshots(fitting: Fitting) -> Snapshots:
     lacks_state = result and result.model._holds_code and SAMPLER_STATE not in result.groups
     if result is None or not is_continued or lacks_state or not result.model._restarts:
         return ()
+    return last_states(result)
+
+
+def last_states(result: Result) -> Snapshots:
     saved = result.whole(SAMPLER_STATE, "update")
     ends = [saved.sel(chain=chain) for chain in result.posterior["chain"].to_numpy()]
     return [{str(name): values.to_numpy() for name, values in end.items()} for end in ends]

@@ -9,8 +9,8 @@ from ...models._function import Function
 from ...models.base import Model
 from ...series._checks import whole
 from ...series._errors import InputError
-from .._results._result import InferenceData, Result
-from .._runners._fitting import ESTIMATING, Request, Settings
+from .._results._result import ESTIMATING, InferenceData, Result
+from .._runners._fitting import Request, Settings
 
 
 def check_model(model: Any) -> Model:

@@ -11,7 +11,7 @@ import pandas as pd
 
 from ...models._prepare import check_y
 from ...models.base import Model
-from ...series._checks import check_probability, flag, whole
+from ...series._checks import flag, whole
 from ...series._errors import DataWarning, InputError, collected_warnings, first_few, warn
 from ...series._input import CheckedSeries
 from ...series._regressors import align_regressors, check_regressors
@@ -22,6 +22,7 @@ from .._results._result import InferenceData, Result
 from .._runners._dispatch import run
 from .._runners._fitting import Fitting, Settings
 from ._arguments import check_model, check_settings
+from ._bands import check_levels
 from ._components import components
 from ._fit import update_groups
 from ._forecast import forecast
@@ -120,7 +121,7 @@ def backtest(
     horizon: int,
     origins: int | Iterable[Any],
     step: int | None = None,
-    level: float = 0.95,
+    level: float | Iterable[float] = 0.95,
     refit: bool = True,
     method: str | None = None,
     chains: int = 4,
@@ -142,7 +143,7 @@ def backtest(
         origins: how many, of which the last is ``horizon`` steps before y's end; or a list of
             times in y's index.
         step: the steps between counted origins; by default ``horizon``.
-        level: the probability within the bands.
+        level: the probability within the bands, or a list, as in ``forecast``.
         refit: search and estimate anew at each origin. If False, only the first origin does, and
             the later ones ``update`` its result, which is faster.
         executor: a Dask client or any ``concurrent.futures`` executor. Each origin is a task, or
@@ -156,7 +157,7 @@ def backtest(
     """
     model = check_model(model)
     settings = check_settings(model, method, chains, seed, draws, warmup, thin)
-    horizon, level = whole("horizon", horizon, 1), check_probability("level", level)
+    horizon, level = whole("horizon", horizon, 1), check_levels(level)
     model = model._with_rows(series := check_y(model, y))
     places = origin_places(series.index, origins, horizon, step)
     vintages = Vintages(model, series, regressors_for(x, series, places, horizon), refit, settings)

@@ -16,7 +16,7 @@ from .._results._result import InferenceData, Result
 from .._scores import naive_quantiles, scores, seasonal_changes, shares_for
 from ._arguments import by_name, check_model, check_settings
 from ._backtest import Vintages, regressors_for
-from ._forecast import future_of
+from ._forecast import future_of, stream_of
 from ._summary import has_converged
 
 NAIVE = "seasonal naive"
@@ -120,7 +120,8 @@ def _forecasts(
 
     def read(idata: InferenceData, end: int) -> tuple[np.ndarray, bool]:
         x, count = vintages.regressors(slice(end, end + horizon)), min(horizon, length - end)
-        future = future_of(Result.open(idata), count, x, seed=vintages.settings.seed)[1]
+        result = Result.open(idata)
+        future = future_of(result, count, x, seed=stream_of(result, vintages.settings.seed))[1]
         return future.quantiles(shares).reshape(len(shares), count).T, has_converged(idata)
 
     try:

@@ -7,11 +7,13 @@ from typing import Any
 from ...models._given._option import check_priors
 from ...models.base import Earlier
 from ...series._checks import flag
+from ...series._errors import DataWarning, InputError, warn
 from ...series._regressors import append
 from .._results._result import Groups, InferenceData, Result, container
 from .._runners._dispatch import run
 from .._runners._fitting import Fitting, Request, Settings
 from ._arguments import check_model, check_request, check_settings, open_with
+from ._predictive import with_predictive
 
 
 def fit(
@@ -26,6 +28,7 @@ def fit(
     warmup: int | None = None,
     thin: int | None = None,
     seed: int = 0,
+    predictive: bool = False,
     progress: bool | None = None,
 ) -> InferenceData:
     """Fit ``model`` to the series ``y``, by sampling, by maximum likelihood or by smoothing.
@@ -58,6 +61,8 @@ def fit(
             this nor ``thin``.
         thin: sweeps for each stored draw; by default 1 for long series and up to 4 for short.
         seed: from 0 to 2**32 - 1. The same seed gives the same result.
+        predictive: add the groups that ``az.loo`` and ``az.plot_ppc`` need, as ``with_predictive``
+            does.
         progress: whether to show a bar; by default, in terminals and notebooks.
 
     Returns:
@@ -76,7 +81,19 @@ def fit(
     if priors is not None:
         model = replace(model, priors=dict(model.priors) | dict(check_priors(priors)))
     settings = check_settings(model, method, chains, seed, draws, warmup, thin)
-    return container(run(Fitting.of(model, y, x, settings, progress)))
+    if flag("predictive", predictive) and (settings.is_light or model._runner):
+        remedy = "Pass method='nuts'" if "nuts" in model.methods else "Use a model such as Bastion"
+        raise InputError(f"predictive is True, but this fit would have no draws. {remedy}.")
+    groups = run(Fitting.of(model, y, x, settings, progress))
+    if not predictive:
+        return container(groups)
+    for has_prior in (True, False):  # The fit is not lost if those draws fail.
+        try:
+            return with_predictive(groups, prior=has_prior, seed=settings.seed)
+        except InputError as error:
+            lacking = "prior" if has_prior else "predictive"
+            warn(f"The result has no {lacking} groups. {error}", DataWarning)
+    return container(groups)
 
 
 def update(

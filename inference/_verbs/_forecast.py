@@ -1,5 +1,7 @@
 """``predict`` and ``forecast``: the posterior predictive distribution of future values."""
 
+import hashlib
+from collections.abc import Iterable
 from typing import Any
 
 import jax
@@ -10,7 +12,7 @@ from ...models._components._names import CALIBRATED
 from ...models._function import identity, lacks_code
 from ...models._futures import Sampled
 from ...models.base import Future
-from ...series._checks import check_probability, flag, whole
+from ...series._checks import flag, whole
 from ...series._errors import (
     DataWarning,
     InputError,
@@ -19,12 +21,16 @@ from ...series._errors import (
 from ...series._grid import following
 from ...series._input import known_ahead, positive_logs
 from ...series._regressors import later_regressors
+from ...series._totals import Totals
 from .._results._result import InferenceData, ManyResults, Result, side_by_side
 from ._ahead import Ahead, future_at
 from ._arguments import open_with
+from ._bands import band_tables, check_levels
 from ._plausible import warn_if_far, warn_of_new_regressors
+from ._totals import summed
 
 _MOST_VALUES = 2**28  # draws times horizon; simulating holds several arrays of this size
+_MOST_TOTALS = 1000
 _EDITED = "has changed since the fit, so this forecast may be of another model. Fit it again."
 
 
@@ -33,6 +39,7 @@ def predict(
     horizon: int,
     x: Any = None,
     *,
+    total: str | None = None,
     given: Any = None,
     exact: bool = False,
     seed: int = 0,
@@ -49,12 +56,15 @@ def predict(
         idata: a result of ``fit``, ``update`` or ``load``.
         horizon: the number of steps.
         x: the regressors at those steps, if the fit had any. They are aligned by time and name.
+        total: ``"day"``, ``"week"``, ``"month"``, ``"quarter"`` or ``"year"``, for the sums over
+            each. ``horizon`` then counts those. The first is the one under way, and holds its
+            values that have been seen.
         given: for several series, values already seen at some of those steps, such as one that is
             published early: a frame with any of y's columns, and NaN where unknown.
         exact: give the model's own distribution, with nothing added for real series. After maximum
             likelihood that is Gaussian at the estimates, and ``Bastion``'s slope does not fade.
             ``Auto`` has no such distribution. For ``fit_many``, pass one of its results.
-        seed: the same seed gives the same paths.
+        seed: the same seed gives a fit the same paths. Those of separate fits are independent.
         model: your own function or sampler, if ``idata`` is a loaded result of one.
 
     Returns:
@@ -63,7 +73,7 @@ def predict(
     """
     result = open_with(idata, model)
     with jax.enable_x64(True):
-        times, future = future_of(result, horizon, x, given, seed, exact)
+        times, future = _by_row(result, horizon, total, x, given, stream_of(result, seed), exact)
         paths = np.atleast_3d(future.paths()).T
     tables = [pd.DataFrame(values, times).rename_axis(columns="draw") for values in paths]
     return result.joined(dict(zip(result.labels, tables, strict=True)))
@@ -74,7 +84,8 @@ def forecast(
     horizon: int,
     x: Any = None,
     *,
-    level: float = 0.95,
+    level: float | Iterable[float] = 0.95,
+    total: str | None = None,
     given: Any = None,
     exact: bool = False,
     seed: int = 0,
@@ -83,22 +94,46 @@ def forecast(
     """Summarise ``predict``, whose arguments these are, at each future time.
 
     Args:
-        level: the probability within each pointwise, equal-tailed band.
+        level: the probability within each pointwise, equal-tailed band; or a list, for columns
+            such as ``lower_80`` and ``upper_80``.
 
     Returns:
         The columns ``mean``, ``median``, ``lower`` and ``upper``, in the data's units. After
         sampling, the tails may be too heavy for a plain mean, so ``mean`` is a 1% trimmed mean.
         For a frame of series, or the result of ``fit_many``, the columns are (series, name).
     """
-    level = check_probability("level", level)
+    levels = check_levels(level)
     if isinstance(idata, ManyResults) and given is None and not exact:
-        return side_by_side(idata.forecast(horizon, x, level=level, seed=seed, model=model))
+        stacked = idata.forecast(horizon, x, level=levels, total=total, seed=seed, model=model)
+        return side_by_side(stacked)
     result = open_with(idata, model)
-    times, future = future_of(result, horizon, x, given, seed, exact)
-    bands = future.quantiles(np.array([0.5, (1 - level) / 2, (1 + level) / 2]))
-    columns = np.atleast_3d(np.stack([future.mean(), *bands])).T
-    tables = [pd.DataFrame(one, times, ["mean", "median", "lower", "upper"]) for one in columns]
+    if result.metadata.get(CALIBRATED):  # An older file repeats the figures that it gave before.
+        seed = stream_of(result, seed)
+    times, future = _by_row(result, horizon, total, x, given, seed, exact)
+    tables = band_tables(future, times, levels)
     return result.joined(dict(zip(result.labels, tables, strict=True)))
+
+
+def stream_of(result: Result, seed: int) -> int:
+    """A seed for this fit alone. It survives saving, and a change of the data's units."""
+    y = result.series.usable.reshape(len(result.observed), -1)
+    changes = y - np.nanmin(y, axis=0)
+    # The root keeps round numbers from landing where rounding could go either way.
+    shape = np.nan_to_num(changes / np.nanmax(changes, axis=0) * np.sqrt(2e6), nan=-1).round()
+    names = sorted(map(str, result.posterior))
+    text = repr((whole("seed", seed, 0), result.metadata["run"]["seed"], names)).encode()
+    return int.from_bytes(hashlib.blake2b(text + shape.astype("<i4").tobytes()).digest()[:4])
+
+
+def _by_row(
+    result: Result, horizon: int, total: str | None, x: Any, given: Any, seed: int, exact: bool
+) -> tuple[pd.Index, Future]:
+    if total is None:
+        return future_of(result, horizon, x, given, seed, exact)
+    totals = Totals.after(result.observed.index, total, whole("horizon", horizon, 1, _MOST_TOTALS))
+    future = future_of(result, len(totals.places), x, given, seed, exact)[1]
+    with jax.enable_x64(True):
+        return totals.periods, summed(result, future, totals, seed)
 
 
 def future_of(

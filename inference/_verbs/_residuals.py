@@ -9,29 +9,42 @@ from ...series._detect import line_test
 from ...series._errors import InputError
 from ...series._periods import Periods, check_length, check_periods, resolved
 from .._results._result import InferenceData, Result
+from .._results._views import corrected, local_grid, on_local_clock
+from .._runners._one_step import one_step_errors
 
 _USUAL_LAGS, _MOST_LAGS = 10, 48
 
 
-def residuals(idata: InferenceData) -> pd.Series:
+def residuals(idata: InferenceData) -> pd.Series | pd.DataFrame:
     """Each one-step prediction error over its standard deviation (Kitagawa's equation 7).
 
-    They are independent N(0, 1) if the model is right, which ``summary`` tests. They use the
-    maximum-likelihood parameters, after NUTS too.
+    They are independent N(0, 1) if the model is right, which ``plot_residuals`` shows. A model that
+    is fitted by its likelihood gives them at those estimates, after NUTS too. For another sampled
+    model they are a mean over posterior draws of the parameters and of each time's scales, so an
+    outlier that the model has explained is no large error. Counts have randomised quantiles.
 
     Returns:
-        A Series on the input's time grid. It is NaN where y is, and wherever earlier values leave
-        the prediction undetermined: one time for each first state and regression coefficient, and
-        more while the terms of a long period cannot be told apart.
+        A Series on the input's time grid, or a frame if y was one. It is NaN where y is, and
+        wherever earlier values leave the prediction undetermined: about one time for each first
+        state, and more while the terms of a long period cannot be told apart.
     """
-    return of_result(Result.open(idata))
+    result = Result.open(idata)
+    if RESIDUALS in result.groups or not result.is_sampled:
+        return of_result(result)
+    errors = one_step_errors(corrected(on_local_clock(result)))
+    if (grid := local_grid(result)) is not None:
+        errors = np.where(grid.is_repeat[:, None], np.nan, errors[grid.places])
+    if result.observed.ndim == 1:
+        return pd.Series(errors[:, 0], result.observed.index, name="residual")
+    return pd.DataFrame(errors, result.observed.index, result.labels)
 
 
 def of_result(result: Result) -> pd.Series:
+    """Those that it holds."""
     if RESIDUALS not in result.groups:
         raise InputError(
-            f"idata has no one-step errors: {result.model!r} was not fitted by its likelihood, or "
-            "the group was dropped. Use components(idata)['remainder']."
+            f"idata has no one-step errors: {result.model!r} was neither sampled nor fitted by its "
+            "likelihood, or the group was dropped. Use components(idata)['remainder']."
         )
     values = result.groups[RESIDUALS]["residual"].sel(time=result.posterior["time"])
     return pd.Series(values.to_numpy(), result.observed.index, name="residual")

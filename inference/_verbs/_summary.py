@@ -1,4 +1,4 @@
-"""``summary``: what was fitted, whether it converged, and its parameters."""
+"""``summary`` and ``parameters``: what was fitted, whether it converged, and its parameters."""
 
 import html
 import textwrap
@@ -10,7 +10,9 @@ from scipy import special
 
 from ...models._components._names import ESTIMATES, ORDERS, UNJUDGED
 from ...series._calendar._events import PREFIXES
+from ...series._errors import InputError
 from .._results import _members
+from .._results._arviz import for_arviz
 from .._results._diagnostics import (
     at_limits,
     diagnose,
@@ -18,7 +20,7 @@ from .._results._diagnostics import (
     doubtful_parameters,
     parameter_table,
 )
-from .._results._result import InferenceData, ManyResults, Result
+from .._results._result import PRIOR, InferenceData, ManyResults, Result
 from . import _dated
 from ._residuals import diagnose_residuals, of_result
 
@@ -27,6 +29,7 @@ _STYLE = {"formatters": _FORMATS, "float_format": "{:.4g}".format}
 _ORDERS_STYLE = {"float_format": "{:.2f}".format, "na_rep": ""}
 _FIGURES = ["log_likelihood", "conditional", "parameters", "aic", "converged"]
 _MOST_ORDERS_SIDE_BY_SIDE = 4
+_DRAWS = "chain", "draw"
 _LONGEST_MODEL = 600  # characters; a holiday may list many dates
 _LEAST_SHOWN, _MOST_PREDICTORS = 0.2, 20  # of a printed coefficient's inclusion; printed rows
 _AT_LIMIT = "{} piles against its prior's limit of {:.4g}, so that sets it, and the data do not."
@@ -180,6 +183,24 @@ def summary(idata: InferenceData) -> Any:
         report["residual_tests"] = diagnose_residuals(errors, result.periods, likelihood["free"])
         report["aic_table"] = _by_order(result.table(ORDERS))
     return report
+
+
+def parameters(idata: InferenceData) -> InferenceData:
+    """The result's parameters alone, for ArviZ: ``az.plot_trace(parameters(idata))``.
+
+    It leaves out whatever has a value for each time, and whatever is the same in every draw, such
+    as a parameter that is held. ``sample_stats`` and any ``prior`` stay. Only ArviZ reads it.
+    """
+    result = Result.open(idata)
+    groups = {"posterior": result.posterior.drop_dims("time")}
+    if result.is_sampled:
+        fixed = [k for k, v in groups["posterior"].items() if not (v.std(_DRAWS) > 0).any()]
+        groups["posterior"] = groups["posterior"].drop_vars(fixed)
+    if not groups["posterior"]:
+        raise InputError(f"{result.specification!r} has no parameters. Use components(idata).")
+    for name in {"sample_stats", PRIOR} & result.groups.keys():
+        groups[name] = result.groups[name].drop_dims("time", errors="ignore")
+    return for_arviz(groups, result.is_sampled)
 
 
 def has_converged(idata: InferenceData) -> bool:

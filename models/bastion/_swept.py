@@ -1,14 +1,16 @@
 """What ``Bastion`` shares with the sums of parts that its sweep can sample."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from contextlib import nullcontext
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
+from jax import Array
 
 from ...samplers._autoregression import to_correlations
+from ...samplers._compiler import compiled
 from ...series._calendar._events import PREFIXES
 from ...series._checks import is_whole, positive, whole
 from ...series._errors import InputError
@@ -18,9 +20,11 @@ from .._components._names import ORIGIN
 from .._components._scaling import center_and_spread, regressor_scaling
 from .._futures import Sampled
 from .._given._option import USUAL_ROUGHNESS, Row, fixed_roughness, unit_rows, units
+from .._one_step import Predictions
 from .._prepare import Called, announce, has_values, prepare_call, prior_units
-from ..base import Data, Density, Errors, Fit, Future, GibbsStart, Limits, Model
+from ..base import Data, Density, Errors, Fit, Future, GibbsStart, Limits, Model, Simulator, Trace
 from . import _future, _given
+from ._one_step import predictions
 from ._problem import BastionProblem
 from ._sites import sites_from_draws
 from ._structure import Roughness, Structure, guess_roughness, roughness_for
@@ -130,6 +134,24 @@ class Swept(Model, ABC):
 
     def _sites(self, fit: Fit, data: Data) -> dict[str, np.ndarray]:
         return sites_from_draws(self._structure_for(data), fit.draws(ORIGIN), data.y, data.x)
+
+    def _one_step(self, data: Data, seed: int) -> Callable[[list[Any]], np.ndarray]:
+        problem = self.sweep(data)
+        program, rows = compiled(predictions, problem.structure), slice(problem.length)
+
+        def errors(states: list[Any]) -> np.ndarray:
+            return Predictions.of([program(k, problem.data) for k in states], rows).normal_errors()
+
+        return errors
+
+    def _simulator(self, data: Data) -> Simulator:
+        density = (problem := self.sweep(data)).density()
+
+        def read(key: Array, trace: Trace) -> dict[str, Array]:
+            y = problem.center + problem.spread * trace["y"]["value"]
+            return {"y": y} | problem._as_truths(density.record(key, trace))
+
+        return Simulator(density.function, read)
 
     def _limits(self, data: Data) -> Limits:
         structure, spread = (

@@ -14,6 +14,7 @@ from ...samplers._compiler import compiled
 from ...samplers._random import light_key, split
 from ...samplers.kalman import _simulation
 from ...samplers.kalman._likelihood import normal_equations
+from ...samplers.kalman._one_step import OneStep, one_step
 from ...series._errors import ConvergenceWarning, warn
 from .. import base
 from .._components._scaling import size_class
@@ -58,6 +59,14 @@ def simulate(plan: Plan, seed: int, draws: Draws, whole: base.Data, horizon: int
             ConvergenceWarning,
         )
     return np.asarray(scaling.center + scaling.unit * np.asarray(paths))
+
+
+def predictions(
+    structure: Structure, parameters: _parameters.Parameters, coefficients: Array, data: Data
+) -> tuple[Array, OneStep]:
+    """Of each time of the fit from the earlier ones, for the series less their regression."""
+    y = data.y - _parameters.regression(structure, coefficients, data)
+    return y, one_step(_parameters.system(structure, parameters, data), y)
 
 
 def _run_on(structure: Structure, seed: Array, draws: Draws, data: Data) -> Array:

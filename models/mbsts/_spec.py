@@ -1,12 +1,15 @@
 """The specification that users hold."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any, cast
 
 import numpy as np
 import pandas as pd
+from jax import Array
 
+from ...samplers._compiler import compiled
 from ...series._calendar._holiday import check_holidays
 from ...series._checks import flag, positive
 from ...series._detect import finding, found_periods
@@ -16,7 +19,8 @@ from ...series._periods import Periods, given_periods, resolved
 from .._components._names import ORIGIN
 from .._futures import Sampled
 from .._given._option import UNITS, Row, unit_rows
-from ..base import Data, Fit, Future, Limits, Problem
+from .._one_step import Predictions
+from ..base import Data, Fit, Future, Limits, Problem, Simulator, Trace
 from . import _future, _options, _record
 from ._data import Scaling
 from ._given import Given, default_rows
@@ -237,6 +241,33 @@ class Mbsts(_options.Options):
         return sites | {
             row: draws.to_numpy() for row, draws in fit.parameters().filter(rows).items()
         }
+
+    def _one_step(self, data: Data, seed: int) -> Callable[[list[Any]], np.ndarray]:
+        problem = MbstsProblem.bind(self._plan(data, len(data.y)), data)
+        program, rows = compiled(_future.predictions, problem.structure), slice(problem.length)
+
+        def errors(states: list[Any]) -> np.ndarray:
+            each = [program(k.parameters, k.selection.coefficients, problem.data) for k in states]
+            return Predictions.of(each, rows).normal_errors()
+
+        return errors
+
+    def _simulator(self, data: Data) -> Simulator:
+        layout, x = self.sweep(data), data.x if data.regressors else None
+
+        def read(key: Array, trace: Trace) -> dict[str, Array]:
+            sites = {name: site["value"] for name, site in trace.items()}
+            found = {"y": sites["y"]}
+            for name in layout.variables.keys() & sites.keys():
+                value = sites[name].sum(axis=1) if name == "seasonal" else sites[name]
+                if "time" in layout.variables[name].dims:
+                    found[name] = value.T
+                elif not dict(self.priors).keys() - UNITS and value.shape == layout.shape(name):
+                    found[name] = value * sites["included"] if name == "coefficient" else value
+            return found | {row: sites[row] for row in dict(self.priors).keys() & sites.keys()}
+
+        shape = data.y.reshape(len(data.y), -1).shape
+        return Simulator(partial(self, None, x, shape=shape, states=True), read)
 
     def _prior_rows(self, data: Data) -> dict[str, Row]:
         plan, y = self._plan(data, len(data.y)), data.y.reshape(len(data.y), -1)

@@ -11,6 +11,7 @@ import numpy as np
 from jax import Array
 from scipy import special, stats
 
+from ...samplers._compiler import compiled
 from ...series._checks import positive
 from ...series._input import CheckedSeries
 from ...series._periods import season_name
@@ -20,10 +21,12 @@ from .._futures import Counted, Sampled
 from .._given import _option
 from .._given._option import Row
 from .._given._prior import in_words
+from .._one_step import Predictions
 from .._prepare import UNITS, has_values, prepare_call
-from ..base import Data, Dates, Density, Errors, Fit, Future, Limits, Problem, Trace
+from ..base import Data, Dates, Density, Errors, Fit, Future, Limits, Problem, Simulator, Trace
 from . import _assembly, _future, _model, _noise, _problem, _record, _sizes
 from ._assembly import Assembly, domain_of
+from ._one_step import predictions
 from ._options import Options
 from ._plan import assemble
 
@@ -198,6 +201,33 @@ class Assembled(Options):
             if k in scalars
         }
         return {k: (float(s.low or 0), float(s.high)) for k, s in cut.items() if s.high is not None}
+
+    def _one_step(self, data: Data, seed: int) -> Callable[[list[Any]], np.ndarray]:
+        problem: Any = self.sweep(data)
+        program, rows = compiled(predictions, problem.sweep.assembly), slice(1, len(data.y) + 1)
+
+        def errors(states: list[Any]) -> np.ndarray:
+            latents = [state.chain.latent for state in states]
+            found = Predictions.of([program(latent, problem.data) for latent in latents], rows)
+            if not self.counts:
+                return found.normal_errors()
+            excess = np.mean([each.values.get(_noise.OVERDISPERSION, 0.0) for each in latents])
+            draws, sizes = {_noise.OVERDISPERSION: excess[None]}, np.nan_to_num(self._sizes(data))
+            return found.count_errors(partial(_scipy, self.counts, sizes=sizes, draws=draws), seed)
+
+        return errors
+
+    def _simulator(self, data: Data) -> Simulator:
+        density = Assembled.density(self, data)
+        assert density is not None
+
+        def read(key: Array, trace: Trace) -> dict[str, Array]:
+            truths = density.layout._as_truths(density.record(key, trace))
+            if self._ar_is_noise:  # It is drawn given the function's own y.
+                truths.pop("ar", None)
+            return {"y": trace["y"]["value"]} | truths
+
+        return Simulator(density.function, read)
 
     def _sites(self, fit: Fit, data: Data) -> dict[str, np.ndarray]:
         """The parameters and each draw's components. A result does not hold the shocks."""

@@ -5,7 +5,7 @@ import hashlib
 import html
 import re
 import zlib
-from collections.abc import Callable, Hashable, Iterator, Mapping
+from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping
 from contextlib import closing
 from pathlib import Path
 from typing import Any
@@ -22,6 +22,7 @@ from ..._parallel._tasks import Resources, run_tasks
 from ..._results import _files
 from ..._results._files import read_groups
 from ..._results._result import Groups, ManyResults, container
+from .._bands import check_levels
 from .._components import components
 from .._forecast import forecast
 from ._task import COMPONENTS, RESULTS, Entry, Keeping, Packed
@@ -218,23 +219,26 @@ class Fits(ManyResults):
         horizon: int | None = None,
         x: Any = None,
         *,
-        level: float | None = None,
+        level: float | Iterable[float] | None = None,
+        total: str | None = None,
         seed: int = 0,
         model: Any = None,
     ) -> pd.DataFrame:
         """``seasonax.forecast`` from each series' own end, indexed by ``series`` and ``time``.
 
         ``horizon`` and ``level`` are by default those of ``fit_many``. ``x`` is one frame for all
-        series, or a mapping from their names. ``model`` is as in ``seasonax.forecast``.
+        series, or a mapping from their names. The others are as in ``seasonax.forecast``.
         """
-        made, level = self._keeping.horizon, self._level(level)
+        made = self._keeping.horizon
+        levels = self._keeping.level if level is None else check_levels(level)
         horizon = whole("horizon", made if horizon is None else horizon, 1)
         seed = whole("seed", seed, 0)
-        is_like = x is None and (level, seed) == (self._keeping.level, 0)
+        is_like = x is None and (levels, total, seed) == (self._keeping.level, None, 0)
         if made and is_like and horizon <= made:
             return _stacked({name: table.iloc[:horizon] for name, table in self._made().items()})
         model = self._model if model is None else model
-        function = functools.partial(_forecast, horizon, level, seed, model)
+        options = {"level": levels, "total": total, "seed": seed, "model": model}
+        function = functools.partial(_forecast, horizon, options)
         return _stacked(self._each(function, x, "this forecast"))
 
     def __repr__(self) -> str:
@@ -303,8 +307,8 @@ def _components(level: float, item: Any) -> pd.DataFrame:
     return components(_groups(item[0]), level)
 
 
-def _forecast(horizon: int, level: float, seed: int, model: Any, item: Any) -> pd.DataFrame:
-    return forecast(_groups(item[0]), horizon, item[1], level=level, seed=seed, model=model)
+def _forecast(horizon: int, options: Mapping[str, Any], item: Any) -> pd.DataFrame:
+    return forecast(_groups(item[0]), horizon, item[1], **options)
 
 
 def _merged(orders: list[list[Any]]) -> list[Any]:
