@@ -20,6 +20,7 @@ if TYPE_CHECKING:
     from .inference._verbs._events import breaks, outliers
     from .inference._verbs._fit import fit, refit, update
     from .inference._verbs._forecast import forecast, predict
+    from .inference._verbs._impact._impact import impact
     from .inference._verbs._many._fit_many import fit_many
     from .inference._verbs._predictive import with_predictive
     from .inference._verbs._priors import priors
@@ -27,6 +28,7 @@ if TYPE_CHECKING:
     from .inference._verbs._reconcile import reconcile
     from .inference._verbs._residuals import residual_seasonality, residuals
     from .inference._verbs._storage import load, save
+    from .inference._verbs._study._calibrate import calibrate
     from .inference._verbs._study._study import study
     from .inference._verbs._summary import parameters, summary
     from .models import Adjust, Auto, Bastion, Bats, Decomp, Mbsts, Stahl, Tbats, parts
@@ -48,6 +50,7 @@ _MODULES = {
     ".inference._verbs._events": "breaks outliers",
     ".inference._verbs._fit": "fit refit update",
     ".inference._verbs._forecast": "forecast predict",
+    ".inference._verbs._impact._impact": "impact",
     ".inference._verbs._many._fit_many": "fit_many",
     ".inference._verbs._predictive": "with_predictive",
     ".inference._verbs._priors": "priors",
@@ -55,6 +58,7 @@ _MODULES = {
     ".inference._verbs._reconcile": "reconcile",
     ".inference._verbs._residuals": "residual_seasonality residuals",
     ".inference._verbs._storage": "load save",
+    ".inference._verbs._study._calibrate": "calibrate",
     ".inference._verbs._study._study": "study",
     ".inference._verbs._summary": "parameters summary",
     ".models": "Adjust Auto Bastion Bats Decomp Mbsts Stahl Tbats parts",

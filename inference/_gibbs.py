@@ -150,6 +150,9 @@ class Gibbs(Model):
     def _is_traceable(self) -> bool:  # type: ignore[override]
         return not self.nuts
 
+    def _bound_again(self, problem: Problem, data: Data) -> Problem:
+        return replace(problem, data=(data.y, data.x))
+
     @property
     def _specification(self) -> Function:
         if self.function is None:

@@ -342,6 +342,9 @@ class Model:
             )
         if self.log == AUTO:
             raise InputError("log is 'auto', but y is simulated or traced. Pass True or False.")
+        self._check_needs_no_dates()
+
+    def _check_needs_no_dates(self) -> None:
         if self.holidays or isinstance(self.calendar, tuple):
             name = "holidays" if self.holidays else "calendar"
             raise InputError(
@@ -403,6 +406,10 @@ class Model:
     def _simulator(self, data: Data) -> Simulator | None:
         """For ``calibrate``. With None, its function's sites have the posterior's names."""
         return None
+
+    def _bound_again(self, problem: Problem, data: Data) -> Problem:
+        """Its ``sweep`` of concrete data, for traced ``data`` of the same shape."""
+        return self.sweep(data)
 
     def _sizes(self, data: Data) -> np.ndarray:
         """Each count's exposure or trials."""

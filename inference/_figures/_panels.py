@@ -1,5 +1,6 @@
 """Colours, panels, lines and bands."""
 
+from collections.abc import Iterable
 from typing import Any
 
 import matplotlib.dates as mdates
@@ -7,8 +8,17 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
+from ...series._checks import listed
+from ...series._errors import InputError, first_few
+
 # From Okabe and Ito's palette, which survives colour blindness.
 BLUE, GREEN, RED, PURPLE, GREY = "#0072B2", "#009E73", "#D55E00", "#A8508A", "#8C8C8C"
+
+
+def chosen(argument: str, given: str | Iterable[str], offered: list[str]) -> list[str]:
+    if not (names := listed(given)) or any(name not in offered for name in names):
+        raise InputError(f"{argument} is {given!r}. Pass any of {first_few(offered, 12)}.")
+    return names
 
 
 def label_times(ax: Axes, time: np.ndarray) -> None:

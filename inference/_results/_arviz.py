@@ -46,7 +46,7 @@ def for_arviz(groups: Mapping[str, xr.Dataset], is_sampled: bool) -> Any:
 def _contained(groups: Mapping[str, xr.Dataset], is_sampled: bool) -> Any:
     arviz = import_arviz()
     is_tree = not arviz.__version__.startswith("0.")
-    kind = xr.DataTree if is_tree else arviz.InferenceData
+    kind: Any = xr.DataTree if is_tree else arviz.InferenceData
     kind = kind if is_sampled else _warning(kind)
     return kind.from_dict(groups) if is_tree else kind(**groups)
 
@@ -58,7 +58,7 @@ def _warning(kind: type) -> Any:
     def attribute(self: Any, name: str) -> Any:
         if name in ("posterior", "children"):
             _warn_a_reader(sys._getframe(1))
-        return kind.__getattribute__(self, name)  # type: ignore[call-arg, arg-type]
+        return kind.__getattribute__(self, name)  # type: ignore[call-arg]
 
     def reduced(self: Any) -> tuple[Any, ...]:
         if isinstance(self, xr.DataTree):

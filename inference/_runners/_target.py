@@ -1,5 +1,6 @@
 """The one adapter from a NumPyro function to a log density on a flat real vector."""
 
+import copy
 import functools
 from collections.abc import Callable, Mapping
 from typing import Any
@@ -108,6 +109,12 @@ class Target:
 
     def __call__(self, position: Array) -> Array:
         return log_density(self._function, self._point(position))
+
+    def for_function(self, function: Function) -> "Target":
+        """In the same coordinates, for a function that differs only in its data."""
+        other = copy.copy(self)
+        other._function = function
+        return other
 
     def start(self, key: Array) -> Array:
         if isinstance(start := self._density.start, GibbsStart):

@@ -28,6 +28,12 @@ def check_model(model: Any) -> Model:
     raise InputError(f"model is {shown}, not a model specification. {remedy}")
 
 
+def check_models(argument: str, models: Any) -> dict[str, Model]:
+    """A mapping or a list of them, by name."""
+    short, full = (lambda m: check_model(m)._name), (lambda m: repr(check_model(m)))
+    return {k: check_model(model) for k, model in by_name(argument, models, short, full).items()}
+
+
 def open_with(idata: InferenceData, model: Any) -> Result:
     """A result, with the user's own model if that is given again."""
     return Result.open(idata, model=None if model is None else check_model(model))

@@ -14,7 +14,7 @@ from ...series._input import CheckedSeries, check_series
 from ...series._spans import origin_places
 from .._results._result import InferenceData, Result
 from .._scores import naive_quantiles, scores, seasonal_changes, shares_for
-from ._arguments import by_name, check_model, check_settings
+from ._arguments import check_models, check_settings
 from ._backtest import Vintages, regressors_for
 from ._forecast import future_of, stream_of
 from ._summary import has_converged
@@ -59,9 +59,7 @@ def compare(
         ``coverage`` and ``width`` are the bands', and ``converged`` is the share of fits that did.
         ``attrs["period"]`` has the naive forecast's period.
     """
-    short, full = (lambda m: check_model(m)._name), (lambda m: repr(check_model(m)))
-    named = by_name("models", models, short, full)
-    named = {name: check_model(model) for name, model in named.items()}
+    named = check_models("models", models)
     if NAIVE in named:
         raise InputError(f"models has the name {NAIVE!r}, which is always added. Choose another.")
     settings = {}

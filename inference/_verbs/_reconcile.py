@@ -104,7 +104,7 @@ def summing_matrix(hierarchy: Any) -> pd.DataFrame:
     leaves = [name for name in named if name not in hierarchy]
     rows = dict(zip(leaves, np.eye(len(leaves)), strict=True))
     for total in (name for name in order if name in hierarchy):
-        rows[total] = sum(rows[part] for part in hierarchy[total])
+        rows[total] = np.sum([rows[part] for part in hierarchy[total]], axis=0)
         if rows[total].max() > 1:
             twice = leaves[rows[total].argmax()]
             raise InputError(f"hierarchy counts {twice!r} twice in {total!r}. List it once.")

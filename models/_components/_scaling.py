@@ -25,6 +25,12 @@ def regressor_scaling(x: Any) -> tuple[Any, Any]:
     return xp.nanquantile(x, 0.5, axis=0, method="lower"), xp.nanstd(x, axis=0)
 
 
+def nan_where_unknown(x: Any) -> Any:
+    """For each time, NaN if it lacks a regressor, and otherwise zero."""
+    xp = x.__array_namespace__()
+    return xp.where(xp.isnan(x).any(axis=1), np.nan, 0.0)
+
+
 def size_class(length: int) -> int:
     """The padded length: a multiple of 64, and at most an eighth more for long series."""
     step = max(64, 1 << (length.bit_length() - 4) if length > 8 else 0)

@@ -12,6 +12,7 @@ from jax import Array, lax
 from ...samplers import horseshoe, metropolis, trend, volatility
 from ...samplers._random import light_key, open_uniform, split
 from .._components._names import ORIGIN
+from .._components._scaling import nan_where_unknown
 from .._given._option import names_lags
 from ..base import Variable
 from . import _cycle_seasons, _given, _harmonic_seasons, _moves, _state
@@ -87,7 +88,7 @@ def variables(
 ) -> dict[str, Variable]:
     """Those that a sweep records, in the order of the result."""
     path, scale = Variable(("time",), spread), Variable((), spread)
-    unknown = np.where(np.isnan(x).any(axis=1), np.nan, 0.0)
+    unknown = nan_where_unknown(x)
     table = [
         (True, "trend", Variable(("time",), spread, center)),
         (structure.periods, "seasonal", Variable(("period", "time"), spread)),
@@ -133,7 +134,7 @@ class Sweep:
         arrays = {
             "y": xp.where(xp.isnan(padded), 0.0, padded),
             "observed": ~xp.isnan(padded),
-            "x": np.pad(np.nan_to_num(x), ((0, size - len(y)), (0, 0))),
+            "x": xp.pad(xp.nan_to_num(x), ((0, size - len(y)), (0, 0))),
             "length": np.int64(len(y)),
             "roughness": roughness_for(self.structure, y),
             "columns": tuple(wave.T.copy() for wave in waves),

@@ -54,7 +54,7 @@ class Assembled(Options):
 
     @property
     def _is_traceable(self) -> bool:  # type: ignore[override]
-        return not (self.counts or self.added)
+        return not self.added
 
     @property
     def _ar_is_noise(self) -> bool:  # type: ignore[override]

@@ -40,4 +40,5 @@ def predictions(assembly: Assembly, latent: Latent, data: Data) -> tuple[Array, 
 
 
 def _no_states(length: int) -> States:
-    return States(kalman.Identity(1), *jnp.zeros((2, length, 1)), jnp.zeros((1, 1)))
+    zeros = jnp.zeros((length, 1))
+    return States(kalman.Identity(1), zeros, zeros, jnp.zeros((1, 1)))

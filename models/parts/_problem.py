@@ -6,7 +6,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from .._components._scaling import center_and_spread, regressor_scaling
+from .._components._scaling import center_and_spread, nan_where_unknown, regressor_scaling
 from .._given._option import Priors, fixed_roughness, units
 from ..base import Problem, Variable
 from ..bastion._structure import Roughness, guess_roughness
@@ -28,22 +28,23 @@ class Units(NamedTuple):
 
     @classmethod
     def of(cls, assembly: Assembly, y: Any, sizes: np.ndarray, priors: Priors) -> "Units":
-        least: Any = 0.0
+        xp, least = y.__array_namespace__(), 0.0
         if assembly.counts is None:
             center, scale = units(priors, *center_and_spread(y))
         else:
-            y = np.where(sizes > 0, y, np.nan)
-            count, others = np.nansum(y), sizes - y * (assembly.counts == "binomial")
-            total = np.nansum(others + 0 * y)
-            center, scale = units(priors, np.log(max(count, 0.5) / (total or 0.5)), 1.0)
-            rarer = min(count, total) if assembly.counts == "binomial" else count
-            least = np.sqrt(np.isfinite(y).sum() / max(rarer, 0.5))
-            y = np.log((y + 0.5) / (others + 0.5 * (assembly.counts == "binomial")))
+            y = xp.where(sizes > 0, y, np.nan)
+            count, others = xp.nansum(y), sizes - y * (assembly.counts == "binomial")
+            total = xp.nansum(others + 0 * y)
+            usual = xp.log(xp.maximum(count, 0.5) / xp.where(total > 0, total, 0.5))
+            center, scale = units(priors, usual, 1.0)
+            rarer = xp.minimum(count, total) if assembly.counts == "binomial" else count
+            least = xp.sqrt(xp.isfinite(y).sum() / xp.maximum(rarer, 0.5))
+            y = xp.log((y + 0.5) / (others + 0.5 * (assembly.counts == "binomial")))
         if (fixed := fixed_roughness(priors)) is not None:
             return cls(center, scale, Roughness(fixed, fixed))
         guess = guess_roughness(y / scale, assembly.periods)
         if assembly.counts:
-            guess = Roughness(*(min(max(each, least), _MOST_NOISE_OF_COUNTS) for each in guess))
+            guess = Roughness(*(xp.clip(each, least, _MOST_NOISE_OF_COUNTS) for each in guess))
         return cls(center, scale, guess)
 
 
@@ -60,21 +61,21 @@ def arrays(
     xp = y.__array_namespace__()
     x_center, x_scale = regressor_scaling(x[:length])
     if assembly.counts:  # As in `priors.regression`, an indicator's effect is that of all of it.
-        x_scale = np.where(np.isin(x[:length], (0, 1)).all(axis=0), 1, x_scale)
-    x = np.pad(x, ((0, size - len(x)), (0, 0)), constant_values=np.nan)
-    x = np.where(np.isnan(x), x_center, x)
+        x_scale = xp.where(((x == 0) | (x == 1))[:length].all(axis=0), 1, x_scale)
+    x = xp.pad(x, ((0, size - len(x)), (0, 0)), constant_values=np.nan)
+    x = xp.where(xp.isnan(x), x_center, x)
     names = assembly.regression.names if assembly.regression else ()
-    places = [assembly.regressors.index(name) for name in names]
+    places = np.array([assembly.regressors.index(name) for name in names], int)
     columns = (x - x_center)[:, places] / x_scale[places]
     designs = [term.design(length, size, columns) for term in assembly.columns]
     center, scale, (fast, slow) = found
     numbers = (xp.asarray(each, float) for each in (center, scale, scale * fast, scale * slow))
-    x_size = np.sqrt(np.mean(x[:length] ** 2, axis=0))
+    x_size = xp.sqrt(xp.mean(x[:length] ** 2, axis=0))
     fields: list[Any] = [np.arange(size), np.int64(length), x, (), *numbers, x_size]
     return Data(
         xp.pad(y - (0 if assembly.counts else center), (0, size - len(y)), constant_values=np.nan),
-        np.pad(np.nan_to_num(sizes, nan=1.0), (0, size - len(sizes)), constant_values=1.0),
-        np.hstack([np.zeros((size, 0)), *designs]),
+        xp.pad(xp.nan_to_num(sizes, nan=1.0), (0, size - len(sizes)), constant_values=1.0),
+        xp.hstack([np.zeros((size, 0)), *designs]),
         x_scale[places],
         Setting(*fields),
     )
@@ -88,8 +89,7 @@ def shapes(assembly: Assembly, data: Data) -> Latent:
 def bind(assembly: Assembly, data: Data, x: np.ndarray) -> Problem:
     data = jax.tree.map(jax.device_put if isinstance(data.y, np.ndarray) else jnp.asarray, data)
     size, latent = len(data.y), shapes(assembly, data)
-    unknown = np.where(np.isnan(x).any(axis=1), np.nan, 0.0)
-    variables, coords = _record.layout(assembly, data, latent, unknown)
+    variables, coords = _record.layout(assembly, data, latent, nan_where_unknown(x))
     statistics = ["acceptance_rate", *["passes", "stalled"] * bool(assembly.counts)]
     variables |= dict.fromkeys(statistics, Variable(group="sample_stats"))
     return Problem(len(x), size, variables, coords, Sweep(assembly), data, size)

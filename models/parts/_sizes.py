@@ -10,6 +10,7 @@ import pandas as pd
 
 from ...series._errors import InputError, first_few
 from ...series._input import CheckedSeries, as_floats, as_pandas
+from .._prepare import has_values
 from ..base import Data
 
 # Values by time are their times as text, of which an array has none until it meets y, and numbers.
@@ -98,11 +99,13 @@ def by_time(kind: str, sizes: Sizes, data: Data, horizon: int = 0) -> np.ndarray
                 f"x has {first_few(data.regressors, 10)}" if data.regressors else "there is no x"
             )
             raise InputError(f"{name} names the column {sizes!r}, but {known}. Pass it in x.")
-        values = data.x[:, data.regressors.index(sizes)]
+        values: np.ndarray = data.x[:, data.regressors.index(sizes)]
     elif isinstance(sizes := with_times(kind, sizes, data.series), tuple):
         values = _looked_up(*sizes, index)
     else:
         values = np.full(len(index), 1.0 if sizes is None else sizes)
+    if not has_values(data.y):  # A study checks each series before it is traced.
+        return values
     is_needed = ~np.isnan(data.y) | (np.arange(len(index)) >= len(index) - horizon)
     if (is_missing := is_needed & np.isnan(values)).any():
         raise InputError(

@@ -10,8 +10,8 @@ import pandas as pd
 import pytest
 
 import seasonax as sx
-from seasonax.inference._verbs._study import _batches, _study
-from seasonax.inference._verbs._study._replicate import Replicate
+from seasonax.inference._runners._chains import Span
+from seasonax.inference._verbs._study import _batches, _checkpoint, _design, _scoring, _traced
 from seasonax.models.bastion import designs
 
 pytestmark = pytest.mark.filterwarnings("ignore::seasonax.ConvergenceWarning")
@@ -63,11 +63,18 @@ def test_scores_are_those_of_fit(result):
 def test_the_summaries_match_numpy():
     errors = np.random.default_rng(0).normal(np.linspace(0, 4, 30), size=(2, 100, 30))
     with jax.enable_x64(True):
-        scores = np.asarray(Replicate(design, MODEL, 2, 100, 0, 1, 0.9)._score(jnp.asarray(errors)))
+        scores = np.asarray(
+            _scoring.of_errors(0.9, False, errors[:, :, None], np.zeros((1, 30)), 1)
+        )[0]
     lower, upper = np.quantile(errors, [0.05, 0.95], axis=(0, 1), method="weibull")
     expected = np.mean(errors.mean(axis=(0, 1)) ** 2), np.mean(lower < 0), np.mean(upper - lower)
     np.testing.assert_allclose(scores[:3], expected)
     assert 1 < scores[3] < 1.05
+
+
+def test_chains_that_stand_still_apart_have_not_converged(x64):
+    assert _scoring.r_hat(np.ones((2, 10, 1))) < 1
+    assert _scoring.r_hat(np.ones((2, 10, 1)) * [[[0]], [[1]]]) > 100
 
 
 def test_failures_are_reported_and_errors_are_over_replicates(result):
@@ -86,15 +93,15 @@ def test_the_batch_size_changes_nothing(result):
 
 
 def test_an_interrupted_study_resumes(result, tmp_path, monkeypatch):
-    path, add, added = tmp_path / "study.jsonl", _study.Checkpoint.add, []
+    path, add, added = tmp_path / "study.jsonl", _checkpoint.Checkpoint.add, []
 
-    def add_until_interrupted(self, number, outcome):
+    def add_until_interrupted(self, arm, number, outcome):
         if len(added) == 5 and not path.with_suffix(".resumed").exists():
             raise KeyboardInterrupt
         added.append(number)
-        add(self, number, outcome)
+        add(self, arm, number, outcome)
 
-    monkeypatch.setattr(_study.Checkpoint, "add", add_until_interrupted)
+    monkeypatch.setattr(_checkpoint.Checkpoint, "add", add_until_interrupted)
     with pytest.raises(KeyboardInterrupt):
         run(8, checkpoint=path)
     path.write_text(path.read_text() + '{"replicate": 7, "sco')
@@ -136,13 +143,26 @@ def test_bad_designs_are_refused_before_compiling(bad, message, monkeypatch):
         sx.study(bad, MODEL)
 
 
+def sampling_program(design, model, count, devices=()):
+    sample = _design.cells_of(design, None)[0].sample(0, 0)
+    trial = _traced.Scoring(_traced.Held.of(model), tuple(sample.truth), 2, 250, 0.95)
+    batch = np.zeros(count, np.uint32), jax.tree.map(lambda one: np.stack([one] * count), sample)
+
+    def whole(seed, batch):
+        states = _batches.batched(_batches._start, trial, devices, (seed,), batch)
+        shared = seed, Span(400, 150, 0, 1, -150)
+        return _batches.batched(_batches._advance, trial, devices, shared, (*batch, states))[1:]
+
+    return jax.jit(whole), (np.uint32(0), batch)
+
+
 @pytest.mark.parametrize("model", [sx.Bastion((12, 40)), sx.Bastion.paper((12, 40))], ids=repr)
 @pytest.mark.slow
 def test_the_program_lowers_for_cuda(model, x64):
-    program = jax.jit(_batches.batched(Replicate(designs.design_4, model, 2, 250, 200, 2, 0.95)))
-    exported = jax.export.export(program, platforms=["cuda"])(np.uint32(0), np.zeros(64, np.uint32))
+    program, arguments = sampling_program(designs.design_4, model, 64)
+    exported = jax.export.export(program, platforms=["cuda"])(*arguments)
     assert exported.platforms == ("cuda",)
-    assert [output.shape for output in exported.out_avals] == [(64, 3, 4), (64,)]
+    assert [output.shape for output in exported.out_avals[-3:]] == [(64, 3, 9), (64,), (64,)]
     assert "lapack" not in exported.mlir_module()
     assert "callback" not in exported.mlir_module()
 
@@ -151,13 +171,12 @@ def test_the_program_lowers_for_cuda(model, x64):
 def test_it_runs_sharded_over_several_devices(result, tmp_path):
     code = f"""
 import runpy, jax, numpy as np
-from seasonax.inference._verbs._study import _batches
 test = runpy.run_path({__file__!r})
 np.save({str(tmp_path / "scores.npy")!r}, test["run"](7).replicates)
-replicate = test["Replicate"](test["design"], test["MODEL"], **test["SETTINGS"], level=0.95)
 with jax.enable_x64(True):
-    program = jax.jit(_batches.batched(replicate)).lower(np.uint32(0), np.zeros(3, np.uint32))
-    print(len(program.compile().output_shardings[0].device_set))
+    devices = tuple(jax.devices())
+    program, arguments = test["sampling_program"](test["design"], test["MODEL"], 3, devices)
+    print(len(program(*arguments)[-1].sharding.device_set))
 """
     environment = os.environ | {"JAX_NUM_CPU_DEVICES": "3"}
     done = subprocess.run(

@@ -1,259 +1,194 @@
 """``study``: run the replicates that a checkpoint lacks, and report the scores of all."""
 
-import html
-from collections.abc import Callable, Mapping
+import itertools
+import operator
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import closing
-from dataclasses import dataclass
 from os import PathLike
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
-import jax
-import numpy as np
-import pandas as pd
-
-from ....models._function import identity
-from ....models._prepare import NUMPYRO
 from ....models.base import Model
 from ....series._checks import check_memory, check_probability, whole
 from ....series._errors import ConvergenceWarning, InputError, first_few, warn
 from ..._parallel._progress import progress_bar
-from ..._parallel._tasks import check_executor
-from ..._results import _files
+from ..._parallel._tasks import Resources, check_executor, run_tasks
 from ..._results._diagnostics import MOST_R_HAT
-from .._arguments import check_model
-from ._batches import batch_size_for, run_batches, run_fits
-from ._replicate import FAILURES, JOINT_SCORES, SCORES, Design, JointReplicate, Replicate
+from ..._results._result import ESTIMATING
+from ..._runners._fitting import Request
+from .._arguments import check_method, check_models, check_request
+from ._arms import Arm, Plan, arms_of, batches_of, check_truths, is_probed
+from ._batches import resources_for
+from ._checkpoint import Checkpoint
+from ._design import Design, cells_of
+from ._report import Study, report
 
-_FORMAT = 1
+AnyModel = Model | Callable[..., Any]
 
-
-class Outcome(NamedTuple):
-    scores: np.ndarray  # (component, score)
-    failure: str  # empty on success
-
-
-@dataclass(frozen=True, repr=False, eq=False)
-class Study:
-    """The result of ``seasonax.study``.
-
-    Attributes:
-        replicates: ``mse``, ``coverage``, ``width`` and ``r_hat`` for each replicate and
-            component, all NaN if the replicate failed. ``r_hat`` is NaN if nothing is sampled.
-        failed: the reason for each failure, by replicate.
-    """
-
-    replicates: pd.DataFrame
-    failed: pd.Series
-
-    @property
-    def scores(self) -> pd.DataFrame:
-        """Each component's mean scores over the replicates that ran, and their standard errors."""
-        groups = self.replicates.groupby("component", sort=False)
-        table: dict[str, pd.Series] = {}
-        for name in self.replicates.columns.drop("r_hat"):
-            table |= {name: groups[name].mean(), f"{name}_se": groups[name].sem()}
-        return pd.DataFrame(table)
-
-    def __repr__(self) -> str:
-        return f"{self._heading()}\n{self.scores.to_string(float_format='{:.3g}'.format)}"
-
-    def _repr_html_(self) -> str:
-        table = self.scores.to_html(float_format="{:.3g}".format)
-        return f"<p>{html.escape(self._heading())}</p>{table}"
-
-    def _heading(self) -> str:
-        r_hat = self.replicates["r_hat"].groupby("replicate").max()
-        heading = f"{len(r_hat)} replicates: {len(self.failed)} failed"
-        if r_hat.isna().all():
-            return heading
-        doubtful = (r_hat > MOST_R_HAT).sum()
-        return f"{heading}, and {doubtful} that are scored have R-hat above {MOST_R_HAT}"
-
-
-def report(
-    outcomes: Mapping[int, Outcome], count: int, components: list[str], names: tuple[str, ...]
-) -> Study:
-    shape = len(components), len(names)
-    scores = np.concatenate([np.broadcast_to(outcomes[i].scores, shape) for i in range(count)])
-    index = pd.MultiIndex.from_product([range(count), components], names=["replicate", "component"])
-    failed = {i: outcomes[i].failure for i in range(count) if outcomes[i].failure}
-    reasons = pd.Series(failed, dtype=object, name="reason").rename_axis("replicate")
-    return Study(pd.DataFrame(scores, index, list(names)), reasons)
-
-
-class Checkpoint:
-    """With no path, it only holds the outcomes."""
-
-    def __init__(self, path: Path | None, settings: dict[str, Any], fingerprint: list[float]):
-        self._path = path
-        self.outcomes: dict[int, Outcome] = {}
-        if path is None:
-            return
-        header = {"seasonax_study": _FORMAT, "settings": settings, "design": fingerprint}
-        lines = [header]
-        if path.is_file() and path.stat().st_size:
-            lines = self._read(path, header)
-        _files.rewrite_journal(path, lines)
-
-    def add(self, number: int, outcome: Outcome) -> None:
-        self.outcomes[number] = outcome
-        if self._path is not None:
-            scores = None if outcome.failure else outcome.scores.tolist()
-            row = {"replicate": number, "scores": scores, "failure": outcome.failure}
-            _files.append_to_journal(self._path, row)
-
-    def _read(self, path: Path, expected: dict[str, Any]) -> list[Any]:
-        try:
-            header, *rows = lines = _files.read_journal(path)
-            version = header["seasonax_study"]
-            differences = _files.changed_settings(header["settings"], expected["settings"])
-            # The design is known by its numbers, which may differ in rounding between machines.
-            if not differences and not np.allclose(header["design"], expected["design"], 1e-9, 0):
-                differences.append("another design")
-            for row in rows:
-                scores = np.array(row["scores"], float)
-                self.outcomes[int(row["replicate"])] = Outcome(scores, row["failure"])
-        except (KeyError, TypeError, ValueError):
-            version = None
-        if version != _FORMAT:
-            raise InputError(
-                f"checkpoint is {path}, which is damaged, is not a study's or needs a newer "
-                "Seasonax. It was left as it is. Give another path."
-            )
-        if differences:
-            raise InputError(
-                f"checkpoint is {path}, which holds a study with {'; '.join(differences)}. "
-                "Repeat its settings, or give another path."
-            )
-        return lines
+_MOST_FITS = 10**7
+_FLOATS_PER_ROW = 60  # with Python's own share
+_MOST_DOUBTFUL = 0.1  # of one model's replicates at one cell
 
 
 def study(
     design: Design,
-    model: Model | Callable[..., Any],
+    model: AnyModel | Mapping[str, AnyModel] | Iterable[AnyModel],
     replicates: int = 200,
     *,
+    grid: Mapping[str, Iterable[Any]] | None = None,
+    method: str | Mapping[str, str] | None = None,
     seed: int = 0,
     chains: int = 2,
-    draws: int = 250,
-    warmup: int = 150,
-    thin: int = 1,
+    draws: int | None = None,
+    warmup: int | None = None,
+    thin: int | None = None,
     level: float = 0.95,
     batch_size: int | None = None,
     checkpoint: str | PathLike[str] | None = None,
     executor: Any = None,
     progress: bool | None = None,
 ) -> Study:
-    """Simulate many series, fit each, and score the components.
+    """Simulate many series, fit each model to each, and score the fits against the truth.
 
-    With a Gibbs sweep, all three happen inside ``jit(vmap(...))``, and only the scores leave the
-    device. Other models are fitted on all cores by their default method, with any search. If that
-    samples nothing, they are scored on the trend and the seasons, and ignore the run's lengths.
+    A Gibbs sweep is fitted and scored inside ``jit(vmap(...))``. Other methods, and any model that
+    has to find its periods or to forecast, are ordinary fits on all cores, with any search.
 
-    Replicate ``i`` is ``design(jax.random.fold_in(jax.random.key(seed), i))`` in 64-bit mode.
+    Replicate ``i`` is ``design(jax.random.fold_in(jax.random.key(seed), i))`` in 64-bit mode, for
+    every model and at every cell of the grid.
 
     Args:
-        design: a JAX function from a key to a dictionary of arrays of shape (time,): the series
-            ``"y"``, with NaN where unobserved, and true components such as ``"trend"`` and the
-            total ``"seasonal"``, in log units if the model takes logs. With both of those, their
-            sum is scored too, as ``signal``. For several series, y and the components have
-            shape (time, series), ``"x"`` holds any predictors, and a truth may be any variable of
-            the posterior, such as ``"coefficient"``.
-        model: such as ``Bastion(periods=(12, 40))``, or your own sampler or NumPyro function.
-        replicates: how many series.
+        design: a JAX function from a key to a dictionary of arrays, with time first. ``"y"`` is the
+            series, with NaN where unobserved, and ``"x"`` any regressors. The rest are truths:
+            components such as ``"trend"`` and the total ``"seasonal"``, in log units if the model
+            takes logs; parameters such as ``"noise_scale"``, ``"coefficient"`` or
+            ``"ar_coefficient[1]"``; and ``"future"``, the values after y, which x then covers too.
+        model: such as ``Bastion(periods=(12, 40))``, or your own sampler or NumPyro function; or a
+            mapping from names to several, or a list. Each is scored on the truths that it holds.
+        replicates: how many series at each cell.
+        grid: values of the design's other arguments, as in ``{"noise": [0.5, 1]}``. Every
+            combination is run. Numbers are traced where they can be, and so compile nothing.
+        method: as in ``fit``: one for all models, or a mapping by name.
         seed: from 0 to 2**32 - 1. It and its number fix a replicate's result.
-        chains: for each replicate. ``draws``, ``warmup`` and ``thin`` are as in ``fit``.
+        chains: for each replicate.
+        draws: as in ``fit``, and so are ``warmup`` and ``thin``. They start at 250, 150 and 1. If
+            all are left out, a replicate whose R-hat is above 1.05 is run on.
         level: the probability within the pointwise bands that are scored.
         batch_size: replicates run together; by default, what suits the devices' memory.
         checkpoint: a file that keeps finished replicates. The same call then resumes an
-            interrupted study, and one with more ``replicates`` extends it.
+            interrupted study, and one with more replicates, models or cells extends it.
         executor: a Dask client or any ``concurrent.futures`` executor, to run the batches on.
         progress: whether to show a bar; by default, in terminals and notebooks.
 
     Returns:
-        ``scores``: the mean squared error of each posterior mean, and the bands' coverage and
-        width, with Monte Carlo standard errors. ``replicates``: the same for each series, with
-        R-hat. ``failed``: why any replicate has no scores. For ``Mbsts`` there is a row for each
-        series and each entry of a parameter, with the posterior's ``estimate`` (its mean), ``sd``
-        and ``inclusion``.
+        ``scores``: the ``mse`` of each posterior mean, and the bands' ``coverage`` and ``width``,
+        with Monte Carlo standard errors, by the grid's keys, ``model`` and ``component``. For one
+        series, ``signal`` is the trend plus the seasons. Parameters add ``bias``, the posterior's
+        ``estimate`` and ``sd``, and any ``inclusion``. The future adds ``crps``. ``replicates``:
+        the same for each series, with R-hat. ``failed``: why any replicate has no scores. The
+        methods ``differences`` and ``plot`` compare the models.
 
     Warns:
-        ConvergenceWarning: if any replicate failed.
+        ConvergenceWarning: if any replicate failed, or many have not converged.
     """
-    if not callable(design):
-        raise InputError(f"design is a {type(design).__name__}. Pass a function of a JAX key.")
-    model = check_model(model)
-    model._check_undated()
+    is_one = callable(model) or not isinstance(model, Iterable) or isinstance(model, str)
+    models = check_models("model", [model] if is_one else model)
     check_executor(executor)
-    count, seed = whole("replicates", replicates, 1), whole("seed", seed, 0)
-    sampling = {
-        "chains": whole("chains", chains, 1),
-        "draws": whole("draws", draws, 4),
-        "warmup": whole("warmup", warmup, 0),
-        "thin": whole("thin", thin, 1),
-    }
-    level = check_probability("level", level)
-    with jax.enable_x64(True):
-        try:
-            is_joint = _is_joint(design, model)
-            kind, scores = (JointReplicate, JOINT_SCORES) if is_joint else (Replicate, SCORES)
-            replicate = kind(design, model, **sampling, level=level)
-            components, length = replicate.describe()
-        except jax.errors.JAXTypeError as error:
-            raise InputError(
-                f"design cannot be traced ({type(error).__name__}). Write it with jax.numpy and "
-                "jax.random, with no Python branch on a random value."
-            ) from error
-        fingerprint = [] if checkpoint is None else _fingerprint(replicate)
-    check_memory(
-        3 * chains * draws * len(components) * length,
-        f"draws is {draws} with {chains} chains",
-        "Store fewer draws, and raise thin to run as long.",
-    )
-    if batch_size is None:
-        batch_size = batch_size_for(replicate, len(components), length, count)
-    batch_size = whole("batch_size", batch_size, 1)
-    settings = {"model": identity(model), "seed": seed, **sampling, "level": replicate.level}
-    settings["components"] = components
-    done = Checkpoint(None if checkpoint is None else Path(checkpoint), settings, fingerprint)
-
-    if remaining := [number for number in range(count) if number not in done.outcomes]:
-        if replicate.is_traced:
-            batches = run_batches(replicate, seed, remaining, batch_size, executor)
-        else:
-            batches = run_fits(replicate, seed, remaining, executor, (len(components), len(scores)))
-        with progress_bar(progress, "replicate") as bar, closing(batches):
-            bar.reset(total=len(remaining))
-            for batch in batches:
-                for number, row, failure in zip(*batch, strict=True):
-                    done.add(int(number), Outcome(row, FAILURES[failure]))
-                bar.set_description("fitting", refresh=False)
-                bar.update(len(batch.numbers))
-
-    result = report(done.outcomes, count, components, scores)
-    if len(failed := result.failed):
-        warn(
-            f"{len(failed)} of {count} replicates failed ({first_few(failed.index)}), the first "
-            f"because {failed.iloc[0]}. The scores leave them out. See the result's `failed`.",
-            ConvergenceWarning,
+    count, request = whole("replicates", replicates, 1), check_request(draws, warmup, thin)
+    level, chains = check_probability("level", level), whole("chains", chains, 1)
+    plan = Plan(whole("seed", seed, 0), chains, request, level)
+    batch_size = None if batch_size is None else whole("batch_size", batch_size, 1)
+    methods, cells = _methods(method, models), cells_of(design, grid)
+    if (fits := count * len(cells) * len(models)) > _MOST_FITS:
+        raise InputError(
+            f"replicates is {count:,}, which makes {fits:,} fits, but the limit is "
+            f"{_MOST_FITS:,}. Run several studies, each with a seed of its own."
         )
+    arms = arms_of(cells, models, methods)
+    floats = _FLOATS_PER_ROW * fits * len(arms[0].first.truth)
+    check_memory(floats, f"replicates is {count:,}", "Run several studies, with other seeds.")
+    sizes = {arm: arm.batch_size(plan, count, batch_size) for arm in arms}
+    done = Checkpoint(None if checkpoint is None else Path(checkpoint), plan, arms)
+
+    with progress_bar(progress, "fit") as bar:
+        bar.reset(total=sum(number not in arm.outcomes for arm in arms for number in range(count)))
+        # Ordinary fits go first, since only they can show that they do not suit the design.
+        for is_traced in (False, True):
+            chosen = {arm: size for arm, size in sizes.items() if arm.is_traced == is_traced}
+            resources = resources_for(executor) if is_traced else Resources(executor)
+            for arm in _run(chosen, count, done, resources, bar):
+                if is_probed(arm, count):
+                    check_truths([each for each in arms if each.cell is arm.cell], count)
+    for first in range(0, len(arms), len(models)):
+        check_truths(arms[first : first + len(models)], count)
+    result = report(arms, count, level, is_named=bool(grid) or not is_one)
+    _warn_of_faults(result, arms, done.plan)
     return result
 
 
-def _is_joint(design: Design, model: Model) -> bool:
-    if model.several_series is not None:
-        return model.several_series
-    with NUMPYRO:
-        simulated = jax.eval_shape(design, jax.random.key(0))
-    return isinstance(simulated, Mapping) and np.ndim(simulated.get("y", 0)) > 1
+def _methods(method: Any, models: Mapping[str, Model]) -> dict[str, str]:
+    given = method if isinstance(method, Mapping) else dict.fromkeys(models, method)
+    if unknown := [name for name in given if name not in models]:
+        raise InputError(f"method names {unknown[0]!r}. Name any of the models: {list(models)}.")
+    return {name: check_method(model, given.get(name)) for name, model in models.items()}
 
 
-def _fingerprint(replicate: Replicate) -> list[float]:
-    """A few numbers that change if the design does."""
-    keys = jax.random.split(jax.random.key(0), 4)
-    sums = []
-    for array in jax.tree.leaves(jax.jit(jax.vmap(replicate.simulate))(keys)):
-        values = np.abs(np.nan_to_num(array, nan=0, posinf=0, neginf=0)).sum(axis=0).ravel()
-        sums.append(float(values @ np.linspace(1, 2, len(values))))
-    return sums
+def _run(
+    sizes: Mapping[Arm, int], count: int, done: Checkpoint, resources: Resources, bar: Any
+) -> Iterable[Arm]:
+    """Yield an arm whenever it has one more outcome. The arms take turns, so all advance alike."""
+    each = [[(arm, batch) for batch in batches_of(arm, count, size)] for arm, size in sizes.items()]
+    tasks = [task for turn in itertools.zip_longest(*each) for task in turn if task is not None]
+
+    def item(place: int) -> Callable[[], Any]:
+        arm, numbers = tasks[place]
+        return arm.task(done.plan, numbers, sizes[arm])
+
+    is_light = all(arm.method in ESTIMATING for arm in sizes)
+    ended = run_tasks(operator.call, item, range(len(tasks)), resources, is_light=is_light)
+    with closing(ended):
+        for place, result in ended:
+            (arm, numbers), (outcomes, offered) = tasks[place], result.result()
+            arm.offered = offered or arm.offered
+            for number, outcome in zip(numbers, outcomes, strict=True):
+                done.add(arm, number, outcome)
+                yield arm
+            bar.set_description("fitting", refresh=False)
+            bar.update(len(numbers))
+
+
+def _warn_of_faults(result: Study, arms: Sequence[Arm], plan: Plan) -> None:
+    r_hat = result._r_hat.to_numpy().reshape(len(arms), -1)
+    if len(failed := result.failed):
+        kind = "replicates" if len(arms) == 1 else "fits"
+        warn(
+            f"{len(failed)} of {r_hat.size} {kind} failed ({first_few(failed.index.tolist())}), the "
+            f"first because {failed.iloc[0].rstrip('.')}. The scores leave them out. See the "
+            "result's `failed`.",
+            ConvergenceWarning,
+        )
+    shares = zip(arms, (r_hat > MOST_R_HAT).mean(axis=1), strict=True)
+    if slow := [f"{share:.0%} of {arm.title}" for arm, share in shares if share > _MOST_DOUBTFUL]:
+        is_open = plan.request == Request()
+        remedy = "Pass thin=100 and warmup=10000, or simplify the model."
+        remedy = (
+            remedy if is_open else "Raise thin and warmup, or leave out draws, warmup and thin."
+        )
+        warn(
+            f"Many replicates have R-hat above {MOST_R_HAT}, so their scores are partly the "
+            f"sampler's and not the model's: {first_few(slow)}. {remedy}",
+            ConvergenceWarning,
+        )
+    patchy = {arm.name: rows for arm in arms if (rows := _in_only_some(arm, r_hat.shape[1]))}
+    for name, rows in patchy.items():
+        warn(
+            f"Only some fits of {name} hold {first_few(rows)} in the design's units, since it "
+            "chooses its structure or a transform. Those scores are means over such fits. Fix "
+            "that choice by the model's options.",
+            ConvergenceWarning,
+        )
+
+
+def _in_only_some(arm: Arm, count: int) -> list[str]:
+    """Of the rows that its fits were scored on."""
+    fits = [set(k.scores) for number, k in arm.outcomes.items() if number < count and k.scores]
+    return sorted(set.union(*fits) - set.intersection(*fits)) if fits else []

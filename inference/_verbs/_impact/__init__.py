@@ -1,0 +1,1 @@
+"""``impact``: the effect of an event, against a forecast from before it."""
