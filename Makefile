@@ -6,7 +6,7 @@ PYTEST := $(BIN)/python -m pytest -q -n 2 --dist loadfile
 .PHONY: demo test test-all test-docs test-oldest lint notebooks reference bench bench-tables bench-nuts \
 	bench-decomp bench-decomp-paper bench-bats bench-bats-accuracy bench-mbsts bench-mbsts-paper \
 	bench-adjust bench-auto bench-awkward bench-bands bench-lags bench-real bench-stahl bench-long \
-	bench-panels bench-sums peers
+	bench-panels bench-sums bench-calibration bench-impact bench-totals peers
 
 demo: $(VENV)/.installed
 	$(BIN)/seasonax demo
@@ -85,6 +85,15 @@ bench-sums: $(VENV)/.with-test
 
 bench-panels: $(VENV)/.with-test
 	$(BIN)/python benchmarks/panels.py
+
+bench-calibration: $(VENV)/.with-test
+	$(BIN)/python benchmarks/calibration.py
+
+bench-impact: $(VENV)/.with-test
+	$(BIN)/python benchmarks/placebo_events.py
+
+bench-totals: $(VENV)/.with-test
+	$(BIN)/python benchmarks/totals.py
 
 bench-adjust: $(VENV)/.with-test
 	$(BIN)/python benchmarks/adjustment.py

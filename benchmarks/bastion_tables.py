@@ -7,23 +7,46 @@ All methods see the same series. Brackets hold Monte Carlo standard errors.
 """
 
 import argparse
+from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
+from types import SimpleNamespace
 
-import jax
 import numpy as np
 import pandas as pd
 from statsmodels.tsa.seasonal import MSTL
 
 import seasonax as sx
+from seasonax.models.base import Estimate, Layout, Model, Variable
 from seasonax.models.bastion.designs import PERIODS
 
-COMPONENTS = ["signal", "trend", "seasonal"]
+
+@dataclass(frozen=True, repr=False)
+class Mstl(Model):
+    """statsmodels' MSTL, which has no bands."""
+
+    methods = ("loess",)
+
+    def estimator(self, data, method):
+        return SimpleNamespace(largest=None, estimate=lambda *_: self._estimate(data))
+
+    def _estimate(self, data):
+        length, fit = len(data.y), MSTL(data.y, periods=list(map(int, self.periods))).fit()
+        names = [f"seasonal_{period:g}" for period in self.periods]
+        mean = pd.DataFrame(fit.seasonal.reshape(length, -1), columns=names)
+        mean = mean.assign(seasonal=mean.sum(axis=1), trend=fit.trend)
+        mean["signal"] = mean["trend_and_seasonal"] = mean["trend"] + mean["seasonal"]
+        variables = {"trend": Variable(("time",)), "seasonal": Variable(("period", "time"))}
+        layout = Layout(length, length, variables, {"period": np.array(self.periods, float)})
+        return Estimate(self, data.series, layout, mean=mean, variance=np.nan * mean)
+
+
 MODELS = {
     "recommended": sx.Bastion,
     "published": sx.Bastion.paper,
     "tbats": sx.Tbats,
     "tbats-no-arma": partial(sx.Tbats, arma=False),
+    "mstl": Mstl,
 }
 
 # The paper's Tables 2 and 3, from 1000 replicates: designs 1 to 4, each in the order above.
@@ -45,19 +68,6 @@ PRINTED = {
 }
 
 
-def mstl_scores(design, replicates, seed):
-    with jax.enable_x64(True):
-        keys = jax.vmap(jax.random.fold_in, (None, 0))(jax.random.key(seed), np.arange(replicates))
-        series = jax.device_get(jax.jit(jax.vmap(design))(keys))
-    errors = []
-    for y, trend, seasonal in zip(series["y"], series["trend"], series["seasonal"], strict=True):
-        fit = MSTL(y, periods=PERIODS[design]).fit()
-        wrong = fit.trend - trend, fit.seasonal.reshape(len(y), -1).sum(axis=1) - seasonal
-        errors.append(np.mean(np.square([sum(wrong), *wrong]), axis=1))
-    table = pd.DataFrame(errors, columns=COMPONENTS)
-    return pd.DataFrame({"mse": table.mean(), "mse_se": table.sem()})
-
-
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--replicates", type=int, default=200)
@@ -65,33 +75,28 @@ def main():
     parser.add_argument("--checkpoints", type=Path, help="a folder from which to resume")
     parser.add_argument("--models", nargs="+", choices=MODELS, default=list(MODELS))
     options = parser.parse_args()
-    if options.checkpoints:
-        options.checkpoints.mkdir(parents=True, exist_ok=True)
+    if folder := options.checkpoints:
+        folder.mkdir(parents=True, exist_ok=True)
 
-    results = {}
-    for name in options.models:
-        model, results[name] = MODELS[name], {}
-        for number, (design, periods) in enumerate(PERIODS.items(), start=1):
-            path = options.checkpoints and options.checkpoints / f"{name}-{number}.jsonl"
-            study = sx.study(
-                design, model(periods), options.replicates, seed=options.seed, checkpoint=path
-            )
-            print(f"Design {number}, {name}: {study}\n", flush=True)
-            results[name][number] = study.scores
-    results["statsmodels MSTL"] = {
-        number: mstl_scores(design, options.replicates, options.seed)
-        for number, design in enumerate(PERIODS, start=1)
+    studies = {
+        number: sx.study(
+            design,
+            {name: MODELS[name](periods) for name in options.models},
+            options.replicates,
+            seed=options.seed,
+            checkpoint=folder and folder / f"design-{number}.jsonl",
+        )
+        for number, (design, periods) in enumerate(PERIODS.items(), start=1)
     }
-
-    tables = {name: pd.concat(scores, names=["design", ""]) for name, scores in results.items()}
+    print(*(f"Design {number}: {study}\n" for number, study in studies.items()), sep="\n")
+    scores = pd.concat(
+        {number: study.scores for number, study in studies.items()}, names=["design"]
+    )
     for score, printed in PRINTED.items():
-        columns = {
-            name: table[score].map("{:.3f}".format) + table[f"{score}_se"].map(" ({:.3f})".format)
-            for name, table in tables.items()
-            if score in table
-        }
-        columns |= {f"paper's {method}": figures.split() for method, figures in printed.items()}
-        print(f"{score}\n{pd.DataFrame(columns).to_string()}\n")
+        cells = scores[score].map("{:.3f}".format) + scores[f"{score}_se"].map(" ({:.3f})".format)
+        table = cells.unstack("model", sort=False)
+        papers = {f"paper's {method}": figures.split() for method, figures in printed.items()}
+        print(f"{score}\n{table.assign(**papers).to_string()}\n")
 
 
 if __name__ == "__main__":

@@ -8,7 +8,6 @@ Designs 1 to 4 run at each length, and the others at 500. Bands are the paper's 
 """
 
 import argparse
-from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -17,17 +16,13 @@ import seasonax as sx
 from seasonax.models.mbsts import designs
 
 
-def run(design, length, replicates, **options):
-    """A row for each replicate and coefficient, with its kind."""
-    study = sx.study(
-        partial(design, length=length, **options), designs.MODELS[design], replicates, level=0.9
-    )
+def run(design, replicates, **grid):
+    """A row for each cell, replicate and coefficient, with its kind."""
+    study = sx.study(design, designs.MODELS[design], replicates, grid=grid, level=0.9)
     table = study.replicates.reset_index().query("component.str.startswith('coefficient')")
-    error = np.sqrt(table["mse"])
-    # The truth is the estimate plus or minus its error.
-    is_null = np.isclose(np.abs(table["estimate"]), error, rtol=1e-6, atol=1e-12)
+    is_null = np.isclose(table["estimate"], table["bias"])
     kind = np.select([is_null, table["component"].str.contains("x2")], ["null", "binary"], "strong")
-    return table.assign(error=error, kind=kind), len(study.failed)
+    return table.assign(error=table["bias"].abs(), kind=kind)
 
 
 def figures(table):
@@ -45,6 +40,7 @@ def figures(table):
         "most": null["inclusion"].max(),
         "coverage": pd.concat([strong, binary])["coverage"].mean(),
         "R-hat": strong["r_hat"].max(),
+        "failed": table["mse"].isna().mean(),
     }
 
 
@@ -54,16 +50,21 @@ def main():
     parser.add_argument("--lengths", type=int, nargs="+", default=[50 * 2**i for i in range(7)])
     parser.add_argument("--designs", type=int, nargs="+", default=range(1, 8))
     parser.add_argument("--shuffled", type=float, help="the share of rows, in design 7 alone")
-    options, rows = parser.parse_args(), {}
+    options = parser.parse_args()
     if options.shuffled is not None:
-        table, _ = run(designs.design_7, 500, options.replicates, shuffled=options.shuffled)
+        table = run(designs.design_7, options.replicates, shuffled=[options.shuffled])
         print(table.groupby("component")[["estimate", "coverage", "inclusion"]].mean().round(2))
         return
-    for number in options.designs:
-        for length in options.lengths if number <= 4 else [500]:
-            table, failed = run(getattr(designs, f"design_{number}"), length, options.replicates)
-            rows[number, length] = figures(table) | {"failed": failed}
-    print(pd.DataFrame(rows).T.rename_axis(["design", "length"]).round(3).to_string())
+    tables = {
+        number: run(
+            getattr(designs, f"design_{number}"),
+            options.replicates,
+            length=options.lengths if number <= 4 else [500],
+        )
+        for number in options.designs
+    }
+    cells = pd.concat(tables, names=["design"]).groupby(["design", "length"])
+    print(cells.apply(lambda table: pd.Series(figures(table))).round(3).to_string())
 
 
 if __name__ == "__main__":

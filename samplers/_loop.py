@@ -10,7 +10,10 @@ from jax.experimental.xla_metadata import set_xla_metadata
 Carry = TypeVar("Carry")
 Output = TypeVar("Output")
 
-_FUSES_LOOPS_ITSELF = jax.__version_info__ >= (0, 12)
+
+def _needs_marks() -> bool:
+    """Newer XLA fuses loops itself, and other back ends have no such dispatch."""
+    return jax.__version_info__ < (0, 12) and jax.default_backend() == "cpu"
 
 
 def fused(function: Callable[..., Output], *arguments: Any) -> Output:
@@ -21,7 +24,7 @@ def fused(function: Callable[..., Output], *arguments: Any) -> Output:
     marked call cannot hold a library call, which a large ``sum`` or ``dot`` becomes, and
     XLA aborts if its own simplifications leave an argument unused.
     """
-    if _FUSES_LOOPS_ITSELF:
+    if not _needs_marks():
         return function(*arguments)
     # XLA would copy a constant argument into the call, and so leave it unused.
     hidden = jax.tree.map(lax.optimization_barrier, arguments)
@@ -36,7 +39,7 @@ def fused_alone(function: Callable[..., Output], *arguments: Any) -> Output:
     Under ``vmap`` or differentiation those products can become library calls, so there the
     function is called plainly.
     """
-    if _FUSES_LOOPS_ITSELF:
+    if not _needs_marks():
         return function(*arguments)
     marked = jax.custom_batching.custom_vmap(lambda *arguments: fused(function, *arguments))
 

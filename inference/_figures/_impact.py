@@ -1,6 +1,7 @@
 """The three panels of an event's effect."""
 
 from collections.abc import Hashable, Mapping, Sequence
+from typing import Any
 
 import matplotlib.pyplot as plt
 import numpy as np
@@ -46,7 +47,7 @@ def _draw(
         if column != "predicted":
             ax.axhline(0, color="#333333", linewidth=0.6)
             for place, false in enumerate(k for k in placebos if k.index[0] >= before.index[0]):
-                style = {"linewidth": 0.7, "label": "false events" * (not place)}
+                style: dict[str, Any] = {"linewidth": 0.7, "label": "false events" * (not place)}
                 ax.plot(time_axis(false.index), false[column], ".-", ms=1, color=GREY, **style)
     style = {"linewidth": line_width(time), "label": "observed"}
     axes[0].plot(time, observed, ".-", markersize=1, color="#333333", **style)

@@ -28,7 +28,7 @@ def plot_ranks(ranks: pd.DataFrame, table: pd.DataFrame, draws: int, quantities:
     for place, name in enumerate(shown, start=1):
         p_value, passed, fault = table.loc[name, ["p_value", "passed", "fault"]]
         ax = panel(figure.add_subplot(rows, columns, place), name)
-        ax.hist(ranks[name], edges, color=BLUE if passed else RED, alpha=0.75, rwidth=0.9)
+        ax.hist(ranks[name], list(edges), color=BLUE if passed else RED, alpha=0.75, rwidth=0.9)
         ax.stairs(upper, edges, baseline=lower, fill=True, color=GREY, alpha=0.25, zorder=0.8)
         ax.set_xlabel(f"p = {p_value:.2g}" if passed else f"{fault}: p = {p_value:.0g}", size=8)
         ax.set(xticks=[0, draws], xlim=(0, draws + 1))

@@ -67,7 +67,7 @@ def with_estimate(
 def _as_one_draw(found: Estimate) -> dict[str, np.ndarray]:
     """The estimates and the components' means, with the dimensions of a sampled posterior."""
     draws, layout, mean = {}, found.layout, found.mean.to_numpy()
-    columns, values_of = found.mean.columns, found.estimates["mean"].to_dict()
+    columns, values_of = found.mean.columns, dict(found.estimates.get("mean", {}))
     for name, variable in layout.variables.items():
         if name == "seasonal":
             values = mean[:, columns.isin(periods_of(columns))].T

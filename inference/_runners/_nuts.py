@@ -37,7 +37,8 @@ class Nuts:
         # Other starts are already about uncorrelated, or have too many values for a dense matrix.
         is_dense = target.size <= _LARGEST_DENSE if is_wide else isinstance(density.start, Mapping)
         self._density, self._warmup = target, warmup
-        self._schedule = np.asarray(build_schedule(max(warmup, 1)), bool)
+        with jax.ensure_compile_time_eval():  # `calibrate` builds it while tracing.
+            self._schedule = np.asarray(build_schedule(max(warmup, 1)), bool)
         self._averaging = dual_averaging_adaptation(density.acceptance)
         self._metric = mass_matrix_adaptation(is_diagonal_matrix=not is_dense)
         # Stan shrinks the mass matrix towards a fixed one, which assumes deviations near one.

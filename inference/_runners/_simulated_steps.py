@@ -75,8 +75,11 @@ def _by_filter(bound: Bound, draws: Mapping[str, np.ndarray], count: int) -> np.
 
 
 def _noise_of(result: Result, seed: int) -> _Noise:
-    shift, shape = 0.5 * result.has_zeros, (result.count, len(result.observed), -1)
-    new = result.transform.forward(replicates(result, seed)[0].reshape(shape) + shift)
+    shape = result.count, len(result.observed), -1
+    new = replicates(result, seed)[0].reshape(shape)
+    # A count of zero has no log.
+    shift = 0.5 * (result.transform.power is not None and (result.has_zeros or np.any(new == 0)))
+    new = result.transform.forward(new + shift)
     noise = new - signal_of(result).to_numpy().reshape(shape)
     y = result.transform.forward(result.series.usable.reshape(shape[1:]) + shift)
     return _Noise(y, noise.mean(axis=0), noise.var(axis=0))

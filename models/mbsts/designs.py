@@ -1,6 +1,6 @@
 """The seven simulation designs of section 3.1 of Qiu, Jammalamadaka and Ning (2018).
 
-Each is a JAX function of a key, for ``seasonax.study``. Set ``length`` with ``functools.partial``.
+Each is a JAX function of a key, for ``seasonax.study``. Its ``grid`` may set ``length``.
 It returns ``y`` and the true ``trend``, shape (time, series); ``x``, shape (time, regressor); and
 the true ``coefficient``, shape (series, regressor), and ``noise_covariance``. Series and
 regressors are numbered from 0, so the paper's x3 is ``x2``. ``MODELS`` maps each design to its

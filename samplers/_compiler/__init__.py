@@ -15,6 +15,7 @@ from typing import Any
 
 import jax
 import numpy as np
+from jax.extend.mlir import ir
 
 from . import _disk
 from ._disk import cache_setting
@@ -125,7 +126,7 @@ class Program:
         lowered = _lower(function, arguments, keep_unused=not self.is_plain)
 
         def compile_it() -> Any:
-            executable = lowered.compile() if self.is_plain else _compile_once(lowered)
+            executable = _compile(lowered) if self.is_plain else _compile_once(lowered)
             if path is not None:
                 _disk.store(path, executable)
             return executable
@@ -163,21 +164,42 @@ def signature(arguments: Any) -> tuple[Any, tuple[Any, ...]]:
 def compile_program(function: Callable[..., Any], *arguments: Any) -> jax.stages.Compiled:
     """Trace afresh a function that may close over data, and compile it through JAX's cache."""
     _disk.enable_jax_cache()
-    return _lower(function, arguments).compile()
+    return _compile(_lower(function, arguments))
 
 
 def _compile_once(lowered: jax.stages.Lowered) -> jax.stages.Compiled:
     """A user's function may read globals that change, so only its traced code identifies it."""
     code = lowered.as_text()
     if "callback" in code:  # HLO text does not identify a Python callback.
-        return lowered.compile()
+        return _compile(lowered)
     key = hashlib.blake2b(repr((code, lowered.in_tree, lowered.out_tree)).encode()).digest()
-    executable = _BY_CODE.get(key) or lowered.compile()
+    executable = _BY_CODE.get(key) or _compile(lowered)
     with _LOCK:
         _BY_CODE[key] = executable
         if len(_BY_CODE) > _MOST_KEPT // 4:
             _BY_CODE.popitem(last=False)
     return executable
+
+
+def _compile(lowered: jax.stages.Lowered) -> jax.stages.Compiled:
+    try:
+        return lowered.compile()
+    except jax.errors.JaxRuntimeError as error:
+        if "untyped custom call" not in str(error):
+            raise
+    module: Any = lowered.compiler_ir()
+    module.operation.walk(_as_typed_call)
+    return lowered.compile()
+
+
+def _as_typed_call(operation: ir.Operation) -> ir.WalkResult:
+    """Finish what XLA leaves undone if it gives up simplifying a program, as it may on one core."""
+    if "mhlo.backend_config" in (attributes := operation.attributes):
+        with operation.context:
+            attributes["api_version"] = ir.IntegerAttr.get(ir.IntegerType.get_signless(32), 4)
+        attributes["backend_config"] = attributes["mhlo.backend_config"]
+        del attributes["mhlo.backend_config"]
+    return ir.WalkResult.ADVANCE
 
 
 def _lower(function: Callable[..., Any], arguments: Any, **options: Any) -> jax.stages.Lowered:

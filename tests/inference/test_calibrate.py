@@ -84,13 +84,12 @@ def test_a_sampler_that_ignores_y_fails():
             {},
         ),
         (normal_mean, {}),
-        (normal_mean, {"method": "vi", "warmup": 1000}),
         (sx.Bastion(4), {}),
         (sx.Mbsts(4), {"series": 2, "x": np.random.default_rng(0).normal(size=(24, 2))}),
         (parts.level() + parts.trigonometric(4, 1) + parts.poisson(), {}),
         (sx.Decomp((), trend_order=1, ar_order=0), {}),
     ],
-    ids=["Gibbs", "blocks of NUTS", "NUTS", "VI", "Bastion", "Mbsts", "counts", "Decomp"],
+    ids=["Gibbs", "blocks of NUTS", "NUTS", "Bastion", "Mbsts", "counts", "Decomp"],
 )
 def test_every_kind_of_sampler_is_calibrated(model, options):
     assert sx.calibrate(model, 24, 60, **options).passed

@@ -115,7 +115,7 @@ def test_the_default_chooses_the_control_and_takes_several_series():
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("controls", [["kms", "PetrolPrice", "rear"], []])
+@pytest.mark.parametrize("controls", [["kms", "petrol_price", "rear"], []])
 def test_the_seat_belt_law(real_series, controls):
     table = real_series("seatbelts")
     result = sx.impact(table["drivers"], "1983-02", table[controls] if controls else None)

@@ -128,7 +128,7 @@ def test_a_checkpoint_grows_by_cells_and_models(result, tmp_path, monkeypatch):
     monkeypatch.setattr(_arms, "run_batch", None)
     resumed = sx.study(constant, MODELS, 6, grid=GRID, checkpoint=path, **settings).replicates
     pd.testing.assert_frame_equal(resumed, result.replicates.loc[resumed.index], rtol=1e-5)
-    with pytest.raises(sx.InputError, match="model Gibbs.* for all at noise=1"):
+    with pytest.raises(sx.InputError, match=r"model Gibbs.* for all at noise=1"):
         sx.study(constant, {"all": MODELS["half"]}, 6, grid=GRID, checkpoint=path, **settings)
 
 

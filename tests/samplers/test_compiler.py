@@ -120,6 +120,20 @@ print(jax.config.jax_compilation_cache_dir)
     assert run_python(code, SEASONAX_CACHE_DIR="off") == f"None None\n{tmp_path}\n"
 
 
+def test_a_call_that_xla_leaves_untyped_is_finished(monkeypatch):
+    """It does so when it gives up simplifying, as for some forecasts of Mbsts on one core."""
+    matrix = np.array([[4.0, 2], [2, 5]], np.float32)
+    lowered, usual = jax.jit(jax.numpy.linalg.cholesky).lower(matrix), jax.stages.Lowered.compile
+
+    def compile_if_typed(self):
+        if "mhlo.backend_config" in str(self.compiler_ir()):
+            raise jax.errors.JaxRuntimeError("No registered implementation for untyped custom call")
+        return usual(self)
+
+    monkeypatch.setattr(jax.stages.Lowered, "compile", compile_if_typed)
+    np.testing.assert_allclose(_compiler._compile(lowered)(matrix), [[2, 0], [1, 2]])
+
+
 @pytest.mark.skipif(not hasattr(os, "sched_setaffinity"), reason="needs Linux")
 def test_a_sweep_with_empty_parts_compiles_on_one_core():
     code = """

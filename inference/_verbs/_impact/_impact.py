@@ -51,7 +51,7 @@ def impact(
 
     Args:
         y: a series, as in ``fit``, or a frame of several that the event touched.
-        start: the first time under the event: a date, ISO text, or a row's number if y has no dates.
+        start: the first time under the event: a date, ISO text, or a number if y has no dates.
         x: controls, before the event and after it.
         model: any that forecasts. With controls or several series the default is ``Mbsts``, which
             chooses among the controls by spike and slab, on the log scale if that fits better.
@@ -62,7 +62,7 @@ def impact(
         method: as in ``fit``, and so are the rest.
 
     Returns:
-        ``summary``, ``table``, ``tail_probability``, ``placebos``, ``text`` and the method ``plot``.
+        ``summary``, ``table``, ``tail_probability``, ``placebos``, ``text`` and ``plot()``.
 
     Warns:
         DataWarning: if the bands fail at the false events, or y has gaps after the event.
@@ -172,8 +172,8 @@ def _warn_if_bands_fail(findings: dict[Hashable, Findings]) -> None:
     for name, found in findings.items():
         if found.bands_fail:
             warn(
-                f"For {name}: {placebo_words(found)} Look at the result's `placebos`. Add controls, "
-                "give the model the holidays, exclude earlier events, or try another model.",
+                f"For {name}: {placebo_words(found)} Look at the result's `placebos`. Add "
+                "controls or holidays, exclude earlier events, or try another model.",
                 DataWarning,
             )
 

@@ -52,7 +52,7 @@ class Impact:
         tail_error: its Monte Carlo standard error.
         placebos: for each false event, its average effect, that one's ``z`` score, and whether it
             was a ``false_alarm``.
-        placebos_passed: whether those effects are as small as the bands say. None if there are none.
+        placebos_passed: whether those effects are as small as the bands say; None without any.
         fit: the result of ``fit`` before the event.
         level: the probability within each band.
     """
@@ -107,9 +107,9 @@ def _in_words(name: Hashable, found: Findings, level: float) -> str:
     observed, predicted = (_number(table[column].mean()) for column in ("observed", "predicted"))
     average, total, relative = found.summary.to_numpy()
     words = [
-        f"From {first} to {last}, {name} averaged {observed}, against {predicted} predicted without "
-        f"the event. So the effect is {_number(average[0])} on average ({100 * level:g}% interval "
-        f"{_number(average[1])} to {_number(average[2])}) and {_number(total[0])} in all"
+        f"From {first} to {last}, {name} averaged {observed}, against {predicted} predicted "
+        f"without the event. So the effect is {_number(average[0])} on average ({100 * level:g}% "
+        f"interval {_number(average[1])} to {_number(average[2])}) and {_number(total[0])} in all"
         + ("." if np.isnan(relative[0]) else ", or {:+.1%} ({:+.1%} to {:+.1%}).".format(*relative))
     ]
     side = "high" if average[0] > 0 else "low"
@@ -134,12 +134,8 @@ def placebo_words(found: Findings) -> str:
     alarms, steps = found.placebos["false_alarm"].sum(), len(found.placebo_tables[0])
     shorter = f", which last only {steps} steps" * (steps < len(found.table))
     words = f"Of {len(found.placebos)} false events in the earlier data{shorter}, "
-    words += f"{alarms or 'none'} showed an effect"
-    return (
-        words
-        + ". So the bands are too narrow, and the result is not to be trusted." * (found.bands_fail)
-        + "." * (not found.bands_fail)
-    )
+    verdict = " So the bands are too narrow, and the result is not to be trusted."
+    return f"{words}{alarms or 'none'} showed an effect.{verdict * found.bands_fail}"
 
 
 def _number(value: float) -> str:

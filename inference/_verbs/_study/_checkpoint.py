@@ -30,7 +30,7 @@ class Checkpoint:
         self._released_rows: list[str] = []  # of a file in format 1
         if path is None:
             return
-        lines = [{_VERSION: _FORMAT, "settings": self._settings()}]
+        lines: list[Any] = [{_VERSION: _FORMAT, "settings": self._settings()}]
         try:
             if path.is_file() and path.stat().st_size:
                 lines = _files.read_journal(path)
@@ -83,7 +83,7 @@ class Checkpoint:
                 lines.append(line)
             self._numbers[arm] = found["arm"]
             differences = _files.changed_settings(found, described(arm) | truths)
-            if differences := differences or _of_design(found["design"], line["design"]):
+            if differences := differences or _of_design(found["design"], prints[id(cell)]):
                 return [f"{difference} for {arm.title}" for difference in differences]
         by_number = {number: arm for arm, number in self._numbers.items()}
         for line in lines:

@@ -76,7 +76,7 @@ def cells_of(design: Any, grid: Any) -> list[Cell]:
         given = {name: axes[name][label] for name, label in labels.items()}
         static = {name: value for name, value in given.items() if name not in kinds}
         shared = bound.setdefault(tuple(labels[name] for name in static), _Bound(design, static))
-        traced = {name: np.asarray(given[name], kind) for name, kind in kinds.items()}
+        traced = _as_arrays(given, kinds)
         cells.append(Cell(labels, shared, traced))
     return cells
 
@@ -112,8 +112,9 @@ def _checked_grid(design: Design, grid: Any) -> dict[str, dict[Hashable, Any]]:
     try:
         inspect.signature(design).bind(None, **axes)
     except TypeError as error:
+        call = ", ".join(["key", *(f"{name}=..." for name in axes)])
         raise InputError(
-            f"design cannot be called as design({', '.join(['key', *(f'{k}=...' for k in axes)])}): "
+            f"design cannot be called as design({call}): "
             f"{error}. It gets a key, and each key of grid by name."
         ) from None
     except ValueError:  # A callable need not show its signature.
@@ -133,6 +134,10 @@ def _are_numbers(values: Mapping[Hashable, Any]) -> bool:
     return all(isinstance(each, Real) and not isinstance(each, bool) for each in values.values())
 
 
+def _as_arrays(given: Mapping[str, Any], kinds: Mapping[str, type]) -> dict[str, np.ndarray]:
+    return {name: np.asarray(given[name], kind) for name, kind in kinds.items()}
+
+
 def _traceable(design: Design, given: dict[str, Any], numeric: list[str]) -> dict[str, type]:
     """The type in which each can be traced. One that sets a shape, such as a length, cannot.
 
@@ -141,7 +146,7 @@ def _traceable(design: Design, given: dict[str, Any], numeric: list[str]) -> dic
 
     def works(kinds: dict[str, type]) -> bool:
         static = {name: value for name, value in given.items() if name not in kinds}
-        traced = {name: np.asarray(given[name], kind) for name, kind in kinds.items()}
+        traced = _as_arrays(given, kinds)
         try:
             with NUMPYRO, jax.enable_x64(True):
                 jax.eval_shape(lambda k, t: design(k, **static, **t), jax.random.key(0), traced)

@@ -4,6 +4,7 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from ....models._components._names import ESTIMATES, MOMENTS
 from ....models._components._scaling import regressor_scaling
@@ -48,7 +49,7 @@ def fit_and_score(
     transform = BoxCox(None) if is_declared else result.transform
     score = _of_draws if result.is_sampled else _of_moments
     scores = score(result, offer, transform, sample._replace(x=past), level)
-    estimated = [] if result.is_sampled else list(result.table(ESTIMATES).index)
+    estimated = [] if result.is_sampled else list(_estimates(result).index)
     return Outcome(scores | ahead), [*offer.names, *estimated]
 
 
@@ -57,7 +58,7 @@ def _of_draws(
 ) -> Scores:
     values: dict[str, Any] = {name: result.posterior[name].to_numpy() for name in offer.dims}
     values = offer.about_zero(values, sample.x, not result.model._holds_code)
-    unit, scores = np.nanmax(np.abs(values["trend"])) or 1.0, {}
+    unit, scores = np.nanmax(np.abs(values["trend"])) or 1.0, Scores()
     for name, truth in sample.truth.items():
         if _is_scored(name, offer, transform):
             truth = offer.laid_out(name, truth)
@@ -80,7 +81,7 @@ def _picked(offer: Offer, values: dict[str, Any], name: str) -> np.ndarray:
 def _of_moments(
     result: Result, offer: Offer, transform: BoxCox, sample: Sample, level: float
 ) -> Scores:
-    moments, table = result.groups[MOMENTS], result.table(ESTIMATES)
+    moments, table = result.groups[MOMENTS], _estimates(result)
     mean, variance = (moments[name].to_pandas().copy() for name in ("mean", "variance"))
     for part in (mean, variance):
         part[SIGNAL] = part["trend_and_seasonal"]
@@ -99,7 +100,7 @@ def _of_moments(
             band = _undone(
                 transform, name, mean[name].values + reach * spread, mean["trend"].values
             )
-            scores[name] = of_band(*band, truth, sd=np.mean(band[2] - band[0]) / np.ptp(reach))
+            scores[name] = of_band(band, truth, sd=np.mean(band[2] - band[0]) / np.ptp(reach))
         elif transform.power is not None or is_by_time(name):
             continue
         elif name in table.index or offer.has(name):
@@ -109,8 +110,12 @@ def _of_moments(
             for row, value in zip(rows, values, strict=True):
                 if row in table.index:
                     center, sd = table.loc[row, ["mean", "sd"]]
-                    scores[row] = of_band(*center + sd * reach, value, estimate=center, sd=sd)
+                    scores[row] = of_band(center + sd * reach, value, estimate=center, sd=sd)
     return scores
+
+
+def _estimates(result: Result) -> pd.DataFrame:
+    return result.table(ESTIMATES) if ESTIMATES in result.groups else pd.DataFrame()
 
 
 def _is_scored(name: str, offer: Offer, transform: BoxCox) -> bool:
@@ -142,5 +147,5 @@ def _of_future(result: Result, truth: np.ndarray, x: np.ndarray, level: float) -
     scores = {}
     for row, each, mean, values in zip(rows, quantiles, means, actual, strict=True):
         crps = _scores.scores(each, values, 1.0)["crps"].mean()
-        scores[row] = of_band(each[:, 1], mean, each[:, 2], values, crps=crps, r_hat=r_hat)
+        scores[row] = of_band((each[:, 1], mean, each[:, 2]), values, crps=crps, r_hat=r_hat)
     return scores

@@ -146,7 +146,7 @@ def _swept(model: Model, data: Data, simulator: Simulator, site: str, warmup: in
     terms += ["seasonal"] * has_total
 
     def quantities(y: Array, pick: Callable[[str], Array]) -> dict[str, Array]:
-        found = {}
+        found: dict[str, Array] = {}
         for name in names:
             for row, values in zip(offer.rows(name), pick(name), strict=True):
                 found |= _elements(row, values, "{} at {}") if len(values) > 1 else {row: values[0]}
@@ -176,7 +176,7 @@ def _swept(model: Model, data: Data, simulator: Simulator, site: str, warmup: in
 
 def _by_gradients(function: Callable[[], object], site: str, method: str, warmup: int) -> Sampler:
     def read(key: Array, trace: Trace) -> tuple[Array, dict[str, Array]]:
-        found, observed = {}, trace[site]
+        found, observed = dict[str, Array](), trace[site]
         for name, each in trace.items():
             is_shown = is_latent(each) or each["type"] == "deterministic"
             if is_shown and name != site and not name.startswith("_") and np.size(each["value"]):

@@ -155,7 +155,7 @@ def _columns(arms: Sequence[Arm], table: pd.DataFrame) -> list[str]:
 
 def _means(replicates: pd.DataFrame) -> pd.DataFrame:
     levels = [name for name in replicates.index.names if name != "replicate"]
-    groups, table = replicates.groupby(levels, sort=False), {}
+    groups, table = replicates.groupby(levels, sort=False), dict[str, pd.Series]()
     for name in replicates.columns.drop("r_hat"):
         table |= {name: groups[name].mean(), f"{name}_se": groups[name].sem()}
     scores = pd.DataFrame(table)

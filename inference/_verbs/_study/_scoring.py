@@ -28,7 +28,7 @@ class Outcome(NamedTuple):
     failure: str = ""
 
 
-def errors_of(draws: Array, truth: Array, unit: Any) -> Array:
+def errors_of(draws: Any, truth: Any, unit: Any) -> Any:
     """Shape (..., row, time or 1). Those of a component are in the ``unit``."""
     # A component's need few digits, and single precision has the fast `top_k`.
     return draws - truth if truth.shape[-1] == 1 else ((draws - truth) / unit).astype(jnp.float32)
@@ -60,8 +60,9 @@ def of_errors(level: float, can_be_zero: bool, errors: Array, truth: Array, unit
     return jax.vmap(score, (2, 0))(errors, truth)
 
 
-def of_band(lower: Any, center: Any, upper: Any, truth: Any, **more: float) -> np.ndarray:
-    """The scores of one row that was not sampled."""
+def of_band(band: Any, truth: Any, **more: float) -> np.ndarray:
+    """The scores of one row, from its lower end, its estimate and its upper end."""
+    lower, center, upper = band
     found = {
         "mse": np.mean((center - truth) ** 2),
         "coverage": np.mean(np.where(np.isnan(lower), np.nan, (lower <= truth) & (truth <= upper))),

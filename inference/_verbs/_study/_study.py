@@ -161,8 +161,8 @@ def _warn_of_faults(result: Study, arms: Sequence[Arm], plan: Plan) -> None:
     if len(failed := result.failed):
         kind = "replicates" if len(arms) == 1 else "fits"
         warn(
-            f"{len(failed)} of {r_hat.size} {kind} failed ({first_few(failed.index.tolist())}), the "
-            f"first because {failed.iloc[0].rstrip('.')}. The scores leave them out. See the "
+            f"{len(failed)} of {r_hat.size} {kind} failed ({first_few(failed.index.tolist())}), "
+            f"the first because {failed.iloc[0].rstrip('.')}. The scores leave them out. See the "
             "result's `failed`.",
             ConvergenceWarning,
         )
