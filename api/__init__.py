@@ -10,9 +10,12 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from . import inference, models, samplers
-    from ._plot import plot
-    from ._plot_checks import plot_comparison, plot_inclusion, plot_spectrum
-    from ._plot_residuals import plot_residuals
+    from ._plots._adjusted import plot_adjusted
+    from ._plots._checks import plot_comparison, plot_inclusion, plot_spectrum
+    from ._plots._decomposition import plot
+    from ._plots._forecasts import plot_backtest, plot_forecast
+    from ._plots._residuals import plot_residuals
+    from ._report._report import report
     from .inference._adapters import GibbsKernel, gibbs_algorithm
     from .inference._verbs._backtest import backtest, revisions
     from .inference._verbs._compare import compare
@@ -40,9 +43,12 @@ if TYPE_CHECKING:
 
 # Names are imported on first use, so that the command line starts without waiting for JAX.
 _MODULES = {
-    "._plot": "plot",
-    "._plot_checks": "plot_comparison plot_inclusion plot_spectrum",
-    "._plot_residuals": "plot_residuals",
+    "._plots._adjusted": "plot_adjusted",
+    "._plots._checks": "plot_comparison plot_inclusion plot_spectrum",
+    "._plots._decomposition": "plot",
+    "._plots._forecasts": "plot_backtest plot_forecast",
+    "._plots._residuals": "plot_residuals",
+    "._report._report": "report",
     ".inference._adapters": "GibbsKernel gibbs_algorithm",
     ".inference._verbs._backtest": "backtest revisions",
     ".inference._verbs._compare": "compare",

@@ -3,8 +3,9 @@
     SEASONAX_DATA=folder python benchmarks/placebo_events.py [--methods seasonax] [--seed 0]
 
 A false alarm is a 95% interval of the cumulative effect that excludes zero. Power is the share of
-intervals that lie above zero once the later values are lifted. ``--methods pycausalimpact`` needs
-that package, with pandas below 2.1, and not Seasonax.
+intervals that lie above zero once the later values are lifted. The method ``checked`` also counts
+the warnings of the placebo check. ``pycausalimpact`` needs that package,
+with pandas below 2.1, and not Seasonax.
 """
 
 import argparse
@@ -12,6 +13,7 @@ import os
 import sys
 import time
 import warnings
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -74,11 +76,12 @@ def events(seed):
             yield source, window[target], x, before, period
 
 
-def seasonax(y, x, before, period):
+def seasonax(y, x, before, period, placebos=0):
     import seasonax as sx
 
-    result = sx.impact(y, y.index[before], x, progress=False)
-    return *result.summary.loc["cumulative", ["lower", "upper"]], result.placebos_passed is False
+    result = sx.impact(y, y.index[before], x, placebos=placebos, progress=False)
+    warned = result.placebos_passed is False if placebos else np.nan
+    return *result.summary.loc["cumulative", ["lower", "upper"]], warned
 
 
 def pycausalimpact(y, x, before, period):
@@ -90,7 +93,11 @@ def pycausalimpact(y, x, before, period):
     return *fit.summary_data.loc[["abs_effect_lower", "abs_effect_upper"], "cumulative"], np.nan
 
 
-METHODS = {"seasonax": seasonax, "pycausalimpact": pycausalimpact}
+METHODS = {
+    "seasonax": seasonax,
+    "checked": partial(seasonax, placebos=10),
+    "pycausalimpact": pycausalimpact,
+}
 
 
 def score(method, seed):
@@ -101,12 +108,11 @@ def score(method, seed):
             lower, upper, warned = method(y, x, before, period)
         total, alarm = y.iloc[before:].sum(), lower > 0 or upper < 0
         row = {"source": source, "false alarm": alarm, "warned": warned}
-        row["unwarned alarm"] = alarm and warned is not True
         row |= {f"power at {lift:.0%}": lower + lift * total > 0 for lift in LIFTS}
         rows.append(row | {"seconds": time.perf_counter() - began})
     rows = pd.DataFrame(rows).set_index("source").astype(float)
     groups = pd.concat([rows, rows.rename(index=lambda _: "all")]).groupby("source", sort=False)
-    return groups.mean().assign(events=groups.size())
+    return groups.mean().assign(events=groups.size()).dropna(axis=1)
 
 
 def main():

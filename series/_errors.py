@@ -7,6 +7,8 @@ from contextlib import contextmanager
 from contextvars import ContextVar
 
 _COLLECTED: ContextVar[list[Warning] | None] = ContextVar("warnings", default=None)
+# A copy of each message, and the collector that was in force as the copying began.
+_COPIED: ContextVar[tuple[list[str], object] | None] = ContextVar("copied", default=None)
 
 
 class InputError(ValueError):
@@ -23,7 +25,10 @@ class ConvergenceWarning(UserWarning):
 
 def warn(message: str, category: type[Warning]) -> None:
     """Warn at the user's own line, unless this thread is collecting."""
-    if (collected := _COLLECTED.get()) is not None:
+    collected, copied = _COLLECTED.get(), _COPIED.get()
+    if copied is not None and copied[1] is collected:
+        copied[0].append(message)
+    if collected is not None:
         collected.append(category(message))
         return
     level, frame, package = 1, sys._getframe(), __name__.partition(".")[0]
@@ -41,6 +46,17 @@ def collected_warnings() -> Iterator[list[Warning]]:
         yield collected
     finally:
         _COLLECTED.reset(token)
+
+
+@contextmanager
+def copied_warnings() -> Iterator[list[str]]:
+    """The messages of our warnings, which still go their way. Those held back inside are not."""
+    messages: list[str] = []
+    token = _COPIED.set((messages, _COLLECTED.get()))
+    try:
+        yield messages
+    finally:
+        _COPIED.reset(token)
 
 
 def first_few(items: Sequence[object], most: int = 3) -> str:

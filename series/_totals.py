@@ -16,7 +16,7 @@ _UNITS = {
     "quarter": ("Q", 92),
     "year": ("Y", 366),
 }
-_SHORTEST_MONTH = 28
+_PROBED = 14  # periods, within which rows of weeks show that they do not fit
 
 
 class Totals(NamedTuple):
@@ -36,16 +36,19 @@ class Totals(NamedTuple):
         step = float(np.median((clock[1:] - clock[:-1]) / pd.Timedelta(days=1)))
         if step > days:
             raise InputError(f"total is {unit!r}, but y's rows are longer. Pass a longer period.")
-        if 1 < step < _SHORTEST_MONTH and days != step and clock.day.nunique() > 2:
+        reach = max(count, _PROBED * (step > 1)) + 1
+        later = _clock(following(grid, int(reach * days / step) + 2)).to_period(code)
+        if step > 1 and len(set(np.unique(later, return_counts=True)[1][1:-1])) > 1:
             warn(
                 f"Rows of {step:g} days do not fit into a {unit}, so each counts whole in the "
                 f"{unit} of its date, and some totals have one more row than others.",
                 DataWarning,
             )
-        later = _clock(following(grid, int((count + 1) * days / step) + 2)).to_period(code)
         periods = later.unique()[:count].rename(unit)
         places = periods.get_indexer(later)
-        if (seen := int(np.sum(_clock(grid).to_period(code) == periods[0]))) == len(grid):
+        seen, first = int(np.sum(_clock(grid).to_period(code) == periods[0])), _clock(grid[:1])[0]
+        before = first - pd.Timedelta(days=np.ceil(step) if step > 1 else step)
+        if seen == len(grid) and before >= periods[0].start_time:
             raise InputError(f"total is {unit!r}, but y starts within it. Pass a shorter period.")
         return cls(periods, seen, places[places >= 0])
 

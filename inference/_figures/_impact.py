@@ -9,7 +9,18 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from ._panels import BLUE, GREY, draw_band, label_times, legend_above, line_width, panel, time_axis
+from ._panels import (
+    BLUE,
+    GREY,
+    INK,
+    draw_band,
+    label_times,
+    legend_above,
+    legend_under_title,
+    line_width,
+    panel,
+    time_axis,
+)
 
 # The values before the event, the table from then on, and the table of each false event.
 Parts = tuple[pd.Series, pd.DataFrame, Sequence[pd.DataFrame]]
@@ -39,19 +50,19 @@ def _draw(
     titles = {"predicted": name, "effect": "Effect at each time", "cumulative": "Cumulative effect"}
     for ax, (column, title) in zip(axes, titles.items(), strict=True):
         label = f"predicted without the event, {100 * level:g}% band" * (column == "predicted")
-        draw_band(panel(ax, title), later, table, column, BLUE, 1.2, label)
+        draw_band(panel(ax, title, column == "predicted"), later, table, column, BLUE, 1.2, label)
         if len(table) == 1:
             ax.vlines(later, table[f"{column}_lower"], table[f"{column}_upper"], color=BLUE)
             ax.plot(later, table[column], "o", color=BLUE, markersize=3)
-        ax.axvline(later[0], color="#333333", linewidth=0.8, linestyle="--")
+        ax.axvline(later[0], color=INK, linewidth=0.8, linestyle="--")
         if column != "predicted":
-            ax.axhline(0, color="#333333", linewidth=0.6)
+            ax.axhline(0, color=INK, linewidth=0.6)
             for place, false in enumerate(k for k in placebos if k.index[0] >= before.index[0]):
                 style: dict[str, Any] = {"linewidth": 0.7, "label": "false events" * (not place)}
                 ax.plot(time_axis(false.index), false[column], ".-", ms=1, color=GREY, **style)
     style = {"linewidth": line_width(time), "label": "observed"}
-    axes[0].plot(time, observed, ".-", markersize=1, color="#333333", **style)
-    for ax in axes[:2]:
-        if ax.get_legend_handles_labels()[0]:
-            legend_above(ax, ncols=2)
+    axes[0].plot(time, observed, ".-", markersize=1, color=INK, **style)
+    legend_under_title(axes[0])
+    if axes[1].get_legend_handles_labels()[0]:
+        legend_above(axes[1])
     label_times(axes[2], np.append(time, time[-1] + (time[-1] - time[-2])))

@@ -1,5 +1,6 @@
 """Colours, panels, lines and bands."""
 
+import re
 from collections.abc import Iterable
 from typing import Any
 
@@ -7,12 +8,26 @@ import matplotlib.dates as mdates
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
+from matplotlib.ticker import ScalarFormatter
 
 from ...series._checks import listed
 from ...series._errors import InputError, first_few
+from ._text import label
 
 # From Okabe and Ito's palette, which survives colour blindness.
 BLUE, GREEN, RED, PURPLE, GREY = "#0072B2", "#009E73", "#D55E00", "#A8508A", "#8C8C8C"
+INK = "#333333"
+
+_LETTERS_PER_INCH = 12  # of a title
+
+
+class _Grouped(ScalarFormatter):
+    """With commas between the thousands."""
+
+    def __call__(self, x: float, pos: int | None = None) -> str:
+        return re.sub(
+            r"(?<![.\d])\d{4,}", lambda digits: f"{int(digits[0]):,}", super().__call__(x, pos)
+        )
 
 
 def chosen(argument: str, given: str | Iterable[str], offered: list[str]) -> list[str]:
@@ -21,10 +36,12 @@ def chosen(argument: str, given: str | Iterable[str], offered: list[str]) -> lis
     return names
 
 
-def label_times(ax: Axes, time: np.ndarray) -> None:
-    ax.set_xlim(time[0], time[-1])
+def label_times(ax: Axes, time: np.ndarray, margin: float = 0.0) -> None:
+    if time[-1] > time[0]:
+        span = time[-1] - time[0]
+        ax.set_xlim(time[0] - margin * span, time[-1] + margin * span)
     if time.dtype.kind == "M":
-        locator = mdates.AutoDateLocator()
+        locator = mdates.AutoDateLocator(minticks=3, maxticks=9)
         ax.xaxis.set(major_locator=locator, major_formatter=mdates.ConciseDateFormatter(locator))
 
 
@@ -34,6 +51,25 @@ def legend_above(ax: Axes, **options: Any) -> None:
     above = {"loc": "lower right", "bbox_to_anchor": (1, 1), "fontsize": 8, "frameon": False}
     legend = ax.legend(**above, **tight, **options)
     legend.set_in_layout(False)
+
+
+def legend_under_title(ax: Axes) -> None:
+    """For a ``panel`` that has left room for it. A long title then cannot run into it."""
+    tight = {"borderaxespad": 0, "borderpad": 0.1, "handlelength": 1.2, "columnspacing": 1}
+    above: Any = {"loc": "lower left", "bbox_to_anchor": (0, 1), "fontsize": 8, "frameon": False}
+    ax.legend(**above, **tight, ncols=6, handletextpad=0.4)
+
+
+def name_rows(ax: Axes, names: Iterable[object], is_inside: bool = False) -> None:
+    """Those of a horizontal bar chart. Inside, they get room to the right of the bars."""
+    labels = [label(name, 34) for name in names]
+    ax.set_yticks(range(len(labels)), [each.text for each in labels])
+    for tick, each in zip(ax.get_yticklabels(), labels, strict=True):
+        tick.set(**each.style, **{"ha": "right"} if is_inside else {})
+    if is_inside:
+        low, high = ax.get_xlim()
+        ax.set_xlim(low, high + 0.55 * (high - low))
+        ax.tick_params(axis="y", length=0, pad=-2)
 
 
 def time_axis(index: pd.Index) -> np.ndarray:
@@ -46,11 +82,14 @@ def time_axis(index: pd.Index) -> np.ndarray:
     return positions
 
 
-def panel(ax: Axes, title: str) -> Axes:
-    ax.set_title(title, loc="left", fontsize=10, pad=3, parse_math=False, usetex=False)
+def panel(ax: Axes, title: object, has_legend: bool = False) -> Axes:
+    inches = ax.bbox.width / ax.figure.dpi
+    text, style = label(title, max(int(_LETTERS_PER_INCH * inches * 1.1), 24), lines=2)
+    ax.set_title(text, loc="left", fontsize=10, pad=16 if has_legend else 3, **style)
     ax.spines[["top", "right"]].set_visible(False)
     ax.tick_params(labelsize=8)
-    ax.ticklabel_format(axis="y", useOffset=False)
+    ax.yaxis.set_major_formatter(_Grouped(useOffset=False))
+    ax.ticklabel_format(axis="y", scilimits=(-5, 10))
     ax.grid(color="#EBEBEB", linewidth=0.6)
     ax.set_axisbelow(True)
     return ax

@@ -43,8 +43,11 @@ def breaks(idata: InferenceData, probability: float = 0.5, level: float = 0.95) 
         ``size`` (the posterior mean), ``lower`` and ``upper``, all given that there is a jump,
         and in the components' units; its ``probability``; and its ``earliest`` and ``latest`` date.
     """
+    return breaks_of(Result.open(idata), probability, level)
+
+
+def breaks_of(result: Result, probability: float, level: float) -> pd.DataFrame:
     probability, tails = check_probability("probability", probability), _tails(level)
-    result = Result.open(idata)
     if result.specification._searches_events:
         return listed(result, found_events(result, SHIFT), probability, tails, True)
     if why := result.model._why_no_breaks:
@@ -93,8 +96,11 @@ def outliers(idata: InferenceData, probability: float = 0.5, level: float = 0.95
     one's ``kind``: a wild value, or the start of a temporary change. A last value that the fit
     left out is listed too.
     """
+    return outliers_of(Result.open(idata), probability, level)
+
+
+def outliers_of(result: Result, probability: float, level: float) -> pd.DataFrame:
     probability, tails = check_probability("probability", probability), _tails(level)
-    result = Result.open(idata)
     if result.specification._searches_events:
         events = sorted(
             [*found_events(result, WILD, TEMPORARY), *set_aside(result)], key=lambda e: e.row

@@ -10,7 +10,7 @@ import pandas as pd
 from scipy import special, stats
 
 from ...models._components._names import RESIDUALS
-from ...models._futures import Sampled
+from ...models._futures import Counted, Sampled
 from ...series._checks import flag, is_listed, whole
 from ...series._errors import DataWarning, InputError, collected_warnings, first_few, warn
 from ...series._panels import regressors_of
@@ -40,7 +40,8 @@ def reconcile(
 
     The separate fits' paths are first given the correlations of their past errors. Each is then
     projected on the sums that must hold, by minimum trace (Wickramasuriya, Athanasopoulos and
-    Hyndman 2019) with the covariance at its own step. A part that is never negative stays so.
+    Hyndman 2019) with the covariance at its own step. A part that is never negative stays so,
+    and counts stay whole.
 
     Args:
         fits: the result of ``fit_many``, or a mapping from names to results that end together.
@@ -56,9 +57,9 @@ def reconcile(
         of ``forecast``, or (series, draw). Medians and bands do not add up.
     """
     levels, paths, seed = check_levels(level), flag("paths", paths), whole("seed", seed, 0)
-    sums = summing_matrix(hierarchy)
+    sums = summing_matrix(tree := _checked(hierarchy))
     results = _opened(fits, sums)
-    _check_sums({name: result.observed for name, result in results.items()}, hierarchy, sums)
+    _check_sums({name: result.observed for name, result in results.items()}, tree, sums)
     each, means = [], []
     for name, result in results.items():
         with jax.enable_x64(True), collected_warnings() as warnings:
@@ -70,32 +71,48 @@ def reconcile(
             warn(f"For the series {name!r}: {warning}", type(warning))
 
     correlation = _correlation(pd.concat(list(map(_errors, results.values())), axis=1).to_numpy())
-    base = _correlated(each, correlation, np.random.default_rng(seed))
+    base = _correlated(each, correlation, rng := np.random.default_rng(seed))
     weights = _projections(base, correlation, sums.loc[list(results)].to_numpy())
-    lowest = [0.0 if _is_never_negative(results[name]) else -np.inf for name in sums.columns]
-
-    def coherent(values: np.ndarray) -> np.ndarray:
-        parts = np.maximum(np.einsum("hps,dhs->dhp", weights, values), lowest)
-        return np.asarray(parts @ sums.to_numpy().T)
-
-    draws = coherent(base)
+    parts, expected = (
+        np.einsum("hps,...hs->...hp", weights, k) for k in (base, np.transpose(means))
+    )
+    is_bounded = np.array([_is_never_negative(results[name]) for name in sums.columns])
+    if (parts[..., is_bounded] < 0).any():
+        parts[..., is_bounded] = _lifted(parts[..., is_bounded])
+        expected[..., is_bounded] = parts[..., is_bounded].mean(axis=0)
+    if not (base % 1).any():  # Counts are rounded so that each keeps its mean, and so their total.
+        parts = np.diff(np.floor(parts.cumsum(-1) + rng.random((*parts.shape[:2], 1))), prepend=0)
+    draws = parts @ sums.to_numpy().T
     if paths:
         tables = [pd.DataFrame(one, times).rename_axis(columns="draw") for one in draws.T]
     else:
-        future = Summed(Sampled(draws), coherent(np.transpose(means)[None])[0])
+        future = Summed(
+            (Sampled if (draws % 1).any() else Counted)(draws), expected @ sums.to_numpy().T
+        )
         tables = band_tables(future, times, levels)
     names = pd.Index(list(sums.index), name="series", tupleize_cols=False)
     table = pd.concat(tables, axis=1)
     return table.set_axis(pd.MultiIndex.from_product([names, tables[0].columns]), axis=1)
 
 
-def summing_matrix(hierarchy: Any) -> pd.DataFrame:
-    """A row for each series, totals first, and a column for each that has no parts."""
-    is_mapping = isinstance(hierarchy, Mapping) and len(hierarchy) > 0
-    if not (is_mapping and all(is_listed(each) and len(list(each)) for each in hierarchy.values())):
+def _lifted(parts: np.ndarray) -> np.ndarray:
+    """None below zero, and with the same total, which lifting them alone would raise."""
+    total, lifted = np.maximum(parts.sum(-1, keepdims=True), 0), np.maximum(parts, 0)
+    return np.asarray(lifted * total / np.maximum(lifted.sum(-1, keepdims=True), 1e-300))
+
+
+def _checked(hierarchy: Any) -> dict[Hashable, list[Hashable]]:
+    is_mapping = isinstance(hierarchy, Mapping) and all(map(is_listed, hierarchy.values()))
+    tree = {total: list(parts) for total, parts in hierarchy.items()} if is_mapping else {}
+    if not (tree and all(tree.values())):
         raise InputError(
             f"hierarchy is {hierarchy!r}. Give each total its parts, as in {{'all': ['a', 'b']}}."
         )
+    return tree
+
+
+def summing_matrix(hierarchy: Mapping[Hashable, list[Hashable]]) -> pd.DataFrame:
+    """A row for each series, totals first, and a column for each that has no parts."""
     try:
         order = list(graphlib.TopologicalSorter(hierarchy).static_order())
     except graphlib.CycleError as error:
@@ -123,6 +140,13 @@ def _opened(fits: Any, sums: pd.DataFrame) -> dict[Hashable, Result]:
     results = {
         name: Result.open(fits[name], f"fits[{name!r}]") for name in sums.index if name in fits
     }
+    unused = [repr(name) for name in fits if name not in results]
+    if unused and (unfitted := [repr(name) for name in sums.index if name not in results]):
+        warn(
+            f"hierarchy's {first_few(unfitted)} has no fit, so it is only its parts' sum, while the "
+            f"fit of {first_few(unused)} is not used. Check the names.",
+            DataWarning,
+        )
     ends = {name: result.observed.index[-2:] for name, result in results.items()}
     first = next(iter(ends))
     for name, result in results.items():

@@ -21,6 +21,7 @@ EFFECTS = "effects"  # what the pilot learned of the dates
 REMOVED, CHANGE = "removed", "removed_change"
 # Of a model of counts: the key for their distribution, and the group of their exposure or trials.
 COUNTS, SIZES = "counts", "exposure"
+WARNINGS = "warnings"  # those that the fit gave
 UNJUDGED = "unjudged"  # the rows that the verdict leaves out
 CALIBRATED = "calibrated"  # false in results whose forecasts were the model's own alone
 # A private site with this prefix and then "trend:slow" says that the site `slow` is a trend.

@@ -12,8 +12,9 @@ CLOCK = re.compile(
 )
 _WITH_CLOCK = re.compile(rf"(?P<date>.*?)(?:(?<=\d)t|,? +|_)(?P<clock>{CLOCK.pattern})")
 _BARE_HOUR = re.compile(r"^(\d{4}[-/]\d+[-/]\d+[ t]\d\d)(\d\d)?(\d\d)?(?=$|[z+-])")
-# A quote mark, the first day of a week's range, or a Japanese weekday.
-_ASIDES = re.compile(r"^'|^\d{4}-\d\d-\d\d/(?=\d{4}-)|\([月火水木金土日]\)")
+# A quote mark, the first day of a week's range, a Japanese weekday, or a European zone.
+_ASIDES = re.compile(r"^'|^\d{4}-\d\d-\d\d/(?=\d{4}-)|\([月火水木金土日]\)| ?\([cew]es?t\)")
+_RANGE = re.compile(r" (?:[-\N{EN DASH}]|to) |(?<=:\d\d)\N{EN DASH}")
 _QUARTERS = re.compile(r"(\d{4})[-/ ]?[qt]([1-4])|(?:[qt]([1-4])|([1-4])q)[-/ ]?(\d{4}|\d\d)")
 _WEEKS = re.compile(r"(\d{4})[- ]?w(\d\d?)")
 _COMPACT = re.compile(r"([12]\d{3})(\d\d)(\d\d)")
@@ -23,10 +24,11 @@ _FILLERS = {"st", "nd", "rd", "th", "of", "de", "m"}
 
 MISSING = {
     *("", "na", "n/a", "n.a.", "n.a", "nan", "<na>", "(na)", "null", "none", "nil", "missing"),
-    *("nd", "n.d.", "k.a.", "\\n"),
+    *("nd", "n.d.", "n/e", "k.a.", "\\n"),
     *(".", "..", "...", "…", ":", "?", "--", "---"),
 }
 ERROR = re.compile(r"#(N/?A|NV|[A-Z/0]+[!?])", re.IGNORECASE)  # a spreadsheet's
+UNCOMPUTED = "=formula"  # in place of one whose value a workbook does not hold
 DASHES = {"-", "\N{EN DASH}", "\N{EM DASH}", "\N{MINUS SIGN}"}
 
 # English, German, French, Spanish, Italian, Portuguese and Dutch, with no accents.
@@ -68,6 +70,7 @@ _PARTS = {
 }
 PARTS = {name: part for part, names in _PARTS.items() for name in names.split()}
 DATE_NAMES = {"date", "datum", "fecha", "time", "month", "day", "week", "period", "timestamp", "ds"}
+FLAGS = re.compile(r"(.*[ _])?(flags?|footnotes?|(foot)?note_?codes?|status|symbols?)")  # names
 TIME_NAMES = DATE_NAMES | set(PARTS)
 
 
@@ -90,6 +93,20 @@ class Spelt(NamedTuple):
         return _with_clock(day, self.clock) if self.clock else day.isoformat()
 
 
+def frequency_of(cell: str) -> str | None:
+    """Of a year, or of a part of one that is named with it or coded as at the BLS."""
+    text = plain(cell)
+    if re.fullmatch(r"(1[6-9]|2[01])\d\d|m13|q05|s03|a01", text):
+        return "year"
+    if re.fullmatch(r"\d{4}[- ]?[hs][12]|s0[12]", text):
+        return "half-year"
+    if _QUARTERS.fullmatch(text) or re.fullmatch(r"q0[1-4]", text):
+        return "quarter"
+    date = spelt(text) if len(text) < 16 else None
+    is_month = (date and date.order in ("ym", "my")) or re.fullmatch(r"m[01]\d", text)
+    return "month" if is_month else None
+
+
 def full_year(year: str) -> str:
     """Two digits follow strptime's rule, and any others stay."""
     is_short = len(year) == 2 and year.isdecimal()
@@ -99,6 +116,10 @@ def full_year(year: str) -> str:
 def spelt(text: str) -> Spelt | None:
     """None if the text is not shaped like a date."""
     text = WEEKDAY.sub("", _ASIDES.sub("", plain(text)))
+    start, *end = _RANGE.split(text, maxsplit=2)
+    if len(end) == 1 and (CLOCK.fullmatch(end[0]) or spelt(end[0])):
+        # After a date with no clock, a clock is its time and not the end of a range.
+        text = f"{start} {end[0]}" if ":" not in start and CLOCK.fullmatch(end[0]) else start
     text = _BARE_HOUR.sub(lambda match: f"{match[1]}:{match[2] or '00'}:{match[3] or '00'}", text)
     timed = _WITH_CLOCK.fullmatch(text)
     date = _date(timed["date"] if timed else text)

@@ -7,12 +7,28 @@ from typing import Any
 
 import pandas as pd
 
+from .._checks import MOST_ROWS
 from .._errors import InputError, first_few
 from . import _rows
-from ._cells import CLOCK, DASHES, DATE_NAMES, PARTS, TIME_NAMES, is_missing, is_number, plain
+from ._across import across
+from ._cells import (
+    CLOCK,
+    DASHES,
+    DATE_NAMES,
+    FLAGS,
+    PARTS,
+    TIME_NAMES,
+    UNCOMPUTED,
+    is_missing,
+    is_number,
+    plain,
+)
+from ._long import SEPARATOR, Origin, Records, id_columns, long_records, pivot
+from ._marks import finest, without_marks
 from ._options import Options
 from ._rows import EXPECTED, SAMPLED_ROWS, NoSeriesError, Row
 from ._sheets import Sheet
+from ._workbooks import check_size
 
 _MOST_HEADER_ROWS = 12
 _PARTS_IN_ORDER = ("year", "month", "day", "hour", "minute")
@@ -29,19 +45,25 @@ class Layout:
     separator: str | None
     zone: Any
     notes: list[str]
+    origins: dict[str, Origin] | None = None  # if the file's rows have been rearranged
 
     @classmethod
     def of(cls, sheet: Sheet, options: Options) -> "Layout":
+        notes, is_text = list[str](), sheet.separator is not None
+        sheet = sheet._replace(rows=without_marks(sheet.rows, options, notes))
         rows = {
             line: row for line, row in sheet.rows.items() if any(row) and not _rows.is_comment(row)
         }
         if not (sample := _rows.sampled(list(rows.values()))):
             raise NoSeriesError(f"it has no data rows. {EXPECTED}")
         if max(map(_rows.width, rows.values())) == 1:
-            return cls._of_one_column(sheet, options)
-        notes, is_text = list[str](), sheet.separator is not None
+            return cls._of_one_column(sheet, options, notes)
+        rows = finest(rows, notes)
+        if (records := across(rows, options, notes)) is not None:
+            return cls._of_records(records, "date", sheet, options, notes)
         key = _rows.find_key(list(rows.values()), options)
         lines = _rows.data_lines(rows, key, is_text, notes)
+        check_size(len(lines), MOST_ROWS, "rows")
         header = header_rows(sheet, rows, lines[0])
         if is_text:
             _check_widths(rows, lines, header, key.place)
@@ -63,10 +85,20 @@ class Layout:
             raise InputError(
                 f"it has two columns of times named {time_name!r}. Save each table apart."
             )
-        chosen = _value_columns(table, names, options.column, notes)
+        times = {role: table[place] for role, place in roles.items()}
+        time_name = time_name if len(roles) == 1 and given[key.place] != "Title" else "date"
+        named = {names[k]: table[k] for k in columns if not _is_flags(names[k], table[k], options)}
+        if len(set(names.values())) == len(names) and (
+            ids := id_columns(named, times, options, notes)
+        ):
+            if flags := [names[k] for k in columns if names[k] not in named and table[k].any()]:
+                notes.append(f"columns of flags were left out: {first_few(flags, 10)}.")
+            records = long_records(named, ids, times, notes)
+            return cls._of_records(records, time_name, sheet, options, notes)
+        chosen = _value_columns(table, names, options, notes)
         return cls(
-            {role: table[place] for role, place in roles.items()},
-            time_name if len(roles) == 1 else "date",
+            times,
+            time_name,
             {names[place]: table[place] for place in chosen},
             [table[place] for place in columns if place not in chosen],
             sheet.separator,
@@ -75,7 +107,35 @@ class Layout:
         )
 
     @classmethod
-    def _of_one_column(cls, sheet: Sheet, options: Options) -> "Layout":
+    def _of_records(
+        cls,
+        records: Records,
+        time_name: str | None,
+        sheet: Sheet,
+        options: Options,
+        notes: list[str],
+    ) -> "Layout":
+        """A name in ``options.column`` picks every series that has all of its parts."""
+        times, columns = pivot(records)
+        parts = {origin: {*origin.series.split(SEPARATOR), origin.column} for origin in columns}
+        picked = {
+            wanted: [origin for origin in columns if set(wanted.split(SEPARATOR)) <= parts[origin]]
+            for wanted in options.column
+        }
+        for wanted in (name for name, found in picked.items() if not found):
+            offered = first_few([repr(name) for name in records.names.unique()], 3)
+            raise NoSeriesError(
+                f"it has no series {wanted!r}. Pass one such as {offered}, or a part of a name."
+            )
+        chosen = [k for k in columns if not picked or any(k in found for found in picked.values())]
+        is_one = len({origin.column for origin in chosen}) == 1
+        origins = {k.series if is_one else SEPARATOR.join(k): k for k in chosen}
+        values = {name: columns[origin] for name, origin in origins.items()}
+        others = list(records.values.values())
+        return cls(times, time_name, values, others, sheet.separator, sheet.zone, notes, origins)
+
+    @classmethod
+    def _of_one_column(cls, sheet: Sheet, options: Options, notes: list[str]) -> "Layout":
         """Values with no times, among which an empty line is a missing one."""
         rows = {line: row for line, row in sheet.rows.items() if not _rows.is_comment(row)}
         cells = pd.Series({line: "".join(row) for line, row in rows.items()}, dtype=object)
@@ -84,12 +144,13 @@ class Layout:
             raise NoSeriesError(f"it has one column, which holds no numbers. {EXPECTED}")
         above = cells.loc[: is_value.idxmax() - 1]
         titles = above[[not (is_missing(cell) or re.match(r"\d\S*$", cell)) for cell in above]]
-        titles, notes = cells[:1] if sheet.has_header else titles, list[str]()
+        titles = cells[:1] if sheet.has_header else titles
         name = titles.iloc[-1] if len(titles) else "value"
         if titles.empty and cells.iloc[0] == "0":
             notes.append("its first line, '0', was read as a value. If it is a name, change it.")
         cells = cells.loc[max(titles.index, default=0) + 1 :]
-        _value_columns(cells.to_frame(0), {0: name}, options.column, notes)
+        _value_columns(cells.to_frame(0), {0: name}, options, notes)
+        check_size(len(cells), MOST_ROWS, "rows")
         return cls({}, None, {name: cells}, [], sheet.separator, None, notes)
 
 
@@ -113,8 +174,14 @@ def _numbers_rows(table: pd.DataFrame, header: list[Row], place: int) -> bool:
     return bool(table[0].is_unique and table[0].map(int).is_monotonic_increasing)
 
 
+def _is_flags(name: str, cells: pd.Series, options: Options) -> bool:
+    """Footnotes may be numbered, but they leave most rows empty."""
+    is_asked_for = name in (*options.column, *options.id)
+    return bool(FLAGS.fullmatch(plain(name)) and not is_asked_for and cells.map(is_missing).any())
+
+
 def _value_columns(
-    table: pd.DataFrame, names: dict[int, str], wanted: str | None, notes: list[str]
+    table: pd.DataFrame, names: dict[int, str], options: Options, notes: list[str]
 ) -> list[int]:
     def is_blank(place: int) -> bool:
         return all(is_missing(cell) or cell in DASHES for cell in table[place])
@@ -122,18 +189,21 @@ def _value_columns(
     usable = [
         place
         for place, name in names.items()
-        if any(map(is_number, table[place])) or (is_blank(place) and name != f"column_{place + 1}")
+        if any(is_number(cell) or cell == UNCOMPUTED for cell in table[place])
+        or (is_blank(place) and name != f"column_{place + 1}")
+        if not _is_flags(name, table[place], options)
     ]
-    chosen = usable if wanted is None else [place for place in names if names[place] == wanted]
-    if wanted is not None and not chosen:
+    wanted = options.column
+    chosen = [place for place in names if names[place] in wanted] if wanted else usable
+    if lacking := [name for name in wanted if name not in names.values()]:
         offered = first_few([names[place] for place in usable], 10)
-        raise NoSeriesError(f"it has no column {wanted!r}. Choose from {offered}.")
+        raise NoSeriesError(f"it has no column {lacking[0]!r}. Choose from {offered}.")
     texts = [place for place in names if place not in usable and not is_blank(place)]
     if not (chosen := chosen or texts[:1]):
         raise NoSeriesError(f"it has times but no values. {EXPECTED}")
     if len({names[place] for place in chosen}) < len(chosen):
         raise InputError(f"it repeats a column name in {list(names.values())}. Make them distinct.")
-    if wanted is None and texts:
+    if texts and not wanted:
         notes.append(f"columns of text were left out: {first_few([names[p] for p in texts], 10)}.")
     return chosen
 
@@ -216,7 +286,10 @@ def time_roles(
         return {"count": key}
     if "year" in parts and parts.keys() & {"quarter", "month", "week", "day_of_year"}:
         return parts
-    # The first column may be row numbers.
+    timed = [place for place, name in names if _rows.is_time_name(name) and holds(place, is_number)]
+    if timed and key not in timed and not table[key].is_unique:  # The first column may be ids.
+        return {"count": timed[0]}
+    # Or it may be row numbers.
     others = [place for place, name in names if plain(name) in (*DATE_NAMES, "year")]
     is_unnamed = bool(header) and plain(header[0][key]) in ("", "id", "index")
     whole = [place for place in others if is_unnamed and _rows.is_whole_time(list(table[place]))]

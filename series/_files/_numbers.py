@@ -1,18 +1,22 @@
 """A layout's value columns as floats."""
 
+import functools
 import re
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from .._errors import InputError
-from ._cells import DASHES, GRAMMARS, is_missing, number_in
+from ._cells import DASHES, GRAMMARS, UNCOMPUTED, is_missing, number_in
 from ._layout import Layout
 from ._options import Options
 
 _CODE = re.compile(r"-?(9{3,}|[78]{4,})(\.9+)?|-99(\.9+)?|99\.9+|-9\.99+|-32768|-?1e\+(20|3\d)")
 _ENOUGH = 8  # values with exactly three digits after a mark, for it to be no accident
+
+_MOST_REMARKS = 3  # each on one column
 
 
 class BadCellError(InputError):
@@ -23,32 +27,55 @@ def read_numbers(layout: Layout, options: Options, notes: list[str]) -> dict[str
     """Each column's values, or an InputError for a cell that is no number."""
     codes = {str(code).strip().lower() for code in options.missing or ()}
     columns: dict[str, Any] = {}
+    remarks, elsewhere = list[str](), functools.cache(lambda: _mark_elsewhere(layout))
     for name, cells in layout.values.items():
         lower = cells.str.lower()
         is_dash = cells.isin(DASHES) & ~lower.isin(codes)
         given = cells[~(cells.map(is_missing) | lower.isin(codes) | is_dash)]
         try:
-            values = _parse(name, given, layout, options, notes).reindex(cells.index)
+            values = _parse(name, given, layout, options, remarks, elsewhere).reindex(cells.index)
         except BadCellError as error:
             columns[name] = InputError(str(error))
             continue
         if is_dash.any() and options.dash is None:
-            notes.append(
+            remarks.append(
                 f"the dash in {name!r} on line {is_dash.idxmax()} was read as missing. If it means "
                 "zero, pass dash='zero' (--dash)."
             )
         values[is_dash] = 0.0 if options.dash == "zero" else np.nan
         marks = [number_in(code, ".") for code in codes]
-        values = values.mask(values.isin([mark for mark in marks if mark is not None]))
+        values = values.mask(_as_written(values).isin([k for k in marks if k is not None]))
         if options.missing is None:
-            _check_codes(name, values)
+            _check_codes(name, _as_written(values))
         columns[name] = values.to_numpy(float)
+    if len(remarks) > _MOST_REMARKS:
+        remarks[_MOST_REMARKS:] = [f"the like holds {len(remarks) - _MOST_REMARKS} times more."]
+    notes += remarks
     return columns
 
 
+def _as_written(values: pd.Series) -> pd.Series:
+    """Single precision turns a code such as -999.99 into -999.989990234375."""
+    with np.errstate(over="ignore"):
+        single = values.to_numpy(np.float32)
+    if not np.array_equal(single, values, equal_nan=True) or not (values % 1 > 0).any():
+        return values
+    return pd.Series(single.astype(str).astype(float), values.index)
+
+
 def _parse(
-    name: str, cells: pd.Series, layout: Layout, options: Options, notes: list[str]
+    name: str,
+    cells: pd.Series,
+    layout: Layout,
+    options: Options,
+    notes: list[str],
+    elsewhere: Callable[[], str | None],
 ) -> pd.Series:
+    if (cells == UNCOMPUTED).any():
+        raise BadCellError(
+            f"column {name!r} has a formula with no stored value on line "
+            f"{(cells == UNCOMPUTED).idxmax()}. Open the workbook in a spreadsheet, and save it."
+        )
     marks = [options.decimal] if options.decimal else list(GRAMMARS)
     readings = {}
     for mark in marks:
@@ -69,7 +96,7 @@ def _parse(
     line = (valid["."] != valid[","]).idxmax()
     either = " or ".join(f"{numbers[line]:g}" for numbers in valid.values())
     doubt = f"{cells[line]!r} in column {name!r} on line {line} may be {either}"
-    if shown := _mark_elsewhere(layout):
+    if shown := elsewhere():
         return valid[shown]
     written = "," if "," in cells[line] else "."
     if written == "." and layout.separator == "," and not _has_dotted_dates(layout):

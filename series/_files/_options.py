@@ -11,7 +11,8 @@ from .._errors import InputError
 
 
 class Options(NamedTuple):
-    column: str | None
+    column: tuple[str, ...]
+    id: tuple[str, ...]
     time: tuple[str, ...]
     dayfirst: bool | None
     date_format: str | None
@@ -26,7 +27,7 @@ class Options(NamedTuple):
     @classmethod
     def checked(cls, *given: Any) -> "Options":
         options = cls(*given)
-        for name in ("column", "date_format", "timezone", "separator", "encoding", "sheet"):
+        for name in ("date_format", "timezone", "separator", "encoding", "sheet"):
             if not isinstance(value := getattr(options, name), str | None):
                 raise InputError(f"{name} is {value!r}. Pass text.")
         for name, choices in [("decimal", (".", ",")), ("dash", ("missing", "zero"))]:
@@ -39,12 +40,20 @@ class Options(NamedTuple):
         missing = None if options.missing is None else tuple(listed(options.missing))
         if not all(isinstance(code, str | Real) for code in missing or ()):
             raise InputError(f"missing is {options.missing!r}. Pass numbers or text, such as -999.")
+        if not all(isinstance(name, str | None) for name in listed(options.column)):
+            raise InputError(f"column is {options.column!r}. Pass text.")
         return options._replace(
-            time=() if options.time is None else tuple(map(str, listed(options.time))),
+            column=_names(options.column),
+            id=_names(options.id),
+            time=_names(options.time),
             dayfirst=None if options.dayfirst is None else flag("dayfirst", options.dayfirst),
             missing=missing,
             separator=separator,
         )
+
+
+def _names(given: Any) -> tuple[str, ...]:
+    return () if given is None else tuple(dict.fromkeys(map(str, listed(given))))
 
 
 def _check_known(encoding: str | None, timezone: str | None) -> None:

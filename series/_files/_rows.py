@@ -3,11 +3,10 @@
 import datetime
 import re
 from collections.abc import Callable
-from itertools import pairwise
 from typing import Any, NamedTuple
 
 from .._errors import InputError
-from ._cells import ERROR, MONTHS, TIME_NAMES, is_number, plain, spelt
+from ._cells import DATE_NAMES, ERROR, MONTHS, TIME_NAMES, is_number, plain, spelt
 from ._options import Options
 from ._sheets import Sheet
 
@@ -74,7 +73,8 @@ def find_key(rows: list[Row], options: Options) -> Key:
     sample = sampled(rows)
     count = max(map(width, sample))
     columns = list(zip(*(padded(row, count) for row in sample), strict=True))
-    places = list(range(count))
+    ids = next((row for row in rows[:SAMPLED_ROWS] if set(options.id) & set(row)), [])
+    places = [k for k, name in enumerate(padded(ids, count)) if name not in options.id] or [0]
     if options.time:
         named = next((row for row in rows if set(options.time) <= set(row)), None)
         if named is None:
@@ -85,7 +85,7 @@ def find_key(rows: list[Row], options: Options) -> Key:
         return [p for p in places if sum(bool(test(c)) for c in columns[p]) >= len(sample) / 2]
 
     if options.date_format:
-        test = _format_test(options.date_format)
+        test = format_test(options.date_format)
         if not (found := holding(test)):
             raise NoSeriesError(
                 f"no column has the date_format {options.date_format!r}: the first has "
@@ -103,24 +103,22 @@ def find_key(rows: list[Row], options: Options) -> Key:
     if (found := holding(is_month)) and (has_year or places[0] not in holding(is_number)):
         return Key(found[0], is_month)
     first, numbered = next(iter(holding(bool)), places[0]), holding(is_number)
-    is_across = any(_are_times(row[first + 1 :]) for row in rows[:SAMPLED_ROWS])
-    if first not in numbered and (
-        len(numbered) < 2 or is_across or first in holding(re.compile(r".*\d").match)
-    ):
+    named = {k for row in rows[:SAMPLED_ROWS] for k, cell in enumerate(row) if is_time_name(cell)}
+    if first not in numbered and (found := [place for place in numbered if place in named]):
+        return Key(found[0], is_number)
+    if first not in numbered and (len(numbered) < 2 or first in holding(re.compile(r".*\d").match)):
         raise NoSeriesError(
             f"no column holds dates: the first has {columns[first][-1]!r}. Write them like "
-            "2024-03-31, down a column and not across, or pass date_format= (--date-format)."
+            "2024-03-31, or pass date_format= (--date-format)."
         )
     return Key(numbered[0], is_number)
 
 
-def _are_times(row: Row) -> bool:
-    years = [int(cell) for cell in row if re.fullmatch(r"(19|20)\d\d", cell)]
-    is_yearly = len(years) > 2 and all(abs(b - a) == 1 for a, b in pairwise(years))
-    return is_yearly or sum(map(is_date, row)) > 1
+def is_time_name(cell: str) -> bool:
+    return plain(cell) in (*DATE_NAMES, "year", "t", "time_period", "ref_date")
 
 
-def _format_test(pattern: str) -> Callable[[str], Any]:
+def format_test(pattern: str) -> Callable[[str], Any]:
     def matches(cell: str) -> bool:
         try:
             return bool(datetime.datetime.strptime(cell, pattern))

@@ -6,18 +6,19 @@ import datetime
 import gzip
 import io
 import re
-import zipfile
 import zlib
+from decimal import Decimal
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from .._checks import MOST_CELLS, MOST_FILE_BYTES
-from .._errors import InputError, first_few
+from .._checks import MOST_CELLS, MOST_FILE_BYTES, MOST_ROWS
+from .._errors import InputError
 from ._cells import is_missing, is_number
 from ._options import Options
+from ._workbooks import check_size, workbook
 
 _MARKS = [
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -31,7 +32,7 @@ _SEPARATORS = "\t;|,"
 _SAMPLED_LINES = 200
 _UNSEEN = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f\x1a"))
 _GZIP, _PARQUET, _ZIP, _OLD_EXCEL = b"\x1f\x8b", b"PAR1", b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
-_MOST_UNPACKED = 5 * MOST_FILE_BYTES  # A workbook's XML is several times its CSV.
+_MOST_OTHER_LINES = 10_000  # titles, comments and footers
 
 
 def decode(content: bytes, encoding: str | None, notes: list[str]) -> str:
@@ -138,17 +139,22 @@ def load(path: Path, options: Options, notes: list[str]) -> list[Sheet]:
     """The kind of file is told by its first bytes, since names mislead."""
     content = _bytes(path)
     if content.startswith((_ZIP, _OLD_EXCEL)):
-        return _workbook(content, options.sheet)
+        return [
+            Sheet(name, {line: list(map(_as_text, row)) for line, row in rows.items()})
+            for name, rows in workbook(content, options.sheet).items()
+        ]
     if options.sheet is not None:
         raise InputError("sheet is given, but the file is not a workbook. Leave it out.")
     if content.startswith(_PARQUET):
         return [_parquet(content)]
+    check_size(max(map(content.count, (b"\n", b"\r"))) - _MOST_OTHER_LINES, MOST_ROWS, "rows")
+    check_size(max(content.count(mark.encode()) for mark in _SEPARATORS), MOST_CELLS, "cells")
     return [Sheet("", *split(decode(content, options.encoding, notes), options))]
 
 
 def _bytes(path: Path) -> bytes:
     try:
-        _check_size(path.stat().st_size, MOST_FILE_BYTES, "bytes")
+        check_size(path.stat().st_size, MOST_FILE_BYTES, "bytes")
         with path.open("rb") as file:
             content = file.read(MOST_FILE_BYTES + 1)
         if content.startswith(_GZIP):
@@ -156,40 +162,8 @@ def _bytes(path: Path) -> bytes:
     except (OSError, EOFError, zlib.error) as error:
         cause = getattr(error, "strerror", None) or error
         raise InputError(f"it cannot be read ({cause}). Check the path and the file.") from None
-    _check_size(len(content), MOST_FILE_BYTES, "bytes")
+    check_size(len(content), MOST_FILE_BYTES, "bytes")
     return content
-
-
-def _check_size(size: int, most: int, unit: str) -> None:
-    if size > most:
-        raise InputError(
-            f"it holds over {most:,} {unit}, which is the limit. Keep only the columns that you "
-            "need, or read it with pandas."
-        )
-
-
-def _workbook(content: bytes, wanted: str | None) -> list[Sheet]:
-    from python_calamine import CalamineError, CalamineWorkbook
-
-    try:
-        if content.startswith(_ZIP):
-            parts = zipfile.ZipFile(io.BytesIO(content)).infolist()
-            _check_size(sum(part.file_size for part in parts), _MOST_UNPACKED, "bytes unpacked")
-        book = CalamineWorkbook.from_filelike(io.BytesIO(content))
-        if wanted not in (None, *book.sheet_names):
-            names = first_few([repr(name) for name in book.sheet_names], 12)
-            raise InputError(f"it has no sheet {wanted!r}. Choose from {names}.")
-        sheets = []
-        for name in book.sheet_names if wanted is None else [wanted]:
-            sheet = book.get_sheet_by_name(name)
-            _check_size(sheet.height * sheet.width, MOST_CELLS, "cells")
-            rows = enumerate(sheet.to_python(), start=1 + (sheet.start or (0,))[0])
-            sheets.append(Sheet(name, {line: list(map(_as_text, row)) for line, row in rows}))
-    except (CalamineError, zipfile.BadZipFile) as error:
-        raise InputError(
-            f"it is damaged, locked or not a workbook ({error}). Unpack it, or save it as CSV."
-        ) from None
-    return sheets
 
 
 def _parquet(content: bytes) -> Sheet:
@@ -199,9 +173,12 @@ def _parquet(content: bytes) -> Sheet:
         raise InputError("it is Parquet, which needs pyarrow. Run pip install pyarrow.") from None
     try:
         file = parquet.ParquetFile(io.BytesIO(content))
-        _check_size(file.metadata.num_rows * file.metadata.num_columns, MOST_CELLS, "cells")
+        check_size(file.metadata.num_rows * file.metadata.num_columns, MOST_CELLS, "cells")
+        check_size(file.metadata.num_rows, MOST_ROWS, "rows")
         frame = file.read().to_pandas()
-    except (ArrowException, OSError) as error:
+    except InputError:
+        raise
+    except (ArrowException, OSError, KeyError, TypeError, ValueError) as error:
         raise InputError(f"it is damaged Parquet ({error}). Save it again.") from None
     is_plain = frame.index.equals(pd.RangeIndex(len(frame))) and frame.index.name is None
     names = [] if is_plain else [name or "" for name in frame.index.names]
@@ -219,13 +196,19 @@ def _as_text(value: Any) -> str:
         return value.strip()
     if np.ndim(value) == 0 and pd.isna(value):
         return ""
-    if isinstance(value, float | np.floating):
+    if isinstance(value, float | np.floating | Decimal):
         number = float(value)
         return str(int(number)) if number.is_integer() and abs(number) < 1e15 else f"{number:.17e}"
     if isinstance(value, pd.Period):
         value = value.end_time.normalize() if value.freqstr[0] == "W" else value.start_time
     if type(value) is datetime.datetime and value.tzinfo is None:
         value = pd.Timestamp(value).round("10ms")  # A spreadsheet's times are fractions of a day.
+    if isinstance(value, datetime.time):
+        value = datetime.datetime.combine(datetime.date.min, value, None) - datetime.datetime.min
     if isinstance(value, datetime.timedelta):
-        return "{:d}:{:02d}".format(*divmod(round(value.total_seconds() / 60), 60))
+        minutes, seconds = divmod(round(abs(value.total_seconds()), 2), 60)
+        sign = "-" * (value.total_seconds() < 0)
+        return f"{sign}{minutes // 60:02.0f}:{minutes % 60:02.0f}:{seconds:05.2f}".removesuffix(
+            ".00"
+        )
     return str(int(value)) if isinstance(value, bool | np.bool_) else str(value)

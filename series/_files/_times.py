@@ -34,7 +34,7 @@ def read_times(layout: Layout, options: Options, notes: list[str]) -> pd.Index:
         index = _from_text(_joined(parts), options.dayfirst, notes)
     if not options.date_format and isinstance(index, pd.DatetimeIndex):
         index = _second_look(index, parts, options, notes)
-    return _in_zone(index, options.timezone or layout.zone).rename(layout.time_name)
+    return index.rename(layout.time_name)
 
 
 def _second_look(
@@ -236,23 +236,6 @@ def _by_format(cells: pd.Series, pattern: str) -> pd.DatetimeIndex:
         except (ValueError, re.error) as error:
             raise InputError(f"line {line}: {error}. Correct it or date_format.") from None
     return _from_iso(cells, times)
-
-
-def _in_zone(index: pd.Index, zone: str | datetime.tzinfo | None) -> pd.Index:
-    if zone is None:
-        return index
-    if not isinstance(index, pd.DatetimeIndex):
-        raise InputError("timezone is given, but its times are not dates. Leave it out.")
-    if index.tz is not None:
-        return index.tz_convert(zone)
-    step = -1 if index[0] > index[-1] else 1
-    try:
-        return index[::step].tz_localize(zone, ambiguous="infer")[::step]
-    except Exception as error:  # Its class depends on the release of pandas.
-        raise InputError(
-            f"its times do not follow the clock of {zone} ({str(error).split('. ')[0]}). Pass the "
-            "zone that they are in, or 'UTC' for a clock that never changes."
-        ) from None
 
 
 def _check(

@@ -55,6 +55,16 @@ def test_a_planted_bug_is_named(bug, fault):
 
 
 @pytest.mark.slow
+def test_a_right_sampler_passes_though_it_mixes_slowly():
+    def sticky(key, state, y):
+        mean, step = y.sum() / 11, (1 - 0.9**2) ** 0.5 * jax.random.normal(key) / 11**0.5
+        return {"trend": mean + 0.9 * (state["trend"] - mean) + step}
+
+    model = Gibbs(lambda key, y: {"noise_scale": 1.0, "trend": 0.0}, [sticky], function=normal_mean)
+    assert sx.calibrate(model, 10, 4000, thin=1, warmup=100, batch_size=100).passed
+
+
+@pytest.mark.slow
 def test_a_sampler_that_ignores_y_fails():
     def blind(key, state, y):
         return {"trend": jnp.cumsum(jax.random.normal(key, y.shape))}
@@ -85,7 +95,7 @@ def test_a_sampler_that_ignores_y_fails():
         ),
         (normal_mean, {}),
         (sx.Bastion(4), {}),
-        (sx.Mbsts(4), {"series": 2, "x": np.random.default_rng(0).normal(size=(24, 2))}),
+        (sx.Mbsts(4), {"series": 2, "thin": 2, "x": np.random.default_rng(0).normal(size=(24, 2))}),
         (parts.level() + parts.trigonometric(4, 1) + parts.poisson(), {}),
         (sx.Decomp((), trend_order=1, ar_order=0), {}),
     ],

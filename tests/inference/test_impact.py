@@ -1,5 +1,7 @@
 """The effect of an event, against dense algebra, planted effects and the seat-belt law."""
 
+from dataclasses import replace
+
 import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
@@ -66,7 +68,10 @@ def test_nothing_after_the_event_is_learned_from(result):
 
 def test_gaps_after_the_event_are_left_out_with_a_warning(result):
     with pytest.warns(sx.DataWarning, match="y is missing at 2024-04-22"):
-        gappy = sx.impact(Y.mask(DAYS == "2024-04-22"), START, X, model=WALK, placebos=0)
+        gappy = sx.impact(
+            Y.mask(DAYS == "2024-04-22"), START, X.drop("2024-04-22"), model=WALK, placebos=0
+        )
+    assert np.isnan(gappy.table.loc["2024-04-22", "predicted"])
     effects = result.table["effect"].drop("2024-04-22")
     np.testing.assert_allclose(gappy.summary["effect"][:2], [effects.mean(), effects.sum()])
 
@@ -121,6 +126,24 @@ def test_the_seat_belt_law(real_series, controls):
     result = sx.impact(table["drivers"], "1983-02", table[controls] if controls else None)
     assert result.summary.loc["relative", "effect"] == pytest.approx(-0.19, abs=0.04)
     assert result.summary.loc["relative", "upper"] < 0
+
+
+@pytest.mark.filterwarnings("error::seasonax.DataWarning")
+def test_times_mean_what_they_do_in_pandas():
+    hours = Y.set_axis(pd.date_range("2024-01-01", periods=130, freq="h"))
+    for end, rows in [(hours.index[120], 11), ("2024-01-05", 10)]:
+        assert (
+            len(sx.impact(hours, hours.index[110], model=WALK, end=end, placebos=0).table) == rows
+        )
+    ends = Y.set_axis(pd.date_range("2010-01-31", periods=130, freq="ME"))
+    assert sx.impact(ends, "2019-03-01", model=WALK, placebos=0).table.index[0].month == 3
+
+
+def test_a_log_model_says_if_its_controls_need_logs():
+    control = np.exp(X["a"] / 4)
+    y = control**2 * np.exp(0.02 * np.random.default_rng(0).normal(size=130))
+    with pytest.warns(sx.DataWarning, match=r"Pass np.log\(x\)"):
+        sx.impact(y, START, control, model=replace(WALK, log=True), placebos=0)
 
 
 def test_a_start_inside_a_row_is_reported():

@@ -1,6 +1,7 @@
 """Studies of several models over a grid, with parameters, regressors and the future as truths."""
 
 import json
+import math
 from concurrent.futures import ThreadPoolExecutor
 
 import jax
@@ -93,6 +94,32 @@ def test_numbers_are_traced_unless_they_set_a_shape():
         np.testing.assert_allclose(cell.sample(5, 3).y, expected, 1e-12)
 
 
+def test_what_is_traced_may_depend_on_another_key():
+    def design(key, kind, noise):
+        return constant(key, noise if kind == "sd" else math.sqrt(noise))
+
+    cells = _design.cells_of(design, {"kind": ["sd", "variance"], "noise": [2.0, 4.0]})
+    np.testing.assert_allclose(cells[0].sample(0, 0).y, cells[3].sample(0, 0).y)
+
+
+def test_a_design_that_ignores_its_key_is_reported():
+    y = np.random.default_rng(0).normal(size=LENGTH)
+    with pytest.warns(sx.DataWarning, match="the same y"):
+        sx.study(lambda key: {"y": y, "trend": 0 * y}, sx.Decomp((), trend_order=1, ar_order=0), 2)
+
+
+def test_a_checkpoint_notices_a_change_of_sign(tmp_path):
+    def run(sign):
+        def design(key):
+            return constant(key) | {"trend": jnp.full(LENGTH, 3.0 * sign)}
+
+        sx.study(design, sx.Decomp((), trend_order=1, ar_order=0), 1, checkpoint=tmp_path / "a")
+
+    run(1)
+    with pytest.raises(sx.InputError, match="another design"):
+        run(-1)
+
+
 def test_a_new_noise_level_compiles_nothing():
     model, short = parts.level(), {"draws": 10, "warmup": 10}
     with pytest.warns(sx.ConvergenceWarning, match="Many replicates have R-hat above"):
@@ -173,6 +200,17 @@ def test_parameters_and_regressors(model):
         assert_near(result.scores.loc[name], "bias", 0)
     for name in ("trend", "regression", "coefficient[x0]"):
         assert result.scores.loc[name, "coverage"] > 0.95 - LIMIT * (0.95 * 0.05 / 40) ** 0.5
+
+
+def test_bands_allow_for_regressors_that_move_together():
+    def design(key):
+        steps, noise, shared, *apart = jax.random.normal(key, (5, LENGTH))
+        trend, x = 0.1 * steps.cumsum(), 20 + shared[:, None] + 0.1 * jnp.stack(apart, axis=1)
+        return {"y": trend + x.sum(1) + noise, "x": x, "trend": trend, "regression": x.sum(1)}
+
+    scores = sx.study(design, sx.Decomp((), trend_order=1, ar_order=0), 30).scores
+    # The root of a mean of 30 squares has a standard error of 13%.
+    np.testing.assert_allclose(scores["width"] / 3.92, scores["mse"] ** 0.5, LIMIT * 0.13)
 
 
 def test_the_future_is_scored_as_its_own_forecast():

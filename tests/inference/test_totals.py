@@ -87,6 +87,36 @@ def test_reconciled_paths_and_means_add_up(fits):
     assert (np.abs(means["all"] - alone["mean"]) < (alone["upper"] - alone["lower"]) / 4).all()
 
 
+def test_keeping_parts_above_zero_does_not_raise_their_total():
+    rare = pd.DataFrame(
+        np.random.default_rng(0).poisson(0.15, (len(DAYS), 6)), DAYS, list("abcdef")
+    )
+    fits, tree = sx.fit_many(WALK, rare.assign(all=rare.sum(axis=1))), {"all": iter("abcdef")}
+    paths = sx.reconcile(fits, tree, 1, paths=True)
+    table = sx.reconcile(fits, {"all": list("abcdef")}, 1)["all"]
+    assert paths.min(axis=None) >= 0
+    assert table["mean"].item() == pytest.approx(paths["all"].mean(axis=None))
+    alone = sx.predict(fits["all"], 1).mean(axis=None)
+    parts = sum(sx.predict(fits[name], 1).mean(axis=None) for name in "abcdef")
+    assert min(alone, parts) - 0.1 < table["mean"].item() < max(alone, parts) + 0.1
+
+
+def test_a_mistyped_total_is_reported(fits):
+    with pytest.warns(sx.DataWarning, match="'All' has no fit"):
+        sx.reconcile(fits, {"All": ["a", "b", "c"]}, 1)
+
+
+def test_a_year_to_date_and_rows_that_straddle_the_periods(fits):
+    totals = sx.predict(fits["a"], 1, total="year")
+    np.testing.assert_allclose(totals.iloc[0], PARTS["a"].sum() + sx.predict(fits["a"], 235).sum())
+    for step in ("28D", "2MS"):
+        idata = sx.fit(
+            WALK, PARTS["a"].set_axis(pd.date_range("2000", periods=len(DAYS), freq=step))
+        )
+        with pytest.warns(sx.DataWarning, match="one more row"):
+            sx.forecast(idata, 2, total="quarter")
+
+
 def test_the_means_are_those_of_weighted_least_squares():
     sums, spreads = np.array([[1.0, 1], [1, 0], [0, 1]]), np.array([1.0, 2, 3])
     correlation = np.array([[1, 0.5, 0.2], [0.5, 1, 0], [0.2, 0, 1]])

@@ -271,7 +271,6 @@ def test_options(file):
         ("date,a\n13/01/2024,1\n01/14/2024,1\n", "'01/14/2024' on line 3"),
         ("date,a\n2024-01-01 00:00Z,1\n2024-01-01 01:00,2\n", "line 3.*UTC offset"),
         ("t;a\n1;1,5\n2;2.5\n", "not a number like the others"),
-        ("name,2024-01,2024-02\nsales,1,2\ncosts,3,4\n", "down a column"),
         ("t,a\n1,\0\n", "not text"),
     ],
 )
@@ -363,6 +362,24 @@ def test_absent_and_vast_files_are_refused(tmp_path):
             333.37,
         ),
         ("tepco_juyo-2024.csv", {"column": "実績(万kW)"}, 8784, "2024-12-31 23:00", 2836),
+        ("ons_cdko.csv", {}, 944, "1947-06-01", 28.9),
+        (
+            "eurostat_une_rt_m.csv",
+            {
+                "column": "Thousand persons | United States | Seasonally adjusted data, not calendar adjusted data"
+            },
+            76,
+            "2025-04-01",
+            7176,
+        ),
+        ("statcan_1410028701-eng.csv", {"column": "Unemployment rate"}, 5, "2018-06-01", 6.0),
+        (
+            "entsoe_load_2020.csv",
+            {"column": "Actual Total Load [MW] - BZN|CH"},
+            8784,
+            "2020-10-25 02:00+01:00",
+            7112,
+        ),
         ("waqi_guangzhou-air-quality.csv", {"column": "no2"}, 3916, "2013-12-31", 53),
     ],
 )
@@ -395,7 +412,6 @@ def test_the_shipped_births():
         ("t,a\n01-Jan,1\n02-Jan,2\n03-Jan,3\n", "a day with no year"),
         ("t,a\n24/01/01,1\n24/02/01,2\n24/03/01,3\n", "start with the year"),
         ("Date,a,Date,b\n2024-01,1,2023-01,7\n2024-02,2,2023-02,8\n", "two columns of times"),
-        ("Country,2020,2021,2022\nDE,101,102,103\nFR,201,202,203\n", "not across"),
     ],
 )
 def test_a_slip_is_not_misread(file, text, message):

@@ -5,8 +5,10 @@ import pandas as pd
 
 from ....models import Auto, Mbsts
 from ....models.base import Model
+from ....series._errors import DataWarning, warn
 
 _MOST_CONTROLS = 5  # that judge the scale
+_CLEAR_GAIN = 0.05  # in the log of the errors' size
 
 
 def default_model(
@@ -15,10 +17,10 @@ def default_model(
     """With the controls as it takes them. Of y, only the rows ``before`` the event are read."""
     if x is None:
         return (Auto() if y.shape[1] == 1 else Mbsts(log="auto")), None  # type: ignore[arg-type]
-    logs = x.apply(lambda column: np.log(column) if column.min() > 0 else column)
-    past = y.iloc[:before]
+    logs, past = _logs(x), y.iloc[:before]
+    # The mean of the logs is the Jacobian, which makes the two scales comparable.
     log = (
-        bool(np.nanmin(past) > 0)
+        np.nanmin(past) > 0
         and sum(
             _misfit(np.log(values), logs) + np.log(values).mean() - _misfit(values, x)
             for _, values in past.items()
@@ -26,6 +28,24 @@ def default_model(
         < 0
     )
     return Mbsts(log=bool(log), trend="level"), logs if log else x
+
+
+def warn_if_logs_fit_better(y: pd.DataFrame, x: pd.DataFrame) -> None:
+    """For a model of log(y) that is given its controls as they are. y ends before the event."""
+    if np.nanmin(y) > 0:
+        logs = [np.log(values) for _, values in y.items()]
+        if np.mean([_misfit(each, x) - _misfit(each, _logs(x)) for each in logs]) > _CLEAR_GAIN:
+            warn(
+                "The model takes logs of y, which follow the controls' logs better than the "
+                "controls themselves. Pass np.log(x), or the effect may be far off.",
+                DataWarning,
+            )
+
+
+def _logs(x: pd.DataFrame) -> pd.DataFrame:
+    """Of the columns that are positive, under names that say so."""
+    logs = {name: f"log({name})" for name, values in x.items() if values.min() > 0}
+    return x.assign(**{name: np.log(x[name]) for name in logs}).rename(columns=logs)
 
 
 def _misfit(y: pd.Series, x: pd.DataFrame) -> float:

@@ -57,8 +57,14 @@ class Effects(NamedTuple):
 
 def effects_of(result: Result, later: pd.DataFrame, x: pd.DataFrame | None) -> list[Effects]:
     """For each column of ``later``, whose rows follow the fit's."""
+    unknown = np.zeros((len(later), 1))
+    if x is not None and not result.specification.lags:
+        # Controls may be missing where y is. A stand-in there changes no other row.
+        unknown[x.isna().any(axis=1).to_numpy()] = np.nan
+        x = x.fillna(result.given_regressors.median())  # type: ignore[union-attr]
     future = future_of(result, len(later), x, seed=stream_of(result, 0))[1]
-    paths, means = np.atleast_3d(future.paths()), future.mean().reshape(later.shape)
+    paths = np.atleast_3d(future.paths()) + unknown
+    means = future.mean().reshape(later.shape) + unknown
     return [Effects(later.iloc[:, k], means[:, k], paths[..., k]) for k in range(later.shape[1])]
 
 

@@ -1,6 +1,7 @@
 """``impact``: fit before an event, and set what followed against the forecast."""
 
 from collections.abc import Callable, Hashable
+from datetime import datetime
 from typing import Any
 
 import numpy as np
@@ -11,6 +12,7 @@ from ....models._prepare import check_y
 from ....models.base import Model
 from ....series._checks import FEWEST_VALUES, check_probability, whole
 from ....series._errors import DataWarning, InputError, first_few, warn
+from ....series._grid import as_dates, is_dated
 from ....series._regressors import align_regressors
 from ....series._spans import check_time, within
 from ..._results._result import Result, container
@@ -18,7 +20,7 @@ from ..._runners._dispatch import run
 from ..._runners._fitting import Fitting
 from .._arguments import check_model, check_settings
 from .._summary import by_predictor, has_converged
-from ._default import default_model
+from ._default import default_model, warn_if_logs_fit_better
 from ._effects import Effects, effects_of
 from ._placebos import bands_fail, placebo_table, run_placebos, windows
 from ._report import Findings, Impact, placebo_words
@@ -71,15 +73,16 @@ def impact(
     model = None if model is None else check_model(model)
     series = check_y(Function(name="any") if model is None else model, y)
     first, stop = _rows_of(series.index, start, end)
-    rows = np.arange(len(series.index))
     if x is not None:
-        is_needed = (series.is_observed | (rows >= first)) & (rows < stop)
+        is_needed = series.is_observed & (np.arange(len(series.index)) < stop)
         x = align_regressors(x, series.index, series.rows, is_needed)
     values = series.to_pandas()
     later = pd.DataFrame(values).iloc[first:stop]
     notes = [*series.notes, *_gaps(later)]
     if model is None:
         model, x = default_model(pd.DataFrame(values), None if x is None else x.iloc[:stop], first)
+    elif model.log is True and x is not None:
+        warn_if_logs_fit_better(pd.DataFrame(values).iloc[:first], x)
     model = model._with_rows(series)
     settings = check_settings(model, method, chains, seed, draws, warmup, thin)
     for note in notes:
@@ -113,7 +116,10 @@ def _rows_of(index: pd.Index, start: Any, end: Any) -> tuple[int, int]:
     first = len(index) - int(within(index, [(start, None)], "start").sum())
     stop = len(index)
     if end is not None:
-        stop = int(within(index, [(None, check_time("end", end))], "end").sum())
+        last = check_time("end", end)
+        if isinstance(end, datetime | np.datetime64) and _has_clock(index):
+            last = pd.Timestamp(end).isoformat()  # Midnight is then one row, and not its day.
+        stop = int(within(index, [(None, last)], "end").sum())
     span = f"y runs from {first_few(index[:1])} to {first_few(index[-1:])}"
     if not FEWEST_VALUES <= first < len(index):
         raise InputError(
@@ -124,7 +130,7 @@ def _rows_of(index: pd.Index, start: Any, end: Any) -> tuple[int, int]:
         raise InputError(
             f"end is {end!r}, which leaves no row from {start!r} on. Pass a later one."
         )
-    if not within(index, [(start, start)], "start").any():
+    if not (within(index, [(start, start)], "start").any() or _opens_row(index, first, start)):
         before, after = (first_few(index[[row]]) for row in (first - 1, first))
         warn(
             f"start falls between two rows, so the effect is counted from {after}, and {before} is "
@@ -132,6 +138,20 @@ def _rows_of(index: pd.Index, start: Any, end: Any) -> tuple[int, int]:
             DataWarning,
         )
     return first, stop
+
+
+def _has_clock(index: pd.Index) -> bool:
+    return is_dated(index) and not as_dates(index[:64]).normalize().is_unique
+
+
+def _opens_row(index: pd.Index, row: int, start: str | int) -> bool:
+    """Whether the row before is stamped at a month's end, and ``start`` is the next day."""
+    if not isinstance(start, str):
+        return False
+    before = as_dates(index[[row - 1]]).tz_localize(None).normalize()[0]
+    return bool(
+        before.is_month_end and pd.Period(start).start_time - before == pd.Timedelta(days=1)
+    )
 
 
 def _gaps(later: pd.DataFrame) -> list[str]:

@@ -10,7 +10,7 @@ import numpy as np
 from ....models._function import identity
 from ....models.base import Data, Model
 from ....series._checks import FEWEST_VALUES, check_memory
-from ....series._errors import InputError
+from ....series._errors import DataWarning, InputError, warn
 from ..._results._result import ESTIMATING
 from ..._runners._fitting import Request, Settings
 from . import _scoring
@@ -123,9 +123,11 @@ def arms_of(
 ) -> list[Arm]:
     """Whatever can be known to be wrong raises here, before a model is compiled."""
     held, arms = {name: Held.of(model) for name, model in models.items()}, []
+    are_same = True
     for cell in cells:
         first = cell.sample(0, 0)
         _check_scales(models, first)
+        are_same &= np.array_equal(first.y, cell.sample(0, 1).y, equal_nan=True)
         for name, model in models.items():
             model._check_needs_no_dates()
             if first.y.ndim > 1 and model.several_series is False:
@@ -135,6 +137,12 @@ def arms_of(
                 )
             arms.append(Arm(cell, name, held[name], methods[name], first))
         check_truths(arms[-len(models) :], 1)
+    if are_same:
+        warn(
+            "design gives every replicate the same y, so the standard errors mean nothing. Draw "
+            "from its key with jax.random, and not with NumPy.",
+            DataWarning,
+        )
     return arms
 
 

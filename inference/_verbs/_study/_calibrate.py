@@ -48,8 +48,9 @@ class Calibration:
     """The result of ``seasonax.calibrate``.
 
     Attributes:
-        ranks: how many of its posterior's draws lie below each true value, by replicate and
-            quantity. Ties are broken at random.
+        ranks: each true value's rank among its posterior's draws, by replicate and quantity. The
+            draws are first thinned until they are nearly independent, and the rank is then spread
+            at random over its share of 0 to ``draws``.
         table: for each quantity, the ``p_value`` of the test that its ranks are uniform, whether it
             ``passed``, any ``fault`` of its draws, and the share of ``unconverged`` replicates.
         draws: the highest possible rank.
@@ -231,7 +232,7 @@ def _with_stand_in(model: Model, length: int, series: int | None, x: Any) -> tup
 def _tested(
     model: Model, found: list[Ranks], drawn: list[Drawn], names: list[str], draws: int, seed: int
 ) -> Calibration:
-    below, tied, r_hat, is_finite = map(np.array, zip(*found, strict=True))
+    below, tied, used, r_hat, is_finite = map(np.array, zip(*found, strict=True))
     if is_finite.sum() < _FEWEST_REPLICATES:
         raise FloatingPointError(
             f"The sampler became infinite or NaN in {np.sum(~is_finite)} of {len(found)} "
@@ -239,9 +240,12 @@ def _tested(
         )
     rng, truths = np.random.default_rng(seed), np.array([each.truth for each in drawn])
     varies = np.ptp(truths, axis=0) > 1e-9 * np.abs(truths).max(axis=0)  # Some are held.
-    ranks = pd.DataFrame(below + rng.integers(tied + 1), columns=names).loc[is_finite, varies]
-    ranks = ranks.rename_axis(index="replicate", columns="quantity")
-    shares = (ranks.to_numpy() + rng.random(ranks.shape)) / (draws + 1)
+    shares = (below + rng.random(below.shape) * (tied + 1)) / (used + 1)
+    ranks = pd.DataFrame((shares * (draws + 1)).astype(int), columns=names).loc[is_finite, varies]
+    ranks, shares = (
+        ranks.rename_axis(index="replicate", columns="quantity"),
+        shares[is_finite][:, varies],
+    )
     means = special.eval_legendre(_ORDERS, 2 * shares[..., None] - 1).mean(axis=0)
     scores = means * np.sqrt((2 * _ORDERS + 1) * len(ranks))  # standard normal, if all is well
     p_values = stats.chi2.sf(np.sum(scores**2, axis=1), len(_ORDERS))

@@ -137,7 +137,9 @@ def _samples(cell: Cell) -> list[Any]:
 
 
 def _in_order(sample: Any) -> list[np.ndarray]:
-    return [sample.y, sample.x, *(sample.truth[name] for name in sorted(sample.truth))]
+    """With each array's positive part too, since a fingerprint is of sizes."""
+    arrays = [sample.y, sample.x, *(sample.truth[name] for name in sorted(sample.truth))]
+    return arrays + [np.maximum(values, 0) for values in arrays]
 
 
 def _in_released_order(arm: Arm, sample: Any) -> list[np.ndarray]:

@@ -67,15 +67,19 @@ def cells_of(design: Any, grid: Any) -> list[Cell]:
     if not callable(design):
         raise InputError(f"design is a {type(design).__name__}. Pass a function of a JAX key.")
     axes = _checked_grid(design, grid)
-    first = {name: next(iter(values.values())) for name, values in axes.items()}
-    kinds = _traceable(design, first, [k for k, values in axes.items() if _are_numbers(values)])
+    numeric = [name for name, values in axes.items() if _are_numbers(values)]
+    tried: dict[tuple[Hashable, ...], dict[str, type]] = {}
     bound: dict[tuple[Hashable, ...], _Bound] = {}
     cells = []
     for each in itertools.product(*axes.values()):
         labels = dict(zip(axes, each, strict=True))
         given = {name: axes[name][label] for name, label in labels.items()}
+        # What can be traced may depend on the other arguments.
+        if (others := tuple(labels[name] for name in axes if name not in numeric)) not in tried:
+            tried[others] = _traceable(design, given, numeric)
+        kinds = tried[others]
         static = {name: value for name, value in given.items() if name not in kinds}
-        shared = bound.setdefault(tuple(labels[name] for name in static), _Bound(design, static))
+        shared = bound.setdefault(tuple((k, labels[k]) for k in static), _Bound(design, static))
         traced = _as_arrays(given, kinds)
         cells.append(Cell(labels, shared, traced))
     return cells

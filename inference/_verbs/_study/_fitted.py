@@ -86,13 +86,7 @@ def _of_moments(
     for part in (mean, variance):
         part[SIGNAL] = part["trend_and_seasonal"]
     if "coefficient" in offer.dims and (x := offer.columns_of(sample.x)) is not None:
-        # The regression is zero at x's medians, where the trend hardly depends on the coefficients.
-        medians, rows = regressor_scaling(x)[0], table.loc[offer.rows("coefficient")]
-        shift, doubt = medians @ rows["mean"], np.nansum((medians * rows["sd"]) ** 2)
-        mean[["trend", SIGNAL]] -= shift
-        variance[["trend", SIGNAL]] += doubt
-        mean["regression"] += shift
-        variance["regression"] += np.nansum((x**2 - (x - medians) ** 2) * rows["sd"].values ** 2, 1)
+        _move_to_zero(mean, variance, x, table.loc[offer.rows("coefficient"), "mean"].to_numpy())
     reach, scores = _scoring.reach_of(level) * np.array([[-1], [0], [1]]), {}
     for name, truth in sample.truth.items():
         if is_by_time(name) and name in mean and _is_scored(name, offer, transform):
@@ -112,6 +106,26 @@ def _of_moments(
                     center, sd = table.loc[row, ["mean", "sd"]]
                     scores[row] = of_band(center + sd * reach, value, estimate=center, sd=sd)
     return scores
+
+
+def _move_to_zero(
+    mean: pd.DataFrame, variance: pd.DataFrame, x: np.ndarray, coefficients: np.ndarray
+) -> None:
+    """As ``Offer.about_zero``. The trend at x's medians is taken as independent of the slopes."""
+    medians = regressor_scaling(x)[0]
+    mean[["trend", SIGNAL]] -= medians @ coefficients
+    mean["regression"] += medians @ coefficients
+    # A result lacks their covariance, but the regression's variance is a quadratic form in that.
+    (rows, columns), sizes = np.triu_indices(x.shape[1]), x.std(axis=0)
+
+    def products(values: np.ndarray) -> np.ndarray:
+        return np.asarray((values / sizes)[..., rows] * (values / sizes)[..., columns])
+
+    form, _, rank, _ = np.linalg.lstsq(products(x - medians), variance["regression"].to_numpy())
+    # Two indicators that are never on together say nothing of their covariance, and need not.
+    is_known = rank == len(rows) or not medians.any()
+    variance[["trend", SIGNAL]] += products(medians) @ form if is_known else np.nan
+    variance["regression"] = products(x) @ form if is_known else np.nan
 
 
 def _estimates(result: Result) -> pd.DataFrame:

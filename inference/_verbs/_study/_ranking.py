@@ -42,8 +42,11 @@ class Drawn(NamedTuple):
 
 
 class Ranks(NamedTuple):
-    below: Any  # (quantity,): the draws that are less than the truth
+    """Each but the last has shape (quantity,)."""
+
+    below: Any  # the draws that are less than the truth, among the ``count`` that were used
     tied: Any
+    count: Any
     r_hat: Any
     is_finite: Any
 
@@ -96,14 +99,28 @@ class Ranking:
         return self.sampler().kernel(sample.y)
 
     def judge(self, sample: Drawn, kept: Array) -> tuple[Ranks, Array]:
-        gaps = kept - sample.truth
-        is_tied = jnp.abs(gaps) <= _ROUNDING * jnp.abs(sample.truth)
         # R-hat is of ranks, since a scale's tails may be too heavy to have a variance.
         pooled = kept.reshape(-1, kept.shape[-1]).astype(jnp.float32)
-        order = jnp.sum(pooled[:, None] > pooled, axis=1, dtype=float).reshape(*kept.shape, 1)
-        each, is_finite = jax.vmap(r_hat, 2)(order), jnp.isfinite(kept).all()
-        found = Ranks(((gaps < 0) & ~is_tied).sum((0, 1)), is_tied.sum((0, 1)), each, is_finite)
-        return found, jnp.where(is_finite, each.max(), 1.0)
+        order = jnp.sum(pooled[:, None] > pooled, axis=1, dtype=float).reshape(kept.shape)
+        each, is_finite = jax.vmap(r_hat, 2)(order[..., None]), jnp.isfinite(kept).all()
+        # Among correlated draws, even a right sampler's ranks would pile up at both ends.
+        stride = jnp.maximum(jnp.round(2 * _autocorrelation_time(order)) - 1, 1)
+        is_used = jnp.broadcast_to(np.arange(self.draws)[::-1, None] % stride == 0, kept.shape)
+        gaps = kept - sample.truth
+        is_tied = jnp.abs(gaps) <= _ROUNDING * jnp.abs(sample.truth)
+        below, tied = (jnp.sum(k & is_used, (0, 1)) for k in ((gaps < 0) & ~is_tied, is_tied))
+        return Ranks(below, tied, is_used.sum((0, 1)), each, is_finite), jnp.where(
+            is_finite, each.max(), 1.0
+        )
+
+
+def _autocorrelation_time(draws: Array) -> Array:
+    """From (chain, draw, quantity). Correlations are added up to the first that is negative."""
+    count, centred = draws.shape[1], draws - draws.mean(axis=(0, 1))
+    power = jnp.abs(jnp.fft.rfft(centred, 2 * count, axis=1)) ** 2
+    sums = jnp.fft.irfft(power.sum(axis=0), axis=0)[:count]
+    correlations = sums[1:] / jnp.maximum(sums[0], 1)
+    return 1 + 2 * jnp.sum(correlations * jnp.cumprod(correlations > 0, axis=0), axis=0)
 
 
 def sampler_of(model: Model, data: Data, method: str, warmup: int | None) -> Sampler:

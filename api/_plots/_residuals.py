@@ -9,11 +9,11 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from scipy import special
 
-from ._plot import chosen_series
-from .inference._figures._panels import BLUE, GREY, RED, draw_values, label_times, panel, time_axis
-from .inference._results._result import InferenceData, Result
-from .inference._verbs._residuals import diagnose_residuals, residuals
-from .series._errors import InputError
+from ..inference._figures._panels import BLUE, GREY, RED, draw_values, label_times, panel, time_axis
+from ..inference._results._result import InferenceData, Result
+from ..inference._verbs._residuals import diagnose_residuals, residuals
+from ..series._errors import InputError
+from ._canvas import chosen_series
 
 _REACH = float(special.ndtri(0.975))
 _FEWEST_LAGS, _MOST_LAGS = 20, 100

@@ -1,6 +1,5 @@
 """Pictures that judge a fit: beside others, by its chosen regressors, and by its spectrum."""
 
-import textwrap
 from collections.abc import Iterable, Mapping
 from typing import Any
 
@@ -11,20 +10,20 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from scipy import signal
 
-from . import _plot
-from .inference._figures import _panels
-from .inference._figures._panels import BLUE, GREEN, GREY, RED
-from .inference._results._result import InferenceData, Result
-from .inference._verbs._arguments import by_name
-from .inference._verbs._components import of_one_series
-from .inference._verbs._residuals import before_and_after
-from .inference._verbs._summary import by_predictor
-from .series._checks import check_probability, whole
-from .series._detect import bridged_changes
-from .series._errors import InputError
-from .series._periods import period_name
+from ..inference._figures import _panels
+from ..inference._figures._panels import BLUE, GREEN, GREY, RED
+from ..inference._results._result import InferenceData, Result
+from ..inference._verbs._arguments import by_name
+from ..inference._verbs._components import of_one_series
+from ..inference._verbs._residuals import before_and_after
+from ..inference._verbs._summary import by_predictor
+from ..series._checks import check_probability, whole
+from ..series._detect import bridged_changes
+from ..series._errors import InputError
+from ..series._periods import period_name
+from ._canvas import chosen_series
+from ._decomposition import draw_season
 
-_TITLE_WIDTH = 42  # characters
 _MOST_ACROSS = 4
 _HARMONICS_SHOWN = 26
 
@@ -61,13 +60,13 @@ def plot_comparison(
     time = _panels.time_axis(observed.index)
     for (top, *seasons, bottom), (name, result) in zip(axes.T, results.items(), strict=True):
         table = _in_data_units(result, level)
-        title = textwrap.fill(f"{name}: data and trend", _TITLE_WIDTH, max_lines=4)
+        title = f"{name}: data and trend"
         _panels.draw_values(_panels.panel(top, title), time, observed)
         _panels.draw_band(top, time, table, "trend", BLUE, 1.5)
         for ax, period in zip(seasons, periods, strict=True):
             title = f"Season, period {period_name(period)}"
             if period in result.periods:
-                _plot.draw_season(_panels.panel(ax, title), time, table, period)
+                draw_season(_panels.panel(ax, title), time, table, period)
             else:
                 _panels.panel(ax, f"{title}: not in this model")
         _panels.draw_values(_panels.panel(bottom, "The rest"), time, table["rest"])
@@ -124,7 +123,7 @@ def plot_inclusion(idata: InferenceData, top: int = 15) -> Figure:
         signed = np.copysign(shown, means.loc[shown.index, label])
         ax = _panels.panel(figure.add_subplot(rows, columns, place), str(label))
         ax.barh(range(len(shown)), signed, color=[BLUE if value > 0 else RED for value in signed])
-        ax.set_yticks(range(len(shown)), shown.index, parse_math=False, usetex=False)
+        _panels.name_rows(ax, shown.index)
         ax.set_xticks([-1, -0.5, 0, 0.5, 1], ["1", "0.5", "0", "0.5", "1"])
         ax.set(xlim=(-1.02, 1.02), ylim=(bars - 0.4, -0.6))
         ax.axvline(0, color="#333333", linewidth=0.6)
@@ -140,7 +139,7 @@ def plot_spectrum(idata: InferenceData, *, series: Any = None) -> Figure:
     """
     result = Result.open(idata)
     shown, periods = (
-        _plot.chosen_series(result.each_series(), series),
+        chosen_series(result.each_series(), series),
         list(result.periods) or [None],
     )
     size = (max(9, 5 * len(shown)), 0.4 + 2.6 * len(periods))
