@@ -5,6 +5,7 @@ result to ``components``, ``summary``, ``plot``, ``forecast`` or ``save``.
 """
 
 import gc as _gc
+import time as _time
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
@@ -42,6 +43,7 @@ if TYPE_CHECKING:
     from .series._files import read
 
 # Names are imported on first use, so that the command line starts without waiting for JAX.
+_IMPORTED_AT = _time.time_ns()  # Source that is newer than this is not what is running.
 _MODULES = {
     "._plots._adjusted": "plot_adjusted",
     "._plots._checks": "plot_comparison plot_inclusion plot_spectrum",

@@ -118,7 +118,9 @@ def damaged_file(rng, folder):
         pick(rng, [".csv"] * 10 + [".tsv", ".xlsx", ".xls", ".ods", ""]),
     )
     if not suffix:
-        pd.DataFrame(layouts.padded(rows)).astype(str).rename(columns=str).to_parquet(folder / "case")
+        pd.DataFrame(layouts.padded(rows)).astype(str).rename(columns=str).to_parquet(
+            folder / "case"
+        )
         content = (folder / "case").read_bytes()
     else:
         rows = rows if "sv" in suffix else [["" if k == "\0" else k for k in row] for row in rows]

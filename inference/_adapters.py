@@ -1,5 +1,8 @@
 """A model's Gibbs sweep, for the runners of NumPyro and BlackJAX."""
 
+import hashlib
+import pickle
+from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import jax
@@ -17,11 +20,20 @@ from ._runners._chains import transition
 from ._verbs._arguments import check_model
 
 
+@jax.tree_util.register_static
+@dataclass(frozen=True)
+class _Source:
+    """Stands for a kernel's data. It is static, so NumPyro traces again when they change."""
+
+    digest: bytes = b""
+
+
 class GibbsState(NamedTuple):
     position: dict[str, Array]  # the variables of a fit's posterior, in the data's units
     inner: Any
     sweeps: Array
     rng_key: Array | None = None  # NumPyro keeps its key in the state
+    source: _Source = _Source()
 
 
 def gibbs_algorithm(model: Model, y: Any, x: Any = None, *, warmup: int = 200) -> SamplingAlgorithm:
@@ -52,7 +64,7 @@ def gibbs_algorithm(model: Model, y: Any, x: Any = None, *, warmup: int = 200) -
             {name: problem.in_data_units(name, record[name]) for name in _names(problem, group)}
             for group in ("posterior", "sample_stats")
         )
-        return GibbsState(position, inner, state.sweeps + 1, state.rng_key), statistics
+        return state._replace(position=position, inner=inner, sweeps=state.sweeps + 1), statistics
 
     return SamplingAlgorithm(init, step)
 
@@ -81,11 +93,13 @@ class GibbsKernel(MCMCKernel):
     ) -> GibbsState:
         arguments = self._specification, *model_args
         algorithm = gibbs_algorithm(*arguments, **model_kwargs, warmup=num_warmup)
+        self._arrays = jax.tree.leaves((model_args, model_kwargs))
+        source = _Source(hashlib.blake2b(pickle.dumps(jax.device_get(self._arrays))).digest())
 
         def start(key: Array) -> GibbsState:
             start_key, chain_key = jax.random.split(key)
             state: GibbsState = algorithm.init(None, start_key)
-            return state._replace(rng_key=chain_key)
+            return state._replace(rng_key=chain_key, source=source)
 
         def advance(state: GibbsState) -> GibbsState:
             assert state.rng_key is not None
@@ -100,7 +114,21 @@ class GibbsKernel(MCMCKernel):
         return started
 
     def sample(self, state: GibbsState, model_args: Any, model_kwargs: Any) -> GibbsState:
+        # A state from `warmup` or `last_state` may bring back a trace that holds its own data.
+        for given, bound in zip(
+            jax.tree.leaves((model_args, model_kwargs)), self._arrays, strict=False
+        ):
+            if isinstance(given, jax.core.Tracer):
+                is_same = jnp.array_equal(given, jnp.asarray(bound, given.dtype), equal_nan=True)
+                jax.lax.cond(is_same, lambda: None, lambda: jax.debug.callback(_refuse_other_data))
         return self._advance(state)
+
+
+def _refuse_other_data() -> None:
+    raise InputError(
+        "GibbsKernel was given other data than its state was made for. Set post_warmup_state to "
+        "None, or pass jit_model_args=False."
+    )
 
 
 def _with_sweep(model: Any, purpose: str) -> Model:

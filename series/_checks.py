@@ -3,9 +3,11 @@
 The largest are far above real use. Past them, input is refused before any memory is taken for it.
 """
 
+import contextlib
 import os
 from collections.abc import Iterable
 from numbers import Integral, Real
+from pathlib import Path
 from typing import Any, Literal, TypeGuard
 
 import numpy as np
@@ -96,11 +98,20 @@ def numbers_by_label(name: str, value: Any, example: str) -> tuple[tuple[str, fl
     return tuple((str(label), float(number)) for label, number in given.items())
 
 
-def machine_memory() -> int:
-    """In bytes. It is a guess on Windows."""
+def machine_memory(root: Path = Path("/")) -> int:
+    """In bytes, within any quota of a container or a job. It is a guess on Windows."""
     if not hasattr(os, "sysconf"):
         return 2**34
-    return os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")
+    limits, groups = [os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")], [Path()]
+    with contextlib.suppress(OSError):
+        for line in (root / "proc/self/cgroup").read_text().splitlines():
+            if (parts := line.split(":", 2))[1:2] in ([""], ["memory"]):
+                groups += [group := Path(parts[2].lstrip("/")), *group.parents]
+    for group in set(groups):
+        for name in (group / "memory.max", "memory" / group / "memory.limit_in_bytes"):
+            with contextlib.suppress(OSError, ValueError):  # With no quota, it says "max".
+                limits.append(int((root / "sys/fs/cgroup" / name).read_text()))
+    return min(limits)
 
 
 def check_memory(floats: int, cause: str, remedy: str) -> None:

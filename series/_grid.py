@@ -83,6 +83,8 @@ def following(grid: pd.Index, count: int) -> pd.Index:
     if not isinstance(grid, pd.DatetimeIndex):
         step = int(grid[1] - grid[0])
         return pd.RangeIndex(grid[-1] + step, grid[-1] + (count + 1) * step, step, name=grid.name)
+    if (clock := _as_days(grid)) is not None:
+        return _in_zone(following(complete_grid(clock), count), grid)
     if grid.freq is None or grid.freqstr.lstrip(digits) in _CUSTOM_CALENDARS:
         if sessions := Sessions.of(grid):
             return sessions.after(grid, count)
@@ -118,7 +120,40 @@ def _kind(stamps: pd.Index) -> str:
     return "whole numbers"
 
 
+def _as_days(stamps: pd.DatetimeIndex) -> pd.DatetimeIndex | None:
+    """Zoned stamps at one time of day, without their zone. A change may skip that time."""
+    if stamps.tz is None or len(stamps) < 2:
+        return None
+    clock = stamps.tz_localize(None)
+    times = clock - (days := clock.normalize())
+    late = times - times.min()
+    if not days.is_unique or late.max() > pd.Timedelta(hours=1):
+        return None
+    usual = days + times.min()
+    if not usual[late > pd.Timedelta(0)].tz_localize(stamps.tz, True, "NaT").isna().all():
+        return None
+    with contextlib.suppress(ValueError):  # A step of 24 hours does not follow the clock.
+        return pd.DatetimeIndex(usual, freq=stamps.freq) if not _is_fixed(stamps.freq) else None
+    return usual
+
+
+def _is_fixed(step: Any) -> bool:
+    return isinstance(step, pd.offsets.Tick) and not isinstance(step, pd.offsets.Day)
+
+
+def _in_zone(clock: pd.DatetimeIndex, like: pd.DatetimeIndex) -> pd.DatetimeIndex:
+    """A time that is skipped becomes the first one after it, and one that repeats is its first."""
+    zoned = clock.tz_localize(like.tz, np.ones(len(clock), bool), "shift_forward")
+    with contextlib.suppress(Exception):  # Its class depends on the release of pandas.
+        return pd.DatetimeIndex(zoned, freq=clock.freq)
+    return zoned
+
+
 def _date_grid(stamps: pd.DatetimeIndex) -> pd.DatetimeIndex:
+    if stamps.freq is None and (clock := _as_days(stamps)) is not None:
+        grid = _in_zone(_date_grid(clock), stamps)
+        if stamps.isin(grid).all():
+            return grid
     regular = stamps if stamps.freq else pd.DatetimeIndex(stamps, freq="infer")
     if regular.freq is not None:
         return regular

@@ -30,11 +30,10 @@ def main(arguments: Sequence[str] | None = None) -> int:
 
         with warnings.catch_warnings():
             warnings.showwarning = show_warning
-            run(flags, shlex.join(["seasonax", *arguments]), said)
+            return run(flags, shlex.join(["seasonax", *arguments]), said)
     except (sx.InputError, OSError, FloatingPointError) as error:
         print(f"seasonax: error: {error}", file=sys.stderr)
         return 2 if isinstance(error, sx.InputError) else 1
     except KeyboardInterrupt:
         print("seasonax: interrupted", file=sys.stderr, flush=True)
         os._exit(130)  # A normal exit would tear down XLA under a thread that is compiling.
-    return 0

@@ -12,24 +12,30 @@ from ..series._checks import check_probability
 from ..series._files import joined
 from ..series._row_names import row_of
 from ._data import Chosen, chosen, rows_ahead, without_padding
+from ._device import check_device
 from ._flags import model_of
 from ._output import Output, write_many, write_one
 
 _DEMO_YEARS, _DEMO_HORIZON = slice("2011", "2014"), 28
 
 
-def run(flags: argparse.Namespace, command: str, warnings: Sequence[str]) -> None:
+def run(flags: argparse.Namespace, command: str, warnings: Sequence[str]) -> int:
+    """The exit status."""
+    if flags.command == "device":
+        return check_device(flags.size)
     out = Output(flags.out, flags.table, 0.95, command, warnings, prints_summary=True)
     out.check()
     if flags.command != "demo":
         level, is_plain = check_probability("--level", flags.level), flags.command != "decompose"
-        return _fit_file(
+        _fit_file(
             flags, replace(out, level=level, prints_summary=not is_plain, source=flags.file.name)
         )
+        return 0
     print("Daily US births, 2011 to 2014, from the Social Security Administration.", flush=True)
     y = sx.us_births()[_DEMO_YEARS].rename("Births in the United States")
     model = sx.Bastion(periods=(7, 365.25), holidays=("US", "easter"))
-    return write_one(out, model, y, None, _DEMO_HORIZON, None)
+    write_one(out, model, y, None, _DEMO_HORIZON, None)
+    return 0
 
 
 def _fit_file(flags: argparse.Namespace, out: Output) -> None:

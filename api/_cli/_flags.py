@@ -88,6 +88,10 @@ def parser() -> argparse.ArgumentParser:
         _add(command, "reading the file, where it leaves a doubt", _READING)
     about = "decompose and forecast four years of daily US births"
     _add(commands.add_parser("demo", help=about), "the results", _OUTPUT)
+    about = "check that this machine's accelerator gives the CPU's results, and time both"
+    commands.add_parser("device", help=about).add_argument(
+        "--size", type=int, default=32, metavar="N", help="series in each job (%(default)s)"
+    )
     return whole
 
 

@@ -43,7 +43,7 @@ class Direct:
 
 
 class Lockstep(Direct):
-    """Each task has a thread. Once all are waiting for a program, like calls run as one vmap.
+    """For searches. Each task has a thread. Once all are waiting for a program, like calls run as one vmap.
 
     So a search that branches in Python is batched as it stands. Spare lanes repeat a call, which
     keeps one width, and so one compilation, and makes a lane's result independent of the others.
@@ -132,12 +132,28 @@ class Job(NamedTuple):
         with _compiler.one_blas_thread():
             if not vectorize:
                 return [self._attempt(item, Direct(stop), cores) for item in items]
-            route = Lockstep(stop, self.width, len(items))
-            threads = [
-                _compiler.in_background(functools.partial(self._lane, item, route))
-                for item in items
-            ]
-            return [thread.result() for thread in threads]
+            outcomes = self._vectorized(items, stop)
+        # A batch that is too large for the device is tried again in halves.
+        failed = [place for place, each in enumerate(outcomes) if is_out_of_memory(each.error)]
+        half = self.width // 2
+        for first in range(0, len(failed) * bool(half), max(half, 1)):
+            places, narrower = (
+                failed[first : first + half],
+                self._replace(width=half, vectorize=True),
+            )
+            for place, outcome in zip(
+                places, narrower.run([items[k] for k in places], cores, stop), strict=True
+            ):
+                outcomes[place] = outcome
+        return outcomes
+
+    def _vectorized(self, items: Sequence[Any], stop: threading.Event) -> list[Outcome]:
+        if (together := getattr(self.function, "together", None)) is not None:
+            whole = self._replace(function=lambda items: together(items, self.width))
+            return list(whole._attempt(items, Direct(stop), 1).result())
+        route = Lockstep(stop, self.width, len(items))
+        threads = [_compiler.in_background(functools.partial(self._lane, k, route)) for k in items]
+        return [thread.result() for thread in threads]
 
     def _lane(self, item: Any, route: Lockstep) -> Outcome:
         try:
@@ -155,6 +171,10 @@ class Job(NamedTuple):
         finally:
             ROUTE.reset(routed)
             CORES.reset(shared)
+
+
+def is_out_of_memory(error: BaseException | None) -> bool:
+    return isinstance(error, jax.errors.JaxRuntimeError) and "RESOURCE_EXHAUSTED" in str(error)
 
 
 def pack(job: Job, items: Sequence[Any]) -> bytes:

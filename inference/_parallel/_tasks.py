@@ -1,7 +1,10 @@
 """Choose where tasks run and how many at once, and hand them to a user's executor."""
 
+import asyncio
+import contextlib
 import multiprocessing
 import pickle
+import sys
 from collections import deque
 from collections.abc import Callable, Generator, Sequence
 from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, CancelledError, Future, wait
@@ -17,6 +20,7 @@ from ._batch import Job, Outcome, Queue, lost, pack, run_packed
 from ._local import Local, process
 
 _SUBMITTED_PER_WORKER = 2
+_POLLS_WITHOUT_WORKERS = 10  # of half a second, before a warning
 _WIDTH, _LIGHT_BATCH = 64, 8
 _MEMORY_SHARE, _BYTES_PER_PROCESS = 0.5, 2**29
 _ITEMS_PER_PROCESS = 16  # Fewer would be finished before a new process had started.
@@ -41,27 +45,41 @@ def on_executor(
     pool = executor.get_executor(pure=False) if is_dask else executor
     submitted: dict[Future[bytes], list[int]] = {}
     again: deque[int] = deque()
-    retried: set[int] = set()
+    retried, idle, has_begun = set[int](), 0, False
     try:
         while waiting or again or submitted:
-            count = workers or _workers(executor, is_dask)
+            if getattr(executor, "status", None) in ("closing", "closed"):
+                raise BrokenExecutor("Its client was closed.")
+            known = _workers(executor, is_dask)
+            count, idle = (
+                workers or known or available_cores(),
+                (idle + 1) * (is_dask and not known),
+            )
+            if idle == _POLLS_WITHOUT_WORKERS:
+                warn(
+                    "executor's cluster has no workers, so the work waits for one.", RuntimeWarning
+                )
             while (waiting or again) and len(submitted) < _SUBMITTED_PER_WORKER * count:
                 places = [again.popleft()] if again else waiting.take(count)
+                packed = pack(job, list(map(item, places)))
                 try:
-                    future = pool.submit(seasonax_batch, pack(job, list(map(item, places))))
-                except BrokenExecutor:
+                    future = pool.submit(seasonax_batch, packed)
+                except Exception as error:
                     again.extend(places)
-                    raise
-                except RuntimeError as error:
+                    if has_begun or isinstance(error, BrokenExecutor):
+                        raise BrokenExecutor(str(error)) from error
                     raise InputError(
                         f"executor takes no work ({error}). Pass one that is running."
                     ) from None
-                submitted[future] = places
-            for future in wait(submitted, 0.5, FIRST_COMPLETED).done:
+                submitted[future], has_begun = places, True
+            done = wait(submitted, 0.5, FIRST_COMPLETED).done
+            for future in [*done, *(k for k in submitted if k.cancelled() and k not in done)]:
                 try:
                     outcomes = pickle.loads(future.result())
-                except (BrokenExecutor, CancelledError):
+                except BrokenExecutor:
                     raise
+                except (CancelledError, asyncio.CancelledError) as error:
+                    raise BrokenExecutor("Its tasks were cancelled.") from error
                 except ImportError as error:
                     raise InputError(
                         f"executor's workers cannot load the work ({error}). Install the same "
@@ -81,7 +99,8 @@ def on_executor(
         raise
     finally:
         for future in submitted:
-            future.cancel()
+            with contextlib.suppress(Exception):  # A closed client cannot cancel.
+                future.cancel()
 
 
 def seasonax_batch(packed: bytes) -> bytes:
@@ -94,8 +113,18 @@ def seasonax_batch(packed: bytes) -> bytes:
 
 def _workers(executor: Any, is_dask: bool) -> int:
     """Asked often, since a cluster may grow."""
-    known = sum(executor.nthreads().values()) if is_dask else getattr(executor, "_max_workers", 0)
-    return int(known or available_cores())
+    try:
+        return int(
+            sum(executor.nthreads().values()) if is_dask else getattr(executor, "_max_workers", 0)
+        )
+    except Exception as error:  # Dask has many ways to say that its scheduler has gone.
+        raise BrokenExecutor(f"Its scheduler does not answer ({error}).") from error
+
+
+def _memory(is_on_device: bool) -> int:
+    """Of the host, or of the accelerator if that has less."""
+    statistics = jax.local_devices()[0].memory_stats() if is_on_device else None
+    return min(machine_memory(), (statistics or {}).get("bytes_limit", sys.maxsize))
 
 
 @dataclass(frozen=True)
@@ -139,7 +168,7 @@ def run_tasks(
         return
     if vectorize is None and (executor is None or size is None):
         vectorize = executor is None and jax.default_backend() != "cpu"
-    room = int(_MEMORY_SHARE * machine_memory())
+    room = int(_MEMORY_SHARE * _memory(bool(vectorize) and executor is None))
     if size is None and vectorize:
         size = min(_WIDTH, len(places), max(room // (bytes_each + 1), 1))
     waiting = Queue(places, size or (_LIGHT_BATCH if is_light else 1), shrinks=size is None)

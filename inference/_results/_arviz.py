@@ -1,7 +1,9 @@
 """Hand a result's groups to ArviZ 0.x or 1.x, so that its functions need no arguments."""
 
 import functools
+import importlib
 import sys
+import tempfile
 import warnings
 from collections.abc import Mapping
 from types import FrameType, ModuleType
@@ -25,10 +27,19 @@ def import_arviz() -> ModuleType:
     with warnings.catch_warnings(), collector_paused():
         # ArviZ 0.23 announces its next version on import, which is no concern of a fit.
         warnings.filterwarnings("ignore", category=FutureWarning, module="arviz")
-        import arviz
+        try:
+            return importlib.import_module("arviz")
+        except OSError:
+            from unittest import mock
 
-    module: ModuleType = arviz
-    return module
+            # It notes that in a cache folder, which it cannot do if the home is read-only.
+            with (
+                tempfile.TemporaryDirectory() as folder,
+                mock.patch("platformdirs.user_cache_dir", return_value=folder),
+            ):
+                for name in [name for name in sys.modules if name.startswith("arviz.")]:
+                    del sys.modules[name]
+                return importlib.import_module("arviz")
 
 
 def for_arviz(groups: Mapping[str, xr.Dataset], is_sampled: bool) -> Any:

@@ -16,6 +16,7 @@ from ...models.base import Data, Layout, Model
 from ...series._calendar._units import trading_days
 from ...series._grid import to_coordinate
 from ...series._input import CheckedSeries
+from ._agreement import DIGEST, digest_of
 from ._result import ESTIMATING, FORMAT_VERSION, METADATA, Groups, named_components
 
 
@@ -95,6 +96,7 @@ def observe(
     if series.effects:
         metadata = metadata | {EFFECTS: [each.describe() for each in series.effects]}
     groups.series, groups.metadata = series, metadata | {"notes": [*metadata["notes"], *notes]}
+    groups.metadata[DIGEST] = digest_of(groups.metadata)
     attributes = {METADATA: json.dumps(groups.metadata)}
     groups["observed_data"] = {"y": (tuple(axes), series.values)}, axes, attributes
     return groups

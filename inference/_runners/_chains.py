@@ -1,10 +1,11 @@
 """Drive any Markov kernel over several chains."""
 
 import functools
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Generator, Hashable, Mapping, Sequence
+from contextlib import closing
 from dataclasses import dataclass
 from operator import itemgetter
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 import jax
 import jax.numpy as jnp
@@ -12,7 +13,14 @@ import numpy as np
 from jax import Array, lax
 
 from ...models.base import Problem, Sweep
-from ...samplers._compiler import Workers, compiled, in_background, wait_for, while_compiling
+from ...samplers._compiler import (
+    Workers,
+    compiled,
+    in_background,
+    signature,
+    wait_for,
+    while_compiling,
+)
 
 # A call runs about this many sweeps times points, a fraction of a second. Longer calls would
 # delay Ctrl-C, and shorter ones would spend their time allocating.
@@ -20,6 +28,7 @@ _WORK_PER_CALL = 1 << 16
 _MOST_SWEEPS_PER_CALL = 128
 
 
+T = TypeVar("T")
 Snapshots = Sequence[Mapping[str, np.ndarray]]
 
 
@@ -70,6 +79,37 @@ def run_sweeps(
     return ended
 
 
+class Stretch(NamedTuple):
+    """Sweeps that a fit asks for. A fit yields these, so that many fits can make them together."""
+
+    chains: "Chains"
+    sweeps: int
+    thin: int
+    into: dict[str, np.ndarray] | None  # room for the draws, or None in a warm-up
+    bar: Any
+    description: str
+
+    def make(self) -> None:
+        if not self.chains._lanes:
+            self.chains.wait_until_compiled()
+        self.bar.set_description(self.description)
+        self.chains._run(self.sweeps, self.thin, self.into, self.bar)
+
+
+Steps = Generator[Stretch, None, T]
+
+
+def alone(steps: Steps[T]) -> T:
+    """Make one fit's sweeps, and return its result."""
+    with closing(steps):
+        try:
+            while True:
+                next(steps).make()
+        except StopIteration as end:
+            result: T = end.value
+    return result
+
+
 @dataclass
 class _Lane:
     """Chains that advance together: one on a CPU, and all of them under vmap elsewhere."""
@@ -98,6 +138,7 @@ class Chains:
         self._lanes: list[_Lane] = []
         self._per_call = int(np.clip(_WORK_PER_CALL // problem.work, 1, _MOST_SWEEPS_PER_CALL))
         records = tuple((k, (self._per_call, *problem.shape(k, True))) for k in problem.variables)
+        self._records = records
         # The programs serve any number of draws and any series of this size.
         self._begin = compiled(_start, problem.sweep, vectorize)
         self._advance = compiled(_advance, problem.sweep, vectorize, records)
@@ -155,11 +196,14 @@ class Chains:
         bar.reset(total=max(sweeps * self.count, 1))
         workers.map(run_lane, self._lanes, show)
 
-    def _start(self) -> list[_Lane]:
+    def _words(self) -> np.ndarray:
         # A key is two words, so each pair of seed and stream has its own without any hashing.
         # A restarted chain must not repeat the stream that it has already used.
         first = self.problem.length * self.count % 2**31 if self._snapshots else 0
-        words = np.array([(self._seed, first + chain) for chain in range(self.count)], np.uint32)
+        return np.array([(self._seed, first + chain) for chain in range(self.count)], np.uint32)
+
+    def _start(self) -> list[_Lane]:
+        words = self._words()
         groups: list[Any] = [slice(None)] if self._vectorize else list(range(self.count))
         lanes = [_Lane(chains, *self._begin(words[chains], self.problem.data)) for chains in groups]
         saved = iter(self._snapshots)
@@ -195,6 +239,66 @@ class Chains:
                     "the sampler is your own, see that it leaves out the times where y is NaN."
                 )
             into[name][lane.chains, first:end] = self.problem.in_data_units(name, values)
+
+
+def kind_of(stretch: Stretch) -> Hashable:
+    """Stretches of one kind can be made ``together``. None is one that must be made alone."""
+    chains, problem = stretch.chains, stretch.chains.problem
+    if chains._snapshots or not chains._advance.is_plain:
+        return None
+    made = chains._lanes[0].sweeps if chains._lanes else 0
+    lengths = stretch.sweeps, stretch.thin, stretch.into is None, made
+    return problem.sweep, chains.count, chains._records, signature(problem.data), lengths
+
+
+def together(stretches: Sequence[Stretch], width: int) -> dict[int, FloatingPointError]:
+    """Make them as one ``jit(vmap(...))`` over fits and chains. Returns any failures, by place.
+
+    Spare lanes repeat a fit. That keeps one width, and so one compilation, and it makes a fit's
+    result independent of the others.
+    """
+    every, (first, sweeps, thin, into, _, _) = [each.chains for each in stretches], stretches[0]
+
+    def stacked(parts: list[Any]) -> Any:
+        return jax.tree.map(_stack, *jax.device_get(parts + parts[:1] * (width - len(parts))))
+
+    data = jax.device_put(stacked([chains.problem.data for chains in every]))
+    if first._lanes:
+        words, state = stacked(
+            [(chains._lanes[0].words, chains._lanes[0].state) for chains in every]
+        )
+    else:
+        begin = compiled(_start, first.problem.sweep, True).vectorized()
+        words, state = begin(stacked([chains._words() for chains in every]), data)
+    made, failures = first._lanes[0].sweeps if first._lanes else 0, {}
+    advance = compiled(_advance_each, first.problem.sweep, first._records)
+    for chains in every:
+        chains._vectorize, chains._lanes = True, [_Lane(slice(None), words, None, made + sweeps)]
+    for done in range(0, sweeps, first._per_call):
+        count = min(first._per_call, sweeps - done)
+        span = Span(count, (made + done + count) * (into is None), made + done, thin, done % thin)
+        state, records = advance(words, state, data, span)
+        records = None if into is None else jax.device_get(records)
+        for place, (chains, _, _, room, _, _) in enumerate(stretches):
+            try:
+                if room is not None:
+                    slots = done // thin, (done + count) // thin
+                    chains._store(
+                        jax.tree.map(itemgetter(place), records), room, chains._lanes[0], *slots
+                    )
+            except FloatingPointError as error:
+                failures[place] = error
+    ended = jax.device_get((words, state))
+    for place, chains in enumerate(every):
+        chains._lanes[0].words, chains._lanes[0].state = jax.tree.map(itemgetter(place), ended)
+    return failures
+
+
+def _advance_each(
+    sweep: Sweep, shapes: Any, words: Array, state: Any, data: Any, span: Span
+) -> tuple[Any, dict[str, Array]]:
+    one = functools.partial(_advance, sweep, True, shapes)
+    return jax.vmap(one, (0, 0, 0, None))(words, state, data, span)
 
 
 def _stack(*parts: Any) -> np.ndarray:

@@ -5,16 +5,17 @@ from collections.abc import Callable
 import jax
 
 from ...models._components._names import WARNINGS
-from ...samplers._compiler import WHILE_COMPILING
+from ...samplers._compiler import WHILE_COMPILING, check_not_forked
 from ...series._errors import copied_warnings
 from .._results._arviz import import_arviz
 from .._results._labels import observe
 from .._results._result import Groups
+from ._chains import Steps, alone
 from ._clock import on_given_clock
 from ._combine import run_combination
 from ._estimate import run_estimator
 from ._fitting import Fitting
-from ._preadjust import run_preadjusted
+from ._preadjust import preadjusted
 from ._schedule import run_gibbs
 from ._screen import reviewed, screened
 
@@ -26,7 +27,6 @@ def _run_gradients(fitting: Fitting) -> Groups:
 
 
 _RUNNERS: dict[str, Callable[[Fitting], Groups]] = {
-    "gibbs": run_gibbs,
     "nuts": _run_gradients,
     "vi": _run_gradients,
     "ml": run_estimator,
@@ -36,13 +36,22 @@ _RUNNERS: dict[str, Callable[[Fitting], Groups]] = {
 
 
 def run(fitting: Fitting) -> Groups:
-    method, token = fitting.settings.method, WHILE_COMPILING.set(import_arviz)
+    token = WHILE_COMPILING.set(import_arviz)
     try:
-        with jax.enable_x64(True), copied_warnings() as messages:
-            groups = run_preadjusted(_RUNNERS[fitting.model._runner or method], screened(fitting))
-            groups = reviewed(groups)
-        if messages:
-            groups = observe(groups, groups.series, groups.metadata | {WARNINGS: messages})
-        return groups if fitting.zoned is None else on_given_clock(groups, *fitting.zoned)
+        with jax.enable_x64(True):
+            return alone(steps_of(fitting))
     finally:
         WHILE_COMPILING.reset(token)
+
+
+def steps_of(fitting: Fitting) -> Steps[Groups]:
+    """A fit that pauses for each stretch of Gibbs sweeps. It must be run in 64-bit mode."""
+    check_not_forked()
+    runner = fitting.model._runner or fitting.settings.method
+    with copied_warnings() as messages:
+        inner, completed = preadjusted(screened(fitting))
+        groups = (yield from run_gibbs(inner)) if runner == "gibbs" else _RUNNERS[runner](inner)
+        groups = reviewed(completed(groups))
+    if messages:
+        groups = observe(groups, groups.series, groups.metadata | {WARNINGS: messages})
+    return groups if fitting.zoned is None else on_given_clock(groups, *fitting.zoned)

@@ -14,6 +14,7 @@ from ...series._grid import to_coordinate
 from .._parallel._progress import progress_bar
 from .._results._labels import assemble, dated_columns, label_draws, label_table
 from .._results._result import Groups, row_labels
+from ._chains import alone
 from ._fitting import Fitting, Request
 from ._schedule import begin, sample
 
@@ -22,7 +23,7 @@ def run_estimator(fitting: Fitting) -> Groups:
     method, _, seed, request = fitting.settings
     fitting, found = estimate(fitting)
     if request.draws and found.states is not None:
-        groups = sample(fitting, found.states(), Request(request.draws, 0, 1))[0]
+        groups = alone(sample(fitting, found.states(), Request(request.draws, 0, 1)))[0]
     else:
         groups = label_draws(found.layout, _as_one_draw(found), found.series)
     parts = dict(zip(("mean", "variance"), _with_dates(found, fitting.data.frame), strict=True))

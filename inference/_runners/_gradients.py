@@ -22,6 +22,7 @@ from ...series._errors import InputError
 from .._results._diagnostics import doubtful, doubtful_parameters
 from .._results._labels import assemble
 from .._results._result import ESTIMATING, Groups
+from ._chains import alone
 from ._estimate import estimate, with_estimate
 from ._fitting import Fitting, Request
 from ._function import Reading
@@ -142,7 +143,7 @@ def _sample(fitting: Fitting, density: Density) -> tuple[Groups, dict[str, Any],
 
     goal = has_converged if request == Request() and not has_gibbs else None
     lengths = replace(request, warmup=warmup, thin=request.thin or 1)
-    groups, details, notes = sample(fitting, problem, lengths, goal, remedy)
+    groups, details, notes = alone(sample(fitting, problem, lengths, goal, remedy))
     return groups, details, [_APPROXIMATE] * (method == "vi") + notes
 
 

@@ -28,7 +28,8 @@ _NO_SEARCH = "No events were searched for, since {}. Pass any that you know of a
 _ONE_REPEAT = "one repeat cannot tell them from the season"
 
 
-def run_preadjusted(runner: Callable[[Fitting], Groups], fitting: Fitting) -> Groups:
+def preadjusted(fitting: Fitting) -> tuple[Fitting, Callable[[Groups], Groups]]:
+    """What a runner is to fit, and the function that completes its result."""
     model, data, earlier = fitting.model, fitting.data, fitting.earlier
     before = None if fitting.before is None else corrections_of(fitting.before)
     was_scarce = None if before is None or before.season is None else before.season.period
@@ -41,7 +42,7 @@ def run_preadjusted(runner: Callable[[Fitting], Groups], fitting: Fitting) -> Gr
         (each.calendar or each.effects) and not each.columns for each in effects
     )
     if scarce is None and not (model._searches_events or is_dated):
-        return runner(fitting)
+        return fitting, lambda groups: groups
     inner, x = without_corrections(model, scarce), with_every_column(model, data)
     y, log = _on_ordinary_days(data.series, model), effects[0].log if is_dated else model._scale
     if scarce and log is False and not is_dated and (shortest := min(model._periods)) < scarce:
@@ -66,21 +67,25 @@ def run_preadjusted(runner: Callable[[Fitting], Groups], fitting: Fitting) -> Gr
     if earlier is not None and fitting.before is not None:
         earlier = earlier._replace(fit=corrected(fitting.before))
     inside = replace(fitting, model=inner, data=Data.of(series, data.frame, model.log))
-    groups = runner(replace(inside, earlier=earlier))
 
-    assert groups.model is not None
-    whole = groups.model._with_options_of(model, scarce)
-    _put_back(groups, corrections, data.series, whole)
-    notes = []
-    if model._searches_events:
-        why = _ONE_REPEAT if scarce or is_short else model._why_no_events
-        why = why or why_no_search(y, x, model._periods)
-        notes = [_NO_SEARCH.format(why)] if why else _notes(corrections, data.series)
-        if why and model._dates is Dates.REGRESSORS:  # The user did not ask it of Auto or Adjust.
-            warn(notes[0], DataWarning)
-    changed = {"model": whole._describe(), CORRECTIONS: corrections.describe()}
-    groups.model = whole
-    return observe(groups, data.series, groups.metadata | changed, notes)
+    def completed(groups: Groups) -> Groups:
+        assert groups.model is not None
+        whole = groups.model._with_options_of(model, scarce)
+        _put_back(groups, corrections, data.series, whole)
+        notes = []
+        if model._searches_events:
+            why = _ONE_REPEAT if scarce or is_short else model._why_no_events
+            why = why or why_no_search(y, x, model._periods)
+            notes = [_NO_SEARCH.format(why)] if why else _notes(corrections, data.series)
+            if (
+                why and model._dates is Dates.REGRESSORS
+            ):  # The user did not ask it of Auto or Adjust.
+                warn(notes[0], DataWarning)
+        changed = {"model": whole._describe(), CORRECTIONS: corrections.describe()}
+        groups.model = whole
+        return observe(groups, data.series, groups.metadata | changed, notes)
+
+    return replace(inside, earlier=earlier), completed
 
 
 def _on_ordinary_days(series: CheckedSeries, model: Model) -> np.ndarray:

@@ -23,7 +23,7 @@ from .._results._diagnostics import LEAST_ESS, MOST_R_HAT
 from .._results._labels import assemble, components_of, label_draws
 from .._results._replicates import posterior_groups
 from .._results._result import SAMPLER_STATE, Groups, Result, row_labels
-from ._chains import Chains, Snapshots
+from ._chains import Chains, Snapshots, Steps, Stretch
 from ._fitting import DRAWS, Fitting, Request
 
 _MOST_LISTED = 8
@@ -50,7 +50,7 @@ class Run(NamedTuple):
     notes: list[str]
 
 
-def run_gibbs(fitting: Fitting) -> Groups:
+def run_gibbs(fitting: Fitting) -> Steps[Groups]:
     model, data, request = fitting.model, fitting.data, fitting.settings.request
     problem, snapshots = model.sweep(data), _snapshots(fitting)
     begin(fitting, problem)
@@ -70,7 +70,7 @@ def run_gibbs(fitting: Fitting) -> Groups:
 
     goal = is_precise if model._judges_parameters and request == Request() else None
     request = request if request.warmup is not None else replace(request, warmup=warmup)
-    groups, details, notes = sample(fitting, problem, request, goal, remedy, snapshots)
+    groups, details, notes = yield from sample(fitting, problem, request, goal, remedy, snapshots)
     more, remarks = model._review(data, groups["posterior"])
     groups = assemble(model, data, groups, details, remarks + notes, **more)
     if model._stores_checks:
@@ -119,7 +119,7 @@ def sample(
     goal: Callable[[xr.Dataset, pd.DataFrame], bool] | None = None,
     remedy: Callable[[Run], str] | None = None,
     snapshots: Snapshots = (),
-) -> tuple[Groups, dict[str, Any], list[str]]:
+) -> Steps[tuple[Groups, dict[str, Any], list[str]]]:
     """Run the chains. Returns their labelled draws, the run's details and notes on it.
 
     Args:
@@ -135,10 +135,9 @@ def sample(
     is_enough = None if goal is None else lambda draws, table: goal(posterior(draws), table)
     with progress_bar(fitting.progress, "sweep" if method == "gibbs" else "draw") as bar:
         chains = Chains(problem, count, seed, snapshots=snapshots)
-        chains.wait_until_compiled()
         with one_blas_thread():
             components = partial(components_of, problem, data)
-            outcome = run(chains, components, request, bar, bool(snapshots), is_enough)
+            outcome = yield from run(chains, components, request, bar, bool(snapshots), is_enough)
     _pin(problem, outcome.draws, fitting.model.priors)
     groups, notes = label_draws(problem, outcome.draws, data.series), outcome.notes
     if remedy is not None:
@@ -167,7 +166,7 @@ def run(
     bar: Any,
     restarted: bool = False,
     is_enough: Callable[[dict[str, np.ndarray], pd.DataFrame], bool] | None = None,
-) -> Run:
+) -> Steps[Run]:
     """Warm up and sample. If nothing was asked, double the run until it meets the goal.
 
     ``components`` takes from the draws what is diagnosed. ``is_enough`` is another goal, of the
@@ -185,10 +184,8 @@ def run(
     warmup = usual if request.warmup is None else request.warmup
 
     draws = chains.allocate(count)
-    bar.set_description("warming up")
-    chains.warm_up(warmup, bar)
-    bar.set_description("sampling")
-    chains.sample(draws, thin, bar)
+    yield Stretch(chains, warmup, max(warmup, 1), None, bar, "warming up")
+    yield Stretch(chains, count * thin, thin, draws, bar, "sampling")
     diagnostics = _diagnostics.diagnose(components(draws))
 
     for _ in range(_MOST_DOUBLINGS if is_enough or request == Request() else 0):
@@ -205,8 +202,8 @@ def run(
         for values in draws.values():
             for chain in values:
                 chain[:kept] = chain[1 : 2 * kept : 2]
-        bar.set_description("sampling on, to converge")
-        chains.sample({name: values[:, kept:] for name, values in draws.items()}, thin, bar)
+        room = {name: values[:, kept:] for name, values in draws.items()}
+        yield Stretch(chains, (count - kept) * thin, thin, room, bar, "sampling on, to converge")
         diagnostics = _diagnostics.diagnose(components(draws))
     return Run(draws, diagnostics, warmup, thin, notes)
 

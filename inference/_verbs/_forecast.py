@@ -22,6 +22,7 @@ from ...series._grid import following
 from ...series._input import known_ahead, positive_logs
 from ...series._regressors import later_regressors
 from ...series._totals import Totals
+from .._results._agreement import as_disagreement
 from .._results._result import InferenceData, ManyResults, Result, side_by_side
 from ._ahead import Ahead, future_at
 from ._arguments import open_with
@@ -163,7 +164,8 @@ def future_of(
         positive_logs(known, "given")
     with jax.enable_x64(True):
         exact = flag("exact", exact) or not result.metadata.get(CALIBRATED)
-        future = future_at(result, Ahead(times, x, known.to_numpy(), seed, exact))
+        with as_disagreement(result):
+            future = future_at(result, Ahead(times, x, known.to_numpy(), seed, exact))
         if given is not None:
             future = Sampled(np.where(known.isna(), future.paths(), known))
         if past is not None:

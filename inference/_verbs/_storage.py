@@ -6,17 +6,19 @@ from typing import Any
 
 from ...series._errors import InputError
 from ...series._write import replacing
-from .._results._files import read_groups, write_groups
+from .._results._files import as_bytes, read_groups
 from .._results._result import InferenceData, Result, container
 from ._arguments import check_model
 from ._many._fits import Fits
 
 
 def save(idata: InferenceData, path: str | PathLike[str]) -> None:
-    """Write a result to a netCDF file. If writing fails, an earlier file there stays whole."""
+    """Write a result to a netCDF file. If writing fails, it raises OSError, and an earlier file
+    there stays whole.
+    """
     Result.open(idata)
     with replacing(Path(path)) as scratch:
-        write_groups(idata, scratch)
+        scratch.write_bytes(as_bytes(idata))
 
 
 def load(path: str | PathLike[str], *, model: Any = None) -> InferenceData:

@@ -19,10 +19,25 @@ from jax.extend.mlir import ir
 
 from . import _disk
 from ._disk import cache_setting
-from ._threads import CORES, Workers, available_cores, in_background, one_blas_thread, wait_for
+from ._threads import (
+    CORES,
+    Workers,
+    available_cores,
+    check_not_forked,
+    in_background,
+    one_blas_thread,
+    wait_for,
+)
 
 # What callers take from the files below, beside the names that are defined here.
-__all__ = ["CORES", "Workers", "available_cores", "cache_setting", "one_blas_thread"]
+__all__ = [
+    "CORES",
+    "Workers",
+    "available_cores",
+    "cache_setting",
+    "check_not_forked",
+    "one_blas_thread",
+]
 
 _MOST_KEPT = 96
 
@@ -68,6 +83,7 @@ class Program:
         return wait_for(self.build(*arguments).executable)(*arguments)
 
     def build(self, *arguments: Any) -> Build:
+        check_not_forked()
         key = self, signature(arguments), jax.enable_x64.value
         with _LOCK:
             if key in _BUILDS:
@@ -163,8 +179,9 @@ def signature(arguments: Any) -> tuple[Any, tuple[Any, ...]]:
 
 def compile_program(function: Callable[..., Any], *arguments: Any) -> jax.stages.Compiled:
     """Trace afresh a function that may close over data, and compile it through JAX's cache."""
+    check_not_forked()
     _disk.enable_jax_cache()
-    return _compile(_lower(function, arguments))
+    return wait_for(in_background(functools.partial(_compile, _lower(function, arguments))))
 
 
 def _compile_once(lowered: jax.stages.Lowered) -> jax.stages.Compiled:

@@ -8,12 +8,14 @@ import contextlib
 import dataclasses
 import functools
 import hashlib
+import itertools
 import os
 import pickle
 import platform
 import sys
 import uuid
 import zlib
+from importlib.metadata import version
 from pathlib import Path
 from types import FunctionType
 from typing import Any
@@ -23,13 +25,22 @@ import numpy as np
 from jax.experimental import serialize_executable
 from platformdirs import user_cache_path
 
+from ._tidying import tidy
+
 _VARIABLE = "SEASONAX_CACHE_DIR"
 _PACKAGE = __name__.partition(".")[0]
+_TIDIED_EVERY = 50  # compilations, from the first
+_COMPILATIONS, _GIVEN_TO_JAX = itertools.count(), set[Path]()
 _TRACED_SETTINGS = (
     "jax_enable_x64",
     "jax_default_matmul_precision",
     "jax_default_prng_impl",
     "jax_threefry_partitionable",
+    "jax_disable_most_optimizations",
+    "jax_exec_time_optimization_effort",
+    "jax_memory_fitting_effort",
+    "jax_memory_fitting_level",
+    "jax_optimization_level",
 )
 
 
@@ -59,6 +70,16 @@ def enable_jax_cache() -> None:
     """For programs that have no file of ours. The setting is global, so a user's own stands."""
     if jax.config.values["jax_compilation_cache_dir"] is None and (path := folder()):
         jax.config.update("jax_compilation_cache_dir", str(path))
+        _GIVEN_TO_JAX.add(path)
+    _tidy_now_and_then()
+
+
+def _tidy_now_and_then() -> None:
+    """JAX's entries are left alone in a folder that the user has given to JAX."""
+    if next(_COMPILATIONS) % _TIDIED_EVERY == 0 and (root := folder()) is not None:
+        theirs = jax.config.values["jax_compilation_cache_dir"]
+        with contextlib.suppress(OSError):
+            tidy(root, f"programs-{_installation()}", root in _GIVEN_TO_JAX or str(root) != theirs)
 
 
 def is_plain(value: Any) -> bool:
@@ -74,7 +95,7 @@ def is_plain(value: Any) -> bool:
 
 def file_for(function: Any, static: tuple[Any, ...], *details: Any) -> Path | None:
     """Other back ends are left to JAX's cache."""
-    if jax.default_backend() != "cpu" or (root := folder()) is None:
+    if jax.default_backend() != "cpu" or (root := folder()) is None or not _is_as_imported():
         return None
     settings = [jax.config.values.get(name) for name in _TRACED_SETTINGS]
     text = repr((function.__module__, function.__qualname__, _spelled(static), details, settings))
@@ -89,12 +110,17 @@ def load(path: Path) -> jax.stages.Compiled | None:
         _link_lapack()
         devices = jax.local_devices()[:1]
         load = serialize_executable.deserialize_and_load
-        return load(code, inputs, outputs, execution_devices=devices)
+        program = load(code, inputs, outputs, execution_devices=devices)
+        with contextlib.suppress(OSError):
+            path.touch()  # Those that were used longest ago are the first to go.
+        return program
     except Exception:
         return None
 
 
 def store(path: Path, program: jax.stages.Compiled) -> None:
+    if not _is_as_imported():  # Tracing may have imported a newer module.
+        return
     scratch = path.with_name(f".{uuid.uuid4().hex}")
     with contextlib.suppress(OSError, ValueError, NotImplementedError):
         try:
@@ -104,6 +130,7 @@ def store(path: Path, program: jax.stages.Compiled) -> None:
             scratch.replace(path)
         finally:
             scratch.unlink(missing_ok=True)
+    _tidy_now_and_then()
 
 
 def _spelled(value: Any) -> Any:
@@ -116,13 +143,33 @@ def _spelled(value: Any) -> Any:
 
 
 @functools.cache
+def _sources() -> list[Path]:
+    root, folders = Path(__file__).parents[2], ("inference", "models", "samplers", "series")
+    return sorted(path for name in folders for path in (root / name).rglob("*.py"))
+
+
+def _is_as_imported() -> bool:
+    """False after an upgrade, when the source on disk is no longer what this process runs."""
+    try:
+        _installation()  # It must have been read before the files are found unchanged.
+        latest = max(path.stat().st_ctime_ns for path in _sources())
+    except OSError:
+        return False
+    return bool(latest < sys.modules[_PACKAGE]._IMPORTED_AT)
+
+
+@functools.cache
 def _installation() -> str:
     """Changes with our source, the libraries that trace and compile it, and the processor."""
-    root, folders = Path(__file__).parents[2], ("inference", "models", "samplers", "series")
-    sources = sorted(path for name in folders for path in (root / name).rglob("*.py"))
-    libraries = jax.__version__, jax.lib.__version__, np.__version__, sys.version
+    libraries = (
+        jax.__version__,
+        jax.lib.__version__,
+        np.__version__,
+        version("numpyro"),
+        sys.version,
+    )
     machine = _processor(), os.environ.get("XLA_FLAGS"), jax.local_device_count()
-    return _digest(repr((libraries, machine)).encode(), *(path.read_bytes() for path in sources))
+    return _digest(repr((libraries, machine)).encode(), *(path.read_bytes() for path in _sources()))
 
 
 def _processor() -> str:

@@ -1,9 +1,11 @@
 """Share the cores among the parts of one fit, and leave the main thread free to hear Ctrl-C."""
 
+import atexit
 import contextvars
 import functools
 import os
 import threading
+import time
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Future, wait
@@ -12,6 +14,7 @@ from contextvars import ContextVar
 from typing import Any, TypeVar
 
 import jax
+import loky
 from threadpoolctl import ThreadpoolController
 
 T = TypeVar("T")
@@ -19,10 +22,40 @@ T = TypeVar("T")
 # A fit that is one of many gets a share.
 CORES: ContextVar[int | None] = ContextVar("cores", default=None)
 
+_RUNNING: "set[Future[Any]]" = set()
+_FIRST_PROCESS: list[int] = []  # the one in which we first used JAX
+_SECONDS_TO_END = 120
+
+
+def check_not_forked() -> None:
+    """JAX's threads do not survive a fork, so a child would wait for them for ever."""
+    if not _FIRST_PROCESS:
+        _FIRST_PROCESS.append(os.getpid())
+        atexit.register(_let_threads_end)  # It is later than JAX's own, and so runs before it.
+    elif _FIRST_PROCESS[0] != os.getpid():
+        raise RuntimeError(
+            "This process was forked from one that had used JAX, which cannot run in it. Use "
+            "seasonax.fit_many, or multiprocessing.get_context('spawn').Pool()."
+        )
+
+
+def _let_threads_end() -> None:
+    """A thread that is inside XLA while Python shuts down aborts the process."""
+    try:
+        if _FIRST_PROCESS[0] == os.getpid():
+            end = time.monotonic() + _SECONDS_TO_END
+            while _RUNNING and time.monotonic() < end:
+                time.sleep(0.02)
+    except KeyboardInterrupt:
+        os._exit(130)
+
 
 def in_background(function: Callable[[], T]) -> "Future[T]":
-    """Run in 64-bit mode on a thread that an interrupted process does not wait for."""
+    """Run in 64-bit mode on a thread of its own."""
+    check_not_forked()
     future: Future[T] = Future()
+    _RUNNING.add(future)
+    future.add_done_callback(_RUNNING.discard)
 
     def run() -> None:
         try:
@@ -45,9 +78,7 @@ def wait_for(future: "Future[T]", meanwhile: Callable[[], object] = lambda: None
 def available_cores() -> int:
     if (share := CORES.get()) is not None:
         return share
-    if hasattr(os, "sched_getaffinity"):
-        return len(os.sched_getaffinity(0))
-    return os.cpu_count() or 1
+    return int(loky.cpu_count())  # It knows the affinity, and a container's quota.
 
 
 class _BlasLimit:

@@ -1,3 +1,6 @@
+import re
+
+import numpy as np
 import pandas as pd
 import pytest
 
@@ -42,6 +45,8 @@ def test_decompose_writes_a_table_a_picture_and_the_fit(folder, capsys):
         "decomposition.png",
         "fit.nc",
         "forecast.csv",
+        "report.html",
+        "table.csv",
     }
     assert (out / "decomposition.png").read_bytes().startswith(b"\x89PNG")
     assert sx.read(out / "forecast.csv").index[-1] == pd.Timestamp("2020-03-01")
@@ -63,6 +68,11 @@ def test_decompose_writes_a_table_a_picture_and_the_fit(folder, capsys):
         ("sales.csv --column y --periods week", "under two of y's steps"),
         ("sales.csv --column y --periods 1000", "needs a little over one cycle"),
         ("sales.csv --column seasonal --periods 12 --log", "zero or negative"),
+        ("sales.csv --column y --from 2030", "runs from 2010-01-01"),
+        ("sales.csv --column y --bounds zero", "--bounds is 'zero'"),
+        ("sales.csv --column y --calendar tides", "calendar is"),
+        ("sales.csv --column y --regressor price", "no column 'price'"),
+        ("sales.csv --column y --regressor trend --horizon 2", "regressors' future values"),
         ("sales.csv --column y --periods 12 --out sales.csv/out", "not a writable folder"),
     ],
 )
@@ -78,8 +88,10 @@ def test_the_demo_converges_and_finds_the_holidays(folder, capsys):
     assert main(["demo"]) == 0
     assert "Converged: yes" in capsys.readouterr().out
     table = sx.read(folder / "seasonax-output" / "components.csv")
-    assert (table.loc[["2013-11-28", "2014-09-01"], "outlier_upper"] < -2000).all()
-    assert table.loc["2012-07-04", "seasonal_calendar_upper"] < -2000  # Its date is fixed.
+    assert (table.loc[["2012-07-04", "2013-11-28", "2014-09-01"], "holiday_upper"] < -2000).all()
+    assert "The forecast for 1 Jan 2015" in (folder / "seasonax-output" / "report.html").read_text(
+        "utf-8"
+    )
 
 
 def test_stahl_with_holidays_and_detected_periods(tmp_path, capsys):
@@ -106,7 +118,7 @@ def test_a_name_is_only_ever_text(monthly, tmp_path, monkeypatch):
         "--model mbsts --periods year --draws 4 --warmup 2 --horizon 2 --dayfirst --missing -999"
     )
     assert main(["decompose", "both.csv", *options.split(), "--out", "out"]) == 0
-    assert len([path for path in tmp_path.rglob("*") if path.is_file()]) == 5
+    assert len([path for path in tmp_path.rglob("*") if path.is_file()]) == 7
     for name in ("components", "forecast"):
         assert list(
             pd.read_csv(f"out/{name}.csv", header=[0, 1], index_col=0).columns.unique(0)
@@ -134,3 +146,43 @@ def test_every_column_of_a_file_goes_into_one_table(monthly, tmp_path, capsys):
     assert set(sx.load(tmp_path / "fits")) == {"=late", "whole"}
     options[3], options[-1] = "1000", str(tmp_path / "none")
     assert main(["decompose", str(file), *options]) == 2
+
+
+def test_adjust_gives_a_short_table_in_the_datas_units(folder, monthly, capsys):
+    command = "adjust sales.csv --column y --from 2011 --to 2018-06 --exclude 2012-06..2012-08"
+    assert main([*command.split(), "--log", "--calendar", "none", "--table", "xlsx"]) == 0
+    model = sx.Adjust(log=True, calendar=False, exclude=[("2012-06", "2012-08")])
+    expected = sx.components(sx.fit(model, monthly["y"]["2011":"2018-06"]))
+    table = sx.read(folder / "seasonax-output" / "table.xlsx")
+    assert " ".join(table) == "observed adjusted adjusted_lower adjusted_upper trend growth_percent"
+    np.testing.assert_allclose(table["adjusted"], expected["adjusted"])
+    assert np.abs(table["trend"] - monthly["trend"]).mean() < 1
+    assert "The latest value, for June 2018" in capsys.readouterr().out
+    assert command in (folder / "seasonax-output" / "report.html").read_text("utf-8")
+
+
+@pytest.mark.slow
+def test_forecast_takes_the_future_of_a_regressor_from_the_file(folder, monthly):
+    offer = pd.Series(np.random.default_rng(0).random(120) < 0.3, monthly.index, float)
+    offer.iloc[-2:] = 0, 1
+    y = (monthly["y"] + 40 * offer).iloc[:-2]
+    pd.DataFrame({"y": y, "offer": offer}).to_csv("offers.csv")
+    assert main(["forecast", "offers.csv", "--regressor", "offer", "--bounds", "0..105"]) == 0
+    ahead = sx.read("seasonax-output/table.csv").dropna(subset="forecast")
+    assert list(ahead.index) == list(monthly.index[-2:])
+    assert ahead["forecast"].iloc[0] < 80 < ahead["forecast_upper"].iloc[1] <= 105
+
+
+def test_a_long_file_gets_an_index_and_a_page_for_each_series(folder, monthly):
+    y = monthly["y"].bfill()
+    pd.concat({"<b>": y, "2": 2 * y[12:]}, names=["shop"]).to_csv("long.csv")
+    assert main(["adjust", "long.csv", "--id", "shop"]) == 0
+    out = folder / "seasonax-output"
+    index = (out / "report.html").read_text("utf-8")
+    links = re.findall(r'<a href="([^"]+)" dir="auto">([^<]+)</a>', index)
+    assert [name for _, name in links] == ["&lt;b&gt;", "2"]
+    assert f"is {2 * y.iloc[-1]:.1f}." in (out / links[1][0]).read_text("utf-8")
+    assert pd.read_csv(out / "table.csv").groupby("series").size().to_dict() == {
+        "<b>": 120,
+        "2": 108,
+    }

@@ -29,8 +29,8 @@ def test_the_seed_alone_fixes_the_draws(monthly, monkeypatch):
     first = trend_of(quick_fit(monthly["y"]))
     monkeypatch.setattr(_threads, "available_cores", lambda: 1)
     np.testing.assert_array_equal(trend_of(quick_fit(monthly["y"], chains=3))[:2], first)
-    assert not np.isclose(trend_of(quick_fit(monthly["y"], seed=1)), first, rtol=1e-9).any()
-    assert not np.isclose(first[0], first[1], rtol=1e-9).any()
+    assert (np.abs(trend_of(quick_fit(monthly["y"], seed=1)) / first - 1) > 1e-9).all()
+    assert (np.abs(first[0] / first[1] - 1) > 1e-9).all()
 
 
 def test_thinning_keeps_every_kth_sweep_across_calls(monthly):

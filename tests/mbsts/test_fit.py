@@ -251,7 +251,9 @@ def test_algorithm_1_has_the_same_posterior(data, fitted):
         for result in (fitted, slow)
     )
     errors = np.sqrt(sum(table["sd"] ** 2 / table["ess"] for table in (first, second)))
-    assert not (np.abs(first["mean"] - second["mean"]) > LIMIT * errors).any()
+    is_drawn = (first["sd"] > 0) & (second["sd"] > 0)  # A null coefficient may never be included.
+    assert is_drawn.mean() > 0.7
+    assert (np.abs(first["mean"] - second["mean"]) <= LIMIT * errors)[is_drawn].all()
 
 
 @pytest.mark.slow

@@ -1,4 +1,6 @@
 import os
+import time
+import zlib
 from dataclasses import dataclass, replace
 
 import jax
@@ -9,7 +11,7 @@ from support.compiling import compilations, run_python
 from seasonax.models.decomp._structure import Structure
 from seasonax.samplers import _compiler
 from seasonax.samplers._autoregression import log_likelihood
-from seasonax.samplers._compiler import _disk, compiled
+from seasonax.samplers._compiler import _disk, _tidying, compiled
 
 ARGUMENTS = np.array([2.0, 0.5]), np.zeros(1), np.array([1.0, -1])
 
@@ -144,3 +146,46 @@ idata = sx.fit(sx.Mbsts((), trend="level"), np.sin(np.arange(40.0)), chains=1, d
 print(idata.posterior["trend"].shape)
 """
     assert run_python(code, SEASONAX_CACHE_DIR="off") == "(1, 4, 1, 40)\n"
+
+
+def test_nothing_is_kept_once_the_source_is_newer_than_the_process(new_process, monkeypatch):
+    compiled(log_likelihood)(*ARGUMENTS)
+    (file,) = new_process()
+    file.unlink()
+    monkeypatch.setattr("seasonax._IMPORTED_AT", _disk._sources()[0].stat().st_ctime_ns - 1)
+    compiled(log_likelihood)(*ARGUMENTS)
+    assert not new_process()
+
+
+def test_jaxs_optimisation_settings_change_the_file(new_process):
+    usual, before = (
+        _disk.file_for(log_likelihood, (), ()),
+        jax.config.values["jax_disable_most_optimizations"],
+    )
+    jax.config.update("jax_disable_most_optimizations", not before)
+    try:
+        assert _disk.file_for(log_likelihood, (), ()) != usual
+    finally:
+        jax.config.update("jax_disable_most_optimizations", before)
+
+
+def test_the_cache_is_bounded_and_loses_old_releases_and_cut_entries(tmp_path, monkeypatch):
+    whole, entry = zlib.compress(np.random.default_rng(0).bytes(89)), f"jit_f-{'0' * 63}"
+    files = {  # with their ages in days, and whether they stay
+        "programs-aa/new": (whole, 0, True),
+        "programs-aa/old": (whole, 30, True),
+        "programs-aa/oldest": (whole, 40, False),
+        "programs-bb/in use": (whole, 1, True),
+        "programs-cc/released": (whole, 20, False),
+        f"{entry}1-cache": (whole, 2, True),
+        f"{entry}2-cache": (whole[:-9], 0, False),
+        "the user's own": (whole, 99, True),
+    }
+    for name, (content, days, _) in files.items():
+        (tmp_path / name).parent.mkdir(exist_ok=True)
+        (tmp_path / name).write_bytes(content)
+        os.utime(tmp_path / name, (time.time() - days * 86_400,) * 2)
+    monkeypatch.setattr(_tidying, "MOST_BYTES", 4 * len(whole))
+    _tidying.tidy(tmp_path, "programs-aa", has_jax_entries=True)
+    assert {k: (tmp_path / k).exists() for k in files} == {k: v[2] for k, v in files.items()}
+    assert not (tmp_path / "programs-cc").exists()

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from ....models import Auto, Mbsts
+from ....models import Mbsts
 from ....models.base import Model
 from ....series._errors import DataWarning, warn
 
@@ -16,7 +16,7 @@ def default_model(
 ) -> tuple[Model, pd.DataFrame | None]:
     """With the controls as it takes them. Of y, only the rows ``before`` the event are read."""
     if x is None:
-        return (Auto() if y.shape[1] == 1 else Mbsts(log="auto")), None  # type: ignore[arg-type]
+        return Mbsts(log="auto"), None  # type: ignore[arg-type]
     logs, past = _logs(x), y.iloc[:before]
     # The mean of the logs is the Jacobian, which makes the two scales comparable.
     log = (
@@ -27,7 +27,8 @@ def default_model(
         )
         < 0
     )
-    return Mbsts(log=bool(log), trend="level"), logs if log else x
+    # With only a level, its bands were too narrow for series that drift from their controls.
+    return Mbsts(log=bool(log)), logs if log else x
 
 
 def warn_if_logs_fit_better(y: pd.DataFrame, x: pd.DataFrame) -> None:

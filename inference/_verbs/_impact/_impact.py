@@ -55,9 +55,8 @@ def impact(
         y: a series, as in ``fit``, or a frame of several that the event touched.
         start: the first time under the event: a date, ISO text, or a number if y has no dates.
         x: controls, before the event and after it.
-        model: any that forecasts. With controls or several series the default is ``Mbsts``, which
-            chooses among the controls by spike and slab, on the log scale if that fits better.
-            Otherwise it is ``Auto``.
+        model: any that forecasts. The default is ``Mbsts``, which chooses among the controls by
+            spike and slab. It takes logs of y and of the positive controls if that fits better.
         end: the last time to count; by default y's.
         level: the probability within each band.
         placebos: how many false events to try in the earlier data, each with a fit of its own.

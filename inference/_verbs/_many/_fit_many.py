@@ -1,7 +1,7 @@
 """``fit_many``: split the input, fit what is not yet done, and report."""
 
 from collections.abc import Callable, Hashable
-from contextlib import closing
+from contextlib import closing, suppress
 from dataclasses import asdict
 from os import PathLike
 from pathlib import Path
@@ -14,8 +14,9 @@ from ....series._errors import ConvergenceWarning, DataWarning, InputError, firs
 from ....series._panels import Member, Panel, split
 from ..._parallel._progress import progress_bar
 from ..._parallel._tasks import Resources, run_tasks
+from ..._results._files import locked
 from .._arguments import check_model, check_settings
-from ._fits import Fits, Folder, fingerprint
+from ._fits import INDEX, Fits, Folder, fingerprint
 from ._task import KEPT, RESULTS, Entry, Keeping, Saved, Task
 
 _FEWEST_COMPONENTS = 2
@@ -95,9 +96,12 @@ def fit_many(
         )
     described = {"model": identity(model), **settings._asdict(), **asdict(settings.request)}
     del described["request"]
-    store = None if folder is None else Folder(Path(folder), described)
-
-    outcomes = _run(Task(model, settings, keeping), panel, store, resources, progress)
+    if folder is not None:
+        with suppress(OSError):  # `Folder` says why it cannot be made.
+            Path(folder).mkdir(parents=True, exist_ok=True)
+    with locked(None if folder is None else Path(folder, INDEX), "folder"):
+        store = None if folder is None else Folder(Path(folder), described)
+        outcomes = _run(Task(model, settings, keeping), panel, store, resources, progress)
     fits = Fits(outcomes, keeping, store, settings.is_light, resources.workers, model)
     _warn_of(fits)
     return fits

@@ -2,11 +2,9 @@
 
 import hashlib
 import pickle
-import tempfile
 import zlib
-from collections.abc import Hashable
+from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass
-from pathlib import Path
 from typing import Any, NamedTuple
 
 import cloudpickle
@@ -15,10 +13,13 @@ import pandas as pd
 from ....models.base import Model
 from ....series._errors import ConvergenceWarning, InputError, collected_warnings, first_few
 from ....series._panels import Member
-from ..._results._files import read_groups, write_groups
+from ..._parallel._batch import Outcome
+from ..._results._files import as_bytes, read_groups
 from ..._results._result import Groups
-from ..._runners._dispatch import run
+from ..._runners._chains import Steps, alone
+from ..._runners._dispatch import steps_of
 from ..._runners._fitting import Fitting, Settings
+from ..._runners._together import run_together
 from .._components import components
 from .._forecast import forecast
 from .._summary import summary
@@ -74,28 +75,42 @@ class Saved(NamedTuple):
     later_x: Any
 
 
+# With a new row and file for the folder, which the worker may not be able to see.
+Done = tuple[Entry, tuple[dict[str, Any], bytes] | None]
+
+
 @dataclass(frozen=True)
 class Task:
     model: Model
     settings: Settings
     keeping: Keeping
 
-    def __call__(self, item: Member | Saved) -> tuple[Entry, tuple[dict[str, Any], bytes] | None]:
-        """Also a new row and file for the folder, which the worker may not be able to see."""
+    def __call__(self, item: Member | Saved) -> Done:
+        return alone(self._steps(item))
+
+    @property
+    def together(self) -> Callable[[Sequence[Member | Saved], int], list[Outcome]] | None:
+        """For a batch of some width. A search has no such form, since it branches in Python."""
+        if self.settings.method != "gibbs":
+            return None
+        return lambda items, width: run_together(list(map(self._steps, items)), width)
+
+    def _steps(self, item: Member | Saved) -> Steps[Done]:
         if isinstance(item, Saved):
             return self.keeping.entry(
                 item.row,
-                _from_bytes(item.file).copied(self.model if self.model._holds_code else None),
+                read_groups(item.file).copied(self.model if self.model._holds_code else None),
                 item.later_x,
             ), None
         if isinstance(item.y, InputError):
             raise item.y
         seed = series_seed(self.settings.seed, item.name)
         with collected_warnings() as warnings:
-            groups = run(Fitting.of(self.model, item.y, item.x, self.settings._replace(seed=seed)))
+            fitting = Fitting.of(self.model, item.y, item.x, self.settings._replace(seed=seed))
+            groups = yield from steps_of(fitting)
         row = _row(groups, warnings)
         entry = self.keeping.entry(row, groups, item.later_x)
-        return entry, (row, _to_bytes(groups)) if self.keeping.is_saved else None
+        return entry, (row, bytes(as_bytes(groups))) if self.keeping.is_saved else None
 
 
 def series_seed(seed: int, name: Hashable) -> int:
@@ -116,15 +131,3 @@ def _row(groups: Groups, warnings: list[Warning]) -> dict[str, Any]:
         "seed": groups.metadata["run"]["seed"],
         "warnings": " ".join(map(str, warnings)),
     }
-
-
-def _to_bytes(groups: Groups) -> bytes:
-    with tempfile.TemporaryDirectory() as folder:
-        write_groups(groups, path := Path(folder, "fit.nc"))
-        return path.read_bytes()
-
-
-def _from_bytes(file: bytes) -> Groups:
-    with tempfile.TemporaryDirectory() as folder:
-        (path := Path(folder, "fit.nc")).write_bytes(file)
-        return read_groups(path)

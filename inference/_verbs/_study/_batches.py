@@ -14,6 +14,7 @@ from jax.sharding import Mesh, PartitionSpec
 
 from ....models.base import Sweep
 from ....samplers._compiler import available_cores, compiled, wait_for
+from ..._parallel._batch import is_out_of_memory
 from ..._parallel._tasks import Resources
 from ..._results._diagnostics import MOST_R_HAT
 from ..._runners._chains import Span, run_sweeps
@@ -65,8 +66,22 @@ def run_batch(
     """Each replicate's report, from the first run in which it converged, or else from the last.
 
     Each further run is twice as long, and takes all before it as warm-up. Spare lanes repeat a
-    replicate, so that one program of this ``size`` serves every batch.
+    replicate, so that one program of this ``size`` serves every batch. One that is too large for the
+    device is run in halves.
     """
+    try:
+        return _run_batch(trial, lengths, seed, numbers, samples, size)
+    except jax.errors.JaxRuntimeError as error:
+        if not is_out_of_memory(error) or size <= jax.local_device_count():
+            raise
+    halves = [slice(first, first + size // 2) for first in range(0, len(numbers), size // 2)]
+    each = (run_batch(trial, lengths, seed, numbers[k], samples[k], size // 2) for k in halves)
+    return [report for reports in each for report in reports]
+
+
+def _run_batch(
+    trial: Trial, lengths: Lengths, seed: int, numbers: Sequence[int], samples: Any, size: int
+) -> list[Any]:
     lanes = np.resize(np.arange(len(numbers)), size + -size % jax.local_device_count())
     stacked = jax.tree.map(lambda *each: np.stack(each)[lanes], *samples)
     batch, word = (np.array(numbers, np.uint32)[lanes], stacked), np.uint32(seed)

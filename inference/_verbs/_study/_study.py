@@ -14,6 +14,7 @@ from ....series._errors import ConvergenceWarning, InputError, first_few, warn
 from ..._parallel._progress import progress_bar
 from ..._parallel._tasks import Resources, check_executor, run_tasks
 from ..._results._diagnostics import MOST_R_HAT
+from ..._results._files import locked
 from ..._results._result import ESTIMATING
 from ..._runners._fitting import Request
 from .._arguments import check_method, check_models, check_request
@@ -107,9 +108,9 @@ def study(
     floats = _FLOATS_PER_ROW * fits * len(arms[0].first.truth)
     check_memory(floats, f"replicates is {count:,}", "Run several studies, with other seeds.")
     sizes = {arm: arm.batch_size(plan, count, batch_size) for arm in arms}
-    done = Checkpoint(None if checkpoint is None else Path(checkpoint), plan, arms)
-
-    with progress_bar(progress, "fit") as bar:
+    path = None if checkpoint is None else Path(checkpoint)
+    with locked(path, "checkpoint"), progress_bar(progress, "fit") as bar:
+        done = Checkpoint(path, plan, arms)
         bar.reset(total=sum(number not in arm.outcomes for arm in arms for number in range(count)))
         # Ordinary fits go first, since only they can show that they do not suit the design.
         for is_traced in (False, True):
