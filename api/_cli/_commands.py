@@ -23,7 +23,7 @@ def run(flags: argparse.Namespace, command: str, warnings: Sequence[str]) -> int
     """The exit status."""
     if flags.command == "device":
         return check_device(flags.size)
-    out = Output(flags.out, flags.table, 0.95, command, warnings, prints_summary=True)
+    out = Output(flags.out, flags.table, 0.95, command, warnings, prints_summary=False)
     out.check()
     if flags.command != "demo":
         level, is_plain = check_probability("--level", flags.level), flags.command != "decompose"
@@ -49,9 +49,7 @@ def _fit_file(flags: argparse.Namespace, out: Output) -> None:
         return write_many(out, model, *arguments, workers=flags.workers, **settings)
     y, x = joined(data.y), next(iter(data.x.values()), None)
     if any(not each.equals(x) for each in data.x.values()):
-        raise sx.InputError(
-            "--model mbsts shares its regressors among the series, but these differ."
-        )
+        raise sx.InputError("--model mbsts shares its regressors among series, but these differ.")
     if flags.command != "decompose" or x is not None:
         y = without_padding(y)
     actual = pd.DataFrame(joined(data.whole))
@@ -68,7 +66,7 @@ def _horizon(flags: argparse.Namespace, data: Chosen) -> int:
     known = max(rows_ahead(data.y[name], x) for name, x in data.x.items())
     if known < (flags.horizon or 1):
         raise sx.InputError(
-            f"A forecast needs the regressors' future values, but the file has {known} rows of them "
-            "after the last value. Add rows with those, and leave the series itself blank there."
+            f"A forecast needs the regressors' future values, but the file has {known} rows of "
+            "them after the last value. Add rows with those, and leave the series blank there."
         )
     return int(flags.horizon or known)

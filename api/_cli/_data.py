@@ -35,10 +35,10 @@ def chosen(flags: argparse.Namespace) -> Chosen:
     for name in (name for name in columns if not is_x[name]):
         series = origins[name].series
         label = series if series and has_one_quantity else name
-        y[label] = columns[name]
-        if isinstance(columns[name], InputError):
+        y[label] = values = columns[name]
+        if isinstance(values, InputError):
             continue
-        whole[label] = columns[name].rename(label)
+        whole[label] = values.rename(label)
         y[label] = _in_range(whole[label], flags)
         if regressors:
             sources = {k: columns.get(owned.get((series, k), k)) for k in regressors}

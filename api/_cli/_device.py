@@ -2,7 +2,7 @@
 
 import time
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -17,7 +17,7 @@ from ..series._checks import whole
 from ..series._errors import collected_warnings
 
 _LENGTH, _PERIOD = 60, 12
-_SHORT = {"chains": 2, "draws": 200, "warmup": 100}
+_SHORT: dict[str, Any] = {"chains": 2, "draws": 200, "warmup": 100}
 # Rounding may send a chain elsewhere, and then its results differ by their Monte Carlo error.
 _TOLERANCES = {"a study": 0.2, "a batch of sampled fits": 0.2, "a batch of searches": 0.05}
 _ONE_CPU = {"JAX_PLATFORMS": "cpu", "JAX_NUM_CPU_DEVICES": "1", "XLA_FLAGS": ""}
@@ -72,9 +72,8 @@ def run_jobs(size: int, is_batched: bool) -> dict[str, Job]:
     def study() -> tuple[np.ndarray, np.ndarray]:
         batch_size = size if is_batched else None
         scores = sx.study(_design, sampled, size, batch_size=batch_size, progress=False, **_SHORT)
-        return np.sqrt(scores.replicates["mse"].to_numpy()), scores.replicates[
-            "width"
-        ].to_numpy() / 4
+        errors, widths = scores.replicates[["mse", "width"]].to_numpy().T
+        return np.sqrt(errors), widths / 4
 
     def batch(model: object, **settings: int) -> tuple[np.ndarray, np.ndarray]:
         options = {"keep": "components", "vectorize": is_batched, "progress": False}

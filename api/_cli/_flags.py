@@ -12,7 +12,7 @@ MODELS = "auto", "bastion", "bats", "decomp", "mbsts", "stahl", "tbats"
 _COMMANDS = {
     "adjust": "seasonally adjust the series in a file",
     "forecast": "forecast the series in a file",
-    "decompose": "split the series in a file into trend, seasons and the rest, by a model you choose",
+    "decompose": "split the series in a file into trend, seasons and the rest, by any model",
 }
 _MANY: dict[str, Any] = {"action": "append", "metavar": "NAME"}
 _DATA: dict[str, dict[str, Any]] = {

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
@@ -24,6 +25,7 @@ from .._report._words import headline, verdict
 from ..inference._figures._panels import panel, time_axis
 from ..inference._parallel._progress import progress_bar
 from ..inference._results._result import Result
+from ..inference._verbs._summary import has_converged
 from ..models._components._names import WARNINGS
 from ..series._errors import collected_warnings
 from ..series._write import replacing
@@ -78,9 +80,11 @@ def write_one(
         _overview(idata, facts[:_MOST_COLUMNS_DRAWN]).savefig(scratch, dpi=150)
     if out.prints_summary:
         print(sx.summary(idata), end="\n\n")
+    else:
+        print("Converged: " + ("yes" if has_converged(idata) else "NO. Do not trust the bands."))
     for each in facts:
-        sentences = headline(each, each.result.combination is not None)
-        sentences += [] if each.quality is None else [verdict(each.quality)[1]]
+        sentences = headline(each, is_forecast := each.result.combination is not None)
+        sentences += [] if each.quality is None or is_forecast else [verdict(each.quality)[1]]
         print(f"{each.name}: " * (len(facts) > 1) + "\n".join(sentences))
     others = f"table.{out.table}, components.csv, {'forecast.csv, ' * bool(horizon)}"
     print(f"\nWrote {folder / 'report.html'}, with {others}decomposition.png and fit.nc beside it.")
@@ -94,12 +98,12 @@ def _overview(idata: Any, facts: Sequence[Facts]) -> Figure:
     rows = 1 + (facts[0].ahead is not None)
     heights = [2.7 * rows, 0.3 + 1.2 * sum(heights_of(columns).values())]
     figure = Figure((max(9, 6 * len(facts)), sum(heights)), layout="constrained")
-    top, bottom = figure.subfigures(2, height_ratios=heights)
+    top, bottom = np.ravel(figure.subfigures(2, height_ratios=heights, squeeze=False))
     for axes, each in zip(top.subplots(rows, len(facts), squeeze=False).T, facts, strict=True):
         assert each.table is not None
-        draw_adjusted(panel(axes[0], each.name, has_legend=True), each.table, each.events)
+        draw_adjusted(panel(axes[0], each.name), each.table, each.events)
         if each.ahead is not None:
-            draw_forecast(panel(axes[1], "Forecast", True), each.result, each.ahead, each.actual)
+            draw_forecast(panel(axes[1], "Forecast"), each.result, each.ahead, each.actual)
     mark_if_unconverged(top.axes[0], idata)
     draw_panels(bottom, columns, time_axis(facts[0].result.observed.index))
     return figure
@@ -130,7 +134,7 @@ def write_many(
     (folder / "reports").mkdir(exist_ok=True)
     with progress_bar(None, "page") as bar:
         bar.reset(total=len(fits))
-        for place, name in enumerate(fits, start=1):
+        for place, name in enumerate(map(str, fits), start=1):
             link = f"reports/{place}-{re.sub(r'[^A-Za-z0-9]+', '-', name)[-60:].strip('-')}.html"
             link = link if place <= _MOST_PAGES else ""
             arguments = saved[name], (x or {}).get(name), horizon, whole[name].to_frame()

@@ -63,7 +63,7 @@ def plot_adjusted(
     columns = grid.T if ax is None else [stacked(ax, len(shown))]
     for (top, *bottom), one, (table, events) in zip(columns, shown, parts, strict=True):
         name = "Seasonal adjustment" if one.observed.name is None else one.observed.name
-        draw_adjusted(panel(top, name, has_legend=True), table, events)
+        draw_adjusted(panel(top, name), table, events)
         for each in bottom:
             draw_growth(each, table)
     mark_if_unconverged(columns[0][0], idata)

@@ -21,6 +21,7 @@ from ..inference._figures._panels import (
     draw_values,
     label_times,
     legend_above,
+    legend_under_title,
     line_width,
     panel,
     time_axis,
@@ -271,7 +272,7 @@ def draw_season(ax: Axes, time: np.ndarray, table: pd.DataFrame, period: float) 
             labels = {int(i): calendar.day_abbr[days[i]] for i in np.argsort(days[:step])}
     for (phase, day), color in zip(labels.items(), _PHASE_COLORS, strict=False):
         draw_band(ax, time[phase::step], table.iloc[phase::step], name, color, 1.0, day)
-    legend_above(ax, ncols=step)
+    legend_under_title(ax)
 
 
 def _outliers(ax: Axes, time: np.ndarray, table: pd.DataFrame, base: float) -> None:

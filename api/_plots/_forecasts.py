@@ -65,7 +65,7 @@ def plot_forecast(
     axes = stacked(ax, len(shown))
     for each, (name, one) in zip(axes, shown, strict=True):
         ahead = table[name] if result.observed.ndim > 1 else table
-        panel(each, "Forecast" if one.observed.name is None else name, has_legend=True)
+        panel(each, "Forecast" if one.observed.name is None else name)
         draw_forecast(each, one, ahead, None if later is None else later[name], history)
     mark_if_unconverged(axes[0], idata)
     return whole_figure(axes[0])
@@ -126,8 +126,8 @@ def _later_values(actual: Any, times: pd.Index, labels: list[Any]) -> pd.DataFra
     table = table[table.index.isin(times)]
     if table.empty or table.index.has_duplicates or not set(labels) & set(table):
         raise InputError(
-            f"actual has no one value for any of the forecast's times, {first_few(times)}. Index it "
-            "as y is, or pass an array of the next values."
+            f"actual has no one value for any of the forecast's times, {first_few(times)}. Index "
+            "it as y is, or pass an array of the next values."
         )
     return table.apply(lambda values: as_floats(values, "actual")).reindex(times, columns=labels)
 
@@ -152,7 +152,7 @@ def plot_backtest(
     for one, (name, rows) in zip(axes, shown, strict=True):
         values = y[name] if isinstance(y, pd.DataFrame) and name in y else y
         title = name if getattr(values, "name", None) is None else values.name
-        _draw_backtest(panel(one, title, has_legend=True), rows, values)
+        _draw_backtest(panel(one, title), rows, values)
     return whole_figure(axes[0])
 
 

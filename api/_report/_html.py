@@ -32,7 +32,7 @@ def tag(name: str, /, *children: object, **attributes: str) -> Markup:
 def table(
     heads: Sequence[str], rows: Iterable[Sequence[object]], texts: Sequence[int] = ()
 ) -> Markup:
-    """The first cell heads its row. Those at the places ``texts`` are words, and the rest numbers."""
+    """The first cell heads its row. Those at ``texts`` are words, and the rest numbers."""
 
     def cells(row: Sequence[object], name: str) -> Markup:
         rest = (tag(name, cell, kind="text" * (k in texts)) for k, cell in enumerate(row[1:], 1))

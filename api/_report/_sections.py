@@ -33,7 +33,7 @@ def _adjusted(facts: Facts) -> Sequence[str]:
     top, bottom = figure.subplots(2, sharex=True, height_ratios=[2.4, 1])
     draw_adjusted(panel(top, ""), rows, facts.events)
     draw_growth(bottom, rows)
-    words = "The adjusted series is the observed one without its seasons, calendar effects and holidays."
+    words = "Adjusting takes out the seasons, and any effects of the calendar and of holidays."
     words += f" These are the last {len(rows)} rows." * (len(rows) < len(facts.table))
     drawn = picture(figure, "The observed and the adjusted series, the trend, and their changes")
     return "The adjusted series", drawn, tag("p", words, kind="aside")
@@ -107,7 +107,7 @@ def _quality(facts: Facts) -> Sequence[str]:
     ]
     parts = [tag("p", sentence, kind=grade), table(["Test", "Verdict", "Finding"], rows, [2])]
     if "revisions" not in tests.index:
-        words = "Stability and revisions need many refits, and were not tested. seasonax.quality does that."
+        words = "Stability and revisions were not tested here. seasonax.quality tests them."
         parts.append(tag("p", words, kind="aside"))
     return "The quality of the adjustment", *parts
 

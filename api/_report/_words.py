@@ -89,8 +89,8 @@ def _forecast(facts: Facts) -> str:
     number, when = number_format(observed), time_format(observed.index)
     (first, lower, upper), (last, low, high) = (map(number, band.iloc[row]) for row in (0, -1))
     words = (
-        f"The forecast for {when(band.index[0])} is {first}, with a {100 * facts.level:g}% chance of "
-        f"lying between {lower} and {upper}."
+        f"The forecast for {when(band.index[0])} is {first}, with a {100 * facts.level:g}% chance "
+        f"of lying between {lower} and {upper}."
     )
     return words + f" For {when(band.index[-1])} it is {last} ({low} to {high})." * (len(band) > 1)
 

@@ -50,7 +50,7 @@ def _draw(
     titles = {"predicted": name, "effect": "Effect at each time", "cumulative": "Cumulative effect"}
     for ax, (column, title) in zip(axes, titles.items(), strict=True):
         label = f"predicted without the event, {100 * level:g}% band" * (column == "predicted")
-        draw_band(panel(ax, title, column == "predicted"), later, table, column, BLUE, 1.2, label)
+        draw_band(panel(ax, title), later, table, column, BLUE, 1.2, label)
         if len(table) == 1:
             ax.vlines(later, table[f"{column}_lower"], table[f"{column}_upper"], color=BLUE)
             ax.plot(later, table[column], "o", color=BLUE, markersize=3)

@@ -18,7 +18,7 @@ from ._text import label
 BLUE, GREEN, RED, PURPLE, GREY = "#0072B2", "#009E73", "#D55E00", "#A8508A", "#8C8C8C"
 INK = "#333333"
 
-_LETTERS_PER_INCH = 12  # of a title
+_TITLE_SIZE, _LETTERS_PER_INCH = 10, 12
 
 
 class _Grouped(ScalarFormatter):
@@ -54,10 +54,11 @@ def legend_above(ax: Axes, **options: Any) -> None:
 
 
 def legend_under_title(ax: Axes) -> None:
-    """For a ``panel`` that has left room for it. A long title then cannot run into it."""
-    tight = {"borderaxespad": 0, "borderpad": 0.1, "handlelength": 1.2, "columnspacing": 1}
+    """In a row of its own, so that a long title cannot run into it."""
+    ax.set_title(ax.get_title("left"), loc="left", fontsize=_TITLE_SIZE, pad=16)
+    tight: Any = {"borderaxespad": 0, "borderpad": 0.1, "handlelength": 1.2, "columnspacing": 1}
     above: Any = {"loc": "lower left", "bbox_to_anchor": (0, 1), "fontsize": 8, "frameon": False}
-    ax.legend(**above, **tight, ncols=6, handletextpad=0.4)
+    ax.legend(**above, **tight, ncols=7, handletextpad=0.4)
 
 
 def name_rows(ax: Axes, names: Iterable[object], is_inside: bool = False) -> None:
@@ -82,12 +83,14 @@ def time_axis(index: pd.Index) -> np.ndarray:
     return positions
 
 
-def panel(ax: Axes, title: object, has_legend: bool = False) -> Axes:
+def panel(ax: Axes, title: object) -> Axes:
     inches = ax.bbox.width / ax.figure.dpi
     text, style = label(title, max(int(_LETTERS_PER_INCH * inches * 1.1), 24), lines=2)
-    ax.set_title(text, loc="left", fontsize=10, pad=16 if has_legend else 3, **style)
+    ax.set_title(text, loc="left", fontsize=_TITLE_SIZE, pad=3, **style)
     ax.spines[["top", "right"]].set_visible(False)
     ax.tick_params(labelsize=8)
+    for axis in (ax.xaxis, ax.yaxis):
+        axis.get_offset_text().set_fontsize(8)
     ax.yaxis.set_major_formatter(_Grouped(useOffset=False))
     ax.ticklabel_format(axis="y", scilimits=(-5, 10))
     ax.grid(color="#EBEBEB", linewidth=0.6)

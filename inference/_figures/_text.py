@@ -33,8 +33,8 @@ def label(name: object, width: int = 80, lines: int = 1) -> Label:
                 break
     if lacking:
         warn(
-            "No font that Matplotlib knows has every character of a name, so the figure shows boxes. "
-            "Install one, such as Noto Sans CJK, and delete Matplotlib's font cache.",
+            "No font that Matplotlib knows has every character of a name, so the figure shows "
+            "boxes. Install one, such as Noto Sans CJK, and delete Matplotlib's font cache.",
             DataWarning,
         )
     text = "".join(_ABSENT if letter in lacking else letter for letter in text)

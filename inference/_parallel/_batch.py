@@ -43,10 +43,11 @@ class Direct:
 
 
 class Lockstep(Direct):
-    """For searches. Each task has a thread. Once all are waiting for a program, like calls run as one vmap.
+    """Batches searches, which branch in Python and so cannot be one program.
 
-    So a search that branches in Python is batched as it stands. Spare lanes repeat a call, which
-    keeps one width, and so one compilation, and makes a lane's result independent of the others.
+    Each has a thread. Once all are waiting for a program, like calls run as one vmap. Spare lanes
+    repeat a call, which keeps one width, and so one compilation, and makes a lane's result
+    independent of the others.
     """
 
     def __init__(self, stop: threading.Event, width: int, tasks: int):

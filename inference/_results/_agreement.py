@@ -47,7 +47,7 @@ def as_disagreement(result: Result) -> Iterator[None]:
         if result.model._holds_code:
             raise
         raise InputError(
-            f"idata lacks {error}, which {result.model!r} needs. Pass the result as fit returned it."
+            f"idata lacks {error}, which {result.model!r} needs. Pass it as fit returned it."
         ) from error
 
 

@@ -48,7 +48,8 @@ class Events(NamedTuple):
 
 def events_of(result: Result, level: float) -> Events:
     """Of one series."""
-    trend, tables = result.posterior["trend"].mean(("chain", "draw")).to_numpy(), []
+    trend = result.posterior["trend"].mean(("chain", "draw")).to_numpy()
+    tables: list[pd.DataFrame | None] = []
     for find in (breaks_of, outliers_of):
         try:
             table = find(result, 0.5, level)

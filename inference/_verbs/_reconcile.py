@@ -143,8 +143,8 @@ def _opened(fits: Any, sums: pd.DataFrame) -> dict[Hashable, Result]:
     unused = [repr(name) for name in fits if name not in results]
     if unused and (unfitted := [repr(name) for name in sums.index if name not in results]):
         warn(
-            f"hierarchy's {first_few(unfitted)} has no fit, so it is only its parts' sum, while the "
-            f"fit of {first_few(unused)} is not used. Check the names.",
+            f"hierarchy's {first_few(unfitted)} has no fit, so it is only its parts' sum, while "
+            f"the fit of {first_few(unused)} is not used. Check the names.",
             DataWarning,
         )
     ends = {name: result.observed.index[-2:] for name, result in results.items()}

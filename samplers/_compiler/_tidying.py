@@ -36,7 +36,7 @@ def tidy(root: Path, current: str, has_jax_entries: bool) -> None:
 
 
 def _remove_cut(entries: list[Path], stamp: Path) -> None:
-    """JAX writes an entry in place and never replaces it, so a full disk would spoil it for good."""
+    """JAX writes an entry in place and never replaces it, so a full disk spoils it for good."""
     since = stamp.stat().st_mtime - 2 if stamp.exists() else 0
     stamp.touch()
     for path in entries:

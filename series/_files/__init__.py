@@ -45,7 +45,8 @@ def read(
 
     The separator, the header, titles, comments, footers, and the spelling of dates and numbers
     are recognised. Times that run down a column keep the file's order. A long table, or one with
-    times across the top, gives a column for each series, in the order of time. Where a file has two readings, a message names the option that settles it.
+    times across the top, gives a column for each series, in the order of time. Where a file has
+    two readings, a message names the option that settles it.
 
     Args:
         path: the file, which may be compressed by gzip.
@@ -100,7 +101,7 @@ def read_columns(
         notes += layout.notes
         index, columns = read_times(layout, options, notes), read_numbers(layout, options, notes)
         numbers = [each for each in columns.values() if not isinstance(each, InputError)]
-        is_blank = np.isnan(np.reshape(numbers, (-1, len(index)))).all(axis=0)
+        is_blank = np.asarray(np.isnan(np.reshape(numbers, (-1, len(index)))).all(axis=0))
         zone = options.timezone or layout.zone or zone_in_header(index)
         index, is_kept = in_zone(index, zone, is_blank, notes)
     except InputError as error:

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Callable
-from itertools import accumulate, pairwise
+from itertools import pairwise
 from typing import Any
 
 import pandas as pd
@@ -77,7 +77,8 @@ def _times_in(row: Row, above: Row, options: Options) -> dict[int, str]:
     parts = _parts_of_year(row, is_under_year=any(PARTS.get(plain(k)) == "year" for k in row))
     # A year may stand above the first of its months.
     tops = [re.sub(r"\D", "", cell) for cell in _rows.padded(above, len(row))]
-    tops = list(accumulate(tops, lambda last, cell: cell or last))
+    for place in range(1, len(tops)):
+        tops[place] = tops[place] or tops[place - 1]
     if parts and all(_YEAR.fullmatch(tops[place]) for place in parts):
         return {place: tops[place] + part for place, part in parts.items()}
     return parts if len(set(parts.values())) == len(parts) else {}

@@ -62,8 +62,8 @@ def id_columns(
                 break
             if guessed := [k for k in ids if k in whole and not _ID.search(plain(k))]:
                 notes.append(
-                    f"its times repeat, so it was read as a series for each {guessed[0]!r}. If that "
-                    "is wrong, name the columns with id= (--id) or time= (--time)."
+                    f"its times repeat, so it was read as a series for each {guessed[0]!r}. If "
+                    "that is wrong, name the columns with id= (--id) or time= (--time)."
                 )
             return [name for name in columns if name in ids]
     return []

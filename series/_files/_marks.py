@@ -43,8 +43,8 @@ def without_marks(rows: dict[int, Row], options: Options, notes: list[str]) -> d
     if found := +found:
         shown = ", ".join(mark for mark, _ in found.most_common(5))
         notes.append(
-            f"marks were taken off {found.total()} of its cells: {shown}. A mark with no number was "
-            "read as missing."
+            f"marks were taken off {found.total()} of its cells: {shown}. A mark with no number "
+            "was read as missing."
         )
     return kept
 

@@ -103,8 +103,8 @@ def find_key(rows: list[Row], options: Options) -> Key:
     if (found := holding(is_month)) and (has_year or places[0] not in holding(is_number)):
         return Key(found[0], is_month)
     first, numbered = next(iter(holding(bool)), places[0]), holding(is_number)
-    named = {k for row in rows[:SAMPLED_ROWS] for k, cell in enumerate(row) if is_time_name(cell)}
-    if first not in numbered and (found := [place for place in numbered if place in named]):
+    timed = {k for row in rows[:SAMPLED_ROWS] for k, cell in enumerate(row) if is_time_name(cell)}
+    if first not in numbered and (found := [place for place in numbered if place in timed]):
         return Key(found[0], is_number)
     if first not in numbered and (len(numbered) < 2 or first in holding(re.compile(r".*\d").match)):
         raise NoSeriesError(

@@ -45,8 +45,8 @@ def workbook(content: bytes, wanted: str | None) -> dict[str, dict[int, list[Any
                 _check_block(name, survey)
         book = CalamineWorkbook.from_filelike(io.BytesIO(content))
         if wanted not in (None, *book.sheet_names):
-            names = first_few([repr(name) for name in book.sheet_names], 12)
-            raise InputError(f"it has no sheet {wanted!r}. Choose from {names}.")
+            choices = first_few([repr(name) for name in book.sheet_names], 12)
+            raise InputError(f"it has no sheet {wanted!r}. Choose from {choices}.")
         names = book.sheet_names if wanted is None else [wanted]
         return {k: _rows(book.get_sheet_by_name(k), surveys.get(k)) for k in names}
     except (InputError, KeyboardInterrupt, SystemExit):
@@ -123,7 +123,7 @@ def _surveys(content: bytes) -> Iterator[tuple[str, _Survey]]:
 
 
 def _excel_cells(part: bytes, is_stale: bool) -> Iterator[tuple[int, int, int, bool]]:
-    """As for ``_survey``. Some writers store zero for every formula, and ask for a recalculation."""
+    """As for ``_survey``. Some writers store zero for every formula, to be recalculated."""
     formulas = (match[3] for match in _CELL.finditer(part) if _FORMULA.match(match[3]))
     is_stale = is_stale and all(_VALUE.findall(inner) in ([], [b"0"]) for inner in formulas)
     for match in _CELL.finditer(part):

@@ -58,7 +58,7 @@ def test_its_figures_are_the_fits(path, adjusted):
     way = "up" if last["growth"] > 0 else "down"
     assert f"it is {last['adjusted']:.2f}, {way} {abs(last['growth']):.1f}% on the month" in text
     assert f"January 2020 is {sx.forecast(adjusted, 1)['median'].item():.2f}" in text
-    assert re.search(r"November 2015\s+break\s+1\d\.\d", text)
+    assert re.search(r"November 2015\s+break\s+\+2\d\.\d%", text)
     assert f"{len(sx.quality(adjusted))}" in re.search(r"The adjustment (passes|fails).*", text)[0]
     assert re.search(r"Warnings\s+.*sorted", text)
 

@@ -366,7 +366,8 @@ def test_absent_and_vast_files_are_refused(tmp_path):
         (
             "eurostat_une_rt_m.csv",
             {
-                "column": "Thousand persons | United States | Seasonally adjusted data, not calendar adjusted data"
+                "column": "Thousand persons | United States | "
+                "Seasonally adjusted data, not calendar adjusted data"
             },
             76,
             "2025-04-01",

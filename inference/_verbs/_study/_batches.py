@@ -66,8 +66,8 @@ def run_batch(
     """Each replicate's report, from the first run in which it converged, or else from the last.
 
     Each further run is twice as long, and takes all before it as warm-up. Spare lanes repeat a
-    replicate, so that one program of this ``size`` serves every batch. One that is too large for the
-    device is run in halves.
+    replicate, so that one program of this ``size`` serves every batch. One that is too large for
+    the device is run in halves.
     """
     try:
         return _run_batch(trial, lengths, seed, numbers, samples, size)
