@@ -4,8 +4,8 @@
 
 A false alarm is a 95% interval of the cumulative effect that excludes zero. Power is the share of
 intervals that lie above zero once the later values are lifted. The method ``checked`` also counts
-the warnings of the placebo check. ``pycausalimpact`` needs that package,
-with pandas below 2.1, and not Seasonax.
+the warnings of the placebo check. ``pycausalimpact`` needs that package, with pandas below 2.1 and
+statsmodels below 0.15, and not Seasonax.
 """
 
 import argparse
