@@ -2,6 +2,7 @@
 
 import io
 import os
+import re
 import shlex
 import sys
 import warnings
@@ -16,7 +17,9 @@ from ._flags import parser
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run a command. The status is 0 on success, 2 for bad input and 1 for other failures."""
     arguments = sys.argv[1:] if arguments is None else arguments
-    flags, said = parser().parse_args(arguments), list[str]()
+    # argparse would take a range that starts below zero for another flag.
+    joined = re.sub(r"(?<=\0--bounds)\0(?=-[\d.])", "=", "\0".join(arguments))
+    flags, said = parser().parse_args(joined.split("\0") if arguments else []), list[str]()
     if isinstance(sys.stdout, io.TextIOWrapper):  # A name may not suit the encoding.
         sys.stdout.reconfigure(errors="backslashreplace")
 

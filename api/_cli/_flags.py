@@ -54,6 +54,7 @@ _READING: dict[str, dict[str, Any]] = {
     "dayfirst": {"action": argparse.BooleanOptionalAction, "help": "01/02/2024 is in February"},
     "date_format": {"metavar": "FORMAT", "help": "for strptime, or 'excel' for serial numbers"},
     "timezone": {"metavar": "ZONE", "help": "such as Europe/London"},
+    "fiscal_year": {"choices": ("start", "end"), "help": "by which October to September is named"},
     "decimal": {"metavar": "MARK", "help": "a point or a comma"},
     "missing": {"action": "append", "metavar": "CODE", "help": "for a missing value; may repeat"},
     "dash": {"choices": ("missing", "zero"), "help": "what a lone dash means"},

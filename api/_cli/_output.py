@@ -27,7 +27,7 @@ from ..inference._parallel._progress import progress_bar
 from ..inference._results._result import Result
 from ..inference._verbs._summary import has_converged
 from ..models._components._names import WARNINGS
-from ..series._errors import collected_warnings
+from ..series._errors import collected_warnings, warn
 from ..series._write import replacing
 
 _MOST_PAGES = 300  # of single series; each takes a second or two
@@ -59,6 +59,14 @@ class Output:
             )
 
 
+def _warn_of_stale_files(out: Output, horizon: int, other: str) -> None:
+    """``other`` is the file that only the other kind of run writes."""
+    names = [other, *({"table.csv", "table.xlsx"} - {f"table.{out.table}"})]
+    for name in names + ["forecast.csv"] * (not horizon):
+        if (out.folder / name).exists():
+            warn(f"{out.folder / name} is from an earlier run, and not from this one.", UserWarning)
+
+
 def write_one(
     out: Output, model: Any, y: Any, x: Any, horizon: int, actual: Any, **settings: Any
 ) -> None:
@@ -78,6 +86,7 @@ def write_one(
         write_page(scratch, written(idata, facts, out.warnings, out.command, source=out.source))
     with replacing(folder / "decomposition.png") as scratch:
         _overview(idata, facts[:_MOST_COLUMNS_DRAWN]).savefig(scratch, dpi=150)
+    _warn_of_stale_files(out, horizon, "summary.csv")
     if out.prints_summary:
         print(sx.summary(idata), end="\n\n")
     else:
@@ -148,6 +157,7 @@ def write_many(
         shared.append(f"Only the first {_MOST_PAGES} have pages. For another, pass --column.")
     with replacing(folder / "report.html") as scratch:
         write_page(scratch, index_page(out.source, entries, dict(fits.failed), shared, out.command))
+    _warn_of_stale_files(out, horizon, "decomposition.png")
     others = f"table.{out.table}, summary.csv, components.csv, {'forecast.csv, ' * bool(horizon)}"
     print(f"{fits}\n\nWrote {folder / 'report.html'}, with {others}reports and fits beside it.")
 

@@ -117,6 +117,8 @@ def _draw_fan(
 
 def _later_values(actual: Any, times: pd.Index, labels: list[Any]) -> pd.DataFrame:
     given = as_pandas(actual, "actual", len(labels))
+    if np.ndim(given) == 0:
+        raise InputError(f"actual is {actual!r}. Pass a Series, a frame or an array of values.")
     table = pd.DataFrame(given)
     if not isinstance(given, pd.Series | pd.DataFrame):
         table = table.iloc[: len(times)].set_axis(times[: len(table)])
@@ -144,6 +146,8 @@ def plot_backtest(
     """
     if not (isinstance(table, pd.DataFrame) and table.index.names == ["origin", "time"]):
         raise InputError(f"table is a {type(table).__name__}. Pass the result of backtest.")
+    if table.empty:
+        raise InputError("table has no rows. Pass the result of backtest.")
     each = {"Backtest": table}
     if table.columns.nlevels > 1:
         each = {name: table[name] for name in table.columns.unique(0)}

@@ -18,7 +18,7 @@ from ..series._write import replacing
 from ._facts import Facts, ahead_of, facts_of
 from ._html import Markup, page, tag
 from ._sections import sections
-from ._words import headline, time_format, verdict
+from ._words import headline, settings, time_format, verdict
 
 _UNCONVERGED = "The fit has not converged, so do not trust these figures."
 
@@ -62,7 +62,9 @@ def report(
                 ahead_of(idata, horizon, x, level, model) if whole("horizon", horizon, 0) else None
             )
             facts = facts_of(idata, ahead, level)
-        write_page(scratch, written(idata, facts, warnings, title=title))
+        call = f'report(idata, "report.html", horizon={horizon}{", x=x" * (x is not None)}'
+        call += f", level={level}" + f", title={title!r}" * bool(title)
+        write_page(scratch, written(idata, facts, warnings, f"{_fit_code(result)}\n{call})", title))
     return Path(path)
 
 
@@ -74,7 +76,7 @@ def written(
     idata: InferenceData,
     facts: Sequence[Facts],
     warnings: Sequence[str],
-    command: str | None = None,
+    command: str,
     title: str | None = None,
     source: str = "",
 ) -> str:
@@ -118,20 +120,22 @@ def _article(facts: Facts, title: str, source: str, alert: str) -> Markup:
     if facts.quality is not None and not leads:
         grade, sentence = verdict(facts.quality)
         parts.append(tag("p", sentence, kind=grade))
+    parts += [tag("p", words, kind="aside")] if (words := settings(facts)) else []
     return tag("article", *parts, *sections(facts, leads))
 
 
-def _how_to_repeat(result: Result, command: str | None) -> Markup:
+def _fit_code(result: Result) -> str:
     run, sizes = result.metadata["run"], result.posterior.sizes
     options = {"method": run["method"]}
     if result.is_sampled:
         options |= {"chains": sizes["chain"], "seed": run["seed"]}
     arguments = ", ".join(f"{name}={value!r}" for name, value in options.items())
     data = "y, x" if result.given_regressors is not None else "y"
-    code = command or (
-        f"from seasonax import *\n\nidata = fit({result.specification!r}, {data}, {arguments})\n"
-        'report(idata, "report.html")'
-    )
+    return f"from seasonax import *\n\nidata = fit({result.specification!r}, {data}, {arguments})"
+
+
+def _how_to_repeat(result: Result, command: str) -> Markup:
+    run, sizes = result.metadata["run"], result.posterior.sizes
     values = np.ascontiguousarray(np.nan_to_num(result.observed.to_numpy(), nan=np.inf), "<f8")
     digest = hashlib.sha256(values.tobytes()).hexdigest()[:12]
     words = f"Made by Seasonax {result.metadata.get('version', '')} with {result.specification!r}."
@@ -141,5 +145,5 @@ def _how_to_repeat(result: Result, command: str | None) -> Markup:
             f"and thinned by {run['thin']}."
         )
     words += f" The values have the checksum {digest}."
-    parts = tag("pre", code), tag("p", words, kind="aside")
+    parts = tag("pre", command), tag("p", words, kind="aside")
     return tag("section", tag("h2", "How to repeat this"), *parts)

@@ -8,8 +8,10 @@ import numpy as np
 import pandas as pd
 
 from ..inference._verbs._quality import DOUBTFUL, FAIL, PASS
+from ..series._errors import first_few
 from ..series._grid import as_dates, is_dated
 from ..series._row_names import row_of
+from ..series._spans import within
 from ._facts import Facts
 
 _DIGITS = 4
@@ -75,6 +77,9 @@ def _latest(facts: Facts) -> str:
         words += (
             f" Seasonally adjusted, it is {number(last['adjusted'])}{', ' * bool(moved)}{moved}."
         )
+    elif not np.allclose(facts.table["adjusted"], observed.fillna(facts.table["adjusted"])):
+        words += f" Adjusted for the calendar, it is {number(last['adjusted'])}"
+        words += f"{', ' * bool(moved)}{moved}. No season was removed."
     elif moved:
         words += f" That is {moved}. No season was removed."
     if moved and last.get("growth_lower", 1) < 0 < last.get("growth_upper", -1):
@@ -93,6 +98,26 @@ def _forecast(facts: Facts) -> str:
         f"of lying between {lower} and {upper}."
     )
     return words + f" For {when(band.index[-1])} it is {last} ({low} to {high})." * (len(band) > 1)
+
+
+def settings(facts: Facts) -> str:
+    """What the user's options did, which the pictures do not show."""
+    model, regressors, words = facts.result.specification, facts.result.given_regressors, []
+    index = facts.result.observed.index
+    if model.exclude and len(excluded := index[within(index, model.exclude, "exclude")]):
+        first, last = map(time_format(index), excluded[[0, -1]])
+        count = f"{len(excluded):,} value{'s' * (len(excluded) > 1)}"
+        words.append(f"As asked, the model did not learn from {count} between {first} and {last}.")
+    elif model.exclude:
+        words.append("The times that were to be excluded lie outside the data.")
+    if regressors is not None:
+        names = first_few(list(regressors), 5)
+        words.append(f"The model allows for {names}, whose effect stays in the adjusted series.")
+    if isinstance(model.bounds, tuple) and facts.ahead is not None:
+        sides = zip(("at least", "at most"), model.bounds, strict=True)
+        limits = [f"{side} {end:g}" for side, end in sides if end is not None and np.isfinite(end)]
+        words += [f"As asked, forecasts are {' and '.join(limits)}."] * bool(limits)
+    return " ".join(words)
 
 
 def verdict(tests: pd.DataFrame) -> tuple[str, str]:

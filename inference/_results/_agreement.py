@@ -27,7 +27,10 @@ def digest_of(metadata: Mapping[str, Any]) -> str:
 def check_agreement(result: Result, source: str) -> None:
     """A file with no digest can be checked only by what its arrays show."""
     saved = result.metadata.get(DIGEST)
-    if saved not in (None, digest_of(result.metadata)):
+    run = result.metadata.get("run")
+    if not isinstance(run, Mapping) or "method" not in run:
+        fault = "it does not say how it was fitted"
+    elif saved not in (None, digest_of(result.metadata)):
         fault = "its model's options have been changed since the fit"
     elif saved is None and _has_other_periods(result):
         fault = f"its seasons have the periods {result.periods.tolist()}, and its model others"

@@ -111,7 +111,9 @@ def _notes(corrections: Corrections, series: CheckedSeries) -> list[str]:
     found = [f"{count} {kind}{'s' * (count > 1)}" for kind, count in counts.items() if count]
     if not found:
         return ["outliers='auto' found no events."]
-    notes = [f"outliers='auto' found {', '.join(found)}, which outliers and breaks list."]
+    notes = [
+        f"outliers='auto' found {', '.join(found)}. The tables of outliers and of breaks list them."
+    ]
     last = np.flatnonzero(series.is_observed)[-1]
     if recent := sorted({event.row for event in corrections.events if event.row > last - _RECENT}):
         warn(

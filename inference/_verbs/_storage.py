@@ -16,6 +16,8 @@ def save(idata: InferenceData, path: str | PathLike[str]) -> None:
     """Write a result to a netCDF file. If writing fails, it raises OSError, and an earlier file
     there stays whole.
     """
+    if not isinstance(path, str | PathLike):
+        raise InputError(f"path is a {type(path).__name__}. Pass the name of a file.")
     Result.open(idata)
     with replacing(Path(path)) as scratch:
         scratch.write_bytes(as_bytes(idata))

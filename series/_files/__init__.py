@@ -34,6 +34,7 @@ def read(
     dayfirst: bool | None = None,
     date_format: str | None = None,
     timezone: str | None = None,
+    fiscal_year: str | None = None,
     decimal: str | None = None,
     missing: Any = None,
     dash: str | None = None,
@@ -57,6 +58,8 @@ def read(
         dayfirst: whether 01/02/2024 is in February.
         date_format: for ``strptime``, such as ``"%d%m%Y"``; or ``"excel"`` for serial numbers.
         timezone: the zone of the file's clock times, or to convert to, such as ``"Europe/London"``.
+        fiscal_year: whether October to September is named by the year of its ``"start"`` or
+            its ``"end"``.
         decimal: ``"."`` or ``","``. The other then separates thousands.
         missing: further codes for a missing value, such as ``-999.99`` or ``["<1", "x"]``. Pass
             ``()`` to take a value that looks like a code as a number.
@@ -77,7 +80,7 @@ def read(
     """
     if not isinstance(path, str | PathLike):
         raise InputError(f"path is a {type(path).__name__}. Pass the name of a file.")
-    times, numbers = (time, dayfirst, date_format, timezone), (decimal, missing, dash)
+    times, numbers = (time, dayfirst, date_format, timezone, fiscal_year), (decimal, missing, dash)
     options = Options.checked(column, id, *times, *numbers, separator, encoding, sheet)
     return joined(read_columns(Path(path), options)[0])
 

@@ -10,6 +10,7 @@ import pandas as pd
 from .._errors import InputError, first_few
 from . import _rows
 from ._cells import MONTHS, PARTS, frequency_of, is_missing, is_number, plain
+from ._fiscal import calendar_years, is_year
 from ._long import SEPARATOR, Records, fewest_columns
 from ._marks import coarser_than_finest
 from ._options import Options
@@ -23,7 +24,9 @@ _FOOTNOTE = re.compile(r"( \d\d?)+$|(?<=\))\d\d?$")
 _TITLES = "series title:", "series id:"
 
 
-def across(rows: dict[int, Row], options: Options, notes: list[str]) -> Records | None:
+def across(
+    rows: dict[int, Row], is_spaced: bool, options: Options, notes: list[str]
+) -> Records | None:
     """None if the times run down a column. ``rows`` are those that hold anything."""
     lines = list(rows)
     for at, line in enumerate(lines[:SAMPLED_ROWS] if not options.time else ()):
@@ -44,9 +47,11 @@ def across(rows: dict[int, Row], options: Options, notes: list[str]) -> Records 
             continue
         labels = pd.DataFrame([_rows.padded(row, first) for row in data.values()], list(data))
         if (found := _completed(times, labels, options)) is not None:
-            _check_alone(data, header, times, options)
+            _check_alone(rows, line, data, times, options)
+            if is_spaced:
+                _check_filled(data, found[1], times)
             _note_the_rest(header, body, data, times, notes)
-            return _records(rows, data, *found, notes)
+            return _records(rows, data, *found, options, notes)
         return None
     return None
 
@@ -66,7 +71,9 @@ def _times_in(row: Row, above: Row, options: Options) -> dict[int, str]:
         found = {place: cell for place, cell in enumerate(row) if cell and test(cell)}
         return found if len(set(found.values())) == len(found) else {}
 
-    years = holding(_YEAR.fullmatch)
+    years, fiscal = holding(_YEAR.fullmatch), holding(is_year)
+    if len(fiscal) > 1 and not years:
+        return fiscal
     if len(dates := holding(_is_whole(options))) > 1:
         return dict(sorted((dates | years).items()))
     steps = {int(b) - int(a) for a, b in pairwise(years.values())}
@@ -116,10 +123,10 @@ def _completed(
         }
         return [place for place, share in shares.items() if share > 0.5]
 
-    years = mostly(_YEAR.fullmatch)
+    years = mostly(is_year)
     if next(iter(times.values())).startswith("-"):
         return (times, labels[years[-1]], labels.drop(columns=years[-1])) if years else None
-    are_years = all(map(_YEAR.fullmatch, times.values()))
+    are_years = all(map(is_year, times.values()))
     dated = mostly(_is_whole(options)) + [k for k in years if labels[k].is_unique and are_years]
     if any(labels[place].nunique() > 1 for place in dated):
         return None
@@ -130,9 +137,25 @@ def _completed(
     return times, pd.Series("", labels.index), labels
 
 
+def _check_filled(data: dict[int, Row], down: pd.Series, times: dict[int, str]) -> None:
+    """Where spaces part the cells, only the latest year's row can be known to end early."""
+    for line, row in data.items():
+        if len(row) <= max(times) and not (is_year(down[line]) and down[line] == down.max()):
+            raise InputError(
+                f"line {line} has too few cells, and spaces do not show which are absent. Write NA "
+                "for those."
+            )
+
+
 def _check_alone(
-    data: dict[int, Row], header: Row, times: dict[int, str], options: Options
+    rows: dict[int, Row], top: int, data: dict[int, Row], times: dict[int, str], options: Options
 ) -> None:
+    """A header may come again, as on a new page, but not under a new title."""
+    header, titles = rows[top], [row for line, row in rows.items() if line < top]
+    for above, line in pairwise(rows):
+        is_again = top < above and line < max(data) and rows[line] == header
+        if is_again and above not in data and rows[above] not in titles:
+            raise InputError(f"line {line} starts a second table. Save each table apart.")
     for line, row in data.items():
         is_new = row[: min(times)] == header[: min(times)] or not any(row[: min(times)])
         if is_new and line - 1 not in data and _times_in(row, [], options):
@@ -154,7 +177,8 @@ def _note_the_rest(
         line
         for line, row in body.items()
         if line not in data and len(row) > max(times) and any(row[: min(times)])
-        if all(map(is_missing, cells := _under(row, times))) and (any(cells) or line < max(data))
+        if all(map(is_missing, cells := _under(row, times)))
+        if any(cells) or line < max(data) or (min(times) > 1 and all(row[: min(times)]))
     ]
     if blank:
         notes.append(f"lines with no values were left out: {first_few(blank, 5)}.")
@@ -166,13 +190,14 @@ def _records(
     times: dict[int, str],
     down: pd.Series,
     labels: pd.DataFrame,
+    options: Options,
     notes: list[str],
 ) -> Records:
     kinds = {place: frequency_of(time) for place, time in times.items()}
     coarser = coarser_than_finest(kinds, "columns", notes)
     times = {place: time for place, time in times.items() if place not in coarser}
     are_parts = next(iter(times.values())).startswith("-")
-    is_timed = down.map(_YEAR.fullmatch).astype(bool) if are_parts else down != "?"
+    is_timed = down.map(is_year).astype(bool) if are_parts else down != "?"
     if not is_timed.all():
         lines = first_few(list(down.index[~is_timed]))
         if are_parts and not is_timed.loc[is_timed.idxmax() : is_timed[::-1].idxmax()].all():
@@ -181,17 +206,19 @@ def _records(
     down = down[is_timed]
     names = _names(labels[is_timed], down, rows)
     cells = [
-        (
-            f"{line}, column {place + 1}",
-            names[line],
-            part + time if are_parts else time + part,
-            cell,
-        )
+        (f"{line}, column {place + 1}", place, names[line], part, time, cell)
         for line, part in down.items()
         for (place, time), cell in zip(times.items(), _under(data[line], times), strict=True)
     ]
-    table = pd.DataFrame(cells, columns=["line", "name", "time", "cell"], dtype=object)
+    roles = ["year", "part"] if are_parts else ["part", "year"]
+    table = pd.DataFrame(cells, columns=["line", "place", "name", *roles, "cell"], dtype=object)
     table = table.set_index("line")
+    if table["part"].any():
+        each = table if are_parts else table.sort_values("place", kind="stable")
+        last = 4 if "Q" in each["part"].iloc[0] else 12
+        parts = each["part"].str.lstrip("-Q")
+        table["year"] = calendar_years(each["year"], parts, last, options, notes)
+    table["time"] = table["year"] + table["part"]
     is_counted = table["time"].map(is_number).all()
     role = {"count" if is_counted else "date": table["time"]}
     return Records(role, table["name"], {"": table["cell"]})

@@ -58,8 +58,8 @@ class Layout:
             raise NoSeriesError(f"it has no data rows. {EXPECTED}")
         if max(map(_rows.width, rows.values())) == 1:
             return cls._of_one_column(sheet, options, notes)
-        rows = finest(rows, notes)
-        if (records := across(rows, options, notes)) is not None:
+        rows = finest(rows, options, notes)
+        if (records := across(rows, sheet.separator == " ", options, notes)) is not None:
             return cls._of_records(records, "date", sheet, options, notes)
         key = _rows.find_key(list(rows.values()), options)
         lines = _rows.data_lines(rows, key, is_text, notes)
@@ -88,12 +88,14 @@ class Layout:
         times = {role: table[place] for role, place in roles.items()}
         time_name = time_name if len(roles) == 1 and given[key.place] != "Title" else "date"
         named = {names[k]: table[k] for k in columns if not _is_flags(names[k], table[k], options)}
+        outer = {names[k]: _repeated_down(table[k]) for k in columns if k < key.place}
+        labels = named | {name: cells for name, cells in outer.items() if name in named}
         if len(set(names.values())) == len(names) and (
-            ids := id_columns(named, times, options, notes)
+            ids := id_columns(labels, times, options, notes)
         ):
             if flags := [names[k] for k in columns if names[k] not in named and table[k].any()]:
                 notes.append(f"columns of flags were left out: {first_few(flags, 10)}.")
-            records = long_records(named, ids, times, notes)
+            records = long_records(named | {k: labels[k] for k in ids}, ids, times, notes)
             return cls._of_records(records, time_name, sheet, options, notes)
         chosen = _value_columns(table, names, options, notes)
         return cls(
@@ -117,7 +119,11 @@ class Layout:
     ) -> "Layout":
         """A name in ``options.column`` picks every series that has all of its parts."""
         times, columns = pivot(records)
-        parts = {origin: {*origin.series.split(SEPARATOR), origin.column} for origin in columns}
+        # Eurostat writes all of a series' codes in one cell, with commas.
+        parts = {
+            k: {*k.series.split(SEPARATOR), *k.series.replace(SEPARATOR, ",").split(","), k.column}
+            for k in columns
+        }
         picked = {
             wanted: [origin for origin in columns if set(wanted.split(SEPARATOR)) <= parts[origin]]
             for wanted in options.column
@@ -152,6 +158,12 @@ class Layout:
         _value_columns(cells.to_frame(0), {0: name}, options, notes)
         check_size(len(cells), MOST_ROWS, "rows")
         return cls({}, None, {name: cells}, [], sheet.separator, None, notes)
+
+
+def _repeated_down(cells: pd.Series) -> pd.Series:
+    """An id is often written only where it changes."""
+    is_blank = cells == ""
+    return cells.mask(is_blank).ffill() if is_blank.mean() >= 0.5 and cells.iloc[0] else cells
 
 
 def _check_widths(rows: dict[int, Row], lines: list[int], header: list[Row], key: int) -> None:

@@ -54,7 +54,9 @@ def id_columns(
     whole = [name for name, cells in kinds.items() if all(map(str.isdecimal, cells))]
     numeric = [name for name, cells in columns.items() if _are_values(cells.unique())]
     whole.sort(key=lambda name: not _ID.search(plain(name)))
-    most, repeats = _MOST_SERIES_PER_ROW * key.value_counts().max(), _allowed_repeats(times)
+    most = _MOST_SERIES_PER_ROW * key.value_counts().max()
+    # A few rows that are there twice do not hide the ids. `pivot` then names their lines.
+    repeats = max(_allowed_repeats(times), _LEAST_REPEATED)
     for count in range(min(len(whole), len(numeric) - 1) + 1):
         ids = fewest_columns(table[texts + whole[:count]], key)
         if ids and not _are_repeated(table[ids], key, repeats):

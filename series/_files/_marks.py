@@ -4,11 +4,12 @@ import re
 from collections import Counter
 
 from ._cells import frequency_of, is_number, spelt
+from ._long import SEPARATOR
 from ._options import Options
 from ._rows import SAMPLED_ROWS, Row
 
 _BRACKETED = r"\[[A-Za-z][\w ,]{0,11}\]|\((?:[A-Za-z]{1,2}|prov\.?|est\.?)\)"
-_SIGNS = r"[*†‡]+"
+_SIGNS = r"[*†‡]+|\(\d\)"
 # Eurostat's flags follow a space. Without one, a letter could be a unit, as in 5b.
 _LETTERS = r"(?<= )[bcdefnprsuz]{1,3}|[prePRE]"
 _MARKED = re.compile(
@@ -49,8 +50,11 @@ def without_marks(rows: dict[int, Row], options: Options, notes: list[str]) -> d
     return kept
 
 
-def finest(rows: dict[int, Row], notes: list[str]) -> dict[int, Row]:
-    """Without the years and quarters that share a column with shorter periods."""
+def finest(rows: dict[int, Row], options: Options, notes: list[str]) -> dict[int, Row]:
+    """Without the years and quarters that share a column with shorter periods.
+
+    If series are asked for, it is the shortest period at which they have values that is kept.
+    """
     table = list(rows.values())
     sample = table[:: len(table) // (20 * SAMPLED_ROWS) + 1]
     for place in range(_LEADING):
@@ -62,9 +66,32 @@ def finest(rows: dict[int, Row], notes: list[str]) -> dict[int, Row]:
             for line, row in rows.items()
             if len(row) > place and any(map(is_number, row[place + 1 :]))
         }
-        if coarser := coarser_than_finest(kinds, "rows", notes):
-            return {line: row for line, row in rows.items() if line not in coarser}
+        finer = _finer_than_wanted(rows, kinds, options.column)
+        kinds = {line: kind for line, kind in kinds.items() if line not in finer}
+        if left := finer | coarser_than_finest(kinds, "rows", notes):
+            return {line: row for line, row in rows.items() if line not in left}
     return rows
+
+
+def _finer_than_wanted(
+    rows: dict[int, Row], kinds: dict[int, str | None], wanted: tuple[str, ...]
+) -> set[int]:
+    """A series is named above its column, or in its own rows."""
+    if not wanted:
+        return set()
+    above = [row for line, row in list(rows.items())[:SAMPLED_ROWS] if not kinds.get(line)]
+    places = {place for row in above for place, cell in enumerate(row) if cell in wanted}
+    ids = [set(name.split(SEPARATOR)) for name in wanted]
+    own = {
+        _ORDER.index(kind)
+        for line, kind in kinds.items()
+        if kind
+        and (
+            any(is_number(rows[line][k]) for k in places if k < len(rows[line]))
+            or any(each <= set(rows[line]) for each in ids)
+        )
+    }
+    return {line for line, kind in kinds.items() if own and kind and _ORDER.index(kind) > max(own)}
 
 
 def coarser_than_finest(kinds: dict[int, str | None], what: str, notes: list[str]) -> set[int]:
@@ -74,5 +101,8 @@ def coarser_than_finest(kinds: dict[int, str | None], what: str, notes: list[str
     if not coarser or counts[kept] < 2 or counts.total() < len(kinds) / 2:
         return set()
     left = " and ".join(f"{counts[kind]} of {kind}s" for kind in coarser)
-    notes.append(f"it mixes frequencies, so its {what} of {kept}s were read, and not the {left}.")
+    remedy = " Name a series that has only those with column= (--column)." * (what == "rows")
+    notes.append(
+        f"it mixes frequencies, so its {what} of {kept}s were read, and not the {left}.{remedy}"
+    )
     return {key for key, kind in kinds.items() if kind in coarser}

@@ -76,6 +76,11 @@ def _parse(
             f"column {name!r} has a formula with no stored value on line "
             f"{(cells == UNCOMPUTED).idxmax()}. Open the workbook in a spreadsheet, and save it."
         )
+    if layout.separator is None and 0 < (is_percent := cells.str.endswith("%")).sum() < len(cells):
+        raise BadCellError(
+            f"{cells[is_percent].iloc[0]!r} in column {name!r} on line {is_percent.idxmax()} is "
+            "text among numbers, which may be fractions or percentages. Type it as they are."
+        )
     marks = [options.decimal] if options.decimal else list(GRAMMARS)
     readings = {}
     for mark in marks:
@@ -83,6 +88,11 @@ def _parse(
         if readings[mark].notna().all() and not any(re.search(r"[.,]\d{3}\b", c) for c in cells):
             return readings[mark]
     valid = {mark: numbers for mark, numbers in readings.items() if numbers.notna().all()}
+    if not valid and cells.str.fullmatch(r"-?\d+:\d\d(:[\d.]+)?").all():
+        raise BadCellError(
+            f"column {name!r} holds durations, such as {cells.iloc[0]!r}. Write them as numbers, "
+            "such as hours, or choose another column."
+        )
     if not valid:
         line = max(readings.values(), key=pd.Series.count).isna().idxmax()
         raise BadCellError(

@@ -9,6 +9,8 @@ import pandas as pd
 from .._checks import flag, listed
 from .._errors import InputError
 
+_CHOICES = {"decimal": (".", ","), "dash": ("missing", "zero"), "fiscal_year": ("start", "end")}
+
 
 class Options(NamedTuple):
     column: tuple[str, ...]
@@ -17,6 +19,7 @@ class Options(NamedTuple):
     dayfirst: bool | None
     date_format: str | None
     timezone: str | None
+    fiscal_year: str | None
     decimal: str | None
     missing: tuple[str | float, ...] | None
     dash: str | None
@@ -30,7 +33,7 @@ class Options(NamedTuple):
         for name in ("date_format", "timezone", "separator", "encoding", "sheet"):
             if not isinstance(value := getattr(options, name), str | None):
                 raise InputError(f"{name} is {value!r}. Pass text.")
-        for name, choices in [("decimal", (".", ",")), ("dash", ("missing", "zero"))]:
+        for name, choices in _CHOICES.items():
             if (value := getattr(options, name)) not in (None, *choices):
                 raise InputError(f"{name} is {value!r}. Pass {choices[0]!r} or {choices[1]!r}.")
         separator = "\t" if options.separator in ("\\t", "tab") else options.separator

@@ -7,6 +7,7 @@ import gzip
 import io
 import re
 import zlib
+from collections import Counter
 from decimal import Decimal
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -70,7 +71,7 @@ def split(text: str, options: Options) -> tuple[dict[int, list[str]], str]:
         raise InputError(f"line {len(lines)} ends within quotes, so it is cut off. Remove it.")
     separator = separator or ("\t" if _is_one_column(lines, options) else _separator(lines))
     if separator == " ":
-        lines = [line.strip() + "\n" for line in lines]
+        lines = [line.strip() + "\n" for line in _with_blank_cells(lines)]
     reader, rows = csv.reader(lines, delimiter=separator, skipinitialspace=True), {}
     try:
         for row in reader:
@@ -78,6 +79,25 @@ def split(text: str, options: Options) -> tuple[dict[int, list[str]], str]:
     except csv.Error as error:
         raise InputError(f"line {reader.line_num} is not CSV ({error}). Check quotes.") from None
     return rows, separator
+
+
+def _with_blank_cells(lines: list[str]) -> list[str]:
+    """If spaces align the columns, a short line's numbers go under those that they stand in."""
+    cells = [list(re.finditer(r"\S+", line)) for line in lines[:_MOST_OTHER_LINES]]
+    counts = Counter(len(row) for row in cells if row and all(is_number(k[0]) for k in row[1:]))
+    count = max(counts, key=lambda count: (counts[count] > 1, count), default=0)
+    full = [[cell.span() for cell in row] for row in cells if len(row) == count > 2]
+    if not full:
+        return lines
+    starts, ends = np.min(full, axis=0)[:, 0], np.max(full, axis=0)[:, 1]
+    filled = list(lines)
+    for at, row in enumerate(cells if (starts[1:] > ends[:-1]).all() else ()):
+        if 1 < len(row) < count and all(is_number(cell[0]) for cell in row[1:]):
+            found = [np.flatnonzero((starts < k.end()) & (k.start() < ends)) for k in row]
+            placed = {int(k[0]): cell[0] for k, cell in zip(found, row, strict=True) if len(k) == 1}
+            if len(placed) == len(row) and 0 in placed:
+                filled[at] = " ".join(placed.get(place, '""') for place in range(max(placed) + 1))
+    return filled
 
 
 def _guess(content: bytes) -> str | None:

@@ -9,6 +9,7 @@ import pandas as pd
 
 from .._errors import InputError, first_few
 from ._cells import DATE_NAMES, MONTHS, Spelt, full_year, plain, spelt
+from ._fiscal import calendar_years
 from ._layout import Layout
 from ._options import Options
 
@@ -26,12 +27,12 @@ def read_times(layout: Layout, options: Options, notes: list[str]) -> pd.Index:
     if not parts:
         return pd.RangeIndex(len(next(iter(layout.values.values()))))
     if options.date_format:
-        stamps = _joined(parts) if "date" in parts else next(iter(parts.values()))
+        stamps = _joined(parts, options, notes) if "date" in parts else next(iter(parts.values()))
         index = _by_format(stamps, options.date_format)
     elif "count" in parts:
         index = _from_numbers(parts["count"], layout.time_name, notes)
     else:
-        index = _from_text(_joined(parts), options.dayfirst, notes)
+        index = _from_text(_joined(parts, options, notes), options.dayfirst, notes)
     if not options.date_format and isinstance(index, pd.DatetimeIndex):
         index = _second_look(index, parts, options, notes)
     return index.rename(layout.time_name)
@@ -57,10 +58,17 @@ def _second_look(
         notes.append("its months run from 1 to 4 in each year, so they were read as quarters.")
         months = 3 * index.month - 2
         return _from_iso(cells, [f"{y}-{m:02d}" for y, m in zip(index.year, months, strict=True)])
+    days = index.normalize()
+    midnights = np.flatnonzero(index == days)
+    if len(midnights) > 1 and midnights[0] > 1:
+        last, before = index[midnights - 1], index[midnights - 2]
+        if ((last.normalize() == days[midnights]) & (before < last)).all():
+            notes.append("each day ends with 00:00, which was read as 24:00.")
+            return index + pd.to_timedelta((index == days).astype(int), unit="D")
     return index
 
 
-def _joined(parts: dict[str, pd.Series]) -> pd.Series:
+def _joined(parts: dict[str, pd.Series], options: Options, notes: list[str]) -> pd.Series:
     """One text for each row. A year is often written only where it changes."""
     parts = {
         k: part if k in ("date", "clock") else part.str.replace(r"(\.0+|[年月日])$", "", regex=True)
@@ -74,7 +82,8 @@ def _joined(parts: dict[str, pd.Series]) -> pd.Series:
             date = _by_format(year + " " + parts["day_of_year"], "%Y %j").strftime("%Y-%m-%d")
             date = pd.Series(date, year.index)
         elif "month" in parts and ("day" in parts or "week" not in parts):
-            date = year + "-" + parts["month"].map(_month)
+            month = parts["month"].map(_month)
+            date = calendar_years(year, month, 12, options, notes) + "-" + month
             date = date + "-" + parts["day"] if "day" in parts else date
         elif "week" in parts or "quarter" in parts:
             role = "week" if "week" in parts else "quarter"
@@ -181,6 +190,8 @@ def _from_iso(cells: pd.Series, texts: list[str] | list[str | None]) -> pd.Index
 def _from_numbers(cells: pd.Series, name: str | None, notes: list[str]) -> pd.Index:
     """Counts or years; or dates that are written as numbers."""
     cells = cells.map(lambda cell: f"{float(cell):.10g}" if _TYPED.fullmatch(cell) else cell)
+    if cells.str.fullmatch(r"\d{4}\.(0[1-9]|1[0-2]?)").all() and cells.str.contains(r"\.0").any():
+        cells = cells.str.ljust(7, "0")  # As a number, October's 2020.10 loses its zero.
     compact, lengths = [_COMPACT.fullmatch(cell) for cell in cells], set(map(len, cells))
     is_dated = plain(name or "") in DATE_NAMES
     if len(lengths) == 1 and all(compact) and (lengths != {6} or is_dated or _wraps(cells)):

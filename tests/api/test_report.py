@@ -71,6 +71,18 @@ def test_its_code_repeats_the_fit(path, adjusted, monthly, tmp_path, monkeypatch
     )
 
 
+def test_it_says_what_was_adjusted_for_and_left_out(tmp_path):
+    index = pd.date_range("2015", periods=72, freq="MS")
+    days = np.busday_count(index.to_numpy("M8[D]"), index.shift(1).to_numpy("M8[D]"))
+    y = pd.Series(5.0 * days + np.random.default_rng(0).normal(0, 0.3, 72), index)
+    model = sx.Decomp(1, calendar="working_days", exclude=[("2017-03", "2017-05")], bounds=(0, 500))
+    page = Page(sx.report(sx.fit(model, y), tmp_path / "a.html", horizon=2, level=0.8))
+    assert f"is {y.iloc[-1]:.1f}. Adjusted for the calendar, it is" in page.text
+    assert "3 values between March 2017 and May 2017" in page.text
+    assert "at least 0 and at most 500" in page.text
+    assert "horizon=2, level=0.8)" in page.text
+
+
 def test_a_fit_that_has_not_converged_says_so_first(monthly, tmp_path):
     with pytest.warns(sx.ConvergenceWarning):
         idata = quick_fit(monthly["y"])

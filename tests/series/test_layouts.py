@@ -102,6 +102,17 @@ def test_a_year_in_each_row_as_the_bls_gives_it(file):
             {"id": "a"},
             {"1": [5, 6, np.nan], "2": [np.nan, np.nan, 7]},
         ),
+        (
+            "s,t,v\nA,2024-01,1\n,2024-02,2\nB,2024-01,3\n,2024-02,4\n",
+            {},
+            {"A": [1, 2], "B": [3, 4]},
+        ),
+        ("u,geo\t2024-01\t2024-02\nP,AT\t1\t2\nP,BE\t3\t4\n", {"column": "AT"}, {"P,AT": [1, 2]}),
+        (
+            "t,a,b\n2023 Q3,9,1\n2023 Q4,9,2\n2023 NOV,7,\n2023 DEC,8,\n",
+            {"column": "b"},
+            {"b": [1, 2]},
+        ),
     ],
 )
 def test_shapes(file, text, options, expected):
@@ -128,6 +139,7 @@ def test_shapes(file, text, options, expected):
             "marks were taken off 5",
             [1.5, np.nan, np.nan, 2],
         ),
+        ("t,a\n2024-01,1.5(1)\n2024-02,(2)\n", "marks were taken off 1", [1.5, -2]),
         ("t,a,Footnotes\n2024-01,1,\n2024-02,2,1\n", "left out: Footnotes", [1, 2]),
     ],
 )
@@ -152,12 +164,86 @@ def test_what_is_left_out_is_said(file, text, message, values):
         ),
         ("t,who,a\n2024-01,x,1\n2024-01,y,2\n", {"id": "shop"}, "Choose from who, a"),
         ("Year,Jan,Feb,Mar\n2023,1,2,3\n2023,4,5,6\n", {}, "repeat a time"),
+        (
+            "Id:,A\nYear,Jan,Feb,Mar\n2023,1,2,3\nId:,B\nYear,Jan,Feb,Mar\n2024,4,5,6\n",
+            {},
+            "line 5 starts a second table",
+        ),
+        ("t,a\n2024-01,20:00:31\n2024-02,21:00:31\n", {"column": "a"}, "holds durations"),
         ("t,a\n2024-01,5b\n2024-02,6\n", {}, "'5b'"),
     ],
 )
 def test_doubtful_shapes_are_refused(file, text, options, message):
     with pytest.raises(sx.InputError, match=message):
         sx.read(file(text), **options)
+
+
+FISCAL = ["Oct", "Nov", "Dec", "Jan", "Feb", "Mar", "Apr", "May", "Jun", "Jul", "Aug", "Sep"]
+
+
+def fiscal(shape, years):
+    table = pd.DataFrame(np.arange(36).reshape(3, 12), pd.Index(years, name="Year"), FISCAL)
+    table = table.rename_axis(columns="Month")
+    return {"rows": table, "columns": table.T, "long": table.stack().rename("v")}[shape].to_csv()
+
+
+@pytest.mark.parametrize("shape", ["rows", "columns", "long"])
+def test_a_year_that_runs_past_december_must_be_named_by_its_start_or_end(file, shape):
+    path = file(fiscal(shape, [2015, 2016, 2017]))
+    with pytest.raises(sx.InputError, match="fiscal_year='start' or 'end'"):
+        sx.read(path)
+    for name, first in [("start", "2015-10"), ("end", "2014-10")]:
+        y = sx.read(path, fiscal_year=name)
+        assert list(y.index) == list(pd.date_range(first, periods=36, freq="MS"))
+        assert list(y) == list(range(36))
+
+
+@pytest.mark.parametrize("shape", ["rows", "columns"])
+def test_a_year_that_is_named_by_both_needs_no_option(file, shape):
+    y = sx.read(file(fiscal(shape, ["2010-11", "2011-12", "2012-13"])))
+    assert y.to_dict() == dict(
+        zip(pd.date_range("2010-10", periods=36, freq="MS"), range(36), strict=True)
+    )
+
+
+def test_cells_that_spaces_align_keep_their_columns(file):
+    lines = [
+        "Year   Q1   Q2   Q3   Q4  ann",
+        "2021            3.5  4.5",
+        "2022  5.5  6.5  7.5  8.5  7.0",
+    ]
+    lines += ["2023  1.5  2.5  3.5  4.5  3.0", "2024  9.5                 9.9"]
+    with pytest.warns(sx.DataWarning, match="left out: ann"):
+        y = sx.read(file("\n".join(lines)))
+    assert (y.index[0], y.iloc[0]) == (pd.Timestamp("2021-07"), 3.5)
+    assert (y.index[-1], y.iloc[-1]) == (pd.Timestamp("2024-01"), 9.5)
+    with pytest.raises(sx.InputError, match="line 2 has too few cells"):
+        sx.read(file("\n".join(" ".join(line.split()) for line in lines)))
+
+
+def test_a_day_may_end_with_midnight(file):
+    rows = [f"2020-01-0{day},{hour % 24:02d}:00,1" for day in (1, 2) for hour in range(1, 25)]
+    with pytest.warns(sx.DataWarning, match="read as 24:00"):
+        y = sx.read(file("\n".join(["Date,Time,v", *rows])))
+    assert list(y.index) == list(pd.date_range("2020-01-01 01:00", periods=48, freq="h"))
+
+
+def test_a_row_that_is_there_twice_does_not_hide_the_ids(file):
+    days = pd.date_range("2020", periods=40).strftime("%Y-%m-%d")
+    rows = [f"{day},{store},{k}.5" for k, day in enumerate(days) for store in (1, 2)]
+    with pytest.raises(sx.InputError, match="line 82 repeats the time '2020-01-01' for '1'"):
+        sx.read(file("\n".join(["date,store,sales", *rows, rows[0]])))
+
+
+def test_a_percentage_as_text_among_fractions_is_refused(tmp_path):
+    rows = [["t", "v"], ["2024-01", 0.071], ["2024-02", 0.072], ["2024-03", "7.3%"]]
+    with pytest.raises(sx.InputError, match=r"'7\.3%'.* fractions or percentages"):
+        sx.read(workbook(tmp_path / "a.xlsx", rows))
+
+
+def test_october_as_a_number_is_not_january(file):
+    y = sx.read(file("t,v\n2020.09,1\n2020.1,2\n2020.11,3\n2020.12,4\n2021.01,5\n"))
+    assert list(y.index.month) == [9, 10, 11, 12, 1]
 
 
 @pytest.mark.parametrize("day", ["2020-03-29", "2020-10-25"])

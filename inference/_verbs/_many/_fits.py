@@ -99,7 +99,7 @@ class Folder:
         if differences:
             raise InputError(
                 f"folder is {self.path}, which holds fits with {'; '.join(differences)}. Repeat "
-                "its settings, or give another folder."
+                "its settings, delete it, or give another folder (--out)."
             )
         return header
 
