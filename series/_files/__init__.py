@@ -18,7 +18,7 @@ from ._options import Options
 from ._rows import NoSeriesError, is_mostly_data
 from ._sheets import Sheet, load
 from ._times import read_times
-from ._zones import in_zone, zone_in_header
+from ._zones import in_zone, with_stated_utc, zone_in_header
 
 _ABOUT = re.compile(
     r"content|cover|notes?\b|meta|read ?me|about|summary|inhalt|titel|sommaire", re.I
@@ -106,7 +106,7 @@ def read_columns(
         numbers = [each for each in columns.values() if not isinstance(each, InputError)]
         is_blank = np.asarray(np.isnan(np.reshape(numbers, (-1, len(index)))).all(axis=0))
         zone = options.timezone or layout.zone or zone_in_header(index)
-        index, is_kept = in_zone(index, zone, is_blank, notes)
+        index, is_kept = in_zone(with_stated_utc(index, zone, notes), zone, is_blank, notes)
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
     rows = np.flatnonzero(is_kept)

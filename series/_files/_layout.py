@@ -19,6 +19,7 @@ from ._cells import (
     PARTS,
     TIME_NAMES,
     UNCOMPUTED,
+    frequency_of,
     is_missing,
     is_number,
     plain,
@@ -31,6 +32,8 @@ from ._sheets import Sheet
 from ._workbooks import check_size
 
 _MOST_HEADER_ROWS = 12
+_MOST_STRAY = 0.1  # of a column's cells
+_CODED = re.compile(r"[MQ][01]\d")
 _PARTS_IN_ORDER = ("year", "month", "day", "hour", "minute")
 
 
@@ -72,6 +75,7 @@ class Layout:
             [_rows.padded(rows[line], count) for line in lines], lines, dtype=object
         )
         header = [_rows.padded(row, count) for row in header]
+        table = _without_strays(table, header, notes)
         roles = time_roles(table, header, key.place, options)
         timed = roles.values()
         columns = [p for p in table if p not in timed and not _numbers_rows(table, header, p)]
@@ -158,6 +162,18 @@ class Layout:
         _value_columns(cells.to_frame(0), {0: name}, options, notes)
         check_size(len(cells), MOST_ROWS, "rows")
         return cls({}, None, {name: cells}, [], sheet.separator, None, notes)
+
+
+def _without_strays(table: pd.DataFrame, header: list[Row], notes: list[str]) -> pd.DataFrame:
+    """A few cells under no name, with an empty column between them and the table, are jottings."""
+    named = [place for row in header for place, cell in enumerate(row) if cell]
+    edge = max(named, default=table.shape[1]) + 1
+    is_filled = table.iloc[:, edge:].to_numpy() != ""
+    if not is_filled.any() or is_filled[:, 0].any() or is_filled.mean(axis=0).max() > _MOST_STRAY:
+        return table
+    lines = first_few(table.index[is_filled.any(axis=1)])
+    notes.append(f"stray cells to the right of its table were left out, on lines {lines}.")
+    return table.iloc[:, :edge]
 
 
 def _repeated_down(cells: pd.Series) -> pd.Series:
@@ -287,6 +303,9 @@ def time_roles(
             | {k: column for k, column in parts.items() if column != key}
             | {"month": key}
         )
+    is_coded = parts.keys() == {"year", "month"} and holds(parts["month"], _CODED.fullmatch)
+    if is_coded and holds(key, frequency_of) and not (options.time or options.date_format):
+        return parts  # The BLS writes the date again beside them, as a label.
     if is_dated and not (options.time or table[key].is_unique):
         if clocks := [place for place in table if holds(place, is_clock)]:
             return {"date": key, "clock": clocks[0]}

@@ -95,6 +95,9 @@ def long_records(
         raise InputError(f"it has no column of numbers beside {first_few(ids)}. Check id= (--id).")
     if texts := [name for name in varying if name not in values]:
         notes.append(f"columns of text were left out: {first_few(texts, 10)}.")
+    if constant := [name for name in numeric if name not in values]:
+        names_shown = first_few(constant, 10)
+        notes.append(f"columns that never change within a series were left out: {names_shown}.")
     return Records(times, names, {name: others[name] for name in values})
 
 

@@ -17,6 +17,8 @@ _MARKED = re.compile(
     rf"|(?P<first>{_BRACKETED}) ?(?P<after>.*)"
 )
 _ENDS = frozenset("])*†‡bcdefnprsuzPRE")
+# A line of Statistics Canada's legend, such as "F : too unreliable to be published".
+_LEGEND = re.compile(r"([A-Za-z]) +: [a-z].{8,}")
 _LONGEST = 48  # characters; a longer cell is a title or a note
 _ORDER = "year", "half-year", "quarter", "month"
 _LEADING = 4  # columns, in which times of several frequencies are looked for
@@ -37,6 +39,15 @@ def without_marks(rows: dict[int, Row], options: Options, notes: list[str]) -> d
         found[(match["mark"] or match["first"]).strip()] += not cell.startswith("[YR", 5)
         return value
 
+    def unlettered(cell: str) -> str:
+        value = cell[:-1].strip()
+        if cell[-1:] not in letters or (value and not is_number(value)):
+            return cell
+        found[cell[-1]] += 1
+        return value or ":"
+
+    if letters := _legend(rows):
+        rows = {line: [*row[:1], *map(unlettered, row[1:])] for line, row in rows.items()}
     kept = {
         line: [bare(cell) if cell[-1:] in _ENDS or cell[:1] in "[(" else cell for cell in row]
         for line, row in rows.items()
@@ -48,6 +59,19 @@ def without_marks(rows: dict[int, Row], options: Options, notes: list[str]) -> d
             "was read as missing."
         )
     return kept
+
+
+def _legend(rows: dict[int, Row]) -> set[str]:
+    """The letters that the footer explains, which are then no units."""
+    footer = [row for row in list(rows.values())[-SAMPLED_ROWS:] if row]
+    letters, is_listed = set(), False
+    for first, *rest in footer:
+        if match := _LEGEND.fullmatch(first):
+            letters.add(match[1])
+        elif is_listed and len(first) == 1 and first.isalpha() and any(rest):
+            letters.add(first)
+        is_listed = is_listed or first.lower().startswith("symbol legend")
+    return letters
 
 
 def finest(rows: dict[int, Row], options: Options, notes: list[str]) -> dict[int, Row]:

@@ -14,6 +14,7 @@ from ._layout import Layout
 from ._options import Options
 
 _CODE = re.compile(r"-?(9{3,}|[78]{4,})(\.9+)?|-99(\.9+)?|99\.9+|-9\.99+|-32768|-?1e\+(20|3\d)")
+_DURATION = r"-?[0-9]{1,9}:[0-5][0-9](?::[0-5][0-9](?:\.[0-9]+)?)?"
 _ENOUGH = 8  # values with exactly three digits after a mark, for it to be no accident
 
 _MOST_REMARKS = 3  # each on one column
@@ -88,11 +89,13 @@ def _parse(
         if readings[mark].notna().all() and not any(re.search(r"[.,]\d{3}\b", c) for c in cells):
             return readings[mark]
     valid = {mark: numbers for mark, numbers in readings.items() if numbers.notna().all()}
-    if not valid and cells.str.fullmatch(r"-?\d+:\d\d(:[\d.]+)?").all():
-        raise BadCellError(
-            f"column {name!r} holds durations, such as {cells.iloc[0]!r}. Write them as numbers, "
-            "such as hours, or choose another column."
+    if not valid and cells.str.fullmatch(_DURATION).all():
+        hours = cells.map(_hours).astype(float)
+        notes.append(
+            f"column {name!r} holds durations, which were read as hours: {cells.iloc[0]!r} is "
+            f"{hours.iloc[0]:g}."
         )
+        return hours
     if not valid:
         line = max(readings.values(), key=pd.Series.count).isna().idxmax()
         raise BadCellError(
@@ -116,6 +119,12 @@ def _parse(
     read = valid[likely][line]
     notes.append(f"{doubt}. It was read as {read:g}; if not, pass decimal= (--decimal).")
     return valid[likely]
+
+
+def _hours(duration: str) -> float:
+    parts = duration.lstrip("-").split(":")
+    hours = sum(float(part) / 60**place for place, part in enumerate(parts))
+    return -hours if duration.startswith("-") else hours
 
 
 def _check_typo(

@@ -11,6 +11,7 @@ from .._errors import InputError, first_few
 # As Europe's grid operators name them. Each city's clock has followed that zone since 1996.
 _ZONES = {"C": "Europe/Brussels", "E": "Europe/Athens", "W": "Europe/Lisbon"}
 _NAMED = re.compile(r"\b([CEW])ET\b(/[CEW]EST)?")
+_UTC = re.compile(r"(?<![A-Za-z])UTC(?![A-Za-z]| ?[-+\N{MINUS SIGN}])", re.IGNORECASE)
 
 
 def zone_in_header(index: pd.Index) -> str | None:
@@ -18,6 +19,16 @@ def zone_in_header(index: pd.Index) -> str | None:
     found = _NAMED.search(str(index.name))
     is_clock = isinstance(index, pd.DatetimeIndex) and index.tz is None and index.hour.any()
     return _ZONES[found[1]] if found and is_clock and (found[2] or index.has_duplicates) else None
+
+
+def with_stated_utc(index: pd.Index, zone: Any, notes: list[str]) -> pd.Index:
+    """Times whose heading says UTC are converted to the zone that is asked for."""
+    is_naive = isinstance(index, pd.DatetimeIndex) and index.tz is None and index.hour.any()
+    if not (zone and is_naive and _UTC.search(str(index.name))):
+        return index
+    if str(zone) != "UTC":
+        notes.append(f"its heading says that its times are in UTC, so they were moved to {zone}.")
+    return index.tz_localize("UTC")
 
 
 def in_zone(

@@ -169,7 +169,6 @@ def test_what_is_left_out_is_said(file, text, message, values):
             {},
             "line 5 starts a second table",
         ),
-        ("t,a\n2024-01,20:00:31\n2024-02,21:00:31\n", {"column": "a"}, "holds durations"),
         ("t,a\n2024-01,5b\n2024-02,6\n", {}, "'5b'"),
     ],
 )
@@ -324,3 +323,61 @@ def test_too_many_rows_are_refused_before_they_are_split(tmp_path):
     (path := tmp_path / "rows.gz").write_bytes(gzip.compress(b"1\n" * 3_000_000, 1))
     with pytest.raises(sx.InputError, match="over 2,000,000 rows"):
         sx.read(path)
+
+
+def test_durations_are_read_as_hours_to_the_second(file, tmp_path):
+    book, seconds = openpyxl.Workbook(), [72_031, 95_400]
+    book.active.append(["t", "a"])
+    for month, each in enumerate(seconds, start=1):
+        book.active.append([datetime.date(2024, month, 1), datetime.timedelta(seconds=each)])
+    book.save(tmp_path / "series.xlsx")
+    for path in (file("t,a\n2024-01,20:00:31\n2024-02,26:30:00\n"), tmp_path / "series.xlsx"):
+        with pytest.warns(sx.DataWarning, match="read as hours"):
+            np.testing.assert_allclose(3600 * sx.read(path, "a"), seconds)
+
+
+@pytest.mark.parametrize(
+    "legend",
+    [
+        "A : data quality: excellent,\nF : too unreliable to be published,\n",
+        "Symbol legend:\nA,data quality: excellent\nF,too unreliable to be published\n",
+    ],
+)
+def test_letters_that_a_legend_explains_are_marks(file, legend):
+    table = 'Geography,January 2024,February 2024,March 2024\nCanada,"1,000.5A",F,"1,200.5A"\n'
+    with pytest.warns(sx.DataWarning, match="marks were taken off 3"):
+        np.testing.assert_array_equal(sx.read(file(f"{table}\n{legend}")), [1000.5, np.nan, 1200.5])
+
+
+def test_a_long_tables_constant_columns_are_named_as_they_are_left_out(file):
+    rows = [f"2024-0{k},{who},{len(who)},{k + 0.5}" for k in (1, 2, 3) for who in ("x", "yy")]
+    with pytest.warns(sx.DataWarning, match="never change within a series were left out: floors"):
+        assert list(sx.read(file("\n".join(["t,store,floors,sales", *rows])))) == ["x", "yy"]
+
+
+def test_a_stray_cell_beside_the_table_is_no_series(tmp_path):
+    book = openpyxl.Workbook()
+    book.active.append(["t", "a"])
+    for month in range(1, 13):
+        book.active.append([datetime.date(2024, month, 1), month])
+    book.active["XFD5"] = 7
+    book.save(tmp_path / "series.xlsx")
+    with pytest.warns(sx.DataWarning, match="stray cells .* lines 5"):
+        assert sx.read(tmp_path / "series.xlsx").tolist() == list(range(1, 13))
+
+
+def test_times_headed_utc_are_converted_to_the_zone_asked_for(file):
+    path = file("Time (UTC),load\n2024-07-01 00:00,1\n2024-07-01 01:00,2\n")
+    with pytest.warns(sx.DataWarning, match="in UTC"):
+        y = sx.read(path, timezone="Europe/Berlin")
+    assert y.index[0] == pd.Timestamp("2024-07-01 02:00", tz="Europe/Berlin")
+
+
+@pytest.mark.parametrize("ids", [["A1"], ["A1", "B2"]])
+def test_a_year_and_a_coded_period_beside_a_label_are_the_time(file, ids):
+    months = pd.date_range("2023-11", periods=4, freq="MS")
+    rows = [f"{k},{t:%Y},M{t:%m},{t:%Y %b},{t.month}.5" for k in ids for t in months]
+    with pytest.warns(sx.DataWarning, match="columns of text"):
+        y = pd.DataFrame(sx.read(file("\n".join(["Series ID,Year,Period,Label,Value", *rows]))))
+    assert y.index.equals(months)
+    np.testing.assert_array_equal(y, np.tile(months.month + 0.5, (len(ids), 1)).T)
