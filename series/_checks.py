@@ -106,8 +106,8 @@ def machine_memory(root: Path = Path("/")) -> int:
     with contextlib.suppress(OSError):
         for line in (root / "proc/self/cgroup").read_text().splitlines():
             if (parts := line.split(":", 2))[1:2] in ([""], ["memory"]):
-                own = Path(parts[2].lstrip("/"))
-                groups += [own, *own.parents]
+                innermost = Path(parts[2].lstrip("/"))
+                groups += [innermost, *innermost.parents]
     for group in set(groups):
         for name in (group / "memory.max", "memory" / group / "memory.limit_in_bytes"):
             with contextlib.suppress(OSError, ValueError):  # With no quota, it says "max".

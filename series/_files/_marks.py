@@ -106,7 +106,7 @@ def _finer_than_wanted(
     above = [row for line, row in list(rows.items())[:SAMPLED_ROWS] if not kinds.get(line)]
     places = {place for row in above for place, cell in enumerate(row) if cell in wanted}
     ids = [set(name.split(SEPARATOR)) for name in wanted]
-    own = {
+    ranks = {
         _ORDER.index(kind)
         for line, kind in kinds.items()
         if kind
@@ -115,7 +115,8 @@ def _finer_than_wanted(
             or any(each <= set(rows[line]) for each in ids)
         )
     }
-    return {line for line, kind in kinds.items() if own and kind and _ORDER.index(kind) > max(own)}
+    finest = max(ranks, default=len(_ORDER))
+    return {line for line, kind in kinds.items() if kind and _ORDER.index(kind) > finest}
 
 
 def coarser_than_finest(kinds: dict[int, str | None], what: str, notes: list[str]) -> set[int]:

@@ -52,7 +52,7 @@ def test_it_says_what_it_chose_and_why(idata):
     assert sx.components(idata)["observed"].equals(Y)
     assert sx.residuals(idata).std() == pytest.approx(1, abs=0.36)  # Five standard errors.
     assert "far from its course" not in repr(report)
-    assert sx.plot(idata).get_supxlabel().startswith("Auto's member")
+    assert sx.plot(idata).get_supxlabel().startswith("Auto, by its member")
     with pytest.raises(sx.InputError, match="Check its forecasts with compare"):
         sx.with_predictive(idata)
 

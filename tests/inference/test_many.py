@@ -23,10 +23,13 @@ def fits():
 @pytest.fixture
 def fitted(monkeypatch):
     """The names of the series that are fitted from now on."""
-    names, fit = [], _task.run
-    monkeypatch.setattr(
-        _task, "run", lambda fitting: names.append(fitting.data.series.name) or fit(fitting)
-    )
+    names, steps_of = [], _task.steps_of
+
+    def noted(fitting):
+        names.append(fitting.data.series.name)
+        return steps_of(fitting)
+
+    monkeypatch.setattr(_task, "steps_of", noted)
     return names
 
 

@@ -1,4 +1,5 @@
 import json
+import os
 
 import arviz as az
 import matplotlib.pyplot as plt
@@ -108,14 +109,14 @@ def test_disagreement_at_one_time_of_thousands_is_noticed(part):
     ids=lambda index: type(index).__name__,
 )
 def test_save_then_load_changes_nothing(monthly, index, tmp_path):
-    idata = quick_fit(monthly["y"].set_axis(index).rename("価格/m²"))
+    idata = quick_fit(monthly["y"].set_axis(index).rename("Цена/m²"))
     sx.save(idata, tmp_path / "fit.nc")
     loaded = sx.load(tmp_path / "fit.nc")
     assert type(loaded) is type(idata)
     assert sx.components(loaded).index.equals(index)
     pd.testing.assert_frame_equal(sx.components(loaded), sx.components(idata), check_exact=True)
     assert repr(sx.summary(loaded)) == repr(sx.summary(idata))
-    assert sx.plot(loaded).axes[0].get_title("left") == "価格/m² and trend"
+    assert sx.plot(loaded).axes[0].get_title("left") == "Цена/m² and trend"
     assert len(az.summary(loaded, var_names=["trend"], kind="stats")) == 120
     plt.close("all")
 
@@ -172,12 +173,11 @@ def test_foreign_damaged_and_newer_files_are_refused(monthly, tmp_path):
 
 @pytest.mark.parametrize("failure", [OSError, KeyboardInterrupt])
 def test_a_failed_save_keeps_the_earlier_file(monthly_fit, tmp_path, monkeypatch, failure):
-    def fill_the_disk(tree, path, **options):
-        path.write_bytes(b"half")
+    def fill_the_disk(descriptor):
         raise failure("No space left on device")
 
     (tmp_path / "fit.nc").write_bytes(b"earlier")
-    monkeypatch.setattr(xr.DataTree, "to_netcdf", fill_the_disk)
+    monkeypatch.setattr(os, "fsync", fill_the_disk)
     with pytest.raises(failure, match="No space"):
         sx.save(monthly_fit, tmp_path / "fit.nc")
     assert [path.read_bytes() for path in tmp_path.iterdir()] == [b"earlier"]

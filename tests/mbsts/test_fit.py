@@ -149,7 +149,7 @@ def test_normal_shocks_are_no_breaks(fitted):
 def test_plots(fitted):
     titles = [ax.get_title("left") for ax in sx.plot(fitted).axes]
     assert titles[:2] == ["a and trend", "b/c and trend"]
-    assert len(sx.plot(fitted, series="a").axes) == len(titles) / 2
+    assert len(sx.plot(fitted, series="a").axes) == len(titles) / 2 - 1  # It has no cycle.
     ax = sx.plot_inclusion(fitted).axes[0]
     names = [label.get_text() for label in ax.get_yticklabels()]
     bars = dict(zip(names, (bar.get_width() for bar in ax.patches), strict=True))
