@@ -336,6 +336,7 @@ def test_a_script_needs_no_main_guard(tmp_path):
     assert done.stdout == b"once\n"
 
 
+@pytest.mark.slow
 def test_several_series_each_use_the_rows_that_they_have():
     frame = pd.DataFrame({"a": values(), "b": values(seed=1)}, MONTHS).rename_axis("time")
     frame.iloc[10:20, 0] = frame.iloc[15:30, 1] = np.nan

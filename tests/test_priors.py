@@ -95,6 +95,7 @@ def test_a_scale_has_the_posterior_of_quadrature(model, noise, level):
 SHARP = {"coefficient[price]": dist.Normal(-8.0, 0.01), "noise_scale": dist.LogNormal(4.0, 0.001)}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "model",
     [

@@ -36,7 +36,7 @@ def replicates(result: Result, seed: int) -> tuple[np.ndarray, np.ndarray | None
         errors = stats.norm(center, scale) if is_normal else stats.t(freedom, center, scale)
         noise, density = errors.rvs(remainder.shape, rng), errors.logpdf(remainder)
     if (power := result.transform.power) is not None:
-        density += (power - 1) * np.log(result.observed.to_numpy()).reshape(y.shape)
+        density += (power - 1) * np.log(result.series.usable).reshape(y.shape)
     return result.transform.inverse(signal.to_numpy() + noise), density
 
 

@@ -17,6 +17,7 @@ def folder(monthly, tmp_path, monkeypatch):
     return tmp_path
 
 
+@pytest.mark.slow
 def test_decompose_takes_another_model(folder, capsys):
     command = "decompose sales.csv --column y --periods 12 --model decomp"
     assert main(command.split()) == 0
@@ -24,6 +25,7 @@ def test_decompose_takes_another_model(folder, capsys):
     assert "trend_upper" in sx.read(folder / "seasonax-output" / "components.csv")
 
 
+@pytest.mark.slow
 def test_decompose_forecasts_with_auto(folder, capsys):
     assert (
         main(["decompose", "sales.csv", "--column", "y", "--model", "auto", "--horizon", "3"]) == 0
@@ -94,6 +96,7 @@ def test_the_demo_converges_and_finds_the_holidays(folder, capsys):
     )
 
 
+@pytest.mark.slow
 def test_stahl_with_holidays_and_detected_periods(tmp_path, capsys):
     sx.us_births()["2008":].to_csv(tmp_path / "births.csv")
     options = "--model stahl --log --holidays US,easter --validation-date 2012 --horizon 2"

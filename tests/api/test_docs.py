@@ -8,7 +8,7 @@ import pytest
 ROOT = Path(__file__).parents[2]
 NOTEBOOKS = sorted(f"notebooks/{path.name}" for path in ROOT.glob("notebooks/*.ipynb"))
 PAGES = ["README.md", *sorted(f"docs/{path.name}" for path in (ROOT / "docs").glob("*.md"))]
-QUICK = {"adjust", "bastion", "bats", "guide", "input", "samplers", "stahl"}
+QUICK = {"adjust", "bats", "input"}
 
 
 def text(page):

@@ -72,6 +72,7 @@ def assert_conditional(from_normals, shape, problem, sites, names, integrated=()
     dense.assert_same_gaussian(actual, (mean[:size], np.linalg.inv(precision)[:size, :size]), 1e-6)
 
 
+@pytest.mark.slow
 @both_models
 def test_trend_and_missing_values(structure):
     problem = Problem(structure)
@@ -91,6 +92,7 @@ def test_trend_and_missing_values(structure):
     assert_conditional(draw, (len(data.y), 3), problem, sites, names, ["outlier_shocks"])
 
 
+@pytest.mark.slow
 def test_coefficients_with_the_trend_integrated_out():
     problem = Problem(RECOMMENDED)
     sites = one_draw(problem)
@@ -257,7 +259,10 @@ MOVES = {
 }
 
 
-@pytest.mark.parametrize("move", MOVES)
+@pytest.mark.parametrize(
+    "move",
+    [pytest.param(k, marks=[pytest.mark.slow] * (MOVES[k][0] is PUBLISHED)) for k in MOVES],
+)
 def test_moves_on_scales(move):
     check_stein_identity(*MOVES[move])
 
@@ -278,6 +283,7 @@ def test_the_papers_misprinted_conditional_is_caught():
 SLOPE, LEVEL, OUTLIER_KIND = range(3)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("wrong", "right"),
     [

@@ -17,6 +17,7 @@ def lognormal_mean(mean):
     return np.exp(mean + 0.2**2 / (1 - 0.98**2) / 2)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("design", "seasonal_variance", "noise_variance"),
     [

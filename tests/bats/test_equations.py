@@ -105,6 +105,7 @@ def test_leading_gaps_change_nothing_later():
     assert_allclose(season[2], season[14], 1e-8)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("gaps", [[], [5, 40, 41, *range(100, 118)]], ids=["whole", "gaps"])
 def test_draws_have_the_exact_moments(gaps):
     y = seasonal_series()

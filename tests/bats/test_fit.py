@@ -49,6 +49,7 @@ def test_the_search_finds_the_structure_and_reports_it(idata):
     assert_allclose(report["aic"], criterion + 2 * (len(estimates(idata)) - 1 + len(dense.w)), 1e-9)
 
 
+@pytest.mark.slow
 def test_no_admissible_point_near_by_is_better():
     model = sx.Tbats(12, harmonics=2, log=True, trend=False, arma=(1, 0))
     fit, z = sx.fit(model, Y), np.log(Y.to_numpy())

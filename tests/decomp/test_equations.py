@@ -64,6 +64,7 @@ def test_the_classical_model(order):
     )
 
 
+@pytest.mark.slow
 def test_the_highest_orders():
     correlations = np.random.default_rng(0).uniform(-0.5, 0.5, 18)
     polynomial = np.ones(1)

@@ -59,6 +59,7 @@ def test_the_likelihood_and_components_are_statsmodels(idata, smoothed):
     assert_allclose(table["adjusted"], Y - table["seasonal"])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(3))
 def test_optima_are_never_below_statsmodels(seed):
     y = simulated(seed)
@@ -113,6 +114,7 @@ def test_residuals_and_their_tests(idata, smoothed):
     assert_allclose(tests[2], white.test_heteroskedasticity(None)[0])
 
 
+@pytest.mark.slow
 def test_draws_on_request_have_the_exact_moments(idata):
     drawn = sx.fit(sx.Decomp(12, ar_order=2), Y, chains=2, draws=1000)
     assert_frame_equal(sx.components(drawn), sx.components(idata))

@@ -54,6 +54,7 @@ def test_the_optima_of_food_workers(real_series):
     assert_allclose(table.loc[0, "conditional"], -569.4054, atol=0.01, rtol=0)
 
 
+@pytest.mark.slow
 def test_the_search_picks_eleven_terms(real_series):
     report = sx.summary(sx.fit(sx.Decomp(12, terms={12: "auto"}), real_series("blsallfood")))
     assert report["model"].terms == ((12, 11),)

@@ -50,6 +50,7 @@ def test_small_counts_get_whole_forecasts_with_their_season(tmp_path):
     assert sx.plot(idata).axes
 
 
+@pytest.mark.slow
 def test_its_chance_of_a_sale_and_its_mean_are_right():
     rng, errors = np.random.default_rng(2), []
     for rate in rng.uniform(0.2, 1.5, 60):

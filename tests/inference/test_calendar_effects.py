@@ -61,6 +61,7 @@ def test_the_columns_are_x13s_contrasts():
     assert x.loc["2008-03-01"].round(9).tolist() == [0, -1, -1, -1, -1, 0, 0]
 
 
+@pytest.mark.slow
 def test_decomps_own_trading_days_leave_adjusted():
     y, effect = totals(leap=False)
     table = sx.components(sx.fit(sx.Decomp(12, log=True, ar_order=0, trading_days=True), y))
@@ -160,6 +161,7 @@ def paydays():
     return mean + 30 * noise(len(days)), mean
 
 
+@pytest.mark.slow
 def test_days_of_the_month_and_the_year_fall_on_their_true_dates():
     y, mean = paydays()
     idata = sx.fit(sx.Decomp(7, **PLAIN, calendar="auto"), y[:"2022"])
@@ -171,6 +173,7 @@ def test_days_of_the_month_and_the_year_fall_on_their_true_dates():
         sx.fit(sx.Stahl(7), y)
 
 
+@pytest.mark.slow
 def test_a_holiday_on_a_saturday_takes_little_away():
     y, mean = office()
     idata = sx.fit(sx.Decomp(7, **PLAIN, holidays="DE"), y[:"2021-03"])

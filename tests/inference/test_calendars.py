@@ -35,6 +35,7 @@ def shop():
     return y, x, effect
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", MODELS)
 def test_a_model_detects_its_period_and_takes_holidays(name, tmp_path):
     (model, settings), (y, x, effect) = MODELS[name], shop()

@@ -41,6 +41,7 @@ def test_a_right_sampler_passes():
     plt.close("all")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("bug", "fault"),
     [

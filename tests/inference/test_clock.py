@@ -46,6 +46,7 @@ def test_the_day_follows_the_local_clock(model, start, tmp_path):
     assert "follow the local clock" in repr(sx.summary(idata))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("start", ["2024-03-20", "2024-10-16"], ids=["forward", "back"])
 @pytest.mark.parametrize("end", [250, 266, 267, 268])
 def test_forecasts_and_updates_cross_a_change_from_any_origin(start, end):
@@ -82,6 +83,7 @@ def test_a_change_by_part_of_a_step_is_warned_of():
         sx.Decomp(clock="Berlin")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("frequency", ["SMS", "SME", "SMS-16"])
 def test_half_months_have_a_year_of_24(frequency):
     halves = pd.date_range("2015", periods=150, freq=frequency)

@@ -150,6 +150,7 @@ def test_bad_use_is_explained():
         sx.inference.to_sites(sx.fit(MODELS[0], Y, draws=4))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("dip", [[0.1, 0.05, 0.3, 0.6, 0.9], [0.5, 0.6, 0.9], [0.64, 0.73, 0.9]])
 @pytest.mark.parametrize("after", [1, 3])
 def test_a_collapse_that_has_just_ended_is_not_taken_for_a_boom(dip, after):

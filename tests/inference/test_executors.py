@@ -53,6 +53,7 @@ def test_threads_of_the_users(expected):
         sx.fit_many(MODEL, FRAME, executor=pool)
 
 
+@pytest.mark.slow
 @pytest.mark.skipif("fork" not in multiprocessing.get_all_start_methods(), reason="needs fork")
 @pytest.mark.filterwarnings("ignore:.*fork")
 def test_processes_that_were_forked_after_jax_had_started(expected):
@@ -77,6 +78,7 @@ def test_our_own_processes(expected, monkeypatch):
     assert_same(sx.fit_many(MODEL, FRAME, workers=2), expected)
 
 
+@pytest.mark.slow
 def test_a_task_that_kills_its_process_is_reported_alone(tmp_path):
     parent, marker = os.getpid(), tmp_path / "a process has worked"
 
@@ -180,6 +182,7 @@ class TestDask:
         assert len(list(tmp_path.glob("*.nc"))) == FRAME.shape[1]
         assert set(client.run(os.getpid).values()) != set(pids.values())
 
+    @pytest.mark.slow
     @pytest.mark.parametrize("refit", [True, False])
     def test_a_backtest(self, client, refit):
         y, options = FRAME["s0"].dropna(), {"horizon": 3, "origins": 3, "refit": refit}

@@ -38,6 +38,7 @@ def saved(request):
     return request.config.rootpath / "tests" / "saved"
 
 
+@pytest.mark.slow
 def test_numpyros_runner_takes_new_data_when_it_traces_them(x64):
     options = {"num_warmup": 50, "num_samples": 50, "progress_bar": False, "jit_model_args": True}
     mcmc = MCMC(sx.GibbsKernel(users.SEASONAL_SAMPLER), **options)

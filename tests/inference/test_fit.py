@@ -89,6 +89,7 @@ def test_a_default_run_doubles_until_it_meets_the_goal(monthly, monkeypatch):
     np.testing.assert_array_equal(trend_of(doubled), trend_of(direct))
 
 
+@pytest.mark.slow
 def test_a_run_judges_the_components_that_its_summary_does(monthly, monkeypatch):
     judged, diagnose = [], _diagnostics.diagnose
     monkeypatch.setattr(

@@ -52,6 +52,7 @@ def test_a_log_fit_forecasts_in_the_datas_units():
     np.testing.assert_allclose(ahead["median"], truth[120:], rtol=0.04)
 
 
+@pytest.mark.slow
 def test_an_update_is_the_fit_of_the_whole_series(monthly, monthly_fit):
     updated = sx.update(sx.fit(sx.Bastion(12), monthly["y"][:60], draws=50), monthly["y"][60:])
     assert sx.summary(updated)["converged"]
@@ -63,6 +64,7 @@ def test_an_update_is_the_fit_of_the_whole_series(monthly, monthly_fit):
         assert in_standard_deviations(updated, monthly_fit, name) < 5 * 0.07
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("model", [sx.Bastion(12), sx.Bastion.paper(12)], ids=repr)
 def test_an_update_needs_no_warm_up_because_chains_restart(monthly, model):
     y = monthly["y"]

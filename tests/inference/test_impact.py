@@ -76,6 +76,7 @@ def test_gaps_after_the_event_are_left_out_with_a_warning(result):
     np.testing.assert_allclose(gappy.summary["effect"][:2], [effects.mean(), effects.sum()])
 
 
+@pytest.mark.slow
 def test_bands_that_fail_at_false_events_are_reported(result):
     assert result.placebos_passed
     assert result.placebos["end"].max() < pd.Timestamp(START)
@@ -139,6 +140,7 @@ def test_times_mean_what_they_do_in_pandas():
     assert sx.impact(ends, "2019-03-01", model=WALK, placebos=0).table.index[0].month == 3
 
 
+@pytest.mark.slow
 def test_a_log_model_says_if_its_controls_need_logs():
     control = np.exp(X["a"] / 4)
     y = control**2 * np.exp(0.02 * np.random.default_rng(0).normal(size=130))

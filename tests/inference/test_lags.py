@@ -49,6 +49,7 @@ def test_a_users_own_lag_is_kept_or_refused():
         with_lags(x.assign(b=2.0), 1)
 
 
+@pytest.mark.slow
 def test_a_slow_effect_is_lost_with_a_warning_and_kept_with_lags(tmp_path):
     x, y = heat_and_demand(0.8)
     with pytest.warns(sx.DataWarning, match=r"x\['heat'\] comes late.*Pass lags=\{'heat'"):

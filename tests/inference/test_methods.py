@@ -53,6 +53,7 @@ def test_nuts_agrees_with_gibbs_on_the_full_models(model):
     assert_same_posterior(nuts, gibbs, ["trend", "seasonal", "coefficient", "volatility"])
 
 
+@pytest.mark.slow
 def test_variational_inference_is_close_and_labelled(gibbs):
     idata = sx.fit(SMALL, Y, method="vi", chains=2)
     assert "Approximate" in repr(sx.summary(idata))
@@ -69,9 +70,8 @@ def assert_near(draws, gibbs):
     assert np.abs(gap / error).max() < LIMIT
 
 
-@pytest.mark.parametrize(
-    "chain_method", ["sequential", pytest.param("vectorized", marks=pytest.mark.slow)]
-)
+@pytest.mark.slow
+@pytest.mark.parametrize("chain_method", ["sequential", "vectorized"])
 def test_the_sweep_is_a_numpyro_kernel(gibbs, chain_method, x64):
     settings = {"num_warmup": 100, "num_samples": 500, "num_chains": 2, "progress_bar": False}
     runner = MCMC(sx.GibbsKernel(SMALL), chain_method=chain_method, **settings)

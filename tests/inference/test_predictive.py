@@ -25,6 +25,7 @@ def signal_of(draw):
     return (draw["trend"] + draw["seasonal"].sum("period")).to_numpy()
 
 
+@pytest.mark.slow
 @pytest.mark.arviz
 def test_bastions_densities_add_up_to_its_likelihood_and_arviz_takes_them(monthly):
     y = monthly["y"].interpolate(limit_direction="both")
@@ -69,6 +70,7 @@ def test_under_a_log_the_density_is_that_of_y_and_gaps_are_left_out():
     assert shares.shape == (119,)
 
 
+@pytest.mark.slow
 def test_each_of_several_series_is_judged_given_the_others():
     frame = FRAME.copy()
     frame.iloc[1, 1] = np.nan

@@ -76,6 +76,7 @@ def test_an_odd_last_value_is_named(model, factor):
         np.testing.assert_allclose(far_end, factor * MEAN[120:], rtol=0.1)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["Auto", "Bastion"])
 def test_the_next_value_settles_whether_it_was_a_slip(name):
     with pytest.warns(sx.DataWarning, match="leaves it out"):

@@ -129,6 +129,7 @@ def test_a_new_noise_level_compiles_nothing():
     assert [getattr(each, "function", each) for each in found] == [_design._simulate]
 
 
+@pytest.mark.slow
 def test_slow_replicates_are_run_on():
     def sticky(key, state, y):
         step = (1 - 0.98**2) ** 0.5 * jax.random.normal(key) / len(y) ** 0.5
@@ -143,6 +144,7 @@ def test_slow_replicates_are_run_on():
     pd.testing.assert_frame_equal(wide.replicates, narrow.replicates, rtol=1e-5)
 
 
+@pytest.mark.slow
 def test_a_checkpoint_grows_by_cells_and_models(result, tmp_path, monkeypatch):
     path, settings = tmp_path / "study.jsonl", {"draws": 400, "batch_size": 3}
     sx.study(
@@ -179,14 +181,15 @@ def with_regressor(key):
     return {"y": trend + EFFECT * x + 0.5 * noise, "x": x, "noise_scale": 0.5} | truth
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "model",
     [
         sx.Decomp((), trend_order=1, ar_order=0),
         users.sampler(regressors=True),
-        pytest.param(sx.Bastion(()), marks=pytest.mark.slow),
-        pytest.param(sx.Mbsts((), trend="level"), marks=pytest.mark.slow),
-        pytest.param(parts.level() + parts.student_t(), marks=pytest.mark.slow),
+        sx.Bastion(()),
+        sx.Mbsts((), trend="level"),
+        parts.level() + parts.student_t(),
     ],
     ids=lambda model: model._name,
 )
@@ -202,6 +205,7 @@ def test_parameters_and_regressors(model):
         assert result.scores.loc[name, "coverage"] > 0.95 - LIMIT * (0.95 * 0.05 / 40) ** 0.5
 
 
+@pytest.mark.slow
 def test_bands_allow_for_regressors_that_move_together():
     def design(key):
         steps, noise, shared, *apart = jax.random.normal(key, (5, LENGTH))

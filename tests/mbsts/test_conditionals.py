@@ -95,6 +95,7 @@ def as_sites(parameters):
     )
 
 
+@pytest.mark.slow
 @both_priors
 def test_the_metropolis_target_is_the_density(model, sites):
     sites = with_gaps(sites)
@@ -197,6 +198,7 @@ def test_the_draws_given_the_states_satisfy_steins_identity(model, sites):
     assert_mean((points - points.mean(axis=0)) * scores, -1)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("is_collapsed", [True, False])
 def test_selection_and_coefficients_against_enumeration(is_collapsed, sites):
     sites = with_gaps(sites) if is_collapsed else sites

@@ -86,6 +86,7 @@ def test_results_follow_the_units(data):
     assert_allclose(1000 * sx.forecast(plain, 8, x)["a"], sx.forecast(scaled, 8, big)["a"], 1e-5, 1)
 
 
+@pytest.mark.slow
 def test_a_nowcast_is_the_conditional_of_the_joint_forecast(data, fitted):
     y, x = data
     joint = sx.predict(fitted, 8, x)
@@ -157,6 +158,7 @@ def test_plots(fitted):
     plt.close("all")
 
 
+@pytest.mark.slow
 def test_one_series_with_more_predictors_than_observations():
     rng = np.random.default_rng(0)
     x = rng.normal(size=(41, 60))
@@ -178,6 +180,7 @@ def test_one_series_with_more_predictors_than_observations():
     assert "trend" in sx.components(idata)
 
 
+@pytest.mark.slow
 def test_the_command_line_fits_a_file_with_gaps_and_no_predictors(tmp_path):
     rng = np.random.default_rng(0)
     errors = rng.multivariate_normal([0, 0], [[1, 0.9], [0.9, 1]], 60)

@@ -179,6 +179,7 @@ def test_the_smooth_trend_has_normal_second_differences(x64):
     np.testing.assert_allclose(changes[:, :-10], 0, atol=1e-6)
 
 
+@pytest.mark.slow
 def test_holidays_regressors_and_volatility_have_their_priors(x64):
     days = pd.date_range("2021-12-01", periods=60)
     x = np.column_stack([np.arange(60.0) * 1000, np.arange(60) == 7])
@@ -320,6 +321,7 @@ def test_a_function_of_lagged_y_is_not_forecast_with_zeros_for_them():
         sx.forecast(sx.fit(lagged, COUNTS[1:40]), 2)
 
 
+@pytest.mark.slow
 def test_functions_are_traced_safely_on_threads():
     warnings.simplefilter("ignore", sx.ConvergenceWarning)
     model, short = sx.parts.smooth_trend() + sx.parts.poisson(), {"draws": 4, "warmup": 4}

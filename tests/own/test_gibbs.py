@@ -72,6 +72,7 @@ def test_the_usual_steps_of_a_random_walk_are_no_breaks(idata):
     assert sx.breaks(idata).empty
 
 
+@pytest.mark.slow
 def test_regressors_reach_the_blocks_that_name_x():
     idata = sx.fit(sampler(regressors=True), Y + 2 * X["a"][:40], X)
     row = sx.summary(idata)["parameters"].loc["coefficient[a]"]
@@ -80,6 +81,7 @@ def test_regressors_reach_the_blocks_that_name_x():
     np.testing.assert_allclose(ahead, level + 2 * X["a"][40:], atol=0.6)
 
 
+@pytest.mark.slow
 def test_backtest_compare_fit_many_and_study(tmp_path):
     def design(key):
         steps, noise = jax.random.normal(key, (2, 40))
@@ -127,12 +129,13 @@ def test_geweke_passes_right_blocks():
     assert {"trend", "coefficient", "noise_scale"} < set(table.index)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "blocks",
     [
         [draw_trend, too_noisy],
-        pytest.param([blind, draw_scales], marks=pytest.mark.slow),
-        pytest.param([draw_trend], marks=pytest.mark.slow),
+        [blind, draw_scales],
+        [draw_trend],
     ],
     ids=["a scale that is 5% off", "data that are ignored", "a block that is missing"],
 )

@@ -25,7 +25,8 @@ def assert_rows(idata, **truths):
     assert ((rows["mean"] - pd.Series(truths)).abs() < LIMIT * rows["sd"]).all()
 
 
-@pytest.mark.parametrize("mean", [8, pytest.param(100_000, marks=pytest.mark.slow)])
+@pytest.mark.slow
+@pytest.mark.parametrize("mean", [8, 100_000])
 def test_poisson_counts_with_a_break_and_an_outlier(mean):
     trend, season = np.log(mean) + 0.9 * (TIME >= 110), 0.3 * np.cos(TIME * np.pi / 6)
     y = np.random.default_rng(0).poisson(np.exp(trend + season + 1.6 * (TIME == 50)))
@@ -56,6 +57,7 @@ def test_rare_events_mix_and_have_their_rate(noise):
     assert np.exp(idata.posterior["trend"]).mean() == pytest.approx(y.mean(), rel=0.15)
 
 
+@pytest.mark.slow
 def test_a_moving_coefficient_under_student_noise():
     rng = np.random.default_rng(2)
     x = pd.DataFrame(rng.normal(size=(183, 2)), columns=["price", "fixed"])

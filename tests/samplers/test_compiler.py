@@ -96,6 +96,7 @@ def test_a_failed_trace_is_not_remembered(x64):
     assert not found
 
 
+@pytest.mark.slow
 def test_a_second_process_neither_traces_nor_compiles(tmp_path):
     code = """
 import jax, numpy as np, seasonax as sx
@@ -136,6 +137,7 @@ def test_a_call_that_xla_leaves_untyped_is_finished(monkeypatch):
     np.testing.assert_allclose(_compiler._compile(lowered)(matrix), [[2, 0], [1, 2]])
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(not hasattr(os, "sched_setaffinity"), reason="needs Linux")
 def test_a_sweep_with_empty_parts_compiles_on_one_core():
     code = """

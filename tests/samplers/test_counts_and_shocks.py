@@ -28,6 +28,7 @@ def assert_on_grid(draws, grid, log_density):
     assert_mean((draws - mean) ** 2, chances @ (grid - mean) ** 2)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("y", "failures", "offset", "family"),
     [
@@ -43,9 +44,7 @@ def assert_on_grid(draws, grid, log_density):
     ],
     ids=["rare", "large", "binomial", "negative binomial"],
 )
-@pytest.mark.parametrize(
-    "miss", [pytest.param(0.0, marks=pytest.mark.slow), 0.4], ids=["near", "poorly anchored"]
-)
+@pytest.mark.parametrize("miss", [0.0, 0.4], ids=["near", "poorly anchored"])
 def test_counts_have_their_posterior_wherever_the_anchor_is(y, failures, offset, family, miss):
     def given_gaussians(key, signal, y, variance):
         precision = 1 + jnp.nansum(1 / variance + 0 * y)
@@ -84,12 +83,13 @@ def prior_of(family, shape, first, second):
     return of_cauchy(first) + of_cauchy(second - shape * first)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("family", "shape"),
     [
-        pytest.param("horseshoe", 0.0, marks=pytest.mark.slow),
+        ("horseshoe", 0.0),
         ("horseshoe", 0.6),
-        pytest.param("horseshoe_plus", 0.0, marks=pytest.mark.slow),
+        ("horseshoe_plus", 0.0),
         ("student", 3.0),
     ],
 )

@@ -37,6 +37,7 @@ def run(step, start):
     return jax.jit(jax.vmap(chain))(jax.random.split(jax.random.key(0), 4000))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("plus", [False, True])
 def test_chains_reach_the_posterior_found_by_quadrature(plus):
     density = half_cauchy(GRID)

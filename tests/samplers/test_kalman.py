@@ -69,6 +69,7 @@ def test_the_filter_uses_the_past_alone(name):
     assert np.isnan(filtered.mean[0, 0]) == bool(undefined)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("name", "identified_by"), [("three series", None), ("proper prior", 12)])
 def test_gradients_match_differences_of_the_dense_likelihood(name, identified_by):
     system, y = SYSTEMS[name]()

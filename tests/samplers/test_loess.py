@@ -60,6 +60,7 @@ def test_a_window_with_no_weight_gives_nan():
     np.testing.assert_allclose(found, [np.nan, np.nan, 1, 2, 3, 4, 4, np.nan, np.nan, np.nan])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("degree", "one_sided", "span"), [(0, True, 7), (1, True, 15), (1, False, 11)]
 )

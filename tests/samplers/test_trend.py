@@ -63,6 +63,7 @@ def test_draw_and_likelihood_match_dense_algebra(order):
     np.testing.assert_allclose(trend.log_likelihood(system, y), log_density, rtol=1e-10)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(4))
 @pytest.mark.parametrize("order", [0, 1])
 def test_draw_stays_exact_over_thirty_orders_of_magnitude(order, seed):

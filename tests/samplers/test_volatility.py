@@ -17,6 +17,7 @@ def test_the_mixture_is_log_chi_squared():
     assert volatility._WEIGHTS.sum() == pytest.approx(1)
 
 
+@pytest.mark.slow
 def test_parameters_are_recovered_despite_gaps_and_padding():
     rng, length, size = np.random.default_rng(0), 1500, 2000
     truth, path = np.array([-3.0, 0.95, 0.3]), np.zeros(size)

@@ -50,6 +50,7 @@ def test_a_straight_line_has_no_season():
     assert found(0.1 * np.arange(300)) == []
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", NO_SEASON)
 @pytest.mark.parametrize(
     ("index", "count"),
@@ -57,11 +58,11 @@ def test_a_straight_line_has_no_season():
         (pd.period_range("2000", periods=120, freq="M"), 60),
         (pd.period_range("2000", periods=30, freq="M"), 60),
         (pd.period_range("2000", periods=20, freq="M"), 60),
-        pytest.param(pd.date_range("2000", periods=480), 300, marks=pytest.mark.slow),
-        pytest.param(pd.date_range("2000", periods=620), 300, marks=pytest.mark.slow),
-        pytest.param(pd.date_range("2000", periods=1000), 300, marks=pytest.mark.slow),
-        pytest.param(pd.date_range("2000", periods=2191), 300, marks=pytest.mark.slow),
-        pytest.param(pd.RangeIndex(500), 300, marks=pytest.mark.slow),
+        (pd.date_range("2000", periods=480), 300),
+        (pd.date_range("2000", periods=620), 300),
+        (pd.date_range("2000", periods=1000), 300),
+        (pd.date_range("2000", periods=2191), 300),
+        (pd.RangeIndex(500), 300),
     ],
 )
 def test_a_false_season_is_rare(kind, index, count):

@@ -37,6 +37,7 @@ def assert_agree(earlier, later):
     )
 
 
+@pytest.mark.slow
 @settings(max_examples=12)
 @given(
     kind=st.sampled_from(list(MODELS)),
