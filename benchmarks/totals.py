@@ -1,6 +1,6 @@
 """Forecasts that add up, and totals by month, on Madrid's transport and on US retail sales.
 
-    SEASONAX_DATA=folder python benchmarks/totals.py [--origins 6]
+    SEASONAX_DATA=folder python benchmarks/totals.py [--origins 4]
 
 Scores are means over the series and the origins. CRPS is over the seasonal naive forecast's mean
 absolute error in the past, as MASE is. "Bottom up" adds the parts' independent paths.
@@ -69,7 +69,7 @@ def at_origin(table, tree, model, period, horizon, end):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--origins", type=int, default=6)
+    parser.add_argument("--origins", type=int, default=4)
     count = parser.parse_args().origins
     warnings.simplefilter("ignore")
     for case in (madrid, retail):
