@@ -83,16 +83,17 @@ def _events(facts: Facts) -> Sequence[str]:
     ]
     if not rows:
         return "Breaks and outliers", tag("p", f"No {' or '.join(found)} was found.")
-    largest, when = (
-        sorted(rows, key=lambda row: -abs(row[2]))[:_MOST_EVENTS],
-        time_format(observed.index),
-    )
+    # A break lasts, so it matters more than a larger outlier.
+    largest = sorted(rows, key=lambda row: (row[1] == "outlier", -abs(row[2])))[:_MOST_EVENTS]
+    when = time_format(observed.index)
     shown = [
         [when(time), kind, size(effect), f"{size(lower)} to {size(upper)}"]
         for time, kind, effect, lower, upper in sorted(largest, key=lambda row: row[0])
     ]
     words = "A break is a lasting change of level. All of these stay in the adjusted series."
-    words += f" These are the {len(shown)} largest of {len(rows)}." * (len(shown) < len(rows))
+    words += f" These are the {len(shown)} that matter most, of {len(rows)}." * (
+        len(shown) < len(rows)
+    )
     heads = ["", "Kind", "Size", f"{100 * facts.level:g}% interval"]
     return "Breaks and outliers", table(heads, shown, [1]), tag("p", words, kind="aside")
 

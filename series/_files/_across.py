@@ -17,6 +17,7 @@ from ._options import Options
 from ._rows import SAMPLED_ROWS, Row
 
 _YEAR = re.compile(r"(1[6-9]|2[01])\d\d")
+_WHOLE = re.compile(r"^(\d{4})[.,]0{1,2}$")  # A column of floats writes a year as 2019.0.
 _COMPACT = re.compile(r"(19|20)\d\d(0[1-9]|1[0-2])([0-3]\d)?")
 _QUARTER = re.compile(r"(?:q|qtr|quarter|t) ?0?([1-4])|([1-4])(?:st|nd|rd|th|\.)? ?q[a-z]*\.?")
 _ROMAN = {"i": 1, "ii": 2, "iii": 3, "iv": 4}
@@ -41,16 +42,16 @@ def across(
         has_values = any(any(map(is_number, _under(row, times))) for row in some)
         if not has_values or any(map(is_number, header[: min(times)])):
             continue
-        first, body = min(times), {k: rows[k] for k in lines[at + 1 :] if rows[k] != header}
+        body = {k: rows[k] for k in lines[at + 1 :] if rows[k] != header}
         data = {k: row for k, row in body.items() if any(map(is_number, _under(row, times)))}
         if not data:
             continue
-        labels = pd.DataFrame([_rows.padded(row, first) for row in data.values()], list(data))
+        labels = _labels(header, data, times)
         if (found := _completed(times, labels, options)) is not None:
             _check_alone(rows, line, data, times, options)
             if is_spaced:
                 _check_filled(data, found[1], times)
-            _note_the_rest(header, body, data, times, notes)
+            _note_the_rest(header, body, data, times, labels, notes)
             return _records(rows, data, *found, options, notes)
         return None
     return None
@@ -58,6 +59,18 @@ def across(
 
 def _under(row: Row, places: Any) -> Row:
     return [row[place] if place < len(row) else "" for place in places]
+
+
+def _labels(header: Row, data: dict[int, Row], times: dict[int, str]) -> pd.DataFrame:
+    """What stands to the left of the values, or with nothing there, the names to their right."""
+    places = list(range(min(times))) or [
+        place
+        for place in range(max(times) + 1, len(header))
+        if PARTS.get(plain(header[place])) == "year"
+        or not any(is_number(*_under(row, [place])) for row in data.values())
+    ]
+    cells = [[_WHOLE.sub(r"\1", cell) for cell in _under(row, places)] for row in data.values()]
+    return pd.DataFrame(cells, list(data), places)
 
 
 def _is_whole(options: Options) -> Callable[[str], Any]:
@@ -163,9 +176,14 @@ def _check_alone(
 
 
 def _note_the_rest(
-    header: Row, body: dict[int, Row], data: dict[int, Row], times: dict[int, str], notes: list[str]
+    header: Row,
+    body: dict[int, Row],
+    data: dict[int, Row],
+    times: dict[int, str],
+    labels: pd.DataFrame,
+    notes: list[str],
 ) -> None:
-    others = [k for k in range(min(times), max(map(len, data.values()))) if k not in times]
+    others = [k for k in range(max(map(len, data.values()))) if k not in times and k not in labels]
     others = [k for k in others if any(is_number(*_under(row, [k])) for row in data.values())]
     if others:
         names = [

@@ -1,6 +1,7 @@
 """Long tables, with a row for each series and time, as a column for each series."""
 
 import re
+import unicodedata
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
@@ -98,7 +99,19 @@ def long_records(
     if constant := [name for name in numeric if name not in values]:
         names_shown = first_few(constant, 10)
         notes.append(f"columns that never change within a series were left out: {names_shown}.")
+    if alike := _alike(list(names.unique())):
+        notes.append(
+            f"names that are nearly the same were kept as separate series: {first_few(alike, 6)}. "
+            "If they are one, spell them alike."
+        )
     return Records(times, names, {name: others[name] for name in values})
+
+
+def _alike(names: list[str]) -> list[str]:
+    """Those that differ from another only in case, spacing, a last stop or Unicode's form."""
+    folded = (unicodedata.normalize("NFKC", name).casefold() for name in names)
+    bare = pd.Index([re.sub(r"\s|\.$", "", name) for name in folded])
+    return [repr(name) for name in pd.Index(names)[bare.duplicated(keep=False)]]
 
 
 def pivot(records: Records) -> tuple[dict[str, pd.Series], dict[Origin, pd.Series]]:

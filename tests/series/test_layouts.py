@@ -381,3 +381,29 @@ def test_a_year_and_a_coded_period_beside_a_label_are_the_time(file, ids):
         y = pd.DataFrame(sx.read(file("\n".join(["Series ID,Year,Period,Label,Value", *rows]))))
     assert y.index.equals(months)
     np.testing.assert_array_equal(y, np.tile(months.month + 0.5, (len(ids), 1)).T)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "Year,Q1,Q2,Q3,Q4\n2019.0,1,2,3,4\n2020.0,5,6,7,8\n",
+        "Q1,Q2,Q3,Q4,Year\n1,2,3,4,2019\n5,6,7,8,2020\n",
+    ],
+    ids=["as floats", "on the right"],
+)
+def test_the_years_of_a_row_however_they_are_written(file, text):
+    y = sx.read(file(text))
+    assert (y.tolist(), y.index[-1].year) == (list(range(1, 9)), 2020)
+
+
+def test_names_to_the_right_of_the_dates(file):
+    table = sx.read(file("2020-01,2020-02,2020-03,Region\n1,2,3,North\n4,5,6,South\n"))
+    assert table.to_dict("list") == {"North": [1, 2, 3], "South": [4, 5, 6]}
+
+
+@pytest.mark.parametrize("slip", ["SÜD", "Süd.", "Su\N{COMBINING DIAERESIS}d"])
+def test_an_id_that_is_spelled_in_two_ways_is_named(file, slip):
+    rows = [f"2024-0{k},{name},{k}.5" for k in range(1, 7) for name in ("Nord", "Süd")]
+    text = "\n".join(["t,store,sales", *rows]).replace("Süd", slip, 1)
+    with pytest.warns(sx.DataWarning, match="nearly the same .* 'Süd'"):
+        assert list(sx.read(file(text))) == ["Nord", slip, "Süd"]
