@@ -206,7 +206,11 @@ class TestFolder:
         fitted.clear()
         resumed = sx.fit_many(MODEL, FRAME, folder=tmp_path, horizon=2)
         assert sorted(fitted) == ["s2", "s3"]
-        assert len(list(tmp_path.iterdir())) == 5
+        assert sorted(path.suffix for path in tmp_path.iterdir()) == [
+            ".jsonl",
+            ".lock",
+            *4 * [".nc"],
+        ]
         assert_same(resumed, fits)
         assert_frame_equal(resumed.forecast(), fits.forecast(2))
         assert_same(sx.load(tmp_path), fits)

@@ -3,6 +3,8 @@
 import json
 import math
 from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass
+from types import SimpleNamespace
 
 import jax
 import jax.numpy as jnp
@@ -18,6 +20,7 @@ import seasonax as sx
 from seasonax import parts
 from seasonax.inference import Gibbs
 from seasonax.inference._verbs._study import _arms, _design
+from seasonax.models.base import Estimate, Layout, Model, Variable
 
 LENGTH, EFFECT = 40, 2.0
 
@@ -287,3 +290,25 @@ def test_counts_run_under_jit():
 def test_bad_studies_are_refused(design, model, options, message):
     with pytest.raises(sx.InputError, match=message):
         sx.study(design, model, **{"replicates": 6} | options)
+
+
+@dataclass(frozen=True, repr=False)
+class BareMean(Model):
+    """An estimate with no standard error."""
+
+    methods = ("loess",)
+
+    def estimator(self, data, method):
+        length = len(data.y)
+        mean = pd.DataFrame(
+            np.mean(data.y), range(length), ["trend", "trend_and_seasonal", "signal"]
+        )
+        layout = Layout(length, length, {"trend": Variable(("time",))}, {})
+        found = Estimate(self, data.series, layout, mean=mean, variance=np.nan * mean)
+        return SimpleNamespace(largest=None, estimate=lambda *_: found)
+
+
+def test_an_estimate_with_no_band_still_has_its_error():
+    row = sx.study(constant, BareMean(()), 60).scores.loc["trend"]
+    assert_near(row, "mse", 1 / LENGTH)
+    assert np.isnan(row.get("coverage", np.nan))

@@ -87,14 +87,18 @@ def _of_moments(
         part[SIGNAL] = part["trend_and_seasonal"]
     if "coefficient" in offer.dims and (x := offer.columns_of(sample.x)) is not None:
         _move_to_zero(mean, variance, x, table.loc[offer.rows("coefficient"), "mean"].to_numpy())
-    reach, scores = _scoring.reach_of(level) * np.array([[-1], [0], [1]]), {}
+    reach, scores = _scoring.reach_of(level), {}
+
+    def band_of(center: Any, sd: Any) -> np.ndarray:
+        """An estimate with no standard error still has an error."""
+        return np.array([center - reach * sd, center, center + reach * sd])
+
     for name, truth in sample.truth.items():
         if is_by_time(name) and name in mean and _is_scored(name, offer, transform):
             spread = np.sqrt(np.maximum(variance[name].to_numpy(), 0))
-            band = _undone(
-                transform, name, mean[name].values + reach * spread, mean["trend"].values
-            )
-            scores[name] = of_band(band, truth, sd=np.mean(band[2] - band[0]) / np.ptp(reach))
+            band = band_of(mean[name].to_numpy(), spread)
+            band = _undone(transform, name, band, mean["trend"].to_numpy())
+            scores[name] = of_band(band, truth, sd=np.mean(band[2] - band[0]) / (2 * reach))
         elif transform.power is not None or is_by_time(name):
             continue
         elif name in table.index or offer.has(name):
@@ -104,7 +108,7 @@ def _of_moments(
             for row, value in zip(rows, values, strict=True):
                 if row in table.index:
                     center, sd = table.loc[row, ["mean", "sd"]]
-                    scores[row] = of_band(center + sd * reach, value, estimate=center, sd=sd)
+                    scores[row] = of_band(band_of(center, sd), value, estimate=center, sd=sd)
     return scores
 
 
