@@ -104,11 +104,11 @@ def _predicted(y: np.ndarray, lag: int) -> np.ndarray:
     for steps in range(1, _NEIGHBOURS + 1):
         changes = y - back(y, steps)
         cycles = [back(changes, lag * k) for k in range(1, _CYCLES + 1)]
-        guesses.append(back(y, steps) + (_median(cycles) if lag else 0.0))
-    return _median(guesses)
+        guesses.append(back(y, steps) + (median_by_column(cycles) if lag else 0.0))
+    return median_by_column(guesses)
 
 
-def _median(rows: list[np.ndarray]) -> np.ndarray:
+def median_by_column(rows: list[np.ndarray]) -> np.ndarray:
     """Of each column's values. NumPy's own warns of a column of NaN, and is slow on short ones."""
     ordered, columns = np.sort(rows, axis=0), np.arange(len(rows[0]))
     count = np.sum(~np.isnan(ordered), axis=0)
@@ -139,6 +139,15 @@ def closed_times(y: np.ndarray, index: pd.Index, periods: Iterable[float]) -> np
             chance = len(recent) * others["mean"].mean() ** always["size"]
             closed |= np.isin(phases[len(y) :], always.index[chance < _BY_CHANCE])
     return closed
+
+
+def is_yes_or_no(y: np.ndarray) -> bool:
+    """Whether y has only zeros and ones, and so many ones that counts would have shown a two."""
+    seen = y[~np.isnan(y)]
+    if not np.array_equal(np.unique(seen), [0, 1]):
+        return False
+    rate = -np.log1p(-seen.mean())  # of Poisson counts with as many zeros
+    return bool((rate / np.expm1(rate)) ** seen.sum() < _BY_CHANCE)
 
 
 def are_lumps(y: np.ndarray, known: int) -> np.ndarray:

@@ -10,6 +10,7 @@ from ...models.base import Data, Model
 from ...series._calendar._units import Units
 from ...series._errors import DataWarning, first_few, warn
 from ...series._screening import FEW_COUNTS, are_lumps, collapse, odd_values
+from ...series._season_breaks import season_break
 from .._results._labels import observe
 from .._results._result import Groups
 from ._fitting import Fitting
@@ -25,19 +26,27 @@ _COLLAPSE = (
     "{} surges or collapses at {}, which this model takes as noise. That blurs its seasons, and "
     "keeps its bands wide for years. Pass the span as exclude, or use Auto, Adjust or Bastion."
 )
+_SEASON_BREAK = (
+    "The season of {} changes its shape at once, near {}, but this model changes it gradually or "
+    "not at all. So adjusted is off around that date, by more than its band. Fit the rows before "
+    "it and those from it on separately, and forecast from the later ones."
+)
 _SET_ASIDE = "The fit leaves it out."
 _MAY_BE_A_SHIFT = " A forecast's bands allow for the chance that it is a real shift."
 _STEERS = "Recent values steer the forecast, so if it is an error or a one-off, pass exclude."
 
 
 def screened(fitting: Fitting) -> Fitting:
-    """Warn of odd last values, and set them aside if the model resists those."""
+    """Warn of collapses, breaks in the season and odd last values, which a model may set aside."""
     model, data = fitting.model, fitting.data
     series, resists = data.series, model._resists_odd_values
     columns = series.usable.reshape(len(series.index), -1).T
     for name, values in zip(series.names, columns, strict=True):
         if not model._follows_collapses and (first := collapse(values, model._periods)):
             warn(note := _COLLAPSE.format(name, first_few(series.index[[first]])), DataWarning)
+            series = replace(series, alerts=(*series.alerts, note))
+        if first := season_break(values, model._periods):
+            warn(note := _SEASON_BREAK.format(name, first_few(series.index[[first]])), DataWarning)
             series = replace(series, alerts=(*series.alerts, note))
         found = odd_values(values, model._periods)
         if found and (

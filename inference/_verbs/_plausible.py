@@ -7,7 +7,7 @@ from ...models._components._names import is_term
 from ...models._futures import Bounded, Rounded, Sampled, Shifted
 from ...models.base import Future
 from ...series._errors import DataWarning, first_few, warn
-from ...series._screening import closed_times
+from ...series._screening import closed_times, is_yes_or_no
 from .._results._result import Result
 
 _CHANCE_OF_SHIFT, _LARGEST_SHIFT = 0.1, 10.0  # the second as a ratio
@@ -38,7 +38,9 @@ def plausible(result: Result, future: Future, times: pd.Index, seed: int) -> Fut
     if (bounds := result.specification.bounds) is None:
         return future
     if bounds == "auto":
-        bounds = np.where(np.nanmin(y, axis=0) >= 0, 0.0, -np.inf), None
+        # A user who names a distribution for counts has said what they can be.
+        ceilings = [1.0 if not result.counts and is_yes_or_no(column) else np.inf for column in y.T]
+        bounds = np.where(np.nanmin(y, axis=0) >= 0, 0.0, -np.inf), np.array(ceilings)
     low, high = (
         np.full((len(times), len(recent)), side * np.inf if end is None else end, float)
         for side, end in zip((-1, 1), bounds, strict=True)

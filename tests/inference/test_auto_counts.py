@@ -108,3 +108,18 @@ def test_an_update_of_small_counts_looks_at_its_values():
         sx.update(idata, [200, 210, 190])
     with pytest.raises(sx.InputError, match="negative at 96, but the fit took it for small counts"):
         sx.update(idata, [-1])
+
+
+@pytest.mark.parametrize("chance", [0.3, 0.5, 0.8])
+def test_yes_or_no_is_never_forecast_above_one(chance):
+    y = 1.0 * (np.random.default_rng(0).random(200) < chance)
+    table = sx.forecast(sx.fit(sx.Auto(), y), 3)
+    assert (table["upper"] == 1).all()
+    assert (table["lower"] == 0).all()
+    # Three standard errors of a mean of the last 50 values.
+    np.testing.assert_allclose(table["mean"], chance, atol=3 * np.sqrt(chance * (1 - chance) / 50))
+
+
+def test_a_few_single_sales_may_be_followed_by_two():
+    y = 1.0 * (np.arange(40) % 9 == 2)
+    assert sx.forecast(sx.fit(sx.Auto(periods=()), y), 1, level=0.999)["upper"].iloc[0] > 1
