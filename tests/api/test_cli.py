@@ -168,7 +168,7 @@ def test_adjust_gives_a_short_table_in_the_datas_units(folder, monthly, capsys):
 def test_forecast_takes_the_future_of_a_regressor_from_the_file(folder, monthly):
     offer = pd.Series(np.random.default_rng(0).random(120) < 0.3, monthly.index, float)
     offer.iloc[-2:] = 0, 1
-    y = (monthly["y"] + 40 * offer).iloc[:-2]
+    y = (monthly["y"] + 40 * offer).iloc[:-2].clip(upper=105)
     pd.DataFrame({"y": y, "offer": offer}).to_csv("offers.csv")
     assert main(["forecast", "offers.csv", "--regressor", "offer", "--bounds", "0..105"]) == 0
     ahead = sx.read("seasonax-output/table.csv").dropna(subset="forecast")

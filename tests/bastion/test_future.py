@@ -26,7 +26,7 @@ SHORT = replace(RECOMMENDED, periods=(4,), seasons=RECOMMENDED.seasons[:1], regr
 )
 @pytest.mark.slow
 def test_the_models_own_future_has_a_uniform_rank(structure, monkeypatch):
-    monkeypatch.setattr(_future, "_RANGE", np.inf)
+    monkeypatch.setattr(_future, "RANGE", np.inf)
     x = np.zeros((TOTAL, 0))
     data = Sweep(structure).data(np.sin(np.arange(TOTAL)), TOTAL, x)._replace(roughness=ROUGHNESS)
 

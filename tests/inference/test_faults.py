@@ -166,7 +166,7 @@ def test_a_folder_and_a_checkpoint_serve_one_call_at_a_time(tmp_path):
 def test_a_dask_client_that_goes_away_loses_nothing(ending):
     distributed = pytest.importorskip("distributed")
     options = {"host": "127.0.0.1", "dashboard_address": None, "processes": False, "n_workers": 1}
-    with distributed.LocalCluster(**options, threads_per_worker=1) as cluster:
+    with distributed.LocalCluster(**options, protocol="tcp", threads_per_worker=1) as cluster:
         client, found = distributed.Client(cluster), {}
         tasks = run_tasks(
             lambda k: time.sleep(0.3) or k, int, range(8), Resources(client), is_light=False

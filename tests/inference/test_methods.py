@@ -50,7 +50,13 @@ def test_nuts_agrees_with_gibbs(gibbs):
 def test_nuts_agrees_with_gibbs_on_the_full_models(model):
     x = np.random.default_rng(1).normal(size=24)
     nuts, gibbs = sx.fit(model, Y + x, x, method="nuts"), sx.fit(model, Y + x, x, draws=2000)
-    assert_same_posterior(nuts, gibbs, ["trend", "seasonal", "coefficient", "volatility"])
+    assert_same_posterior(nuts, gibbs, ["trend", "seasonal", "coefficient"])
+    if model == sx.Bastion.paper(4):
+        # Under the paper's priors NUTS diverges where the noise is small, even in long runs, so
+        # its volatility is no reference and it must say so. The Geweke test covers the sweep's.
+        assert not sx.summary(nuts)["converged"]
+    else:
+        assert_same_posterior(nuts, gibbs, ["volatility"])
 
 
 @pytest.mark.slow
