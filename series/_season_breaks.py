@@ -1,11 +1,14 @@
 """Find a date at which a whole season takes a new shape and keeps it."""
 
 from collections.abc import Iterable
+from contextlib import suppress
 
 import numpy as np
 import pandas as pd
 
-from ._screening import median_by_column
+from ._calendar._units import trading_days
+from ._errors import InputError
+from ._screening import median_by_column, usual_size
 
 _FEWEST_PHASES = 4
 _FEWEST_CYCLES, _USUAL_CYCLES = 2, 3  # on each side of the date
@@ -18,10 +21,13 @@ _JUMP, _BY_CHANCE = 1.2, 8.0
 _MATERIAL = 0.25  # of the season's own steps
 
 
-def season_break(y: np.ndarray, periods: Iterable[float]) -> int | None:
+def season_break(
+    y: np.ndarray, periods: Iterable[float], index: pd.Index | None = None
+) -> int | None:
     """About the first row of the new shape, if the longest period is whole and has one.
 
     It must show in y and in its log, since a shift in the level rescales a season in one of them.
+    If ``index`` has months or quarters, it must also outlast the removal of their trading days.
     """
     period = max(periods, default=0)
     if period % 1 or (lag := int(period)) < _FEWEST_PHASES or len(y) <= 2 * _FEWEST_CYCLES * lag:
@@ -33,10 +39,23 @@ def season_break(y: np.ndarray, periods: Iterable[float]) -> int | None:
     sizes = pd.Series(views[-1]).diff(lag).abs().rolling(lag, min_periods=lag // 2).mean()
     sizes = sizes.shift(1 - lag).iloc[_FEWEST_CYCLES * lag : len(y) - _FEWEST_CYCLES * lag + 1]
     peaks = sizes[sizes == sizes.rolling(lag, min_periods=1, center=True).max()]
+    if index is not None:
+        with suppress(InputError):
+            days = np.diff(trading_days(index), axis=0, prepend=0)
+            views.append(_without(days, views[-1], lag))
     for row in peaks.nlargest(_CANDIDATES).index:
         if all(_jumps_and_stays(steps, row, lag) for steps in views):
             return int(row)
     return None
+
+
+def _without(columns: np.ndarray, steps: np.ndarray, lag: int) -> np.ndarray:
+    """Less the columns' effects, which are fitted to the changes from cycle to cycle."""
+    x, changes = columns[lag:] - columns[:-lag], steps[lag:] - steps[:-lag]
+    is_seen = ~np.isnan(changes)
+    return np.asarray(
+        steps - columns @ np.linalg.lstsq(x[is_seen], changes[is_seen], rcond=None)[0]
+    )
 
 
 def _jumps_and_stays(steps: np.ndarray, row: int, lag: int) -> bool:
@@ -51,6 +70,8 @@ def _jumps_and_stays(steps: np.ndarray, row: int, lag: int) -> bool:
     # What all the phases share is a new slope.
     jump, stays, old, new = (k[is_seen] - k[is_seen].mean() for k in (jump, stays, old, new))
     lasting = np.where(jump * stays > 0, np.minimum(np.abs(jump), np.abs(stays)), 0)
-    noise = (_JUMP + _BY_CHANCE / lag) * np.sqrt(np.nanmean(near**2))
+    # The nearest cycles may be quiet by chance.
+    others = np.delete(steps[lag:] - steps[:-lag], np.s_[row - lag : row + 1])
+    noise = (_JUMP + _BY_CHANCE / lag) * max(np.sqrt(np.nanmean(near**2)), usual_size(others))
     least = max(noise, _MATERIAL * max(old.std(), new.std()), 1e-9 * np.nanmax(abs(steps)))
     return bool(np.quantile(lasting, 1 - _SHARE_OF_PHASES) > least)

@@ -45,7 +45,7 @@ def screened(fitting: Fitting) -> Fitting:
         if not model._follows_collapses and (first := collapse(values, model._periods)):
             warn(note := _COLLAPSE.format(name, first_few(series.index[[first]])), DataWarning)
             series = replace(series, alerts=(*series.alerts, note))
-        if first := season_break(values, model._periods):
+        if first := season_break(values, model._periods, series.index):
             warn(note := _SEASON_BREAK.format(name, first_few(series.index[[first]])), DataWarning)
             series = replace(series, alerts=(*series.alerts, note))
         found = odd_values(values, model._periods)

@@ -65,7 +65,9 @@ def test_forecasts_and_updates_cross_a_change_from_any_origin(start, end):
 
 def test_utc_counts_steps():
     y = commuters("2024-03-20") + 200
-    zoned, plain = fit(replace(PLAIN, clock="utc"), y), fit(PLAIN, y.to_numpy())
+    # In steps, the commuters' day does jump when the clock changes.
+    with pytest.warns(sx.DataWarning, match="changes its shape at once"):
+        zoned, plain = fit(replace(PLAIN, clock="utc"), y), fit(PLAIN, y.to_numpy())
     np.testing.assert_allclose(sx.forecast(zoned, 3), sx.forecast(plain, 3))
 
 
@@ -77,7 +79,10 @@ def test_a_span_in_another_zone_excludes_the_same_rows():
 
 
 def test_a_change_by_part_of_a_step_is_warned_of():
-    with pytest.warns(sx.DataWarning, match="by part of a step"):
+    with (
+        pytest.warns(sx.DataWarning, match="changes its shape at once"),
+        pytest.warns(sx.DataWarning, match="by part of a step"),
+    ):
         fit(sx.Stahl(24), commuters("2024-03-28", "Australia/Lord_Howe") + 200)
     with pytest.raises(sx.InputError, match="Pass 'local' or 'utc'"):
         sx.Decomp(clock="Berlin")

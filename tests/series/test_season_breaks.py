@@ -49,6 +49,16 @@ def test_other_changes_are_no_break(kind, period):
     assert alarms <= 5  # three standard errors above a rate of 1.5%
 
 
+def test_trading_days_are_no_break():
+    births, days = sx.us_births().resample("MS").sum(), pd.date_range("1990", "2019-12-31")
+    totals = [births[:length] for length in range(120, 181, 6)]
+    for seed in SEEDS:
+        rng = np.random.default_rng(seed)
+        y = pd.Series(rng.lognormal(0, 0.3, 7)[days.day_of_week], days).resample("MS").sum()
+        totals.append((y * rng.lognormal(0, 0.002, 360))[seed : seed + 72])
+    assert [y.index[0] for y in totals if season_break(y.to_numpy(float), [12], y.index)] == []
+
+
 def test_an_exact_season_is_no_break():
     assert season_break(0.1 * np.arange(120) + np.resize(np.sin(np.arange(12)), 120), [12]) is None
 
