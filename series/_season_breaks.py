@@ -12,13 +12,13 @@ from ._screening import median_by_column, usual_size
 
 _FEWEST_PHASES = 4
 _FEWEST_CYCLES, _USUAL_CYCLES = 2, 3  # on each side of the date
-_LASTS = 0.1  # of all the cycles, so that a long series' summer or lockdown is no break
-_CANDIDATES = 6
+_SHARE_OF_CYCLES = 0.1  # on each side, so that a long series' summer or lockdown is no break
+_CANDIDATES = 6  # dates that are tested
 _SHARE_OF_PHASES = 1 / 3  # that must jump
-# In standard deviations of the change from cycle to cycle. Few phases may all jump by chance, so
-# the second is divided by their number. By simulation, with steady and with drifting seasons.
-_JUMP, _BY_CHANCE = 1.2, 8.0
-_MATERIAL = 0.25  # of the season's own steps
+# The least jump, in standard deviations of the change from cycle to cycle. Few phases may all jump
+# by chance, so a margin divided by their number is added. Both were set by simulation.
+_LEAST_JUMP, _MARGIN = 1.2, 8.0
+_SHARE_OF_SEASON = 0.25  # A jump smaller than this beside the season's own steps does not matter.
 
 
 def season_break(
@@ -59,7 +59,7 @@ def _without(columns: np.ndarray, steps: np.ndarray, lag: int) -> np.ndarray:
 
 
 def _jumps_and_stays(steps: np.ndarray, row: int, lag: int) -> bool:
-    reach = max(_USUAL_CYCLES, int(_LASTS * len(steps) / lag))
+    reach = max(_USUAL_CYCLES, int(_SHARE_OF_CYCLES * len(steps) / lag))
     before = steps[row - min(reach, row // lag) * lag : row].reshape(-1, lag)
     after = steps[row : row + min(reach, (len(steps) - row) // lag) * lag].reshape(-1, lag)
     old, new = median_by_column(list(before)), median_by_column(list(after))
@@ -72,6 +72,7 @@ def _jumps_and_stays(steps: np.ndarray, row: int, lag: int) -> bool:
     lasting = np.where(jump * stays > 0, np.minimum(np.abs(jump), np.abs(stays)), 0)
     # The nearest cycles may be quiet by chance.
     others = np.delete(steps[lag:] - steps[:-lag], np.s_[row - lag : row + 1])
-    noise = (_JUMP + _BY_CHANCE / lag) * max(np.sqrt(np.nanmean(near**2)), usual_size(others))
-    least = max(noise, _MATERIAL * max(old.std(), new.std()), 1e-9 * np.nanmax(abs(steps)))
+    noise = max(np.sqrt(np.nanmean(near**2)), usual_size(others))
+    rare = (_LEAST_JUMP + _MARGIN / lag) * noise
+    least = max(rare, _SHARE_OF_SEASON * max(old.std(), new.std()), 1e-9 * np.nanmax(abs(steps)))
     return bool(np.quantile(lasting, 1 - _SHARE_OF_PHASES) > least)
