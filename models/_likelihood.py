@@ -123,6 +123,7 @@ class Start(NamedTuple):
     estimates: pd.DataFrame  # `mean` and `sd`
     converged: bool
     is_held: bool  # False if the estimates are only a start
+    is_near: bool  # whether they are the one start worth trying
 
 
 class Maximum(NamedTuple):
@@ -212,7 +213,9 @@ def _sampled_ahead(
 
 
 def _estimates(fit: Fit, purpose: str) -> pd.DataFrame:
-    return fit.whole(ESTIMATES, purpose).to_dataframe()
+    group = fit.whole(ESTIMATES, purpose).variables  # `to_dataframe` takes ten times as long.
+    labels = pd.Index(group["parameter"].values, name="parameter")
+    return pd.DataFrame({name: group[name].values for name in ("mean", "sd")}, labels)
 
 
 class _Maximizer(NamedTuple):
@@ -227,7 +230,8 @@ class _Maximizer(NamedTuple):
             before = earlier.fit.metadata["likelihood"]
             # A series that had no noise gave no estimates to keep.
             is_held = not (self.is_sampled or earlier.reestimate) and before["free"] > 0
-            start = Start(_estimates(earlier.fit, "update"), before["converged"], is_held)
+            estimates = _estimates(earlier.fit, "update")
+            start = Start(estimates, before["converged"], is_held, earlier.is_near)
         found = self.candidates.maximize(self.largest, start, bar)
         surface, position, estimates = found[:3]
         with one_blas_thread():

@@ -180,6 +180,7 @@ class Earlier(NamedTuple):
     fit: Fit
     is_continued: bool  # whether the new series starts with the old one
     reestimate: bool
+    is_near: bool = False  # whether its estimates are the one start worth trying
 
 
 class Future(Protocol):

@@ -98,6 +98,7 @@ class Member(NamedTuple):
     model: "Model"
     prior: float = 1.0  # its relative weight before the backtest
     has_drift: bool = False  # time is one more regressor
+    only_forecasts: bool = False  # Its decomposition is never shown.
 
 
 class Pool(NamedTuple):
@@ -160,6 +161,7 @@ class Model:
     _restarts: ClassVar[bool] = True  # its chains in an update, from their last states
     _stores_checks: ClassVar[bool] = False  # ArviZ's predictive groups, even after Gibbs
     _why_no_priors: ClassVar[str] = ""
+    _forecasts_afresh: ClassVar[bool] = False  # from y and its options, with no estimate of a fit
     _holds_events: ClassVar[bool] = False  # in an update, which then searches only the last rows
     # Options and the meaning that they have in a result that was saved without them.
     _as_released: ClassVar[tuple[tuple[str, Any], ...]] = ()

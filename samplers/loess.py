@@ -11,7 +11,7 @@ A point at distance ``d`` has the weight ``(1 - (d / h)^3)^3``, where ``h`` is t
 [0. 1. 2. 3. 4. 5.]
 """
 
-from functools import lru_cache
+from functools import lru_cache, partial
 from typing import Any, NamedTuple
 
 import jax
@@ -20,10 +20,11 @@ import numpy as np
 from jax import Array, lax
 from jax.scipy.special import betainc
 from jax.typing import ArrayLike
+from scipy import sparse
 
 from ._compiler import compiled
 
-_MOST_RECALLED = 2**17
+_MOST_RECALLED, _MOST_WRITTEN_OUT = 2**17, 2**15  # points; and entries of a kernel
 
 # Neighbouring targets share most of their points, so their sums are products of small matrices.
 TILE = 16
@@ -59,8 +60,15 @@ class Local:
         observed = xp.concat([~is_gap, padding], axis=1)
         # Squares about zero would lose the digits of the noise.
         self._origin = xp.take_along_axis(y, xp.argmax(observed, axis=1)[:, None], axis=1)
-        find = _recalled_ranges if xp is np and observed.size <= _MOST_RECALLED else _ranges
-        time, first, end, radius, extent = find(observed, span, one_sided, burn_in)
+        self._kernels = None
+        if xp is np and observed.size <= _MOST_RECALLED:
+            early = tuple(np.ravel(burn_in).tolist())
+            places = _Places(observed.tobytes(), len(observed), span, one_sided, early)
+            time, first, end, radius, extent = _recalled_ranges(places)
+            if observed.size * min(span, self._length) <= _MOST_WRITTEN_OUT:
+                self._kernels = partial(_kernel, places, bool(omits))
+        else:
+            time, first, end, radius, extent = _ranges(observed, span, one_sided, burn_in)
         values, weights = (
             xp.concat([array, padding], axis=1).ravel()[time]
             for array in (xp.where(is_gap, 0, y - self._origin), self._weights)
@@ -99,6 +107,12 @@ class Local:
 
     def _sums(self, is_squared: bool) -> list[Any]:
         """With times counted from each target."""
+        if self._kernels is not None:
+            _, y, weight, *_ = self._windows
+            weight = weight**2 if is_squared else weight
+            terms = self._kernels(is_squared) @ np.stack([weight, weight * y, weight * y**2], 1)
+            terms = terms.T.reshape(3, 3, len(self._origin), -1)[..., : self._length]
+            return [*terms[0], *terms[1, :2], terms[2, 0]]
         run = host_sums if self._xp is np else traced_sums
         sums = run(self._windows, is_squared, self._omits).reshape(6, len(self._origin), -1)
         k, kx, kxx, ky, kxy, kyy = sums[..., : self._length]
@@ -106,18 +120,45 @@ class Local:
         return [k, kx - shift * k, kxx - 2 * shift * kx + shift**2 * k, ky, kxy - shift * ky, kyy]
 
 
-def _recalled_ranges(observed: Any, span: Any, one_sided: Any, burn_in: Any) -> tuple[Any, ...]:
+class _Places(NamedTuple):
     """Every pass of a procedure smooths new values at the same places."""
-    early = tuple(np.ravel(burn_in).tolist())
-    return _ranges_of_bytes(observed.tobytes(), len(observed), span, one_sided, early)
+
+    observed: bytes
+    series: int
+    span: int
+    one_sided: bool
+    burn_in: tuple[int, ...]
 
 
-@lru_cache(maxsize=8)
-def _ranges_of_bytes(
-    observed: bytes, series: int, span: int, one_sided: bool, burn_in: tuple[int, ...]
-) -> tuple[Any, ...]:
-    mask = np.frombuffer(observed, bool).reshape(series, -1)
-    return _ranges(mask, span, one_sided, np.array(burn_in)[:, None])
+@lru_cache(maxsize=16)
+def _recalled_ranges(places: _Places) -> tuple[Any, ...]:
+    mask = np.frombuffer(places.observed, bool).reshape(places.series, -1)
+    return _ranges(mask, places.span, places.one_sided, np.array(places.burn_in)[:, None])
+
+
+@lru_cache(maxsize=16)
+def _kernel(places: _Places, leave_out: bool, is_squared: bool) -> sparse.csr_array:
+    """The kernel times each point's offset to the powers 0, 1 and 2: (3 * target, point).
+
+    For a short series this is quicker than a call of the compiled sums, and needs no compiling.
+    """
+    time, first, end, radius = (each.ravel() for each in _recalled_ranges(places)[:4])
+    counts = np.maximum(end - first, 0)
+    targets, ends = np.repeat(np.arange(len(time)), counts), np.cumsum(counts)
+    points = np.arange(len(targets)) + (first + counts - ends)[targets]
+    offsets = time[points] - targets
+    reach = np.abs(offsets) / np.maximum(radius, 1e-9)[targets]
+    kernel = _tricube(reach, leave_out) ** (1 + is_squared)
+    entries = np.concatenate([kernel, kernel * offsets, kernel * offsets**2])
+    rows = np.append(0, np.cumsum(np.tile(counts, 3)))
+    return sparse.csr_array((entries, np.tile(points, 3), rows), (3 * len(time), len(time)))
+
+
+def _tricube(reach: Any, leave_out: Any) -> Any:
+    xp = reach.__array_namespace__()
+    nearest = xp.logical_not(leave_out & (reach == 0))
+    kernel = xp.where(reach > NEGLIGIBLE, (1 - reach**3) ** 3, nearest)
+    return xp.where(reach <= 1 - NEGLIGIBLE, kernel, 0)
 
 
 def _ranges(observed: Any, span: Any, one_sided: Any, burn_in: Any) -> tuple[Any, ...]:
@@ -187,9 +228,7 @@ def _sums(windows: Array, count: Any, is_squared: Any, leave_out: Any) -> Array:
             points = first[..., 0] + tile * TILE + jnp.arange(TILE)
             time, y, weight = windows.at[:3, points.astype(int)].get(mode="clip")
             reach, x = jnp.abs(time[..., None] - targets) * inverse, time - targets[..., TILE // 2]
-            nearest = jnp.logical_not(leave_out & (reach == 0))
-            kernel = jnp.where(reach > NEGLIGIBLE, (1 - reach**3) ** 3, nearest)
-            kernel = jnp.where((points[..., None] < end) & (reach <= 1 - NEGLIGIBLE), kernel, 0)
+            kernel = jnp.where(points[..., None] < end, _tricube(reach, leave_out), 0)
             weight, kernel = (jnp.where(is_squared, term**2, term) for term in (weight, kernel))
             terms = jnp.stack([jnp.ones_like(x), x, x**2, y, x * y, y**2], axis=1)
             return so_far + (terms * weight[:, None]) @ kernel

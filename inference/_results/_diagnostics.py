@@ -1,5 +1,6 @@
 """R-hat and effective sample size (Vehtari et al. 2021), and the verdict on a fit."""
 
+import functools
 from collections.abc import Collection, Container, Mapping
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any
@@ -18,7 +19,9 @@ GOAL_R_HAT, GOAL_ESS = 1.02, 400
 # Chains that settle on different dates for one break spoil too few times to move a percentile.
 MOST_R_HAT_ANYWHERE = 1.3
 
+_SIGNAL = "trend", "seasonal"
 _TIMES_CHECKED = 200
+_AT_ONCE = 16  # quantities, whose draws then stay in the cache
 _SUSPECTS_CHECKED = 8
 
 # The ratio of the 10th percentile of the distance from a limit to the median is 0.15 for a density
@@ -35,27 +38,42 @@ def r_hat_and_ess(draws: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
     These are ArviZ's figures, computed for all quantities at once. Constants give NaN.
     """
-    split = _halves(draws).transpose(2, 0, 1)
-    folded = np.abs(split - np.median(split, axis=(1, 2), keepdims=True))
-    bulk = _normal_scores(split)
+    starts = range(0, max(draws.shape[2], 1), _AT_ONCE)
+    r_hat, ess = np.hstack([_of_few(draws[..., first : first + _AT_ONCE]) for first in starts])
+    return r_hat, ess
+
+
+def _of_few(draws: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    split = np.ascontiguousarray(_halves(draws).transpose(2, 0, 1), float)
+    bulk, ordered = _normal_scores(split)
+    median = ordered[:, [(ordered.shape[1] - 1) // 2, ordered.shape[1] // 2]].mean(axis=1)
+    tails = _normal_scores(np.abs(split - median[:, None, None]))[0]
     with np.errstate(divide="ignore", invalid="ignore"):
-        r_hat, ess = np.fmax(_r_hat(bulk), _r_hat(_normal_scores(folded))), _ess(bulk)
-    varies = np.ptp(split, axis=(1, 2)) > 0
+        r_hat, ess = np.fmax(_r_hat(bulk), _r_hat(tails)), _ess(bulk)
+    varies = ordered[:, -1] > ordered[:, 0]
     return np.where(varies, r_hat, np.nan), np.where(varies, ess, np.nan)
 
 
-def diagnose(components: Mapping[str, np.ndarray]) -> pd.DataFrame:
+def diagnose(components: Mapping[str, np.ndarray], stops_early: bool = False) -> pd.DataFrame:
     """One row for each component of shape (chain, draw, time).
 
     ``r_hat`` is the 95th percentile over time and ``ess`` the 5th, from at most 200 times.
     ``worst_r_hat``, at position ``worst_at``, also covers the times where the chains' means
-    differ most. A component that the model takes as known has no row.
+    differ most. A component that the model takes as known has no row. With ``stops_early``,
+    nor have the other components if the trend or a season falls short of the goal.
     """
     components = {name: draws for name, draws in components.items() if _varies(draws)}
     if not components:  # The chains never moved.
         return pd.DataFrame(_STUCK, ["trend"])
+    rows: dict[str, dict[str, float]] = {}
+    signal = [name for name in components if stops_early and name.startswith(_SIGNAL)]
     with ThreadPoolExecutor(available_cores()) as pool:
-        return pd.DataFrame(list(pool.map(_diagnose_one, components.values())), list(components))
+        for names in (signal, [name for name in components if name not in signal]):
+            rows |= zip(names, pool.map(_diagnose_one, [components[k] for k in names]), strict=True)
+            if any(rows[k]["r_hat"] > GOAL_R_HAT or rows[k]["ess"] < GOAL_ESS for k in signal):
+                break
+    names = [name for name in components if name in rows]
+    return pd.DataFrame([rows[name] for name in names], names)
 
 
 def _varies(draws: np.ndarray) -> bool:
@@ -98,7 +116,7 @@ def has_settled(table: pd.DataFrame) -> bool:
 
 
 def _is_signal(table: pd.DataFrame) -> np.ndarray:
-    return np.asarray(table.index.str.startswith(("trend", "seasonal")))
+    return np.asarray(table.index.str.startswith(_SIGNAL))
 
 
 def _halves(draws: np.ndarray) -> np.ndarray:
@@ -120,19 +138,26 @@ def _suspects(draws: np.ndarray) -> np.ndarray:
     return np.argsort(np.nan_to_num(ratio))[-_SUSPECTS_CHECKED:]
 
 
-def _normal_scores(split: np.ndarray) -> np.ndarray:
+def _normal_scores(split: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """With each quantity's sorted draws."""
     flat = split.reshape(len(split), -1)
-    total = flat.shape[1]
-    order = np.argsort(flat, axis=1)
-    ordered, place = np.take_along_axis(flat, order, axis=1), np.arange(total)
-    # Tied values share the mean of their first and last ranks, so the table holds halves too.
-    differs = np.pad(np.diff(ordered, axis=1) != 0, ((0, 0), (1, 1)), constant_values=True)
-    first = np.maximum.accumulate(np.where(differs[:, :-1], place, 0), axis=1)
-    last = np.minimum.accumulate(np.where(differs[:, 1:], place, total)[:, ::-1], axis=1)[:, ::-1]
-    table = special.ndtri((np.arange(2, 2 * total + 1) / 2 - 3 / 8) / (total + 1 / 4))
-    scores = np.empty_like(flat)
-    np.put_along_axis(scores, order, table[first + last], axis=1)
-    return scores.reshape(split.shape)
+    total, place = flat.shape[1], np.arange(flat.shape[1])
+    order = np.argsort(flat, axis=1) + total * np.arange(len(flat))[:, None]
+    ordered, doubled = flat.ravel()[order], 2 * place
+    if not (differs := ordered[:, 1:] != ordered[:, :-1]).all():
+        # Tied values share the mean of their first and last ranks.
+        differs = np.pad(differs, ((0, 0), (1, 1)), constant_values=True)
+        first = np.maximum.accumulate(np.where(differs[:, :-1], place, 0), axis=1)
+        last = np.minimum.accumulate(np.where(differs[:, 1:], place, total)[:, ::-1], axis=1)
+        doubled = first + last[:, ::-1]
+    scores = np.empty(flat.size)
+    scores[order] = _scores_of_half_ranks(total)[doubled]
+    return scores.reshape(split.shape), ordered
+
+
+@functools.lru_cache(maxsize=4)
+def _scores_of_half_ranks(total: int) -> np.ndarray:
+    return np.asarray(special.ndtri((np.arange(2, 2 * total + 1) / 2 - 3 / 8) / (total + 1 / 4)))
 
 
 def _variances(scores: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -149,7 +174,8 @@ def _r_hat(scores: np.ndarray) -> np.ndarray:
 def _ess(scores: np.ndarray) -> np.ndarray:
     count, chains, draws = scores.shape
     size = fft.next_fast_len(2 * draws, real=True)
-    power = np.abs(fft.rfft(scores - scores.mean(axis=2, keepdims=True), size)) ** 2
+    waves = fft.rfft(scores - scores.mean(axis=2, keepdims=True), size)
+    power = waves.real**2 + waves.imag**2
     covariance = fft.irfft(power.mean(axis=1), size)[:, : draws - draws % 2] / draws
     within, pooled = _variances(scores)
     correlation = 1 - (within[:, None] - covariance) / pooled[:, None]

@@ -62,6 +62,13 @@ def restore(result: Result, member: Mapping[str, Any]) -> Fitted:
     return Fitted(restore_model(metadata["model"]), y, result.posterior, metadata, groups, x)
 
 
+def held(groups: Groups, y: pd.Series, x: pd.DataFrame | None) -> Fitted:
+    """A runner's estimates on any rows. Groups that nobody reads are never labelled."""
+    assert groups.model is not None
+    metadata = groups.metadata | {"length": len(y)}
+    return Fitted(groups.model, y, groups["posterior"], metadata, groups, x)
+
+
 def with_drift(
     x: pd.DataFrame | None, times: pd.Index, first: int, has_drift: bool
 ) -> pd.DataFrame | None:

@@ -8,8 +8,10 @@ import numpy as np
 import pandas as pd
 
 from ...models._components._names import RESIDUALS
+from ...models._components._scaling import WHOLE_LENGTH
 from ...models._futures import Counted, Gaussian, Pooled
 from ...models.base import Future, Member, Model, Pool
+from ...samplers._compiler import Workers
 from ...series import _errors
 from ...series._errors import ConvergenceWarning, DataWarning, InputError, first_few
 from ...series._input import CheckedSeries
@@ -30,8 +32,9 @@ _WEIGHT_POWER, _STRETCH_POWER = 2.0, 0.3
 _SCORES = np.linspace(-6, 6, 49)
 _LEAST_ERROR = 0.2  # in standard deviations
 # On a longer series, the backtest's last rows would hardly change the estimates.
-_LONGEST_SEARCHED_TWICE = 500
+_LONGEST_FITTED_TWICE = 500
 
+_ROLES = "has_drift", "only_forecasts"
 _WILD = 8  # in standard deviations
 
 
@@ -93,22 +96,27 @@ def run_combination(fitting: Fitting) -> Groups:
     fits, forecasts, failures, refusal = {}, {}, dict[str, Exception](), None
     with progress_bar(fitting.progress, "model") as bar:
         bar.reset(total=len(members))
-        for member in members:
-            bar.set_description(member.name)
+
+        def attempt(member: Member) -> tuple[Groups, list[Gaussian], InputError | None] | Exception:
+            member = member._replace(model=_excluding(member.model, series))
+            token = WHOLE_LENGTH.set(len(series.index))
             try:
-                fits[member.name], forecasts[member.name], early = _backtest(
-                    member._replace(model=_excluding(member.model, series)),
-                    series.to_pandas(),
-                    x,
-                    ends,
-                    horizon,
-                    settings.seed,
-                )
-                refusal = refusal or early
+                return _backtest(member, series.to_pandas(), x, ends, horizon, settings.seed)
             except (InputError, FloatingPointError) as error:
-                failures[member.name] = error
-            bar.update()
-    if not (leads := {member.name for member in members if not member.has_drift} & fits.keys()):
+                return error
+            finally:
+                WHOLE_LENGTH.reset(token)
+                bar.update()
+
+        # One member's Python then runs while another's program compiles or runs.
+        for member, outcome in zip(members, Workers().map(attempt, members), strict=True):
+            if isinstance(outcome, Exception):
+                failures[member.name] = outcome
+            else:
+                fits[member.name], forecasts[member.name], early = outcome
+                refusal = refusal or early
+    roles = {member.name: {role: getattr(member, role) for role in _ROLES} for member in members}
+    if not (leads := {name for name in fits if _can_lead(roles[name])}):
         raise next(iter(failures.values()))
     notes += _left_out(failures)
     if leads.difference(stalled := _stalled(fits, fits)):
@@ -118,8 +126,9 @@ def run_combination(fitting: Fitting) -> Groups:
 
     period = round(min(model._periods, default=1))
     table, stretch = weigh(pool, forecasts, series.usable, ends, period)
-    table["has_drift"] = pd.Series({member.name: member.has_drift for member in members})
-    table = table.sort_values("weight", ascending=False, kind="stable")
+    table = table.join(pd.DataFrame.from_dict(roles, "index")).sort_values(
+        "weight", ascending=False, kind="stable"
+    )
     if ends:
         notes.append(_backtest_note(series, ends, horizon, stretch))
     elif len(members) > 1:
@@ -165,7 +174,7 @@ def _again(result: Result, series: CheckedSeries, x: pd.DataFrame | None, anew: 
                 fits[name] = run_estimator(Fitting.again(earlier, y, columns, anew))
         except (InputError, FloatingPointError) as error:
             failures[name] = error
-    if all(members[name]["has_drift"] for name in fits):
+    if not any(_can_lead(members[name]) for name in fits):
         raise next(iter(failures.values()))
     total = sum(members[name]["weight"] for name in fits) if failures else 1.0
     kept = {name: members[name] | {"weight": members[name]["weight"] / total} for name in fits}
@@ -178,35 +187,52 @@ def _again(result: Result, series: CheckedSeries, x: pd.DataFrame | None, anew: 
 def _backtest(
     member: Member, y: pd.Series, x: pd.DataFrame | None, ends: list[int], horizon: int, seed: int
 ) -> tuple[Groups, list[Gaussian], InputError | None]:
-    """The fit to all of y; and each origin's forecast, with the first's estimates, or why not."""
+    """The fit to all of y; and each origin's forecast, with the first's estimates, or why not.
+
+    The structure is searched for once. A short series needs all of its rows for that, and the first
+    origin then estimates the parameters again. A long one keeps the first origin's.
+    """
     x = _members.with_drift(x, y.index, 0, member.has_drift)
-    settings = Settings(member.model.methods[0], 1, seed)
+    settings, is_long = Settings(member.model.methods[0], 1, seed), len(y) > _LONGEST_FITTED_TWICE
 
-    def fit(end: int, earlier: Groups | None) -> Groups:
-        past = y.iloc[:end], None if x is None else x.iloc[:end]
-        if earlier is None:
-            return run_estimator(Fitting.of(member.model, *past, settings))
-        return run_estimator(Fitting.again(Result.open(earlier), *past))
+    def past(end: int) -> tuple[pd.Series, pd.DataFrame | None]:
+        return y.iloc[:end], None if x is None else x.iloc[:end]
 
-    groups, forecasts, refusal = None, [], None
+    def fit(end: int) -> Groups:
+        return run_estimator(Fitting.of(member.model, *past(end), settings))
+
+    def first_fit(whole: Groups | None) -> Groups:
+        if whole is None:
+            return fit(ends[0])
+        if member.model._forecasts_afresh and "calendar" not in whole.metadata:
+            return whole
+        try:
+            return run_estimator(Fitting.near(_members.held(whole, y, x), *past(ends[0])))
+        except (InputError, FloatingPointError):  # Fewer rows may not bear its structure.
+            return fit(ends[0])
+
+    first, forecasts, refusal = None, [], None
     with _errors.collected_warnings():
+        whole = None if is_long else fit(len(y))
         try:
             for end in ends:
-                groups, count = fit(end, groups), min(horizon, len(y) - end)
+                first, count = first or first_fit(whole), min(horizon, len(y) - end)
                 # A regressor may be missing only where y is, and no such time is scored.
                 later = None if x is None else x.iloc[end : end + count].fillna(0.0)
-                forecasts.append(_future(Result.open(groups), y.index[end : end + count], later))
+                held = _members.held(first, *past(end))
+                forecasts.append(_future(held, y.index[end : end + count], later))
         except InputError as error:
-            groups, forecasts, refusal = None, [], error
-        whole = fit(len(y), groups if len(y) > _LONGEST_SEARCHED_TWICE else None)
-    return whole, forecasts, refusal
+            first, forecasts, refusal = None, [], error
+        if whole is None and first is not None:
+            whole = run_estimator(Fitting.again(_members.held(first, *past(ends[0])), y, x))
+        return whole or fit(len(y)), forecasts, refusal
 
 
 def _assemble(
     model: Any, series: CheckedSeries, fits: Mapping[str, Groups], combination: Mapping[str, Any]
 ) -> Groups:
     members = {k: row | _members.describe(fits[k]) for k, row in combination["members"].items()}
-    lead = next(name for name, row in members.items() if not row["has_drift"])
+    lead = next(name for name, row in members.items() if _can_lead(row))
     groups, alerts = fits[lead], [*series.notes]
     filtered = [fits[name] for name in members if RESIDUALS in fits[name]]
     if filtered:
@@ -244,6 +270,11 @@ def _assemble(
     }
     groups.model = model
     return observe(groups, series, metadata | {"likelihood": {}})
+
+
+def _can_lead(member: Mapping[str, Any]) -> bool:
+    """Whether its decomposition may be the one that a result shows."""
+    return not any(map(member.get, _ROLES))
 
 
 def _stalled(fits: Mapping[str, Groups], names: Iterable[str]) -> list[str]:

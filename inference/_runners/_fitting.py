@@ -116,6 +116,12 @@ class Fitting:
         earlier = Earlier(result, False, reestimate)
         return cls.of(result.specification._for_call(), y, x, settings, progress, earlier)
 
+    @classmethod
+    def near(cls, result: Result, y: Any, x: Any) -> "Fitting":
+        """A result's structure, with the estimates that lie nearest to its own on this series."""
+        fitting = cls.again(result, y, x, reestimate=True)
+        return replace(fitting, earlier=fitting.earlier and fitting.earlier._replace(is_near=True))
+
     @property
     def before(self) -> Result | None:
         return None if self.earlier is None else cast(Result, self.earlier.fit)

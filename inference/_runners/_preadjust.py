@@ -62,6 +62,7 @@ def preadjusted(fitting: Fitting) -> tuple[Fitting, Callable[[Groups], Groups]]:
         corrections = Corrections(bool(log))
     else:
         corrections = Corrections.find(y, x, model._periods, log, scarce)
+        corrections = corrections.without_gaps(y) if model._runner == "combine" else corrections
     corrections = replace(corrections, is_dated=is_dated).with_dates(effects, data.series.index)
     series = replace(data.series, values=corrections.corrected(data.series.values))
     if earlier is not None and fitting.before is not None:

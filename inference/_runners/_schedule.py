@@ -31,7 +31,8 @@ _FEWEST_DRAWS = 100
 _WARMUP_PER_THIN, _RESTART_WARMUP_PER_THIN = 100, 20
 # Short series mix more slowly for each sweep, and their sweeps are cheap.
 _POINTS_PER_DRAW, _MOST_THIN = 2400, 4
-_MOST_DOUBLINGS = 3
+_MOST_GROWTH = 8  # of a default run, over the usual thinning
+_UNSETTLED_SHARE = 1 / 3
 _MOST_WORK = 3e7  # sweeps times points in one chain, which is about a minute
 _MOST_BYTES = 2**30
 _MOST_STALLED = 0.01
@@ -123,7 +124,7 @@ def sample(
     """Run the chains. Returns their labelled draws, the run's details and notes on it.
 
     Args:
-        goal: of the posterior and its diagnostics. The run is doubled until that is met.
+        goal: of the posterior and its diagnostics. The run goes on until that is met.
         remedy: the advice if the chains have not converged. Independent draws need none.
     """
     (method, count, seed, _), data = fitting.settings, fitting.data
@@ -167,45 +168,58 @@ def run(
     restarted: bool = False,
     is_enough: Callable[[dict[str, np.ndarray], pd.DataFrame], bool] | None = None,
 ) -> Steps[Run]:
-    """Warm up and sample. If nothing was asked, double the run until it meets the goal.
+    """Warm up and sample. If nothing was asked, start short and go on until the goal is met.
 
     ``components`` takes from the draws what is diagnosed. ``is_enough`` is another goal, of the
     draws and their diagnostics, and holds whatever was asked.
 
-    Doubling raises the thinning, so the number of stored draws, and memory, stay fixed.
+    Going on raises the thinning, so the number of stored draws, and memory, stay fixed.
     """
-    size, notes = chains.problem.work, []
-    thin = request.thin or int(np.clip(round(_POINTS_PER_DRAW / size), 1, _MOST_THIN))
-    count = request.draws or _affordable_draws(chains)
+    size, notes, goes_on = chains.problem.work, [], is_enough is not None or request == Request()
+    is_open = goes_on and request.thin is None and request.draws is None
+    usual = request.thin or int(np.clip(round(_POINTS_PER_DRAW / size), 1, _MOST_THIN))
+    thin, count = 1 if is_open else usual, request.draws or _affordable_draws(chains)
     if request.draws is None and count < DRAWS:
-        thin = request.thin or thin * round(DRAWS / count)
+        thin, usual = (request.thin or each * round(DRAWS / count) for each in (thin, usual))
         notes.append(f"To save memory, {count} draws a chain were stored. Pass draws= for more.")
-    usual = thin * (_RESTART_WARMUP_PER_THIN if restarted else _WARMUP_PER_THIN)
-    warmup = usual if request.warmup is None else request.warmup
+    each = _RESTART_WARMUP_PER_THIN if restarted else _WARMUP_PER_THIN
+    warmup = each * min(usual, 2 * thin) if request.warmup is None else request.warmup
 
     draws = chains.allocate(count)
     yield Stretch(chains, warmup, max(warmup, 1), None, bar, "warming up")
     yield Stretch(chains, count * thin, thin, draws, bar, "sampling")
-    diagnostics = _diagnostics.diagnose(components(draws))
-
-    for _ in range(_MOST_DOUBLINGS if is_enough or request == Request() else 0):
-        # Chains that disagree may not have settled, so all they have done becomes warm-up.
-        kept = count // 2 if _diagnostics.has_settled(diagnostics) else 0
-        total = warmup + (3 * count - 2 * kept) * thin
-        is_done = (
-            is_enough(draws, diagnostics) if is_enough else _diagnostics.meets_goal(diagnostics)
-        )
-        if is_done or total * size > _MOST_WORK:
+    for wider in _wider(thin, _MOST_GROWTH * usual) if goes_on else ():
+        if (warmup + count * wider) * size > _MOST_WORK:
             break
-        warmup += 0 if kept else count * thin
-        thin *= 2
-        for values in draws.values():
-            for chain in values:
-                chain[:kept] = chain[1 : 2 * kept : 2]
+        diagnostics = _diagnostics.diagnose(components(draws), stops_early=True)
+        if is_enough(draws, diagnostics) if is_enough else _diagnostics.meets_goal(diagnostics):
+            return Run(draws, diagnostics, warmup, thin, notes)
+        # Chains that disagree may not have settled, so their first draws become warm-up.
+        first = 0 if _diagnostics.has_settled(diagnostics) else round(_UNSETTLED_SHARE * count)
+        kept = _thinned(draws, first, wider / thin)
+        warmup, thin = warmup + first * thin, wider
         room = {name: values[:, kept:] for name, values in draws.items()}
         yield Stretch(chains, (count - kept) * thin, thin, room, bar, "sampling on, to converge")
-        diagnostics = _diagnostics.diagnose(components(draws))
-    return Run(draws, diagnostics, warmup, thin, notes)
+    return Run(draws, _diagnostics.diagnose(components(draws)), warmup, thin, notes)
+
+
+def _wider(thin: int, most: int) -> list[int]:
+    """The next thinnings: 2, 3, 4, 6, 8, 12 and so on times this one."""
+    steps = (thin * each << power for power in range(most.bit_length()) for each in (2, 3))
+    return [step for step in steps if step <= most]
+
+
+def _thinned(draws: dict[str, np.ndarray], first: int, step: float) -> int:
+    """Move about every ``step``-th draw from ``first`` on to the front, and count them.
+
+    The last one is among them. Which are kept does not depend on their values, so no bias enters.
+    """
+    count = next(iter(draws.values())).shape[1]
+    places = count - 1 - np.round(step * np.arange(int((count - first) / step))[::-1]).astype(int)
+    for values in draws.values():
+        for chain in values:
+            chain[: len(places)] = chain[places]
+    return len(places)
 
 
 def _pin(layout: Layout, draws: dict[str, np.ndarray], priors: Priors) -> None:

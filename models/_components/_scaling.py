@@ -3,9 +3,13 @@
 These take NumPy arrays, which need no compiling, and JAX's, so that a study can trace them.
 """
 
+from contextvars import ContextVar
 from typing import Any
 
 import numpy as np
+
+# The length of the series whose first rows are being fitted, so that all such fits share programs.
+WHOLE_LENGTH: ContextVar[int] = ContextVar("whole_length", default=0)
 
 
 def center_and_spread(y: Any) -> tuple[Any, Any]:
@@ -35,3 +39,7 @@ def size_class(length: int) -> int:
     """The padded length: a multiple of 64, and at most an eighth more for long series."""
     step = max(64, 1 << (length.bit_length() - 4) if length > 8 else 0)
     return -(-length // step) * step
+
+
+def shared_size_class(length: int) -> int:
+    return size_class(max(length, WHOLE_LENGTH.get()))

@@ -67,6 +67,17 @@ class Corrections:
         is_needed = ((x[rows] != rest[0]) & (np.ptp(rest, axis=0) == 0)).any(axis=1)
         return replace(found, filled=tuple(rows[is_needed].tolist()))
 
+    def without_gaps(self, y: np.ndarray) -> "Corrections":
+        """Wild values give way to the search's estimates, where those lie among the other values.
+
+        A gap makes a filter several times slower, which counts where many models are fitted.
+        """
+        rows, others = np.array(self.wild_rows, int), self.corrected(y)
+        with np.errstate(all="ignore"):
+            values = replace(self, filled=tuple(self.wild_rows)).corrected(y)[rows]
+        is_sound = (np.nanmin(others) <= values) & (values <= np.nanmax(others))
+        return replace(self, filled=tuple(sorted({*self.filled, *rows[is_sound].tolist()})))
+
     @classmethod
     def restore(cls, description: Mapping[str, Any]) -> "Corrections":
         season = description["season"] and ScarceSeason(*description["season"])

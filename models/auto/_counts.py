@@ -71,7 +71,7 @@ class Counts(Model):
 
     methods = ("ml",)
     _dates = None  # Each day of a holiday is a plain column.
-    _follows_collapses = True
+    _follows_collapses = _forecasts_afresh = True
     _why_no_priors = "averages over a grid. Use a sum of parts with negative_binomial()"
 
     def __call__(self, *arguments: Any, **options: Any) -> NoReturn:

@@ -21,6 +21,7 @@ from ..bats import Bats, Tbats
 from ..decomp import Decomp
 from ..stahl import Stahl
 from ._counts import Counts, Kind, is_whole, kind_of
+from ._growth import Growth
 
 # For a forecast, a missed season costs more than a false one, so this test is lenient.
 _WEAK_EVIDENCE = 0.5
@@ -31,7 +32,8 @@ _LONGEST_FOR_BATS = 340  # a week of half hours, and not a year of days
 _MOST_ROWS_FOR_TBATS = 10_000
 # The members' bands leave out the error in their estimates, which matters on short series.
 _STRETCH_IF_SIMPLE = 1.15
-_WEIGHT_OF_COUNTS = 6.0  # about that of all the others together
+_WEIGHT_OF_COUNTS, _WEIGHT_OF_GROWTH = 6.0, 8.0  # about that of all the others together
+_PASSES = 3  # of STAHL's robust weights, which have little to do once the events are out
 
 
 def choose_periods(series: CheckedSeries, log: bool | None) -> tuple[tuple[float, ...], str]:
@@ -97,17 +99,23 @@ def members(
         notes.append(f"smoothed level and damped trend cannot take the period {', '.join(others)}.")
     if simple:
         pool.append(Member("walk with drift", Decomp(periods, **walk, **sloped), 2.0, True))
+    if simple and not (has_x or holidays or auto.log) and np.nanmin(y) > 0:
+        growth = Growth(periods)
+        pool.append(
+            Member("local and global trend", growth, _WEIGHT_OF_GROWTH, only_forecasts=True)
+        )
     if len(y) > _MOST_ROWS_FOR_TBATS:
         notes.append(f"TBATS is left out, since its search is slow on {len(y):,} rows.")
     else:  # Tbats tries many structures, which beats the simpler members only on long series.
         # An early backtest origin may not have seen a zero yet, and would wrongly choose Box-Cox.
         may_transform = auto.log is None and np.nanmin(y) > 0
         searched = Tbats(periods, box_cox=None if may_transform else False, **sloped)
+        searched = replace(searched, arma=False) if simple else searched
         pool.append(Member("TBATS", searched, 0.5 if simple else 2.0))
     if has_x:
         notes.append("STAHL is left out, since it takes no regressors.")
     else:
-        pool.append(Member("STAHL", Stahl(periods, real_time=False, **level)))
+        pool.append(Member("STAHL", Stahl(periods, real_time=False, outer_passes=_PASSES, **level)))
     return pool, notes
 
 

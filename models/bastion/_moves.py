@@ -9,7 +9,7 @@ from jax import Array, lax
 from scipy import special
 
 from ...samplers import horseshoe, metropolis, regression, spike_slab, trend, volatility
-from ...samplers._random import split
+from ...samplers._random import open_uniform, split
 from ...samplers.trend import cross_products
 from .._given._option import names_lags
 from . import _given, _harmonic_seasons, _state
@@ -18,6 +18,10 @@ from ._structure import CORRELATION_CONCENTRATION, EDGE_SCALE, LEAST_NOISE, Stru
 
 # In units of 1 / sqrt(N), a correlation's standard error near zero.
 _CORRELATION_STEPS = (2.5, 5.0, 2.5)
+# The shocks that the data begin to show, in units of the roughness, and that size's range in logs.
+_PLAIN_SHOCKS, _PLAIN_RANGE = {"slope": 0.07, "shift": 1.0}, 1.5
+# In the logs of those two scales, and in the first correlation, which trades with both.
+_SMALL_SHOCK_STEPS = (2.5, 0, 0), (1.0, 0, -0.12), (1.0, -1.5, 0), (0.8, 0, 0), (0, 2.0, 0)
 # The volatility is the cheapest path to draw and the slowest to mix.
 _VOLATILITY_ROUNDS, _VOLATILITY_ROUNDS_IF_LONG = 3, 2
 # Once the normal equations are formed, a round costs nothing that grows with the series.
@@ -80,6 +84,42 @@ def step_global(key: Array, structure: Structure, state: State, data: Data) -> t
         jnp.diag(state.step_sizes)[moving],
     )
     return at_position(state, moved), jnp.full(count, jnp.nan).at[moving].set(acceptance)
+
+
+def step_small_shocks(key: Array, structure: Structure, state: State, data: Data) -> State:
+    """Move the trend's global scales with their small local ones, and leave the large as they are.
+
+    A few plain shocks pin a global scale down if all must move with it, and the many small ones do
+    if none may. Which stay is an auxiliary variable, whose chance rises with a shock's size.
+    """
+    names = [name for name in _PLAIN_SHOCKS if getattr(state, name) is not None]
+    size_key, choice_key, move_key = split(key, 3)
+    plain = jnp.exp(_PLAIN_RANGE * (2 * open_uniform(size_key) - 1)) * data.roughness.fast
+    plain *= np.array([[_PLAIN_SHOCKS[name]] for name in names])
+    is_free = jnp.stack([data.within(1 + (name == "slope")) for name in names])
+    overall, local = (
+        jnp.stack(each) for each in zip(*(getattr(state, k) for k in names), strict=True)
+    )
+    odds = (overall[:, None] * local / plain) ** 2
+    stays = is_free & (open_uniform(choice_key, odds.shape) * (1 + odds) < odds)
+
+    def moved(change: Array) -> State:
+        factors = jnp.exp(change[: len(names)])
+        parts = map(
+            horseshoe.State, overall * factors, jnp.where(stays, local / factors[:, None], local)
+        )
+        first = jnp.arctanh(state.correlations) + change[-1] * (np.arange(structure.ar_order) == 0)
+        return state._replace(correlations=jnp.tanh(first), **dict(zip(names, parts, strict=True)))
+
+    def density(change: Array) -> Array:
+        factors = jnp.exp(change[: len(names), None])
+        terms = jnp.where(stays, factors + local**2 / factors, 1 + odds * factors**2)
+        return log_density(structure, moved(change), data) - jnp.sum(jnp.log(terms), where=is_free)
+
+    steps = np.array(_SMALL_SHOCK_STEPS)[:, [*range(len(names)), -1]]
+    return moved(
+        metropolis.step(move_key, jnp.zeros(len(names) + 1), density, jnp.asarray(steps))[0]
+    )
 
 
 def position(state: State) -> Array:

@@ -202,7 +202,7 @@ class Sweep:
         The order matters. The first moves integrate out the trend or the outliers, so those
         are drawn afresh before any move that conditions on them (van Dyk and Park 2008).
         """
-        structure, keys = self.structure, split(light_key(key), 9)
+        structure, keys = self.structure, split(light_key(key), 10)
         is_rigid, first_correlations = state.rigid_sweeps > 0, state.correlations
 
         def held(state: State) -> State:
@@ -215,6 +215,8 @@ class Sweep:
             move = partial(_moves.step_coefficients, keys[0], structure, data=data)
             state = _state.every(2, move, state, state, data)
         state = _moves.step_local(keys[1], structure, state, data)
+        if structure.adaptive and not (structure.published or structure.priors or data.is_long):
+            state = _moves.step_small_shocks(keys[9], structure, state, data)
         state, acceptance = _moves.step_global(keys[2], structure, state, data)
         if names_lags(structure.priors):
             state = _moves.step_given_lags(split(keys[7])[0], structure, state, data)

@@ -12,7 +12,12 @@ from ...series._checks import check_memory
 from ...series._errors import InputError, first_few
 from ...series._periods import check_length, given_periods, period_name
 from ...series._transform import BoxCox
-from .._components._scaling import center_and_spread, regressor_scaling, size_class
+from .._components._scaling import (
+    center_and_spread,
+    regressor_scaling,
+    shared_size_class,
+    size_class,
+)
 from .._components._seasons import is_distinct
 from ._options import DAMPED, NO_TREND, Candidate, Choices, Options
 from ._parameters import Parameters, Seasons
@@ -99,13 +104,33 @@ class Frame:
         counts = dict(zip(periods, choices.largest.harmonics, strict=True))
         seasons, lead = Seasons.plan(counts, model._is_trigonometric), int(observed.argmax())
         units = {on: Units.of(y, on) for on in choices.box_cox}
-        frame = cls(model, y, x, index, lead, size_class(len(y) - lead), seasons, choices, units)
+        frame = cls(
+            model, y, x, index, lead, shared_size_class(len(y) - lead), seasons, choices, units
+        )
         frame._check()
         return frame
 
     def narrowed(self, candidate: Candidate) -> "Frame":
         """With room for that candidate alone."""
         return Frame.bind(self.model._resolved(candidate), self.y, self.x, self.index)
+
+    def ending(self, length: int, longest: float) -> "Frame":
+        """The last times alone, without the seasons beyond a period. Positions mean the same."""
+        first, periods = len(self.y) - length, self.seasons.periods
+        pairs = zip(periods, self.choices.harmonics, strict=True)
+        harmonics = tuple(counts if period <= longest else range(1) for period, counts in pairs)
+        counts = {period: each[-1] for period, each in zip(periods, harmonics, strict=True)}
+        lead = int(np.argmax(~np.isnan(self.y[first:])))
+        return replace(
+            self,
+            y=self.y[first:],
+            x=None if self.x is None else self.x.iloc[first:],
+            index=self.index[first:],
+            lead=lead,
+            size=size_class(length - lead),
+            seasons=Seasons.plan(counts, self.seasons.is_trigonometric),
+            choices=self.choices._replace(harmonics=harmonics),
+        )
 
     def unpadded(self, units: Units) -> "Frame":
         return replace(self, size=len(self.y) - self.lead, units={units.is_transformed: units})

@@ -21,7 +21,7 @@ from . import _moments
 from ._frame import MOST_GROWTH, MOST_MODULUS, Frame, Units
 from ._optimizer import Descents
 from ._options import Candidate
-from ._search import Fit, Fits, Search
+from ._search import ENDING, Fit, Fits, Search
 from ._structure import ALPHA, LEAST_NOISE, POWER, lag_coefficients
 
 _GAMMAS = ("gamma", "gamma1", "gamma2")
@@ -32,6 +32,10 @@ _PASSES_PER_PRODUCT = 20  # a matrix product's multiplications are this much che
 _MOST_HELD_GROWTH = 1e4
 _DIFFERENCE = 1e-6
 _CUT_SHORT = "To save time on a long series, the search ended while AIC was still falling."
+_ON_ENDING = (
+    f"To save time on a long series, its structure was chosen on the last {ENDING:,} rows. The "
+    "harmonics were counted, and the parameters estimated, on all."
+)
 _DOUBTFUL_SEASON = (
     "The season may be noise: it wins only through a slightly unstable filter, and a constant one "
     "would lose to none. Compare with periods=()."
@@ -257,6 +261,9 @@ class Proposals:
         is_kept = best is not None
         if not is_kept and frame.choices.is_settled and not parameters.free(only):
             best = fits.hold(only, parameters.position(only, parameters.fixed), _MOST_HELD_GROWTH)
+        if best is None and earlier is not None and start is not None and earlier.is_near:
+            fits.fit([(only, start)])
+            best = fits.found.get(only)
         search = Search(fits)
         best = best or search.run(start)
         if best is None:
@@ -273,7 +280,7 @@ class Proposals:
         freedom = frame.count - frame.estimated(best.candidate)
         estimates.loc["noise_scale", "sd"] = estimates["mean"].iloc[-1] / np.sqrt(2 * freedom)
         figures, table, notes = self._figures(best), self._table(fits), self._notes(best)
-        notes += [_CUT_SHORT] * search.was_cut_short
+        notes += [_CUT_SHORT] * search.was_cut_short + [_ON_ENDING] * search.used_ending
         notes += [_DOUBTFUL_SEASON] * search.doubts_season(best)
         return Maximum(surface, position, estimates, converged, figures, table, notes, alerts)
 

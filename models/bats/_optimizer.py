@@ -19,7 +19,7 @@ from ...samplers._compiler import Program, Workers, compiled, wait_for, while_co
 
 # A call runs about this many multiplications, a few seconds. Longer calls would delay Ctrl-C.
 _WORK_PER_CALL = 2e10
-_FEWEST_PER_CALL, _MOST_EVALUATIONS = 8, 100
+_FEWEST_PER_CALL, MOST_EVALUATIONS = 8, 100
 
 _LEAST_DAMPING, _MOST_DAMPING = 1e-8, 1e6
 _FRACTION_TO_BOUNDARY, _LEAST_SLACK_KEPT = 0.8, 0.1  # of a step: as foreseen, and as it turns out
@@ -93,8 +93,10 @@ class Descents:
     def __init__(self, bar: Any):
         self._bar, self._workers, self._count = bar, Workers(), 0
 
-    def __call__(self, squares: Squares, trials: Sequence[Trial]) -> list[Outcome]:
-        """The trials must have equal shapes."""
+    def __call__(
+        self, squares: Squares, trials: Sequence[Trial], limit: int = MOST_EVALUATIONS
+    ) -> list[Outcome]:
+        """The trials must have equal shapes. Each is evaluated up to ``limit`` times."""
         if not trials:
             return []
         program = compiled(descend, squares)
@@ -104,19 +106,19 @@ class Descents:
         self._count += len(trials)
         self._bar.total = self._count
         self._bar.set_description("fitting")
-        return self._workers.map(functools.partial(self._finish, program), trials)
+        return self._workers.map(functools.partial(self._finish, program, limit), trials)
 
-    def _finish(self, program: Program, trial: Trial) -> Outcome:
+    def _finish(self, program: Program, limit: int, trial: Trial) -> Outcome:
         per_call = max(int(_WORK_PER_CALL / trial.work), _FEWEST_PER_CALL)
         made = 0
         regularization = Regularization()
         while True:
-            most = min(per_call, _MOST_EVALUATIONS - made)
+            most = min(per_call, limit - made)
             outcome, regularization = jax.tree.map(
                 np.asarray, program(trial, Regularization(*map(float, regularization)), most)
             )
             made += int(outcome.evaluations)
-            is_over = outcome.converged or outcome.was_abandoned or made >= _MOST_EVALUATIONS
+            is_over = outcome.converged or outcome.was_abandoned or made >= limit
             if is_over or self._workers.is_stopping:
                 self._bar.update()
                 finished: Outcome = outcome._replace(evaluations=made)

@@ -7,7 +7,7 @@ import numpy as np
 from scipy import linalg
 
 from ._frame import Frame
-from ._optimizer import Descents, Outcome, Trial
+from ._optimizer import MOST_EVALUATIONS, Descents, Outcome, Trial
 from ._options import NO_TREND, Candidate
 from ._structure import ALPHA, BETA, GAMMAS, PHI, Data
 
@@ -25,6 +25,9 @@ _PROMISING, _WORTH_ANOTHER_TRY = 4, 20
 _MOST_FROM_INSTABILITY = 60
 # In `Frame.work`: an evaluation of several milliseconds, and a search of about ten seconds.
 _HEAVY, _BUDGET = 5e7, 8e10
+
+# A series that is very long and heavy is searched on so many times at its end.
+ENDING, _CYCLES_IN_ENDING, _VERY_LONG = 4000, 6, 12_000
 
 _CHARGE_PER_HARMONIC = _CHARGE_PER_TERM = 4  # in AIC: two states, or a state and a coefficient
 _RIDGE, _ARMA_RIDGE = 1e-12, 1e-4
@@ -53,6 +56,9 @@ class Fits:
         self.frame, self._descend = frame, descend
         self.found: dict[Candidate, Fit] = {}
         self.work = 0  # spent so far
+
+    def on(self, frame: Frame) -> "Fits":
+        return Fits(frame, self._descend)
 
     def ranked(self) -> list[Fit]:
         return sorted(self.found.values(), key=lambda fit: (fit.aic, fit.candidate))
@@ -89,6 +95,13 @@ class Fits:
                 part[gammas] = 0
         return self._run([candidate for candidate, _ in pairs], trials)
 
+    def glance(self, candidate: Candidate, source: np.ndarray) -> list[Fit]:
+        """One evaluation, with the seasons constant, if it is finite. It is not kept."""
+        position = self._trial(candidate, source, ROUGH, np.inf).start
+        position[GAMMAS : self.frame.parameters.first_lag] = 0
+        trial = self._held(self.frame.data(candidate), position)
+        return self._finite([candidate], self._outcomes([trial], 1))
+
     def hold(self, candidate: Candidate, position: np.ndarray, growth: float) -> Fit | None:
         """The fit at ``position``, unless the filter's errors would grow by more than so much."""
         data = self.frame.data(candidate)._replace(radius=growth ** (1 / len(self.frame.y)))
@@ -123,8 +136,8 @@ class Fits:
             fits += self._finite(candidates, [a._replace(converged=b.converged) for a, b in pairs])
         return fits
 
-    def _outcomes(self, trials: Iterable[Trial]) -> list[Outcome]:
-        outcomes = self._descend(self.frame.structure, list(trials))
+    def _outcomes(self, trials: Iterable[Trial], most: int = MOST_EVALUATIONS) -> list[Outcome]:
+        outcomes = self._descend(self.frame.structure, list(trials), most)
         self.work += sum(outcome.evaluations for outcome in outcomes) * self.frame.work
         return outcomes
 
@@ -149,15 +162,18 @@ class Search:
         self._is_heavy = fits.frame.work > _HEAVY
         self._tried: set[Candidate] = set()
         self._losses: dict[tuple[str, Any], float] = {}  # in AIC, when a switch was last tried
-        self.was_cut_short = False
+        self.was_cut_short = self.used_ending = False
 
     def run(self, earlier: np.ndarray | None) -> Fit | None:
         """The best fit, unless none is finite. ``earlier`` is a position that is worth trying."""
-        self._begin(earlier)
+        self._begin_from_ending()
+        self.used_ending = bool(self._fits.found)
+        if not self.used_ending:
+            self._begin(earlier)
         if not self._fits.found:
             return None
         left: set[Candidate] = set()
-        while (best := self._fits.ranked()[0]).candidate not in left:
+        while (best := self._fits.ranked()[0]).candidate not in left and not self.used_ending:
             if left and self._fits.work > _BUDGET:
                 self.was_cut_short = True
                 break
@@ -165,6 +181,8 @@ class Search:
             self._try_neighbours(best)
         # One run may stop on a long ridge, and after gaps it is approximate, so it is repeated.
         for _ in range(_POLISHES):
+            if self.used_ending and best.converged and not self._frame.structure.has_gaps:
+                break
             self._fits.fit([(best.candidate, best.position)], FINE)
             if (best := self._fits.ranked()[0]).converged and not self._frame.structure.has_gaps:
                 break
@@ -178,6 +196,26 @@ class Search:
             return False
         constant = self._fits.with_constant_seasons([(best.candidate, best.position)])
         return any(fit.aic > plain[0] for fit in constant)
+
+    def _begin_from_ending(self) -> None:
+        """Choose on the last times, count the harmonics on all, and fit that one candidate."""
+        fits, frame = self._fits, self._frame
+        is_long = len(frame.y) - frame.lead >= _VERY_LONG and self._is_heavy
+        if not is_long or frame.choices.is_settled or np.isnan(frame.y[-ENDING:]).mean() > 0.5:
+            return
+        ending = frame.ending(ENDING, ENDING / _CYCLES_IN_ENDING)
+        if (rough := Search(fits.on(ending)).run(None)) is None:
+            return
+        choices = zip(frame.choices.harmonics, ending.choices.harmonics, strict=True)
+        counts = zip(choices, rough.candidate.harmonics, strict=True)
+        harmonics = tuple(count if seen == every else every[-1] for (every, seen), count in counts)
+        candidate = rough.candidate._replace(harmonics=harmonics)
+        if self._screens_harmonics and any(harmonics):
+            for pilot in fits.glance(candidate, rough.position):
+                candidate = candidate._replace(harmonics=_screened_harmonics(frame, pilot))
+        constant = rough.position.copy()
+        constant[GAMMAS : frame.parameters.first_lag] = 0
+        fits.fit([(candidate, rough.position), (candidate, constant)], FINE)
 
     def _begin(self, earlier: np.ndarray | None) -> None:
         """Each kind of trend with the fewest ARMA terms, from several starts."""

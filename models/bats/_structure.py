@@ -167,7 +167,7 @@ class Structure:
         """n log SSE. Dividing y by its geometric mean has removed the Box-Cox Jacobian."""
         fit = self.profile(position, data)
         both = fused(_errors_and_slopes, position, *at(fit.best, data), _filter_data(data))
-        crossed = fit.scales[:, None] * (fit.columns[:, :-1].T @ both)
+        crossed = fit.scales[:, None] * (fit.columns.T @ both)[:-1]
         explained = solve_triangular(fit.factor, crossed, lower=True)
         products = both.T @ both - explained.T @ explained
         count = data.observed.sum()

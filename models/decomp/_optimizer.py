@@ -41,6 +41,7 @@ class Optimum(NamedTuple):
     position: np.ndarray
     value: float
     converged: bool
+    inverse: np.ndarray | None = None  # of the Hessian, as the climb has learned it
 
 
 @dataclass
@@ -50,6 +51,7 @@ class Multistart:
     surface: DecompSurface
     starts: Sequence[np.ndarray]
     finishers: int
+    inverse: np.ndarray | None = None  # of the Hessian near the starts, if it is known
 
 
 class Optimizer:
@@ -59,13 +61,15 @@ class Optimizer:
         """Traces the objective, and leaves it compiling."""
         self._program, self._workers = compiled(_run_bfgs, example.objective), Workers()
         rows = _first_states(np.zeros((_ROWS, len(example.units))))
-        self._build = self._program.prepare(rows, 1, example.data, example.units, 1)
+        self._build = self._program.prepare(
+            rows, 1, example.widened(example.data), example.units, 1
+        )
 
     def wait_until_compiled(self) -> None:
         wait_for(self._build.executable)
 
     def run(self, multistarts: Sequence[Multistart]) -> list[Optimum]:
-        groups = [(each.surface, _first_states(np.array(each.starts))) for each in multistarts]
+        groups = [(k.surface, _first_states(np.array(k.starts), k.inverse)) for k in multistarts]
         pairs = list(zip(multistarts, groups, strict=True))
         screened = [climbs for each, climbs in pairs if len(each.starts) > each.finishers]
         self._climb(screened, _SCREENING_EVALUATIONS)
@@ -119,7 +123,9 @@ class Optimizer:
                 return
             padded = np.resize(rows, (_ROWS, rows.shape[1]))
             count = min(per_call, evaluations - made)
-            moved = self._program(padded, len(rows), surface.data, surface.units, count)
+            moved = self._program(
+                padded, len(rows), surface.widened(surface.data), surface.units, count
+            )
             rows[:] = np.asarray(moved)[: len(rows)]
 
 
@@ -131,7 +137,7 @@ def _leaders(rows: np.ndarray, count: int) -> np.ndarray:
 
 def _optimum(row: np.ndarray) -> Optimum:
     state = _Bfgs.unpack(row)
-    return Optimum(state.position, -float(state.loss), bool(state.has_arrived))
+    return Optimum(state.position, -float(state.loss), bool(state.has_arrived), state.inverse)
 
 
 class _Bfgs(NamedTuple):
@@ -168,10 +174,12 @@ class _Bfgs(NamedTuple):
         return (self.idle >= _PATIENCE).any() | (self.tries >= _MOST_TRIES)
 
 
-def _first_states(positions: np.ndarray) -> np.ndarray:
+def _first_states(positions: np.ndarray, inverse: np.ndarray | None = None) -> np.ndarray:
     """A packed state for each row, whose first evaluation is at that position itself."""
     (count, size), scalars = positions.shape, [np.inf, 1, 0, 0, np.inf, np.inf, np.inf, 0, 0]
-    rest = np.concatenate([np.zeros(2 * size), np.eye(size).ravel(), scalars])
+    rest = np.concatenate(
+        [np.zeros(2 * size), np.ravel(np.eye(size) if inverse is None else inverse), scalars]
+    )
     return np.hstack([positions, np.tile(rest, (count, 1))])
 
 

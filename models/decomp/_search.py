@@ -10,6 +10,7 @@ import pandas as pd
 
 from ...samplers._compiler import one_blas_thread, while_compiling
 from .._likelihood import Maximum, Start
+from . import _screening
 from ._optimizer import Multistart, Optimizer, Optimum
 from ._surface import DecompSurface, Score
 
@@ -18,6 +19,8 @@ _BUDGET, _SHARE_FOR_ONE = 1.2e9, 1 / 3
 _EVALUATIONS_PER_CLIMB, _WORK_PER_EVALUATION = 60, 20_000
 _SMALL_GRID, _CELLS_AT_ONCE = 8, 16
 _GAIN = 1e-3
+_MOST_SCREENINGS, _CLOSE = 3, 6  # the second in AIC
+_ONE_AT_A_TIME, _SCREENED = "one order was varied at a time", "the orders were screened"
 _DECISIVE = 10  # in AIC
 _CHANGING = (
     "The size of {} changes more than the model expects, so some of it may stay in adjusted. If it "
@@ -49,7 +52,13 @@ class Grid(NamedTuple):
         return self.surface({name: orders[-1] for name, orders in self.axes.items()})
 
     def maximize(self, largest: DecompSurface, start: Start | None, bar: Any) -> Maximum:
-        optimizer = Optimizer(largest)
+        optimizer, is_held = Optimizer(largest), start is not None and start.is_held
+        is_single = all(len(orders) == 1 for orders in self.axes.values())
+        screens = not (is_held or (start and start.is_near)) and (
+            is_single or not self.is_requested
+        )
+        screens = screens and _screening.can_screen(largest)
+        sketcher = Optimizer(_screening.sketch(largest)) if screens else None
         largest.prepare_smoother()
         while_compiling()
         optimizer.wait_until_compiled()
@@ -59,9 +68,12 @@ class Grid(NamedTuple):
             search = Search(self, largest, optimizer, bar)
             if start is not None and start.is_held:
                 choice = search.hold(start.estimates["mean"], start.converged)
+            elif start is not None and start.is_near:
+                choice = search.climb(start.estimates["mean"])
             else:
-                choice = search.run(None if start is None else start.estimates["mean"])
-            surface, (position, _, converged), score = choice[:3]
+                earlier = None if start is None else start.estimates["mean"]
+                choice = search.screen(sketcher, earlier) if sketcher else search.run(earlier)
+            surface, (position, _, converged, _), score = choice[:3]
             if start is not None and start.is_held:
                 estimates = start.estimates.loc[list(surface.estimates(position))]
             else:
@@ -102,6 +114,71 @@ class Search:
             self._descend(largest, climbs / cells)
         if cells > 1 and climbs / cells < len(surface.starts):
             self._spread(self._fit([self._best()], alone))
+        return self._choice()
+
+    def screen(self, sketcher: Optimizer, earlier: pd.Series | None) -> Choice:
+        """Climb on sketches of the likelihood, and fit exactly only the candidates that may win."""
+        names, cell = list(self._candidates.axes), tuple(size - 1 for size in self._sizes)
+        terms = [axis for axis, name in enumerate(names) if name.startswith("terms")]
+        self._bar.reset(total=_MOST_SCREENINGS * math.prod(self._sizes[:1]))
+        known = [] if earlier is None else [self._surface(cell).position(earlier)]
+        rough = self._sketched(sketcher, cell, known, True)
+        leader = self._contenders(rough)[0]
+        position, tried = rough[leader].position, set[Place]()
+        for _ in range(_MOST_SCREENINGS):
+            if (cell := self._best_terms(leader, position, terms)) in tried:
+                break
+            if cell not in rough:
+                rough |= self._sketched(sketcher, cell, [k.position for k in rough.values()])
+            alike = {k: rough[k] for k in rough if all(k[i] == cell[i] for i in terms)}
+            tried |= alike.keys()
+            rivals = self._contenders(alike)
+            starts = [(self._surface(k), [rough[k].position], 1, rough[k].inverse) for k in rivals]
+            self._keep(rivals, [Multistart(*each) for each in starts])
+            position = self._found[leader := self._best()][0].position
+        return self._choice(_SCREENED)
+
+    def _sketched(
+        self, sketcher: Optimizer, cell: Place, known: list[np.ndarray], is_first: bool = False
+    ) -> dict[Place, Optimum]:
+        """Every order of the trend and of the AR process, with this cell's terms."""
+        found, last = dict[Place, Optimum](), len(cell) - 1
+        for trend, lags in product(range(self._sizes[0]), range(self._sizes[last])):
+            surface = _screening.sketch(self._surface(other := (trend, *cell[1:last], lags)))
+            lower = [found[k].position for k in [_moved(other, last, lags - 1)] if k in found]
+            starts = [_nudged(k) for k in known[-math.prod(self._sizes[::last]) :] + lower]
+            starts += list(surface.starts) * is_first
+            (found[other],) = sketcher.run([Multistart(surface, starts, 1 + is_first)])
+        return found
+
+    def _contenders(self, rough: Mapping[Place, Optimum]) -> list[Place]:
+        """For each trend: the best AR orders, and any better one that is to be passed over."""
+        aics, objections, chosen = {}, {}, []
+        for cell, optimum in rough.items():
+            aics[cell] = 2 * (self._surface(cell).free - optimum.value)
+            objections[cell] = bool(self._surface(cell).objection(optimum.position))
+        for _, group in groupby(sorted(rough), key=lambda cell: cell[0]):
+            cells = sorted(group, key=lambda cell: (objections[cell], aics[cell]))
+            close = [k for k in cells if not objections[k] and aics[k] < aics[cells[0]] + _CLOSE]
+            chosen += dict.fromkeys([cells[0], *close, min(cells, key=aics.__getitem__)])
+        return chosen
+
+    def _best_terms(self, cell: Place, position: np.ndarray, axes: Sequence[int]) -> Place:
+        """The counts with the least AIC if the parameters stay."""
+        if all(self._sizes[axis] == 1 for axis in axes):
+            return cell
+        full = tuple(self._sizes[i] - 1 if i in axes else place for i, place in enumerate(cell))
+        loss = _screening.term_losses(self._surface(full), position)
+        for axis in list(axes) * min(len(axes), 2):
+            cells = [_moved(cell, axis, place) for place in range(self._sizes[axis])]
+            losses = np.array([loss(self._orders(other)) for other in cells])
+            cell = cells[np.nan_to_num(losses, nan=np.inf).argmin()]
+        return cell
+
+    def climb(self, estimates: pd.Series) -> Choice:
+        """The only candidate, from these estimates alone."""
+        surface = self._surface(cell := (0,) * len(self._sizes))
+        self._keep([cell], [Multistart(surface, [_nudged(surface.position(estimates))], 1)])
         return self._choice()
 
     def hold(self, estimates: pd.Series, converged: bool) -> Choice:
@@ -184,7 +261,7 @@ class Search:
 
         return min(sorted(self._found), key=rank)
 
-    def _choice(self) -> Choice:
+    def _choice(self, how: str = _ONE_AT_A_TIME) -> Choice:
         best, rows = self._best(), []
         for cell, (optimum, score) in sorted(self._found.items()):
             figures = score._asdict() | {"aic": score.aic, "converged": optimum.converged}
@@ -203,7 +280,7 @@ class Search:
                 alerts += [_CHANGING.format(season)] * (not self._surface(best).model.log)
         if len(rows) < (cells := math.prod(self._sizes)):
             notes.append(
-                f"To save time, one order was varied at a time: {len(rows)} of {cells} candidates "
+                f"To save time, {how}: {len(rows)} of {cells} candidates "
                 "were fitted. List the orders, as in ar_order=range(4), to fit them all."
             )
         if (short := sum(not row["converged"] for row in rows)) and len(rows) > 1:

@@ -13,9 +13,10 @@ from jax import Array
 
 from ...samplers import _autoregression
 from ...samplers._compiler import compiled
+from ...samplers.kalman import Smoothed
 from ...series._calendar._units import WEEKDAYS
 from ...series._transform import BoxCox
-from .._components._scaling import size_class
+from .._components._scaling import shared_size_class
 from .._given._option import SCALE, Row, lag_priors, unit_rows, units
 from .._given._prior import in_words
 from .._likelihood import Smoothing, Surface
@@ -55,7 +56,7 @@ class DecompSurface(Surface):
 
     @classmethod
     def bind(cls, frame: Frame, orders: Mapping[str, int]) -> "DecompSurface":
-        size = size_class(len(frame.y))
+        size = shared_size_class(len(frame.y))
         cell = frame.cell(orders, size)
         count, data = len(cell.data.resolution), cell.data
         # The data fix the noise and the AR process far better than the slow components' scales.
@@ -135,9 +136,21 @@ class DecompSurface(Surface):
             int(data.is_free.sum()) + regressors + cell.fitted_terms,
         )
 
+    def coefficients(self, position: np.ndarray, data: Data) -> Any:
+        """The mean and covariance of the constant terms and then of x, on data of these shapes."""
+        return self._by_filter(position, data)[0][2:]
+
+    def widened(self, data: Data) -> Data:
+        """A column of zeros changes nothing, and lets walks with and without drift share code."""
+        if not self.frame.structure.seasonal_walk or data.x.shape[1]:
+            return data
+        return data._replace(x=np.zeros((self.size, 1)))
+
     def prepare_smoother(self) -> None:
         if not self._is_dense:
-            compiled(_structure.smooth, self.frame.structure).prepare(self.units, self._for_filter)
+            compiled(_structure.smooth, self.frame.structure).prepare(
+                self.units, self.widened(self._for_filter)
+            )
 
     def smooth(self, position: np.ndarray) -> Smoothing:
         (mean, variance, beta, covariance), residuals = self._smoothed(position)
@@ -263,8 +276,13 @@ class DecompSurface(Surface):
             y = self.data.y[: self.length]
             if found := _differences.smooth(y, self.cell.operators, *values):
                 return found
-        program = compiled(_structure.smooth, self.frame.structure)
-        return jax.device_get(program(position, self._for_filter))
+        return self._by_filter(position, self._for_filter)
+
+    def _by_filter(self, position: np.ndarray, data: Data) -> Any:
+        program, wide = compiled(_structure.smooth, self.frame.structure), self.widened(data)
+        (mean, variance, beta, covariance), errors = jax.device_get(program(position, wide))
+        own = slice(len(beta) - (wide is not data))
+        return Smoothed(mean, variance, beta[own], covariance[own, own]), errors
 
     @property
     def _is_dense(self) -> bool:

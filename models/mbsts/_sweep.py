@@ -19,7 +19,7 @@ from ...series._errors import InputError
 from .. import base
 from .._components._scaling import size_class
 from ..base import Problem, Variable
-from . import _parameters, _record, _ridges
+from . import _excursion, _parameters, _record, _ridges
 from ._data import Data, Scaling, arrays, shock_shares
 from ._given import Given
 from ._options import Plan
@@ -27,6 +27,7 @@ from ._parameters import Parameters
 from ._structure import Structure
 
 _WARMUPS = 500, 60  # sweeps: afresh, and from a snapshot
+_WARMUPS_IF_PLAIN = 60, 30
 _COPIES = 12  # of the candidates' columns, that two sweeps hold at once
 
 
@@ -34,11 +35,13 @@ class State(NamedTuple):
     parameters: Parameters
     selection: spike_slab.State
     guide: _ridges.Guide
+    filling: Array | None = None  # (time,), for the gaps of a plain series: a draw from warm-up
 
 
 class Info(NamedTuple):
     states: Array  # (time, state); no sweep needs those of the last
     acceptance: Array
+    filling: Array | None = None
 
 
 @dataclass(frozen=True)
@@ -46,6 +49,7 @@ class Sweep:
     structure: Structure
     is_collapsed: bool
     given: Given | None = None
+    is_plain: bool = False  # as `_excursion.suits` has it
 
     def init(self, key: Array, data: Data) -> State:
         structure = self.structure
@@ -64,7 +68,8 @@ class Sweep:
             selection = selection._replace(
                 coefficients=selection.coefficients.at[named.places].set(named.start)
             )
-        return State(parameters, selection, _ridges.blank(structure, data))
+        filling = jnp.zeros(len(data.y)) if self.is_plain else None
+        return State(parameters, selection, _ridges.blank(structure, data), filling)
 
     def step(self, key: Array, state: State, data: Data) -> tuple[State, Info]:
         if (given := self.given) is None:
@@ -102,12 +107,16 @@ class Sweep:
             errors += effect - _parameters.regression(structure, selection.coefficients, data)
         if not (self.given and self.given.names_noise):
             now = now._replace(noise=_parameters.draw_noise(keys[5], now, errors, data))
-        info = Info(path.states, acceptance)
+        filling = path.states @ structure.loadings[0] + path.noise[:, 0] if self.is_plain else None
+        info = Info(path.states, acceptance, filling)
         return state._replace(parameters=now, selection=selection), info
 
     def tune(self, state: State, info: Info, rate: Array) -> State:
         if not self.is_collapsed:
             return state
+        if state.filling is not None and info.filling is not None:
+            is_learning = (rate > 0) | ~state.guide.is_set
+            state = state._replace(filling=jnp.where(is_learning, info.filling, state.filling))
         guide = _ridges.tune(self.structure, state.guide, state.parameters, info.acceptance, rate)
         return state._replace(guide=guide)
 
@@ -136,6 +145,12 @@ class Sweep:
         density = _parameters.log_prior(structure, here, data)
         density -= (weights @ gram @ weights + constant) / 2
         start = here, density
+        if state.filling is not None:
+            is_gap = jnp.isnan(y[:, 0]) & (jnp.arange(len(y)) < data.length)
+            hints = state.guide.usual_scales, jnp.where(is_gap, state.filling, y[:, 0])
+            there, accepted = _excursion.step(move_key, structure, start, log_density, *hints, data)
+            parameters = _parameters.from_position(structure, there, data)
+            return state._replace(parameters=parameters, selection=selection), accepted
         frozen = None if self.given is None else self.given.frozen(structure)
         moved = _ridges.step(move_key, structure, start, log_density, state.guide, data, frozen)
         there, guide, accepted = moved
@@ -174,11 +189,13 @@ class MbstsProblem(Problem):
             structure,
             plan.model.collapsed,
             Given(plan.model.priors, plan.rows) if plan.model.priors else None,
+            _excursion.suits(plan, y),
         )
         coords = _record.coords(structure, given.series.names, given.regressors)
         work = size * structure.size
         layout = length, size, variables, coords
-        return cls(*layout, sweep, data, work, structure, scaling, warmups=_WARMUPS)
+        warmups = _WARMUPS_IF_PLAIN if sweep.is_plain else _WARMUPS
+        return cls(*layout, sweep, data, work, structure, scaling, warmups=warmups)
 
     def snapshot(self, state: State) -> dict[str, np.ndarray]:
         """In the data's units, since more data will change ours."""
@@ -192,7 +209,7 @@ class MbstsProblem(Problem):
             arrays = {k: (snapshot[k] / self._units.get(k, 1)).astype(kind) for k, kind in saved}
             return part._replace(**arrays)
 
-        return State._make(map(restored, fresh))
+        return State._make([*map(restored, fresh[:-1]), fresh.filling])
 
     @property
     def _units(self) -> dict[str, np.ndarray]:

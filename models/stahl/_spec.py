@@ -75,6 +75,7 @@ class Stahl(_plan.Options):
     """
 
     methods = ("loess", "nuts")
+    _forecasts_afresh = True
     _why_no_breaks = "has a smooth trend with no breaks. Fit Bastion"
     _takes_scarce_season = False
     _dates = Dates.OWN_HOLIDAYS

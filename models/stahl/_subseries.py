@@ -115,14 +115,15 @@ def centered(table: np.ndarray, cycles: Subseries, span: int, one_sided: bool) -
         thrice = _trailing(twice, 3)[:, times + width]
         slow, coverage = _ratio(thrice), thrice[1]
     level = Smoother(span, 1, one_sided, cycles.known_count)(slow, coverage)
-    level = np.pad(level, (times[0], len(values) - 1 - times[-1]), "edge")
+    level = level.take(np.arange(len(values)) - times[0], mode="clip")
     return table - level.reshape(table.shape)
 
 
 def _trailing(values: np.ndarray, count: int) -> np.ndarray:
     """Means of the ``count`` values up to each, along the last axis."""
     sums = np.cumsum(values, axis=-1)
-    return np.asarray(sums - np.pad(sums[:, :-count], ((0, 0), (count, 0)))) / count
+    sums[:, count:] = sums[:, count:] - sums[:, :-count]
+    return np.asarray(sums / count)
 
 
 def _ratio(sums: np.ndarray) -> np.ndarray:

@@ -8,7 +8,7 @@ import threading
 import time
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import Future, wait
+from concurrent.futures import CancelledError, Future, wait
 from contextlib import ExitStack, contextmanager
 from contextvars import ContextVar
 from typing import Any, TypeVar
@@ -22,6 +22,7 @@ T = TypeVar("T")
 # A fit that is one of many gets a share.
 CORES: ContextVar[int | None] = ContextVar("cores", default=None)
 
+_OUTER: "ContextVar[Workers | None]" = ContextVar("workers", default=None)
 _RUNNING: "set[Future[Any]]" = set()
 _FIRST_PROCESS: list[int] = []  # the one in which we first used JAX
 _SECONDS_TO_END = 120
@@ -117,7 +118,12 @@ class Workers:
     """Tasks on all cores. A long task should return early once ``is_stopping``."""
 
     def __init__(self) -> None:
-        self.is_stopping = False
+        self._is_stopped, self._outer = False, _OUTER.get()
+
+    @property
+    def is_stopping(self) -> bool:
+        """Workers within another's task stop with it."""
+        return self._is_stopped or (self._outer is not None and self._outer.is_stopping)
 
     def map(
         self,
@@ -132,6 +138,7 @@ class Workers:
         waiting, results = deque(enumerate(items)), {}
 
         def work() -> None:
+            _OUTER.set(self)
             while not self.is_stopping:
                 try:
                     place, item = waiting.popleft()
@@ -144,8 +151,10 @@ class Workers:
             for thread in threads:
                 wait_for(thread, meanwhile)
         except BaseException:
-            self.is_stopping = True
+            self._is_stopped = True
             for thread in threads:
                 thread.exception()
             raise
+        if self.is_stopping:
+            raise CancelledError
         return [results[place] for place in range(len(items))]

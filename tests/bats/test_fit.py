@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 from pandas.testing import assert_frame_equal
-from scipy import optimize
+from scipy import optimize, signal
 from support.bats import Dense, seasonal_series, transformed
 from support.statistics import LIMIT, assert_mean
 
@@ -251,3 +251,18 @@ def test_a_short_series_gets_no_arma_terms_and_a_note():
     report = sx.summary(sx.fit(sx.Bats(12, seasonal=True), Y[:24]))
     assert report["aic_table"].index.str.contains("{0,0}", regex=False).all()
     assert "bands are too narrow" in " ".join(report["notes"])
+
+
+@pytest.mark.slow
+def test_a_very_long_series_is_searched_on_its_end_and_estimated_on_all(monkeypatch):
+    rng, time = np.random.default_rng(0), np.arange(2400)
+    waves = [(1 / 7, 3), (2 / 7, 1), (1 / 365.25, 8), (2 / 365.25, 4)]
+    y = sum(size * np.sin(2 * np.pi * rate * time) for rate, size in waves)
+    y += signal.lfilter([1], [1, -0.6], rng.normal(size=2400)) + rng.normal(0, 0.02, 2400).cumsum()
+    full = sx.summary(sx.fit(sx.Tbats((7, 365.25)), y))
+    for name, value in {"ENDING": 900, "_VERY_LONG": 2000, "_HEAVY": 0}.items():
+        monkeypatch.setattr(_search, name, value)
+    quick = sx.summary(sx.fit(sx.Tbats((7, 365.25)), y))
+    assert "its structure was chosen on the last" in repr(quick)
+    assert quick["converged"]
+    assert quick["aic"] < full["aic"] + 10

@@ -79,21 +79,25 @@ def test_a_short_run_warns_and_says_what_to_do(monthly):
     assert sx.summary(idata)["converged"] is False
 
 
-def test_a_default_run_doubles_until_it_meets_the_goal(monthly, monkeypatch):
-    verdicts = iter([False, True])
+def test_a_default_run_goes_on_until_it_meets_the_goal(monthly, monkeypatch):
+    verdicts = iter([False, False, True])
     monkeypatch.setattr(_diagnostics, "meets_goal", lambda table: next(verdicts))
-    doubled = sx.fit(sx.Bastion(12), monthly["y"], chains=2)
-    run = sx.summary(doubled)["sampling"]
-    assert (run["draws"], run["thin"]) == (500, 8)
-    direct = quick_fit(monthly["y"], draws=500, warmup=run["warmup"], thin=8)
-    np.testing.assert_array_equal(trend_of(doubled), trend_of(direct))
+    monkeypatch.setattr(_diagnostics, "has_settled", lambda table: True)
+    longer = sx.fit(sx.Bastion(12), monthly["y"], chains=2)
+    run = sx.summary(longer)["sampling"]
+    assert (run["draws"], run["thin"]) == (500, 3)
+    every = quick_fit(monthly["y"], draws=1500, warmup=run["warmup"], thin=1)
+    kept, made = (trend_of(each)[0, :, 0] for each in (longer, every))
+    sweeps = np.flatnonzero(np.isin(made, kept))
+    np.testing.assert_array_equal(made[sweeps], kept)
+    assert (sweeps[0] < 6, sweeps[-1], set(np.diff(sweeps))) == (True, 1499, {2, 3, 4})
 
 
 @pytest.mark.slow
 def test_a_run_judges_the_components_that_its_summary_does(monthly, monkeypatch):
     judged, diagnose = [], _diagnostics.diagnose
     monkeypatch.setattr(
-        _diagnostics, "diagnose", lambda draws: judged.append(draws) or diagnose(draws)
+        _diagnostics, "diagnose", lambda draws, **_: judged.append(draws) or diagnose(draws)
     )
     idata = quick_fit(monthly["y"], model=sx.Bastion(12, holidays="easter"))
     assert list(judged[0]) == sx.summary(idata)["diagnostics"].index.tolist()

@@ -1,0 +1,75 @@
+"""``Auto``'s member with a local and a global trend, for positive series."""
+
+from dataclasses import dataclass
+from typing import Any, NamedTuple, NoReturn
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from ...series._errors import InputError, first_few
+from ...series._transform import BoxCox
+from .._futures import Gaussian
+from ..base import Data, Earlier, Estimate, Estimator, Fit, Future, Layout, Model, Variable
+from ._trends import Posterior
+
+# Older rows would hardly move a forecast, and would leave the weight on few points of the grid.
+_FEWEST_ROWS, _CYCLES = 120, 10
+_FEWEST_VALUES = 4
+_PATHS, _TAIL = 1000, 0.1  # for the median and the spread
+
+
+@dataclass(frozen=True, repr=False)
+class Growth(Model):
+    """It forecasts, and gives no decomposition. It has at most one period, which is whole."""
+
+    methods = ("ml",)
+    _dates = None
+    _follows_collapses = _forecasts_afresh = True
+    _why_no_priors = "averages over a grid. Use a sum of parts"
+
+    def __call__(self, *arguments: Any, **options: Any) -> NoReturn:
+        raise InputError("Growth has no NumPyro function. Use a sum of level() and slope().")
+
+    def estimator(self, data: Data, method: str) -> Estimator:
+        if data.regressors or self.log or len(self._periods) > 1:
+            raise InputError("Growth takes no regressors, no log and one period. Use Tbats.")
+        if (is_low := data.y <= 0).any():
+            raise InputError(
+                "Growth needs positive values, but y is zero or negative at "
+                f"{first_few(data.series.index[is_low])}. Use Tbats."
+            )
+        return _Average(self, data)
+
+    def future(self, fit: Fit, data: Data, horizon: int, seed: int) -> Future:
+        """Normal, like the other members', with the paths' median and their spread."""
+        posterior = self._posterior(data.y[:-horizon])
+        paths = posterior.paths(np.random.default_rng(0), horizon, _PATHS)
+        low, median, high = np.quantile(paths, [_TAIL, 0.5, 1 - _TAIL], axis=0)
+        variance = ((high - low) / (2 * special.ndtri(_TAIL))) ** 2
+
+        def own_paths() -> np.ndarray:
+            return posterior.paths(np.random.default_rng(seed), horizon, fit.paths)
+
+        return Gaussian(median, variance, BoxCox(), own_paths)
+
+    def _posterior(self, y: np.ndarray) -> Posterior:
+        period, seen = round(min(self._periods, default=1)), np.flatnonzero(~np.isnan(y))
+        if len(seen) < _FEWEST_VALUES:
+            raise InputError(f"y has only {len(seen)} values. Pass a longer series.")
+        return Posterior.of(y[seen[-max(_FEWEST_ROWS, _CYCLES * period) :][0] :], period)
+
+
+class _Average(NamedTuple):
+    model: Growth
+    data: Data
+    largest: Layout | None = None
+
+    def estimate(self, earlier: Earlier | None, bar: Any) -> Estimate:
+        posterior, length = self.model._posterior(self.data.y), len(self.data.y)
+        level = posterior.unit * posterior.levels @ posterior.chances
+        level = np.pad(level, (length - len(level), 0), constant_values=np.nan)
+        mean = pd.DataFrame({"trend": level})
+        layout = Layout(length, length, {"trend": Variable(("time",))}, {})
+        estimates = posterior.estimates()
+        return Estimate(self.model, self.data.series, layout, estimates, mean, np.nan * mean)
