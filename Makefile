@@ -83,8 +83,8 @@ bench-long: $(VENV)/.with-test
 bench-sums: $(VENV)/.with-test
 	$(BIN)/python benchmarks/sums.py
 
-bench-panels: $(VENV)/.with-test
-	$(BIN)/python benchmarks/panels.py
+bench-panels: peers
+	$(PEERS) benchmarks/panels.py
 
 bench-calibration: $(VENV)/.with-test
 	$(BIN)/python benchmarks/calibration.py

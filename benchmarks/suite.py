@@ -13,6 +13,7 @@ import tempfile
 import many_series
 import numpy as np
 import pandas as pd
+from point_estimates import beside_mstl, beside_x13
 from suite_cases import DAILY, MODELS, OURS, PEERS, SETTLED, daily, monthly, series_for
 from timing import apart, peak_memory, run_parts, since_launch, timed
 
@@ -117,4 +118,4 @@ def growth():
 
 if __name__ == "__main__":
     many = many_series.throughput, many_series.cores, many_series.memory
-    run_parts(__doc__, models, startup, growth, *many)
+    run_parts(__doc__, beside_x13, beside_mstl, models, startup, growth, *many)

@@ -19,11 +19,15 @@ x11{{save=(d11)}}
 """
 
 
+def path():
+    return os.environ.get("SEASONAX_X13") or shutil.which("x13as_ascii")
+
+
 def program():
-    if not (path := os.environ.get("SEASONAX_X13") or shutil.which("x13as_ascii")):
+    if not path():
         print("Skipped: put x13as_ascii on the PATH, or set SEASONAX_X13 to it.")
         sys.exit(0)
-    return path
+    return path()
 
 
 def adjusted(y):

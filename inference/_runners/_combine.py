@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
-from typing import Any, cast
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -24,32 +24,16 @@ from .._results._labels import observe
 from .._results._result import COMBINATION, Groups, Result
 from .._scores import scores, shares_for
 from ._estimate import run_estimator
-from ._fitting import Fitting, Request, Settings
+from ._fitting import Fitting, Request
+from ._origins import Rows, backtest, member_future
 
-_ORIGINS, _HORIZONS_BACK, _SPARE_ROWS = 5, 4, 8
 # A short backtest is noisy, so the weights and the bands' scale are shrunk to their priors.
 _WEIGHT_POWER, _STRETCH_POWER = 2.0, 0.3
 _SCORES = np.linspace(-6, 6, 49)
 _LEAST_ERROR = 0.2  # in standard deviations
-# On a longer series, the backtest's last rows would hardly change the estimates.
-_LONGEST_FITTED_TWICE = 500
 
 _ROLES = "has_drift", "only_forecasts"
 _WILD = 8  # in standard deviations
-
-
-def origins(
-    y: np.ndarray, x: pd.DataFrame | None, periods: tuple[float, ...], horizon: int
-) -> list[int]:
-    """The rows that each fit of the backtest sees. A very short series has none."""
-    seen = np.flatnonzero(~np.isnan(y))
-    end, needed = seen[-1] + 1, 2 * max(periods, default=1) + _SPARE_ROWS + seen[0]
-    if x is not None:  # Each regressor must have moved, or its effect cannot be estimated.
-        values = x.to_numpy()[seen]
-        needed = max(needed, seen[(values != values[0]).argmax(axis=0).max()] + 1)
-    span = min((end - seen[0]) // 3, _HORIZONS_BACK * horizon, int(end - needed))
-    ends = {int(end - round(span * k / _ORIGINS)) for k in range(1, _ORIGINS + 1) if span > 0}
-    return sorted(end for end in ends if not np.isnan(y[end : end + horizon]).all())
 
 
 def weigh(
@@ -92,16 +76,16 @@ def run_combination(fitting: Fitting) -> Groups:
         anew = bool(fitting.earlier and fitting.earlier.reestimate)
         return _again(fitting.before, series, x, anew)
     pool = model, members, horizon, _, notes = fitting.model._pool(fitting.data)
-    ends = origins(series.usable, x, model._periods, horizon) if len(members) > 1 else []
+    rows = Rows.of(series, x, model, horizon) if len(members) > 1 else Rows(0, [], horizon)
     fits, forecasts, failures, refusal = {}, {}, dict[str, Exception](), None
     with progress_bar(fitting.progress, "model") as bar:
         bar.reset(total=len(members))
 
         def attempt(member: Member) -> tuple[Groups, list[Gaussian], InputError | None] | Exception:
             member = member._replace(model=_excluding(member.model, series))
-            token = WHOLE_LENGTH.set(len(series.index))
+            token = WHOLE_LENGTH.set(len(series.index) - rows.start)
             try:
-                return _backtest(member, series.to_pandas(), x, ends, horizon, settings.seed)
+                return backtest(member, series.to_pandas(), x, rows, settings.seed)
             except (InputError, FloatingPointError) as error:
                 return error
             finally:
@@ -122,7 +106,7 @@ def run_combination(fitting: Fitting) -> Groups:
     if leads.difference(stalled := _stalled(fits, fits)):
         notes += [f"{name} is left out, since its optimiser stopped short." for name in stalled]
         forecasts = {name: futures for name, futures in forecasts.items() if name not in stalled}
-    ends = [] if refusal else ends
+    ends = [] if refusal else rows.ends
 
     period = round(min(model._periods, default=1))
     table, stretch = weigh(pool, forecasts, series.usable, ends, period)
@@ -131,6 +115,10 @@ def run_combination(fitting: Fitting) -> Groups:
     )
     if ends:
         notes.append(_backtest_note(series, ends, horizon, stretch))
+        since = first_few(series.index[[rows.start]])
+        notes += [f"To save time, the members' parameters rest on the rows from {since}."] * bool(
+            rows.start
+        )
     elif len(members) > 1:
         notes.append(_no_backtest(refusal, x is not None))
     combination = {"members": table.to_dict("index"), "stretch": stretch, "notes": notes}
@@ -142,7 +130,7 @@ def pooled_future(result: Result, times: pd.Index, x: pd.DataFrame | None, seed:
     members, futures = result.combination["members"].values(), []
     for member in members:
         later = _members.with_drift(x, times, len(result.observed), member["has_drift"])
-        futures.append(_future(_members.restore(result, member), times, later, seed))
+        futures.append(member_future(_members.restore(result, member), times, later, seed))
     if len(futures) == 1 and isinstance(futures[0], Counted):  # Its own tails are right.
         return futures[0]
     weights = np.array([member["weight"] for member in members])
@@ -155,10 +143,6 @@ def _excluding(member: Model, series: CheckedSeries) -> Model:
     runs = np.split(rows, np.flatnonzero(np.diff(rows) > 1) + 1) if len(rows) else []
     spans = [(time_of(series.index, run[0]), time_of(series.index, run[-1])) for run in runs]
     return replace(member, exclude=spans)
-
-
-def _future(member: Result, times: pd.Index, x: pd.DataFrame | None, seed: int = 0) -> Gaussian:
-    return cast(Gaussian, member.model.future(member, member.data(times, x=x), len(times), seed))
 
 
 def _again(result: Result, series: CheckedSeries, x: pd.DataFrame | None, anew: bool) -> Groups:
@@ -182,50 +166,6 @@ def _again(result: Result, series: CheckedSeries, x: pd.DataFrame | None, anew: 
         _errors.warn(note, DataWarning)
     changed = {"members": kept, "notes": [*result.combination["notes"], *notes]}
     return _assemble(result.specification, series, fits, {**result.combination, **changed})
-
-
-def _backtest(
-    member: Member, y: pd.Series, x: pd.DataFrame | None, ends: list[int], horizon: int, seed: int
-) -> tuple[Groups, list[Gaussian], InputError | None]:
-    """The fit to all of y; and each origin's forecast, with the first's estimates, or why not.
-
-    The structure is searched for once. A short series needs all of its rows for that, and the first
-    origin then estimates the parameters again. A long one keeps the first origin's.
-    """
-    x = _members.with_drift(x, y.index, 0, member.has_drift)
-    settings, is_long = Settings(member.model.methods[0], 1, seed), len(y) > _LONGEST_FITTED_TWICE
-
-    def past(end: int) -> tuple[pd.Series, pd.DataFrame | None]:
-        return y.iloc[:end], None if x is None else x.iloc[:end]
-
-    def fit(end: int) -> Groups:
-        return run_estimator(Fitting.of(member.model, *past(end), settings))
-
-    def first_fit(whole: Groups | None) -> Groups:
-        if whole is None:
-            return fit(ends[0])
-        if member.model._forecasts_afresh and "calendar" not in whole.metadata:
-            return whole
-        try:
-            return run_estimator(Fitting.near(_members.held(whole, y, x), *past(ends[0])))
-        except (InputError, FloatingPointError):  # Fewer rows may not bear its structure.
-            return fit(ends[0])
-
-    first, forecasts, refusal = None, [], None
-    with _errors.collected_warnings():
-        whole = None if is_long else fit(len(y))
-        try:
-            for end in ends:
-                first, count = first or first_fit(whole), min(horizon, len(y) - end)
-                # A regressor may be missing only where y is, and no such time is scored.
-                later = None if x is None else x.iloc[end : end + count].fillna(0.0)
-                held = _members.held(first, *past(end))
-                forecasts.append(_future(held, y.index[end : end + count], later))
-        except InputError as error:
-            first, forecasts, refusal = None, [], error
-        if whole is None and first is not None:
-            whole = run_estimator(Fitting.again(_members.held(first, *past(ends[0])), y, x))
-        return whole or fit(len(y)), forecasts, refusal
 
 
 def _assemble(

@@ -179,11 +179,13 @@ def run(
     is_open = goes_on and request.thin is None and request.draws is None
     usual = request.thin or int(np.clip(round(_POINTS_PER_DRAW / size), 1, _MOST_THIN))
     thin, count = 1 if is_open else usual, request.draws or _affordable_draws(chains)
-    if request.draws is None and count < DRAWS:
-        thin, usual = (request.thin or each * round(DRAWS / count) for each in (thin, usual))
-        notes.append(f"To save memory, {count} draws a chain were stored. Pass draws= for more.")
     each = _RESTART_WARMUP_PER_THIN if restarted else _WARMUP_PER_THIN
-    warmup = each * min(usual, 2 * thin) if request.warmup is None else request.warmup
+    warmup = each * min(usual, 2 * thin)
+    if request.draws is None and count < DRAWS:
+        thin, usual = (request.thin or one * round(DRAWS / count) for one in (thin, usual))
+        warmup *= 1 + (request.thin is None)
+        notes.append(f"To save memory, {count} draws a chain were stored. Pass draws= for more.")
+    warmup = warmup if request.warmup is None else request.warmup
 
     draws = chains.allocate(count)
     yield Stretch(chains, warmup, max(warmup, 1), None, bar, "warming up")

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-# The length of the series whose first rows are being fitted, so that all such fits share programs.
+# The length of a series whose first rows are being fitted, so that all such fits share programs.
 WHOLE_LENGTH: ContextVar[int] = ContextVar("whole_length", default=0)
 
 

@@ -29,7 +29,8 @@ _HORIZONS = 6, 48
 
 _LONGEST_CLASSICAL, _MOST_TERMS = 12, 20
 _LONGEST_FOR_BATS = 340  # a week of half hours, and not a year of days
-_MOST_ROWS_FOR_TBATS = 10_000
+_MOST_ROWS_FOR_TBATS, _MOST_ROWS_FOR_ARMA = 10_000, 6000
+_USUAL_ARMA = 3, 0
 # The members' bands leave out the error in their estimates, which matters on short series.
 _STRETCH_IF_SIMPLE = 1.15
 _WEIGHT_OF_COUNTS, _WEIGHT_OF_GROWTH = 6.0, 8.0  # about that of all the others together
@@ -110,7 +111,8 @@ def members(
         # An early backtest origin may not have seen a zero yet, and would wrongly choose Box-Cox.
         may_transform = auto.log is None and np.nanmin(y) > 0
         searched = Tbats(periods, box_cox=None if may_transform else False, **sloped)
-        searched = replace(searched, arma=False) if simple else searched
+        if simple or len(y) > _MOST_ROWS_FOR_ARMA:  # The search for its orders is most of the cost.
+            searched = replace(searched, arma=False if simple else _USUAL_ARMA)
         pool.append(Member("TBATS", searched, 0.5 if simple else 2.0))
     if has_x:
         notes.append("STAHL is left out, since it takes no regressors.")

@@ -13,7 +13,7 @@ from ._structure import Roughness, Structure
 T = TypeVar("T")
 
 # Each collapsed move costs a pass over the data, so longer series make some less often.
-_LONG = 2048
+_LONG, _VERY_LONG = 2048, 30_000
 
 
 class Data(NamedTuple):
@@ -37,6 +37,10 @@ class Data(NamedTuple):
     @property
     def is_long(self) -> bool:
         return self.y.shape[0] > _LONG
+
+    @property
+    def is_very_long(self) -> bool:
+        return self.y.shape[0] > _VERY_LONG
 
     def within(self, first: int = 0) -> Array:
         """True from time ``first`` up to the padding."""

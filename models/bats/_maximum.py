@@ -265,13 +265,26 @@ class Proposals:
             fits.fit([(only, start)])
             best = fits.found.get(only)
         search = Search(fits)
+        if best is None and (chosen := search.from_ending()):
+            best = Search(chosen).polished(chosen.ranked()[0])
+            return Proposals(chosen.frame)._reported(chosen, best, None, [_ON_ENDING])
         best = best or search.run(start)
         if best is None:
             raise self._inadmissible()
+        notes = [_CUT_SHORT] * search.was_cut_short + [_DOUBTFUL_SEASON] * search.doubts_season(
+            best
+        )
+        return self._reported(fits, best, earlier if is_kept else None, notes)._replace(
+            alerts=alerts
+        )
+
+    def _reported(self, fits: Fits, best: Fit, earlier: Start | None, notes: list[str]) -> Maximum:
+        """With ``earlier``, the parameters were held at its estimates."""
+        frame = self.frame
         surface = BatsSurface.bind(frame.narrowed(best.candidate), float(best.position[POWER]))
         position = np.append(best.position, self._noise(best))
         estimates = pd.Series(surface.estimates(position)).to_frame("mean")
-        if earlier is not None and is_kept:
+        if earlier is not None:
             noise = {"noise_scale": estimates["mean"].iloc[-1]}
             estimates["mean"] = dict(earlier.estimates["mean"]) | noise
             estimates["sd"], converged = earlier.estimates["sd"], earlier.converged
@@ -279,10 +292,8 @@ class Proposals:
             estimates["sd"], converged = self._standard_errors(best), best.converged
         freedom = frame.count - frame.estimated(best.candidate)
         estimates.loc["noise_scale", "sd"] = estimates["mean"].iloc[-1] / np.sqrt(2 * freedom)
-        figures, table, notes = self._figures(best), self._table(fits), self._notes(best)
-        notes += [_CUT_SHORT] * search.was_cut_short + [_ON_ENDING] * search.used_ending
-        notes += [_DOUBTFUL_SEASON] * search.doubts_season(best)
-        return Maximum(surface, position, estimates, converged, figures, table, notes, alerts)
+        figures, table, notes = self._figures(best), self._table(fits), self._notes(best) + notes
+        return Maximum(surface, position, estimates, converged, figures, table, notes)
 
     def _noise(self, fit: Fit) -> float:
         """Unlike the likelihood's SSE / n, this allows for what was estimated."""

@@ -162,27 +162,25 @@ class Search:
         self._is_heavy = fits.frame.work > _HEAVY
         self._tried: set[Candidate] = set()
         self._losses: dict[tuple[str, Any], float] = {}  # in AIC, when a switch was last tried
-        self.was_cut_short = self.used_ending = False
+        self.was_cut_short = False
 
     def run(self, earlier: np.ndarray | None) -> Fit | None:
         """The best fit, unless none is finite. ``earlier`` is a position that is worth trying."""
-        self._begin_from_ending()
-        self.used_ending = bool(self._fits.found)
-        if not self.used_ending:
-            self._begin(earlier)
+        self._begin(earlier)
         if not self._fits.found:
             return None
         left: set[Candidate] = set()
-        while (best := self._fits.ranked()[0]).candidate not in left and not self.used_ending:
+        while (best := self._fits.ranked()[0]).candidate not in left:
             if left and self._fits.work > _BUDGET:
                 self.was_cut_short = True
                 break
             left.add(best.candidate)
             self._try_neighbours(best)
-        # One run may stop on a long ridge, and after gaps it is approximate, so it is repeated.
+        return self.polished(best)
+
+    def polished(self, best: Fit) -> Fit:
+        """One run may stop on a long ridge, and after gaps it is approximate, so it is repeated."""
         for _ in range(_POLISHES):
-            if self.used_ending and best.converged and not self._frame.structure.has_gaps:
-                break
             self._fits.fit([(best.candidate, best.position)], FINE)
             if (best := self._fits.ranked()[0]).converged and not self._frame.structure.has_gaps:
                 break
@@ -197,15 +195,15 @@ class Search:
         constant = self._fits.with_constant_seasons([(best.candidate, best.position)])
         return any(fit.aic > plain[0] for fit in constant)
 
-    def _begin_from_ending(self) -> None:
-        """Choose on the last times, count the harmonics on all, and fit that one candidate."""
+    def from_ending(self) -> Fits | None:
+        """For a very long series: the one candidate that its last times choose, fitted to all."""
         fits, frame = self._fits, self._frame
         is_long = len(frame.y) - frame.lead >= _VERY_LONG and self._is_heavy
         if not is_long or frame.choices.is_settled or np.isnan(frame.y[-ENDING:]).mean() > 0.5:
-            return
+            return None
         ending = frame.ending(ENDING, ENDING / _CYCLES_IN_ENDING)
         if (rough := Search(fits.on(ending)).run(None)) is None:
-            return
+            return None
         choices = zip(frame.choices.harmonics, ending.choices.harmonics, strict=True)
         counts = zip(choices, rough.candidate.harmonics, strict=True)
         harmonics = tuple(count if seen == every else every[-1] for (every, seen), count in counts)
@@ -213,9 +211,10 @@ class Search:
         if self._screens_harmonics and any(harmonics):
             for pilot in fits.glance(candidate, rough.position):
                 candidate = candidate._replace(harmonics=_screened_harmonics(frame, pilot))
-        constant = rough.position.copy()
+        constant, only = rough.position.copy(), fits.on(frame.narrowed(candidate))
         constant[GAMMAS : frame.parameters.first_lag] = 0
-        fits.fit([(candidate, rough.position), (candidate, constant)], FINE)
+        only.fit([(candidate, rough.position), (candidate, constant)])
+        return only if only.found else None
 
     def _begin(self, earlier: np.ndarray | None) -> None:
         """Each kind of trend with the fewest ARMA terms, from several starts."""
