@@ -62,7 +62,7 @@ class Posterior(NamedTuple):
     gram: np.ndarray  # (2, 2, point), the posterior precision of gamma and lambda
     score: np.ndarray  # (2, point)
     variance: np.ndarray  # sigma^2
-    count: int  # of the errors
+    errors: int  # how many there were
 
     @classmethod
     def of(cls, y: np.ndarray, period: int) -> "Posterior":
@@ -75,11 +75,13 @@ class Posterior(NamedTuple):
         inverse = np.exp(-points.tau * logs)
         errors = (y[rows, None] / unit / factors[rows] - before) * inverse
         columns = np.stack([np.exp(points.rho * logs), slopes[rows - 1]]) * inverse
-        evidence, *regression = _regress(columns, errors, points.freedom)
+        evidence, gram, score, variance = _regress(columns, errors, points.freedom)
         evidence -= points.tau * logs.sum(axis=0) + np.log(factors[rows]).sum(axis=0)
         chances, coming = special.softmax(evidence), np.roll(season, -len(y), axis=0)
         floor = _FLOOR * float(np.nanmin(y)) / unit
-        return cls(unit, floor, chances, levels, slopes[-1], coming, *regression, len(rows))
+        return cls(
+            unit, floor, chances, levels, slopes[-1], coming, gram, score, variance, len(rows)
+        )
 
     def estimates(self) -> pd.DataFrame:
         values = np.array(_points())
@@ -98,7 +100,7 @@ class Posterior(NamedTuple):
         local = (score[1] - shared * score[0] / first) / precision
         local = np.clip(local + sides * noise[0] / np.sqrt(precision), -1, 1)
         growth = (score[0] - shared * local) / first + sides * noise[1] / np.sqrt(first)
-        spare = max(self.count - 2, 1)
+        spare = max(self.errors - 2, 1)
         sigma = np.sqrt(self.variance[chosen] * spare / rng.chisquare(spare, half))
 
         level, slope, paths = self.levels[-1, chosen], self.slope[chosen], []

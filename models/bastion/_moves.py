@@ -109,7 +109,8 @@ def step_small_shocks(key: Array, structure: Structure, state: State, data: Data
             horseshoe.State, overall * factors, jnp.where(stays, local / factors[:, None], local)
         )
         first = jnp.arctanh(state.correlations) + change[-1] * (np.arange(structure.ar_order) == 0)
-        return state._replace(correlations=jnp.tanh(first), **dict(zip(names, parts, strict=True)))
+        scales: dict[str, Any] = dict(zip(names, parts, strict=True))
+        return state._replace(correlations=jnp.tanh(first), **scales)
 
     def density(change: Array) -> Array:
         factors = jnp.exp(change[: len(names), None])

@@ -153,7 +153,7 @@ class Search:
 
     def _contenders(self, rough: Mapping[Place, Optimum]) -> list[Place]:
         """For each trend: the best AR orders, and any better one that is to be passed over."""
-        aics, objections, chosen = {}, {}, []
+        aics, objections, chosen = {}, {}, list[Place]()
         for cell, optimum in rough.items():
             aics[cell] = 2 * (self._surface(cell).free - optimum.value)
             objections[cell] = bool(self._surface(cell).objection(optimum.position))

@@ -136,9 +136,10 @@ class DecompSurface(Surface):
             int(data.is_free.sum()) + regressors + cell.fitted_terms,
         )
 
-    def coefficients(self, position: np.ndarray, data: Data) -> Any:
+    def coefficients(self, position: np.ndarray, data: Data) -> tuple[np.ndarray, np.ndarray]:
         """The mean and covariance of the constant terms and then of x, on data of these shapes."""
-        return self._by_filter(position, data)[0][2:]
+        _, _, mean, covariance = self._by_filter(position, data)[0]
+        return mean, covariance
 
     def widened(self, data: Data) -> Data:
         """A column of zeros changes nothing, and lets walks with and without drift share code."""

@@ -103,6 +103,7 @@ def test_the_sweep_keeps_the_joint_distribution():
 )
 def test_the_sweep_keeps_the_joint_distribution_closely(structure, as_if_long, monkeypatch):
     monkeypatch.setattr(_state, "_LONG", 0 if as_if_long else 10**6)
+    monkeypatch.setattr(_state, "_VERY_LONG", 0 if structure.is_smooth else 10**6)
     check_joint_distribution(structure, chains=12_000, sweeps=25)
 
 
