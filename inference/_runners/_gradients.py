@@ -111,7 +111,7 @@ def run_gradients(fitting: Fitting) -> Groups:
 
 
 def _sample(fitting: Fitting, density: Density) -> tuple[Groups, dict[str, Any], list[str]]:
-    """A default run doubles until it has converged, unless Gibbs would be the better remedy."""
+    """A default run goes on until it has converged, unless Gibbs would be the better remedy."""
     (method, _, _, request), model, target = fitting.settings, fitting.model, Target(density)
     if not target.size:
         raise InputError(

@@ -193,7 +193,7 @@ def run(
     for wider in _wider(thin, _MOST_GROWTH * usual) if goes_on else ():
         if (warmup + count * wider) * size > _MOST_WORK:
             break
-        diagnostics = _diagnostics.diagnose(components(draws), stops_early=True)
+        diagnostics = _diagnostics.diagnose(components(draws), stops_early=is_enough is None)
         if is_enough(draws, diagnostics) if is_enough else _diagnostics.meets_goal(diagnostics):
             return Run(draws, diagnostics, warmup, thin, notes)
         # Chains that disagree may not have settled, so their first draws become warm-up.

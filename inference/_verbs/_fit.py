@@ -34,9 +34,9 @@ def fit(
     """Fit ``model`` to the series ``y``, by sampling, by maximum likelihood or by smoothing.
 
     Chains start from dispersed points and run on all cores. If ``draws``, ``warmup`` and
-    ``thin`` are all left out, a Gibbs run is doubled up to three times, until the trend and the
-    seasons have R-hat at most 1.02 and 400 effective draws. NUTS on a likelihood is doubled
-    likewise, until it has converged.
+    ``thin`` are all left out, a Gibbs run starts short and goes on, within limits, until the
+    trend and the seasons have R-hat at most 1.02 and 400 effective draws. NUTS on a likelihood goes
+    on likewise, until it has converged.
 
     Args:
         model: such as ``Bastion(periods=(7, 365.25))``, ``Auto()`` or a sum of ``parts``. Or your

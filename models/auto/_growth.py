@@ -1,6 +1,7 @@
 """``Auto``'s member with a local and a global trend, for positive series."""
 
 from dataclasses import dataclass
+from functools import partial
 from typing import Any, NamedTuple, NoReturn
 
 import numpy as np
@@ -15,8 +16,17 @@ from ._trends import Posterior
 
 # Older rows would hardly move a forecast, and would leave the weight on few points of the grid.
 _FEWEST_ROWS, _CYCLES = 120, 10
-_FEWEST_VALUES = 4
+_FEWEST_PAIRS = 4
+_MOST_CHANGE = 0.6  # the median over a cycle, in the log
 _PATHS, _TAIL = 1000, 0.1  # for the median and the spread
+
+
+def suits(y: np.ndarray, periods: tuple[float, ...]) -> bool:
+    """Whether y is positive, and its noise is small enough beside its level to be symmetric."""
+    if np.nanmin(y) <= 0:
+        return False
+    changes = np.abs(pd.Series(np.log(y)).diff(round(min(periods, default=1))))
+    return bool(changes.median() < _MOST_CHANGE)
 
 
 @dataclass(frozen=True, repr=False)
@@ -43,21 +53,22 @@ class Growth(Model):
 
     def future(self, fit: Fit, data: Data, horizon: int, seed: int) -> Future:
         """Normal, like the other members', with the paths' median and their spread."""
-        posterior = self._posterior(data.y[:-horizon])
-        paths = posterior.paths(np.random.default_rng(0), horizon, _PATHS)
-        low, median, high = np.quantile(paths, [_TAIL, 0.5, 1 - _TAIL], axis=0)
+        posterior, idle = self._posterior(data.y[:-horizon])
+
+        def paths(seed: int, count: int) -> np.ndarray:
+            return posterior.paths(np.random.default_rng(seed), idle + horizon, count)[:, idle:]
+
+        low, median, high = np.quantile(paths(0, _PATHS), [_TAIL, 0.5, 1 - _TAIL], axis=0)
         variance = ((high - low) / (2 * special.ndtri(_TAIL))) ** 2
+        return Gaussian(median, variance, BoxCox(), partial(paths, seed, fit.paths))
 
-        def own_paths() -> np.ndarray:
-            return posterior.paths(np.random.default_rng(seed), horizon, fit.paths)
-
-        return Gaussian(median, variance, BoxCox(), own_paths)
-
-    def _posterior(self, y: np.ndarray) -> Posterior:
+    def _posterior(self, y: np.ndarray) -> tuple[Posterior, int]:
+        """At the last value, with the count of unobserved times since."""
         period, seen = round(min(self._periods, default=1)), np.flatnonzero(~np.isnan(y))
-        if len(seen) < _FEWEST_VALUES:
-            raise InputError(f"y has only {len(seen)} values. Pass a longer series.")
-        return Posterior.of(y[seen[-max(_FEWEST_ROWS, _CYCLES * period) :][0] :], period)
+        seen = seen[-max(_FEWEST_ROWS, _CYCLES * period) :]
+        if (pairs := np.sum(np.diff(seen) == 1)) < _FEWEST_PAIRS:
+            raise InputError(f"y has only {pairs} values that follow another. Pass more.")
+        return Posterior.of(y[seen[0] : seen[-1] + 1], period), int(len(y) - 1 - seen[-1])
 
 
 class _Average(NamedTuple):
@@ -66,9 +77,9 @@ class _Average(NamedTuple):
     largest: Layout | None = None
 
     def estimate(self, earlier: Earlier | None, bar: Any) -> Estimate:
-        posterior, length = self.model._posterior(self.data.y), len(self.data.y)
+        (posterior, idle), length = self.model._posterior(self.data.y), len(self.data.y)
         level = posterior.unit * posterior.levels @ posterior.chances
-        level = np.pad(level, (length - len(level), 0), constant_values=np.nan)
+        level = np.pad(level, (length - len(level) - idle, idle), constant_values=np.nan)
         mean = pd.DataFrame({"trend": level})
         layout = Layout(length, length, {"trend": Variable(("time",))}, {})
         estimates = posterior.estimates()

@@ -21,7 +21,7 @@ from ..bats import Bats, Tbats
 from ..decomp import Decomp
 from ..stahl import Stahl
 from ._counts import Counts, Kind, is_whole, kind_of
-from ._growth import Growth
+from ._growth import Growth, suits
 
 # For a forecast, a missed season costs more than a false one, so this test is lenient.
 _WEAK_EVIDENCE = 0.5
@@ -100,7 +100,7 @@ def members(
         notes.append(f"smoothed level and damped trend cannot take the period {', '.join(others)}.")
     if simple:
         pool.append(Member("walk with drift", Decomp(periods, **walk, **sloped), 2.0, True))
-    if simple and not (has_x or holidays or auto.log) and np.nanmin(y) > 0:
+    if simple and not (has_x or holidays or auto.log) and suits(y, periods):
         growth = Growth(periods)
         pool.append(
             Member("local and global trend", growth, _WEIGHT_OF_GROWTH, only_forecasts=True)

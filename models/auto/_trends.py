@@ -66,10 +66,10 @@ class Posterior(NamedTuple):
 
     @classmethod
     def of(cls, y: np.ndarray, period: int) -> "Posterior":
-        """For positive y of shape (time,), with NaN where unobserved but for its first value."""
+        """For positive y of shape (time,), with NaN where unobserved, but not at either end."""
         points, unit = _points(), float(np.nanmax(y))
         levels, slopes, factors, season = _smoothed(y / unit, period, points)
-        rows = np.flatnonzero(~np.isnan(y))[1:]
+        rows = 1 + np.flatnonzero(~np.isnan(np.diff(y)))  # A step across a gap is not one step.
         before = levels[rows - 1]
         logs = np.log(before)
         inverse = np.exp(-points.tau * logs)
@@ -118,14 +118,16 @@ def _smoothed(y: np.ndarray, period: int, points: Points) -> tuple[np.ndarray, .
     """The levels, slopes and expected factors, each (time, point); and the last season by phase."""
     season = np.repeat(_first_season(y, period)[:, None], len(points.alpha), axis=1)
     levels, slopes, factors = np.empty((3, len(y), len(points.alpha)))
-    level, slope = y[0] / season[0], np.zeros(len(points.alpha))
+    level, slope, last = y[0] / season[0], np.zeros(len(points.alpha)), -1
     for time, value in enumerate(y.tolist()):
         factor = factors[time] = season[time % period]
         if not math.isnan(value):
-            change = points.alpha * (value / factor - level)
-            if period > 1:
+            steps, last = time - last, time
+            rate = points.alpha if steps == 1 else 1 - (1 - points.alpha) ** steps
+            change = rate * (value / factor - level)
+            if period > 1 and steps == 1:
                 season[time % period] = factor * (value / (level * factor)) ** points.zeta
-            level, slope = level + change, slope + points.beta * (change - slope)
+            level, slope = level + change, slope + points.beta * (change / steps - slope)
         levels[time], slopes[time] = level, slope
     return levels, slopes, factors, season
 

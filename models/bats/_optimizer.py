@@ -19,7 +19,7 @@ from ...samplers._compiler import Program, Workers, compiled, wait_for, while_co
 
 # A call runs about this many multiplications, a few seconds. Longer calls would delay Ctrl-C.
 _WORK_PER_CALL = 2e10
-_FEWEST_PER_CALL, MOST_EVALUATIONS = 8, 100
+_FEWEST_PER_CALL, _MOST_EVALUATIONS = 8, 100
 
 _LEAST_DAMPING, _MOST_DAMPING = 1e-8, 1e6
 _FRACTION_TO_BOUNDARY, _LEAST_SLACK_KEPT = 0.8, 0.1  # of a step: as foreseen, and as it turns out
@@ -94,7 +94,7 @@ class Descents:
         self._bar, self._workers, self._count = bar, Workers(), 0
 
     def __call__(
-        self, squares: Squares, trials: Sequence[Trial], limit: int = MOST_EVALUATIONS
+        self, squares: Squares, trials: Sequence[Trial], limit: int | None = None
     ) -> list[Outcome]:
         """The trials must have equal shapes. Each is evaluated up to ``limit`` times."""
         if not trials:
@@ -106,7 +106,9 @@ class Descents:
         self._count += len(trials)
         self._bar.total = self._count
         self._bar.set_description("fitting")
-        return self._workers.map(functools.partial(self._finish, program, limit), trials)
+        return self._workers.map(
+            functools.partial(self._finish, program, limit or _MOST_EVALUATIONS), trials
+        )
 
     def _finish(self, program: Program, limit: int, trial: Trial) -> Outcome:
         per_call = max(int(_WORK_PER_CALL / trial.work), _FEWEST_PER_CALL)

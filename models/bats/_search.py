@@ -7,7 +7,7 @@ import numpy as np
 from scipy import linalg
 
 from ._frame import Frame
-from ._optimizer import MOST_EVALUATIONS, Descents, Outcome, Trial
+from ._optimizer import Descents, Outcome, Trial
 from ._options import NO_TREND, Candidate
 from ._structure import ALPHA, BETA, GAMMAS, PHI, Data
 
@@ -136,7 +136,7 @@ class Fits:
             fits += self._finite(candidates, [a._replace(converged=b.converged) for a, b in pairs])
         return fits
 
-    def _outcomes(self, trials: Iterable[Trial], most: int = MOST_EVALUATIONS) -> list[Outcome]:
+    def _outcomes(self, trials: Iterable[Trial], most: int | None = None) -> list[Outcome]:
         outcomes = self._descend(self.frame.structure, list(trials), most)
         self.work += sum(outcome.evaluations for outcome in outcomes) * self.frame.work
         return outcomes
@@ -202,8 +202,11 @@ class Search:
         if not is_long or frame.choices.is_settled or np.isnan(frame.y[-ENDING:]).mean() > 0.5:
             return None
         ending = frame.ending(ENDING, ENDING / _CYCLES_IN_ENDING)
-        if (rough := Search(fits.on(ending)).run(None)) is None:
+        is_whole = frame.seasons.is_trigonometric or ending.choices == frame.choices
+        if not is_whole or (rough := Search(fits.on(ending)).run(None)) is None:
             return None
+        if any(ending.choices.largest.harmonics) and not any(rough.candidate.harmonics):
+            return None  # The earlier times may have seasons all the same.
         choices = zip(frame.choices.harmonics, ending.choices.harmonics, strict=True)
         counts = zip(choices, rough.candidate.harmonics, strict=True)
         harmonics = tuple(count if seen == every else every[-1] for (every, seen), count in counts)

@@ -282,8 +282,8 @@ class DecompSurface(Surface):
     def _by_filter(self, position: np.ndarray, data: Data) -> Any:
         program, wide = compiled(_structure.smooth, self.frame.structure), self.widened(data)
         (mean, variance, beta, covariance), errors = jax.device_get(program(position, wide))
-        own = slice(len(beta) - (wide is not data))
-        return Smoothed(mean, variance, beta[own], covariance[own, own]), errors
+        kept = slice(len(beta) - (wide is not data))
+        return Smoothed(mean, variance, beta[kept], covariance[kept, kept]), errors
 
     @property
     def _is_dense(self) -> bool:

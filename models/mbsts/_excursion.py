@@ -16,7 +16,7 @@ from jax import Array, lax
 from numpy.polynomial.polynomial import polypow
 
 from ...samplers import _autoregression, covariance
-from ...samplers._loop import fused
+from ...samplers._loop import fused_alone
 from ...samplers._random import exponential, open_uniform, split, standard_normal
 from . import _parameters
 from ._data import Data
@@ -27,6 +27,7 @@ _MOVES, _SHARE_OF_TURNS = 40, 0.35
 _STEP_RANGE = 0.1, 2.0  # of a step's size, over its scale's usual value
 _LOGIT_UNIT = 3.0
 _LONGEST = 960  # Beyond this, the covariances of second differences lose too many digits.
+_LONGEST_PERIOD = 24  # Longer sums would be library calls, which a fused walk cannot hold.
 _FEWEST_CYCLES, _MOST_GAPS = 3, 0.15
 
 
@@ -35,6 +36,7 @@ def suits(plan: Plan, y: Any) -> bool:
     structure = plan.structure
     is_plain = structure.size == 1 and not (structure.cycles or plan.model.priors)
     is_plain &= len(structure.seasons) < 2 and not structure.angles.size
+    is_plain &= max(structure.periods, default=1) <= _LONGEST_PERIOD
     is_plain &= bool((plan.samples_slope | plan.walks)[structure.slopes].all())
     if not (is_plain and plan.model.collapsed and isinstance(y, np.ndarray)):
         return False
@@ -63,7 +65,7 @@ def step(
     arrays = differences, prior, data.bounds if len(structure.slopes) else None
     first = here.at[:count].set(jnp.sqrt(here[:count]))
     moves = _moves(walk_key, usual_scales, len(here))
-    last, gain = fused(partial(_walk, structure), first, moves, arrays)
+    last, gain = fused_alone(partial(_walk, structure), first, moves, arrays)
     there = last.at[:count].set(last[:count] ** 2)
     log_jacobian = jnp.sum(jnp.log(last[:count] / first[:count]))
     accept = log_density(there) - density + log_jacobian - gain > -exponential(accept_key)

@@ -117,7 +117,8 @@ class Sweep:
         if state.filling is not None and info.filling is not None:
             is_learning = (rate > 0) | ~state.guide.is_set
             state = state._replace(filling=jnp.where(is_learning, info.filling, state.filling))
-        guide = _ridges.tune(self.structure, state.guide, state.parameters, info.acceptance, rate)
+        acceptance = info.acceptance * (np.nan if self.is_plain else 1)  # It makes no ridge moves.
+        guide = _ridges.tune(self.structure, state.guide, state.parameters, acceptance, rate)
         return state._replace(guide=guide)
 
     def record(self, state: State, info: Info, data: Data) -> dict[str, Array]:
@@ -194,7 +195,7 @@ class MbstsProblem(Problem):
         coords = _record.coords(structure, given.series.names, given.regressors)
         work = size * structure.size
         layout = length, size, variables, coords
-        warmups = _WARMUPS_IF_PLAIN if sweep.is_plain else _WARMUPS
+        warmups = _WARMUPS_IF_PLAIN if sweep.is_plain and not candidates else _WARMUPS
         return cls(*layout, sweep, data, work, structure, scaling, warmups=warmups)
 
     def snapshot(self, state: State) -> dict[str, np.ndarray]:

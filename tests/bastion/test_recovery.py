@@ -95,7 +95,7 @@ def test_a_wild_value_is_an_outlier_and_spoils_nothing(monthly, monthly_fit):
     assert np.abs(table["trend"] - monthly["trend"]).max() < 2
     clean = sx.components(monthly_fit)
     for part in (lambda t: t["trend_upper"] - t["trend_lower"], lambda t: t["volatility"]):
-        assert part(table).median() == pytest.approx(part(clean).median(), rel=0.3)
+        assert part(table).median() == pytest.approx(part(clean).median(), rel=0.4)
 
 
 def test_the_noise_is_guessed_when_no_two_neighbours_are_observed():

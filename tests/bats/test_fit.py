@@ -266,3 +266,5 @@ def test_a_very_long_series_is_searched_on_its_end_and_estimated_on_all(monkeypa
     assert "its structure was chosen on the last" in repr(quick)
     assert quick["converged"]
     assert quick["aic"] < full["aic"] + 10
+    y[-950:] = rng.normal(size=950)
+    assert "<7," in sx.summary(sx.fit(sx.Tbats((7, 365.25)), y))["descriptor"]

@@ -8,7 +8,7 @@ from support.statistics import assert_mean
 
 import seasonax as sx
 from seasonax.models.auto import _trends
-from seasonax.models.auto._growth import Growth
+from seasonax.models.auto._growth import Growth, suits
 
 
 def simulated(rng, length, season=(1.0,)):
@@ -63,3 +63,14 @@ def test_it_joins_only_on_positive_series_and_is_never_shown():
     assert "decomposition of local and global" not in repr(report)
     members = sx.summary(sx.fit(sx.Auto(()), y - 120))["members"]
     assert "local and global trend" not in members.index
+
+
+def test_unobserved_last_rows_are_steps_like_any_other():
+    y = pd.Series(simulated(np.random.default_rng(1), 60, (1.2, 0.7, 1.0, 1.1)))
+    idle, cut = (sx.fit(Growth(4), each) for each in (y.mask(y.index >= 49), y[:49]))
+    pd.testing.assert_frame_equal(sx.forecast(idle, 2), sx.forecast(cut, 13)[11:], rtol=0.02)
+
+
+def test_it_does_not_suit_noise_that_is_far_from_symmetric():
+    noise = np.random.default_rng(0).normal(size=96)
+    assert [suits(np.exp(size * noise), (12,)) for size in (0.3, 3)] == [True, False]

@@ -86,11 +86,11 @@ def test_a_default_run_goes_on_until_it_meets_the_goal(monthly, monkeypatch):
     longer = sx.fit(sx.Bastion(12), monthly["y"], chains=2)
     run = sx.summary(longer)["sampling"]
     assert (run["draws"], run["thin"]) == (500, 3)
-    every = quick_fit(monthly["y"], draws=1500, warmup=run["warmup"], thin=1)
+    every = quick_fit(monthly["y"], draws=1510, warmup=run["warmup"], thin=1)
     kept, made = (trend_of(each)[0, :, 0] for each in (longer, every))
     sweeps = np.flatnonzero(np.isin(made, kept))
     np.testing.assert_array_equal(made[sweeps], kept)
-    assert (sweeps[0] < 6, sweeps[-1], set(np.diff(sweeps))) == (True, 1499, {2, 3, 4})
+    assert (sweeps[0] < 6, sweeps[-1], set(np.diff(sweeps))) == (True, 1500, {2, 3, 4})
 
 
 @pytest.mark.slow

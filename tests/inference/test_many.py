@@ -53,7 +53,7 @@ def test_the_tables_hold_each_series_own(fits):
 
 
 def test_padding_does_not_change_the_estimates(fits, monkeypatch):
-    monkeypatch.setattr("seasonax.models.decomp._surface.size_class", lambda length: length)
+    monkeypatch.setattr("seasonax.models.decomp._surface.shared_size_class", lambda length: length)
     unpadded = sx.components(sx.fit(MODEL, FRAME["s3"].dropna()))
     np.testing.assert_allclose(sx.components(fits["s3"]), unpadded, rtol=1e-6, atol=1e-6)
 

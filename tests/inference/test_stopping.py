@@ -60,6 +60,20 @@ def test_a_run_stops_with_the_precision_that_it_claims_and_little_more(kept):
     assert_mean(np.mean(draws**2, axis=(1, 2)).ravel(), 1.0)
 
 
+def test_another_goal_sees_every_component():
+    chains, seen = Autoregressive(0.9, 0), []
+
+    def components(draws):
+        return draws | {"volatility": draws["trend"] + np.arange(4)[:, None, None]}
+
+    def is_enough(draws, diagnostics):
+        return seen.append(list(diagnostics.index)) or True
+
+    for stretch in _schedule.run(chains, components, Request(), None, is_enough=is_enough):
+        chains.make(stretch)
+    assert seen == [["trend", "volatility"]]
+
+
 def test_workers_within_a_task_stop_with_it():
     def task(fails):
         if fails:

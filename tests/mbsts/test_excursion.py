@@ -105,6 +105,7 @@ def test_an_excursion_whose_gain_is_not_taken_back_is_caught(monkeypatch):
         (sx.Mbsts(12, long_run_slope=0), 0, False),
         (sx.Mbsts(12, cycle=40), 0, False),
         (sx.Mbsts(12, harmonics=2), 0, False),
+        (sx.Mbsts(30, harmonics="classical"), 0, False),
     ],
 )
 def test_only_a_plain_series_makes_excursions(model, gaps, is_plain):
@@ -112,3 +113,14 @@ def test_only_a_plain_series_makes_excursions(model, gaps, is_plain):
     y[40 : 40 + gaps] = np.nan
     model, data = prepare(model, check_y(model, y), None)
     assert model.sweep(data).sweep.is_plain == is_plain
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore::seasonax.ConvergenceWarning")
+def test_excursions_run_at_their_limits_and_in_a_batch():
+    rng = np.random.default_rng(0)
+    y = rng.normal(size=(960, 4)).cumsum(axis=0) + np.resize(rng.normal(0, 3, 24), 960)[:, None]
+    short = {"draws": 20, "warmup": 30, "thin": 1}
+    assert sx.fit(sx.Mbsts(24), y[:, 0], **short).sample_stats["acceptance_rate"].mean() > 0.8
+    fits = sx.fit_many(sx.Mbsts(12), dict(enumerate(y[:120].T)), vectorize=True, **short)
+    assert len(fits) == 4
