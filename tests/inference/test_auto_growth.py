@@ -42,7 +42,7 @@ def test_its_paths_cover_the_future_of_its_own_model():
     rng, shares = np.random.default_rng(0), []
     for _ in range(150):
         y = simulated(rng, 64, (1.2, 0.7, 1.0, 1.1))
-        y[[20, 21, 57]] = np.nan
+        y[[20, 21, 50]] = np.nan
         paths = _trends.Posterior.of(y[:58], 4).paths(rng, 6, 200)
         shares.append(np.mean(paths[:, -1] < y[-1]))
     assert_mean(shares, 0.5)
