@@ -3,7 +3,8 @@
     SEASONAX_DATA=folder python benchmarks/panels.py [--methods Auto] [--sets M3] [--every 10]
 
 The quantile loss is twice the mean loss of the quantiles 0.1 to 0.9, scaled as MASE is. Auto is
-given the dates alone, and AutoETS the period. Chronos-2 needs the package chronos-forecasting.
+given the dates alone, and AutoETS the period. Seconds are the CPU's for one series, and count
+compiling. Chronos-2 needs the package chronos-forecasting.
 """
 
 import argparse
@@ -133,7 +134,7 @@ METHODS["AutoETS"] = auto_ets, "statsforecast"
 
 
 def scored(method, batch):
-    start, rows = time.perf_counter(), []
+    start, rows = time.process_time(), []
     with warnings.catch_warnings(action="ignore"):
         for case, quantiles in zip(batch, METHODS[method][0](batch), strict=True):
             errors = (case.future[:, None] - quantiles)[~np.isnan(case.future)]
@@ -144,7 +145,7 @@ def scored(method, batch):
             rows.append(
                 row | {"90% band covers": np.mean((errors[:, 0] >= 0) & (errors[:, -1] <= 0))}
             )
-    return pd.DataFrame(rows).assign(seconds=(time.perf_counter() - start) / len(batch))
+    return pd.DataFrame(rows).assign(seconds=(time.process_time() - start) / len(batch))
 
 
 def run(method, chosen, pool, file):

@@ -15,7 +15,8 @@ from timing import apart, timed
 
 import seasonax as sx
 
-MONTHLY = "airpassengers", "co2_ryori", "blsallfood", "official/us_retail_total"
+# X-13 takes 70 times its usual time on co2_ryori, which would flatter us, so that is not here.
+MONTHLY = "airpassengers", "whard", "blsallfood", "official/us_retail_total"
 MONTHS, SEEDS = 240, 3
 
 
