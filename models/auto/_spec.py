@@ -20,8 +20,8 @@ from ..base import Data, Dates, Member, Model, Pool
 from ..bats import Bats, Tbats
 from ..decomp import Decomp
 from ..stahl import Stahl
+from . import _growth, _recent_cycles
 from ._counts import Counts, Kind, is_whole, kind_of
-from ._growth import Growth, suits
 
 # For a forecast, a missed season costs more than a false one, so this test is lenient.
 _WEAK_EVIDENCE = 0.5
@@ -31,9 +31,11 @@ _LONGEST_CLASSICAL, _MOST_TERMS = 12, 20
 _LONGEST_FOR_BATS = 340  # a week of half hours, and not a year of days
 _MOST_ROWS_FOR_TBATS, _MOST_ROWS_FOR_ARMA = 10_000, 6000
 _USUAL_ARMA = 3, 0
-# The members' bands leave out the error in their estimates, which matters on short series.
-_STRETCH_IF_SIMPLE = 1.15
+# The members' bands leave out the error in their estimates, which matters on short series
+# and for the many coefficients of the recent cycles.
+_STRETCH_IF_SIMPLE, _STRETCH_WITH_CYCLES = 1.15, 1.1
 _WEIGHT_OF_COUNTS, _WEIGHT_OF_GROWTH = 6.0, 8.0  # about that of all the others together
+_WEIGHT_OF_CYCLES = 3.0  # half that of the others
 _PASSES = 3  # of STAHL's robust weights, which have little to do once the events are out
 
 
@@ -100,11 +102,14 @@ def members(
         notes.append(f"smoothed level and damped trend cannot take the period {', '.join(others)}.")
     if simple:
         pool.append(Member("walk with drift", Decomp(periods, **walk, **sloped), 2.0, True))
-    if simple and not (has_x or holidays or auto.log) and suits(y, periods):
-        growth = Growth(periods)
+    if simple and not (has_x or holidays or auto.log) and _growth.suits(y, periods):
+        growth = _growth.Growth(periods)
         pool.append(
             Member("local and global trend", growth, _WEIGHT_OF_GROWTH, only_forecasts=True)
         )
+    if not (has_x or holidays) and _recent_cycles.suits(y, periods):
+        cycles = _recent_cycles.RecentCycles(min(periods), log=log)
+        pool.append(Member("recent cycles", cycles, _WEIGHT_OF_CYCLES, only_forecasts=True))
     if len(y) > _MOST_ROWS_FOR_TBATS:
         notes.append(f"TBATS is left out, since its search is slow on {len(y):,} rows.")
     else:  # Tbats tries many structures, which beats the simpler members only on long series.
@@ -270,4 +275,6 @@ class Auto(Searching):
             chosen.append(counts)
             reasons.append("y holds counts, so a member for those joins, and forecasts are whole.")
         stretch = _STRETCH_IF_SIMPLE if is_simple(self._periods) else 1.0
+        if any(isinstance(member.model, _recent_cycles.RecentCycles) for member in chosen):
+            stretch = _STRETCH_WITH_CYCLES
         return Pool(replace(self, horizon=horizon), chosen, horizon, stretch, notes + reasons)
