@@ -31,19 +31,21 @@ def suits(y: np.ndarray, periods: tuple[float, ...]) -> bool:
     period = min(periods, default=1)
     if period % 1 or not _PERIODS[0] <= period <= _PERIODS[1]:
         return False
-    rows = _complete_rows(y[: 2 * len(y) // 3], int(period))
-    return len(rows) >= _ROWS_TO_JOIN * len(_lags(int(period)))
+    first, last = np.flatnonzero(~np.isnan(y))[[0, -1]]
+    rows = _recent_rows(y[: first + 2 * (last + 1 - first) // 3], int(period))
+    return bool(np.sum(~np.isnan(rows).any(axis=1)) >= _ROWS_TO_JOIN * len(_lags(int(period))))
 
 
 def _lags(period: int) -> np.ndarray:
     return np.append(_FIRST_LAGS, np.add.outer(period * np.arange(1, _CYCLES + 1), _AROUND))
 
 
-def _complete_rows(y: np.ndarray, period: int) -> np.ndarray:
-    """The latest changes over a cycle, each followed by its lags."""
+def _recent_rows(y: np.ndarray, period: int) -> np.ndarray:
+    """The known changes over a cycle, of the latest cycles. Each has its lags, which may be NaN."""
     changes, lags = y[period:] - y[:-period], np.append(0, _lags(period))
-    rows = changes[np.arange(lags[-1], len(changes))[:, None] - lags]
-    return np.asarray(rows[~np.isnan(rows).any(axis=1)][-_MOST_CYCLES * period :])
+    times = np.flatnonzero(~np.isnan(changes))
+    times = times[times >= max(lags[-1], times.max(initial=0) + 1 - _MOST_CYCLES * period)]
+    return np.asarray(changes[times[:, None] - lags])
 
 
 class Autoregression(NamedTuple):
@@ -54,19 +56,23 @@ class Autoregression(NamedTuple):
     @classmethod
     def of(cls, y: np.ndarray, period: int) -> "Autoregression":
         """By least squares. With too few rows, each cycle just repeats the last."""
-        rows, lags = _complete_rows(y, period), _lags(period)
-        coefficients, errors = np.zeros(lags[-1]), y[period:] - y[:-period]
-        if np.isnan(errors).all():
+        recent, lags, errors = _recent_rows(y, period), _lags(period), y[period:] - y[:-period]
+        rows, coefficients = recent[~np.isnan(recent).any(axis=1)], np.zeros(lags[-1])
+        if not len(errors := errors[~np.isnan(errors)][-_MOST_CYCLES * period :]):
             raise InputError(f"y has no two values that are {period} steps apart. Pass more.")
-        if len(rows) >= _ROWS_TO_ESTIMATE * len(lags) and rows.any():
+        if len(rows) >= _ROWS_TO_ESTIMATE * len(lags) and rows[:, 0].any():
             gram = (scaled := rows / np.abs(rows).max()).T @ scaled
             ridge = _RIDGE * gram.trace() * np.eye(len(lags))
             coefficients[lags - 1] = np.linalg.solve(gram[1:, 1:] + ridge, gram[1:, 0])
+            damping = _DAMPING ** (lags / lags[-1])
             while not (np.abs(to_correlations(coefficients)) < 1).all():
-                coefficients[lags - 1] *= _DAMPING ** (lags / lags[-1])
+                coefficients[lags - 1] *= damping
+                damping **= 2
             errors = rows[:, 0] - rows[:, 1:] @ coefficients[lags - 1]
-            errors *= np.sqrt(len(rows) / (len(rows) - len(lags)))
-        return cls(period, coefficients, float(np.sqrt(np.nanmean(errors**2))))
+            # The times with gaps among their lags may be the rougher ones.
+            roughness = np.mean(recent[:, 0] ** 2) / np.mean(rows[:, 0] ** 2)
+            errors *= np.sqrt(roughness * len(rows) / (len(rows) - len(lags)))
+        return cls(period, coefficients, float(np.sqrt(np.mean(errors**2))))
 
     @property
     def reach(self) -> int:

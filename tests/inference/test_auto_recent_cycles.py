@@ -1,5 +1,7 @@
 """``Auto``'s autoregression on the last seven cycles."""
 
+from unittest.mock import Mock
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -9,7 +11,9 @@ from statsmodels.tsa.arima_process import arma2ma
 from support.statistics import assert_mean
 
 import seasonax as sx
+from seasonax.models.auto import _recent_cycles
 from seasonax.models.auto._recent_cycles import Autoregression, RecentCycles, _lags, suits
+from seasonax.samplers._autoregression import to_correlations
 
 PERIOD = 24
 CYCLE = np.r_[1, np.zeros(PERIOD - 1), -1]
@@ -65,15 +69,27 @@ def test_it_ignores_units_however_short_the_series(length):
         np.testing.assert_allclose(large["median"][:PERIOD], 1e9 * simulated(2, 60)[-PERIOD:])
 
 
-def test_changes_that_have_grown_do_not_explode():
-    y = simulated(3) + np.exp(np.arange(800) / 80)
-    roots = np.roots(np.append(1, -Autoregression.of(y, PERIOD).coefficients))
-    assert np.abs(roots).max() < 1
+@pytest.mark.parametrize("added", [np.exp(np.arange(800) / 80), np.r_[np.zeros(798), 50, 300]])
+def test_changes_that_have_grown_are_damped_in_a_few_steps(added, monkeypatch):
+    monkeypatch.setattr(_recent_cycles, "to_correlations", check := Mock(wraps=to_correlations))
+    found = Autoregression.of(simulated(3) + added, PERIOD)
+    assert np.abs(np.roots(np.append(1, -found.coefficients))).max() < 1
+    assert 1 < check.call_count < 20
+
+
+@pytest.mark.parametrize("length", [1400, 6000])
+def test_rough_times_count_although_they_have_gaps(length):
+    rng, is_late = np.random.default_rng(0), np.arange(length) > length / 2
+    y = rng.normal(size=length) * np.where(is_late, 5, 1)
+    holed = np.where(is_late & (rng.random(length) < 0.15), np.nan, y)
+    whole, partial = (Autoregression.of(each, PERIOD).scale for each in (y, holed))
+    assert 0.8 < partial / whole < 1.5  # With no complete row, it is that of a repeated cycle.
 
 
 def test_it_joins_only_with_a_long_whole_cycle_and_enough_rows():
     y = simulated(4)
     assert suits(y, (24, 168))
+    assert suits(np.append([np.nan] * 900, y), (24,))
     holed = np.where(np.random.default_rng(0).random(800) < 0.2, np.nan, y)
     assert not any(
         [suits(y, (12,)), suits(y, (52.18,)), suits(y[:500], (24,)), suits(holed, (24,))]
