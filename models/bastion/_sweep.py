@@ -215,17 +215,18 @@ class Sweep:
             move = partial(_moves.step_coefficients, keys[0], structure, data=data)
             state = _state.every(2, move, state, state, data)
 
-        def step_scales(current: tuple[State, Array]) -> tuple[State, Array]:
-            state = _moves.step_local(keys[1], structure, current[0], data)
-            if structure.adaptive and not (structure.published or structure.priors or data.is_long):
-                state = _moves.step_small_shocks(keys[9], structure, state, data)
-            return _moves.step_global(keys[2], structure, state, data)
+        state = _moves.step_local(keys[1], structure, state, data)
+        if structure.adaptive and not (structure.published or structure.priors or data.is_long):
+            state = _moves.step_small_shocks(keys[9], structure, state, data)
+
+        def step_global(current: tuple[State, Array]) -> tuple[State, Array]:
+            return _moves.step_global(keys[2], structure, current[0], data)
 
         current = state, jnp.full_like(state.step_sizes, np.nan)
-        if data.is_very_long:  # So many values pin the scales down, and the paths then mix slowest.
-            state, acceptance = _state.every(3, step_scales, current, state, data)
+        if data.is_very_long:  # So many values pin those scales down, but not the local ones.
+            state, acceptance = _state.every(3, step_global, current, state, data)
         else:
-            state, acceptance = step_scales(current)
+            state, acceptance = step_global(current)
         if names_lags(structure.priors):
             state = _moves.step_given_lags(split(keys[7])[0], structure, state, data)
         state = held(state)
