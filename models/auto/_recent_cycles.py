@@ -18,7 +18,7 @@ from ...series._transform import BoxCox
 from .._futures import Gaussian
 from ..base import Data, Earlier, Estimate, Estimator, Fit, Future, Layout, Model, Variable
 
-_PERIODS = 13, 300
+_SHORTEST_PERIOD, _LONGEST_PERIOD = 13, 300
 _FIRST_LAGS, _CYCLES, _AROUND = (1, 2, 3), 7, (-1, 0, 1, 2)
 _MOST_CYCLES = 120  # that the coefficients are estimated from
 _ROWS_TO_JOIN, _ROWS_TO_ESTIMATE = 8, 3  # for each coefficient
@@ -29,7 +29,7 @@ _PATHS_THROUGH_GAPS = 400
 def suits(y: np.ndarray, periods: tuple[float, ...]) -> bool:
     """Whether the shortest cycle is whole and long, and the rows before a backtest are enough."""
     period = min(periods, default=1)
-    if period % 1 or not _PERIODS[0] <= period <= _PERIODS[1]:
+    if period % 1 or not _SHORTEST_PERIOD <= period <= _LONGEST_PERIOD:
         return False
     first, last = np.flatnonzero(~np.isnan(y))[[0, -1]]
     rows = _recent_rows(y[: first + 2 * (last + 1 - first) // 3], int(period))
@@ -64,6 +64,7 @@ class Autoregression(NamedTuple):
             gram = (scaled := rows / np.abs(rows).max()).T @ scaled
             ridge = _RIDGE * gram.trace() * np.eye(len(lags))
             coefficients[lags - 1] = np.linalg.solve(gram[1:, 1:] + ridge, gram[1:, 0])
+            # Explosive roots are drawn inward, twice as far each time, since a check is slow.
             damping = _DAMPING ** (lags / lags[-1])
             while not (np.abs(to_correlations(coefficients)) < 1).all():
                 coefficients[lags - 1] *= damping
