@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
+from ...series._calendar._units import Units
 from ...series._errors import InputError, first_few
 from ...series._transform import BoxCox
 from .._futures import Gaussian
@@ -19,6 +20,16 @@ _FEWEST_ROWS, _CYCLES = 120, 10
 _FEWEST_PAIRS = 4
 _MOST_CHANGE = 0.6  # the median over a cycle, in the log
 _PATHS, _TAIL = 1000, 0.1  # for the median and the spread
+_SHORTEST_MONTH, _WEEKS = 28, {5, 7}  # in days
+
+
+def has_long_rows(index: pd.Index, periods: tuple[float, ...]) -> bool:
+    """Whether rows are months or longer, as far as the dates or else the periods tell.
+
+    From day to day a rise is mostly weather or the time of year, and it does not go on.
+    """
+    units = Units.of(index)
+    return _WEEKS.isdisjoint(periods) if units is None else units.days >= _SHORTEST_MONTH
 
 
 def suits(y: np.ndarray, periods: tuple[float, ...]) -> bool:

@@ -102,7 +102,8 @@ def members(
         notes.append(f"smoothed level and damped trend cannot take the period {', '.join(others)}.")
     if simple:
         pool.append(Member("walk with drift", Decomp(periods, **walk, **sloped), 2.0, True))
-    if simple and not (has_x or holidays or auto.log) and _growth.suits(y, periods):
+    may_grow = simple and _growth.has_long_rows(series.index, periods)
+    if may_grow and not (has_x or holidays or auto.log) and _growth.suits(y, periods):
         growth = _growth.Growth(periods)
         pool.append(
             Member("local and global trend", growth, _WEIGHT_OF_GROWTH, only_forecasts=True)

@@ -65,6 +65,25 @@ def test_it_joins_only_on_positive_series_and_is_never_shown():
     assert "local and global trend" not in members.index
 
 
+@pytest.mark.parametrize(
+    ("step", "periods", "joins"),
+    [
+        *[(step, (), True) for step in ("MS", "QE", "YS", None)],
+        *[(step, (), False) for step in ("h", "D", "B", "W")],
+        ("D", 7, False),
+        (None, 7, False),
+        (None, 5, False),
+        (None, 12, True),
+    ],
+)
+def test_it_joins_only_on_rows_of_a_month_or_more(step, periods, joins):
+    y = pd.Series(simulated(np.random.default_rng(1), 48))
+    if step:
+        y.index = pd.date_range("1970", periods=len(y), freq=step)
+    members = sx.summary(sx.fit(sx.Auto(periods), y))["members"]
+    assert ("local and global trend" in members.index) == joins
+
+
 def test_unobserved_last_rows_are_steps_like_any_other():
     y = pd.Series(simulated(np.random.default_rng(1), 60, (1.2, 0.7, 1.0, 1.1)))
     idle, cut = (sx.fit(Growth(4), each) for each in (y.mask(y.index >= 49), y[:49]))
