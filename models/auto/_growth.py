@@ -20,16 +20,17 @@ _FEWEST_ROWS, _CYCLES = 120, 10
 _FEWEST_PAIRS = 4
 _MOST_CHANGE = 0.6  # the median over a cycle, in the log
 _PATHS, _TAIL = 1000, 0.1  # for the median and the spread
-_SHORTEST_MONTH, _WEEKS = 28, {5, 7}  # in days
+_SHORTEST_MONTH = 28  # days
+_PERIODS_OF_DAYS = {5, 7}  # a working week and a whole one
 
 
-def has_long_rows(index: pd.Index, periods: tuple[float, ...]) -> bool:
+def is_monthly_or_slower(index: pd.Index, periods: tuple[float, ...]) -> bool:
     """Whether rows are months or longer, as far as the dates or else the periods tell.
 
     From day to day a rise is mostly weather or the time of year, and it does not go on.
     """
     units = Units.of(index)
-    return _WEEKS.isdisjoint(periods) if units is None else units.days >= _SHORTEST_MONTH
+    return _PERIODS_OF_DAYS.isdisjoint(periods) if units is None else units.days >= _SHORTEST_MONTH
 
 
 def suits(y: np.ndarray, periods: tuple[float, ...]) -> bool:

@@ -102,7 +102,7 @@ def members(
         notes.append(f"smoothed level and damped trend cannot take the period {', '.join(others)}.")
     if simple:
         pool.append(Member("walk with drift", Decomp(periods, **walk, **sloped), 2.0, True))
-    may_grow = simple and _growth.has_long_rows(series.index, periods)
+    may_grow = simple and _growth.is_monthly_or_slower(series.index, periods)
     if may_grow and not (has_x or holidays or auto.log) and _growth.suits(y, periods):
         growth = _growth.Growth(periods)
         pool.append(
