@@ -21,16 +21,18 @@ _FEWEST_PAIRS = 4
 _MOST_CHANGE = 0.6  # the median over a cycle, in the log
 _PATHS, _TAIL = 1000, 0.1  # for the median and the spread
 _SHORTEST_MONTH = 28  # days
-_PERIODS_OF_DAYS = {5, 7}  # a working week and a whole one
+_PERIODS_OF_MONTHS = {2, 3, 4, 6, 12}  # a year of halves, thirds, quarters and so on
+_MOST_YEARS = 150  # A longer undated series with no season is more likely to be days.
 
 
 def is_monthly_or_slower(index: pd.Index, periods: tuple[float, ...]) -> bool:
-    """Whether rows are months or longer, as far as the dates or else the periods tell.
+    """Whether rows are months or longer, by the dates or else by the periods and the length.
 
     From day to day a rise is mostly weather or the time of year, and it does not go on.
     """
-    units = Units.of(index)
-    return _PERIODS_OF_DAYS.isdisjoint(periods) if units is None else units.days >= _SHORTEST_MONTH
+    if (units := Units.of(index)) is not None:
+        return units.days >= _SHORTEST_MONTH
+    return _PERIODS_OF_MONTHS.issuperset(periods) if periods else len(index) <= _MOST_YEARS
 
 
 def suits(y: np.ndarray, periods: tuple[float, ...]) -> bool:

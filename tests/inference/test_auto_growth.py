@@ -8,7 +8,7 @@ from support.statistics import assert_mean
 
 import seasonax as sx
 from seasonax.models.auto import _trends
-from seasonax.models.auto._growth import Growth, suits
+from seasonax.models.auto._growth import Growth, is_monthly_or_slower, suits
 
 
 def simulated(rng, length, season=(1.0,)):
@@ -93,3 +93,11 @@ def test_unobserved_last_rows_are_steps_like_any_other():
 def test_it_does_not_suit_noise_that_is_far_from_symmetric():
     noise = np.random.default_rng(0).normal(size=96)
     assert [suits(np.exp(size * noise), (12,)) for size in (0.3, 3)] == [True, False]
+
+
+@pytest.mark.parametrize(
+    ("length", "periods", "joins"),
+    [(150, (), True), (151, (), False), (300, (12,), True), (96, (24,), False)],
+)
+def test_undated_rows_are_judged_by_their_period_or_else_their_length(length, periods, joins):
+    assert is_monthly_or_slower(pd.RangeIndex(length), periods) == joins
