@@ -98,7 +98,7 @@ def _predicted(y: np.ndarray, lag: int) -> np.ndarray:
     """The median of a few earlier values, each moved on as it was in earlier cycles."""
 
     def back(values: np.ndarray, steps: int) -> np.ndarray:
-        return np.pad(values, (steps, 0), constant_values=np.nan)[: len(values)]
+        return np.concatenate([np.full(steps, np.nan), values])[: len(values)]
 
     guesses = []
     for steps in range(1, _NEIGHBOURS + 1):

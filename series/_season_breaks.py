@@ -39,14 +39,13 @@ def season_break(
     sizes = pd.Series(views[-1]).diff(lag).abs().rolling(lag, min_periods=lag // 2).mean()
     sizes = sizes.shift(1 - lag).iloc[_FEWEST_CYCLES * lag : len(y) - _FEWEST_CYCLES * lag + 1]
     peaks = sizes[sizes == sizes.rolling(lag, min_periods=1, center=True).max()]
-    if index is not None:
+    rows = [int(row) for row in peaks.nlargest(_CANDIDATES).index]
+    rows = [row for row in rows if all(_jumps_and_stays(steps, row, lag) for steps in views)]
+    if rows and index is not None:
         with suppress(InputError):
-            days = np.diff(trading_days(index), axis=0, prepend=0)
-            views.append(_without(days, views[-1], lag))
-    for row in peaks.nlargest(_CANDIDATES).index:
-        if all(_jumps_and_stays(steps, row, lag) for steps in views):
-            return int(row)
-    return None
+            steps = _without(np.diff(trading_days(index), axis=0, prepend=0), views[-1], lag)
+            rows = [row for row in rows if _jumps_and_stays(steps, row, lag)]
+    return rows[0] if rows else None
 
 
 def _without(columns: np.ndarray, steps: np.ndarray, lag: int) -> np.ndarray:

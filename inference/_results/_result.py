@@ -73,6 +73,12 @@ class Groups(UserDict[str, Any]):
         groups.model = self.model or model
         return groups
 
+    def unlabelled(self, name: str) -> dict[str, np.ndarray]:
+        """A group's arrays, without building its Dataset."""
+        if isinstance(group := self.data[name], tuple):
+            return {key: values for key, (_, values) in group[0].items()}
+        return {key: values.to_numpy() for key, values in group.items()}
+
     def __getitem__(self, name: str) -> xr.Dataset:
         if isinstance(self.data[name], tuple):
             self.data[name] = xr.Dataset(*self.data[name])

@@ -79,12 +79,13 @@ def reviewed(groups: Groups) -> Groups:
         return groups
     y = series.values
     is_ordinary = np.nanmin(y) >= 0 and np.nanmax(y) / _WILDEST < np.nanmedian(y)
-    if series.columns or not is_ordinary or "seasonal" not in (posterior := groups["posterior"]):
+    posterior = groups.unlabelled("posterior")
+    if series.columns or not is_ordinary or "seasonal" not in posterior:
         return groups
-    season = posterior["seasonal"].to_numpy().mean(axis=(0, 1)).reshape(-1, len(series.index))
+    season = posterior["seasonal"].mean(axis=(0, 1)).reshape(-1, len(series.index))
     adjusted = y - season.sum(axis=0)
     for name in (name for name in (CALENDAR, "holiday") if name in posterior):
-        adjusted = adjusted - posterior[name].to_numpy().mean(axis=(0, 1))
+        adjusted = adjusted - posterior[name].mean(axis=(0, 1))
     if not (is_negative := adjusted < -_PLAINLY_NEGATIVE * np.nanmean(y)).any():
         return groups
     warn(note := _NEGATIVE.format(first_few(series.index[is_negative])), DataWarning)

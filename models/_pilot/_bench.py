@@ -78,8 +78,10 @@ def _for_whole_days(y: np.ndarray, units: Units) -> np.ndarray:
 
 def _without_closed(y: np.ndarray, lag: int | None) -> np.ndarray:
     """A phase that never varies tells nothing, and would make the others' noise look small."""
-    phases = pd.Series(y).groupby(np.arange(len(y)) % (lag or 1))
-    is_closed = (phases.transform("nunique") == 1) & (phases.transform("count") > 3)
+    lag = lag or 1
+    cycles = np.append(y, np.full(-len(y) % lag, np.nan)).reshape(-1, lag)
+    is_flat = np.fmin.reduce(cycles, initial=np.inf) == np.fmax.reduce(cycles, initial=-np.inf)
+    is_closed = np.resize(is_flat & (np.sum(~np.isnan(cycles), axis=0) > 3), len(y))
     return y if is_closed.mean() > 0.5 else np.where(is_closed, np.nan, y)
 
 

@@ -16,7 +16,7 @@ from ...series._calendar._terms import AFTER, BEFORE, BRIDGE, COMMON, HOLIDAY, L
 from ...series._calendar._units import Units
 from .._components._seasons import is_distinct
 from ._bench import Bench
-from ._months import chi_square, windows
+from ._months import chi_squares, windows
 from ._structural import NOISE, Shock
 from ._structure import REGRESSION
 
@@ -99,7 +99,8 @@ def settle_windows(bench: Bench) -> None:
         others = [other for other in bench.held(OWN) if other != term]
         bench.hold(OWN, HOLIDAYS, others)
         rivals = [term._replace(first=a, last=b) for a, b in windows((term.first, term.last))]
-        gains = [chi_square(bench, [k])[0] - _WORTH_OF_ANOTHER_WINDOW * (k != term) for k in rivals]
+        tests = zip(rivals, chi_squares(bench, [[rival] for rival in rivals]), strict=True)
+        gains = [gain - _WORTH_OF_ANOTHER_WINDOW * (rival != term) for rival, (gain, _) in tests]
         bench.hold(OWN, HOLIDAYS, [*others, rivals[int(np.argmax(gains))]])
 
 

@@ -136,7 +136,7 @@ def plain_kinds(task: Task) -> list[str]:
     if units.is_long:
         terms = {kind: _months.WEEKDAY_TERMS[kind] for kind in (TRADING, WORKING)}
         terms |= {LEAP: [Term(LEAP_YEAR)], "easter": [Term(FEAST, ("easter",), -8, -1)]}
-        each = (_months.chi_square(bench, terms[kind]) for kind in terms if kind in task.kinds)
+        each = _months.chi_squares(bench, [terms[kind] for kind in terms if kind in task.kinds])
         is_suspect = any(_months.chance(bench, *test) < 10 * _SUSPECT for test in each)
     else:
         every = _candidates.of_calendar(units, [MONTH_DAYS], True)

@@ -8,7 +8,7 @@ from ...series._calendar._units import Units
 from ._bench import Bench
 from ._holidays import days_of
 from ._learning import Task
-from ._months import chance, chi_square
+from ._months import chance, chi_squares
 from ._structure import robust
 
 
@@ -24,4 +24,4 @@ def holiday_chance(task: Task, is_flipped: bool) -> float:
     shared = [Term(LISTED, (which,)) for which in (COMMON, BEFORE, AFTER, BRIDGE)]
     shared += [term._replace(by_weekday=True) for term in shared]
     groups = [days, shared] if task.calendar.pooled and not units.is_long else [days]
-    return min(len(groups) * min(chance(bench, *chi_square(bench, terms)) for terms in groups), 1.0)
+    return min(len(groups) * min(chance(bench, *test) for test in chi_squares(bench, groups)), 1.0)

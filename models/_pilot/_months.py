@@ -1,5 +1,6 @@
 """Test trading days, the leap day and moving feasts, in months and quarters."""
 
+import itertools
 from collections.abc import Collection, Sequence
 
 import numpy as np
@@ -40,9 +41,20 @@ def windows(usual: tuple[int, int]) -> list[tuple[int, int]]:
     return list(dict.fromkeys([usual, (-1, -1), (-8, -1), (-15, -1), (0, 6), (0, 14)]))
 
 
-def chi_square(bench: Bench, terms: Sequence[Term]) -> tuple[float, int]:
-    """Of these terms given those that are held, with the degrees of freedom."""
-    gram, scores = bench.model.normal_equations(bench.columns(terms).toarray())
+def chi_squares(bench: Bench, groups: Sequence[Sequence[Term]]) -> list[tuple[float, int]]:
+    """Of each group alone, given the terms that are held, with the degrees of freedom.
+
+    They share one pass, since building the columns costs the same for one term as for ten.
+    """
+    if not groups:
+        return []
+    columns = bench.columns([term for group in groups for term in group]).toarray()
+    gram, scores = bench.model.normal_equations(columns)
+    blocks = itertools.starmap(slice, itertools.pairwise(np.cumsum([0, *map(len, groups)])))
+    return [_chi_square(gram[block, block], scores[block]) for block in blocks]
+
+
+def _chi_square(gram: np.ndarray, scores: np.ndarray) -> tuple[float, int]:
     strengths, directions = np.linalg.eigh(gram)
     is_shown = strengths > _RESIDUAL * max(strengths.max(), 1)
     return float(np.sum((scores @ directions)[is_shown] ** 2 / strengths[is_shown])), int(
@@ -76,7 +88,8 @@ def search(bench: Bench, kinds: Collection[str], is_forced: bool) -> None:
 
 
 def _weekdays(bench: Bench, kinds: list[str], is_forced: bool) -> None:
-    found = {kind: chi_square(bench, WEEKDAY_TERMS[kind]) for kind in kinds}
+    tests = chi_squares(bench, [WEEKDAY_TERMS[kind] for kind in kinds])
+    found = dict(zip(kinds, tests, strict=True))
     bench.tests |= {kind: chance(bench, *found[kind]) for kind in kinds}
     real = [k for k in kinds if bench.tests[k] < _LEVELS[k] or (is_forced and found[k][1])]
     real += [TRADING] * (TRADING in kinds and WORKING in real)

@@ -110,6 +110,8 @@ class Grid:
     def columns(self, terms: Sequence[Term]) -> sparse.csc_array:
         """Shape (row, term)."""
         days, is_weighed = self.by_day(terms), np.array([t.by_weekday for t in terms], float)
+        if not is_weighed.any():
+            return sparse.csc_array(self.rows @ days)
         plain = self.rows @ days.multiply(1 - is_weighed)
         return sparse.csc_array(plain + self._weighed_rows @ days.multiply(is_weighed))
 
