@@ -15,6 +15,7 @@ from numpyro.primitives import Messenger
 
 from ...models._prepare import NUMPYRO
 from ...models.base import Trace
+from ...samplers._compiler import compiled
 from ...series._errors import InputError
 from ...series._grid import to_coordinate
 from ...series._input import CheckedSeries
@@ -35,8 +36,13 @@ def prior_groups(
 ) -> dict[str, xr.Dataset]:
     """``function`` observes the series, or its ``log``. Its factors act by rejection."""
     length, kept = len(series.index), []
+
+    def prior_draws(keys: Array) -> tuple[Any, ...]:
+        return tuple(lax.map(partial(_one_draw, function, site, length), keys))
+
+    # This reuses an earlier fit's program. Compiling it can take far longer than the chains do.
+    draw = compiled(prior_draws).run
     with jax.enable_x64(True):
-        draw = jax.jit(partial(lax.map, partial(_one_draw, function, site, length)))
         for key in jax.random.split(jax.random.key(seed), _MOST_ROUNDS):
             try:
                 values, y, log_chance, is_kept = jax.device_get(draw(jax.random.split(key, count)))
