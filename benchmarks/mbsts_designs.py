@@ -64,7 +64,8 @@ def main():
         for number in options.designs
     }
     cells = pd.concat(tables, names=["design"]).groupby(["design", "length"])
-    print(cells.apply(lambda table: pd.Series(figures(table))).round(3).to_string())
+    rows = pd.DataFrame({cell: figures(table) for cell, table in cells}).T
+    print(rows.rename_axis(["design", "length"]).round(3).to_string())
 
 
 if __name__ == "__main__":
