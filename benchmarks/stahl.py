@@ -5,6 +5,8 @@
 The folder holds the files that docs/development.md lists.
 """
 
+import warnings
+
 import numpy as np
 import pandas as pd
 from dateutil.easter import easter
@@ -62,7 +64,9 @@ def false(count=200):
         found = []
         for _ in range(count):
             daily, monthly = (pd.Series(shape(rng.normal(size=len(i))), i) for i in (days, months))
-            kept = sx.summary(sx.fit(model, daily + season))["holidays"]["kept"]
+            with warnings.catch_warnings():
+                warnings.filterwarnings("ignore", "These holidays are not adjusted")  # as intended
+                kept = sx.summary(sx.fit(model, daily + season))["holidays"]["kept"]
             seasons = {"daily": daily, "monthly": monthly}
             found.append(
                 {k: sx.detect_periods(y)["found"].any() for k, y in seasons.items()} | dict(kept)
