@@ -1,4 +1,4 @@
-"""Loops that XLA's CPU back end compiles as one native kernel."""
+"""Control flow that stays fast: loops as one native kernel, and branches under ``vmap``."""
 
 from collections.abc import Callable
 from typing import Any, TypeVar
@@ -96,3 +96,27 @@ def scan(
     # XLA unrolls a loop of one step, which can leave an argument unused.
     is_loop = len(jax.tree.leaves(inputs)[0]) > 1
     return fused(run, start, inputs) if is_loop else run(start, inputs)
+
+
+def when(is_due: Array, move: Callable[[Carry], Carry], value: Carry) -> Carry:
+    """``move(value)`` if it is due, or else ``value``.
+
+    Under ``vmap`` a plain ``cond`` always makes the move. This one skips it if no lane needs it.
+    """
+
+    def in_due_lanes(value: Carry) -> Carry:
+        moved: Carry = lax.cond(is_due, move, lambda value: value, value)
+        return moved
+
+    result: Carry = lax.cond(_in_any_lane(is_due), in_due_lanes, lambda value: value, value)
+    return result
+
+
+@jax.custom_batching.custom_vmap
+def _in_any_lane(flag: Array) -> Array:
+    return flag
+
+
+@_in_any_lane.def_vmap
+def _over_lanes(_: int, is_batched: Any, flags: Array) -> tuple[Array, bool]:
+    return _in_any_lane(flags.any()), False

@@ -4,10 +4,11 @@ from collections.abc import Callable
 from typing import Any, NamedTuple, TypeVar
 
 import jax.numpy as jnp
-from jax import Array, lax
+from jax import Array
 
 from ...samplers import horseshoe, trend, volatility
 from ...samplers._autoregression import Predictor, predictor
+from ...samplers._loop import when
 from ._structure import Roughness, Structure
 
 T = TypeVar("T")
@@ -84,7 +85,7 @@ class State(NamedTuple):
     correlations: Array  # (lag,), partial autocorrelations of the noise
     noise: volatility.State  # with a scale of zero when volatility is constant
     step_sizes: Array  # of the Metropolis moves on the global parameters
-    turn: Array  # (), sweeps made, which schedules the moves that long series make less often
+    turn: Array  # (), sweeps made, which schedules the moves that not every sweep makes
     rigid_sweeps: Array  # (), sweeps left in warm-up's first stage
 
     @property
@@ -98,10 +99,7 @@ class State(NamedTuple):
 
 def every(turns: int, move: Callable[[T], T], value: T, state: State, data: Data) -> T:
     """Apply a move in each sweep of a short series, and in one of ``turns`` for a long one."""
-    if not data.is_long:
-        return move(value)
-    moved: T = lax.cond(state.turn % turns == 0, move, lambda value: value, value)
-    return moved
+    return when(state.turn % turns == 0, move, value) if data.is_long else move(value)
 
 
 def adjusted(state: State, data: Data) -> Array:

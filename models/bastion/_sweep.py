@@ -10,12 +10,13 @@ import numpy as np
 from jax import Array, lax
 
 from ...samplers import horseshoe, metropolis, trend, volatility
+from ...samplers._loop import when
 from ...samplers._random import light_key, open_uniform, split
 from .._components._names import ORIGIN
 from .._components._scaling import nan_where_unknown
 from .._given._option import names_lags
 from ..base import Variable
-from . import _cycle_seasons, _given, _harmonic_seasons, _moves, _state
+from . import _cycle_seasons, _given, _harmonic_seasons, _moves, _state, _whole_seasons
 from ._state import CycleSeasons, Data, HarmonicSeasons, Regression, State
 from ._structure import Structure, roughness_for
 
@@ -214,6 +215,9 @@ class Sweep:
         if structure.seasons or structure.regressors:
             move = partial(_moves.step_coefficients, keys[0], structure, data=data)
             state = _state.every(2, move, state, state, data)
+        if turns := _whole_seasons.turns(structure, data):
+            move = partial(_whole_seasons.step, keys[8], structure, data=data)
+            state = when((state.turn % turns == 0) & ~is_rigid, move, state)
 
         state = _moves.step_local(keys[1], structure, state, data)
         if structure.adaptive and not (structure.published or structure.priors or data.is_long):

@@ -26,6 +26,7 @@ from seasonax.models.bastion import (
     _cycle_seasons,
     _harmonic_seasons,
     _moves,
+    _whole_seasons,
 )
 from seasonax.models.bastion._state import adjusted, trend_system
 from seasonax.samplers import _drift, horseshoe, regression, seasonal, trend
@@ -149,6 +150,23 @@ def test_drift(monkeypatch):
     assert_gaussian(for_each(chain, {"y": np.zeros(5000)}), mean, precision)
 
 
+def test_whole_seasons_with_the_trend_integrated_out(monkeypatch):
+    monkeypatch.setattr(_whole_seasons, "_step_scales", lambda key, structure, old, *_: old)
+    problem = Problem(RECOMMENDED)
+    names = ["season0_coefficients", "season1_coefficients", "season0_drift_steps"]
+    sites = one_draw(problem)
+    mean, precision, _ = gaussian_conditional(problem, names + PATH)(sites)
+
+    def draw(key, _):
+        state, data = problem.state(sites), problem.data(sites)
+        seasons = _whole_seasons.step(light_key(key), RECOMMENDED, state, data).seasons
+        return ravel_pytree([seasons.coefficients, seasons.drift_steps[0][:, :3]])[0]
+
+    draws = for_each(draw, {"y": np.zeros(5000)})
+    size = draws.shape[1]
+    assert_gaussian(draws, mean[:size], np.linalg.inv(np.linalg.inv(precision)[:size, :size]))
+
+
 @both_models
 def test_the_collapsed_density_of_the_global_parameters(structure):
     problem = Problem(structure)
@@ -246,6 +264,11 @@ MOVES = {
         [*SEASONS, "edge_global", "edge_local", "regression_global", "regression_local"],
     ),
     "drift": (RECOMMENDED, _harmonic_seasons.step_drift, ["season0_drift_scale"], False),
+    "whole seasons": (
+        RECOMMENDED,
+        _whole_seasons.step,
+        ["season0_global", "season1_global", "season0_drift_scale"],
+    ),
     "correlations": (RECOMMENDED, correlations, ["ar_correlations"], False),
     "bounded volatility": (RECOMMENDED, _moves.step_volatility, VOLATILITY, False),
     "cycles": (PUBLISHED, _cycle_seasons.step, SEASONS),

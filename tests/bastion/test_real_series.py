@@ -52,6 +52,14 @@ def test_default_fits_converge(real_series, name, periods):
 
 
 @pytest.mark.slow
+@pytest.mark.parametrize("seed", [1, 2])
+def test_a_season_that_either_starts_large_or_drifts_converges(real_series, seed):
+    report = sx.summary(sx.fit(sx.Bastion(12), real_series("whard"), seed=seed))
+    assert report["converged"]
+    assert report["diagnostics"]["ess"]["seasonal_12"] >= 300
+
+
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "span", "periods"),
     [
