@@ -14,12 +14,16 @@ from . import _given
 from ._state import Data, HarmonicSeasons, State, noise_mask, trend_system
 from ._structure import HARMONIC_SCALE, Structure, capped
 
+# A scale that starts at a tiny noise would leave the higher harmonics to the drift, for good.
+_LEAST_FIRST_SCALE = 0.05
+
 
 def start(structure: Structure, data: Data, global_scales: Array) -> HarmonicSeasons:
     present, edges = _present(structure), structure.edge_loadings.shape[1]
+    room = jnp.maximum(data.roughness.fast, _LEAST_FIRST_SCALE)
     return HarmonicSeasons(
         coefficients=jnp.zeros((present.sum(), 2)),
-        shrinkage=horseshoe.State(global_scales * data.roughness.fast, jnp.ones(present.shape)),
+        shrinkage=horseshoe.State(global_scales * room, jnp.ones(present.shape)),
         edges=jnp.zeros(edges),
         edge_shrinkage=horseshoe.State(global_scales[0] * data.roughness.fast / 5, jnp.ones(edges)),
         drift_steps=tuple(jnp.zeros((w.shape[0], w.shape[2], 2)) for w in data.drifting_waves),
@@ -57,6 +61,16 @@ def step_shrinkage(
             shrunken,
         )
     return shrinkage
+
+
+def kept_wide(drawn: horseshoe.State, state: State, data: Data) -> horseshoe.State:
+    """Hold a quiet series' scales early in warm-up, until sigma falls and shows the season."""
+    assert isinstance(state.seasons, HarmonicSeasons)
+    is_held = (state.rigid_sweeps > 0) & (data.roughness.fast < _LEAST_FIRST_SCALE)
+    kept: horseshoe.State = jax.tree.map(
+        partial(jnp.where, is_held), state.seasons.shrinkage, drawn
+    )
+    return kept
 
 
 def with_edges(structure: Structure, seasons: HarmonicSeasons) -> Array:

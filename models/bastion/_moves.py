@@ -9,6 +9,7 @@ from jax import Array, lax
 from scipy import special
 
 from ...samplers import horseshoe, metropolis, regression, spike_slab, trend, volatility
+from ...samplers._loop import when
 from ...samplers._random import open_uniform, split
 from ...samplers.trend import cross_products
 from .._given._option import names_lags
@@ -260,8 +261,17 @@ def _innovations(state: State) -> Array:
 
 def step_coefficients(key: Array, structure: Structure, state: State, data: Data) -> State:
     """Draw the edges with the other coefficients integrated out, then those and their scales."""
-    edge_key, rounds_key = split(key)
     gram, score = normal_equations(structure, state, data)
+    move = partial(_step_given_equations, key, structure, data=data, gram=gram, score=score)
+    # With no noise, rounding can give the filter a negative variance. Whether it does depends on
+    # nothing that this move changes, so the move can be left out.
+    return when(jnp.isfinite(gram).all(), move, state)
+
+
+def _step_given_equations(
+    key: Array, structure: Structure, state: State, data: Data, gram: Array, score: Array
+) -> State:
+    edge_key, rounds_key = split(key)
     before, named = (
         state.seasons,
         _given.coefficients(structure, data, len(score) - structure.regressors),
@@ -301,6 +311,7 @@ def step_coefficients(key: Array, structure: Structure, state: State, data: Data
         if isinstance(state.seasons, HarmonicSeasons):
             seasons = state.seasons._replace(coefficients=harmonic.reshape(-1, 2))
             shrinkage = _harmonic_seasons.step_shrinkage(season_key, structure, seasons, data)
+            shrinkage = _harmonic_seasons.kept_wide(shrinkage, state, data)
             state = state._replace(seasons=seasons._replace(shrinkage=shrinkage))
         if state.regression is not None:
             _, scales, included = state.regression

@@ -37,7 +37,7 @@ def turns(structure: Structure, data: Data) -> int | None:
 def step(key: Array, structure: Structure, state: State, data: Data) -> State:
     """Move each season's global scale and its first harmonic's drift scale, then draw the seasons.
 
-    The trend, the outliers and every coefficient and step of the seasons are integrated out.
+    The trend, the outliers, the harmonics and their drifts are integrated out. Edges are held.
     """
     old = state.seasons
     assert isinstance(old, HarmonicSeasons)
@@ -54,7 +54,7 @@ def step(key: Array, structure: Structure, state: State, data: Data) -> State:
     drawn, _ = regression.step(draw_key, values, gram, score, _prior_scale(structure, new))
     coefficients, steps = unravel(drawn)
     new = new._replace(coefficients=coefficients, drift_steps=steps)
-    # A start and its steps are nearly collinear, which rounding can spoil if there is no noise.
+    # With no noise, rounding can spoil the filter or the factorisation.
     is_sound = jnp.isfinite(drawn).all()
     new = jax.tree.map(lambda moved, kept: jnp.where(is_sound, moved, kept), new, old)
     return state._replace(seasons=new, seasonal=_harmonic_seasons.evaluate(structure, new, data))

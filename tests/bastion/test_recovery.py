@@ -1,5 +1,7 @@
 """Fits of simulated series, whose truth is known."""
 
+import warnings
+
 import numpy as np
 import pytest
 from support.series import BREAK, GAP, SPIKE
@@ -123,3 +125,21 @@ def test_autoregressive_noise_is_recovered():
         sx.Bastion(52.18, ar_order=2), noise + np.cos(np.arange(600) * 2 * np.pi / 52.18)
     )
     assert posterior_errors(idata, "ar_coefficient", [0.7, -0.3]).max() < 4
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("length", "period", "noise", "slope"),
+    [(96, 12, 0, 0), (96, 12, 1e-4, 0), (96, 12, 1e-3, 0.5), (900, 12, 0, 0), (2100, 7, 1e-3, 0.5)],
+)
+def test_every_chain_finds_a_season_with_little_or_no_noise(length, period, noise, slope):
+    time = np.arange(length)
+    angle = 2 * np.pi * time / period
+    season = np.sin(angle) + 0.4 * np.cos(2 * angle) + 0.1 * np.sin(3 * angle)
+    for seed in (0, 1):
+        y = 10 + slope * time + season + np.random.default_rng(seed).normal(0, noise, length)
+        with warnings.catch_warnings():  # The run is too short for the checks.
+            warnings.simplefilter("ignore", sx.ConvergenceWarning)
+            idata = sx.fit(sx.Bastion(period), y, seed=seed, draws=100, thin=1, warmup=200)
+        by_chain = idata.posterior["seasonal"].squeeze().mean("draw")
+        assert np.abs(by_chain - season).max() < 0.01
