@@ -156,6 +156,7 @@ class Model:
     _mappings: ClassVar[tuple[str, ...]] = ()  # options that are held as pairs
     _by_period: ClassVar[tuple[str, ...]] = ()  # those of them whose keys are periods
     _takes_scarce_season: ClassVar[bool] = True  # by its prior; or else that is taken out first
+    _season_parameters: ClassVar[tuple[str, ...]] = ()  # NaN for a season that was taken out first
     _dates: ClassVar[Dates | None] = Dates.REGRESSORS
     _finds_moving_days: ClassVar[bool] = False  # in days and weeks, among the calendar effects
     _restarts: ClassVar[bool] = True  # its chains in an update, from their last states
@@ -320,6 +321,11 @@ class Model:
     @property
     def _follows_collapses(self) -> bool:
         return self._resists_odd_values or self._holds_code
+
+    @property
+    def _fewest_cycles(self) -> int:
+        """With fewer than these, the longest season is scarce."""
+        return 2
 
     @property
     def _never_revises(self) -> bool:

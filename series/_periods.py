@@ -102,12 +102,14 @@ def check_length(length: int, periods: tuple[float, ...], is_shrunken: bool = Fa
         )
 
 
-def scarce_period(length: int, span: int, periods: tuple[float, ...]) -> float | None:
-    """The longest period, if the ``span`` of a series' values holds it under twice.
+def scarce_period(
+    length: int, span: int, periods: tuple[float, ...], cycles: int = 2
+) -> float | None:
+    """The longest period, if the ``span`` of a series' values holds fewer than ``cycles`` of it.
 
     One that only gaps bring to two cycles is left to the model if it is too short to be shrunken.
     """
-    if not periods or span >= 2 * (longest := max(periods)):
+    if not periods or span >= cycles * (longest := max(periods)):
         return None
     return longest if length < 2 * longest or span >= _fewest_rows(longest) else None
 

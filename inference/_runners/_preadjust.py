@@ -16,7 +16,7 @@ from ...models._prepare import with_every_column, without_corrections
 from ...models.base import Data, Dates, Model
 from ...series._errors import DataWarning, first_few, warn
 from ...series._input import CheckedSeries
-from ...series._periods import scarce_period, season_name
+from ...series._periods import period_name, scarce_period, season_name
 from ...series._transform import BoxCox
 from .._results._labels import observe
 from .._results._result import Groups, Result
@@ -25,6 +25,7 @@ from ._fitting import Fitting
 
 _RECENT = 12  # rows in which an event steers the forecast
 _NO_SEARCH = "No events were searched for, since {}. Pass any that you know of as exclude."
+_FITTED_APART = "The period {} has too few cycles for this model, so its season was fitted first."
 _ONE_REPEAT = "one repeat cannot tell them from the season"
 
 
@@ -73,7 +74,8 @@ def preadjusted(fitting: Fitting) -> tuple[Fitting, Callable[[Groups], Groups]]:
         assert groups.model is not None
         whole = groups.model._with_options_of(model, scarce)
         _put_back(groups, corrections, data.series, whole)
-        notes = []
+        is_unsaid = scarce and data.series.span >= 2 * scarce
+        notes = [_FITTED_APART.format(period_name(scarce or 0))] if is_unsaid else []
         if model._searches_events:
             why = _ONE_REPEAT if scarce or is_short else model._why_no_events
             why = why or why_no_search(y, x, model._periods)
@@ -103,7 +105,7 @@ def _on_ordinary_days(series: CheckedSeries, model: Model) -> np.ndarray:
 
 
 def _scarce(model: Model, series: CheckedSeries) -> float | None:
-    return scarce_period(len(series.index), series.span, model._periods)
+    return scarce_period(len(series.index), series.span, model._periods, model._fewest_cycles)
 
 
 def _notes(corrections: Corrections, series: CheckedSeries) -> list[str]:
@@ -161,6 +163,9 @@ def _put_back(groups: Groups, found: Corrections, series: CheckedSeries, model: 
         posterior = posterior.drop_vars("seasonal", errors="ignore")
         move = posterior.reindex if "period" in posterior.dims else posterior.assign_coords
         posterior = move(period=periods).assign(seasonal=((*dims[:2], "period", "time"), stacked))
+    for name in (name for name in model._season_parameters if scarce and name not in posterior):
+        unknown = np.full(posterior["seasonal"].shape[:3], np.nan)
+        posterior[name] = (*dims[:2], "period"), unknown
     groups["posterior"] = posterior
 
 

@@ -19,7 +19,7 @@ from ._arguments import open_with
 
 _NOT_THE_FUNCTIONS = (
     "idata is not a posterior of the NumPyro function alone, which knows nothing of changes of the "
-    "clock, of outliers='auto' or of a season under two cycles. Fit without those: see its notes."
+    "clock, of outliers='auto' or of a season with few cycles. Fit without those: see its notes."
 )
 _COMBINED = (
     "idata combines several models, and has no draws. Check its forecasts with compare, or "

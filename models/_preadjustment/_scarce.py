@@ -1,4 +1,4 @@
-"""A season that the series holds under twice, shrunk as far as its one repeat calls for."""
+"""A season that the series holds few cycles of, shrunk as far as its repeats call for."""
 
 import math
 from typing import NamedTuple
@@ -18,6 +18,7 @@ _DOUBT = 4
 _START = np.array([0.1, 0.003, 1e-8, 0.1, 0.3, 0.3, 0.2])
 _LAST_FULL_HARMONIC = 4  # beyond which the smooth one's fall faster than a walk's
 _FEWEST_CYCLES = 10
+_WILD = 5  # robust standard deviations of the changes over a cycle
 
 
 class ScarceSeason(NamedTuple):
@@ -41,6 +42,7 @@ def scarce_season(
 
     Where a phase has been seen once, what happened there is shared between them by those variances.
     """
+    y = _without_wild_values(y, period)
     width, rows = 1, np.flatnonzero(~np.isnan(y))
     if len(y) > _MOST_ROWS:
         cycle = round(min(shorter, default=1))
@@ -80,6 +82,23 @@ def scarce_season(
     doubt = _DOUBT / (_DOUBT + repeats**2) * (prior @ steps) / 4
     moments = links @ precision @ values, (np.maximum(variance, 0) + doubt) * unit**2
     return ScarceSeason(period, *(tuple(moment.tolist()) for moment in moments))
+
+
+def _without_wild_values(y: np.ndarray, period: float) -> np.ndarray:
+    """Of two values a cycle apart that disagree wildly, drop the one further from its neighbours.
+
+    Under two cycles some phases have no second value to be judged by, so all are kept.
+    """
+    seen, lag = np.flatnonzero(~np.isnan(y)), round(period)
+    if np.ptp(seen) + 1 < 2 * period or np.isnan(changes := y[lag:] - y[:-lag]).all():
+        return y
+    gaps = np.abs(changes - np.nanmedian(changes))
+    usual = np.nanmedian(gaps) / stats.norm.ppf(0.75)
+    level = pd.Series(y).rolling(lag + 1, center=True, min_periods=1).median().to_numpy()
+    away, first = np.abs(y - level), np.flatnonzero(gaps > _WILD * usual)
+    kept = y.copy()
+    kept[np.where(away[first] > away[first + lag], first, first + lag)] = np.nan
+    return kept
 
 
 def swings_grow_with_level(y: np.ndarray, period: float) -> bool:

@@ -14,7 +14,7 @@ from ...series._errors import InputError
 from ...series._periods import Periods, period_name
 from .._components._lags import Lags
 from .._components._names import ORIGIN
-from .._components._seasons import plan_seasons
+from .._components._seasons import LONGEST_SHORT_PERIOD, plan_seasons
 from .._futures import Sampled
 from ..base import Data, Fit, Future
 from . import _outlook
@@ -82,6 +82,8 @@ class Bastion(Swept):
     methods = ("gibbs", "nuts", "vi")
     _by_period = ("harmonics",)
     _as_released = (("smooth_noise", False), ("lags", None), ("calendar", None))
+
+    _season_parameters = ("seasonal_scale",)
 
     def __post_init__(self) -> None:
         periods = _periods.check_periods(self.periods)
@@ -163,6 +165,12 @@ class Bastion(Swept):
     @property
     def _resists_odd_values(self) -> bool:  # type: ignore[override]
         return self.outliers and not self._published
+
+    @property
+    def _fewest_cycles(self) -> int:
+        """A peak that has come only twice would pass for two outliers, or for shifts."""
+        is_default = not (self._published or self.priors or self.harmonics)
+        return 3 if is_default and max(self._periods, default=0) <= LONGEST_SHORT_PERIOD else 2
 
     def _with_choices(self, data: Data) -> "Bastion":
         is_open = self.smooth_noise is None and self.ar_order > 0

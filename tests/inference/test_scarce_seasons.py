@@ -1,4 +1,4 @@
-"""Seasons that the series holds under twice."""
+"""Seasons that the series holds few cycles of."""
 
 import numpy as np
 import pandas as pd
@@ -6,7 +6,7 @@ import pytest
 
 import seasonax as sx
 from seasonax import parts
-from seasonax.models._preadjustment._scarce import swings_grow_with_level
+from seasonax.models._preadjustment._scarce import scarce_season, swings_grow_with_level
 
 pytestmark = pytest.mark.filterwarnings("ignore::seasonax.ConvergenceWarning")
 
@@ -46,6 +46,28 @@ def test_a_december_that_was_seen_once_is_forecast_with_a_warning(model, tmp_pat
     assert sx.summary(idata)["model"]._periods == (12,)
     grown = sx.update(idata, Y[22:28], **({"draws": 100} if model.methods[0] == "gibbs" else {}))
     np.testing.assert_allclose(sx.forecast(grown, 12)["median"], MEAN[28:], rtol=0.2)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("length", "slip"), [(24, None), (28, None), (34, None), (30, 5)])
+def test_bastion_takes_a_december_that_was_seen_twice_as_seasonal(length, slip):
+    y = Y[:length].copy()
+    if slip:
+        y.iloc[slip] *= 10
+    idata = sx.fit(sx.Bastion(12), y, chains=2, draws=100)
+    np.testing.assert_allclose(sx.forecast(idata, 12)["median"], MEAN[length - 12 : length], 0.15)
+    large = sx.outliers(idata).query("abs(size) > 20")  # December's peak is 120, and the noise 3.
+    assert list(large.index) == list(MONTHS[[slip] if slip else []])
+    assert idata.posterior["seasonal_scale"].shape == (2, 100, 1)
+    assert any("fitted first" in note for note in sx.summary(idata)["notes"])
+
+
+@pytest.mark.parametrize("slip", [5, 11, 17, 23])
+def test_a_slip_in_two_cycles_stays_out_of_the_season(slip):
+    y = Y[:26].to_numpy().copy()
+    y[slip] *= 10
+    season = scarce_season(y, np.zeros((26, 0)), 12, ())
+    np.testing.assert_allclose(season.mean, 100 * (SHAPE - SHAPE.mean()), atol=12)
 
 
 def test_a_season_that_does_not_repeat_is_shrunken():
