@@ -26,6 +26,10 @@ from ._fitting import Fitting
 _RECENT = 12  # rows in which an event steers the forecast
 _NO_SEARCH = "No events were searched for, since {}. Pass any that you know of as exclude."
 _FITTED_APART = "The period {} has too few cycles for this model, so its season was fitted first."
+_SEEN_ONCE = (
+    "No other cycle has a value at the phase of {}, so a one-off there cannot be told from the "
+    "season. Check the season and the outliers there, and pass a one-off as exclude."
+)
 _ONE_REPEAT = "one repeat cannot tell them from the season"
 
 
@@ -74,8 +78,7 @@ def preadjusted(fitting: Fitting) -> tuple[Fitting, Callable[[Groups], Groups]]:
         assert groups.model is not None
         whole = groups.model._with_options_of(model, scarce)
         _put_back(groups, corrections, data.series, whole)
-        is_unsaid = scarce and data.series.span >= 2 * scarce
-        notes = [_FITTED_APART.format(period_name(scarce or 0))] if is_unsaid else []
+        notes = _scarce_notes(data.series, scarce) if scarce else []
         if model._searches_events:
             why = _ONE_REPEAT if scarce or is_short else model._why_no_events
             why = why or why_no_search(y, x, model._periods)
@@ -106,6 +109,18 @@ def _on_ordinary_days(series: CheckedSeries, model: Model) -> np.ndarray:
 
 def _scarce(model: Model, series: CheckedSeries) -> float | None:
     return scarce_period(len(series.index), series.span, model._periods, model._fewest_cycles)
+
+
+def _scarce_notes(series: CheckedSeries, period: float) -> list[str]:
+    """From two cycles on. Below that, the checks of the data have warned already."""
+    if series.span < 2 * period:
+        return []
+    notes, rows = [_FITTED_APART.format(period_name(period))], np.flatnonzero(series.is_observed)
+    phases = rows % round(period)
+    if len(lone := rows[np.bincount(phases)[phases] == 1]):
+        warn(note := _SEEN_ONCE.format(first_few(series.index[lone])), DataWarning)
+        notes.append(note)
+    return notes
 
 
 def _notes(corrections: Corrections, series: CheckedSeries) -> list[str]:

@@ -19,6 +19,7 @@ _START = np.array([0.1, 0.003, 1e-8, 0.1, 0.3, 0.3, 0.2])
 _LAST_FULL_HARMONIC = 4  # beyond which the smooth one's fall faster than a walk's
 _FEWEST_CYCLES = 10
 _WILD = 5  # robust standard deviations of the changes over a cycle
+_MOST_GROWTH = 3  # A peak that is under this many times another cycle's has only grown.
 
 
 class ScarceSeason(NamedTuple):
@@ -85,19 +86,23 @@ def scarce_season(
 
 
 def _without_wild_values(y: np.ndarray, period: float) -> np.ndarray:
-    """Of two values a cycle apart that disagree wildly, drop the one further from its neighbours.
+    """Drop a value that stands out from its neighbours where no other cycle's does.
 
-    Under two cycles some phases have no second value to be judged by, so all are kept.
+    Under two cycles many phases have no second value to be judged by, so all are kept.
     """
     seen, lag = np.flatnonzero(~np.isnan(y)), round(period)
     if np.ptp(seen) + 1 < 2 * period or np.isnan(changes := y[lag:] - y[:-lag]).all():
         return y
-    gaps = np.abs(changes - np.nanmedian(changes))
-    usual = np.nanmedian(gaps) / stats.norm.ppf(0.75)
+    usual = np.nanmedian(np.abs(changes - np.nanmedian(changes))) / stats.norm.ppf(0.75)
     level = pd.Series(y).rolling(lag + 1, center=True, min_periods=1).median().to_numpy()
-    away, first = np.abs(y - level), np.flatnonzero(gaps > _WILD * usual)
+    away, steps = (y - level)[seen], seen[:, None] - seen
+    is_alike = (steps % lag == 0) & (steps != 0)
+    is_paired, sizes = is_alike.any(axis=1), np.abs(away)
+    # How far the same phase goes the same way. A lone value is judged by the largest repeated one.
+    echo = np.maximum(is_alike * np.sign(away)[:, None] * away, 0).max(axis=1)
+    echo[~is_paired] = np.minimum(echo, sizes)[is_paired].max()
     kept = y.copy()
-    kept[np.where(away[first] > away[first + lag], first, first + lag)] = np.nan
+    kept[seen[(sizes - echo > _WILD * usual) & (sizes > _MOST_GROWTH * echo)]] = np.nan
     return kept
 
 

@@ -62,12 +62,33 @@ def test_bastion_takes_a_december_that_was_seen_twice_as_seasonal(length, slip):
     assert any("fitted first" in note for note in sx.summary(idata)["notes"])
 
 
+@pytest.mark.slow
+def test_a_month_that_a_gap_leaves_alone_is_warned_of():
+    y = Y[:30].copy()
+    y.iloc[11] = np.nan
+    with pytest.warns(sx.DataWarning, match="No other cycle .* 2022-12"):
+        sx.fit(sx.Bastion(12), y, chains=2, draws=100)
+
+
 @pytest.mark.parametrize("slip", [5, 11, 17, 23])
 def test_a_slip_in_two_cycles_stays_out_of_the_season(slip):
     y = Y[:26].to_numpy().copy()
     y[slip] *= 10
     season = scarce_season(y, np.zeros((26, 0)), 12, ())
     np.testing.assert_allclose(season.mean, 100 * (SHAPE - SHAPE.mean()), atol=12)
+
+
+@pytest.mark.parametrize("slip", [2, 8])
+def test_a_slip_with_a_gap_a_cycle_later_stays_out_of_the_season(slip):
+    y = Y[:30].to_numpy().copy()
+    y[slip], y[slip + 12] = 10 * y[slip], np.nan
+    assert scarce_season(y, np.zeros((30, 0)), 12, ()).mean[slip] < 50
+
+
+def test_a_peak_that_grew_counts_both_times():
+    y = np.zeros(30)
+    y[[11, 23]] = 40, 60
+    assert np.ptp(scarce_season(y, np.zeros((30, 0)), 12, ()).mean) == pytest.approx(50, abs=5)
 
 
 def test_a_season_that_does_not_repeat_is_shrunken():
