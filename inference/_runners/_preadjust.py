@@ -78,7 +78,7 @@ def preadjusted(fitting: Fitting) -> tuple[Fitting, Callable[[Groups], Groups]]:
         assert groups.model is not None
         whole = groups.model._with_options_of(model, scarce)
         _put_back(groups, corrections, data.series, whole)
-        notes = _scarce_notes(data.series, scarce) if scarce else []
+        notes = _scarce_notes(data.series, scarce) if scarce and not is_kept else []
         if model._searches_events:
             why = _ONE_REPEAT if scarce or is_short else model._why_no_events
             why = why or why_no_search(y, x, model._periods)

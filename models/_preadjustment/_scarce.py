@@ -17,7 +17,7 @@ _DOUBT = 4
 # The trend's kernels, and then three seasons: a smooth one, one like a walk, and one like noise.
 _START = np.array([0.1, 0.003, 1e-8, 0.1, 0.3, 0.3, 0.2])
 _LAST_FULL_HARMONIC = 4  # beyond which the smooth one's fall faster than a walk's
-_FEWEST_CYCLES = 10
+_FEWEST_SWINGS = 10  # cycles of a shorter period, to tell whether they grow with the level
 _WILD = 5  # robust standard deviations of the changes over a cycle
 _MOST_GROWTH = 3  # A peak that is under this many times another cycle's has only grown.
 
@@ -113,7 +113,7 @@ def swings_grow_with_level(y: np.ndarray, period: float) -> bool:
     cycles = pd.Series(y).groupby(np.arange(len(y)) // period)
     sizes = pd.DataFrame({"level": cycles.mean(), "swing": cycles.std()})
     sizes = np.log(sizes[(cycles.count() >= period // 1) & (sizes["swing"] > 0)])
-    if len(sizes) < _FEWEST_CYCLES or not np.ptp(sizes["level"]):
+    if len(sizes) < _FEWEST_SWINGS or not np.ptp(sizes["level"]):
         return False
     slope, _, least, _ = stats.theilslopes(sizes["swing"], sizes["level"])
     return bool(slope > 1 / 2 and least > 0)

@@ -82,7 +82,6 @@ class Bastion(Swept):
     methods = ("gibbs", "nuts", "vi")
     _by_period = ("harmonics",)
     _as_released = (("smooth_noise", False), ("lags", None), ("calendar", None))
-
     _season_parameters = ("seasonal_scale",)
 
     def __post_init__(self) -> None:
@@ -169,7 +168,7 @@ class Bastion(Swept):
     @property
     def _fewest_cycles(self) -> int:
         """A peak that has come only twice would pass for two outliers, or for shifts."""
-        is_default = not (self._published or self.priors or self.harmonics)
+        is_default = not (self._published or self.priors or self.harmonics or self.smooth_noise)
         return 3 if is_default and max(self._periods, default=0) <= LONGEST_SHORT_PERIOD else 2
 
     def _with_choices(self, data: Data) -> "Bastion":

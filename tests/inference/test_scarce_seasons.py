@@ -70,6 +70,18 @@ def test_a_month_that_a_gap_leaves_alone_is_warned_of():
         sx.fit(sx.Bastion(12), y, chains=2, draws=100)
 
 
+@pytest.mark.slow
+def test_smooth_noise_keeps_its_season_from_two_cycles_on():
+    y = 5 * np.sin(2 * np.pi * np.arange(60) / 24) + np.random.default_rng(0).normal(size=60)
+    idata = sx.fit(sx.Bastion(24, smooth_noise=True), y, chains=2, draws=50, thin=1)
+    assert idata.posterior["seasonal_scale"].notnull().all()
+
+
+def test_a_season_that_stahl_keeps_is_not_called_scarce_later():
+    grown = sx.update(fit(sx.Stahl(12), Y[:22]), Y[22:])
+    assert not any("too few cycles" in note for note in sx.summary(grown)["notes"])
+
+
 @pytest.mark.parametrize("slip", [5, 11, 17, 23])
 def test_a_slip_in_two_cycles_stays_out_of_the_season(slip):
     y = Y[:26].to_numpy().copy()
